@@ -1,0 +1,79 @@
+//! The Matrix Market reader.
+
+mod entries;
+mod header;
+mod lines;
+mod symmetry;
+mod words;
+
+use super::array::{Array, Storage};
+use super::error::{Result, fault};
+use super::layout::Order;
+use crate::scalar::{Scalar, Values};
+use entries::Entries;
+use header::{Field, Format, Header};
+use lines::Lines;
+use num_complex::Complex64;
+use rayon::prelude::*;
+use std::io::Read;
+
+pub(super) use header::has_banner;
+
+pub(super) fn parse(reader: impl Read) -> Result<Array> {
+    let mut lines = Lines::new(reader);
+    let header = Header::read(&mut lines)?;
+    match header.field {
+        Field::Complex => parse_body::<Complex64>(lines, &header),
+        Field::Real | Field::Pattern => parse_body::<f64>(lines, &header),
+    }
+}
+
+fn parse_body<T: Scalar>(lines: Lines<impl Read>, header: &Header) -> Result<Array> {
+    let mut entries = read_entries::<T>(lines, header)?;
+    let (values, storage) = match header.format {
+        Format::Coordinate => {
+            header.symmetry.mirror(&mut entries)?;
+            (entries.values, Storage::Sparse(entries.positions))
+        }
+        Format::Array => {
+            (header.symmetry.unfold(entries.values, header.rows)?, Storage::Dense(Order::Column))
+        }
+    };
+    Array::new(header.shape(), Values::new(values), storage)
+}
+
+/// Parses one batch of text at a time, its chunks in parallel, so the file is never held whole.
+fn read_entries<T: Scalar>(mut lines: Lines<impl Read>, header: &Header) -> Result<Entries<T>> {
+    let mut entries = Entries::default();
+    let mut line = header.size_line;
+    while let Some(batch) = lines.next_batch().map_err(|fault| fault.after(line))? {
+        let chunks = lines::chunks(batch);
+        let parse = |chunk: &&[u8]| Entries::<T>::parse(chunk, header, header.entries);
+        let parsed: Vec<_> = match &chunks[..] {
+            // A small file is not worth starting threads for.
+            [only] => vec![parse(only)],
+            _ => chunks.par_iter().map(parse).collect(),
+        };
+        for (chunk, parsed) in chunks.into_iter().zip(parsed) {
+            let room = header.entries - entries.values.len();
+            let (more, line_count) = match parsed {
+                Ok(parsed) if parsed.0.values.len() <= room => parsed,
+                // Only now is it known where the entries should end, and so which fault is first.
+                _ => Entries::parse(chunk, header, room).map_err(|fault| fault.after(line))?,
+            };
+            entries.append(&more, header.entries)?;
+            line += line_count;
+        }
+    }
+    if entries.values.len() < header.entries {
+        return Err(fault!(
+            "the file ends after {} of the {} entries that line {} announces; \
+             it is cut off, or that line is wrong",
+            entries.values.len(),
+            header.entries,
+            header.size_line
+        )
+        .at(line));
+    }
+    Ok(entries)
+}

@@ -1,0 +1,97 @@
+//! Gathers the rows of a table, which must all have the same cells filled.
+
+use super::Line;
+use super::cells::Delimiter;
+use super::numerals::{Number, Numerals};
+use crate::io::array::typed;
+use crate::io::error::{Result, quote, refuse};
+use crate::io::{memory, number};
+use crate::scalar::Values;
+use std::ops::Range;
+
+pub(super) struct Rows {
+    delimiter: Delimiter,
+    numerals: Numerals,
+    values: Values,
+    count: usize,
+    /// The number of the first line and its filled cells. A spreadsheet may add empty margins.
+    first: Option<(u64, Range<usize>)>,
+}
+
+impl Rows {
+    pub fn new(delimiter: Delimiter) -> Self {
+        let values = Values::Real(Vec::new());
+        Self { delimiter, numerals: Numerals::default(), values, count: 0, first: None }
+    }
+
+    /// Adds the numbers of a line, leaving out its first `skip` cells.
+    pub fn push(&mut self, line: Line, skip: usize) -> Result<()> {
+        let cells = self.delimiter.split(line.text).enumerate().skip(skip);
+        let mut filled = 0..0;
+        let mut follows_real = false;
+        for (column, cell) in cells.filter(|(_, cell)| !cell.is_empty()) {
+            if filled.is_empty() {
+                filled = column..column;
+            } else if column != filled.end {
+                refuse!("column {} is empty; write 0 if that is meant", filled.end + 1);
+            }
+            filled.end += 1;
+            let number = self.numerals.parse(cell, line.number)?;
+            if follows_real
+                && self.delimiter == Delimiter::Space
+                && is_signed_imaginary(cell, number)
+            {
+                refuse!(
+                    "{} is ambiguous: it may be a number, or the imaginary part of the one \
+                     before; write complex numbers as 1+2j",
+                    quote(cell)
+                );
+            }
+            follows_real = matches!(number, Number::Real(_));
+            self.push_number(number)?;
+        }
+
+        let (first_line, expected) = self.first.get_or_insert((line.number, filled.clone()));
+        if filled.len() != expected.len() {
+            refuse!(
+                "the row has {} values, but line {first_line} has {}; the file is cut off, or a \
+                 value is missing",
+                filled.len(),
+                expected.len()
+            );
+        }
+        if filled != *expected {
+            refuse!(
+                "the row starts in another column than line {first_line}; fill its empty cells"
+            );
+        }
+        self.count += 1;
+        Ok(())
+    }
+
+    fn push_number(&mut self, number: Number) -> Result<()> {
+        match (&mut self.values, number) {
+            (Values::Real(values), Number::Real(value)) => memory::push(values, value),
+            (Values::Complex(values), Number::Real(value)) => memory::push(values, value.into()),
+            (Values::Complex(values), Number::Complex(value)) => memory::push(values, value),
+            (Values::Real(values), Number::Complex(_)) => {
+                self.values = Values::Complex(typed(Values::Real(std::mem::take(values)))?);
+                self.push_number(number)
+            }
+        }
+    }
+
+    pub fn finish(self) -> Result<([usize; 2], Values)> {
+        self.numerals.finish(self.delimiter)?;
+        let width = self.first.map_or(0, |(_, filled)| filled.len());
+        Ok(([self.count, width], self.values))
+    }
+}
+
+/// Whether a cell is like `-2i`, and not like `-0-2i`.
+fn is_signed_imaginary(cell: &str, number: Number) -> bool {
+    let is_one_term = |term: &str| number::real(term.as_bytes()).is_some();
+    matches!(number, Number::Complex(_))
+        && cell.starts_with(['+', '-'])
+        && is_one_term(cell.trim_end_matches(char::is_alphabetic))
+}
