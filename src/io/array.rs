@@ -47,6 +47,11 @@ pub(super) fn squeeze(shape: &[usize]) -> Vec<usize> {
     shape.iter().copied().filter(|&length| length != 1).collect()
 }
 
+/// Complex values from their real and imaginary parts in turn.
+pub(super) fn paired(parts: &[f64]) -> Result<Values> {
+    memory::collect(bytemuck::cast_slice(parts).iter().copied()).map(Values::Complex)
+}
+
 /// Widens real values if `T` is complex, and refuses to drop an imaginary part.
 pub(super) fn typed<T: Scalar>(values: Values) -> Result<Vec<T>> {
     match values {

@@ -196,7 +196,7 @@ fn matrix<T: Scalar>(array: Array, n: usize) -> Result<CsMat<T>> {
     let values = array::typed(array.values)?;
     match array.storage {
         Storage::Dense(order) => sparse::compress(&values, n, order),
-        Storage::Sparse(positions) => positions.into_matrix(values, n),
+        Storage::Sparse(positions) => sparse::assemble(positions, values, n),
     }
 }
 

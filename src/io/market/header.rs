@@ -4,7 +4,7 @@ use super::lines::Lines;
 use super::symmetry::Symmetry;
 use super::words::Words;
 use crate::io::error::{Result, fault, quote, refuse};
-use crate::io::sparse;
+use crate::io::{number, sparse};
 use std::io::Read;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -55,25 +55,26 @@ pub(super) struct Header {
     pub size_line: u64,
 }
 
-/// Whether the text has a banner, with only blank lines and comments before it.
+/// Whether the text has a banner before its first line of numbers.
 pub(in crate::io) fn has_banner(text: &[u8]) -> bool {
-    let mut lines = text.split(|&byte| byte == b'\n');
-    let first = lines.find(|line| after_banner(line).is_some() || Words::new(line).has_word());
-    first.and_then(after_banner).is_some()
+    let is_numeric = |line: &[u8]| Words::new(line).word().and_then(number::real).is_some();
+    let lines = text.split(|&byte| byte == b'\n');
+    lines.take_while(|line| !is_numeric(line)).any(|line| after_banner(line).is_some())
 }
 
 fn after_banner(line: &[u8]) -> Option<&[u8]> {
     const NAME: &[u8] = b"MatrixMarket";
-    let start = line.iter().position(|byte| !b"% \t".contains(byte))?;
-    let (name, rest) = line[start..].split_at_checked(NAME.len())?;
-    name.eq_ignore_ascii_case(NAME).then_some(rest)
+    line.split(|&byte| byte == b'%').find_map(|piece| {
+        let (name, rest) = piece.trim_ascii_start().split_at_checked(NAME.len())?;
+        name.eq_ignore_ascii_case(NAME).then_some(rest)
+    })
 }
 
 impl Header {
     pub fn read(lines: &mut Lines<impl Read>) -> Result<Self> {
         let mut banner: Option<Self> = None;
-        let mut number = 0;
-        while let Some(line) = lines.next_line().map_err(|fault| fault.after(number))? {
+        let (line, mut number) = (&mut Vec::new(), 0);
+        while lines.next_line(line).map_err(|fault| fault.after(number))? {
             number += 1;
             match banner {
                 None => {

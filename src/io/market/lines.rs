@@ -1,49 +1,44 @@
 //! Cuts a stream into single lines, then into batches of whole lines.
 
-use crate::io::error::{Fault, Result, fault};
+use crate::io::error::{Result, fault};
 use crate::io::memory::MIB;
 use std::io::{BufRead, BufReader, Read};
 
-const BATCH: u64 = 8 * MIB;
+const BATCH: u64 = 4 * MIB;
 const MAX_LINE: u64 = 64 * MIB;
 
 /// Small enough that a batch keeps many threads busy, large enough to be worth handing over.
-const CHUNK: usize = 128 * 1024;
+const CHUNK: usize = 64 * 1024;
 
-pub(super) struct Lines<R> {
-    reader: BufReader<R>,
-    buffer: Vec<u8>,
-}
+/// Faults count their line from the start of the buffer that was being filled.
+pub(super) struct Lines<R>(BufReader<R>);
 
 impl<R: Read> Lines<R> {
     pub fn new(reader: R) -> Self {
-        Self { reader: BufReader::new(reader), buffer: Vec::new() }
+        Self(BufReader::new(reader))
     }
 
-    /// The next line. A fault's line is counted from here.
-    pub fn next_line(&mut self) -> Result<Option<&[u8]>> {
-        self.next_lines(0)
+    /// Fills `buffer` with the next line, and tells whether there was one.
+    pub fn next_line(&mut self, buffer: &mut Vec<u8>) -> Result<bool> {
+        self.fill(buffer, 0).map(|()| !buffer.is_empty())
     }
 
-    /// The next several megabytes of whole lines. A fault's line is counted from here.
-    pub fn next_batch(&mut self) -> Result<Option<&[u8]>> {
-        self.next_lines(BATCH)
+    /// Fills `buffer` with several megabytes of whole lines, or with what is left.
+    pub fn next_batch(&mut self, buffer: &mut Vec<u8>) -> Result<()> {
+        self.fill(buffer, BATCH)
     }
 
-    fn next_lines(&mut self, at_least: u64) -> Result<Option<&[u8]>> {
-        self.buffer.clear();
-        self.reader.by_ref().take(at_least).read_to_end(&mut self.buffer)?;
-        let tail = self.reader.by_ref().take(MAX_LINE).read_until(b'\n', &mut self.buffer)?;
-        if tail as u64 == MAX_LINE {
-            return Err(self.endless_line());
+    fn fill(&mut self, buffer: &mut Vec<u8>, at_least: u64) -> Result<()> {
+        buffer.clear();
+        self.0.by_ref().take(at_least).read_to_end(buffer)?;
+        if self.0.by_ref().take(MAX_LINE).read_until(b'\n', buffer)? as u64 == MAX_LINE {
+            let line = buffer.split(|&byte| byte == b'\n').count() as u64;
+            let limit = MAX_LINE / MIB;
+            return Err(
+                fault!("the line is over {limit} MiB long; write one entry a line").at(line)
+            );
         }
-        Ok(Some(&self.buffer[..]).filter(|lines| !lines.is_empty()))
-    }
-
-    fn endless_line(&self) -> Fault {
-        let line = self.buffer.split(|&byte| byte == b'\n').count();
-        fault!("the line is longer than {} MiB; write one entry a line", MAX_LINE / MIB)
-            .at(line as u64)
+        Ok(())
     }
 }
 

@@ -42,28 +42,21 @@ fn parse_body<T: Scalar>(lines: Lines<impl Read>, header: &Header) -> Result<Arr
     Array::new(header.shape(), Values::new(values), storage)
 }
 
-/// Parses one batch of text at a time, its chunks in parallel, so the file is never held whole.
+/// Parses one batch of text while the next is read, so the file is never held whole.
 fn read_entries<T: Scalar>(mut lines: Lines<impl Read>, header: &Header) -> Result<Entries<T>> {
     let mut entries = Entries::default();
     let mut line = header.size_line;
-    while let Some(batch) = lines.next_batch().map_err(|fault| fault.after(line))? {
-        let chunks = lines::chunks(batch);
-        let parse = |chunk: &&[u8]| Entries::<T>::parse(chunk, header, header.entries);
-        let parsed: Vec<_> = match &chunks[..] {
-            // A small file is not worth starting threads for.
-            [only] => vec![parse(only)],
-            _ => chunks.par_iter().map(parse).collect(),
-        };
-        for (chunk, parsed) in chunks.into_iter().zip(parsed) {
-            let room = header.entries - entries.values.len();
-            let (more, line_count) = match parsed {
-                Ok(parsed) if parsed.0.values.len() <= room => parsed,
-                // Only now is it known where the entries should end, and so which fault is first.
-                _ => Entries::parse(chunk, header, room).map_err(|fault| fault.after(line))?,
-            };
-            entries.append(&more, header.entries)?;
-            line += line_count;
-        }
+    let (mut batch, mut next) = (Vec::new(), Vec::new());
+    lines.next_batch(&mut batch).map_err(|fault| fault.after(line))?;
+    while !batch.is_empty() {
+        let mut parsed = Ok(line);
+        let read = rayon::in_place_scope(|scope| {
+            scope.spawn(|_| parsed = parse_batch(&batch, line, header, &mut entries));
+            lines.next_batch(&mut next)
+        });
+        line = parsed?;
+        read.map_err(|fault| fault.after(line))?;
+        std::mem::swap(&mut batch, &mut next);
     }
     if entries.values.len() < header.entries {
         return Err(fault!(
@@ -76,4 +69,27 @@ fn read_entries<T: Scalar>(mut lines: Lines<impl Read>, header: &Header) -> Resu
         .at(line));
     }
     Ok(entries)
+}
+
+/// Adds the entries of a batch that follows `line`, and returns the number of its last line.
+fn parse_batch<T: Scalar>(
+    batch: &[u8],
+    mut line: u64,
+    header: &Header,
+    entries: &mut Entries<T>,
+) -> Result<u64> {
+    let chunks = lines::chunks(batch);
+    let parsed: Vec<_> =
+        chunks.par_iter().map(|chunk| Entries::<T>::parse(chunk, header, header.entries)).collect();
+    for (chunk, parsed) in chunks.into_iter().zip(parsed) {
+        let room = header.entries - entries.values.len();
+        let (more, line_count) = match parsed {
+            Ok(parsed) if parsed.0.values.len() <= room => parsed,
+            // Only now is it known where the entries should end, and so which fault is first.
+            _ => Entries::parse(chunk, header, room).map_err(|fault| fault.after(line))?,
+        };
+        entries.append(&more, header.entries)?;
+        line += line_count;
+    }
+    Ok(line)
 }

@@ -3,12 +3,11 @@
 use super::dtype::Kind;
 use super::float;
 use super::header::Header;
-use crate::io::array::{Array, Storage};
+use crate::io::array::{self, Array, Storage};
 use crate::io::error::{Result, fault, refuse};
 use crate::io::layout::Order;
 use crate::io::memory;
 use crate::scalar::Values;
-use num_complex::Complex64;
 use std::io::Read;
 
 pub(super) struct Npy {
@@ -65,11 +64,7 @@ impl Npy {
             let index = self.index_of(part * dtype.part_size() / dtype.size);
             refuse!("element {index:?} is not finite; a system cannot hold NaN or infinity");
         }
-        if dtype.kind != Kind::Complex {
-            return Ok(Values::Real(parts));
-        }
-        let pairs = parts.as_chunks().0.iter();
-        Ok(Values::Complex(memory::collect(pairs.map(|&[re, im]| Complex64::new(re, im)))?))
+        if dtype.kind == Kind::Complex { array::paired(&parts) } else { Ok(Values::Real(parts)) }
     }
 
     pub fn integers(&self) -> Result<impl ExactSizeIterator<Item = i128>> {

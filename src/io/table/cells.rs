@@ -1,7 +1,5 @@
 //! Splits a line into cells.
 
-use super::numerals;
-
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Delimiter {
     Semicolon,
@@ -18,7 +16,7 @@ impl Delimiter {
         // A comma or a tab may instead be part of what spaces separate: `1,5 2,5`.
         let isolates_numbers = |delimiter: Self| {
             let is_single = |cell: &str| Self::Space.split(cell).nth(1).is_none();
-            delimiter.split(line).all(|cell| is_single(cell) || numerals::is_number(cell))
+            delimiter.split(line).all(is_single)
         };
         if splits(Self::Semicolon) {
             return Self::Semicolon;

@@ -2,17 +2,33 @@
 
 use super::cells::Delimiter;
 use super::{Line, numerals};
+use std::iter::{self, Peekable};
 
 /// What programs write for a missing value. A line of these is data, and is refused as such.
-const MISSING: [&str; 6] = ["na", "n/a", "#n/a", "null", "none", "missing"];
+const MISSING: [&str; 5] = ["na", "n/a", "null", "none", "missing"];
+
+/// What a spreadsheet shows for a failed formula. It is neither a comment nor a heading.
+const FORMULA_ERRORS: [&str; 7] =
+    ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"];
 
 /// Headings under which 0, 1, 2, … or 1, 2, 3, … number the rows.
 const ROW_NUMBER_NAMES: [&str; 8] = ["", "#", "i", "id", "idx", "index", "row", "unnamed: 0"];
 
+/// Passes over all that stands above the data, and returns the last line of it.
+pub(super) fn skip<'a>(
+    lines: &mut Peekable<impl Iterator<Item = Line<'a>> + Clone>,
+) -> Option<Line<'a>> {
+    let last = iter::from_fn(|| lines.next_if(|line| is_words(line.text))).last();
+    let second = lines.clone().nth(1);
+    lines.next_if(|&line| is_pandas_header(line, second)).or(last)
+}
+
 /// Whether a line above the data is a title or a heading, and not a row with a slip in it.
-pub(super) fn is_words(line: &str) -> bool {
+fn is_words(line: &str) -> bool {
     let is_number = |piece: &str| {
-        numerals::is_number(piece) || MISSING.iter().any(|name| piece.eq_ignore_ascii_case(name))
+        numerals::is_number(piece)
+            || is_formula_error(piece)
+            || MISSING.iter().any(|name| piece.eq_ignore_ascii_case(name))
     };
     let is_word = |piece: &str| {
         let letters = piece.chars().filter(|c| c.is_alphabetic()).count();
@@ -32,8 +48,21 @@ pub(super) fn is_words(line: &str) -> bool {
     }
 }
 
+pub(super) fn is_formula_error(text: &str) -> bool {
+    FORMULA_ERRORS.iter().any(|error| text.starts_with(error))
+}
+
+/// Whether a supposed heading is as wide as the `first` row and mostly numbers, so really a row.
+pub(super) fn is_spoilt_row(heading: Line, first: Line, delimiter: Delimiter) -> bool {
+    let width = delimiter.split(first.text).count();
+    let numbers = delimiter.split(heading.text).filter(|cell| numerals::is_number(cell)).count();
+    // With spaces, half is not enough: `Table 1` is a title.
+    let needed = if delimiter == Delimiter::Space { width / 2 + 1 } else { width.div_ceil(2) };
+    numbers >= needed && delimiter.split(heading.text).count() == width
+}
+
 /// Whether `line` is `,0,1,2` above numbered rows, which is what pandas writes by default.
-pub(super) fn is_pandas_header(line: Line, next: Option<Line>) -> bool {
+fn is_pandas_header(line: Line, next: Option<Line>) -> bool {
     let delimiter = Delimiter::of(line.text);
     let mut cells = delimiter.split(line.text);
     cells.next() == Some("")
@@ -45,6 +74,14 @@ pub(super) fn names_row_numbers(heading: Line, delimiter: Delimiter) -> bool {
     let mut names = delimiter.split(heading.text);
     let is_known = |name: &str| ROW_NUMBER_NAMES.iter().any(|n| name.eq_ignore_ascii_case(n));
     names.next().is_some_and(is_known) && names.any(|name| !name.is_empty())
+}
+
+/// Whether a heading such as `re,im` makes two columns the parts of one complex column.
+pub(super) fn names_complex_parts(heading: Line, delimiter: Delimiter) -> bool {
+    let names = delimiter.split(heading.text).filter(|name| !name.is_empty());
+    let names: Vec<_> = names.take(4).map(str::to_ascii_lowercase).collect();
+    let names: Vec<_> = names.iter().map(String::as_str).collect();
+    matches!(names[..], [.., "re" | "real", "im" | "imag" | "imaginary"])
 }
 
 /// Whether the first of several columns counts the rows, from 0 or from 1.

@@ -6,9 +6,10 @@ mod heading;
 mod numerals;
 mod rows;
 
-use super::array::{Array, Storage};
+use super::array::{self, Array, Storage};
 use super::error::{Fault, Result, fault, quote};
 use super::layout::Order;
+use crate::scalar::Values;
 use cells::Delimiter;
 use commas::Commas;
 use rows::Rows;
@@ -24,15 +25,7 @@ struct Line<'a> {
 pub(super) fn parse(bytes: &[u8]) -> Result<Array> {
     let text = decode(bytes)?;
     let mut lines = lines(&text).peekable();
-    let mut heading = None;
-    while let Some(line) = lines.next_if(|line| heading::is_words(line.text)) {
-        heading = Some(line);
-    }
-    if let Some(line) = lines.peek().copied()
-        && heading::is_pandas_header(line, lines.clone().nth(1))
-    {
-        heading = lines.next();
-    }
+    let heading = heading::skip(&mut lines);
     let Some(first) = lines.peek().copied() else {
         return Err(no_numbers(heading));
     };
@@ -51,13 +44,22 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Array> {
     let has_row_numbers = heading.is_some_and(|heading| {
         heading::names_row_numbers(heading, delimiter) && heading::counts(lines.clone(), delimiter)
     });
-    for line in lines {
+    let spoilt_row =
+        heading.filter(|&line| !has_row_numbers && heading::is_spoilt_row(line, first, delimiter));
+    for line in spoilt_row.into_iter().chain(lines) {
         rows.push(line, usize::from(has_row_numbers)).map_err(|fault| match doubt.take() {
             Some(doubt) => doubt,
             None => fault.at(line.number),
         })?;
     }
-    let (shape, values) = rows.finish()?;
+    let (shape, values) = match rows.finish()? {
+        ([height, 2], Values::Real(parts))
+            if heading.is_some_and(|line| heading::names_complex_parts(line, delimiter)) =>
+        {
+            ([height, 1], array::paired(&parts)?)
+        }
+        table => table,
+    };
     // Of the two readings, only the one with two columns can be a square matrix.
     if let Some(doubt) = doubt.take_if(|_| shape != [2, 2]) {
         return Err(doubt);
@@ -92,8 +94,6 @@ fn lines(text: &str) -> impl Iterator<Item = Line<'_>> + Clone {
 }
 
 fn without_comment(line: &str) -> &str {
-    /// What a spreadsheet shows for a failed formula. Skipping it would lose a value.
-    const ERRORS: [&str; 7] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"];
     if line.trim_start().starts_with('%') {
         return "";
     }
@@ -102,11 +102,7 @@ fn without_comment(line: &str) -> &str {
     };
     let (before, comment) = line.split_at(hash);
     let starts_a_word = before.chars().next_back().is_none_or(char::is_whitespace);
-    if starts_a_word && !ERRORS.iter().any(|error| comment.starts_with(error)) {
-        before
-    } else {
-        line
-    }
+    if starts_a_word && !heading::is_formula_error(comment) { before } else { line }
 }
 
 fn no_numbers(last: Option<Line>) -> Fault {

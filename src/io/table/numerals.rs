@@ -6,7 +6,7 @@ use crate::io::number;
 use num_complex::Complex64;
 
 /// Marks that can only group digits: no-break and thin spaces, and apostrophes.
-const GROUPING: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
+const GROUPING: [char; 5] = ['\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
 #[derive(Clone, Copy)]
 pub(super) enum Number {
@@ -25,9 +25,10 @@ enum Mark {
 pub(super) struct Numerals {
     /// The decimal mark, and the line that first used it.
     mark: Option<(Mark, u64)>,
-    /// Set by a number like `0,25`, whose comma cannot be separating thousands.
+    /// Set by a number like `0,25`, whose mark cannot be separating thousands.
     has_sure_decimal: bool,
-    /// Set by a number like `1,250`, whose comma can.
+    has_whole_number: bool,
+    /// Set by a number like `1,250`, whose mark can.
     doubt: Option<Fault>,
 }
 
@@ -43,6 +44,7 @@ impl Numerals {
             return Err(number::not_finite(cell));
         }
         let Some(mark) = mark else {
+            self.has_whole_number = true;
             return Ok(number);
         };
         let (usual, since) = *self.mark.get_or_insert((mark, line));
@@ -53,21 +55,31 @@ impl Numerals {
                 quote(cell)
             );
         }
-        if mark == Mark::Comma && !self.has_sure_decimal {
-            self.has_sure_decimal = !is_grouped(cell, &[',']);
+        if !self.has_sure_decimal {
+            self.has_sure_decimal = !is_grouped(cell, &[mark.symbol()]);
             self.doubt.get_or_insert_with(|| thousands_or_decimals(cell).at(line));
         }
         Ok(number)
     }
 
-    /// Refuses a table in which every comma could be separating thousands.
+    /// Refuses a table whose mark is out of keeping with its delimiter, and could everywhere be
+    /// separating thousands. Spreadsheets turn to semicolons exactly where commas mark decimals.
     pub fn finish(self, delimiter: Delimiter) -> Result<()> {
-        match self.doubt {
-            // Spreadsheets turn to semicolons exactly where the comma marks decimals.
-            Some(doubt) if !self.has_sure_decimal && delimiter != Delimiter::Semicolon => {
-                Err(doubt)
-            }
-            _ => Ok(()),
+        let is_suspect = match self.mark {
+            Some((Mark::Comma, _)) => delimiter != Delimiter::Semicolon,
+            // Without whole numbers, these are three fixed decimals.
+            Some((Mark::Point, _)) => delimiter == Delimiter::Semicolon && self.has_whole_number,
+            None => false,
+        };
+        self.doubt.filter(|_| is_suspect && !self.has_sure_decimal).map_or(Ok(()), Err)
+    }
+}
+
+impl Mark {
+    fn symbol(self) -> char {
+        match self {
+            Self::Point => '.',
+            Self::Comma => ',',
         }
     }
 }
@@ -120,8 +132,8 @@ fn is_grouped(text: &str, marks: &[char]) -> bool {
 
 fn thousands_or_decimals(cell: &str) -> Fault {
     fault!(
-        "{} is ambiguous: its comma may mark decimals or thousands; \
-         write decimal points, and do not separate thousands",
+        "{} is ambiguous: its mark may be for decimals or for thousands; \
+         write four or more decimals, and do not separate thousands",
         quote(cell)
     )
 }
