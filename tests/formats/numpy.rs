@@ -120,6 +120,7 @@ fn broken_archives_are_refused() {
         (csr(&[0, 1, 1], &[2]), "`indices`: 2 is out of range"),
         (csr(&[0, 1, 1], &[-1]), "-1 is out of range"),
         (csr(&[0, 1, 0], &[0]), "do not fit together"),
+        (csr(&[0, 0, 0], &[]), "`data`: it has 1 elements, where at most 0 fit"),
         (csr(&[0, 1], &[0]), "do not fit together"),
         (csr(&[0, 1, 1], &[0])[..100].to_vec(), "cut off"),
         (npz("coo", &[2, 2], one(), &[("row", &[0])]), "`col`: it is missing"),

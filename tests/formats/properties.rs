@@ -85,6 +85,26 @@ proptest! {
 proptest! {
     #![proptest_config(seeded(2000))]
 
+    /// Checksums keep byte mutations away from the arrays in an archive, so these are built.
+    #[test]
+    fn arbitrary_sparse_arrays_are_refused_or_give_their_size(
+        format in select(&["csr", "csc", "coo", "dia", "bsr"]),
+        n in 0..3i64,
+        data_shape in vec(0..3usize, 1..4),
+        (first, second) in (vec(-1..3i64, 0..4), vec(0..2i64, 0..3)),
+    ) {
+        let data = floats(false, &data_shape, &vec![1.0; data_shape.iter().product()]);
+        let names = match format {
+            "coo" => ["row", "col"],
+            "dia" => ["offsets", "unused"],
+            _ => ["indptr", "indices"],
+        };
+        let file = npz(format, &[n, n], data, &[(names[0], &first), (names[1], &second)]);
+        if let Ok(contents) = read(file) {
+            prop_assert_eq!(contents.into_matrix::<f64>().unwrap().rows(), n as usize);
+        }
+    }
+
     #[test]
     fn a_mutated_file_is_refused_or_gives_a_finite_matrix(
         mut file in select(samples()),

@@ -32,6 +32,12 @@ impl<'a> Archive<'a> {
         self.zip.index_for_name(&format!("{name}.npy")).is_some()
     }
 
+    /// The number of elements that an array claims, if its header can be read.
+    pub fn count(&mut self, name: &str) -> Option<usize> {
+        let mut file = self.zip.by_name(&format!("{name}.npy")).ok()?;
+        Header::read(&mut file).ok().map(|header| header.count())
+    }
+
     pub fn read(&mut self, name: &str) -> Result<Npy> {
         self.read_at_most(name, usize::MAX)
     }

@@ -20,9 +20,16 @@ pub(super) fn parse(archive: &mut Archive) -> Result<Array> {
         [height, width] => [height, width],
         _ => return Err(inconsistent()),
     };
-    let (data_shape, order, data) = member(archive, "data", usize::MAX, |npy| {
-        Ok((npy.header.shape.clone(), npy.header.order, npy.values()?))
-    })?;
+    // Where every value has an index, more values than indices are not worth inflating.
+    let index_count = match &format[..] {
+        b"csr" | b"csc" => archive.count("indices"),
+        b"coo" => archive.count("col"),
+        _ => None,
+    };
+    let (data_shape, order, data) =
+        member(archive, "data", index_count.unwrap_or(usize::MAX), |npy| {
+            Ok((npy.header.shape.clone(), npy.header.order, npy.values()?))
+        })?;
 
     let mut matrix = Matrix { archive, size, data_shape };
     let (mut positions, values) = match data {
