@@ -1,0 +1,44 @@
+// Twiddle factors: up to 32 roots of unity in geometric progression.
+//
+// Four come from a table that the host made in f64, and the rest are products of those. No factor is
+// more than a few multiplications from the table, so the error stays at a few units of rounding.
+//
+// Constants: FINE_BITS, HAS_COARSE_ROOTS.
+
+@group(0) @binding(2) var<storage> roots: array<Complex>;
+
+// Term t is `low[t % 4] · high[t / 4]`.
+struct Progression {
+    low: array<Complex, 4>,
+    high: array<Complex, 8>,
+}
+
+// One for each of the two strands of a real transform.
+var<private> progressions: array<Progression, 2>;
+
+fn root(k: u32) -> Complex {
+    const fine = 1u << FINE_BITS;
+    if HAS_COARSE_ROOTS {
+        return mul(roots[k % fine], roots[fine + k / fine]);
+    }
+    return roots[k];
+}
+
+// Makes `twiddle(lane, t)` equal to `first · root(t · step)`. Terms that are not used cost nothing.
+fn prepare_twiddles(lane: u32, first: Complex, step: u32) {
+    let w1 = root(step);
+    let w2 = mul(w1, w1);
+    let w4 = root(4u * step);
+    let w8 = mul(w4, w4);
+    let w12 = mul(w4, w8);
+    let w16 = root(16u * step);
+    progressions[lane] = Progression(
+        array(first, mul(first, w1), mul(first, w2), mul(first, mul(w1, w2))),
+        array(Complex(1, 0), w4, w8, w12, w16, mul(w16, w4), mul(w16, w8), mul(w16, w12)),
+    );
+}
+
+fn twiddle(lane: u32, t: u32) -> Complex {
+    let low = progressions[lane].low[t % 4u];
+    return select(mul(low, progressions[lane].high[t / 4u]), low, t < 4u);
+}

@@ -1,0 +1,28 @@
+// Merges the workgroups' shares into one scalar, and moves that scalar's old value to another slot.
+
+struct Parameters {
+    count: u32,
+    slot: u32,
+    previous: u32,
+}
+
+@group(0) @binding(0) var<uniform> halted: u32;
+@group(0) @binding(1) var<uniform> parameters: Parameters;
+@group(0) @binding(2) var<storage> partials: array<Complex>;
+@group(0) @binding(3) var<storage, read_write> scalars: array<Complex>;
+
+@compute @workgroup_size(GROUP)
+fn main(@builtin(local_invocation_index) local: u32) {
+    if halted != 0u {
+        return;
+    }
+    var share = Complex();
+    for (var i = local; i < parameters.count; i += GROUP) {
+        share = merge(share, partials[i]);
+    }
+    let total = reduce(local, share);
+    if local == 0u {
+        scalars[parameters.previous] = scalars[parameters.slot];
+        scalars[parameters.slot] = total;
+    }
+}

@@ -1,0 +1,168 @@
+//! Loops over long vectors, on all cores when that pays.
+//!
+//! Sums are taken over fixed chunks in a fixed order, so no result depends on the thread count.
+
+use crate::error::{Error, Result};
+use crate::scalar::{Scalar, normalizer};
+use num_complex::Complex64;
+use rayon::prelude::*;
+use std::ops::Range;
+
+/// Below this many elements of work, waking a thread costs more than it saves.
+pub const PARALLEL_WORK: usize = 1 << 16;
+const CHUNK: usize = 1 << 13;
+/// Independent running sums, which let the compiler use vector instructions.
+const LANES: usize = 8;
+
+/// Calls `each` on the pieces of `data` with their offsets, and returns the results in order.
+pub fn map_pieces<T: Send, R: Send>(
+    data: &mut [T],
+    piece: usize,
+    work: usize,
+    each: impl Fn(usize, &mut [T]) -> R + Sync,
+) -> Vec<R> {
+    let each = |(index, part)| each(index * piece, part);
+    if work < PARALLEL_WORK {
+        data.chunks_mut(piece).enumerate().map(each).collect()
+    } else {
+        data.par_chunks_mut(piece).enumerate().map(each).collect()
+    }
+}
+
+/// Calls `each` on the chunks of `data` with their ranges, and returns the results in order.
+pub fn map_chunks<T: Send, R: Send>(
+    data: &mut [T],
+    each: impl Fn(Range<usize>, &mut [T]) -> R + Sync,
+) -> Vec<R> {
+    map_pieces(data, CHUNK, data.len(), |start, part| each(start..start + part.len(), part))
+}
+
+fn map_ranges<R: Send>(len: usize, each: impl Fn(Range<usize>) -> R + Sync) -> Vec<R> {
+    map_chunks(&mut vec![(); len], |range, _| each(range))
+}
+
+/// Replaces each `y[i]` with `rule(y[i], x[i])`.
+pub fn update<T: Scalar, U: Scalar>(y: &mut [T], x: &[U], rule: impl Fn(T, U) -> T + Sync) {
+    map_chunks(y, |range, y| y.iter_mut().zip(&x[range]).for_each(|(y, &x)| *y = rule(*y, x)));
+}
+
+pub fn copy<T: Scalar>(y: &mut [T], x: &[T]) {
+    map_chunks(y, |range, y| y.copy_from_slice(&x[range]));
+}
+
+pub fn clear<T: Scalar>(y: &mut [T]) {
+    map_chunks(y, |_, y| y.fill(T::ZERO));
+}
+
+/// The sum of `term(x[i], y[i])`, on this thread.
+#[inline]
+pub fn sum_pairs<T: Scalar, S: Scalar>(x: &[T], y: &[T], term: impl Fn(T, T) -> S) -> S {
+    let ((xs, x_rest), (ys, y_rest)) = (x.as_chunks::<LANES>(), y.as_chunks::<LANES>());
+    let mut sums = [S::ZERO; LANES];
+    for (x, y) in xs.iter().zip(ys) {
+        for lane in 0..LANES {
+            sums[lane] += term(x[lane], y[lane]);
+        }
+    }
+    sums.into_iter().chain(x_rest.iter().zip(y_rest).map(|(&x, &y)| term(x, y))).sum()
+}
+
+/// xᴴy.
+pub fn dot<T: Scalar>(x: &[T], y: &[T]) -> T {
+    let part = |range: Range<usize>| {
+        sum_pairs(&x[range.clone()], &y[range], |x, y| x.conjugate() * y)
+    };
+    map_ranges(x.len(), part).into_iter().sum()
+}
+
+/// The 2-norm and the ∞-norm of a vector. Both are NaN if an entry is not finite.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Norms {
+    pub two: f64,
+    pub max: f64,
+}
+
+pub fn norms<T: Scalar>(x: &[T]) -> Norms {
+    let plain = scaled_norms(x, 1.0);
+    if (1e-140..1e140).contains(&plain.two) {
+        return plain;
+    }
+    // The squares may have overflowed or vanished.
+    let parts: &[f64] = bytemuck::cast_slice(x);
+    if !parts.iter().all(|part| part.is_finite()) {
+        return Norms { two: f64::NAN, max: f64::NAN };
+    }
+    scaled_norms(x, normalizer(parts.iter().fold(0.0, |max, part| part.abs().max(max))))
+}
+
+fn scaled_norms<T: Scalar>(x: &[T], scale: f64) -> Norms {
+    let larger = |a: f64, b: f64| if a > b { a } else { b };
+    let parts = map_ranges(x.len(), |range| {
+        let (mut sums, mut peaks) = ([0.0; LANES], [0.0; LANES]);
+        let mut take = |lane: usize, value: T| {
+            let square = (value * scale).modulus_squared();
+            sums[lane] += square;
+            peaks[lane] = larger(square, peaks[lane]);
+        };
+        let (groups, rest) = x[range].as_chunks::<LANES>();
+        for group in groups {
+            (0..LANES).for_each(|lane| take(lane, group[lane]));
+        }
+        rest.iter().for_each(|&value| take(0, value));
+        (sums.iter().sum::<f64>(), peaks.into_iter().fold(0.0, larger))
+    });
+    let (sum, peak) = parts.iter().fold((0.0, 0.0), |all, one| (all.0 + one.0, larger(all.1, one.1)));
+    Norms { two: sum.sqrt() / scale, max: peak.sqrt() / scale }
+}
+
+/// The norms of a user's vector, which must hold no NaN or infinity.
+pub fn finite_norms<T: Scalar>(what: &str, x: &[T]) -> Result<Norms> {
+    let norms = norms(x);
+    match norms.max.is_nan().then(|| x.iter().position(|value| !value.finite())).flatten() {
+        Some(index) => Err(Error::not_finite(what, format!("index {index}"))),
+        None => Ok(norms),
+    }
+}
+
+/// Removes from `x` its part in the span of the orthonormal `basis`, and returns that part's norm.
+pub fn project_out<T: Scalar>(basis: &[Vec<T>], x: &mut [T]) -> f64 {
+    basis.iter().fold(0.0, |removed: f64, direction| {
+        let amount = dot(direction, x);
+        update(x, direction, |x, direction| x - direction * amount);
+        removed.hypot(amount.modulus())
+    })
+}
+
+/// Adds the direction of `x` to an orthonormal `basis`, unless it is already there.
+pub fn extend_basis<T: Scalar>(basis: &mut Vec<Vec<T>>, mut x: Vec<T>) {
+    let before = norms(&x).two;
+    project_out(basis, &mut x);
+    let after = norms(&x).two;
+    if after > 1e-6 * before {
+        x.iter_mut().for_each(|value| *value = *value * (1.0 / after));
+        basis.push(x);
+    }
+}
+
+/// A reproducible vector with real and imaginary parts uniform in [−1, 1).
+pub fn random<T: Scalar>(len: usize, seed: u64) -> Vec<T> {
+    let mut rng = fastrand::Rng::with_seed(seed);
+    let mut part = || 2.0 * rng.f64() - 1.0;
+    (0..len).map(|_| T::narrow(Complex64::new(part(), part()))).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn norms_hold_at_any_scale() {
+        for scale in [1e-300, 1e-160, 1.0, 1e160, 1e300] {
+            let found = norms(&[Complex64::new(3.0, 4.0) * scale, Complex64::new(0.0, 12.0) * scale]);
+            assert!((found.two / scale - 13.0).abs() < 1e-14, "{found:?} at {scale}");
+            assert!((found.max / scale - 12.0).abs() < 1e-14, "{found:?} at {scale}");
+        }
+        assert_eq!(norms(&[0.0; 9]), Norms::default());
+        assert!(norms(&[1.0, f64::INFINITY]).two.is_nan());
+    }
+}

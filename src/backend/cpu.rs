@@ -1,0 +1,144 @@
+//! The reference back end: every operation in f64, on all cores.
+
+use super::Watcher;
+use super::judge::{Judge, Verdict};
+use super::program::{Coefficient, Measure, Op, Program, Routine, Span, Vector};
+use crate::algebra::vector::{clear, dot, map_chunks, norms, sum_pairs};
+use crate::scalar::Scalar;
+use crate::transform::{HostPlan, PlanKey};
+use num_complex::Complex64;
+use std::collections::HashMap;
+use std::mem::take;
+
+pub struct CpuEngine<T> {
+    routines: Vec<Vec<Op<T>>>,
+    vectors: Vec<Vec<T>>,
+    plans: HashMap<PlanKey, HostPlan>,
+    pub scalars: Vec<Complex64>,
+    measured: Complex64,
+}
+
+impl<T: Scalar> CpuEngine<T> {
+    pub fn new(program: Program<T>) -> Self {
+        let mut plans = HashMap::new();
+        for op in program.routines.iter().flatten() {
+            if let Op::Filter { filter, from, .. } = op {
+                plans.entry(filter.key(from.len)).or_insert_with(|| HostPlan::of::<T>(filter, from.len));
+            }
+        }
+        let mut scalars = vec![Complex64::ZERO; program.slots];
+        scalars[0] = Complex64::ONE;
+        // Zeroed pages cost nothing until they are used, which most of a Krylov basis never is.
+        let vectors = program.vectors.iter().map(|&len| bytemuck::zeroed_vec(len)).collect();
+        Self { routines: program.routines, vectors, plans, scalars, measured: Complex64::ZERO }
+    }
+
+    pub fn vector(&mut self, vector: Vector) -> &mut [T] {
+        &mut self.vectors[vector.index]
+    }
+
+    pub fn run(&mut self, routine: Routine) {
+        let ops = take(&mut self.routines[routine.0]);
+        ops.iter().for_each(|op| self.execute(op));
+        self.routines[routine.0] = ops;
+    }
+
+    pub fn iterate(&mut self, step: Routine, mut judge: Judge, watch: Watcher) -> Verdict {
+        loop {
+            self.run(step);
+            let norm = self.measured.re.sqrt();
+            match (judge.observe(norm as f32), watch(norm)) {
+                (Some(verdict), _) => return verdict,
+                (None, flow) if flow.is_break() => return Verdict::Cancelled,
+                (None, _) => {}
+            }
+        }
+    }
+
+    fn execute(&mut self, op: &Op<T>) {
+        match op {
+            Op::Filter { filter, from, to } => self.with_output(to.vector, |this, out| {
+                let plan = this.plans.get_mut(&filter.key(from.len)).expect("every filter was planned");
+                plan.run(&this.vectors[from.vector.index][from.range()], &mut out[to.range()]);
+            }),
+            Op::Custom { m, inverts, on } => {
+                for piece in self.vectors[on.vector.index][on.range()].chunks_mut(m.size()) {
+                    if *inverts { m.solve(piece) } else { m.multiply(piece) }
+                }
+            }
+            Op::Product { matrix, scale, x, base, out: target, measures } => self.with_output(*target, |this, out| {
+                let columns = this.vectors[x.index].chunks(matrix.width).zip(out.chunks_mut(matrix.height));
+                let changes = columns.enumerate().map(|(column, (x, out))| {
+                    let other_base = base.filter(|base| base != target).map(|base| &this.vectors[base.index][column * matrix.height..]);
+                    matrix.product(*scale, x, out, |row, sums, out| match other_base {
+                        Some(base) => replace(out, sums, &base[row..], *measures),
+                        None if base.is_some() => {
+                            out.iter_mut().zip(sums).for_each(|(out, &sum)| *out += sum);
+                            0.0
+                        }
+                        None => {
+                            out.copy_from_slice(sums);
+                            0.0
+                        }
+                    })
+                });
+                this.measured = changes.sum::<f64>().into();
+            }),
+            Op::Combine { y, add: None, .. } => clear(&mut self.vectors[y.vector.index][y.range()]),
+            Op::Combine { y, keep, add: Some((weight, x)), measure } => self.combine(*y, *keep, *weight, *x, *measure),
+            Op::Dot { x, y } => self.measured = dot(&self.vectors[x.index], &self.vectors[y.index]).widen(),
+            Op::Peak { x } => self.measured = norms(&self.vectors[x.index]).max.into(),
+            Op::Total { slot, previous } => {
+                self.scalars[previous.unwrap_or(*slot).0] = self.scalars[slot.0];
+                self.scalars[slot.0] = self.measured;
+            }
+            // `iterate` judges after the routine.
+            Op::Judge => {}
+            Op::SolveOnHost { lu, on } => lu.solve(&mut self.vectors[on.index]),
+        }
+    }
+
+    /// Lends out one vector for writing while the others stay readable.
+    fn with_output(&mut self, vector: Vector, work: impl FnOnce(&mut Self, &mut [T])) {
+        let mut out = take(&mut self.vectors[vector.index]);
+        work(self, &mut out);
+        self.vectors[vector.index] = out;
+    }
+
+    fn combine(&mut self, y: Span, keep: Option<Coefficient>, weight: Coefficient, x: Span, measure: Measure) {
+        let (keep, weight) = (keep.map(|keep| self.evaluate(keep)), self.evaluate(weight));
+        self.with_output(y.vector, |this, out| {
+            let x = &this.vectors[x.vector.index][x.range()];
+            let squares = map_chunks(&mut out[y.range()], |range, y| {
+                let x = &x[range];
+                let gap = if measure == Measure::Gap { sum_pairs(x, y, |x, y| (x - y).modulus_squared()) } else { 0.0 };
+                match keep {
+                    Some(keep) => y.iter_mut().zip(x).for_each(|(y, &x)| *y = keep * *y + weight * x),
+                    None => y.iter_mut().zip(x).for_each(|(y, &x)| *y = weight * x),
+                }
+                if measure == Measure::Result { sum_pairs(y, y, |y, _| y.modulus_squared()) } else { gap }
+            });
+            this.measured = squares.into_iter().sum::<f64>().into();
+        });
+    }
+
+    fn evaluate(&self, coefficient: Coefficient) -> T {
+        match self.scalars[coefficient.denominator.0].re {
+            0.0 => T::ZERO,
+            denominator => T::narrow(coefficient.factor * (self.scalars[coefficient.numerator.0] / denominator)),
+        }
+    }
+}
+
+/// `out ← base + sums`. Returns the squared change, if asked to.
+#[inline]
+fn replace<T: Scalar>(out: &mut [T], sums: &[T], base: &[T], measures: bool) -> f64 {
+    let mut change = 0.0;
+    for ((out, &sum), &base) in out.iter_mut().zip(sums).zip(base) {
+        if measures {
+            change += (base + sum - *out).modulus_squared();
+        }
+        *out = base + sum;
+    }
+    change
+}

@@ -1,0 +1,201 @@
+//! Finding an adapter, and holding a device.
+
+use crate::error::{Error, Result};
+use crate::report::Precision;
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use wgpu::{Backends, DeviceType, ErrorFilter};
+
+/// A GPU to solve on. Clones share the device and its compiled kernels, across threads too.
+///
+/// ```no_run
+/// let gpu = nearcirc::Gpu::new()?;
+/// println!("{}, f64: {}", gpu.name(), gpu.supports_f64());
+/// # Ok::<(), nearcirc::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Gpu(Arc<Shared>);
+
+struct Shared {
+    device: wgpu::Device,
+    queue: wgpu::Queue,
+    info: wgpu::AdapterInfo,
+    /// By source text.
+    pipelines: Mutex<HashMap<String, wgpu::ComputePipeline>>,
+    f64_slowdown: OnceLock<f64>,
+}
+
+impl Gpu {
+    /// Opens the best adapter: hardware before software. `WGPU_BACKEND`, `WGPU_ADAPTER_NAME` and
+    /// `WGPU_POWER_PREF` narrow the choice.
+    pub fn new() -> Result<Self> {
+        Self::from_adapter(&best_adapter().ok_or(Error::NoAdapter)?)
+    }
+
+    /// The adapters that [`Gpu::new`] chooses from, best first.
+    pub fn adapters() -> Vec<wgpu::Adapter> {
+        adapters(Backends::all())
+    }
+
+    /// Opens a device with all that the adapter offers in f64 and in limits.
+    pub fn from_adapter(adapter: &wgpu::Adapter) -> Result<Self> {
+        let request = adapter.request_device(&wgpu::DeviceDescriptor {
+            label: Some("nearcirc"),
+            required_features: adapter.features() & wgpu::Features::SHADER_F64,
+            required_limits: adapter.limits(),
+            ..Default::default()
+        });
+        let (device, queue) = pollster::block_on(request).map_err(|error| Error::Device(error.to_string()))?;
+        Ok(Self::from_device(device, queue))
+    }
+
+    /// Uses your own device, within its features and limits. WebGPU's default limits are enough. Its
+    /// error handler and its device-lost callback are left alone.
+    pub fn from_device(device: wgpu::Device, queue: wgpu::Queue) -> Self {
+        let info = device.adapter_info();
+        Self(Arc::new(Shared { device, queue, info, pipelines: Mutex::default(), f64_slowdown: OnceLock::new() }))
+    }
+
+    /// The device, for making buffers to pass to a [`DeviceSolver`](crate::DeviceSolver).
+    pub fn device(&self) -> &wgpu::Device {
+        &self.0.device
+    }
+
+    /// The queue that all work goes to.
+    pub fn queue(&self) -> &wgpu::Queue {
+        &self.0.queue
+    }
+
+    /// The adapter's name.
+    pub fn name(&self) -> &str {
+        &self.0.info.name
+    }
+
+    /// Whether the adapter is a program on the CPU, whose timings say nothing about hardware.
+    pub fn is_software(&self) -> bool {
+        self.0.info.device_type == DeviceType::Cpu
+    }
+
+    /// Whether kernels can run in f64. Without it they run in f32, and answers are refined to f64.
+    pub fn supports_f64(&self) -> bool {
+        self.device().features().contains(wgpu::Features::SHADER_F64)
+    }
+
+    /// About the largest real system of a convenient length that the device's buffers hold. A complex
+    /// one can be half as large, and a length that needs padding a half to a quarter.
+    pub fn max_unknowns(&self, precision: Precision) -> usize {
+        let precision = if precision == Precision::Auto && !self.supports_f64() { Precision::F32 } else { precision };
+        // A real transform keeps one more row than half its spectrum.
+        let reals = self.buffer_limit().1 as usize / precision.bytes();
+        (reals - reals / 32).min(crate::grid::MAX_UNKNOWNS)
+    }
+
+    /// The best adapter, if that is hardware.
+    pub(crate) fn hardware() -> Option<Self> {
+        Self::from_adapter(&best_adapter().filter(is_hardware)?).ok()
+    }
+
+    /// The name and the value of the limit on a storage buffer's bytes.
+    pub(super) fn buffer_limit(&self) -> (&'static str, u64) {
+        let limits = self.device().limits();
+        match limits.max_storage_buffer_binding_size.min(u32::MAX.into()) {
+            binding if binding <= limits.max_buffer_size => ("max_storage_buffer_binding_size", binding),
+            _ => ("max_buffer_size", limits.max_buffer_size),
+        }
+    }
+
+    /// The text of every kernel that has been compiled.
+    #[cfg(test)]
+    pub(super) fn sources(&self) -> Vec<String> {
+        self.0.pipelines.lock().unwrap().keys().cloned().collect()
+    }
+
+    pub(super) fn f64_slowdown(&self) -> &OnceLock<f64> {
+        &self.0.f64_slowdown
+    }
+
+    /// Runs `work` in error scopes of its own, so that nothing reaches the device's handler, which
+    /// panics by default and may be the caller's.
+    pub(super) fn guarded<R>(&self, work: impl FnOnce() -> Result<R>) -> Result<R> {
+        let filters = [ErrorFilter::Validation, ErrorFilter::Internal, ErrorFilter::OutOfMemory];
+        let scopes = filters.map(|filter| self.device().push_error_scope(filter));
+        let result = work();
+        let errors: Vec<_> = scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
+        match errors.first() {
+            Some(wgpu::Error::OutOfMemory { .. }) => Err(Error::OutOfMemory),
+            Some(error) if result.is_ok() => Err(Error::Device(error.to_string())),
+            _ => result,
+        }
+    }
+
+    pub(super) fn pipeline(&self, label: &str, source: String) -> Result<wgpu::ComputePipeline> {
+        let cache = || self.0.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(pipeline) = cache().get(&source) {
+            return Ok(pipeline.clone());
+        }
+        let pipeline = self.guarded(|| {
+            let module = self.device().create_shader_module(wgpu::ShaderModuleDescriptor {
+                label: Some(label),
+                source: wgpu::ShaderSource::Wgsl(source.as_str().into()),
+            });
+            let messages = pollster::block_on(module.get_compilation_info()).messages;
+            if let Some(error) = messages.iter().find(|note| note.message_type == wgpu::CompilationMessageType::Error) {
+                return Err(Error::Device(format!("the {label} kernel does not compile: {}", error.message)));
+            }
+            Ok(self.device().create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+                label: Some(label),
+                layout: None,
+                module: &module,
+                entry_point: Some("main"),
+                // Every kernel writes its workgroup memory before it reads it.
+                compilation_options: wgpu::PipelineCompilationOptions { zero_initialize_workgroup_memory: false, constants: &[] },
+                cache: None,
+            }))
+        })?;
+        cache().insert(source, pipeline.clone());
+        Ok(pipeline)
+    }
+}
+
+impl std::fmt::Debug for Gpu {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("Gpu").field(&self.name()).field(&self.0.info.backend).finish()
+    }
+}
+
+fn is_hardware(adapter: &wgpu::Adapter) -> bool {
+    adapter.get_info().device_type != DeviceType::Cpu
+}
+
+/// Starting GL takes long, so it is asked only if the other back ends have no hardware.
+fn best_adapter() -> Option<wgpu::Adapter> {
+    let primary = adapters(Backends::PRIMARY).into_iter().next();
+    if primary.as_ref().is_some_and(is_hardware) {
+        return primary;
+    }
+    let secondary = adapters(Backends::SECONDARY).into_iter().next();
+    if secondary.as_ref().is_some_and(is_hardware) { secondary } else { primary.or(secondary) }
+}
+
+fn adapters(backends: Backends) -> Vec<wgpu::Adapter> {
+    let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle_from_env();
+    descriptor.backends &= backends;
+    let mut adapters = pollster::block_on(wgpu::Instance::new(descriptor).enumerate_adapters(backends));
+    let wanted = std::env::var("WGPU_ADAPTER_NAME").unwrap_or_default().to_lowercase();
+    adapters.retain(|adapter| {
+        adapter.get_downlevel_capabilities().flags.contains(wgpu::DownlevelFlags::COMPUTE_SHADERS)
+            && adapter.get_info().name.to_lowercase().contains(&wanted)
+    });
+    let saves_power = wgpu::PowerPreference::from_env() == Some(wgpu::PowerPreference::LowPower);
+    adapters.sort_by_key(|adapter| {
+        let info = adapter.get_info();
+        let rank = match info.device_type {
+            DeviceType::DiscreteGpu => u8::from(saves_power),
+            DeviceType::IntegratedGpu => u8::from(!saves_power),
+            DeviceType::VirtualGpu | DeviceType::Other => 2,
+            DeviceType::Cpu => 3,
+        };
+        (rank, info.backend == wgpu::Backend::Gl)
+    });
+    adapters
+}

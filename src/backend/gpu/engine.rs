@@ -1,0 +1,218 @@
+//! Submits a compiled program, and moves vectors to and from the device.
+
+use super::Gpu;
+use super::compile::{Compiler, Stretch};
+use super::readback::{Pending, Readback, Waiter};
+use super::resources::{Dispatch, Resources};
+use crate::backend::Watcher;
+use crate::backend::judge::{Judge, Verdict};
+use crate::backend::program::{Program, Routine, Slot, Vector};
+use crate::error::{Error, Result};
+use crate::report::{Precision, Traffic};
+use crate::scalar::Scalar;
+use bytemuck::Zeroable;
+use num_complex::Complex64;
+use std::collections::VecDeque;
+use wgpu::Buffer;
+
+/// A chunk of iterations stays under both, since a driver resets a device that is busy for seconds.
+const CHUNK_BYTES: usize = 1 << 30;
+const CHUNK_DISPATCHES: usize = 4096;
+
+/// A copy at the end of a submission: from a buffer at an offset, to a buffer's start, so many bytes.
+type Copy<'a> = (&'a Buffer, usize, &'a Buffer, usize);
+
+pub struct GpuEngine<T> {
+    resources: Resources,
+    vectors: Vec<Buffer>,
+    scalars: Buffer,
+    routines: Vec<Vec<Stretch>>,
+    waiter: Waiter,
+    /// The first takes vectors too. Two let the host read one chunk's verdict while the next runs.
+    readbacks: [Readback; 2],
+    /// A vector on its way to or from the device.
+    host: Vec<T>,
+    may_be_halted: bool,
+    traffic: Traffic,
+}
+
+impl<T: Scalar> GpuEngine<T> {
+    pub async fn new(program: Program<T>, gpu: &Gpu, precision: Precision) -> Result<Self> {
+        let mut engine = gpu.guarded(|| Self::compile(program, gpu, precision))?;
+        engine.set_scalars(Slot::ONE, &[Complex64::ONE])?;
+        // Some drivers compile a kernel at its first dispatch. That is set-up, so run each one, halted.
+        engine.set_judge(Judge::halted())?;
+        let all: Vec<Dispatch> = engine.routines.iter().flatten().flat_map(|stretch| stretch.dispatches.clone()).collect();
+        engine.submit(&all, None)?;
+        engine.scalars(Slot::ONE, 1).await?;
+        engine.take_traffic();
+        Ok(engine)
+    }
+
+    fn compile(program: Program<T>, gpu: &Gpu, precision: Precision) -> Result<Self> {
+        let resources = Resources::new(gpu, precision);
+        let vectors = program.vectors.iter().map(|&len| resources.storage(resources.bytes::<T>(len))).collect::<Result<Vec<_>>>()?;
+        let scalars = resources.storage(resources.bytes::<Complex64>(program.slots))?;
+        let mut compiler = Compiler::new(&resources, &vectors, &scalars, program.columns)?;
+        let routines = program.routines.iter().map(|ops| compiler.routine(ops)).collect::<Result<_>>()?;
+        let largest = vectors.iter().chain([&scalars, &resources.judge]).map(Buffer::size).max().unwrap_or(0);
+        Ok(Self {
+            readbacks: [largest as usize, size_of::<Judge>()].map(|bytes| Readback::new(resources.readable(bytes))),
+            waiter: Waiter::new(gpu)?,
+            host: Vec::new(),
+            may_be_halted: false,
+            traffic: Traffic::default(),
+            resources,
+            vectors,
+            scalars,
+            routines,
+        })
+    }
+
+    pub fn take_traffic(&mut self) -> Traffic {
+        std::mem::take(&mut self.traffic)
+    }
+
+    /// The bytes that each dispatch of a routine reads and writes.
+    pub fn dispatch_bytes(&self, routine: Routine) -> Vec<usize> {
+        self.routines[routine.0].iter().flat_map(|stretch| &stretch.dispatches).map(|dispatch| dispatch.bytes).collect()
+    }
+
+    pub fn write(&mut self, vector: Vector, fill: impl FnOnce(&mut [T])) -> Result<()> {
+        fill(self.host_vector(vector.len));
+        let bytes = self.resources.encode(&self.host[..vector.len]);
+        upload(&self.resources.gpu, &mut self.traffic, &self.vectors[vector.index], 0, &bytes)
+    }
+
+    pub async fn read(&mut self, vector: Vector) -> Result<&mut [T]> {
+        let source = self.vectors[vector.index].clone();
+        let pending = self.fetch(&[], 0, &source, 0, self.resources.bytes::<T>(vector.len))?;
+        self.host_vector(vector.len);
+        let (resources, host) = (&self.resources, &mut self.host[..vector.len]);
+        self.readbacks[0].receive(&resources.gpu, &mut self.waiter, pending, |bytes| resources.decode(bytes, host)).await?;
+        Ok(host)
+    }
+
+    /// Copies the start of a caller's buffer into a vector.
+    pub fn import(&mut self, vector: Vector, from: &Buffer) -> Result<()> {
+        let to = self.vectors[vector.index].clone();
+        self.submit(&[], Some((from, 0, &to, self.resources.bytes::<T>(vector.len)))).map(drop)
+    }
+
+    pub fn export(&mut self, vector: Vector, to: &Buffer) -> Result<()> {
+        let from = self.vectors[vector.index].clone();
+        self.submit(&[], Some((&from, 0, to, self.resources.bytes::<T>(vector.len)))).map(drop)
+    }
+
+    pub fn set_scalars(&mut self, first: Slot, values: &[Complex64]) -> Result<()> {
+        let offset = self.resources.bytes::<Complex64>(first.0);
+        upload(&self.resources.gpu, &mut self.traffic, &self.scalars, offset, &self.resources.encode(values))
+    }
+
+    pub async fn scalars(&mut self, first: Slot, count: usize) -> Result<Vec<Complex64>> {
+        let [offset, bytes] = [first.0, count].map(|count| self.resources.bytes::<Complex64>(count));
+        let pending = self.fetch(&[], 0, &self.scalars.clone(), offset, bytes)?;
+        let (resources, mut values) = (&self.resources, vec![Complex64::ZERO; count]);
+        self.readbacks[0].receive(&resources.gpu, &mut self.waiter, pending, |bytes| resources.decode(bytes, &mut values)).await?;
+        Ok(values)
+    }
+
+    pub async fn run(&mut self, routines: &[Routine]) -> Result<()> {
+        if self.may_be_halted {
+            self.set_judge(Judge::zeroed())?;
+            self.may_be_halted = false;
+        }
+        let rest = self.run_to_last_stretch(routines).await?;
+        self.submit(&rest, None).map(drop)
+    }
+
+    /// Keeps one chunk queued behind the running one, so the device never waits for the host. After
+    /// the verdict the remaining kernels return at once, so the result is the same for any chunk size.
+    pub async fn iterate(&mut self, step: Routine, judge: Judge, watch: Watcher<'_>) -> Result<Verdict> {
+        self.set_judge(judge)?;
+        let bytes = self.dispatch_bytes(step);
+        let fitting = (CHUNK_BYTES / bytes.iter().sum::<usize>().max(1)).min(CHUNK_DISPATCHES / bytes.len());
+        let is_unattended = self.routines[step.0].len() == 1 && judge.window > 1;
+        let (chunk, depth) = if is_unattended { (fitting.clamp(1, judge.window as usize), 2) } else { (1, 1) };
+
+        let (mut queued, mut turn) = (VecDeque::<(usize, Pending)>::new(), 0);
+        let (mut seen, mut is_cancelled) = (0, false);
+        loop {
+            while queued.len() < depth && !is_cancelled {
+                let dispatches = self.run_to_last_stretch(&vec![step; chunk]).await?;
+                queued.push_back((turn, self.fetch(&dispatches, turn, &self.resources.judge.clone(), 0, size_of::<Judge>())?));
+                turn = 1 - turn;
+            }
+            let Some((readback, pending)) = queued.pop_front() else { return Ok(Verdict::Cancelled) };
+            let gpu = &self.resources.gpu;
+            let judge: Judge = self.readbacks[readback].receive(gpu, &mut self.waiter, pending, bytemuck::pod_read_unaligned).await?;
+            for iteration in std::mem::replace(&mut seen, judge.iterations)..judge.iterations {
+                is_cancelled |= watch(judge.norm(iteration)).is_break();
+            }
+            if let Some(verdict) = judge.verdict() {
+                return Ok(verdict);
+            }
+        }
+    }
+
+    /// Runs the routines up to the host's last turn, and returns the dispatches after it.
+    async fn run_to_last_stretch(&mut self, routines: &[Routine]) -> Result<Vec<Dispatch>> {
+        let stretches: Vec<Stretch> = routines.iter().flat_map(|routine| self.routines[routine.0].clone()).collect();
+        let mut dispatches = Vec::new();
+        for stretch in stretches {
+            dispatches.extend(stretch.dispatches);
+            if let Some((lu, vector)) = stretch.then_solve {
+                self.submit(&std::mem::take(&mut dispatches), None)?;
+                lu.solve(self.read(vector).await?);
+                self.write(vector, |_| {})?;
+            }
+        }
+        Ok(dispatches)
+    }
+
+    fn host_vector(&mut self, len: usize) -> &mut [T] {
+        self.host.resize(len.max(self.host.len()), T::ZERO);
+        &mut self.host[..len]
+    }
+
+    fn set_judge(&mut self, judge: Judge) -> Result<()> {
+        self.may_be_halted = true;
+        upload(&self.resources.gpu, &mut self.traffic, &self.resources.judge, 0, bytemuck::bytes_of(&judge))
+    }
+
+    /// Submits `dispatches`, and starts reading `bytes` of `source` after them.
+    fn fetch(&mut self, dispatches: &[Dispatch], readback: usize, source: &Buffer, offset: usize, bytes: usize) -> Result<Pending> {
+        self.readbacks[readback].release(&self.resources.gpu);
+        let target = self.readbacks[readback].buffer.clone();
+        let submission = self.submit(dispatches, Some((source, offset, &target, bytes)))?;
+        self.traffic.bytes_downloaded += bytes as u64;
+        self.readbacks[readback].request(&self.resources.gpu, submission, bytes as u64)
+    }
+
+    fn submit(&mut self, dispatches: &[Dispatch], copy: Option<Copy>) -> Result<wgpu::SubmissionIndex> {
+        self.traffic.dispatches += dispatches.len() as u64;
+        self.traffic.submissions += 1;
+        let gpu = &self.resources.gpu;
+        let submission = gpu.guarded(|| {
+            let mut encoder = gpu.device().create_command_encoder(&wgpu::CommandEncoderDescriptor { label: Some("nearcirc") });
+            if !dispatches.is_empty() {
+                let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor::default());
+                dispatches.iter().for_each(|dispatch| dispatch.record(&mut pass));
+            }
+            if let Some((from, offset, to, bytes)) = copy {
+                encoder.copy_buffer_to_buffer(from, offset as u64, to, 0, bytes as u64);
+            }
+            Ok(gpu.queue().submit([encoder.finish()]))
+        });
+        // A lost device refuses work without raising an error.
+        submission?.ok_or(Error::DeviceLost)
+    }
+}
+
+fn upload(gpu: &Gpu, traffic: &mut Traffic, buffer: &Buffer, offset: usize, bytes: &[u8]) -> Result<()> {
+    traffic.bytes_uploaded += bytes.len() as u64;
+    gpu.guarded(|| {
+        gpu.queue().write_buffer(buffer, offset as u64, bytes);
+        Ok(())
+    })
+}

@@ -1,0 +1,205 @@
+//! A transform plan on the device: one dispatch for each pass.
+
+use super::Gpu;
+use super::resources::{Dispatch, Resources};
+use super::shader::{GROUP, Kernel, Shader};
+use crate::error::Result;
+use crate::report::Precision;
+use crate::scalar::Values;
+use crate::transform::{Capacity, Lanes, MAX_WORKERS, Map, Mix, Pass, Place, Plan, Port, Roots, Stage, Step, radices, root};
+use wgpu::Buffer;
+
+/// More workgroup memory than this would leave a hardware GPU too few workgroups to hide latency.
+const MAX_TILE_BYTES: usize = 32 << 10;
+const MIN_INVOCATIONS: usize = 64;
+/// Adjacent strided transforms, enough to fill a cache line.
+const STRIDED_TILE: usize = 16;
+
+pub fn capacity(gpu: &Gpu, precision: Precision) -> Capacity {
+    let available = gpu.device().limits().max_compute_workgroup_storage_size as usize;
+    Capacity::device(1 << available.clamp(1 << 10, MAX_TILE_BYTES).ilog2(), 2 * precision.bytes())
+}
+
+struct DeviceStage {
+    pipeline: wgpu::ComputePipeline,
+    tables: Vec<Buffer>,
+    /// Whether the kernel takes offsets into its two arrays, as one at either end of a plan must.
+    takes_starts: bool,
+    route: [Place; 2],
+    groups: usize,
+    bytes: usize,
+}
+
+pub struct DevicePlan {
+    stages: Vec<DeviceStage>,
+    scratch: [Buffer; 2],
+}
+
+impl DevicePlan {
+    pub fn new(plan: &Plan, resources: &Resources) -> Result<Self> {
+        let (routes, scratch) = plan.route(false);
+        let [first, second] = scratch.map(|reals| resources.storage(resources.bytes::<f64>(reals)));
+        let scratch = [first?, second?];
+        let stage = |(stage, route): (&Stage, [Place; 2])| {
+            let (shader, groups) = stage_shader(stage, resources.precision, capacity(&resources.gpu, resources.precision));
+            let tables = match stage {
+                Stage::Pass(pass) => pass_tables(pass, resources)?,
+                Stage::Mix(mix) if mix.is_real => vec![resources.upload(&mix.table.iter().map(|entry| entry.re).collect::<Vec<_>>())?],
+                Stage::Mix(mix) => vec![resources.upload(&mix.table)?],
+            };
+            let bytes = resources.bytes::<f64>(stage.reals().iter().sum()) + tables.iter().map(|table| table.size() as usize).sum::<usize>();
+            let takes_starts = matches!(stage, Stage::Pass(_));
+            Ok(DeviceStage { pipeline: resources.pipeline(&shader)?, tables, takes_starts, route, groups, bytes })
+        };
+        Ok(Self { stages: plan.stages.iter().zip(routes).map(stage).collect::<Result<_>>()?, scratch })
+    }
+
+    /// The dispatches that take a stretch of one buffer to a stretch of another, given by their starts.
+    pub fn bind(&self, resources: &Resources, input: (&Buffer, usize), output: (&Buffer, usize)) -> Vec<Dispatch> {
+        let bind = |stage: &DeviceStage| {
+            let [from, to] = stage.route.map(|place| match place {
+                Place::Input => input,
+                Place::Output => output,
+                Place::Scratch(array) => (&self.scratch[array], 0),
+            });
+            let starts = stage.takes_starts.then(|| resources.parameters(&[from.1, to.1], &[]));
+            let buffers: Vec<_> = [&resources.judge].into_iter().chain(&starts).chain(&stage.tables).chain([from.0, to.0]).collect();
+            resources.dispatch(&stage.pipeline, &buffers, resources.spread(stage.groups), stage.bytes)
+        };
+        self.stages.iter().map(bind).collect()
+    }
+}
+
+/// Bindings 2 to 6 of the FFT kernel.
+fn pass_tables(pass: &Pass, resources: &Resources) -> Result<Vec<Buffer>> {
+    let unused = || Ok(resources.unused.clone());
+    let links = |port: &Port| {
+        let Map::Table(links) = &port.map else { return unused() };
+        // The point takes the room of a third real number.
+        let (real, mut bytes) = (resources.precision.bytes(), Vec::new());
+        for link in links.iter() {
+            bytes.extend_from_slice(&resources.encode(&[link.factor]));
+            bytes.extend_from_slice(&u64::from(link.point).to_le_bytes()[..real]);
+        }
+        resources.upload_bytes(&bytes)
+    };
+    let scale = match pass.scale.as_deref() {
+        Some(Values::Real(scale)) => resources.upload(scale),
+        Some(Values::Complex(scale)) => resources.upload(scale),
+        None => unused(),
+    };
+    let table = if let Step::Convolve { table, .. } = &pass.step { resources.upload(table) } else { unused() };
+    Ok(vec![resources.upload(&Roots::new(pass.len * pass.after).table)?, links(&pass.load)?, links(&pass.store)?, scale?, table?])
+}
+
+/// A stage's kernel, and how many workgroups it takes.
+fn stage_shader(stage: &Stage, precision: Precision, capacity: Capacity) -> (Shader, usize) {
+    match stage {
+        Stage::Pass(pass) => pass_shader(pass, precision, capacity),
+        Stage::Mix(Mix { table, components, elements, is_real }) => {
+            let shader = Shader::new(Kernel::Mix, precision, !is_real)
+                .number("ELEMENTS", *elements)
+                .number("COMPONENTS", *components)
+                .number("TABLE_ROWS", table.len() / components);
+            (shader, elements.div_ceil(GROUP))
+        }
+    }
+}
+
+fn pass_shader(pass: &Pass, precision: Precision, capacity: Capacity) -> (Shader, usize) {
+    let radices = radices(pass.len).expect("a device's plan has only lengths that split");
+    let workers = pass.len / radices.iter().min().unwrap_or(&1);
+    let wanted = MIN_INVOCATIONS.div_ceil(workers).max(if pass.is_strided() { STRIDED_TILE } else { 1 });
+    let room = (capacity.whole / pass.len).min(MAX_WORKERS / workers);
+    let tile = wanted.min(pass.transforms()).next_power_of_two().min(1 << room.ilog2());
+
+    // Each stage's radix with the product of those before it.
+    let mut stages = with_products(radices.iter().copied());
+    let (table_len, repeat) = match &pass.step {
+        Step::Convolve { table, repeat } => {
+            stages.extend(with_products(radices.iter().rev().copied()));
+            (table.len(), *repeat)
+        }
+        _ => (1, 1),
+    };
+    let (trades, first, last) = (stages.len() - 1, stages[0].0, stages[stages.len() - 1].0);
+    let is_backward = matches!(pass.step, Step::Backward);
+    let half_bins = |radix: usize, is_used: bool| if pass.halved && is_used { radix / 2 + 1 } else { 0 };
+    let roots = Roots::new(pass.len * pass.after);
+
+    let shader = Shader::new(Kernel::Fft, precision, pass.store.lanes == Lanes::Complex)
+        .alias("Source", if pass.load.lanes == Lanes::Complex { "Complex" } else { "Real" })
+        .constant("LOAD", port_literal(&pass.load))
+        .constant("STORE", port_literal(&pass.store))
+        .number("LEN", pass.len)
+        .number("BEFORE", pass.before)
+        .number("AFTER", pass.after)
+        .number("INNER", pass.inner)
+        .number("STRANDS", pass.strands())
+        .number("SCALE_LEN", pass.scale.as_deref().map_or(0, Values::len))
+        .number("TABLE_LEN", table_len)
+        .number("REPEAT", repeat)
+        .constant("HALVED", pass.halved)
+        .constant("STRIDED", pass.is_strided())
+        .constant("BACKWARD", is_backward)
+        .constant("CONVOLVES", matches!(pass.step, Step::Convolve { .. }))
+        .number("FINE_BITS", roots.fine_bits as usize)
+        .constant("HAS_COARSE_ROOTS", pass.len * pass.after > 1 << roots.fine_bits)
+        .number("TILE", tile)
+        .number("WORKERS", workers)
+        .number("TILE_POINTS", (tile * pass.len).next_multiple_of(16))
+        .number("FIRST", first)
+        .number("LAST", last)
+        .number("LOADED_BINS", half_bins(first, is_backward))
+        .number("STORED_BINS", half_bins(last, !is_backward))
+        .number("TRADES", trades)
+        .numbers("FROM", stages[..trades].iter().map(|stage| stage.0))
+        .numbers("DONE", stages[..trades].iter().map(|stage| stage.1))
+        .numbers("TO", stages[1..].iter().map(|stage| stage.0));
+    (with_butterflies(shader, radices), pass.transforms().div_ceil(tile))
+}
+
+/// The constants of `fft_butterfly.wgsl`.
+fn with_butterflies(shader: Shader, mut radices: Vec<usize>) -> Shader {
+    radices.sort_unstable();
+    radices.dedup();
+    let (mut steps, mut turns) = (Vec::new(), Vec::new());
+    for &radix in &radices {
+        let mut rest = radix;
+        let sizes = std::iter::from_fn(|| {
+            let size = [4, 2, 3, 5, 7, 11, 13].into_iter().find(|&size| rest.is_multiple_of(size))?;
+            rest /= size;
+            Some(size)
+        });
+        steps.extend(with_products(sizes).into_iter().map(|(size, done)| [radix, size, done, turns.len()]));
+        turns.extend((0..radix).map(|turn| root(turn as u64, radix as u64)));
+    }
+    shader
+        .number("REGISTERS", radices[radices.len() - 1])
+        .number("STEPS", steps.len())
+        .numbers("STEP_RADIX", steps.iter().map(|&[radix, ..]| radix))
+        .numbers("STEP_SIZE", steps.iter().map(|&[_, size, ..]| size))
+        .numbers("STEP_COUNT", steps.iter().map(|[radix, size, ..]| radix / size))
+        .numbers("STEP_PAIRS", steps.iter().map(|[_, size, ..]| size % 2 * (size / 2)))
+        .numbers("STEP_DONE", steps.iter().map(|&[_, _, done, _]| done))
+        .numbers("STEP_TURNS", steps.iter().map(|&[.., turns]| turns))
+        .complex_numbers("TURNS", turns)
+}
+
+fn with_products(factors: impl Iterator<Item = usize>) -> Vec<(usize, usize)> {
+    factors.scan(1, |product, factor| Some((factor, std::mem::replace(product, *product * factor)))).collect()
+}
+
+fn port_literal(port: &Port) -> String {
+    let lanes = match port.lanes {
+        Lanes::Complex => "COMPLEX",
+        Lanes::Real => "REAL",
+        Lanes::Pair => "PAIR",
+    };
+    let (map, bound) = match &port.map {
+        Map::Direct => ("DIRECT", 0),
+        Map::Wrapped { first } => ("WRAPPED", *first),
+        Map::Table(links) => ("TABLE", links.len() - 1),
+    };
+    format!("Port({lanes}, {map}, {}u, {}u, {}u, {}u)", port.lines, port.points, port.inner, bound)
+}

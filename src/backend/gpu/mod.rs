@@ -1,0 +1,18 @@
+//! The wgpu back end. Every buffer, pipeline and bind group is made at set-up.
+
+mod compile;
+mod device;
+mod engine;
+mod fft;
+mod product;
+mod readback;
+mod resources;
+mod shader;
+mod speed;
+#[cfg(test)]
+mod tests;
+
+pub use device::Gpu;
+#[cfg(test)]
+pub use fft::capacity;
+pub use engine::GpuEngine;

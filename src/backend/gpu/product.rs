@@ -1,0 +1,86 @@
+//! A sparse matrix on the device, in pieces that each fit a binding.
+
+use super::resources::Resources;
+use crate::algebra::sparse::Sparse;
+use crate::error::Result;
+use crate::scalar::Scalar;
+use wgpu::Buffer;
+
+/// A longer row is summed in segments.
+const LONG_ROW: usize = 256;
+
+/// `Row` in `product.wgsl`: its index, its first entry, the end of its entries and their step.
+type Row = [u32; 4];
+
+pub struct RowList {
+    pub buffer: Buffer,
+    pub count: usize,
+}
+
+pub struct Piece {
+    pub rows: RowList,
+    /// The segments of the long rows, and room for their sums.
+    pub segments: Option<(RowList, Buffer)>,
+    pub offsets: Buffer,
+    pub values: Buffer,
+}
+
+#[derive(Default)]
+struct Draft<T> {
+    rows: Vec<Row>,
+    segments: Vec<Row>,
+    offsets: Vec<i32>,
+    values: Vec<T>,
+}
+
+impl<T: Scalar> Draft<T> {
+    /// Adds a row whose entries are the last `width` stored.
+    fn push_row(&mut self, row: usize, width: usize) {
+        let [row, start, end] = [row, self.values.len() - width, self.values.len()].map(|value| value as u32);
+        if width <= LONG_ROW {
+            return self.rows.push([row, start, end, 1]);
+        }
+        // Both levels then loop about √width times.
+        let (count, first) = (width.isqrt() as u32, self.segments.len() as u32);
+        self.segments.extend((0..count).map(|segment| [row, start + segment, end, count]));
+        self.rows.push([row, first, first + count, 0]);
+    }
+
+    fn upload(self, columns: usize, resources: &Resources) -> Result<Piece> {
+        let list = |rows: &[Row]| -> Result<_> { Ok(RowList { buffer: resources.upload_bytes(bytemuck::cast_slice(rows))?, count: rows.len() }) };
+        let segments = || -> Result<_> { Ok((list(&self.segments)?, resources.storage(resources.bytes::<T>(columns * self.segments.len()))?)) };
+        Ok(Piece {
+            rows: list(&self.rows)?,
+            segments: (!self.segments.is_empty()).then(segments).transpose()?,
+            offsets: resources.upload_bytes(bytemuck::cast_slice(&self.offsets))?,
+            values: resources.upload(&self.values)?,
+        })
+    }
+}
+
+/// Uploads `scale · matrix`, for products with `columns` vectors at once.
+pub fn upload<T: Scalar>(matrix: &Sparse<T>, scale: f64, columns: usize, resources: &Resources) -> Result<Vec<Piece>> {
+    let limit = resources.gpu.buffer_limit().1 as usize;
+    let (max_rows, max_entries) = (limit / size_of::<Row>() / columns, limit / resources.bytes::<T>(1));
+    let (mut pieces, mut draft) = (Vec::new(), Draft::default());
+    for run in matrix.runs() {
+        let (width, mut is_stored) = (run.width(), false);
+        for row in run.rows() {
+            let is_full = draft.rows.len().max(draft.segments.len() + width.isqrt()) >= max_rows
+                || !is_stored && draft.values.len() + width > max_entries;
+            if is_full && !draft.rows.is_empty() {
+                pieces.push(std::mem::take(&mut draft).upload(columns, resources)?);
+                is_stored = false;
+            }
+            if !std::mem::replace(&mut is_stored, true) {
+                draft.offsets.extend(matrix.entries(run).map(|(offset, _)| offset as i32));
+                draft.values.extend(matrix.entries(run).map(|(_, value)| value * scale));
+            }
+            draft.push_row(row, width);
+        }
+    }
+    if !draft.rows.is_empty() {
+        pieces.push(draft.upload(columns, resources)?);
+    }
+    Ok(pieces)
+}

@@ -1,0 +1,87 @@
+//! Reading from the device without blocking the caller's thread.
+//!
+//! wgpu finishes a mapping only when somebody polls the device, and a poll that waits blocks. So a
+//! helper thread does the waiting, and the caller awaits a channel.
+
+use super::Gpu;
+use crate::error::{Error, Result};
+use futures::channel::oneshot;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc;
+use wgpu::{Buffer, SubmissionIndex};
+
+/// A thread that waits for submissions. It ends when this is dropped.
+pub struct Waiter(mpsc::Sender<(SubmissionIndex, oneshot::Sender<bool>)>);
+
+impl Waiter {
+    pub fn new(gpu: &Gpu) -> Result<Self> {
+        let (requests, inbox) = mpsc::channel::<(SubmissionIndex, oneshot::Sender<bool>)>();
+        let gpu = gpu.clone();
+        let serve = move || {
+            for (submission, reply) in inbox {
+                let wait = wgpu::PollType::Wait { submission_index: Some(submission), timeout: None };
+                // wgpu panics if the device is lost while it waits.
+                let poll = AssertUnwindSafe(|| gpu.guarded(|| Ok(gpu.device().poll(wait).is_ok())));
+                let _ = reply.send(matches!(catch_unwind(poll), Ok(Ok(true))));
+            }
+        };
+        let spawned = std::thread::Builder::new().name("nearcirc-wait".into()).spawn(serve);
+        spawned.map_err(|error| Error::Device(format!("no thread to wait for the device: {error}")))?;
+        Ok(Self(requests))
+    }
+
+    async fn finish(&mut self, submission: SubmissionIndex) -> Result<()> {
+        let (reply, answer) = oneshot::channel();
+        self.0.send((submission, reply)).map_err(|_| Error::DeviceLost)?;
+        if answer.await == Ok(true) { Ok(()) } else { Err(Error::DeviceLost) }
+    }
+}
+
+/// A buffer that the host can read.
+pub struct Readback {
+    pub buffer: Buffer,
+    /// Stays set if a solve is dropped while it waits.
+    is_mapped: bool,
+}
+
+/// A read that is on its way.
+pub struct Pending {
+    submission: SubmissionIndex,
+    mapped: oneshot::Receiver<Result<(), wgpu::BufferAsyncError>>,
+    bytes: u64,
+}
+
+impl Readback {
+    pub fn new(buffer: Buffer) -> Self {
+        Self { buffer, is_mapped: false }
+    }
+
+    /// Makes the buffer ready to be copied into.
+    pub fn release(&mut self, gpu: &Gpu) {
+        if std::mem::take(&mut self.is_mapped) {
+            // A mapping that failed has nothing to undo, and its error was already returned.
+            let _ = gpu.guarded(|| {
+                self.buffer.unmap();
+                Ok(())
+            });
+        }
+    }
+
+    /// Asks for the first `bytes`, which `submission` fills.
+    pub fn request(&mut self, gpu: &Gpu, submission: SubmissionIndex, bytes: u64) -> Result<Pending> {
+        let (sender, mapped) = oneshot::channel();
+        self.is_mapped = true;
+        gpu.guarded(|| {
+            self.buffer.map_async(wgpu::MapMode::Read, ..bytes, |result| drop(sender.send(result)));
+            Ok(Pending { submission, mapped, bytes })
+        })
+    }
+
+    pub async fn receive<R>(&mut self, gpu: &Gpu, waiter: &mut Waiter, pending: Pending, take: impl FnOnce(&[u8]) -> R) -> Result<R> {
+        waiter.finish(pending.submission).await?;
+        pending.mapped.await.ok().and_then(Result::ok).ok_or(Error::DeviceLost)?;
+        let result = take(&self.buffer.get_mapped_range(..pending.bytes).map_err(|_| Error::DeviceLost)?);
+        self.release(gpu);
+        Ok(result)
+    }
+}

@@ -1,0 +1,132 @@
+//! Buffers in the device's precision, and dispatches that are ready to record.
+
+use super::Gpu;
+use super::shader::{Kernel, Shader};
+use crate::error::{Error, Result};
+use crate::report::Precision;
+use crate::scalar::Scalar;
+use std::borrow::Cow;
+use wgpu::{Buffer, BufferUsages};
+
+/// The smallest buffer that every kernel accepts for any binding.
+const MIN_BYTES: u64 = 32;
+
+#[derive(Clone)]
+pub struct Dispatch {
+    pipeline: wgpu::ComputePipeline,
+    bindings: wgpu::BindGroup,
+    groups: [u32; 2],
+    /// What the kernel reads and writes in device memory.
+    pub bytes: usize,
+}
+
+impl Dispatch {
+    pub fn record(&self, pass: &mut wgpu::ComputePass) {
+        pass.set_pipeline(&self.pipeline);
+        pass.set_bind_group(0, &self.bindings, &[]);
+        pass.dispatch_workgroups(self.groups[0], self.groups[1], 1);
+    }
+}
+
+/// Makes the resources of one engine, and holds those that all its kernels share.
+pub struct Resources {
+    pub gpu: Gpu,
+    pub precision: Precision,
+    /// The `Judge`. Its first word halts every kernel.
+    pub judge: Buffer,
+    /// For a read-only binding that a kernel's variant does not use.
+    pub unused: Buffer,
+}
+
+impl Resources {
+    pub fn new(gpu: &Gpu, precision: Precision) -> Self {
+        let bytes = size_of::<crate::backend::judge::Judge>() as u64;
+        let judge = create(gpu, bytes, BufferUsages::UNIFORM | STORAGE);
+        Self { gpu: gpu.clone(), precision, judge, unused: create(gpu, MIN_BYTES, STORAGE) }
+    }
+
+    /// The bytes of `count` scalars on the device.
+    pub fn bytes<T: Scalar>(&self, count: usize) -> usize {
+        count * self.precision.bytes() * if T::IS_COMPLEX { 2 } else { 1 }
+    }
+
+    pub fn encode<'a, T: Scalar>(&self, values: &'a [T]) -> Cow<'a, [u8]> {
+        let parts: &[f64] = bytemuck::cast_slice(values);
+        match self.precision {
+            Precision::F32 => parts.iter().flat_map(|&part| (part as f32).to_ne_bytes()).collect(),
+            _ => bytemuck::cast_slice(parts).into(),
+        }
+    }
+
+    pub fn decode<T: Scalar>(&self, bytes: &[u8], values: &mut [T]) {
+        let parts: &mut [f64] = bytemuck::cast_slice_mut(values);
+        match self.precision {
+            Precision::F32 => parts.iter_mut().zip(bytes.as_chunks().0).for_each(|(part, &bytes)| *part = f32::from_ne_bytes(bytes).into()),
+            _ => bytemuck::cast_slice_mut(parts).copy_from_slice(bytes),
+        }
+    }
+
+    /// A storage buffer of zeros.
+    pub fn storage(&self, bytes: usize) -> Result<Buffer> {
+        let ((limit, allowed), needed) = (self.gpu.buffer_limit(), bytes as u64);
+        if needed > allowed {
+            return Err(Error::TooLarge { limit, needed, allowed });
+        }
+        Ok(create(&self.gpu, needed, STORAGE))
+    }
+
+    pub fn upload_bytes(&self, bytes: &[u8]) -> Result<Buffer> {
+        let buffer = self.storage(bytes.len())?;
+        self.gpu.queue().write_buffer(&buffer, 0, bytes);
+        Ok(buffer)
+    }
+
+    pub fn upload<T: Scalar>(&self, values: &[T]) -> Result<Buffer> {
+        self.upload_bytes(&self.encode(values))
+    }
+
+    /// A kernel's parameters: `words`, then any further bytes.
+    pub fn parameters(&self, words: &[usize], rest: &[u8]) -> Buffer {
+        let words = words.iter().flat_map(|&word| (word as u32).to_ne_bytes());
+        let bytes: Vec<u8> = words.chain(rest.iter().copied()).collect();
+        let buffer = create(&self.gpu, bytes.len() as u64, BufferUsages::UNIFORM | BufferUsages::COPY_DST);
+        self.gpu.queue().write_buffer(&buffer, 0, &bytes);
+        buffer
+    }
+
+    pub fn readable(&self, bytes: usize) -> Buffer {
+        create(&self.gpu, bytes as u64, BufferUsages::MAP_READ | BufferUsages::COPY_DST)
+    }
+
+    pub fn shader<T: Scalar>(&self, kernel: Kernel) -> Shader {
+        Shader::new(kernel, self.precision, T::IS_COMPLEX)
+    }
+
+    pub fn pipeline(&self, shader: &Shader) -> Result<wgpu::ComputePipeline> {
+        self.gpu.pipeline(&format!("{:?}", shader.kernel), shader.source())
+    }
+
+    /// Binds `buffers` in the order of the kernel's binding numbers.
+    pub fn dispatch(&self, pipeline: &wgpu::ComputePipeline, buffers: &[&Buffer], groups: [usize; 2], bytes: usize) -> Dispatch {
+        let entries = (0..).zip(buffers).map(|(binding, buffer)| wgpu::BindGroupEntry { binding, resource: buffer.as_entire_binding() });
+        let bindings = self.gpu.device().create_bind_group(&wgpu::BindGroupDescriptor {
+            label: Some("nearcirc"),
+            layout: &pipeline.get_bind_group_layout(0),
+            entries: &entries.collect::<Vec<_>>(),
+        });
+        Dispatch { pipeline: pipeline.clone(), bindings, groups: groups.map(|count| count as u32), bytes }
+    }
+
+    /// At least `count` workgroups, in two dimensions since one is limited.
+    pub fn spread(&self, count: usize) -> [usize; 2] {
+        let rows = count.div_ceil(self.gpu.device().limits().max_compute_workgroups_per_dimension as usize);
+        [count.div_ceil(rows), rows]
+    }
+}
+
+const STORAGE: BufferUsages = BufferUsages::STORAGE.union(BufferUsages::COPY_SRC).union(BufferUsages::COPY_DST);
+
+fn create(gpu: &Gpu, bytes: u64, usage: BufferUsages) -> Buffer {
+    let size = bytes.max(MIN_BYTES).next_multiple_of(16);
+    gpu.device().create_buffer(&wgpu::BufferDescriptor { label: Some("nearcirc"), size, usage, mapped_at_creation: false })
+}

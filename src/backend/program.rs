@@ -1,0 +1,183 @@
+//! A method as data: vectors, scalar slots and lists of coarse operations on them.
+
+use crate::algebra::dense::Lu;
+use crate::algebra::sparse::Sparse;
+use crate::system::Invertible;
+use crate::transform::Filter;
+use num_complex::Complex64;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// One vector for each right-hand side of the batch, one after another.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Vector {
+    pub(super) index: usize,
+    pub len: usize,
+}
+
+impl Vector {
+    pub fn part(self, range: Range<usize>) -> Span {
+        Span { vector: self, start: range.start, len: range.len() }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Span {
+    pub(super) vector: Vector,
+    pub(super) start: usize,
+    pub(super) len: usize,
+}
+
+impl Span {
+    pub(super) fn range(&self) -> Range<usize> {
+        self.start..self.start + self.len
+    }
+}
+
+impl From<Vector> for Span {
+    fn from(vector: Vector) -> Self {
+        vector.part(0..vector.len)
+    }
+}
+
+/// A scalar that lives where the vectors do.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Slot(pub(super) usize);
+
+impl Slot {
+    pub const ONE: Self = Self(0);
+
+    pub fn after(self, count: usize) -> Self {
+        Self(self.0 + count)
+    }
+}
+
+/// `factor · numerator / Re(denominator)`, or zero if the denominator is.
+#[derive(Clone, Copy, Debug)]
+pub struct Coefficient {
+    pub factor: Complex64,
+    pub numerator: Slot,
+    pub denominator: Slot,
+}
+
+impl Coefficient {
+    pub const ONE: Self = Self::ratio(1.0, Slot::ONE, Slot::ONE);
+
+    pub const fn ratio(factor: f64, numerator: Slot, denominator: Slot) -> Self {
+        Self { factor: Complex64::new(factor, 0.0), numerator, denominator }
+    }
+
+    pub fn constant(factor: impl Into<Complex64>) -> Self {
+        Self { factor: factor.into(), ..Self::ONE }
+    }
+}
+
+/// The squared norm that [`Op::Combine`] takes on its way.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Measure {
+    Nothing,
+    /// Of the new y.
+    Result,
+    /// Of x minus the old y.
+    Gap,
+}
+
+/// An operation's input and output are different vectors, unless it says otherwise. One that
+/// measures is followed by [`Op::Total`] or [`Op::Judge`].
+#[derive(Clone)]
+pub enum Op<T> {
+    /// Applies the filter to each consecutive piece of its size.
+    Filter { filter: Filter, from: Span, to: Span },
+    /// Applies a user's M, or its inverse, in place to each consecutive piece of its size.
+    Custom { m: Arc<dyn Invertible<T>>, inverts: bool, on: Span },
+    /// `out ← base + scale · matrix · x` in the matrix's listed rows. `base` may be `out`. It can
+    /// measure how much `out` changes.
+    Product { matrix: Arc<Sparse<T>>, scale: f64, x: Vector, base: Option<Vector>, out: Vector, measures: bool },
+    /// `y ← keep · y + weight · x`. Without `keep`, whatever y held has no effect, even NaN.
+    Combine { y: Span, keep: Option<Coefficient>, add: Option<(Coefficient, Span)>, measure: Measure },
+    /// Measures xᴴy.
+    Dot { x: Vector, y: Vector },
+    /// Measures the largest |x|.
+    Peak { x: Vector },
+    /// Stores what was measured in `slot`, whose old value goes to `previous`.
+    Total { slot: Slot, previous: Option<Slot> },
+    /// Ends an iteration: applies the stop test to the root of what was measured.
+    Judge,
+    /// Solves in place with a small factored matrix, on the host.
+    SolveOnHost { lu: Arc<Lu>, on: Vector },
+}
+
+impl<T> Op<T> {
+    pub fn clear(y: Vector) -> Self {
+        Self::Combine { y: y.into(), keep: None, add: None, measure: Measure::Nothing }
+    }
+
+    /// `y ← weight · x`.
+    pub fn assign(y: impl Into<Span>, weight: Coefficient, x: impl Into<Span>) -> Self {
+        Self::Combine { y: y.into(), keep: None, add: Some((weight, x.into())), measure: Measure::Nothing }
+    }
+
+    pub fn copy(y: impl Into<Span>, x: impl Into<Span>) -> Self {
+        Self::assign(y, Coefficient::ONE, x)
+    }
+
+    /// `y ← y + weight · x`.
+    pub fn add(y: impl Into<Span>, weight: Coefficient, x: impl Into<Span>) -> Self {
+        Self::blend(y, Coefficient::ONE, weight, x)
+    }
+
+    /// `y ← keep · y + weight · x`.
+    pub fn blend(y: impl Into<Span>, keep: Coefficient, weight: Coefficient, x: impl Into<Span>) -> Self {
+        Self::Combine { y: y.into(), keep: Some(keep), add: Some((weight, x.into())), measure: Measure::Nothing }
+    }
+
+    /// Makes a combination measure something.
+    pub fn measuring(mut self, what: Measure) -> Self {
+        if let Self::Combine { measure, .. } = &mut self {
+            *measure = what;
+        }
+        self
+    }
+
+    pub fn product(out: Vector, base: Option<Vector>, scale: f64, matrix: &Arc<Sparse<T>>, x: Vector) -> Self {
+        Self::Product { matrix: matrix.clone(), scale, x, base, out, measures: false }
+    }
+
+    pub fn total(slot: Slot) -> Self {
+        Self::Total { slot, previous: None }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Routine(pub(super) usize);
+
+pub struct Program<T> {
+    /// The right-hand sides that are solved together.
+    pub columns: usize,
+    pub(super) vectors: Vec<usize>,
+    pub(super) slots: usize,
+    pub(super) routines: Vec<Vec<Op<T>>>,
+}
+
+impl<T> Program<T> {
+    pub fn new(columns: usize) -> Self {
+        Self { columns, vectors: Vec::new(), slots: 1, routines: Vec::new() }
+    }
+
+    /// A vector of `len` elements for each column, zero at first.
+    pub fn vector(&mut self, len: usize) -> Vector {
+        self.vectors.push(len * self.columns);
+        Vector { index: self.vectors.len() - 1, len: len * self.columns }
+    }
+
+    /// The first of `count` new slots.
+    pub fn slots(&mut self, count: usize) -> Slot {
+        self.slots += count;
+        Slot(self.slots - count)
+    }
+
+    pub fn routine(&mut self, ops: impl IntoIterator<Item = Op<T>>) -> Routine {
+        self.routines.push(ops.into_iter().collect());
+        Routine(self.routines.len() - 1)
+    }
+}

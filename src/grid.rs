@@ -1,0 +1,304 @@
+//! Regular grids, and what M assumes at the ends of each axis.
+
+use crate::error::{Error, Result};
+use std::{fmt, str::FromStr};
+
+/// Rows and columns are indexed with 32 bits, on the host as on the device.
+pub(crate) const MAX_UNKNOWNS: usize = 1 << 30;
+
+/// What a stencil finds beyond one end of an axis.
+///
+/// Each variant shows the first row that the stencil (−1, 2, −1) gets.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Wall {
+    /// The other end of the axis: (2, −1, …, −1).
+    Periodic,
+    /// Zero on the grid point just outside: (2, −1).
+    Dirichlet,
+    /// Zero half a cell outside: (3, −1).
+    DirichletHalf,
+    /// No flux half a cell outside: (1, −1).
+    Neumann,
+    /// No flux on the last grid point itself: (2, −2).
+    NeumannNode,
+    /// [`Wall::NeumannNode`] with the wall's rows halved, as finite elements make them: (1, −1).
+    NeumannElement,
+}
+
+impl Wall {
+    /// The walls that mirror the grid, simplest first.
+    pub(crate) const MIRRORS: [Self; 5] = [
+        Self::Dirichlet,
+        Self::Neumann,
+        Self::DirichletHalf,
+        Self::NeumannElement,
+        Self::NeumannNode,
+    ];
+
+    /// The distance from the last grid point to the mirror, in half cells.
+    pub(crate) fn gap(self) -> usize {
+        match self {
+            Self::Dirichlet => 2,
+            Self::DirichletHalf | Self::Neumann | Self::Periodic => 1,
+            Self::NeumannNode | Self::NeumannElement => 0,
+        }
+    }
+
+    /// Whether the mirror image changes sign.
+    pub(crate) fn is_odd(self) -> bool {
+        matches!(self, Self::Dirichlet | Self::DirichletHalf)
+    }
+
+    pub(crate) fn sign(self) -> f64 {
+        if self.is_odd() { -1.0 } else { 1.0 }
+    }
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Periodic => "periodic",
+            Self::Dirichlet => "dirichlet",
+            Self::DirichletHalf => "dirichlet-half",
+            Self::Neumann => "neumann",
+            Self::NeumannNode => "neumann-node",
+            Self::NeumannElement => "neumann-element",
+        }
+    }
+}
+
+impl fmt::Display for Wall {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl FromStr for Wall {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let walls = || [Self::Periodic].into_iter().chain(Self::MIRRORS);
+        walls().find(|wall| wall.name().eq_ignore_ascii_case(text.trim())).ok_or_else(|| {
+            let names: Vec<_> = walls().map(Self::name).collect();
+            Error::invalid(format!("`{text}` is not a wall; use one of {}", names.join(", ")))
+        })
+    }
+}
+
+/// One axis of a [`Grid`]: its number of points and its two walls.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Axis {
+    pub(crate) points: usize,
+    pub(crate) walls: [Wall; 2],
+}
+
+impl Axis {
+    /// An axis with the same wall at both ends.
+    pub fn new(points: usize, wall: Wall) -> Self {
+        Self::between(points, wall, wall)
+    }
+
+    /// An axis with `low` before its first point and `high` after its last.
+    pub fn between(points: usize, low: Wall, high: Wall) -> Self {
+        Self { points, walls: [low, high] }
+    }
+
+    /// The number of grid points.
+    pub fn points(&self) -> usize {
+        self.points
+    }
+
+    /// The walls before the first point and after the last.
+    pub fn walls(&self) -> [Wall; 2] {
+        self.walls
+    }
+
+    pub(crate) fn is_periodic(&self) -> bool {
+        self.walls[0] == Wall::Periodic
+    }
+
+    /// The length of the circulant that this axis is, or is half of.
+    pub(crate) fn period(&self) -> usize {
+        if self.is_periodic() {
+            self.points
+        } else {
+            2 * (self.points - 1) + self.walls[0].gap() + self.walls[1].gap()
+        }
+    }
+
+    /// Mode k makes `k + mode_shift / 2` turns in one period.
+    pub(crate) fn mode_shift(&self) -> usize {
+        self.walls.iter().filter(|wall| wall.is_odd()).count()
+    }
+
+    /// The grid point, and the sign, that a position beyond the ends stands for.
+    pub(crate) fn fold(&self, position: isize) -> Option<(usize, f64)> {
+        if (0..self.points as isize).contains(&position) {
+            return Some((position as usize, 1.0));
+        }
+        let period = self.period() as isize;
+        if self.is_periodic() {
+            return Some((position.rem_euclid(period) as usize, 1.0));
+        }
+        // In half cells from the low mirror, the high mirror stands at `period`.
+        let [low, high] = self.walls;
+        let place = 2 * position + low.gap() as isize;
+        let round_trips = place.div_euclid(2 * period);
+        let mut sign = if round_trips % 2 == 0 { 1.0 } else { low.sign() * high.sign() };
+        let mut place = place.rem_euclid(2 * period);
+        if place > period {
+            (place, sign) = (2 * period - place, sign * high.sign());
+        }
+        let point = usize::try_from(place - low.gap() as isize).ok()? / 2;
+        (point < self.points).then_some((point, sign))
+    }
+
+    /// This axis's factor in W, the scaling of the rows.
+    pub(crate) fn row_weight(&self, point: usize) -> f64 {
+        self.halved_on(Wall::NeumannElement, point)
+    }
+
+    /// The weight that makes the modes orthogonal once a row is scaled by W.
+    pub(crate) fn mode_weight(&self, point: usize) -> f64 {
+        self.halved_on(Wall::NeumannNode, point)
+    }
+
+    fn halved_on(&self, wall: Wall, point: usize) -> f64 {
+        let low = point == 0 && self.walls[0] == wall;
+        let high = point + 1 == self.points && self.walls[1] == wall;
+        if low || high { 0.5 } else { 1.0 }
+    }
+
+    /// The weighted sum of squares of a mode.
+    pub(crate) fn mode_norm(&self, mode: usize) -> f64 {
+        let period = self.period();
+        if self.is_periodic() {
+            period as f64
+        } else if (2 * mode + self.mode_shift()).is_multiple_of(period) {
+            period as f64 / 2.0
+        } else {
+            period as f64 / 4.0
+        }
+    }
+}
+
+/// A regular grid of one to three axes, the last one fastest, with one or more interleaved
+/// unknowns at each point.
+///
+/// ```
+/// use nearcirc::{Axis, Grid, Wall};
+///
+/// let channel = Grid::new([Axis::new(64, Wall::Neumann), Axis::new(256, Wall::Periodic)])?;
+/// assert_eq!(channel.with_components(2)?.unknowns(), 2 * 64 * 256);
+/// # Ok::<(), nearcirc::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Grid {
+    pub(crate) axes: Vec<Axis>,
+    pub(crate) components: usize,
+}
+
+impl Grid {
+    /// The most unknowns that one grid point can hold.
+    pub(crate) const MAX_COMPONENTS: usize = 16;
+
+    /// A grid with one unknown at each point.
+    pub fn new(axes: impl IntoIterator<Item = Axis>) -> Result<Self> {
+        Self { axes: axes.into_iter().collect(), components: 1 }.checked()
+    }
+
+    /// The same grid with `components` unknowns at each point, up to 16.
+    pub fn with_components(self, components: usize) -> Result<Self> {
+        Self { components, ..self }.checked()
+    }
+
+    /// The axes, slowest first.
+    pub fn axes(&self) -> &[Axis] {
+        &self.axes
+    }
+
+    /// The number of points along each axis.
+    pub fn shape(&self) -> Vec<usize> {
+        self.axes.iter().map(Axis::points).collect()
+    }
+
+    /// The number of unknowns at each point.
+    pub fn components(&self) -> usize {
+        self.components
+    }
+
+    /// The size of a system on this grid.
+    pub fn unknowns(&self) -> usize {
+        self.points() * self.components
+    }
+
+    pub(crate) fn ring(points: usize) -> Self {
+        Self { axes: vec![Axis::new(points, Wall::Periodic)], components: 1 }
+    }
+
+    /// Whether this is the paper's case, a plain circulant.
+    pub(crate) fn is_ring(&self) -> bool {
+        self.axes.len() == 1 && self.axes[0].is_periodic() && self.components == 1
+    }
+
+    pub(crate) fn points(&self) -> usize {
+        self.axes.iter().map(Axis::points).product()
+    }
+
+    /// The coordinates of a point; those of absent axes are zero.
+    pub(crate) fn coordinates(&self, mut point: usize) -> [usize; 3] {
+        let mut coordinates = [0; 3];
+        for (coordinate, axis) in coordinates.iter_mut().zip(&self.axes).rev() {
+            (point, *coordinate) = (point / axis.points, point % axis.points);
+        }
+        coordinates
+    }
+
+    pub(crate) fn point(&self, coordinates: [usize; 3]) -> usize {
+        self.axes.iter().zip(coordinates).fold(0, |point, (axis, at)| point * axis.points + at)
+    }
+
+    fn checked(self) -> Result<Self> {
+        let refuse = |message: String| Err(Error::invalid(message));
+        if !(1..=3).contains(&self.axes.len()) {
+            return refuse(format!("a grid has one to three axes, not {}", self.axes.len()));
+        }
+        if !(1..=Self::MAX_COMPONENTS).contains(&self.components) {
+            return refuse(format!(
+                "a grid point holds 1 to {} components, not {}",
+                Self::MAX_COMPONENTS,
+                self.components
+            ));
+        }
+        let unknowns = (self.axes.iter()).try_fold(self.components, |n, a| n.checked_mul(a.points));
+        if !unknowns.is_some_and(|n| (1..=MAX_UNKNOWNS).contains(&n)) {
+            return refuse(format!("a grid holds 1 to {MAX_UNKNOWNS} unknowns; {self} does not"));
+        }
+        for (index, axis) in self.axes.iter().enumerate() {
+            if axis.is_periodic() != (axis.walls[1] == Wall::Periodic) {
+                return refuse(format!("axis {index} is periodic at one end only; it takes two"));
+            }
+            if axis.period() == 0 {
+                return refuse(format!("axis {index} has a wall on each end, so needs two points"));
+            }
+        }
+        Ok(self)
+    }
+}
+
+/// Writes `200x400 grid (dirichlet, dirichlet:neumann)`.
+impl fmt::Display for Grid {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let shape: Vec<_> = self.axes.iter().map(|axis| axis.points.to_string()).collect();
+        let walls = self.axes.iter().map(|axis| match axis.walls {
+            [low, high] if low == high => low.to_string(),
+            [low, high] => format!("{low}:{high}"),
+        });
+        let walls: Vec<_> = walls.collect();
+        let unit = if shape.len() == 1 { "-point" } else { "" };
+        write!(f, "{}{unit} grid ({})", shape.join("x"), walls.join(", "))?;
+        if self.components > 1 {
+            write!(f, " with {} components", self.components)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,79 @@
+//! Solves large, nearly circulant linear systems with the FFT, on any GPU or on the CPU.
+//!
+//! Finite differences, finite elements and convolutions on regular grids give A = M − N, where the
+//! FFT inverts M and N is a small correction for boundaries and defects. Hand over the matrix, and
+//! get an f64 answer whose residual has been checked:
+//!
+//! ```
+//! use nearcirc::{System, sprs::TriMat};
+//!
+//! let n = 100_000;
+//! let mut a = TriMat::new((n, n));
+//! for i in 0..n {
+//!     a.add_triplet(i, i, 2.5);
+//!     if i > 0 {
+//!         a.add_triplet(i, i - 1, -1.0);
+//!         a.add_triplet(i - 1, i, -1.0);
+//!     }
+//! }
+//! let solution = nearcirc::solve(&System::from_matrix(&a.to_csr())?, &vec![1.0; n])?;
+//! assert!(solution.report.relative_residual <= 1e-10);
+//! # Ok::<(), nearcirc::Error>(())
+//! ```
+//!
+//! | To | Use |
+//! |---|---|
+//! | Describe A | [`System`], from a matrix, a [`Circulant`], [`Blocks`] or your own [`Invertible`] M |
+//! | Solve once | [`solve`] |
+//! | Choose the [`Method`] or the [`Backend`], or solve many times | [`Solver::builder`] |
+//! | Keep the vectors in your own GPU buffers | [`Gpu::from_device`] and [`DeviceSolver`] |
+//! | See what would be done | [`SolverBuilder::inspect`] |
+//! | Read and write files | [`io`] |
+//! | Try a ready-made system | [`gallery`] |
+//!
+//! A system that is not solved is an [`Error::Unsolved`], so a wrong x cannot be used by mistake.
+
+#![warn(missing_docs)]
+#![deny(unsafe_code)]
+
+// Each module imports only from those before it.
+mod scalar;
+
+pub mod io;
+
+mod error;
+mod report;
+
+mod grid;
+
+mod algebra;
+
+mod transform;
+
+mod system;
+
+mod backend;
+
+mod method;
+
+mod solver;
+
+pub mod gallery;
+
+#[cfg(test)]
+mod testing;
+
+pub use backend::gpu::Gpu;
+pub use error::{Error, Result, Unsolved};
+pub use grid::{Axis, Grid, Wall};
+pub use report::{Method, Precision, Progress, Report, Solution, Status, Stop, Traffic};
+pub use scalar::Scalar;
+pub use solver::{Backend, DeviceSolver, Inspection, Preconditioner, Solver, SolverBuilder, solve};
+pub use system::{Blocks, Circulant, GridHint, Invertible, Stencil, System};
+
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub use solver::probe;
+
+pub use num_complex::Complex64;
+pub use {sprs, wgpu};

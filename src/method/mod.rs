@@ -1,0 +1,53 @@
+//! The methods, each written once as a [`Program`] that any back end runs.
+//!
+//! Every method solves `scale · A · x = b` from x = 0, for a b of norm about one. Starting guesses,
+//! scaling and the final check belong to the solver.
+
+mod apply;
+pub mod cg;
+pub mod direct;
+pub mod gmres;
+mod preconditioner;
+pub mod stationary;
+
+pub use apply::product;
+pub use preconditioner::{Approximation, Correction};
+
+use crate::backend::{Engine, Goal, Pace, Program, Routine, Vector, Verdict, Watcher};
+use crate::error::Result;
+use crate::scalar::Scalar;
+
+/// A method's input and output. It leaves `b` as it is.
+#[derive(Clone, Copy)]
+pub struct Unknowns {
+    pub b: Vector,
+    pub x: Vector,
+}
+
+impl Unknowns {
+    pub fn new<T>(program: &mut Program<T>, size: usize) -> Self {
+        Self { b: program.vector(size), x: program.vector(size) }
+    }
+}
+
+/// How a method's routines are driven.
+pub enum Recipe {
+    /// One pass that measures nothing.
+    Once(Routine),
+    /// `step` until there is a verdict. The norm of the stop rule is `factor` times what it measures.
+    Loop { start: Routine, step: Routine, pace: Pace, factor: f64 },
+    Gmres(gmres::Gmres),
+}
+
+impl Recipe {
+    pub async fn solve<T: Scalar>(&self, engine: &mut Engine<T>, goal: Goal, watch: Watcher<'_>) -> Result<Verdict> {
+        match *self {
+            Self::Once(routine) => engine.run(&[routine]).await.map(|()| Verdict::Reached),
+            Self::Loop { start, step, pace, factor } => {
+                engine.run(&[start]).await?;
+                engine.iterate(step, Goal { norm: goal.norm / factor, ..goal }, pace, &mut |norm| watch(norm * factor)).await
+            }
+            Self::Gmres(ref gmres) => gmres.solve(engine, goal, watch).await,
+        }
+    }
+}

@@ -1,0 +1,223 @@
+//! What a solve did, and the names of the choices it had.
+
+use crate::error::{Error, Result};
+use num_complex::Complex64;
+use std::{fmt, str::FromStr};
+
+/// Gives an enum the names that the command line and the report use.
+macro_rules! named {
+    ($type:ident, $what:literal, { $($variant:ident => $name:literal),+ $(,)? }) => {
+        impl fmt::Display for $type {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.pad(match self { $(Self::$variant => $name),+ })
+            }
+        }
+
+        impl FromStr for $type {
+            type Err = Error;
+
+            fn from_str(text: &str) -> Result<Self> {
+                match text {
+                    $($name => Ok(Self::$variant),)+
+                    _ => Err(Error::invalid(format!("`{text}` is not {}; use one of {}", $what, [$($name),+].join(", ")))),
+                }
+            }
+        }
+    };
+}
+
+/// How to solve.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Method {
+    /// Chooses M and the method from the system, and tries the next best if that fails.
+    #[default]
+    Auto,
+    /// The paper's iteration, x ← M⁻¹(Nx + b).
+    Smw,
+    /// The same, extrapolated by a factor ω.
+    Esmw,
+    /// [`Method::Smw`] with a block-diagonal M.
+    BlockJacobi,
+    /// One block after another, each using the newest values of the others.
+    BlockGaussSeidel,
+    /// A direct solve for an N of low rank, or none, with iterative refinement.
+    Woodbury,
+    /// Preconditioned conjugate gradients, for a Hermitian definite A of either sign.
+    Cg,
+    /// Preconditioned, restarted GMRES.
+    Gmres,
+    /// A dense LU of A on the CPU, for up to 4,096 unknowns.
+    DenseLu,
+}
+
+named!(Method, "a method", {
+    Auto => "auto",
+    Smw => "smw",
+    Esmw => "esmw",
+    BlockJacobi => "block-jacobi",
+    BlockGaussSeidel => "block-gauss-seidel",
+    Woodbury => "woodbury",
+    Cg => "cg",
+    Gmres => "gmres",
+    DenseLu => "dense-lu",
+});
+
+/// The arithmetic on the GPU. The CPU always works in f64, and so does the answer.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Precision {
+    /// f64 where the device has it, unless f32 with refinement is measured to be faster.
+    #[default]
+    Auto,
+    /// f32 on the device, refined in f64 on the host.
+    F32,
+    /// f64 on the device.
+    F64,
+}
+
+named!(Precision, "a precision", { Auto => "auto", F32 => "f32", F64 => "f64" });
+
+impl Precision {
+    pub(crate) fn epsilon(self) -> f64 {
+        if self == Self::F32 { f32::EPSILON.into() } else { f64::EPSILON }
+    }
+
+    /// The size of a real number.
+    pub(crate) fn bytes(self) -> usize {
+        if self == Self::F32 { 4 } else { 8 }
+    }
+}
+
+/// When to stop.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Stop {
+    /// ‖b − Ax‖₂ ≤ tol·‖b‖₂.
+    #[default]
+    Residual,
+    /// The paper's rule, ‖x⁽ᵏ⁺¹⁾ − x⁽ᵏ⁾‖₂ ≤ tol. It bounds neither the residual nor the error. For a
+    /// direct or a Krylov method, a step is one round of refinement.
+    Step,
+}
+
+named!(Stop, "a stop rule", { Residual => "residual", Step => "step" });
+
+/// How a solve ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Status {
+    /// Solved: the stop rule is met.
+    Converged,
+    /// Solved as well as f64 allows: refinement has stopped gaining, the backward error is at most
+    /// 1e-14, the relative residual at most 1e-3, and nothing showed A to be singular.
+    RoundingLimit,
+    /// The iteration limit came first.
+    MaxIterations,
+    /// The iterates grow.
+    Diverged,
+    /// The residual has stopped falling.
+    Stalled,
+    /// A is singular and b is out of its range, or the method needs M⁻¹ and M is singular.
+    Singular,
+    /// The progress callback asked to stop.
+    Cancelled,
+}
+
+named!(Status, "a status", {
+    Converged => "converged",
+    RoundingLimit => "rounding_limit",
+    MaxIterations => "max_iterations",
+    Diverged => "diverged",
+    Stalled => "stalled",
+    Singular => "singular",
+    Cancelled => "cancelled",
+});
+
+impl Status {
+    /// Whether x is an answer.
+    pub fn is_solved(self) -> bool {
+        matches!(self, Self::Converged | Self::RoundingLimit)
+    }
+}
+
+/// What really ran, and how good the answer is. With several right-hand sides, the figures are the
+/// worst one's.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Report {
+    /// How the solve ended.
+    pub status: Status,
+    /// Never [`Method::Auto`].
+    pub method: Method,
+    /// Why this method, M and back end were used, in words.
+    pub reason: String,
+    /// The GPU's name; `None` on the CPU.
+    pub adapter: Option<String>,
+    /// The arithmetic of the method. Never [`Precision::Auto`].
+    pub precision: Precision,
+    /// The arithmetic in which the residual was checked. It is f64 unless the vectors stayed in the
+    /// buffers of an f32 [`DeviceSolver`](crate::DeviceSolver).
+    pub check_precision: Precision,
+    /// The number of unknowns.
+    pub n: usize,
+    /// A direct solve counts its rounds of refinement, the first solve included.
+    pub iterations: usize,
+    /// The ω of [`Method::Esmw`].
+    pub omega: Option<Complex64>,
+    /// ‖b − Ax‖₂ / ‖b‖₂, recomputed from A, b and the x returned.
+    pub relative_residual: f64,
+    /// ‖b − Ax‖∞ / (‖A‖∞‖x‖∞ + ‖b‖∞).
+    pub backward_error: f64,
+    /// What the stop rule saw after each iteration: the relative residual, or the step's length.
+    pub history: Vec<f64>,
+    /// All that a second right-hand side would not repeat.
+    pub setup_seconds: f64,
+    /// The rest, with transfers and the final check.
+    pub solve_seconds: f64,
+    /// `None` on the CPU.
+    pub gpu: Option<Traffic>,
+}
+
+/// What the host asked of the GPU during one solve.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Traffic {
+    /// Kernel launches, with those that returned at once after convergence.
+    pub dispatches: u64,
+    /// Command buffers.
+    pub submissions: u64,
+    /// From the host to the device.
+    pub bytes_uploaded: u64,
+    /// From the device to the host.
+    pub bytes_downloaded: u64,
+}
+
+impl std::ops::AddAssign for Traffic {
+    fn add_assign(&mut self, other: Self) {
+        self.dispatches += other.dispatches;
+        self.submissions += other.submissions;
+        self.bytes_uploaded += other.bytes_uploaded;
+        self.bytes_downloaded += other.bytes_downloaded;
+    }
+}
+
+/// A checked answer.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Solution<T> {
+    /// One solution after another, if there were several right-hand sides.
+    pub x: Vec<T>,
+    /// How it was found, and how good it is.
+    pub report: Report,
+}
+
+/// What a progress callback is told.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The iterations so far.
+    pub iterations: usize,
+    /// The latest entry of [`Report::history`].
+    pub estimate: f64,
+}

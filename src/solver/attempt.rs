@@ -1,0 +1,240 @@
+//! One strategy on one back end, for vectors in the host's memory.
+
+use super::journal::Journal;
+use super::options::Options;
+use super::refinement::{Check, Refinement, Round, Rules};
+use super::strategy::Strategy;
+use crate::algebra::vector::{Norms, clear, copy, norms, project_out, update};
+use crate::backend::{Engine, Placement, Program};
+use crate::error::Result;
+use crate::method::{Recipe, Unknowns};
+use crate::report::{Precision, Traffic};
+use crate::scalar::{Scalar, cast};
+use crate::system::HostOperator;
+use num_complex::Complex64;
+use std::sync::Arc;
+
+/// A batch grows until its vectors fill the device, or overflow a CPU's cache.
+const BATCH_ELEMENTS: usize = 1 << 21;
+const MAX_BATCH: usize = 64;
+
+/// A method that is ready to run on a batch of a fixed width.
+pub struct Runner<U> {
+    pub engine: Engine<U>,
+    pub recipe: Recipe,
+    pub unknowns: Unknowns,
+}
+
+impl<U: Scalar> Runner<U> {
+    async fn new(size: usize, width: usize, placement: &Placement, plan: impl FnOnce(&mut Program<U>, Unknowns) -> Recipe) -> Result<Self> {
+        let mut program = Program::new(width);
+        let unknowns = Unknowns::new(&mut program, size);
+        let recipe = plan(&mut program, unknowns);
+        Ok(Self { engine: Engine::new(program, placement).await?, recipe, unknowns })
+    }
+
+    async fn run<T: Scalar>(&mut self, residuals: &[T], columns: &[Refinement], rules: &Rules, journal: &mut Journal<'_>) -> Result<()> {
+        let size = residuals.len() / columns.len();
+        self.engine.write(self.unknowns.b, |b| {
+            for (index, b) in b.chunks_mut(size).enumerate() {
+                match columns.get(index).filter(|column| column.status.is_none()).map(Refinement::weight) {
+                    Some(weight) => update(b, &residuals[index * size..], |_, r| cast::<T, U>(r) * weight),
+                    None => clear(b),
+                }
+            }
+        })?;
+        journal.run_round(&self.recipe, &mut self.engine, columns, rules).await
+    }
+
+    async fn read<T: Scalar>(&mut self, corrections: &mut [T], columns: &[Refinement], rules: &Rules) -> Result<()> {
+        let size = corrections.len() / columns.len();
+        let take = |x: &[U]| {
+            for ((correction, x), column) in corrections.chunks_mut(size).zip(x.chunks(size)).zip(columns) {
+                let factor = column.correction_factor(rules);
+                if column.status.is_none() {
+                    update(correction, x, |_, x| cast::<U, T>(x) * factor);
+                }
+            }
+        };
+        self.engine.read(self.unknowns.x, take).await
+    }
+}
+
+/// A real system with a complex ω iterates in complex numbers, and keeps the real part.
+enum AnyRunner<T> {
+    Native(Runner<T>),
+    Complex(Runner<Complex64>),
+}
+
+macro_rules! with_runner {
+    ($any:expr, $runner:ident => $body:expr) => {
+        match $any {
+            AnyRunner::Native($runner) => $body,
+            AnyRunner::Complex($runner) => $body,
+        }
+    };
+}
+
+/// A with the room to check an x against it.
+pub struct Checker<T> {
+    a: HostOperator<T>,
+    residuals: Vec<T>,
+    /// The best iterates, while later ones are tried.
+    best: Vec<T>,
+}
+
+impl<T: Scalar> Checker<T> {
+    pub fn new(a: HostOperator<T>) -> Self {
+        Self { a, residuals: Vec::new(), best: Vec::new() }
+    }
+}
+
+pub struct Attempt<T> {
+    pub strategy: Arc<Strategy<T>>,
+    pub placement: Placement,
+    /// By width.
+    runners: Vec<(usize, AnyRunner<T>)>,
+}
+
+impl<T: Scalar> Attempt<T> {
+    pub fn new(strategy: Arc<Strategy<T>>, placement: Placement) -> Self {
+        Self { strategy, placement, runners: Vec::new() }
+    }
+
+    /// Plans for `count` right-hand sides unless that is done. Returns how many go in a batch, and
+    /// whether there was anything to plan.
+    pub async fn prepare(&mut self, count: usize, options: &Options) -> Result<(usize, bool)> {
+        let (strategy, placement, size) = (&self.strategy, &self.placement, self.strategy.splitting.size());
+        let widest = if strategy.can_batch() { (BATCH_ELEMENTS / size).clamp(1, MAX_BATCH) } else { 1 };
+        let width = count.div_ceil(count.div_ceil(widest));
+        let is_new = self.runners.iter().all(|runner| runner.0 != width);
+        if is_new {
+            let runner = if strategy.needs_complex() {
+                let plan = |program: &mut _, unknowns| strategy.plan_iteration(program, unknowns, options, placement.precision(), &strategy.splitting.cast());
+                AnyRunner::Complex(Runner::new(size, width, placement, plan).await?)
+            } else {
+                // In f64 the device can refine on its own, and spare the transfers.
+                let refines_itself = matches!(placement, Placement::Gpu(_, Precision::F64));
+                let plan = |program: &mut _, unknowns| strategy.plan(program, unknowns, options, refines_itself, placement.precision());
+                AnyRunner::Native(Runner::new(size, width, placement, plan).await?)
+            };
+            // One plan for single solves and one for batches is all that is kept.
+            self.runners.retain(|runner| runner.0 == 1);
+            self.runners.push((width, runner));
+        }
+        Ok((width, is_new))
+    }
+
+    /// The runner of a single right-hand side, once it is prepared.
+    #[cfg(feature = "cli")]
+    pub fn single_runner(&mut self) -> Option<&mut Runner<T>> {
+        self.runners.iter_mut().find_map(|(width, any)| match any {
+            AnyRunner::Native(runner) if *width == 1 => Some(runner),
+            _ => None,
+        })
+    }
+
+    pub fn take_traffic(&mut self) -> Option<Traffic> {
+        let mut total = None;
+        for traffic in self.runners.iter_mut().filter_map(|(_, any)| with_runner!(any, runner => runner.engine.take_traffic())) {
+            *total.get_or_insert_default() += traffic;
+        }
+        total
+    }
+
+    /// Refines one batch until each column has a status, and leaves the best iterates in `x`.
+    pub async fn refine(&mut self, width: usize, batch: Batch<'_, T>, checker: &mut Checker<T>, rules: &Rules, journal: &mut Journal<'_>) -> Result<Vec<Refinement>> {
+        let Batch { b, b_norms, x, starts_at_zero } = batch;
+        let (strategy, size) = (&*self.strategy, self.strategy.splitting.size());
+        let any = &mut self.runners.iter_mut().find(|runner| runner.0 == width).expect("the width was prepared").1;
+        let Checker { a, residuals, best } = checker;
+        residuals.resize(b.len(), T::ZERO);
+        let rows = |index: usize| index * size..(index + 1) * size;
+
+        // From x = 0 with nothing to set aside, b is the first residual and the correction is x.
+        let mut is_fresh = starts_at_zero && strategy.splitting.apart.rows.is_empty() && strategy.null_space.left.is_empty();
+        let mut columns: Vec<Refinement> = (0..b_norms.len())
+            .map(|index| {
+                let (b, x, r) = (&b[rows(index)], &mut x[rows(index)], &mut residuals[rows(index)]);
+                let unchanged = Check { residual: b_norms[index], solution: Norms::default(), open_residual: b_norms[index].two, out_of_range: 0.0 };
+                let (open_b, check) = if is_fresh { (b_norms[index].two, unchanged) } else { start(strategy, a, b, x, r) };
+                Refinement::new(b_norms[index], open_b, check, rules, || a.term_size(x))
+            })
+            .collect();
+
+        let mut has_saved = vec![false; columns.len()];
+        while columns.iter().any(|column| column.status.is_none()) {
+            with_runner!(&mut *any, runner => {
+                runner.run(if is_fresh { b } else { &residuals[..] }, &columns, rules, journal).await?;
+                runner.read(if is_fresh { &mut *x } else { &mut residuals[..] }, &columns, rules).await?;
+            });
+            let open: Vec<usize> = (0..columns.len()).filter(|&index| columns[index].status.is_none()).collect();
+            let mut checks = Vec::new();
+            for &index in &open {
+                let (x, r) = (&mut x[rows(index)], &mut residuals[rows(index)]);
+                let mut step = None;
+                if is_fresh {
+                    project_out(&strategy.null_space.right, x);
+                } else {
+                    if columns[index].latest_is_best {
+                        best.resize(b.len(), T::ZERO);
+                        copy(&mut best[rows(index)], x);
+                        has_saved[index] = true;
+                    }
+                    project_out(&strategy.null_space.right, r);
+                    step = Some(norms(r).two);
+                    update(x, r, |x, correction| x + correction);
+                }
+                let check = check(strategy, a, &b[rows(index)], x, r);
+                checks.push((check, step.unwrap_or(check.solution.two)));
+            }
+            let worst = open.iter().zip(&checks).map(|(&index, (check, _))| check.residual.two / b_norms[index].two);
+            let round = journal.close_round(worst.fold(0.0, f64::max), rules);
+            for (&index, (check, step)) in open.iter().zip(checks) {
+                columns[index].assess(&check, &Round { step, ..round }, rules, || a.term_size(&x[rows(index)]));
+            }
+            is_fresh = false;
+        }
+        for index in (0..columns.len()).filter(|&index| !columns[index].latest_is_best) {
+            if has_saved[index] { copy(&mut x[rows(index)], &best[rows(index)]) } else { clear(&mut x[rows(index)]) }
+        }
+        Ok(columns)
+    }
+}
+
+/// Some right-hand sides with their norms and their starting guesses, one after another.
+pub struct Batch<'a, T> {
+    pub b: &'a [T],
+    pub b_norms: &'a [Norms],
+    pub x: &'a mut [T],
+    pub starts_at_zero: bool,
+}
+
+/// Sets the rows that are solved apart, and checks the guess. Also returns the norm of the
+/// right-hand side that is left for the other rows.
+fn start<T: Scalar>(strategy: &Strategy<T>, a: &mut HostOperator<T>, b: &[T], x: &mut [T], r: &mut [T]) -> (f64, Check) {
+    let apart = &strategy.splitting.apart;
+    let open_b = if apart.rows.is_empty() {
+        norms(b).two
+    } else {
+        let mut only_apart = vec![T::ZERO; x.len()];
+        apart.solve(b, &mut only_apart);
+        check(strategy, a, b, &only_apart, r).open_residual
+    };
+    if open_b == 0.0 {
+        clear(x);
+    }
+    project_out(&strategy.null_space.right, x);
+    apart.solve(b, x);
+    (open_b, check(strategy, a, b, x, r))
+}
+
+/// Recomputes r = b − Ax, and leaves in `r` the part that a correction can remove.
+fn check<T: Scalar>(strategy: &Strategy<T>, a: &mut HostOperator<T>, b: &[T], x: &[T], r: &mut [T]) -> Check {
+    copy(r, b);
+    a.add_product(-1.0, x, r);
+    let (residual, apart) = (norms(r), &strategy.splitting.apart);
+    apart.clear(r);
+    let open_residual = if apart.rows.is_empty() { residual.two } else { norms(r).two };
+    Check { residual, solution: norms(x), open_residual, out_of_range: project_out(&strategy.null_space.left, r) }
+}

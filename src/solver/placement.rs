@@ -1,0 +1,91 @@
+//! Which back end and which precision.
+
+use super::options::{Backend, Options};
+use crate::backend::Placement;
+use crate::backend::gpu::Gpu;
+use crate::error::{Error, Result};
+use crate::report::{Method, Precision};
+use crate::scalar::Scalar;
+use crate::system::Splitting;
+
+/// One core's time for one product with M⁻¹, for each unknown.
+const CORE_SECONDS: f64 = 1.5e-8;
+/// Opening a device and compiling its kernels.
+const DEVICE_SECONDS: f64 = 1.0;
+/// f32 takes two or three rounds, so it must be this much faster to win.
+const F32_WINS_ABOVE: f64 = 3.0;
+/// With a worse M, a round in f32 gains under two digits.
+const F32_MAX_CONDITION: f64 = 1e5;
+
+/// Whether a hardware GPU would be worth opening. A direct solve never is: it would spend its time
+/// on the transfers.
+pub fn gpu_might_pay<T: Scalar>(method: Method, splitting: &Splitting<T>, options: &Options) -> bool {
+    let products = if matches!(method, Method::Woodbury | Method::DenseLu) { 0 } else { options.max_iterations.min(100) };
+    // Memory bandwidth keeps more cores than this from helping.
+    let cores = rayon::current_num_threads().min(4);
+    let work = (products * splitting.size()) as f64 * options.right_hand_sides as f64;
+    !splitting.m.has_custom_block() && !splitting.a.has_custom_term() && work * CORE_SECONDS / cores as f64 > DEVICE_SECONDS
+}
+
+pub async fn place<T: Scalar>(method: Method, splitting: &Splitting<T>, options: &Options) -> Result<Placement> {
+    let gpu = match &options.backend {
+        _ if method == Method::DenseLu => None,
+        Backend::Gpu(gpu) => Some(gpu.clone()),
+        Backend::Auto if gpu_might_pay(method, splitting, options) => {
+            Gpu::hardware().filter(|gpu| options.precision != Precision::F64 || gpu.supports_f64())
+        }
+        Backend::Auto | Backend::Cpu => None,
+    };
+    let Some(gpu) = gpu else { return Ok(Placement::Cpu) };
+    // A software adapter does both precisions at the CPU's speed.
+    let may_be_slow = options.precision == Precision::Auto && gpu.supports_f64() && !gpu.is_software();
+    let precision = match may_be_slow && f32_is_faster(gpu.measure_f64_slowdown().await?, splitting.m.condition()) {
+        true => Precision::F32,
+        false => native_precision(&gpu, options.precision)?,
+    };
+    Ok(Placement::Gpu(gpu, precision))
+}
+
+/// The precision asked for, or else the best that the device has.
+pub fn native_precision(gpu: &Gpu, asked: Precision) -> Result<Precision> {
+    match (asked, gpu.supports_f64()) {
+        (Precision::F64, false) => Err(Error::Unsupported(format!(
+            "{} has no f64; use the precision auto or f32, which gives f64 answers too",
+            gpu.name()
+        ))),
+        (Precision::F32, _) | (_, false) => Ok(Precision::F32),
+        (_, true) => Ok(Precision::F64),
+    }
+}
+
+fn f32_is_faster(f64_slowdown: f64, condition: f64) -> bool {
+    f64_slowdown > F32_WINS_ABOVE && condition < F32_MAX_CONDITION
+}
+
+/// Where to finish in f64 after f32 has stalled, if the options leave that open.
+pub fn after_f32_stall(placement: &Placement, options: &Options) -> Option<Placement> {
+    match placement {
+        Placement::Gpu(gpu, Precision::F32) if options.precision == Precision::Auto && gpu.supports_f64() => {
+            Some(Placement::Gpu(gpu.clone(), Precision::F64))
+        }
+        Placement::Gpu(_, Precision::F32) => after_device_error(placement, options),
+        _ => None,
+    }
+}
+
+/// Where to go when the device cannot run the system, if the options leave that open.
+pub fn after_device_error(placement: &Placement, options: &Options) -> Option<Placement> {
+    matches!((placement, &options.backend), (Placement::Gpu(..), Backend::Auto)).then_some(Placement::Cpu)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn f32_needs_a_slow_f64_and_a_fair_condition() {
+        assert!(f32_is_faster(16.0, 20.0));
+        assert!(!f32_is_faster(1.8, 20.0));
+        assert!(!f32_is_faster(16.0, 1e9));
+    }
+}

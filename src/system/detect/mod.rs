@@ -1,0 +1,150 @@
+//! Finds M in a sparse A. A wrong guess only makes N larger: N = M − A is always exact.
+
+mod layout;
+mod stencil;
+mod walls;
+mod wrapped;
+
+pub use wrapped::by_wrapped_diagonals;
+
+use super::convolution::Convolution;
+use super::host::HostOperator;
+use super::operator::Operator;
+use super::splitting::{Apart, NOISE};
+use crate::algebra::sparse::Sparse;
+use crate::error::{Error, Result};
+use crate::grid::{Axis, Grid, Wall};
+use crate::scalar::Scalar;
+use std::sync::{Arc, OnceLock};
+
+/// Above this Péclet number, dropping the convection spoils M more than dropping the walls does.
+const MILD_CONVECTION: f64 = 50.0;
+
+/// What you know of the grid behind a matrix, for [`System::with_grid`](crate::System::with_grid).
+#[derive(Clone, Debug, Default)]
+pub struct GridHint {
+    shape: Option<Vec<usize>>,
+    walls: Option<Vec<[Wall; 2]>>,
+    components: Option<usize>,
+}
+
+impl GridHint {
+    /// Leaves everything to be found.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The number of points along each axis, the last axis fastest.
+    #[must_use]
+    pub fn shape(self, shape: &[usize]) -> Self {
+        Self { shape: Some(shape.to_vec()), ..self }
+    }
+
+    /// The low and the high wall of each axis. One pair serves for all axes.
+    #[must_use]
+    pub fn walls(self, walls: &[[Wall; 2]]) -> Self {
+        Self { walls: Some(walls.to_vec()), ..self }
+    }
+
+    /// The number of interleaved unknowns at each point.
+    #[must_use]
+    pub fn components(self, components: usize) -> Self {
+        Self { components: Some(components), ..self }
+    }
+
+    pub(super) fn names_axes(&self) -> bool {
+        self.shape.is_some() || self.walls.is_some()
+    }
+}
+
+/// The grid and the stencil of a sparse A.
+pub struct Structure<T> {
+    /// A without the rows and columns in `apart`.
+    pub a: Operator<T>,
+    pub apart: Arc<Apart<T>>,
+    /// M with A's own stencil: periodic along each axis that has no mirror symmetry.
+    pub faithful: Arc<Convolution>,
+    /// M with A's own walls: the stencil is made symmetric where it must be.
+    pub walled: Arc<Convolution>,
+    /// For a plain line, its circulant, which is cheaper to apply than a mirrored M.
+    pub ring: Option<Arc<Convolution>>,
+    /// Whether `walled` is likely the better preconditioner.
+    pub prefers_walls: bool,
+    is_hermitian: OnceLock<bool>,
+}
+
+impl<T: Scalar> Structure<T> {
+    pub fn find(whole: &Arc<Sparse<T>>, hint: &GridHint) -> Result<Self> {
+        let apart = Arc::new(Apart::find(whole));
+        let sparse = if apart.rows.is_empty() { whole.clone() } else { Arc::new(whole.without(&apart.mask(whole.height))) };
+        let a = Operator { sparse, terms: Vec::new() };
+        let (grid, places) = layout::find(whole, hint)?;
+        let (mut taps, is_regular) = stencil::fit(&a.sparse, &grid, places);
+        let is_hermitian = OnceLock::new();
+        let must_stay_hermitian = !is_regular && *is_hermitian.get_or_init(|| HostOperator::new(&a).is_hermitian());
+        if must_stay_hermitian {
+            taps = stencil::hermitian_part(&taps);
+        }
+        let grid = match &hint.walls {
+            Some(walls) => with_walls(&grid, walls)?,
+            None => walls::find(&a.sparse, grid, &taps, must_stay_hermitian),
+        };
+
+        let walled_axes = || (0..grid.axes.len()).filter(|&axis| !grid.axes[axis].is_periodic());
+        let on = |grid: Grid| {
+            let mirrored = (0..grid.axes.len()).filter(|&axis| !grid.axes[axis].is_periodic());
+            let taps = mirrored.fold(taps.clone(), |taps, axis| stencil::even_part(&taps, axis));
+            Arc::new(Convolution::from_taps(grid, taps))
+        };
+        let opened = |axes: &mut dyn Iterator<Item = usize>| {
+            let mut open = grid.clone();
+            axes.filter(|_| hint.walls.is_none()).for_each(|axis| open.axes[axis].walls = [Wall::Periodic; 2]);
+            open
+        };
+        let walled = on(grid.clone());
+        let open = opened(&mut walled_axes().filter(|&axis| stencil::asymmetry(&taps, axis) > NOISE));
+        let faithful = if open == grid { walled.clone() } else { on(open) };
+        let line = opened(&mut walled_axes());
+        let ring = (line.is_ring() && line != faithful.grid).then(|| on(line));
+        let prefers_walls = walled_axes().all(|axis| stencil::cell_peclet(&taps, axis) * grid.axes[axis].points as f64 <= MILD_CONVECTION);
+        Ok(Self { a, apart, faithful, walled, ring, prefers_walls, is_hermitian })
+    }
+
+    pub fn is_hermitian(&self) -> bool {
+        *self.is_hermitian.get_or_init(|| HostOperator::new(&self.a).is_hermitian())
+    }
+}
+
+fn with_walls(grid: &Grid, walls: &[[Wall; 2]]) -> Result<Grid> {
+    if walls.len() != 1 && walls.len() != grid.axes.len() {
+        return Err(Error::invalid(format!(
+            "walls are given for {} axes, but the grid has {}; give the grid's shape, and walls for each axis",
+            walls.len(),
+            grid.axes.len()
+        )));
+    }
+    let axes = grid.axes.iter().zip(walls.iter().cycle());
+    Grid::new(axes.map(|(axis, &[low, high])| Axis::between(axis.points, low, high)))?.with_components(grid.components)
+}
+
+/// Sampling is seeded, so the same matrix always gives the same M.
+fn sampler() -> fastrand::Rng {
+    fastrand::Rng::with_seed(0x6e65_6172)
+}
+
+/// The value that most of `values` hold, and their spread around it. Where no value has a majority
+/// it is their mean, without the outliers that a local defect makes.
+fn typical<T: Scalar>(values: &mut [T]) -> (T, f64) {
+    const OUTLIER: f64 = 1e3;
+    if values.is_empty() {
+        return (T::ZERO, 0.0);
+    }
+    let middle = values.len() / 2;
+    let order = |a: &T, b: &T| (a.widen().re.total_cmp(&b.widen().re)).then(a.widen().im.total_cmp(&b.widen().im));
+    let median = *values.select_nth_unstable_by(middle, order).1;
+    let mut distances: Vec<f64> = values.iter().map(|&value| (value - median).modulus()).collect();
+    let spread = *distances.select_nth_unstable_by(middle, f64::total_cmp).1;
+    let near: Vec<T> = values.iter().map(|&value| value - median).filter(|gap| gap.modulus() <= OUTLIER * spread).collect();
+    let share = 1.0 / near.len() as f64;
+    (median + near.into_iter().map(|gap| gap * share).sum(), spread)
+}

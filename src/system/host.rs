@@ -1,0 +1,121 @@
+//! A, N and M⁻¹ applied to the caller's slices in f64: for the final check, and for set-up.
+
+use super::operator::{LowRank, Operator, Square, Term};
+use super::splitting::Diagonal;
+use crate::algebra::vector::{clear, copy, dot, norms, random, update};
+use crate::scalar::{Scalar, normalizer};
+use crate::transform::{Capacity, Filter, HostPlan};
+
+impl HostPlan {
+    pub fn of<T: Scalar>(filter: &Filter, elements: usize) -> Self {
+        Self::new(filter.plan(!T::IS_COMPLEX, elements, Capacity::HOST, f64::EPSILON))
+    }
+}
+
+pub struct HostOperator<T> {
+    pub operator: Operator<T>,
+    /// A plan for each term that is a convolution.
+    plans: Vec<Option<HostPlan>>,
+    scratch: Vec<T>,
+}
+
+impl<T: Scalar> HostOperator<T> {
+    pub fn new(operator: &Operator<T>) -> Self {
+        let plan = |(_, term): &(f64, Term<T>)| match term {
+            Term::Square { square: Square::Convolution(m), .. } => Some(HostPlan::of::<T>(&m.filter(1.0), m.grid.unknowns())),
+            _ => None,
+        };
+        Self { operator: operator.clone(), plans: operator.terms.iter().map(plan).collect(), scratch: Vec::new() }
+    }
+
+    /// `out += scale · operator · x`.
+    pub fn add_product(&mut self, scale: f64, x: &[T], out: &mut [T]) {
+        self.operator.sparse.add_product(scale, x, out);
+        for ((sign, term), plan) in self.operator.terms.iter().zip(&mut self.plans) {
+            match term {
+                Term::LowRank(LowRank { p, q }) => {
+                    let mut weights = vec![T::ZERO; q.height];
+                    q.add_product(sign * scale, x, &mut weights);
+                    p.add_product(1.0, &weights, out);
+                }
+                Term::Square { square, row, column } => {
+                    let x = &x[*column..][..square.size()];
+                    self.scratch.resize(x.len(), T::ZERO);
+                    if let Some(plan) = plan {
+                        plan.run(x, &mut self.scratch);
+                    } else if let Square::Custom(m) = square {
+                        copy(&mut self.scratch, x);
+                        m.multiply(&mut self.scratch);
+                    }
+                    update(&mut out[*row..][..x.len()], &self.scratch, |out, term| out + term * (sign * scale));
+                }
+            }
+        }
+    }
+
+    pub fn product(&mut self, scale: f64, x: &[T]) -> Vec<T> {
+        let mut out = vec![T::ZERO; x.len()];
+        self.add_product(scale, x, &mut out);
+        out
+    }
+
+    /// ‖|A|·|x|‖₂, or a bound on it: the size of the terms whose rounding makes a residual.
+    pub fn term_size(&self, x: &[T]) -> f64 {
+        let mut sizes = vec![0.0; x.len()];
+        self.operator.sparse.triplets().for_each(|(row, column, value)| sizes[row] += value.modulus() * x[column].modulus());
+        let dense = Operator { terms: self.operator.terms.clone(), ..Operator::zero(x.len()) };
+        norms(&sizes).two + dense.norm() * norms(x).two
+    }
+
+    /// Whether uᴴ(Av) = (Au)ᴴv to rounding for two random vectors.
+    pub fn is_hermitian(&mut self) -> bool {
+        let scale = normalizer(self.operator.norm());
+        let [u, v] = [3, 4].map(|seed| random::<T>(self.operator.size(), seed));
+        let (au, av) = (self.product(scale, &u), self.product(scale, &v));
+        (dot(&u, &av) - dot(&au, &v)).modulus() <= 1e-11 * norms(&av).two
+    }
+
+    /// The matrix, stored by columns.
+    pub fn to_dense(&mut self) -> Vec<T> {
+        let size = self.operator.size();
+        let mut dense = vec![T::ZERO; size * size];
+        if let Some(sparse) = self.operator.as_sparse() {
+            sparse.triplets().for_each(|(row, column, value)| dense[column * size + row] = value);
+            return dense;
+        }
+        let mut unit = vec![T::ZERO; size];
+        for (index, column) in dense.chunks_mut(size).enumerate() {
+            clear(&mut unit);
+            unit[index] = T::ONE;
+            self.add_product(1.0, &unit, column);
+        }
+        dense
+    }
+}
+
+/// `(scale · M)⁻¹`.
+pub struct HostInverse<T> {
+    m: Diagonal<T>,
+    plans: Vec<Option<HostPlan>>,
+}
+
+impl<T: Scalar> HostInverse<T> {
+    pub fn new(m: &Diagonal<T>) -> Self {
+        let plans = m.groups().map(|group| {
+            Some(HostPlan::of::<T>(&group.square.convolution()?.inverse_filter(m.scale()), group.rows().len()))
+        });
+        Self { m: m.clone(), plans: plans.collect() }
+    }
+
+    pub fn solve(&mut self, b: &[T]) -> Vec<T> {
+        let mut x = b.to_vec();
+        for (group, plan) in self.m.groups().zip(&mut self.plans) {
+            match (plan, group.square) {
+                (Some(plan), _) => plan.run(&b[group.rows()], &mut x[group.rows()]),
+                (None, Square::Custom(m)) => m.solve(&mut x[group.rows()]),
+                (None, Square::Convolution(_)) => unreachable!("every convolution has a plan"),
+            }
+        }
+        x
+    }
+}

@@ -1,0 +1,183 @@
+//! N as P·Q with few columns in P, and the small matrix Q·M⁻¹·P.
+//!
+//! That matrix has the non-zero eigenvalues of M⁻¹N, and the identity minus it is Woodbury's
+//! capacitance matrix.
+
+use super::host::HostInverse;
+use super::operator::{LowRank, Operator, Term};
+use super::splitting::Diagonal;
+use crate::algebra::sparse::{Run, Sparse};
+use crate::algebra::vector::{map_pieces, norms};
+use crate::scalar::{Scalar, normalizer};
+use crate::transform::Green;
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+/// A column of P with more entries than this is cheaper to transform than to look up.
+const SHORT: usize = 32;
+
+/// Q·M⁻¹·P.
+pub struct Projection<T> {
+    /// Stored by columns.
+    pub matrix: Vec<T>,
+    /// A bound on the terms that were summed in each row.
+    pub row_sizes: Vec<f64>,
+    /// (scale · M)⁻¹·P, if M⁻¹ dies away so fast that this is sparse.
+    pub response: Option<Sparse<T>>,
+}
+
+impl<T: Scalar> LowRank<T> {
+    /// U·Vᵀ from the columns of U and V.
+    pub fn from_columns(size: usize, u: &[impl AsRef<[T]>], v: &[impl AsRef<[T]>]) -> Self {
+        let scales: Vec<f64> = u.iter().map(|column| normalizer(norms(column.as_ref()).max)).collect();
+        let (mut p, mut q) = (Sparse::zero(size, u.len()), Sparse::zero(v.len(), size));
+        for row in 0..size {
+            let entry = |(index, scale): (usize, &f64)| (index as isize - row as isize, u[index].as_ref()[row] * *scale);
+            p.push(row..row + 1, scales.iter().enumerate().map(entry));
+        }
+        for (index, (column, scale)) in v.iter().zip(&scales).enumerate() {
+            q.push(index..index + 1, (-(index as isize)..).zip(column.as_ref().iter().map(|&value| value * (1.0 / scale))));
+        }
+        Self { p: Arc::new(p), q: Arc::new(q) }
+    }
+
+    /// B·Bᴴ for an orthonormal B, with Q = Bᴴ.
+    pub fn projector(size: usize, basis: &[Vec<T>]) -> Self {
+        let entries = || basis.iter().enumerate().flat_map(|(index, vector)| (0..size).map(move |row| (row, index, vector[row])));
+        let adjoint = entries().map(|(row, index, value)| (index, row, value.conjugate()));
+        Self {
+            p: Arc::new(Sparse::from_triplets(size, basis.len(), entries().collect())),
+            q: Arc::new(Sparse::from_triplets(basis.len(), size, adjoint.collect())),
+        }
+    }
+
+    /// Factors N, if that takes at most `limit` columns.
+    pub fn of(n: &Operator<T>, limit: usize) -> Option<Self> {
+        let mut all = Self::of_sparse(&n.sparse, limit)?;
+        for (sign, term) in &n.terms {
+            let Term::LowRank(factors) = term else { return None };
+            all = all.joined(*sign, factors);
+        }
+        (all.rank() <= limit).then_some(all)
+    }
+
+    /// Covers the entries with as few whole rows and columns as a greedy look finds: the long rows
+    /// as rows, and the rest by rows or by columns, whichever are fewer.
+    fn of_sparse(n: &Sparse<T>, limit: usize) -> Option<Self> {
+        let is_long = |run: &Run| run.width() > SHORT;
+        let long_rows: usize = n.runs().iter().filter(|run| is_long(run)).map(|run| run.rows().len()).sum();
+        let room = (n.listed_rows().saturating_sub(1).min(limit)).saturating_sub(long_rows);
+        let mut columns = BTreeSet::new();
+        let mut short_rows = n.runs().iter().filter(|run| !is_long(run)).flat_map(Run::rows);
+        let has_fewer_columns = long_rows <= limit && short_rows.all(|row| {
+            columns.extend(n.row(row).map(|(column, _)| column));
+            columns.len() <= room
+        });
+        if !has_fewer_columns || columns.is_empty() {
+            return (n.listed_rows() <= limit).then(|| Self::by_rows(n));
+        }
+        let rest = Self::by_columns(&n.select(|run| !is_long(run)), &Vec::from_iter(columns));
+        Some(Self::by_rows(&n.select(is_long)).joined(1.0, &rest))
+    }
+
+    fn by_rows(n: &Sparse<T>) -> Self {
+        let rank = n.listed_rows();
+        let (mut p, mut q) = (Sparse::zero(n.height, rank), Sparse::zero(rank, n.width));
+        for (index, row) in n.runs().iter().flat_map(|run| run.rows()).enumerate() {
+            p.push(row..row + 1, [(index as isize - row as isize, T::ONE)]);
+            q.push(index..index + 1, n.row(row).map(|(column, value)| (column as isize - index as isize, value)));
+        }
+        Self { p: Arc::new(p), q: Arc::new(q) }
+    }
+
+    fn by_columns(n: &Sparse<T>, columns: &[usize]) -> Self {
+        let scale = normalizer(n.norm());
+        let p = n.triplets().map(|(row, column, value)| (row, columns.partition_point(|&c| c < column), value * scale));
+        let q = columns.iter().enumerate().map(|(index, &column)| (index, column, T::ONE * (1.0 / scale)));
+        Self {
+            p: Arc::new(Sparse::from_triplets(n.height, columns.len(), p.collect())),
+            q: Arc::new(Sparse::from_triplets(columns.len(), n.width, q.collect())),
+        }
+    }
+
+    /// `self + sign · other`.
+    pub fn joined(&self, sign: f64, other: &Self) -> Self {
+        let (size, rank) = (self.p.height, self.rank() + other.rank());
+        let (mut p, mut q) = (Sparse::zero(size, rank), Sparse::zero(rank, size));
+        p.append(&other.p, 0, self.rank());
+        q.append(&self.q, 0, 0);
+        q.append(&other.q.map(|value| value * sign), self.rank(), 0);
+        Self { p: Arc::new(p.plus(1.0, &self.p)), q: Arc::new(q) }
+    }
+
+    pub fn rank(&self) -> usize {
+        self.q.height
+    }
+
+    /// The entries of each column of P, or `None` for a long column.
+    fn short_columns(&self) -> Vec<Option<Vec<(usize, T)>>> {
+        let mut columns = vec![Some(Vec::new()); self.rank()];
+        for (row, column, value) in self.p.triplets() {
+            columns[column].take_if(|entries| entries.len() == SHORT);
+            columns[column].iter_mut().for_each(|entries| entries.push((row, value)));
+        }
+        columns
+    }
+
+    /// The solves with M that [`Self::project`] needs.
+    pub fn solves(&self, m: &Diagonal<T>) -> usize {
+        self.short_columns().iter().filter(|column| column.is_none() || m.single().is_none()).count()
+    }
+
+    /// For a sparse N and a single convolution this takes one transform, whatever the rank.
+    pub fn project(&self, m: &Diagonal<T>) -> Projection<T> {
+        let (rank, size, scale) = (self.rank(), self.p.height, m.scale());
+        let mut columns = self.short_columns();
+        let green = m.single().filter(|_| columns.iter().any(Option::is_some)).map(|m| Green::new(&m.inverse().symbol, m.is_real));
+        let mut matrix = vec![T::ZERO; rank * rank];
+        let mut largest = 0.0;
+        if let Some(green) = &green {
+            let entries: Vec<_> = self.q.triplets().map(|(row, column, value)| (row, green.site(column), value * scale)).collect();
+            let peaks = map_pieces(&mut matrix, rank, rank * entries.len(), |start, result| {
+                let mut peak = 0.0f64;
+                for &(row, weight) in columns[start / rank].iter().flatten() {
+                    let source = green.site(row);
+                    for &(index, site, value) in &entries {
+                        let response = T::narrow(green.entry(site, source)) * weight;
+                        peak = peak.max(response.modulus_squared());
+                        result[index] += value * response;
+                    }
+                }
+                peak.sqrt()
+            });
+            largest = peaks.into_iter().fold(0.0, f64::max);
+        } else {
+            columns.fill(None);
+        }
+        let mut inverse = None;
+        for index in (0..rank).filter(|&index| columns[index].is_none()) {
+            let (mut unit, mut column) = (vec![T::ZERO; rank], vec![T::ZERO; size]);
+            unit[index] = T::ONE;
+            self.p.add_product(1.0, &unit, &mut column);
+            let response = inverse.get_or_insert_with(|| HostInverse::new(m)).solve(&column);
+            largest = norms(&response).max.max(largest);
+            self.q.add_product(scale, &response, &mut matrix[index * rank..]);
+        }
+        let row_size = |row| largest * scale * self.q.row(row).map(|(_, value)| value.modulus()).sum::<f64>();
+        let response = green.filter(|_| inverse.is_none()).and_then(|green| self.short_response(&green));
+        Projection { matrix, row_sizes: (0..rank).map(row_size).collect(), response }
+    }
+
+    fn short_response(&self, green: &Green) -> Option<Sparse<T>> {
+        let ((below, above), size) = (green.reach()?, self.p.height);
+        if (below + above + 1) * self.p.nonzeros() > size / 8 {
+            return None;
+        }
+        let spread = |(source, column, weight): (usize, usize, T)| {
+            (source + size - above..=source + size + below).map(move |row| {
+                (row % size, column, T::narrow(green.entry(green.site(row % size), green.site(source))) * weight)
+            })
+        };
+        Some(Sparse::from_triplets(size, self.rank(), self.p.triplets().flat_map(spread).collect()))
+    }
+}

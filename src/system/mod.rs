@@ -1,0 +1,244 @@
+//! The matrix A, and the ways to split it into M − N.
+
+mod blocks;
+mod circulant;
+mod convolution;
+mod detect;
+mod host;
+mod inverse;
+mod low_rank;
+mod null_space;
+mod operator;
+mod spectrum;
+mod splitting;
+
+pub use blocks::Blocks;
+pub use circulant::{Circulant, Invertible, Stencil};
+pub use detect::GridHint;
+pub(crate) use detect::Structure;
+pub(crate) use host::HostOperator;
+pub(crate) use null_space::NullSpace;
+pub(crate) use operator::{LowRank, Operator, Square, Term};
+pub(crate) use spectrum::Spectrum;
+pub(crate) use splitting::{Apart, Diagonal, Group, Splitting};
+
+use crate::algebra::sparse::Sparse;
+use crate::algebra::vector::finite_norms;
+use crate::error::{Error, Result};
+use crate::grid::{Grid, MAX_UNKNOWNS};
+use crate::scalar::Scalar;
+use std::borrow::Borrow;
+use std::sync::{Arc, OnceLock};
+use std::time::Instant;
+
+/// A square matrix A = M − N, where M is easy to invert and N is small. Clones share their data.
+///
+/// ```
+/// use nearcirc::sprs::TriMat;
+/// use nearcirc::{Circulant, System};
+///
+/// // tridiag(−1, 4, −1) is a circulant without its two corners.
+/// let n = 1000;
+/// let mut corners = TriMat::new((n, n));
+/// corners.add_triplet(0, n - 1, -1.0);
+/// corners.add_triplet(n - 1, 0, -1.0);
+/// let system = System::new(Circulant::from_stencil(n, &[-1.0, 4.0, -1.0])?, corners.to_csr())?;
+///
+/// assert_eq!(system.multiply(&vec![1.0; n])?[..2], [3.0, 2.0]);
+/// # Ok::<(), nearcirc::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct System<T> {
+    pub(crate) a: Operator<T>,
+    /// The user's own M and N.
+    pub(crate) given: Option<Arc<Splitting<T>>>,
+    /// Whether the user named a grid or walls, which the paper's methods then use too.
+    has_grid_hint: bool,
+    pub(crate) has_blocks: bool,
+    structure: Arc<OnceLock<Option<Structure<T>>>>,
+    pub(crate) assembly_seconds: f64,
+}
+
+impl<T: Scalar> System<T> {
+    /// A = M − N, with a sparse N.
+    pub fn new(m: Circulant<T>, n: impl Borrow<sprs::CsMat<T>>) -> Result<Self> {
+        Self::from_circulant(m).minus(n.borrow())
+    }
+
+    /// A sparse A, in which the solver finds M and N.
+    pub fn from_matrix(a: &sprs::CsMat<T>) -> Result<Self> {
+        let started = Instant::now();
+        let (rows, columns) = a.shape();
+        if rows != columns || rows == 0 {
+            return Err(Error::invalid(format!("A is {rows}×{columns}; it must be square, and not empty")));
+        }
+        let a = Sparse::from_sprs("A", a)?;
+        Ok(Self::of(a.into(), None, started.elapsed().as_secs_f64()))
+    }
+
+    /// A = M.
+    pub fn from_circulant(m: Circulant<T>) -> Self {
+        Self::from_square(Square::Convolution(m.convolution))
+    }
+
+    /// A = M, for an M of your own. Follow it with [`Self::minus`] or [`Self::minus_low_rank`].
+    pub fn from_invertible(m: impl Invertible<T> + 'static) -> Result<Self> {
+        if !(1..=MAX_UNKNOWNS).contains(&m.size()) {
+            return Err(Error::invalid(format!("M must have 1 to {MAX_UNKNOWNS} rows, not {}", m.size())));
+        }
+        Ok(Self::from_square(Square::Custom(Arc::new(m))))
+    }
+
+    /// A sparse A with the M to split it by: N = M − A.
+    pub fn from_splitting(a: &sprs::CsMat<T>, m: Circulant<T>) -> Result<Self> {
+        let started = Instant::now();
+        let a = Self::from_matrix(a)?.a;
+        Error::check_size("the first column of M", a.size(), m.grid().unknowns())?;
+        let m = Diagonal::new([Square::Convolution(m.convolution)]);
+        Ok(Self::given(Splitting::new(a, m, Arc::new(Apart::none())), started.elapsed().as_secs_f64()))
+    }
+
+    /// Subtracts a sparse matrix from A, which adds it to N.
+    pub fn minus(self, n: &sprs::CsMat<T>) -> Result<Self> {
+        let started = Instant::now();
+        Error::check_size("a column of N", self.size(), n.rows())?;
+        Error::check_size("a row of N", self.size(), n.cols())?;
+        Ok(self.subtract(&Sparse::from_sprs("N", n)?.into(), started))
+    }
+
+    /// Subtracts U·Vᵀ from A without forming it. `u` and `v` are the columns of the two n×r factors.
+    /// V is transposed and not conjugated.
+    pub fn minus_low_rank(self, u: &[impl AsRef<[T]>], v: &[impl AsRef<[T]>]) -> Result<Self> {
+        let started = Instant::now();
+        if u.len() != v.len() {
+            let (left, right) = (u.len(), v.len());
+            return Err(Error::invalid(format!("U has {left} columns and V has {right}; N = U·Vᵀ needs equally many")));
+        }
+        for (index, (u, v)) in u.iter().zip(v).enumerate() {
+            for (name, column) in [("U", u.as_ref()), ("V", v.as_ref())] {
+                let what = format!("column {index} of {name}");
+                Error::check_size(&what, self.size(), column.len())?;
+                finite_norms(&what, column)?;
+            }
+        }
+        let n = Operator::of_term(self.size(), Term::LowRank(LowRank::from_columns(self.size(), u, v)));
+        Ok(self.subtract(&n, started))
+    }
+
+    /// Divides a sparse A into diagonal blocks of these sizes, and reads a circulant off each.
+    pub fn with_blocks(self, sizes: &[usize]) -> Result<Self> {
+        let started = Instant::now();
+        let a = self.sparse("blocks")?;
+        let total = sizes.iter().fold(0usize, |total, &size| total.saturating_add(size));
+        if total != self.size() {
+            return Err(Error::invalid(format!("the block sizes add up to {total}, but A has {} rows", self.size())));
+        }
+        if let Some(index) = sizes.iter().position(|&size| size == 0) {
+            return Err(Error::invalid(format!("block {index} (counted from 0) has size 0; leave it out")));
+        }
+        let splitting = detect::by_wrapped_diagonals(a, sizes);
+        Ok(Self { has_blocks: true, ..Self::given(splitting, self.assembly_seconds + started.elapsed().as_secs_f64()) })
+    }
+
+    /// Tells the solver the grid that a sparse A comes from, or part of it. The rest is found.
+    pub fn with_grid(self, hint: &GridHint) -> Result<Self> {
+        let started = Instant::now();
+        let structure = Structure::find(self.sparse("a grid")?, hint)?;
+        let seconds = self.assembly_seconds + started.elapsed().as_secs_f64();
+        Ok(Self {
+            has_grid_hint: hint.names_axes(),
+            structure: Arc::new(OnceLock::from(Some(structure))),
+            ..Self::of(self.a, None, seconds)
+        })
+    }
+
+    /// n, the number of unknowns.
+    pub fn size(&self) -> usize {
+        self.a.size()
+    }
+
+    /// The grid that A was given on or appears to come from. `None` if A is neither sparse nor built
+    /// from one [`Circulant`].
+    pub fn grid(&self) -> Option<Grid> {
+        let given = self.given.as_ref().and_then(|given| given.m.single()).map(|m| m.grid.clone());
+        given.or_else(|| Some(self.structure()?.faithful.grid.clone()))
+    }
+
+    /// A·x, in f64.
+    pub fn multiply(&self, x: &[T]) -> Result<Vec<T>> {
+        Error::check_size("x", self.size(), x.len())?;
+        Ok(HostOperator::new(&self.a).product(1.0, x))
+    }
+
+    /// A as a CSR matrix. `None` if it has a dense kernel, low-rank factors or an M of your own.
+    pub fn to_matrix(&self) -> Option<sprs::CsMat<T>> {
+        Some(self.a.as_sparse()?.to_sprs())
+    }
+
+    pub(crate) fn from_sparse(a: Sparse<T>) -> Self {
+        Self::of(a.into(), None, 0.0)
+    }
+
+    /// The same sparse A, as if it had come as a matrix.
+    pub(crate) fn without_splitting(self) -> Self {
+        Self::of(self.a, None, 0.0)
+    }
+
+    /// ‖A‖∞.
+    pub(crate) fn checked_norm(&self) -> Result<f64> {
+        let overflow = || Error::invalid("the sum of a row of A overflows; scale the system down");
+        Some(self.a.norm()).filter(|norm| norm.is_finite()).ok_or_else(overflow)
+    }
+
+    /// What detection finds in a sparse A.
+    pub(crate) fn structure(&self) -> Option<&Structure<T>> {
+        self.structure.get_or_init(|| Structure::find(self.a.as_sparse()?, &GridHint::new()).ok()).as_ref()
+    }
+
+    /// The splitting of the paper's methods: the user's, or else one plain circulant.
+    pub(crate) fn paper_splitting(&self) -> Arc<Splitting<T>> {
+        if let Some(given) = &self.given {
+            return given.clone();
+        }
+        Arc::new(match self.has_grid_hint.then(|| self.structure()).flatten() {
+            Some(structure) => {
+                let m = Diagonal::new([Square::Convolution(structure.faithful.clone())]);
+                Splitting::new(self.a.clone(), m, Arc::new(Apart::none()))
+            }
+            None if self.a.terms.is_empty() => detect::by_wrapped_diagonals(&self.a.sparse, &[self.size()]),
+            None => unreachable!("only a sparse A comes without a splitting"),
+        })
+    }
+
+    fn of(a: Operator<T>, given: Option<Arc<Splitting<T>>>, assembly_seconds: f64) -> Self {
+        Self { a, given, has_grid_hint: false, has_blocks: false, structure: Arc::default(), assembly_seconds }
+    }
+
+    fn given(splitting: Splitting<T>, seconds: f64) -> Self {
+        Self::of(splitting.a.clone(), Some(Arc::new(splitting)), seconds)
+    }
+
+    fn from_square(square: Square<T>) -> Self {
+        let started = Instant::now();
+        let (a, n) = ((&square).into(), Operator::zero(square.size()));
+        let splitting = Splitting { a, m: Diagonal::new([square]), n, apart: Arc::new(Apart::none()) };
+        Self::given(splitting, started.elapsed().as_secs_f64())
+    }
+
+    fn subtract(&self, n: &Operator<T>, started: Instant) -> Self {
+        let old = self.paper_splitting();
+        let splitting = Splitting { a: old.a.plus(-1.0, n), m: old.m.clone(), n: old.n.plus(1.0, n), apart: old.apart.clone() };
+        Self { has_blocks: self.has_blocks, ..Self::given(splitting, self.assembly_seconds + started.elapsed().as_secs_f64()) }
+    }
+
+    fn sparse(&self, what: &str) -> Result<&Arc<Sparse<T>>> {
+        let refusal = || Error::invalid(format!("only a sparse A can be given {what}; this one has a dense part"));
+        self.a.as_sparse().ok_or_else(refusal)
+    }
+}
+
+impl<T: Scalar> std::fmt::Debug for System<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("System").field("size", &self.size()).finish_non_exhaustive()
+    }
+}

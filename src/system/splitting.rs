@@ -1,0 +1,238 @@
+//! A = M − N.
+
+use super::convolution::Convolution;
+use super::operator::{Operator, Square};
+use crate::algebra::sparse::Sparse;
+use crate::scalar::{Scalar, normalizer};
+use crate::grid::Grid;
+use crate::transform::Tap;
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// Entries of N below this share of a row of M are taken for rounding in the assembly of A.
+pub const NOISE: f64 = 1e-7;
+
+/// M: one or more square blocks along the diagonal.
+#[derive(Clone)]
+pub struct Diagonal<T> {
+    /// Each with its first row.
+    blocks: Vec<(usize, Square<T>)>,
+    scale: f64,
+}
+
+/// Neighbouring equal blocks, which are transformed as one batch.
+pub struct Group<'a, T> {
+    pub square: &'a Square<T>,
+    pub start: usize,
+    pub copies: usize,
+}
+
+impl<T: Scalar> Group<'_, T> {
+    pub fn rows(&self) -> Range<usize> {
+        self.start..self.start + self.copies * self.square.size()
+    }
+}
+
+impl<T: Scalar> Diagonal<T> {
+    pub fn new(squares: impl IntoIterator<Item = Square<T>>) -> Self {
+        // Equal blocks become one object, and so share one D and one plan.
+        const REMEMBERED: usize = 64;
+        let (mut distinct, mut start) = (Vec::<Arc<Convolution>>::new(), 0);
+        let blocks = squares.into_iter().map(|mut square| {
+            if let Square::Convolution(m) = &mut square {
+                match distinct.iter().rev().take(REMEMBERED).find(|earlier| *earlier == m) {
+                    Some(earlier) => *m = earlier.clone(),
+                    None => distinct.push(m.clone()),
+                }
+            }
+            start += square.size();
+            (start - square.size(), square)
+        });
+        let blocks: Vec<_> = blocks.collect();
+        let has_custom = blocks.iter().any(|(_, square)| square.convolution().is_none());
+        let norm = distinct.iter().map(|m| m.norm()).fold(0.0, f64::max);
+        Self { blocks, scale: if has_custom { 1.0 } else { normalizer(norm) } }
+    }
+
+    /// An M that only sets the scale, for the methods that use none.
+    pub fn multiple_of_identity(a: &Operator<T>) -> Self {
+        let weight = Tap { offset: [0; 3], row: 0, column: 0, value: (1.0 / normalizer(a.norm())).into() };
+        Self::new([Square::Convolution(Arc::new(Convolution::from_taps(Grid::ring(a.size()), vec![weight])))])
+    }
+
+    pub fn size(&self) -> usize {
+        self.blocks.last().map_or(0, |(start, square)| start + square.size())
+    }
+
+    /// The power of two that brings M to size one. The methods work on the system times this.
+    pub fn scale(&self) -> f64 {
+        self.scale
+    }
+
+    pub fn blocks(&self) -> impl ExactSizeIterator<Item = Group<'_, T>> {
+        self.blocks.iter().map(|(start, square)| Group { square, start: *start, copies: 1 })
+    }
+
+    pub fn groups(&self) -> impl Iterator<Item = Group<'_, T>> {
+        let are_equal = |a: &(usize, Square<T>), b: &(usize, Square<T>)| {
+            a.1.convolution().zip(b.1.convolution()).is_some_and(|(a, b)| Arc::ptr_eq(a, b))
+        };
+        (self.blocks.chunk_by(are_equal)).map(|run| Group { square: &run[0].1, start: run[0].0, copies: run.len() })
+    }
+
+    /// M, if it is one convolution.
+    pub fn single(&self) -> Option<&Arc<Convolution>> {
+        if let [(_, square)] = &self.blocks[..] { square.convolution() } else { None }
+    }
+
+    pub fn convolutions(&self) -> impl Iterator<Item = &Arc<Convolution>> {
+        self.groups().filter_map(|group| group.square.convolution())
+    }
+
+    pub fn has_custom_block(&self) -> bool {
+        self.blocks.iter().any(|(_, square)| square.convolution().is_none())
+    }
+
+    pub fn singular_block(&self) -> Option<usize> {
+        self.blocks.iter().position(|(_, square)| square.convolution().is_some_and(|m| m.inverse().is_singular))
+    }
+
+    pub fn condition(&self) -> f64 {
+        self.convolutions().map(|m| m.inverse().condition).fold(1.0, f64::max)
+    }
+
+    pub fn to_operator(&self) -> Operator<T> {
+        let operators: Vec<Operator<T>> = self.blocks.iter().map(|(_, square)| square.into()).collect();
+        let pieces: Vec<_> = self.blocks().zip(&operators).map(|(block, piece)| (block.start, block.start, piece)).collect();
+        Operator::assemble(self.size(), &pieces)
+    }
+
+    pub fn cast<U: Scalar>(&self) -> Diagonal<U> {
+        Diagonal::new(self.blocks.iter().map(|(_, square)| square.cast()))
+    }
+}
+
+impl<T: Scalar> fmt::Display for Diagonal<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.blocks.len() > 1 {
+            write!(f, "{} diagonal blocks, the first ", self.blocks.len())?;
+        }
+        match &self.blocks[0].1 {
+            Square::Convolution(m) => m.fmt(f),
+            Square::Custom(_) => f.write_str("a matrix with its own solve"),
+        }
+    }
+}
+
+/// The rows of A that hold nothing off the diagonal, such as an obstacle's cells. Each is solved on
+/// its own, and the methods see the system without them.
+pub struct Apart<T> {
+    pub rows: Vec<usize>,
+    pub diagonal: Vec<T>,
+}
+
+impl<T: Scalar> Apart<T> {
+    pub fn none() -> Self {
+        Self { rows: Vec::new(), diagonal: Vec::new() }
+    }
+
+    pub fn find(a: &Sparse<T>) -> Self {
+        let (mut apart, mut next) = (Self::none(), 0);
+        let mut add = |rows: Range<usize>, value: T| {
+            apart.diagonal.extend(rows.clone().map(|_| value));
+            apart.rows.extend(rows);
+        };
+        for run in a.runs() {
+            add(next..run.rows().start, T::ZERO);
+            if let (1, Some((0, value))) = (run.width(), a.entries(run).next()) {
+                add(run.rows(), value);
+            }
+            next = run.rows().end;
+        }
+        add(next..a.height, T::ZERO);
+        apart
+    }
+
+    pub fn mask(&self, size: usize) -> Vec<bool> {
+        let mut mask = vec![false; size];
+        self.rows.iter().for_each(|&row| mask[row] = true);
+        mask
+    }
+
+    pub fn empty_row(&self) -> Option<usize> {
+        self.diagonal.iter().position(|&value| value == T::ZERO).map(|index| self.rows[index])
+    }
+
+    /// Sets these rows of x. An empty row gets zero.
+    pub fn solve(&self, b: &[T], x: &mut [T]) {
+        for (&row, &value) in self.rows.iter().zip(&self.diagonal) {
+            x[row] = Self::divide(b[row], value);
+        }
+    }
+
+    /// The division of [`Self::solve`], as a matrix.
+    pub fn inverse(&self, size: usize) -> Sparse<T> {
+        let entries = self.rows.iter().zip(&self.diagonal).map(|(&row, &value)| (row, row, Self::divide(T::ONE, value)));
+        Sparse::from_triplets(size, size, entries.collect())
+    }
+
+    fn divide(value: T, by: T) -> T {
+        // Complex division squares its divisor, which would overflow for a penalty such as 1e200.
+        let scale = normalizer(by.modulus());
+        if by == T::ZERO { T::ZERO } else { value / (by * scale) * scale }
+    }
+
+    pub fn clear(&self, x: &mut [T]) {
+        self.rows.iter().for_each(|&row| x[row] = T::ZERO);
+    }
+}
+
+pub struct Splitting<T> {
+    /// A, without the rows and columns in `apart`.
+    pub a: Operator<T>,
+    pub m: Diagonal<T>,
+    /// M − A. In the rows that are solved apart it is zero: M's own equations fill them, and their
+    /// values are discarded.
+    pub n: Operator<T>,
+    pub apart: Arc<Apart<T>>,
+}
+
+impl<T: Scalar> Splitting<T> {
+    pub fn new(a: Operator<T>, m: Diagonal<T>, apart: Arc<Apart<T>>) -> Self {
+        let mut n = m.to_operator().plus(-1.0, &a);
+        if !apart.rows.is_empty() {
+            n.sparse = Arc::new(n.sparse.without_rows(&apart.rows));
+        }
+        Self { a, m, n, apart }
+    }
+
+    pub fn size(&self) -> usize {
+        self.a.size()
+    }
+
+    /// The splitting in another scalar type. No rows are solved apart.
+    pub fn cast<U: Scalar>(&self) -> Splitting<U> {
+        Splitting { a: self.a.cast(), m: self.m.cast(), n: self.n.cast(), apart: Arc::new(Apart::none()) }
+    }
+
+    /// N without the rows that hold only noise.
+    pub fn significant(&self) -> Operator<T> {
+        let smallest_row = |m: &Arc<Convolution>| m.row_sizes.iter().copied().fold(f64::INFINITY, f64::min);
+        let floor = NOISE * self.m.convolutions().map(smallest_row).reduce(f64::min).unwrap_or(0.0);
+        let sparse = self.n.sparse.select(|run| self.n.sparse.row_sum(run) > floor);
+        Operator { sparse: Arc::new(sparse), terms: self.n.terms.clone() }
+    }
+
+    /// How far A is from M, in words.
+    pub fn distance(&self) -> String {
+        let n = self.significant();
+        let total = |of: &Sparse<T>| -> f64 { of.runs().iter().map(|run| of.row_sum(run) * run.rows().len() as f64).sum() };
+        if n.terms.is_empty() && self.a.terms.is_empty() {
+            let (rows, share) = (n.sparse.listed_rows(), 100.0 * total(&n.sparse) / total(&self.a.sparse));
+            format!("N = M − A touches {rows} of {} rows and weighs {share:.1}% of A", self.size())
+        } else {
+            format!("‖N‖ is about {:.1e} times ‖A‖", n.norm() / self.a.norm())
+        }
+    }
+}

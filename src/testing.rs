@@ -1,0 +1,37 @@
+//! What the unit tests share.
+
+use crate::algebra::vector::norms;
+use crate::backend::Placement;
+use crate::{Complex64, Gpu, Precision, Scalar};
+use std::f64::consts::TAU;
+use std::sync::LazyLock;
+
+/// The adapter at hand. Having none fails the test, unless `NEARCIRC_SKIP_GPU` is set.
+pub fn gpu() -> Option<Gpu> {
+    static GPU: LazyLock<Gpu> = LazyLock::new(|| Gpu::new().expect("set NEARCIRC_SKIP_GPU=1 to skip GPU tests"));
+    std::env::var_os("NEARCIRC_SKIP_GPU").is_none().then(|| GPU.clone())
+}
+
+/// The CPU, and each precision of `gpu`.
+pub fn placements_on(gpu: Option<Gpu>) -> Vec<Placement> {
+    let precisions = gpu.iter().flat_map(|gpu| {
+        let f64 = gpu.supports_f64().then_some(Precision::F64);
+        [Precision::F32].into_iter().chain(f64).map(|precision| Placement::Gpu(gpu.clone(), precision))
+    });
+    [Placement::Cpu].into_iter().chain(precisions).collect()
+}
+
+pub fn placements() -> Vec<Placement> {
+    placements_on(gpu())
+}
+
+pub fn naive_dft(x: &[Complex64]) -> Vec<Complex64> {
+    let turn = |jk: usize| Complex64::cis(-TAU * (jk % x.len()) as f64 / x.len() as f64);
+    (0..x.len()).map(|k| x.iter().enumerate().map(|(j, x)| x * turn(j * k)).sum()).collect()
+}
+
+pub fn relative_error<T: Scalar>(found: &[T], expected: &[T]) -> f64 {
+    assert_eq!(found.len(), expected.len());
+    let difference: Vec<T> = found.iter().zip(expected).map(|(&a, &b)| a - b).collect();
+    norms(&difference).two / norms(expected).two
+}

@@ -1,0 +1,303 @@
+//! One pass on the CPU, a cache-sized tile of short transforms at a time.
+
+use super::array::SharedArray;
+use crate::algebra::vector::map_pieces;
+use crate::scalar::Values;
+use crate::transform::line::Link;
+use crate::transform::{Lanes, Map, Pass, Port, Roots, Step};
+use num_complex::Complex64;
+use rustfft::{Fft, FftPlanner};
+use std::cell::RefCell;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// A tile fills part of a core's second-level cache.
+const TILE_POINTS: usize = 1 << 14;
+const MAX_TILE_WIDTH: usize = 16;
+/// Keeps the rows of a tile out of each other's cache sets.
+const ROW_PADDING: usize = 4;
+
+thread_local! {
+    static WORKSPACE: RefCell<Vec<Complex64>> = const { RefCell::new(Vec::new()) };
+}
+
+/// One real or complex line of a short transform in a stored array.
+#[derive(Clone, Copy, Default)]
+struct Strand {
+    line_start: usize,
+    slot: usize,
+    /// The slot's last digit, which sets the twiddle factors.
+    phase: usize,
+    /// An odd strand out is paired with a copy of itself, which is not stored.
+    is_copy: bool,
+}
+
+type Strands = [[Strand; 2]; MAX_TILE_WIDTH];
+
+pub struct HostPass {
+    pass: Pass,
+    forward: Arc<dyn Fft<f64>>,
+    backward: Arc<dyn Fft<f64>>,
+    roots: Roots,
+    width: usize,
+}
+
+impl HostPass {
+    pub fn new(pass: Pass, planner: &mut FftPlanner<f64>) -> Self {
+        let room = if pass.is_strided() { TILE_POINTS.max(4 * pass.len) } else { TILE_POINTS / 8 };
+        Self {
+            forward: planner.plan_fft_forward(pass.len),
+            backward: planner.plan_fft_inverse(pass.len),
+            roots: Roots::new(if pass.after > 1 { pass.len * pass.after } else { 1 }),
+            width: 1 << (room / pass.len).clamp(1, MAX_TILE_WIDTH).ilog2(),
+            pass,
+        }
+    }
+
+    pub fn run(&self, array: &SharedArray) {
+        let (transforms, pitch) = (self.pass.transforms(), self.pass.len + ROW_PADDING);
+        let scratch = self.forward.get_inplace_scratch_len().max(self.backward.get_inplace_scratch_len());
+        let work = 2 * transforms * self.pass.len;
+        map_pieces(&mut vec![(); transforms], self.width, work, |first, tile| {
+            WORKSPACE.with_borrow_mut(|workspace| {
+                let needed = tile.len() * pitch + scratch;
+                workspace.resize(needed.max(workspace.len()), Complex64::default());
+                let (rows, scratch) = workspace.split_at_mut(tile.len() * pitch);
+                let transforms = first..first + tile.len();
+                Tile { host: self, pass: &self.pass, array, transforms, rows, pitch }.run(scratch);
+            });
+        });
+    }
+
+    fn transform(&self, index: usize, row: &mut [Complex64], scratch: &mut [Complex64]) {
+        let pass = &self.pass;
+        match &pass.step {
+            Step::Forward => self.forward.process_with_scratch(row, scratch),
+            Step::Backward => self.backward.process_with_scratch(row, scratch),
+            Step::Convolve { table, repeat } => {
+                let first = index / pass.inner * pass.len * pass.inner + index % pass.inner;
+                let (factors, step) = (&table[first / repeat % table.len()..], pass.inner / repeat);
+                self.forward.process_with_scratch(row, scratch);
+                if step == 1 {
+                    row.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
+                } else {
+                    row.iter_mut().zip(factors.iter().step_by(step)).for_each(|(value, factor)| *value *= factor);
+                }
+                self.backward.process_with_scratch(row, scratch);
+            }
+        }
+    }
+}
+
+struct Tile<'a> {
+    host: &'a HostPass,
+    pass: &'a Pass,
+    array: &'a SharedArray<'a>,
+    transforms: Range<usize>,
+    rows: &'a mut [Complex64],
+    pitch: usize,
+}
+
+impl Tile<'_> {
+    fn run(&mut self, scratch: &mut [Complex64]) {
+        let (host, pass) = (self.host, self.pass);
+        if self.array.is_in_place() && !pass.is_strided() && pass.load == pass.store && is_plain(&pass.load) {
+            for index in self.transforms.clone() {
+                let row = index * pass.len..(index + 1) * pass.len;
+                self.array.with_target(row, |row| host.transform(index, row, scratch));
+            }
+            return;
+        }
+        let is_backward = matches!(pass.step, Step::Backward);
+        let (inputs, outputs) = (self.strands(&pass.load), self.strands(&pass.store));
+        if pass.halved && is_backward {
+            self.load_halves(&inputs);
+        } else {
+            self.load(&inputs);
+            if is_backward {
+                self.twiddle(&inputs, |root| root.conj());
+            }
+        }
+        for (index, row) in self.transforms.clone().zip(self.rows.chunks_mut(self.pitch)) {
+            host.transform(index, &mut row[..pass.len], scratch);
+        }
+        if pass.halved && !is_backward {
+            self.store_halves(&outputs);
+        } else {
+            if !is_backward {
+                self.twiddle(&outputs, |root| root);
+            }
+            self.store(&outputs);
+        }
+    }
+
+    fn strands(&self, port: &Port) -> Strands {
+        let pass = self.pass;
+        let mut strands = Strands::default();
+        for (pair, index) in strands.iter_mut().zip(self.transforms.clone()) {
+            for (lane, strand) in pair.iter_mut().enumerate() {
+                let wanted = if pass.halved { 2 * index + lane } else { index };
+                let (line, slot) = pass.locate(wanted.min(pass.strands() - 1));
+                let line = if port.lanes == Lanes::Pair { 2 * line + lane } else { line };
+                *strand = Strand {
+                    line_start: port.line_start(line.min(port.lines - 1)),
+                    slot,
+                    phase: slot % pass.after,
+                    is_copy: wanted >= pass.strands() || line >= port.lines,
+                };
+            }
+        }
+        strands
+    }
+
+    /// Visits the first `count` points of every row, in the order that suits the stored array.
+    #[inline(always)]
+    fn visit(&mut self, strands: &Strands, count: usize, mut each: impl FnMut(&[Strand; 2], usize, &mut [Complex64])) {
+        if self.pass.is_strided() {
+            for point in 0..count {
+                let rows = self.rows.chunks_exact_mut(self.pitch);
+                rows.zip(strands).for_each(|(row, strands)| each(strands, point, row));
+            }
+        } else {
+            for (row, strands) in self.rows.chunks_exact_mut(self.pitch).zip(strands) {
+                (0..count).for_each(|point| each(strands, point, row));
+            }
+        }
+    }
+
+    fn load(&mut self, strands: &Strands) {
+        let points = self.pass.load.points;
+        match &self.pass.load.map {
+            Map::Direct => self.load_by(strands, |slot| (slot, None)),
+            Map::Wrapped { .. } => self.load_by(strands, |slot| (wrap(slot, points), None)),
+            Map::Table(links) => self.load_by(strands, |slot| {
+                let link = links.get(slot).unwrap_or(&Link::NONE);
+                (link.point as usize, Some(link.factor))
+            }),
+        }
+    }
+
+    #[inline(always)]
+    fn load_by(&mut self, strands: &Strands, map: impl Fn(usize) -> (usize, Option<Complex64>)) {
+        let (array, Pass { len, after, halved, load, .. }) = (self.array, self.pass);
+        let (len, after, inner) = (*len, *after, load.inner);
+        let find = |strand: &Strand, point: usize| {
+            let (point, factor) = map(strand.slot + point * after);
+            (strand.line_start + point * inner, factor)
+        };
+        match load.lanes {
+            Lanes::Complex => self.visit(strands, len, |[strand, _], point, row| {
+                let (at, factor) = find(strand, point);
+                row[point] = times(array.read(at), factor);
+            }),
+            Lanes::Real if !halved => self.visit(strands, len, |[strand, _], point, row| {
+                let (at, factor) = find(strand, point);
+                row[point] = times(array.read::<f64>(at).into(), factor);
+            }),
+            Lanes::Real | Lanes::Pair => self.visit(strands, len, |[first, second], point, row| {
+                let ((re, factor), (im, _)) = (find(first, point), find(second, point));
+                row[point] = times(Complex64::new(array.read(re), array.read(im)), factor);
+            }),
+        }
+    }
+
+    fn store(&mut self, strands: &Strands) {
+        let (Pass { len, after, store, .. }, points) = (self.pass, self.pass.store.points);
+        match &store.map {
+            Map::Direct => self.store_by(strands, *len, |slot| Some((slot, None))),
+            &Map::Wrapped { first } => self.store_by(strands, *len, |slot| {
+                (first..first + points).contains(&slot).then(|| (wrap(slot, points), None))
+            }),
+            Map::Table(links) => self.store_by(strands, links.len().div_ceil(*after).min(*len), |slot| {
+                let link = links.get(slot).filter(|link| link.factor != Link::NONE.factor)?;
+                Some((link.point as usize, Some(link.factor)))
+            }),
+        }
+    }
+
+    #[inline(always)]
+    fn store_by(&mut self, strands: &Strands, count: usize, map: impl Fn(usize) -> Option<(usize, Option<Complex64>)>) {
+        let (array, Pass { after, halved, store, scale, .. }) = (self.array, self.pass);
+        let (after, inner) = (*after, store.inner);
+        let find = |strand: &Strand, point: usize, value: Complex64| {
+            let (point, factor) = map(strand.slot + point * after).filter(|_| !strand.is_copy)?;
+            Some((strand.line_start + point * inner, times(value, factor)))
+        };
+        if store.lanes == Lanes::Complex {
+            let scale = scale.as_deref().and_then(Values::as_slice::<Complex64>);
+            return self.visit(strands, count, |[strand, _], point, row| {
+                if let Some((at, value)) = find(strand, point, row[point]) {
+                    array.write(at, times(value, scale.map(|scale| scale[wrap(at, scale.len())])));
+                }
+            });
+        }
+        let scale = scale.as_deref().and_then(Values::as_slice::<f64>);
+        let write = |at: usize, value: f64| array.write(at, scale.map_or(value, |scale| value * scale[wrap(at, scale.len())]));
+        let has_second = *halved || store.lanes == Lanes::Pair;
+        self.visit(strands, count, |[first, second], point, row| {
+            if let Some((at, value)) = find(first, point, row[point]) {
+                write(at, value.re);
+            }
+            if has_second && let Some((at, value)) = find(second, point, row[point]) {
+                write(at, value.im);
+            }
+        });
+    }
+
+    fn twiddle(&mut self, strands: &Strands, direction: impl Fn(Complex64) -> Complex64) {
+        if self.pass.after > 1 {
+            for (row, [strand, _]) in self.rows.chunks_mut(self.pitch).zip(strands) {
+                for (bin, value) in row[..self.pass.len].iter_mut().enumerate() {
+                    *value *= direction(self.host.roots.get(bin * strand.phase));
+                }
+            }
+        }
+    }
+
+    /// Separates the spectra of the two real strands, and stores the first half of each.
+    fn store_halves(&mut self, strands: &Strands) {
+        let (array, roots, &Pass { len, after, inner, .. }) = (self.array, &self.host.roots, self.pass);
+        self.visit(strands, len / 2 + 1, |strands, bin, row| {
+            let (value, image) = (row[bin] * 0.5, row[wrap(len - bin, len)].conj() * 0.5);
+            let difference = value - image;
+            for (strand, value) in strands.iter().zip([value + image, Complex64::new(difference.im, -difference.re)]) {
+                if !strand.is_copy {
+                    let value = value * roots.get(bin * strand.phase);
+                    array.write(strand.line_start + (strand.slot + bin * after) * inner, value);
+                }
+            }
+        });
+    }
+
+    /// Undoes [`Self::store_halves`].
+    fn load_halves(&mut self, strands: &Strands) {
+        let (array, roots, &Pass { len, after, inner, .. }) = (self.array, &self.host.roots, self.pass);
+        self.visit(strands, len / 2 + 1, |strands, bin, row| {
+            let [first, second] = strands.map(|strand| {
+                let value: Complex64 = array.read(strand.line_start + (strand.slot + bin * after) * inner);
+                value * roots.get(bin * strand.phase).conj()
+            });
+            row[wrap(len - bin, len)] = Complex64::new(first.re + second.im, second.re - first.im);
+            row[bin] = Complex64::new(first.re - second.im, first.im + second.re);
+        });
+    }
+}
+
+fn is_plain(port: &Port) -> bool {
+    port.lanes == Lanes::Complex && port.map == Map::Direct
+}
+
+#[inline(always)]
+fn times(value: Complex64, factor: Option<Complex64>) -> Complex64 {
+    factor.map_or(value, |factor| value * factor)
+}
+
+/// `index % period`, without a division in the usual cases.
+#[inline(always)]
+fn wrap(index: usize, period: usize) -> usize {
+    match index.checked_sub(period) {
+        None => index,
+        Some(less) if less < period => less,
+        Some(less) => less % period,
+    }
+}

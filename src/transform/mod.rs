@@ -1,0 +1,23 @@
+//! Operators that a Fourier, sine or cosine transform makes diagonal.
+//!
+//! A [`Filter`] says what to apply. A [`Plan`] says in which passes over memory, as plain data that
+//! [`HostPlan`] runs with rustfft and the GPU back end runs in WGSL.
+
+mod filter;
+mod host;
+mod line;
+mod pass;
+mod plan;
+mod roots;
+mod sizes;
+mod symbol;
+#[cfg(test)]
+mod tests;
+
+pub use filter::{Filter, PlanKey};
+pub use host::HostPlan;
+pub use pass::{Lanes, Map, Mix, Pass, Place, Port, Stage, Step};
+pub use plan::Plan;
+pub use roots::{Roots, root};
+pub use sizes::{Capacity, MAX_WORKERS, radices};
+pub use symbol::{Green, Symbol, Tap};

@@ -1,0 +1,149 @@
+//! One pass over memory, as data.
+
+use super::line::Link;
+use crate::scalar::Values;
+use num_complex::Complex64;
+use std::sync::Arc;
+
+/// How the complex numbers of a transform are stored.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Lanes {
+    Complex,
+    /// Real numbers; the imaginary part is zero on the way in and dropped on the way out.
+    Real,
+    /// Two real lines, as the real and the imaginary part.
+    Pair,
+}
+
+/// Which point of a stored line each slot of the transform stands for.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Map {
+    Direct,
+    /// The slot modulo the line's length. Only one period is stored, from slot `first` on.
+    Wrapped { first: usize },
+    /// A point and a factor for each slot. Slots past the end are zero, or not stored.
+    Table(Arc<Vec<Link>>),
+}
+
+/// An array that a pass reads or writes: `lines` lines of `points` points, `inner` apart.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Port {
+    pub lanes: Lanes,
+    pub map: Map,
+    pub lines: usize,
+    pub points: usize,
+    pub inner: usize,
+}
+
+impl Port {
+    /// The size of the array in real numbers.
+    pub fn reals(&self) -> usize {
+        self.lines * self.points * if self.lanes == Lanes::Complex { 2 } else { 1 }
+    }
+
+    pub fn line_start(&self, line: usize) -> usize {
+        line / self.inner * self.points * self.inner + line % self.inner
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Step {
+    /// Transform, then twiddle.
+    Forward,
+    /// Undo [`Step::Forward`], but for a factor of the length.
+    Backward,
+    /// Transform, multiply by `table`, transform back. Each entry serves `repeat` adjacent elements,
+    /// and the table starts over when it runs out.
+    Convolve { table: Arc<Vec<Complex64>>, repeat: usize },
+}
+
+/// Short transforms of `len` points, one digit of a longer transform.
+///
+/// Each of the `lines` lines is read as `[before][len][after]` slots, `inner` elements apart. The
+/// digits stay where they are, so a spectrum comes out in digit-reversed order. Tables are stored in
+/// that order, and no pass is spent on sorting.
+#[derive(Clone, Debug)]
+pub struct Pass {
+    pub step: Step,
+    pub lines: usize,
+    pub inner: usize,
+    pub before: usize,
+    pub len: usize,
+    pub after: usize,
+    /// Two real transforms run as one complex one, and only `len / 2 + 1` bins of each are stored.
+    pub halved: bool,
+    pub load: Port,
+    pub store: Port,
+    /// A factor for each stored element, starting over when it runs out.
+    pub scale: Option<Arc<Values>>,
+}
+
+impl Pass {
+    /// The short transforms, counting the two of a halved pass apart.
+    pub fn strands(&self) -> usize {
+        self.lines * self.before * self.after
+    }
+
+    /// The complex transforms that are computed.
+    pub fn transforms(&self) -> usize {
+        if self.halved { self.strands().div_ceil(2) } else { self.strands() }
+    }
+
+    /// Whether neighbouring transforms, not neighbouring points, are adjacent in memory.
+    pub fn is_strided(&self) -> bool {
+        self.after * self.inner > 1
+    }
+
+    /// The line and the first slot of a strand.
+    pub fn locate(&self, strand: usize) -> (usize, usize) {
+        let (rest, inner) = (strand / self.inner, strand % self.inner);
+        let (rest, after) = (rest / self.after, rest % self.after);
+        let (outer, before) = (rest / self.before, rest % self.before);
+        (outer * self.inner + inner, before * self.len * self.after + after)
+    }
+
+    pub fn reversed(&self) -> Self {
+        Self { step: Step::Backward, load: self.store.clone(), store: self.load.clone(), ..self.clone() }
+    }
+}
+
+/// Multiplies the `components` values at each frequency by their block of `table`.
+#[derive(Clone, Debug)]
+pub struct Mix {
+    pub table: Arc<Vec<Complex64>>,
+    pub components: usize,
+    pub elements: usize,
+    pub is_real: bool,
+}
+
+#[derive(Clone, Debug)]
+pub enum Stage {
+    Pass(Box<Pass>),
+    Mix(Mix),
+}
+
+impl Stage {
+    /// The real numbers read and written, tables apart.
+    pub fn reals(&self) -> [usize; 2] {
+        match self {
+            Self::Pass(pass) => [pass.load.reals(), pass.store.reals()],
+            Self::Mix(mix) => [mix.elements * if mix.is_real { 1 } else { 2 }; 2],
+        }
+    }
+
+    /// Whether each transform writes only where it has read.
+    pub fn can_run_in_place(&self) -> bool {
+        let Self::Pass(pass) = self else { return false };
+        let layout = |port: &Port| (port.lanes, port.lines, port.points, port.inner);
+        let is_direct = pass.load.map == Map::Direct && pass.store.map == Map::Direct;
+        layout(&pass.load) == layout(&pass.store) && (is_direct || pass.before * pass.after == 1)
+    }
+}
+
+/// Where a stage reads or writes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Place {
+    Input,
+    Output,
+    Scratch(usize),
+}

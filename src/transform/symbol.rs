@@ -1,0 +1,291 @@
+//! Between a convolution's kernel and its eigenvalues. All of this is set-up, done once.
+
+use super::filter::kernel_reach;
+use super::host::HostPlan;
+use super::line::{LineTransform, Positions, positions};
+use super::pass::Lanes;
+use super::plan::{Along, Plan};
+use super::roots::root;
+use super::sizes::Capacity;
+use crate::algebra::vector::{map_chunks, map_pieces};
+use crate::grid::{Axis, Grid};
+use crate::scalar::{Scalar, Values, cast};
+use num_complex::Complex64;
+use realfft::RealFftPlanner;
+use rustfft::FftPlanner;
+
+/// One weight of a stencil: what component `column` of the point at `offset` adds to component `row`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Tap {
+    pub offset: [isize; 3],
+    pub row: usize,
+    pub column: usize,
+    pub value: Complex64,
+}
+
+impl Tap {
+    /// The same weight with another offset along one axis.
+    pub fn moved(mut self, axis: usize, offset: isize) -> Self {
+        self.offset[axis] = offset;
+        self
+    }
+
+    /// Where the weight stands.
+    pub fn place(&self) -> ([isize; 3], usize, usize) {
+        (self.offset, self.row, self.column)
+    }
+}
+
+/// D: a K×K block, stored by rows, for each mode of a grid. A real ring stores only the first half,
+/// since the rest are the conjugates.
+pub struct Symbol {
+    pub grid: Grid,
+    pub values: Vec<Complex64>,
+    /// Whether this stands for (W·M)⁻¹ and not W·M, which decides on which side W acts.
+    pub is_inverse: bool,
+}
+
+impl Symbol {
+    #[inline]
+    pub fn get(&self, index: usize) -> Complex64 {
+        match self.values.get(index) {
+            Some(&value) => value,
+            None => self.values[self.grid.axes[0].points - index].conj(),
+        }
+    }
+
+    fn is_halved(&self) -> bool {
+        self.values.len() < self.grid.points()
+    }
+
+    /// How much rounding errors of the size of the largest eigenvalue weigh against a typical one.
+    pub fn spread(&self) -> f64 {
+        let squares = self.values.iter().map(|value| value.norm_sqr());
+        let mean_inverse = squares.clone().map(f64::recip).sum::<f64>() / self.values.len() as f64;
+        (squares.fold(0.0, f64::max) * mean_inverse).sqrt()
+    }
+
+    /// Sums the stencil's waves as Σc + Σc·(wave − 1). Unlike an FFT, that gives the small
+    /// eigenvalues of a Laplacian to full relative accuracy.
+    pub fn of_stencil(grid: &Grid, taps: &[Tap], scale: f64, is_real: bool) -> Self {
+        let (last, size) = (grid.axes.len() - 1, grid.components);
+        let modes = if is_real && grid.is_ring() { grid.points() / 2 + 1 } else { grid.axes[last].points };
+        let mut offsets: Vec<isize> = taps.iter().map(|tap| tap.offset[last]).filter(|&o| o != 0).collect();
+        offsets.sort_unstable();
+        offsets.dedup();
+        let totals: Vec<Complex64> = (0..size * size)
+            .map(|entry| {
+                let taps = taps.iter().filter(|tap| tap.row * size + tap.column == entry);
+                compensated_sum(taps.map(|tap| tap.value * scale))
+            })
+            .collect();
+        let lines = grid.points() / grid.axes[last].points;
+        let wave = |offset, mode| wave_minus_one(&grid.axes[last], offset, mode);
+        // Every line meets the same waves along the last axis.
+        let tabulate = |&offset: &isize| (0..modes).map(|mode| wave(offset, mode)).collect::<Vec<_>>();
+        let waves: Option<Vec<_>> = (lines > 1).then(|| offsets.iter().map(tabulate).collect());
+
+        let block = size * size;
+        let mut values = vec![Complex64::default(); lines * modes * block];
+        let (piece, work) = (if lines > 1 { modes } else { 1 << 12 } * block, values.len());
+        map_pieces(&mut values, piece, work, |start, part| {
+            let (line, first) = (start / block / modes, start / block % modes);
+            let mode = grid.coordinates(line * modes);
+            let mut constant = totals.clone();
+            let mut weights = vec![Complex64::default(); offsets.len() * block];
+            for tap in taps {
+                let across = (0..last).map(|a| wave_minus_one(&grid.axes[a], tap.offset[a], mode[a]));
+                let across = across.fold(Complex64::default(), |u, v| u + v + u * v);
+                let (entry, value) = (tap.row * size + tap.column, tap.value * scale);
+                constant[entry] += value * across;
+                if let Ok(index) = offsets.binary_search(&tap.offset[last]) {
+                    weights[index * block + entry] += value * (across + 1.0);
+                }
+            }
+            part.iter_mut().zip(constant.iter().cycle()).for_each(|(value, constant)| *value = *constant);
+            for (index, weights) in weights.chunks(block).enumerate() {
+                for (mode, values) in (first..).zip(part.chunks_exact_mut(block)) {
+                    let wave = waves.as_ref().map_or_else(|| wave(offsets[index], mode), |w| w[index][mode]);
+                    values.iter_mut().zip(weights).for_each(|(value, weight)| *value += weight * wave);
+                }
+            }
+        });
+        Self { grid: grid.clone(), values, is_inverse: false }
+    }
+
+    /// The kernel is indexed by row minus column on a periodic axis, and by distance on a mirrored one.
+    pub fn of_kernel(grid: &Grid, kernel: &Values, scale: f64) -> Self {
+        let scaled = (0..kernel.len()).map(|index| kernel.get(index) * scale);
+        let values = match kernel {
+            Values::Real(_) if grid.is_ring() => ring_spectrum(Values::Real(scaled.map(|z| z.re).collect())),
+            _ if grid.is_ring() => ring_spectrum(Values::Complex(scaled.collect())),
+            _ => along_every_axis(grid, scaled.collect(), |axis| {
+                if axis.is_periodic() {
+                    return LineTransform::dft(axis.points, axis.points);
+                }
+                let distances = Positions { count: axis.points, shift: 0 };
+                let sides = |distance| if distance == 0 { 1.0 } else { 2.0 };
+                LineTransform::sinusoid(axis.period(), false, distances, positions(axis).1, sides)
+            }),
+        };
+        Self { grid: grid.clone(), values, is_inverse: false }
+    }
+
+    /// The eigenvector of a mode along one axis, at a point.
+    pub fn wave(axis: &Axis, mode: usize, point: usize) -> Complex64 {
+        if axis.is_periodic() {
+            return root(mode as u64 * point as u64, axis.points as u64).conj();
+        }
+        let turns = (2 * mode + axis.mode_shift()) as u64 * (2 * point + axis.walls[0].gap()) as u64;
+        let wave = root(turns, 4 * axis.period() as u64);
+        Complex64::from(if axis.walls[0].is_odd() { -wave.im } else { wave.re })
+    }
+}
+
+/// e^(iθ·offset) − 1 for the angle θ of `mode`, or its real part on a mirrored axis.
+fn wave_minus_one(axis: &Axis, offset: isize, mode: usize) -> Complex64 {
+    if offset == 0 {
+        return Complex64::default();
+    }
+    let turn = 4 * axis.period() as i128;
+    let steps = (offset as i128 * (2 * mode + axis.mode_shift()) as i128).rem_euclid(turn);
+    let half = root(steps as u64, turn as u64);
+    let sine = if axis.is_periodic() { -2.0 * half.im * half.re } else { 0.0 };
+    Complex64::new(-2.0 * half.im * half.im, sine)
+}
+
+/// Knuth's two-sum, which holds for the real and the imaginary part alike.
+fn compensated_sum(terms: impl Iterator<Item = Complex64>) -> Complex64 {
+    let (sum, error) = terms.fold(Default::default(), |(sum, error): (Complex64, Complex64), term| {
+        let next = sum + term;
+        let taken = next - sum;
+        (next, error + (sum - (next - taken)) + (term - taken))
+    });
+    sum + error
+}
+
+/// The DFT of a ring's first column: half of it, for real data.
+pub(super) fn ring_spectrum(column: Values) -> Vec<Complex64> {
+    match column {
+        Values::Real(mut column) => {
+            let fft = RealFftPlanner::new().plan_fft_forward(column.len());
+            let mut spectrum = fft.make_output_vec();
+            fft.process(&mut column, &mut spectrum).expect("the plan made both lengths");
+            spectrum
+        }
+        Values::Complex(mut column) => {
+            FftPlanner::new().plan_fft_forward(column.len()).process(&mut column);
+            column
+        }
+    }
+}
+
+/// The first column of the ring with this symbol.
+pub(super) fn ring_kernel(symbol: &Symbol) -> Values {
+    let n = symbol.grid.points();
+    let mut spectrum: Vec<_> = symbol.values.iter().map(|value| value / n as f64).collect();
+    if !symbol.is_halved() {
+        FftPlanner::new().plan_fft_inverse(n).process(&mut spectrum);
+        return Values::Complex(spectrum);
+    }
+    spectrum[0].im = 0.0;
+    if n.is_multiple_of(2) {
+        spectrum[n / 2].im = 0.0;
+    }
+    let fft = RealFftPlanner::new().plan_fft_inverse(n);
+    let mut column = fft.make_output_vec();
+    fft.process(&mut spectrum, &mut column).expect("the lengths agree and the end bins are real");
+    Values::Real(column)
+}
+
+/// Applies a transform along each axis. Real data needs real transforms.
+fn along_every_axis<T: Scalar>(grid: &Grid, mut data: Vec<T>, line: impl Fn(&Axis) -> LineTransform) -> Vec<T> {
+    let mut extents = [grid.shape(), vec![grid.components.pow(2)]].concat();
+    let lanes = if T::IS_COMPLEX { Lanes::Complex } else { Lanes::Pair };
+    for (index, axis) in grid.axes.iter().enumerate() {
+        let (line, along) = (line(axis), Along::axis(&extents, index));
+        extents[index] = line.store.len();
+        let mut next = vec![T::ZERO; extents.iter().product()];
+        HostPlan::new(Plan::line(line, along, lanes, Capacity::HOST)).run(&data, &mut next);
+        data = next;
+    }
+    data
+}
+
+/// Every entry of the operator with a symbol, from one transform.
+///
+/// On a periodic axis an entry depends only on the row minus the column. On a mirrored axis it is
+/// that plus the signed effect of the column's mirror image.
+pub struct Green {
+    grid: Grid,
+    table: Values,
+}
+
+impl Green {
+    pub fn new(symbol: &Symbol, is_real: bool) -> Self {
+        let grid = symbol.grid.clone();
+        let line = |axis: &Axis| {
+            if axis.is_periodic() {
+                let mut line = LineTransform::inverse_dft(axis.points, axis.points);
+                line.load.iter_mut().for_each(|link| link.factor /= axis.points as f64);
+                return line;
+            }
+            let distances = Positions { count: Self::extent(axis), shift: 0 };
+            LineTransform::sinusoid(axis.period(), false, positions(axis).1, distances, |k| 0.5 / axis.mode_norm(k))
+        };
+        let table = if grid.is_ring() {
+            ring_kernel(symbol)
+        } else if is_real && !grid.axes.iter().any(Axis::is_periodic) {
+            let mut parts = vec![0.0; symbol.values.len()];
+            map_chunks(&mut parts, |range, parts| {
+                parts.iter_mut().zip(&symbol.values[range]).for_each(|(part, &value)| *part = cast(value));
+            });
+            Values::Real(along_every_axis(&grid, parts, line))
+        } else {
+            Values::Complex(along_every_axis(&grid, symbol.values.clone(), line))
+        };
+        Self { grid, table }
+    }
+
+    fn extent(axis: &Axis) -> usize {
+        if axis.is_periodic() { axis.points } else { axis.period() / 2 + 1 }
+    }
+
+    /// The coordinates and the component of an unknown, to pass to [`Self::entry`].
+    pub fn site(&self, unknown: usize) -> ([usize; 3], usize) {
+        (self.grid.coordinates(unknown / self.grid.components), unknown % self.grid.components)
+    }
+
+    pub fn entry(&self, row: ([usize; 3], usize), column: ([usize; 3], usize)) -> Complex64 {
+        let mut images = [(0, 1.0); 8];
+        let mut count = 1;
+        for (axis, (i, j)) in self.grid.axes.iter().zip(row.0.into_iter().zip(column.0)) {
+            let extent = Self::extent(axis);
+            if axis.is_periodic() {
+                let lag = if i >= j { i - j } else { i + extent - j };
+                images[..count].iter_mut().for_each(|image| image.0 = image.0 * extent + lag);
+                continue;
+            }
+            // The nearer of the two mirrors gives an image within the table.
+            let through_low = i + j + axis.walls[0].gap();
+            let (distance, wall) = match through_low < extent {
+                true => (through_low, axis.walls[0]),
+                false => (axis.period() - through_low, axis.walls[1]),
+            };
+            for image in 0..count {
+                let (index, weight) = (images[image].0 * extent, images[image].1 * axis.mode_weight(j));
+                images[image] = (index + i.abs_diff(j), weight);
+                images[image + count] = (index + distance, weight * wall.sign());
+            }
+            count *= 2;
+        }
+        let size = self.grid.components;
+        let value = |&(index, weight): &(usize, f64)| self.table.get((index * size + row.1) * size + column.1) * weight;
+        images[..count].iter().map(value).sum()
+    }
+
+    /// For a ring, how far below and above the diagonal the entries are above rounding.
+    pub fn reach(&self) -> Option<(usize, usize)> {
+        self.grid.is_ring().then(|| kernel_reach(&self.table))
+    }
+}
