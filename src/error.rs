@@ -50,7 +50,9 @@ pub enum Error {
     )]
     NoAdapter,
     /// The system does not fit the adapter.
-    #[error("this system needs a buffer of {needed} bytes, and the adapter's {limit} is {allowed}; use f32 or the CPU back end")]
+    #[error(
+        "this system needs a buffer of {needed} bytes, and the adapter's {limit} is {allowed}; use f32 or the CPU back end"
+    )]
     #[non_exhaustive]
     TooLarge {
         /// The name of the wgpu limit.
@@ -64,7 +66,9 @@ pub enum Error {
     #[error("the GPU is out of memory; free some, or use f32 or the CPU back end")]
     OutOfMemory,
     /// The device was lost, as after a driver reset.
-    #[error("the GPU device was lost; open a new one and build the solver again, or use the CPU back end")]
+    #[error(
+        "the GPU device was lost; open a new one and build the solver again, or use the CPU back end"
+    )]
     DeviceLost,
     /// wgpu or the driver refused something else.
     #[error("the GPU refused the work: {0}")]
@@ -86,7 +90,11 @@ impl Error {
     }
 
     pub(crate) fn check_size(what: &str, expected: usize, found: usize) -> Result<()> {
-        if expected == found { Ok(()) } else { Err(Self::SizeMismatch { what: what.into(), expected, found }) }
+        if expected == found {
+            Ok(())
+        } else {
+            Err(Self::SizeMismatch { what: what.into(), expected, found })
+        }
     }
 
     pub(crate) fn unsolved(message: String, report: Report, best: Option<Values>) -> Self {

@@ -8,7 +8,8 @@ use std::sync::LazyLock;
 
 /// The adapter at hand. Having none fails the test, unless `NEARCIRC_SKIP_GPU` is set.
 pub fn gpu() -> Option<Gpu> {
-    static GPU: LazyLock<Gpu> = LazyLock::new(|| Gpu::new().expect("set NEARCIRC_SKIP_GPU=1 to skip GPU tests"));
+    static GPU: LazyLock<Gpu> =
+        LazyLock::new(|| Gpu::new().expect("set NEARCIRC_SKIP_GPU=1 to skip GPU tests"));
     std::env::var_os("NEARCIRC_SKIP_GPU").is_none().then(|| GPU.clone())
 }
 
@@ -16,7 +17,10 @@ pub fn gpu() -> Option<Gpu> {
 pub fn placements_on(gpu: Option<Gpu>) -> Vec<Placement> {
     let precisions = gpu.iter().flat_map(|gpu| {
         let f64 = gpu.supports_f64().then_some(Precision::F64);
-        [Precision::F32].into_iter().chain(f64).map(|precision| Placement::Gpu(gpu.clone(), precision))
+        [Precision::F32]
+            .into_iter()
+            .chain(f64)
+            .map(|precision| Placement::Gpu(gpu.clone(), precision))
     });
     [Placement::Cpu].into_iter().chain(precisions).collect()
 }

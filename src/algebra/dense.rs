@@ -67,7 +67,10 @@ impl Lu {
     pub fn new<T: Scalar>(matrix: Vec<T>, size: usize) -> Self {
         let mut row_sizes = vec![0.0; size];
         for column in matrix.chunks(size) {
-            row_sizes.iter_mut().zip(column).for_each(|(max, value)| *max = value.modulus().max(*max));
+            row_sizes
+                .iter_mut()
+                .zip(column)
+                .for_each(|(max, value)| *max = value.modulus().max(*max));
         }
         let column_scale = |column: &[T]| {
             let scaled = column.iter().zip(&row_sizes).map(|(value, size)| value.modulus() / size);
@@ -122,7 +125,9 @@ pub fn eigenvalues<T: Scalar>(matrix: &[T], size: usize) -> Option<Vec<Complex64
         return None;
     }
     if T::IS_COMPLEX {
-        faer::Mat::<Complex64>::from_fn(size, size, |i, j| matrix[j * size + i].widen()).eigenvalues().ok()
+        faer::Mat::<Complex64>::from_fn(size, size, |i, j| matrix[j * size + i].widen())
+            .eigenvalues()
+            .ok()
     } else {
         faer::Mat::<f64>::from_fn(size, size, |i, j| cast(matrix[j * size + i])).eigenvalues().ok()
     }
@@ -142,7 +147,8 @@ pub fn singular_triplets(matrix: &[Complex64], size: usize) -> Vec<SingularTripl
         matrix: &[Complex64],
         size: usize,
     ) -> Option<Vec<SingularTriplet>> {
-        let svd = faer::Mat::<T>::from_fn(size, size, |i, j| cast(matrix[i * size + j])).svd().ok()?;
+        let svd =
+            faer::Mat::<T>::from_fn(size, size, |i, j| cast(matrix[i * size + j])).svd().ok()?;
         let column = |of: MatRef<'_, T>, j: usize| (0..size).map(|i| of[(i, j)].widen()).collect();
         let triplet = |j| SingularTriplet {
             value: svd.S()[j].modulus(),
@@ -163,7 +169,8 @@ pub fn invert_block(block: &mut [Complex64], inverse: &mut [Complex64], size: us
     inverse.iter_mut().step_by(size + 1).for_each(|value| *value = 1.0.into());
     for step in 0..size {
         let magnitude = |row: &usize| block[row * size + step].norm_sqr();
-        let best = (step..size).max_by(|a, b| magnitude(a).total_cmp(&magnitude(b))).unwrap_or(step);
+        let best =
+            (step..size).max_by(|a, b| magnitude(a).total_cmp(&magnitude(b))).unwrap_or(step);
         let scale = block[best * size + step].inv();
         for matrix in [&mut *block, &mut *inverse] {
             for column in 0..size {

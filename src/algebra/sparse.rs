@@ -41,7 +41,14 @@ pub struct Sparse<T> {
 
 impl<T: Scalar> Sparse<T> {
     pub fn zero(height: usize, width: usize) -> Self {
-        Self { height, width, runs: Vec::new(), offsets: Vec::new(), values: Vec::new(), nonzeros: 0 }
+        Self {
+            height,
+            width,
+            runs: Vec::new(),
+            offsets: Vec::new(),
+            values: Vec::new(),
+            nonzeros: 0,
+        }
     }
 
     /// Takes a user's matrix, which `what` names in errors.
@@ -57,7 +64,10 @@ impl<T: Scalar> Sparse<T> {
         let mut sparse = Self::zero(height, width);
         for (row, stored) in matrix.outer_iterator().enumerate() {
             let entries = stored.indices().iter().zip(stored.data());
-            sparse.push(row..row + 1, entries.map(|(&col, &value)| (col as isize - row as isize, value)));
+            sparse.push(
+                row..row + 1,
+                entries.map(|(&col, &value)| (col as isize - row as isize, value)),
+            );
         }
         if sparse.values.iter().all(|value| value.finite()) {
             return Ok(sparse);
@@ -82,10 +92,9 @@ impl<T: Scalar> Sparse<T> {
 
     /// A matrix that lists `rows` and holds nothing in them, so that its product clears them.
     pub fn blank_rows(size: usize, rows: &[usize]) -> Self {
-        let runs = rows.chunk_by(|a, b| a + 1 == *b).map(|run| Run {
-            rows: run[0] as u32..(run[0] + run.len()) as u32,
-            entries: 0..0,
-        });
+        let runs = rows
+            .chunk_by(|a, b| a + 1 == *b)
+            .map(|run| Run { rows: run[0] as u32..(run[0] + run.len()) as u32, entries: 0..0 });
         Self { runs: runs.collect(), ..Self::zero(size, size) }
     }
 
@@ -103,7 +112,8 @@ impl<T: Scalar> Sparse<T> {
         self.nonzeros += entries.len() * rows.len();
         let rows = rows.start as u32..rows.end as u32;
         let repeats = |last: &Run| {
-            let earlier = self.offsets[last.entries.clone()].iter().zip(&self.values[last.entries.clone()]);
+            let earlier =
+                self.offsets[last.entries.clone()].iter().zip(&self.values[last.entries.clone()]);
             last.rows.end == rows.start
                 && last.width() == entries.len()
                 && earlier.eq(self.offsets[start..].iter().zip(&self.values[start..]))
@@ -140,7 +150,8 @@ impl<T: Scalar> Sparse<T> {
     pub fn triplets(&self) -> impl Iterator<Item = (usize, usize, T)> + '_ {
         self.runs.iter().flat_map(move |run| {
             run.rows().flat_map(move |row| {
-                self.entries(run).map(move |(offset, value)| (row, row.wrapping_add_signed(offset), value))
+                self.entries(run)
+                    .map(move |(offset, value)| (row, row.wrapping_add_signed(offset), value))
             })
         })
     }
@@ -184,7 +195,10 @@ impl<T: Scalar> Sparse<T> {
     /// The runs that `keep` accepts.
     pub fn select(&self, mut keep: impl FnMut(&Run) -> bool) -> Self {
         let mut kept = Self::zero(self.height, self.width);
-        self.runs.iter().filter(|run| keep(run)).for_each(|run| kept.push(run.rows(), self.entries(run)));
+        self.runs
+            .iter()
+            .filter(|run| keep(run))
+            .for_each(|run| kept.push(run.rows(), self.entries(run)));
         kept
     }
 
@@ -213,14 +227,18 @@ impl<T: Scalar> Sparse<T> {
             let offsets = || self.entries(run).map(|entry| entry.0).chain([0]);
             let Range { start, end } = run.rows();
             let touched = |offset| {
-                dropped[start.wrapping_add_signed(offset)..end.wrapping_add_signed(offset)].contains(&true)
+                dropped[start.wrapping_add_signed(offset)..end.wrapping_add_signed(offset)]
+                    .contains(&true)
             };
             if !offsets().any(touched) {
                 kept.push(run.rows(), self.entries(run));
                 continue;
             }
             for row in run.rows().filter(|&row| !dropped[row]) {
-                kept.push(row..row + 1, self.entries(run).filter(|entry| !is_dropped(row, entry.0)));
+                kept.push(
+                    row..row + 1,
+                    self.entries(run).filter(|entry| !is_dropped(row, entry.0)),
+                );
             }
         }
         kept
@@ -264,7 +282,8 @@ impl<T: Scalar> Sparse<T> {
             };
             let ((left, left_end), (right, right_end)) = (at(lefts), at(rights));
             let mut left = self.entries_in(left).peekable();
-            let mut right = other.entries_in(right).map(|(at, value)| (at, value * sign)).peekable();
+            let mut right =
+                other.entries_in(right).map(|(at, value)| (at, value * sign)).peekable();
             let merged = std::iter::from_fn(|| match (left.peek(), right.peek()) {
                 (Some(a), Some(b)) if a.0 == b.0 => Some((a.0, left.next()?.1 + right.next()?.1)),
                 (Some(a), Some(b)) if a.0 > b.0 => right.next(),
@@ -304,7 +323,8 @@ impl<T: Scalar> Sparse<T> {
                     let terms = self.entries(run).map(|(offset, value)| {
                         value * scale * x[rows.start.wrapping_add_signed(offset)]
                     });
-                    total += finish(rows.start, &[terms.sum()], &mut out[rows.start - first..][..1]);
+                    total +=
+                        finish(rows.start, &[terms.sum()], &mut out[rows.start - first..][..1]);
                     continue;
                 }
                 for row in rows.clone().step_by(STRETCH) {

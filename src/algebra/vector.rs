@@ -69,9 +69,8 @@ pub fn sum_pairs<T: Scalar, S: Scalar>(x: &[T], y: &[T], term: impl Fn(T, T) -> 
 
 /// xᴴy.
 pub fn dot<T: Scalar>(x: &[T], y: &[T]) -> T {
-    let part = |range: Range<usize>| {
-        sum_pairs(&x[range.clone()], &y[range], |x, y| x.conjugate() * y)
-    };
+    let part =
+        |range: Range<usize>| sum_pairs(&x[range.clone()], &y[range], |x, y| x.conjugate() * y);
     map_ranges(x.len(), part).into_iter().sum()
 }
 
@@ -111,7 +110,8 @@ fn scaled_norms<T: Scalar>(x: &[T], scale: f64) -> Norms {
         rest.iter().for_each(|&value| take(0, value));
         (sums.iter().sum::<f64>(), peaks.into_iter().fold(0.0, larger))
     });
-    let (sum, peak) = parts.iter().fold((0.0, 0.0), |all, one| (all.0 + one.0, larger(all.1, one.1)));
+    let (sum, peak) =
+        parts.iter().fold((0.0, 0.0), |all, one| (all.0 + one.0, larger(all.1, one.1)));
     Norms { two: sum.sqrt() / scale, max: peak.sqrt() / scale }
 }
 
@@ -158,7 +158,8 @@ mod tests {
     #[test]
     fn norms_hold_at_any_scale() {
         for scale in [1e-300, 1e-160, 1.0, 1e160, 1e300] {
-            let found = norms(&[Complex64::new(3.0, 4.0) * scale, Complex64::new(0.0, 12.0) * scale]);
+            let found =
+                norms(&[Complex64::new(3.0, 4.0) * scale, Complex64::new(0.0, 12.0) * scale]);
             assert!((found.two / scale - 13.0).abs() < 1e-14, "{found:?} at {scale}");
             assert!((found.max / scale - 12.0).abs() < 1e-14, "{found:?} at {scale}");
         }

@@ -23,7 +23,9 @@ impl<T: Scalar> CpuEngine<T> {
         let mut plans = HashMap::new();
         for op in program.routines.iter().flatten() {
             if let Op::Filter { filter, from, .. } = op {
-                plans.entry(filter.key(from.len)).or_insert_with(|| HostPlan::of::<T>(filter, from.len));
+                plans
+                    .entry(filter.key(from.len))
+                    .or_insert_with(|| HostPlan::of::<T>(filter, from.len));
             }
         }
         let mut scalars = vec![Complex64::ZERO; program.slots];
@@ -58,7 +60,8 @@ impl<T: Scalar> CpuEngine<T> {
     fn execute(&mut self, op: &Op<T>) {
         match op {
             Op::Filter { filter, from, to } => self.with_output(to.vector, |this, out| {
-                let plan = this.plans.get_mut(&filter.key(from.len)).expect("every filter was planned");
+                let plan =
+                    this.plans.get_mut(&filter.key(from.len)).expect("every filter was planned");
                 plan.run(&this.vectors[from.vector.index][from.range()], &mut out[to.range()]);
             }),
             Op::Custom { m, inverts, on } => {
@@ -66,27 +69,37 @@ impl<T: Scalar> CpuEngine<T> {
                     if *inverts { m.solve(piece) } else { m.multiply(piece) }
                 }
             }
-            Op::Product { matrix, scale, x, base, out: target, measures } => self.with_output(*target, |this, out| {
-                let columns = this.vectors[x.index].chunks(matrix.width).zip(out.chunks_mut(matrix.height));
-                let changes = columns.enumerate().map(|(column, (x, out))| {
-                    let other_base = base.filter(|base| base != target).map(|base| &this.vectors[base.index][column * matrix.height..]);
-                    matrix.product(*scale, x, out, |row, sums, out| match other_base {
-                        Some(base) => replace(out, sums, &base[row..], *measures),
-                        None if base.is_some() => {
-                            out.iter_mut().zip(sums).for_each(|(out, &sum)| *out += sum);
-                            0.0
-                        }
-                        None => {
-                            out.copy_from_slice(sums);
-                            0.0
-                        }
-                    })
-                });
-                this.measured = changes.sum::<f64>().into();
-            }),
+            Op::Product { matrix, scale, x, base, out: target, measures } => {
+                self.with_output(*target, |this, out| {
+                    let columns = this.vectors[x.index]
+                        .chunks(matrix.width)
+                        .zip(out.chunks_mut(matrix.height));
+                    let changes = columns.enumerate().map(|(column, (x, out))| {
+                        let other_base = base
+                            .filter(|base| base != target)
+                            .map(|base| &this.vectors[base.index][column * matrix.height..]);
+                        matrix.product(*scale, x, out, |row, sums, out| match other_base {
+                            Some(base) => replace(out, sums, &base[row..], *measures),
+                            None if base.is_some() => {
+                                out.iter_mut().zip(sums).for_each(|(out, &sum)| *out += sum);
+                                0.0
+                            }
+                            None => {
+                                out.copy_from_slice(sums);
+                                0.0
+                            }
+                        })
+                    });
+                    this.measured = changes.sum::<f64>().into();
+                })
+            }
             Op::Combine { y, add: None, .. } => clear(&mut self.vectors[y.vector.index][y.range()]),
-            Op::Combine { y, keep, add: Some((weight, x)), measure } => self.combine(*y, *keep, *weight, *x, *measure),
-            Op::Dot { x, y } => self.measured = dot(&self.vectors[x.index], &self.vectors[y.index]).widen(),
+            Op::Combine { y, keep, add: Some((weight, x)), measure } => {
+                self.combine(*y, *keep, *weight, *x, *measure)
+            }
+            Op::Dot { x, y } => {
+                self.measured = dot(&self.vectors[x.index], &self.vectors[y.index]).widen()
+            }
             Op::Peak { x } => self.measured = norms(&self.vectors[x.index]).max.into(),
             Op::Total { slot, previous } => {
                 self.scalars[previous.unwrap_or(*slot).0] = self.scalars[slot.0];
@@ -105,18 +118,35 @@ impl<T: Scalar> CpuEngine<T> {
         self.vectors[vector.index] = out;
     }
 
-    fn combine(&mut self, y: Span, keep: Option<Coefficient>, weight: Coefficient, x: Span, measure: Measure) {
+    fn combine(
+        &mut self,
+        y: Span,
+        keep: Option<Coefficient>,
+        weight: Coefficient,
+        x: Span,
+        measure: Measure,
+    ) {
         let (keep, weight) = (keep.map(|keep| self.evaluate(keep)), self.evaluate(weight));
         self.with_output(y.vector, |this, out| {
             let x = &this.vectors[x.vector.index][x.range()];
             let squares = map_chunks(&mut out[y.range()], |range, y| {
                 let x = &x[range];
-                let gap = if measure == Measure::Gap { sum_pairs(x, y, |x, y| (x - y).modulus_squared()) } else { 0.0 };
+                let gap = if measure == Measure::Gap {
+                    sum_pairs(x, y, |x, y| (x - y).modulus_squared())
+                } else {
+                    0.0
+                };
                 match keep {
-                    Some(keep) => y.iter_mut().zip(x).for_each(|(y, &x)| *y = keep * *y + weight * x),
+                    Some(keep) => {
+                        y.iter_mut().zip(x).for_each(|(y, &x)| *y = keep * *y + weight * x)
+                    }
                     None => y.iter_mut().zip(x).for_each(|(y, &x)| *y = weight * x),
                 }
-                if measure == Measure::Result { sum_pairs(y, y, |y, _| y.modulus_squared()) } else { gap }
+                if measure == Measure::Result {
+                    sum_pairs(y, y, |y, _| y.modulus_squared())
+                } else {
+                    gap
+                }
             });
             this.measured = squares.into_iter().sum::<f64>().into();
         });
@@ -125,7 +155,9 @@ impl<T: Scalar> CpuEngine<T> {
     fn evaluate(&self, coefficient: Coefficient) -> T {
         match self.scalars[coefficient.denominator.0].re {
             0.0 => T::ZERO,
-            denominator => T::narrow(coefficient.factor * (self.scalars[coefficient.numerator.0] / denominator)),
+            denominator => T::narrow(
+                coefficient.factor * (self.scalars[coefficient.numerator.0] / denominator),
+            ),
         }
     }
 }

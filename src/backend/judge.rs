@@ -83,7 +83,9 @@ impl Judge {
 
     pub fn verdict(&self) -> Option<Verdict> {
         use Verdict::{Cancelled, Diverged, Exhausted, Reached, Stalled};
-        [Reached, Diverged, Stalled, Exhausted, Cancelled].into_iter().find(|&verdict| verdict as u32 == self.verdict)
+        [Reached, Diverged, Stalled, Exhausted, Cancelled]
+            .into_iter()
+            .find(|&verdict| verdict as u32 == self.verdict)
     }
 
     /// The norm of one of the last [`WINDOW`] iterations.
@@ -107,12 +109,14 @@ impl Judge {
         self.peak = self.peak.max(norm);
         if self.iterations.is_multiple_of(self.window) {
             let (peak, is_first) = (std::mem::take(&mut self.peak), self.iterations == self.window);
-            self.rising_windows = if !is_first && peak > self.last_peak { self.rising_windows + 1 } else { 0 };
+            self.rising_windows =
+                if !is_first && peak > self.last_peak { self.rising_windows + 1 } else { 0 };
             self.idle_windows += 1;
             if is_first || peak < self.gain * self.lowest_peak {
                 (self.lowest_peak, self.idle_windows) = (peak, 0);
             }
-            if self.watches_growth != 0 && self.rising_windows >= RISES && peak > self.highest_peak {
+            if self.watches_growth != 0 && self.rising_windows >= RISES && peak > self.highest_peak
+            {
                 return Some(Verdict::Diverged);
             }
             if self.idle_windows >= self.patience {

@@ -49,7 +49,9 @@ impl<T: Scalar> Engine<T> {
     pub async fn new(program: Program<T>, placement: &Placement) -> Result<Self> {
         Ok(match placement {
             Placement::Cpu => Self::Cpu(CpuEngine::new(program)),
-            Placement::Gpu(gpu, precision) => Self::Gpu(Box::new(GpuEngine::new(program, gpu, *precision).await?)),
+            Placement::Gpu(gpu, precision) => {
+                Self::Gpu(Box::new(GpuEngine::new(program, gpu, *precision).await?))
+            }
         })
     }
 
@@ -93,7 +95,13 @@ impl<T: Scalar> Engine<T> {
     }
 
     /// Repeats a routine that ends in [`Op::Judge`] until there is a verdict.
-    pub async fn iterate(&mut self, step: Routine, goal: Goal, pace: Pace, watch: Watcher<'_>) -> Result<Verdict> {
+    pub async fn iterate(
+        &mut self,
+        step: Routine,
+        goal: Goal,
+        pace: Pace,
+        watch: Watcher<'_>,
+    ) -> Result<Verdict> {
         let judge = judge::Judge::new(goal, pace);
         match self {
             Self::Cpu(cpu) => Ok(cpu.iterate(step, judge, watch)),

@@ -92,9 +92,21 @@ pub enum Op<T> {
     Custom { m: Arc<dyn Invertible<T>>, inverts: bool, on: Span },
     /// `out ← base + scale · matrix · x` in the matrix's listed rows. `base` may be `out`. It can
     /// measure how much `out` changes.
-    Product { matrix: Arc<Sparse<T>>, scale: f64, x: Vector, base: Option<Vector>, out: Vector, measures: bool },
+    Product {
+        matrix: Arc<Sparse<T>>,
+        scale: f64,
+        x: Vector,
+        base: Option<Vector>,
+        out: Vector,
+        measures: bool,
+    },
     /// `y ← keep · y + weight · x`. Without `keep`, whatever y held has no effect, even NaN.
-    Combine { y: Span, keep: Option<Coefficient>, add: Option<(Coefficient, Span)>, measure: Measure },
+    Combine {
+        y: Span,
+        keep: Option<Coefficient>,
+        add: Option<(Coefficient, Span)>,
+        measure: Measure,
+    },
     /// Measures xᴴy.
     Dot { x: Vector, y: Vector },
     /// Measures the largest |x|.
@@ -114,7 +126,12 @@ impl<T> Op<T> {
 
     /// `y ← weight · x`.
     pub fn assign(y: impl Into<Span>, weight: Coefficient, x: impl Into<Span>) -> Self {
-        Self::Combine { y: y.into(), keep: None, add: Some((weight, x.into())), measure: Measure::Nothing }
+        Self::Combine {
+            y: y.into(),
+            keep: None,
+            add: Some((weight, x.into())),
+            measure: Measure::Nothing,
+        }
     }
 
     pub fn copy(y: impl Into<Span>, x: impl Into<Span>) -> Self {
@@ -127,8 +144,18 @@ impl<T> Op<T> {
     }
 
     /// `y ← keep · y + weight · x`.
-    pub fn blend(y: impl Into<Span>, keep: Coefficient, weight: Coefficient, x: impl Into<Span>) -> Self {
-        Self::Combine { y: y.into(), keep: Some(keep), add: Some((weight, x.into())), measure: Measure::Nothing }
+    pub fn blend(
+        y: impl Into<Span>,
+        keep: Coefficient,
+        weight: Coefficient,
+        x: impl Into<Span>,
+    ) -> Self {
+        Self::Combine {
+            y: y.into(),
+            keep: Some(keep),
+            add: Some((weight, x.into())),
+            measure: Measure::Nothing,
+        }
     }
 
     /// Makes a combination measure something.
@@ -139,7 +166,13 @@ impl<T> Op<T> {
         self
     }
 
-    pub fn product(out: Vector, base: Option<Vector>, scale: f64, matrix: &Arc<Sparse<T>>, x: Vector) -> Self {
+    pub fn product(
+        out: Vector,
+        base: Option<Vector>,
+        scale: f64,
+        matrix: &Arc<Sparse<T>>,
+        x: Vector,
+    ) -> Self {
         Self::Product { matrix: matrix.clone(), scale, x, base, out, measures: false }
     }
 

@@ -11,21 +11,33 @@ use pollster::block_on;
 use std::sync::Arc;
 
 /// Runs `ops` on two given vectors, and returns the second with what was measured.
-fn run<T: Scalar>(placement: &Placement, columns: usize, [x, y]: [&[T]; 2], ops: impl FnOnce(Vector, Vector, Slot) -> Vec<Op<T>>) -> (Vec<T>, Complex64) {
+fn run<T: Scalar>(
+    placement: &Placement,
+    columns: usize,
+    [x, y]: [&[T]; 2],
+    ops: impl FnOnce(Vector, Vector, Slot) -> Vec<Op<T>>,
+) -> (Vec<T>, Complex64) {
     let mut program = Program::new(columns);
-    let (vectors, slot) = ([x, y].map(|data| program.vector(data.len() / columns)), program.slots(1));
+    let (vectors, slot) =
+        ([x, y].map(|data| program.vector(data.len() / columns)), program.slots(1));
     let routine = program.routine(ops(vectors[0], vectors[1], slot));
     let mut engine = block_on(Engine::new(program, placement)).unwrap();
     for (vector, data) in vectors.into_iter().zip([x, y]) {
         engine.write(vector, |to| to.copy_from_slice(data)).unwrap();
     }
     block_on(engine.run(&[routine])).unwrap();
-    (block_on(engine.read(vectors[1], <[T]>::to_vec)).unwrap(), block_on(engine.scalars(slot, 1)).unwrap()[0])
+    (
+        block_on(engine.read(vectors[1], <[T]>::to_vec)).unwrap(),
+        block_on(engine.scalars(slot, 1)).unwrap()[0],
+    )
 }
 
 fn filtered<T: Scalar>(placement: &Placement, filter: &Filter, x: &[T]) -> Vec<T> {
     let dirty = vec![cast(f64::NAN); x.len()];
-    run(placement, 1, [x, &dirty], |x, y, _| vec![Op::Filter { filter: filter.clone(), from: x.into(), to: y.into() }]).0
+    run(placement, 1, [x, &dirty], |x, y, _| {
+        vec![Op::Filter { filter: filter.clone(), from: x.into(), to: y.into() }]
+    })
+    .0
 }
 
 fn rounding(placement: &Placement, units: f64) -> f64 {
@@ -41,7 +53,8 @@ fn check_fft(lengths: &[usize], dft: impl Fn(&[Complex64]) -> Vec<Complex64>) {
                 Placement::Cpu => Capacity::HOST,
                 Placement::Gpu(gpu, precision) => gpu::capacity(gpu, *precision),
             };
-            let expected: Vec<_> = Plan::fft(n, capacity).1.iter().map(|&bin| spectrum[bin as usize]).collect();
+            let expected: Vec<_> =
+                Plan::fft(n, capacity).1.iter().map(|&bin| spectrum[bin as usize]).collect();
             let error = relative_error(&filtered(&placement, &Filter::Fft(n), &x), &expected);
             assert!(error < rounding(&placement, 16.0), "n = {n} on {placement:?}: {error:e}");
         }
@@ -50,7 +63,13 @@ fn check_fft(lengths: &[usize], dft: impl Fn(&[Complex64]) -> Vec<Complex64>) {
 
 #[test]
 fn short_ffts_match_a_naive_dft() {
-    check_fft(&[1, 2, 3, 4, 5, 6, 7, 8, 11, 13, 16, 17, 27, 30, 32, 49, 64, 97, 100, 243, 343, 512, 625, 1001, 1024], naive_dft);
+    check_fft(
+        &[
+            1, 2, 3, 4, 5, 6, 7, 8, 11, 13, 16, 17, 27, 30, 32, 49, 64, 97, 100, 243, 343, 512,
+            625, 1001, 1024,
+        ],
+        naive_dft,
+    );
 }
 
 #[test]
@@ -65,7 +84,9 @@ fn long_ffts_match_rustfft() {
 /// Filters that between them use every kind of pass, port and scaling.
 pub fn varied_grids() -> Vec<(Grid, usize)> {
     use Wall::*;
-    let grid = |axes: &[Axis], components| Grid::new(axes.iter().copied()).unwrap().with_components(components).unwrap();
+    let grid = |axes: &[Axis], components| {
+        Grid::new(axes.iter().copied()).unwrap().with_components(components).unwrap()
+    };
     let ring = |points| Axis::new(points, Periodic);
     vec![
         (grid(&[ring(20)], 1), 3),
@@ -82,7 +103,8 @@ pub fn varied_grids() -> Vec<(Grid, usize)> {
 
 pub fn check_filter<T: Scalar>(placements: &[Placement], grid: &Grid, copies: usize) {
     let kernel = Values::new(random::<T>(grid.unknowns() * grid.components, 1));
-    let filter = Filter::Diagonal { symbol: Arc::new(Symbol::of_kernel(grid, &kernel, 1.0)), factor: 0.5 };
+    let filter =
+        Filter::Diagonal { symbol: Arc::new(Symbol::of_kernel(grid, &kernel, 1.0)), factor: 0.5 };
     let x = random::<T>(grid.unknowns() * copies, 2);
     let expected = filtered(&Placement::Cpu, &filter, &x);
     for placement in placements {
@@ -93,31 +115,53 @@ pub fn check_filter<T: Scalar>(placements: &[Placement], grid: &Grid, copies: us
 
 #[test]
 fn real_filters_match_the_cpu() {
-    varied_grids().iter().for_each(|(grid, copies)| check_filter::<f64>(&placements(), grid, *copies));
+    varied_grids()
+        .iter()
+        .for_each(|(grid, copies)| check_filter::<f64>(&placements(), grid, *copies));
 }
 
 #[test]
 fn complex_filters_match_the_cpu() {
-    varied_grids().iter().for_each(|(grid, copies)| check_filter::<Complex64>(&placements(), grid, *copies));
+    varied_grids()
+        .iter()
+        .for_each(|(grid, copies)| check_filter::<Complex64>(&placements(), grid, *copies));
 }
 
 /// Two full rows among short ones, far past where a driver cuts a loop short.
 pub fn check_product<T: Scalar>(placements: &[Placement]) {
     let (n, columns, mut rng) = (150_000, 2, fastrand::Rng::with_seed(3));
-    let places = (0..n).flat_map(|column| [(5, column), (n - 1, column)]).chain((0..3000).map(|_| (rng.usize(..n), rng.usize(..n))));
-    let triplets: Vec<_> = places.zip(random::<T>(3 * n, 4)).map(|((row, column), value)| (row, column, value)).collect();
+    let places = (0..n)
+        .flat_map(|column| [(5, column), (n - 1, column)])
+        .chain((0..3000).map(|_| (rng.usize(..n), rng.usize(..n))));
+    let triplets: Vec<_> = places
+        .zip(random::<T>(3 * n, 4))
+        .map(|((row, column), value)| (row, column, value))
+        .collect();
     let matrix = Arc::new(Sparse::from_triplets(n, n, triplets.clone()));
     let (x, y) = (random::<T>(n * columns, 5), random::<T>(n * columns, 6));
 
     let mut expected = y.clone();
     for start in [0, n] {
         triplets.iter().for_each(|&(row, _, _)| expected[start + row] = x[start + row]);
-        triplets.iter().for_each(|&(row, column, value)| expected[start + row] += value * x[start + column] * 0.25);
+        triplets.iter().for_each(|&(row, column, value)| {
+            expected[start + row] += value * x[start + column] * 0.25
+        });
     }
-    let change: f64 = expected.iter().zip(&y).map(|(&new, &old)| (new - old).modulus_squared()).sum();
+    let change: f64 =
+        expected.iter().zip(&y).map(|(&new, &old)| (new - old).modulus_squared()).sum();
     for placement in placements {
         let (found, measured) = run(placement, columns, [&x, &y], |x, out, slot| {
-            vec![Op::Product { matrix: matrix.clone(), scale: 0.25, x, base: Some(x), out, measures: true }, Op::total(slot)]
+            vec![
+                Op::Product {
+                    matrix: matrix.clone(),
+                    scale: 0.25,
+                    x,
+                    base: Some(x),
+                    out,
+                    measures: true,
+                },
+                Op::total(slot),
+            ]
         });
         assert!(relative_error(&found, &expected) < rounding(placement, 64.0), "{placement:?}");
         assert!((measured.re / change - 1.0).abs() < rounding(placement, 512.0), "{placement:?}");
@@ -132,21 +176,46 @@ fn products_with_full_rows_are_right() {
 
 pub fn check_vector_ops<T: Scalar>(placements: &[Placement]) {
     let (x, y) = (random::<T>(70_001, 8), random::<T>(70_001, 9));
-    let (keep, weight): (T, T) = (cast(Complex64::new(0.5, -1.0)), cast(Complex64::new(-2.0, 0.25)));
+    let (keep, weight): (T, T) =
+        (cast(Complex64::new(0.5, -1.0)), cast(Complex64::new(-2.0, 0.25)));
     let blended: Vec<T> = x.iter().zip(&y).map(|(&x, &y)| keep * y + weight * x).collect();
-    let squares = |of: &mut dyn Iterator<Item = T>| Complex64::from(of.map(T::modulus_squared).sum::<f64>());
-    let blend = |x: Vector, y: Vector| Op::blend(y, Coefficient::constant(keep.widen()), Coefficient::constant(weight.widen()), x);
+    let squares =
+        |of: &mut dyn Iterator<Item = T>| Complex64::from(of.map(T::modulus_squared).sum::<f64>());
+    let blend = |x: Vector, y: Vector| {
+        Op::blend(y, Coefficient::constant(keep.widen()), Coefficient::constant(weight.widen()), x)
+    };
     type Case<'a, T> = (&'a dyn Fn(Vector, Vector) -> Op<T>, &'a [T], Complex64);
     let cases: [Case<T>; 4] = [
-        (&|x, y| blend(x, y).measuring(Measure::Result), &blended, squares(&mut blended.iter().copied())),
-        (&|x, y| blend(x, y).measuring(Measure::Gap), &blended, squares(&mut x.iter().zip(&y).map(|(&x, &y)| x - y))),
-        (&|x, y| Op::Dot { x, y }, &y, x.iter().zip(&y).map(|(x, y)| x.widen().conj() * y.widen()).sum()),
+        (
+            &|x, y| blend(x, y).measuring(Measure::Result),
+            &blended,
+            squares(&mut blended.iter().copied()),
+        ),
+        (
+            &|x, y| blend(x, y).measuring(Measure::Gap),
+            &blended,
+            squares(&mut x.iter().zip(&y).map(|(&x, &y)| x - y)),
+        ),
+        (
+            &|x, y| Op::Dot { x, y },
+            &y,
+            x.iter().zip(&y).map(|(x, y)| x.widen().conj() * y.widen()).sum(),
+        ),
         (&|x, _| Op::Peak { x }, &y, x.iter().map(|x| x.modulus()).fold(0.0, f64::max).into()),
     ];
-    for (placement, (case, (op, expected, figure))) in placements.iter().flat_map(|at| cases.iter().enumerate().map(move |case| (at, case))) {
-        let (found, measured) = run(placement, 1, [&x, &y], |x, y, slot| vec![op(x, y), Op::total(slot)]);
-        assert!(relative_error(&found, expected) < rounding(placement, 4.0), "case {case} on {placement:?}");
-        assert!((measured - figure).norm() < rounding(placement, 512.0) * figure.norm(), "case {case} on {placement:?}");
+    for (placement, (case, (op, expected, figure))) in
+        placements.iter().flat_map(|at| cases.iter().enumerate().map(move |case| (at, case)))
+    {
+        let (found, measured) =
+            run(placement, 1, [&x, &y], |x, y, slot| vec![op(x, y), Op::total(slot)]);
+        assert!(
+            relative_error(&found, expected) < rounding(placement, 4.0),
+            "case {case} on {placement:?}"
+        );
+        assert!(
+            (measured - figure).norm() < rounding(placement, 512.0) * figure.norm(),
+            "case {case} on {placement:?}"
+        );
     }
 }
 
@@ -158,14 +227,29 @@ fn vector_operations_are_right() {
 
 /// Iterates y ← rate · y, so the norms are the powers of `rate`.
 pub fn check_judge(placements: &[Placement]) {
-    let cases = [(0.5, Verdict::Reached, 20), (1.02, Verdict::Diverged, 32), (1e4, Verdict::Diverged, 4), (1.0, Verdict::Stalled, 40), (0.99, Verdict::Exhausted, 101)];
-    for (placement, (rate, verdict, iterations)) in placements.iter().flat_map(|at| cases.map(|case| (at, case))) {
+    let cases = [
+        (0.5, Verdict::Reached, 20),
+        (1.02, Verdict::Diverged, 32),
+        (1e4, Verdict::Diverged, 4),
+        (1.0, Verdict::Stalled, 40),
+        (0.99, Verdict::Exhausted, 101),
+    ];
+    for (placement, (rate, verdict, iterations)) in
+        placements.iter().flat_map(|at| cases.map(|case| (at, case)))
+    {
         let mut program = Program::<f64>::new(1);
         let [y, zero] = [(); 2].map(|()| program.vector(1));
-        let step = program.routine([Op::blend(y, Coefficient::constant(rate), Coefficient::ONE, zero).measuring(Measure::Result), Op::Judge]);
+        let step = program.routine([
+            Op::blend(y, Coefficient::constant(rate), Coefficient::ONE, zero)
+                .measuring(Measure::Result),
+            Op::Judge,
+        ]);
         let mut engine = block_on(Engine::new(program, placement)).unwrap();
         engine.write(y, |y| y[0] = 1.0).unwrap();
-        let (goal, pace) = (Goal { norm: 1e-6, relative: 0.0, iterations: 101 }, Pace { window: WINDOW, patience: 4, gain: 1.0, watches_growth: true });
+        let (goal, pace) = (
+            Goal { norm: 1e-6, relative: 0.0, iterations: 101 },
+            Pace { window: WINDOW, patience: 4, gain: 1.0, watches_growth: true },
+        );
         let mut seen = 0;
         let found = block_on(engine.iterate(step, goal, pace, &mut |_| {
             seen += 1;

@@ -52,7 +52,11 @@ pub fn poisson(shape: &[usize]) -> Result<System<f64>> {
 /// −Δu − `wavenumber`²·u between Dirichlet walls.
 pub fn helmholtz(shape: &[usize], wavenumber: f64) -> Result<System<f64>> {
     let grid = grid(shape, Wall::Dirichlet)?;
-    assembled(grid, &Stencil::laplacian(shape.len()).weight(&along(shape.len(), 0, 0), -wavenumber * wavenumber))
+    assembled(
+        grid,
+        &Stencil::laplacian(shape.len())
+            .weight(&along(shape.len(), 0, 0), -wavenumber * wavenumber),
+    )
 }
 
 /// −Δu with no flux through any wall. It is singular, and b must have mean zero.
@@ -65,7 +69,9 @@ pub fn pressure(shape: &[usize]) -> Result<System<f64>> {
 pub fn reaction_diffusion(shape: &[usize]) -> Result<System<f64>> {
     let (grid, axes) = (grid(shape, Wall::Neumann)?.with_components(2)?, shape.len());
     let mut stencil = Stencil::new().block(&along(axes, 0, 0), &[0.03, -0.02, -0.01, 0.05]);
-    for (axis, (step, weight)) in (0..axes).flat_map(|axis| [(-1, -1.0), (0, 2.0), (1, -1.0)].map(|tap| (axis, tap))) {
+    for (axis, (step, weight)) in
+        (0..axes).flat_map(|axis| [(-1, -1.0), (0, 2.0), (1, -1.0)].map(|tap| (axis, tap)))
+    {
         stencil = stencil.block(&along(axes, axis, step), &[weight, 0.0, 0.0, 4.0 * weight]);
     }
     assembled(grid, &stencil)
@@ -74,15 +80,24 @@ pub fn reaction_diffusion(shape: &[usize]) -> Result<System<f64>> {
 /// −Δu + `velocity`·∂u/∂x along the last axis, by central differences between Dirichlet walls.
 pub fn convection_diffusion(shape: &[usize], velocity: f64) -> Result<System<f64>> {
     crate::algebra::vector::finite_norms("the velocity", &[velocity])?;
-    let drift = |axis: usize, step: isize| if axis + 1 == shape.len() { 0.5 * velocity * step as f64 } else { 0.0 };
-    Ok(System::from_sparse(by_faces(&grid(shape, Wall::Dirichlet)?, |_, axis, step| [1.0, drift(axis, step) - 1.0])))
+    let drift = |axis: usize, step: isize| {
+        if axis + 1 == shape.len() { 0.5 * velocity * step as f64 } else { 0.0 }
+    };
+    Ok(System::from_sparse(by_faces(&grid(shape, Wall::Dirichlet)?, |_, axis, step| {
+        [1.0, drift(axis, step) - 1.0]
+    })))
 }
 
 /// −∇·(k∇u) between Dirichlet walls, with k smooth between 1 and 10.
 pub fn variable_diffusion(shape: &[usize]) -> Result<System<f64>> {
     let conductivity = |point: [usize; 3], axis: usize, step: isize| {
-        let place = |index: usize| point[index] as f64 + 1.0 + if index == axis { 0.5 * step as f64 } else { 0.0 };
-        5.5 + 4.5 * (0..shape.len()).map(|index| (2.0 * PI * place(index) / (shape[index] + 1) as f64).sin()).product::<f64>()
+        let place = |index: usize| {
+            point[index] as f64 + 1.0 + if index == axis { 0.5 * step as f64 } else { 0.0 }
+        };
+        5.5 + 4.5
+            * (0..shape.len())
+                .map(|index| (2.0 * PI * place(index) / (shape[index] + 1) as f64).sin())
+                .product::<f64>()
     };
     let face = |point, axis, step| [1.0, -1.0].map(|sign| sign * conductivity(point, axis, step));
     Ok(System::from_sparse(by_faces(&grid(shape, Wall::Dirichlet)?, face)))
@@ -91,7 +106,10 @@ pub fn variable_diffusion(shape: &[usize]) -> Result<System<f64>> {
 /// [`poisson`] around a ball of `radius` cells in the middle, whose cells are rows of the identity.
 pub fn obstacle(shape: &[usize], radius: f64) -> Result<System<f64>> {
     let is_inside = |point: [usize; 3], axis: usize, step: isize| {
-        let gap = |index: usize| point[index] as f64 + if index == axis { step as f64 } else { 0.0 } - (shape[index] / 2) as f64;
+        let gap = |index: usize| {
+            point[index] as f64 + if index == axis { step as f64 } else { 0.0 }
+                - (shape[index] / 2) as f64
+        };
         (0..shape.len()).map(|index| gap(index).powi(2)).sum::<f64>() < radius * radius
     };
     let face = |point, axis, step| match is_inside(point, axis, 0) {
@@ -108,12 +126,19 @@ pub fn tensor_splines(shape: &[usize]) -> Result<System<f64>> {
     for &points in shape {
         let (inner, size) = (spline_mass(points)?, product.height * points);
         let outer = std::mem::replace(&mut product, Sparse::zero(size, size));
-        for (block, outer_run) in outer.runs().iter().flat_map(|run| run.rows().map(move |row| (row, run))) {
+        for (block, outer_run) in
+            outer.runs().iter().flat_map(|run| run.rows().map(move |row| (row, run)))
+        {
             for run in inner.runs() {
                 let entries = outer.entries(outer_run).flat_map(|(far, weight)| {
-                    inner.entries(run).map(move |(near, value)| (far * points as isize + near, weight * value))
+                    inner
+                        .entries(run)
+                        .map(move |(near, value)| (far * points as isize + near, weight * value))
                 });
-                product.push(block * points + run.rows().start..block * points + run.rows().end, entries);
+                product.push(
+                    block * points + run.rows().start..block * points + run.rows().end,
+                    entries,
+                );
             }
         }
     }

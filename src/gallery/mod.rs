@@ -10,8 +10,13 @@
 mod grids;
 mod paper;
 
-pub use grids::{convection_diffusion, helmholtz, obstacle, poisson, pressure, reaction_diffusion, tensor_splines, variable_diffusion};
-pub use paper::{cubic_splines, dense_circulant, four_by_four, linear_elements, mixed_elements, poisson_by_lines};
+pub use grids::{
+    convection_diffusion, helmholtz, obstacle, poisson, pressure, reaction_diffusion,
+    tensor_splines, variable_diffusion,
+};
+pub use paper::{
+    cubic_splines, dense_circulant, four_by_four, linear_elements, mixed_elements, poisson_by_lines,
+};
 
 use crate::error::{Error, Result};
 use crate::grid::MAX_UNKNOWNS;

@@ -26,7 +26,9 @@ pub fn linear_elements(n: usize, h: f64) -> Result<System<f64>> {
     check_size("linear elements", n, 2)?;
     let (end, side) = (1.0 / h + h / 3.0, -1.0 / h + h / 6.0);
     if !(h > 0.0 && (2.0 * end).is_finite()) {
-        return Err(Error::invalid(format!("the mesh size is {h}; it must be positive and finite")));
+        return Err(Error::invalid(format!(
+            "the mesh size is {h}; it must be positive and finite"
+        )));
     }
     Ok(System::from_sparse(banded(n, &[&[end, side]], &[side, 2.0 * end, side])))
 }
@@ -49,8 +51,12 @@ pub fn cubic_splines(n: usize) -> Result<System<f64>> {
 
 fn minus_corners(column: &[f64]) -> Result<System<f64>> {
     let (n, last) = (column.len(), column.len() - 1);
-    let corners = [(0, 0), (0, last), (last, 0), (last, last)].map(|(row, column)| (row, column, -1.0));
-    System::new(Circulant::from_column(column)?, Sparse::from_triplets(n, n, corners.into()).to_sprs())
+    let corners =
+        [(0, 0), (0, last), (last, 0), (last, last)].map(|(row, column)| (row, column, -1.0));
+    System::new(
+        Circulant::from_column(column)?,
+        Sparse::from_triplets(n, n, corners.into()).to_sprs(),
+    )
 }
 
 /// The non-symmetric 4×4 example: M has the first column (4, 1, 2, 3), and N is −1 in its corners.
@@ -81,6 +87,7 @@ pub fn mixed_elements(n: usize) -> Result<System<f64>> {
 pub fn poisson_by_lines(m: usize) -> Result<System<f64>> {
     let grid = Grid::new([Axis::new(m, Wall::Dirichlet); 2])?;
     let neighbours = [[-1, 0], [1, 0], [0, -1], [0, 1]];
-    let stencil = neighbours.iter().fold(Stencil::new().weight(&[0, 0], -4.0), |all, at| all.weight(at, 1.0));
+    let stencil =
+        neighbours.iter().fold(Stencil::new().weight(&[0, 0], -4.0), |all, at| all.weight(at, 1.0));
     System::from_circulant(Circulant::on_grid(grid, &stencil)?).with_blocks(&vec![m; m])
 }

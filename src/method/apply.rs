@@ -11,7 +11,14 @@ pub fn rows_of(vector: Vector, rows: Range<usize>, size: usize) -> Span {
 }
 
 /// `out ← base + scale · operator · x`.
-pub fn product<T: Scalar>(program: &mut Program<T>, out: Vector, base: Option<Vector>, scale: f64, operator: &Operator<T>, x: Vector) -> Vec<Op<T>> {
+pub fn product<T: Scalar>(
+    program: &mut Program<T>,
+    out: Vector,
+    base: Option<Vector>,
+    scale: f64,
+    operator: &Operator<T>,
+    x: Vector,
+) -> Vec<Op<T>> {
     let mut ops = Vec::new();
     if operator.sparse.listed_rows() < operator.size() {
         ops.push(base.map_or(Op::clear(out), |base| Op::copy(out, base)));
@@ -22,19 +29,31 @@ pub fn product<T: Scalar>(program: &mut Program<T>, out: Vector, base: Option<Ve
 }
 
 /// `out ← out + scale · (operator without its sparse part) · x`.
-pub fn add_terms<T: Scalar>(program: &mut Program<T>, out: Vector, scale: f64, operator: &Operator<T>, x: Vector) -> Vec<Op<T>> {
+pub fn add_terms<T: Scalar>(
+    program: &mut Program<T>,
+    out: Vector,
+    scale: f64,
+    operator: &Operator<T>,
+    x: Vector,
+) -> Vec<Op<T>> {
     let mut ops = Vec::new();
     for (sign, term) in &operator.terms {
         match term {
             Term::LowRank(LowRank { p, q }) => {
                 let weights = program.vector(q.height);
-                ops.extend([Op::product(weights, None, sign * scale, q, x), Op::product(out, Some(out), 1.0, p, weights)]);
+                ops.extend([
+                    Op::product(weights, None, sign * scale, q, x),
+                    Op::product(out, Some(out), 1.0, p, weights),
+                ]);
             }
             Term::Square { square, row, column } => {
-                let [from, to] = [(x, column), (out, row)].map(|(vector, &at)| rows_of(vector, at..at + square.size(), operator.size()));
+                let [from, to] = [(x, column), (out, row)]
+                    .map(|(vector, &at)| rows_of(vector, at..at + square.size(), operator.size()));
                 let term = program.vector(square.size());
                 ops.extend(match square {
-                    Square::Convolution(m) => vec![Op::Filter { filter: m.filter(scale), from, to: term.into() }],
+                    Square::Convolution(m) => {
+                        vec![Op::Filter { filter: m.filter(scale), from, to: term.into() }]
+                    }
                     Square::Custom(m) => vec![
                         Op::assign(term, Coefficient::constant(scale), from),
                         Op::Custom { m: m.clone(), inverts: false, on: term.into() },
@@ -51,7 +70,10 @@ pub fn add_terms<T: Scalar>(program: &mut Program<T>, out: Vector, scale: f64, o
 pub fn solve_block<T: Scalar>(square: &Square<T>, scale: f64, from: Span, to: Span) -> Vec<Op<T>> {
     match square {
         Square::Convolution(m) => vec![Op::Filter { filter: m.inverse_filter(scale), from, to }],
-        Square::Custom(m) => vec![Op::assign(to, Coefficient::constant(1.0 / scale), from), Op::Custom { m: m.clone(), inverts: true, on: to }],
+        Square::Custom(m) => vec![
+            Op::assign(to, Coefficient::constant(1.0 / scale), from),
+            Op::Custom { m: m.clone(), inverts: true, on: to },
+        ],
     }
 }
 

@@ -11,22 +11,38 @@ use crate::system::Splitting;
 /// Any slower and ten digits would take more than ten thousand iterations.
 const PACE: Pace = Pace { window: WINDOW, patience: 40, gain: 0.5, watches_growth: false };
 
-pub fn plan<T: Scalar>(program: &mut Program<T>, splitting: &Splitting<T>, inverse: &Approximation<T>, Unknowns { b, x }: Unknowns) -> Recipe {
+pub fn plan<T: Scalar>(
+    program: &mut Program<T>,
+    splitting: &Splitting<T>,
+    inverse: &Approximation<T>,
+    Unknowns { b, x }: Unknowns,
+) -> Recipe {
     let [r, z, p] = [(); 3].map(|()| program.vector(splitting.size()));
     // z is dead once p is updated.
     let ap = z;
     let [rho, last_rho, curvature] = [(); 3].map(|()| program.slots(1));
-    let (alpha, beta) = (|sign| Coefficient::ratio(sign, rho, curvature), Coefficient::ratio(1.0, rho, last_rho));
+    let (alpha, beta) =
+        (|sign| Coefficient::ratio(sign, rho, curvature), Coefficient::ratio(1.0, rho, last_rho));
 
     // With rho zero, the first beta is zero too.
-    let start = [Op::clear(x), Op::copy(r, b), Op::clear(p), Op::Dot { x: p, y: p }, Op::total(rho)];
+    let start =
+        [Op::clear(x), Op::copy(r, b), Op::clear(p), Op::Dot { x: p, y: p }, Op::total(rho)];
     let step = [
         inverse.apply(program, splitting, r, z),
         vec![Op::Dot { x: r, y: z }, Op::Total { slot: rho, previous: Some(last_rho) }],
         vec![Op::blend(p, beta, Coefficient::ONE, z)],
         product(program, ap, None, splitting.m.scale(), &splitting.a, p),
         vec![Op::Dot { x: p, y: ap }, Op::total(curvature)],
-        vec![Op::add(x, alpha(1.0), p), Op::add(r, alpha(-1.0), ap).measuring(Measure::Result), Op::Judge],
+        vec![
+            Op::add(x, alpha(1.0), p),
+            Op::add(r, alpha(-1.0), ap).measuring(Measure::Result),
+            Op::Judge,
+        ],
     ];
-    Recipe::Loop { start: program.routine(start), step: program.routine(step.concat()), pace: PACE, factor: 1.0 }
+    Recipe::Loop {
+        start: program.routine(start),
+        step: program.routine(step.concat()),
+        pace: PACE,
+        factor: 1.0,
+    }
 }

@@ -6,13 +6,23 @@ use crate::scalar::Scalar;
 use crate::system::Splitting;
 
 /// x ← A⁻¹b. The solver's own check then drives the refinement.
-pub fn once<T: Scalar>(program: &mut Program<T>, splitting: &Splitting<T>, inverse: &Approximation<T>, Unknowns { b, x }: Unknowns) -> Recipe {
+pub fn once<T: Scalar>(
+    program: &mut Program<T>,
+    splitting: &Splitting<T>,
+    inverse: &Approximation<T>,
+    Unknowns { b, x }: Unknowns,
+) -> Recipe {
     let ops = inverse.apply(program, splitting, b, x);
     Recipe::Once(program.routine(ops))
 }
 
 /// x ← x + A⁻¹(b − Ax) for as long as the residual halves, so that no vector leaves the device.
-pub fn refined<T: Scalar>(program: &mut Program<T>, splitting: &Splitting<T>, inverse: &Approximation<T>, Unknowns { b, x }: Unknowns) -> Recipe {
+pub fn refined<T: Scalar>(
+    program: &mut Program<T>,
+    splitting: &Splitting<T>,
+    inverse: &Approximation<T>,
+    Unknowns { b, x }: Unknowns,
+) -> Recipe {
     let [r, e] = [(); 2].map(|()| program.vector(splitting.size()));
     let step = [
         inverse.apply(program, splitting, r, e),

@@ -51,18 +51,37 @@ pub fn plan<T: Scalar>(
     let precondition = inverse.apply(program, splitting, v, z);
     let expand = [precondition.clone(), product(program, w, None, scale, a, z)].concat();
     let residual = product(program, w, Some(b), -scale, a, x);
-    let mut for_each_vector = |ops: &dyn Fn(usize) -> Vec<Op<T>>| (0..restart).map(|j| program.routine(ops(j))).collect();
-    let keep = for_each_vector(&|j| vec![Op::assign(v, Coefficient::ratio(1.0, inverse_norm, Slot::ONE), w), Op::copy(basis[j], v)]);
-    let orthogonalize = for_each_vector(&|j| {
-        vec![Op::Dot { x: basis[j], y: w }, Op::total(column.after(1 + j)), Op::add(w, entry(-1.0, j), basis[j])]
+    let mut for_each_vector =
+        |ops: &dyn Fn(usize) -> Vec<Op<T>>| (0..restart).map(|j| program.routine(ops(j))).collect();
+    let keep = for_each_vector(&|j| {
+        vec![
+            Op::assign(v, Coefficient::ratio(1.0, inverse_norm, Slot::ONE), w),
+            Op::copy(basis[j], v),
+        ]
     });
-    let gather = for_each_vector(&|j| vec![if j == 0 { Op::assign(v, entry(1.0, j), basis[j]) } else { Op::add(v, entry(1.0, j), basis[j]) }]);
+    let orthogonalize = for_each_vector(&|j| {
+        vec![
+            Op::Dot { x: basis[j], y: w },
+            Op::total(column.after(1 + j)),
+            Op::add(w, entry(-1.0, j), basis[j]),
+        ]
+    });
+    let gather = for_each_vector(&|j| {
+        vec![if j == 0 {
+            Op::assign(v, entry(1.0, j), basis[j])
+        } else {
+            Op::add(v, entry(1.0, j), basis[j])
+        }]
+    });
     Recipe::Gmres(Gmres {
         start: program.routine([Op::clear(x), Op::copy(w, b)]),
         residual: program.routine(residual),
         measure: program.routine([Op::Dot { x: w, y: w }, Op::total(column)]),
         expand: program.routine(expand),
-        advance: [program.routine(precondition), program.routine([Op::add(x, Coefficient::ONE, z)])],
+        advance: [
+            program.routine(precondition),
+            program.routine([Op::add(x, Coefficient::ONE, z)]),
+        ],
         keep,
         orthogonalize,
         gather,
@@ -72,11 +91,17 @@ pub fn plan<T: Scalar>(
 }
 
 impl Gmres {
-    pub async fn solve<T: Scalar>(&self, engine: &mut Engine<T>, goal: Goal, watch: Watcher<'_>) -> Result<Verdict> {
+    pub async fn solve<T: Scalar>(
+        &self,
+        engine: &mut Engine<T>,
+        goal: Goal,
+        watch: Watcher<'_>,
+    ) -> Result<Verdict> {
         let (mut left, mut slow_cycles) = (goal.iterations, 0);
         let mut norm = self.measure(engine, self.start).await?;
         while norm > goal.norm {
-            let (steps, verdict) = self.cycle(engine, norm, Goal { iterations: left, ..goal }, watch).await?;
+            let (steps, verdict) =
+                self.cycle(engine, norm, Goal { iterations: left, ..goal }, watch).await?;
             if let Some(verdict) = verdict {
                 return Ok(verdict);
             }
@@ -99,12 +124,23 @@ impl Gmres {
 
     /// Goes from the residual in w, of size `norm`, to a better x. Returns the steps taken, and a
     /// verdict unless the basis ran out.
-    async fn cycle<T: Scalar>(&self, engine: &mut Engine<T>, mut norm: f64, goal: Goal, watch: Watcher<'_>) -> Result<(usize, Option<Verdict>)> {
+    async fn cycle<T: Scalar>(
+        &self,
+        engine: &mut Engine<T>,
+        mut norm: f64,
+        goal: Goal,
+        watch: Watcher<'_>,
+    ) -> Result<(usize, Option<Verdict>)> {
         let (mut problem, mut verdict) = (LeastSquares::new(norm), None);
         while verdict.is_none() && problem.size() < self.keep.len() {
             let j = problem.size();
             engine.set_scalars(self.inverse_norm, &[norm.recip().into()])?;
-            engine.run(&[&[self.keep[j], self.expand], &self.orthogonalize[..=j], &[self.measure]].concat()).await?;
+            engine
+                .run(
+                    &[&[self.keep[j], self.expand], &self.orthogonalize[..=j], &[self.measure]]
+                        .concat(),
+                )
+                .await?;
             let mut column = engine.scalars(self.column, j + 2).await?;
             norm = column.remove(0).re.sqrt();
             let has_grown = problem.push(column, norm);
@@ -151,7 +187,8 @@ impl LeastSquares {
         let size = column.iter().fold(below, |size, entry| size.hypot(entry.norm()));
         for (i, &(cosine, sine)) in self.rotations.iter().enumerate() {
             let (upper, lower) = (column[i], column[i + 1]);
-            (column[i], column[i + 1]) = (cosine.conj() * upper + sine * lower, cosine * lower - sine * upper);
+            (column[i], column[i + 1]) =
+                (cosine.conj() * upper + sine * lower, cosine * lower - sine * upper);
         }
         let pivot = column[j].norm().hypot(below);
         if !pivot.is_finite() || pivot <= 16.0 * f64::EPSILON * size {

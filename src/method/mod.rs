@@ -35,17 +35,31 @@ pub enum Recipe {
     /// One pass that measures nothing.
     Once(Routine),
     /// `step` until there is a verdict. The norm of the stop rule is `factor` times what it measures.
-    Loop { start: Routine, step: Routine, pace: Pace, factor: f64 },
+    Loop {
+        start: Routine,
+        step: Routine,
+        pace: Pace,
+        factor: f64,
+    },
     Gmres(gmres::Gmres),
 }
 
 impl Recipe {
-    pub async fn solve<T: Scalar>(&self, engine: &mut Engine<T>, goal: Goal, watch: Watcher<'_>) -> Result<Verdict> {
+    pub async fn solve<T: Scalar>(
+        &self,
+        engine: &mut Engine<T>,
+        goal: Goal,
+        watch: Watcher<'_>,
+    ) -> Result<Verdict> {
         match *self {
             Self::Once(routine) => engine.run(&[routine]).await.map(|()| Verdict::Reached),
             Self::Loop { start, step, pace, factor } => {
                 engine.run(&[start]).await?;
-                engine.iterate(step, Goal { norm: goal.norm / factor, ..goal }, pace, &mut |norm| watch(norm * factor)).await
+                engine
+                    .iterate(step, Goal { norm: goal.norm / factor, ..goal }, pace, &mut |norm| {
+                        watch(norm * factor)
+                    })
+                    .await
             }
             Self::Gmres(ref gmres) => gmres.solve(engine, goal, watch).await,
         }

@@ -45,26 +45,48 @@ pub enum Approximation<T> {
 
 impl<T: Scalar> Approximation<T> {
     /// `to ← (about (scale · A)⁻¹) · from`. It leaves `from` as it is.
-    pub fn apply(&self, program: &mut Program<T>, splitting: &Splitting<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
+    pub fn apply(
+        &self,
+        program: &mut Program<T>,
+        splitting: &Splitting<T>,
+        from: Vector,
+        to: Vector,
+    ) -> Vec<Op<T>> {
         let (m, size) = (&splitting.m, splitting.size());
         let mut ops = match self {
             Self::Identity => return vec![Op::copy(to, from)],
-            Self::Dense(lu) => return vec![Op::copy(to, from), Op::SolveOnHost { lu: lu.clone(), on: to }],
+            Self::Dense(lu) => {
+                return vec![Op::copy(to, from), Op::SolveOnHost { lu: lu.clone(), on: to }];
+            }
             Self::Split(_) => solve_m(m, from, to),
         };
-        if let Self::Split(Some(Correction { factors: LowRank { p, q }, capacitance, response })) = self {
+        if let Self::Split(Some(Correction { factors: LowRank { p, q }, capacitance, response })) =
+            self
+        {
             let weights = program.vector(q.height);
-            ops.extend([Op::product(weights, None, m.scale(), q, to), Op::SolveOnHost { lu: capacitance.clone(), on: weights }]);
+            ops.extend([
+                Op::product(weights, None, m.scale(), q, to),
+                Op::SolveOnHost { lu: capacitance.clone(), on: weights },
+            ]);
             if let Some(response) = response {
                 ops.push(Op::product(to, Some(to), 1.0, response, weights));
             } else {
                 let corrected = program.vector(size);
-                ops.extend([Op::copy(corrected, from), Op::product(corrected, Some(corrected), 1.0, p, weights)]);
+                ops.extend([
+                    Op::copy(corrected, from),
+                    Op::product(corrected, Some(corrected), 1.0, p, weights),
+                ]);
                 ops.extend(solve_m(m, corrected, to));
             }
         }
         if !splitting.apart.rows.is_empty() {
-            ops.push(Op::product(to, None, 1.0, &Arc::new(Sparse::blank_rows(size, &splitting.apart.rows)), from));
+            ops.push(Op::product(
+                to,
+                None,
+                1.0,
+                &Arc::new(Sparse::blank_rows(size, &splitting.apart.rows)),
+                from,
+            ));
         }
         ops
     }

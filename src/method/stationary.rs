@@ -17,21 +17,39 @@ pub struct Iteration<'a, T> {
 
 impl<T: Scalar> Iteration<'_, T> {
     /// SMW and eSMW. With a block-diagonal M this is block Jacobi.
-    pub fn simultaneous(&self, program: &mut Program<T>, Unknowns { b, x }: Unknowns, omega: Complex64) -> Recipe {
+    pub fn simultaneous(
+        &self,
+        program: &mut Program<T>,
+        Unknowns { b, x }: Unknowns,
+        omega: Complex64,
+    ) -> Recipe {
         let rhs = program.vector(self.n.size());
         let mut start = vec![Op::clear(x), Op::copy(rhs, b)];
         let step = if self.stop == Stop::Step {
             let next = program.vector(self.n.size());
-            [self.update_rhs(program, rhs, b, x), solve_m(self.m, rhs, next), vec![relax(x, next, omega)]].concat()
+            [
+                self.update_rhs(program, rhs, b, x),
+                solve_m(self.m, rhs, next),
+                vec![relax(x, next, omega)],
+            ]
+            .concat()
         } else if let (Some(n), Complex64::ONE) = (self.n.as_sparse(), omega) {
             // The residual is how much Nx + b changes, and only N's few rows do.
-            let change = Op::Product { matrix: n.clone(), scale: self.m.scale(), x, base: Some(b), out: rhs, measures: true };
+            let change = Op::Product {
+                matrix: n.clone(),
+                scale: self.m.scale(),
+                x,
+                base: Some(b),
+                out: rhs,
+                measures: true,
+            };
             [solve_m(self.m, rhs, x), vec![change]].concat()
         } else {
             // Relaxing z = Mx in place of x gives the same iterates, and the residual Nx + b − z for free.
             let z = program.vector(self.n.size());
             start.push(Op::assign(z, Coefficient::constant(omega), b));
-            [solve_m(self.m, z, x), self.update_rhs(program, rhs, b, x), vec![relax(z, rhs, omega)]].concat()
+            [solve_m(self.m, z, x), self.update_rhs(program, rhs, b, x), vec![relax(z, rhs, omega)]]
+                .concat()
         };
         self.recipe(program, start, step, if self.stop == Stop::Step { omega.norm() } else { 1.0 })
     }
@@ -65,14 +83,26 @@ impl<T: Scalar> Iteration<'_, T> {
     }
 
     /// `rhs ← Nx + b`, where `rhs` already holds b in the rows that a sparse N leaves empty.
-    fn update_rhs(&self, program: &mut Program<T>, rhs: Vector, b: Vector, x: Vector) -> Vec<Op<T>> {
+    fn update_rhs(
+        &self,
+        program: &mut Program<T>,
+        rhs: Vector,
+        b: Vector,
+        x: Vector,
+    ) -> Vec<Op<T>> {
         match self.n.as_sparse() {
             Some(n) => vec![Op::product(rhs, Some(b), self.m.scale(), n, x)],
             None => product(program, rhs, Some(b), self.m.scale(), self.n, x),
         }
     }
 
-    fn recipe(&self, program: &mut Program<T>, start: Vec<Op<T>>, step: Vec<Op<T>>, factor: f64) -> Recipe {
+    fn recipe(
+        &self,
+        program: &mut Program<T>,
+        start: Vec<Op<T>>,
+        step: Vec<Op<T>>,
+        factor: f64,
+    ) -> Recipe {
         // In f32 a stall usually means the floor of the arithmetic, and the next round goes on from there.
         let patience = if self.precision == Precision::F32 { 6 } else { 32 };
         Recipe::Loop {
@@ -86,5 +116,6 @@ impl<T: Scalar> Iteration<'_, T> {
 
 /// `y ← y + ω(target − y)`, measuring `target − y`.
 fn relax<T>(y: Vector, target: Vector, omega: Complex64) -> Op<T> {
-    Op::blend(y, Coefficient::constant(1.0 - omega), Coefficient::constant(omega), target).measuring(Measure::Gap)
+    Op::blend(y, Coefficient::constant(1.0 - omega), Coefficient::constant(omega), target)
+        .measuring(Measure::Gap)
 }

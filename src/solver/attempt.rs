@@ -26,19 +26,36 @@ pub struct Runner<U> {
 }
 
 impl<U: Scalar> Runner<U> {
-    async fn new(size: usize, width: usize, placement: &Placement, plan: impl FnOnce(&mut Program<U>, Unknowns) -> Recipe) -> Result<Self> {
+    async fn new(
+        size: usize,
+        width: usize,
+        placement: &Placement,
+        plan: impl FnOnce(&mut Program<U>, Unknowns) -> Recipe,
+    ) -> Result<Self> {
         let mut program = Program::new(width);
         let unknowns = Unknowns::new(&mut program, size);
         let recipe = plan(&mut program, unknowns);
         Ok(Self { engine: Engine::new(program, placement).await?, recipe, unknowns })
     }
 
-    async fn run<T: Scalar>(&mut self, residuals: &[T], columns: &[Refinement], rules: &Rules, journal: &mut Journal<'_>) -> Result<()> {
+    async fn run<T: Scalar>(
+        &mut self,
+        residuals: &[T],
+        columns: &[Refinement],
+        rules: &Rules,
+        journal: &mut Journal<'_>,
+    ) -> Result<()> {
         let size = residuals.len() / columns.len();
         self.engine.write(self.unknowns.b, |b| {
             for (index, b) in b.chunks_mut(size).enumerate() {
-                match columns.get(index).filter(|column| column.status.is_none()).map(Refinement::weight) {
-                    Some(weight) => update(b, &residuals[index * size..], |_, r| cast::<T, U>(r) * weight),
+                match columns
+                    .get(index)
+                    .filter(|column| column.status.is_none())
+                    .map(Refinement::weight)
+                {
+                    Some(weight) => {
+                        update(b, &residuals[index * size..], |_, r| cast::<T, U>(r) * weight)
+                    }
                     None => clear(b),
                 }
             }
@@ -46,10 +63,17 @@ impl<U: Scalar> Runner<U> {
         journal.run_round(&self.recipe, &mut self.engine, columns, rules).await
     }
 
-    async fn read<T: Scalar>(&mut self, corrections: &mut [T], columns: &[Refinement], rules: &Rules) -> Result<()> {
+    async fn read<T: Scalar>(
+        &mut self,
+        corrections: &mut [T],
+        columns: &[Refinement],
+        rules: &Rules,
+    ) -> Result<()> {
         let size = corrections.len() / columns.len();
         let take = |x: &[U]| {
-            for ((correction, x), column) in corrections.chunks_mut(size).zip(x.chunks(size)).zip(columns) {
+            for ((correction, x), column) in
+                corrections.chunks_mut(size).zip(x.chunks(size)).zip(columns)
+            {
                 let factor = column.correction_factor(rules);
                 if column.status.is_none() {
                     update(correction, x, |_, x| cast::<U, T>(x) * factor);
@@ -104,18 +128,30 @@ impl<T: Scalar> Attempt<T> {
     /// Plans for `count` right-hand sides unless that is done. Returns how many go in a batch, and
     /// whether there was anything to plan.
     pub async fn prepare(&mut self, count: usize, options: &Options) -> Result<(usize, bool)> {
-        let (strategy, placement, size) = (&self.strategy, &self.placement, self.strategy.splitting.size());
-        let widest = if strategy.can_batch() { (BATCH_ELEMENTS / size).clamp(1, MAX_BATCH) } else { 1 };
+        let (strategy, placement, size) =
+            (&self.strategy, &self.placement, self.strategy.splitting.size());
+        let widest =
+            if strategy.can_batch() { (BATCH_ELEMENTS / size).clamp(1, MAX_BATCH) } else { 1 };
         let width = count.div_ceil(count.div_ceil(widest));
         let is_new = self.runners.iter().all(|runner| runner.0 != width);
         if is_new {
             let runner = if strategy.needs_complex() {
-                let plan = |program: &mut _, unknowns| strategy.plan_iteration(program, unknowns, options, placement.precision(), &strategy.splitting.cast());
+                let plan = |program: &mut _, unknowns| {
+                    strategy.plan_iteration(
+                        program,
+                        unknowns,
+                        options,
+                        placement.precision(),
+                        &strategy.splitting.cast(),
+                    )
+                };
                 AnyRunner::Complex(Runner::new(size, width, placement, plan).await?)
             } else {
                 // In f64 the device can refine on its own, and spare the transfers.
                 let refines_itself = matches!(placement, Placement::Gpu(_, Precision::F64));
-                let plan = |program: &mut _, unknowns| strategy.plan(program, unknowns, options, refines_itself, placement.precision());
+                let plan = |program: &mut _, unknowns| {
+                    strategy.plan(program, unknowns, options, refines_itself, placement.precision())
+                };
                 AnyRunner::Native(Runner::new(size, width, placement, plan).await?)
             };
             // One plan for single solves and one for batches is all that is kept.
@@ -136,28 +172,55 @@ impl<T: Scalar> Attempt<T> {
 
     pub fn take_traffic(&mut self) -> Option<Traffic> {
         let mut total = None;
-        for traffic in self.runners.iter_mut().filter_map(|(_, any)| with_runner!(any, runner => runner.engine.take_traffic())) {
+        for traffic in self
+            .runners
+            .iter_mut()
+            .filter_map(|(_, any)| with_runner!(any, runner => runner.engine.take_traffic()))
+        {
             *total.get_or_insert_default() += traffic;
         }
         total
     }
 
     /// Refines one batch until each column has a status, and leaves the best iterates in `x`.
-    pub async fn refine(&mut self, width: usize, batch: Batch<'_, T>, checker: &mut Checker<T>, rules: &Rules, journal: &mut Journal<'_>) -> Result<Vec<Refinement>> {
+    pub async fn refine(
+        &mut self,
+        width: usize,
+        batch: Batch<'_, T>,
+        checker: &mut Checker<T>,
+        rules: &Rules,
+        journal: &mut Journal<'_>,
+    ) -> Result<Vec<Refinement>> {
         let Batch { b, b_norms, x, starts_at_zero } = batch;
         let (strategy, size) = (&*self.strategy, self.strategy.splitting.size());
-        let any = &mut self.runners.iter_mut().find(|runner| runner.0 == width).expect("the width was prepared").1;
+        let any = &mut self
+            .runners
+            .iter_mut()
+            .find(|runner| runner.0 == width)
+            .expect("the width was prepared")
+            .1;
         let Checker { a, residuals, best } = checker;
         residuals.resize(b.len(), T::ZERO);
         let rows = |index: usize| index * size..(index + 1) * size;
 
         // From x = 0 with nothing to set aside, b is the first residual and the correction is x.
-        let mut is_fresh = starts_at_zero && strategy.splitting.apart.rows.is_empty() && strategy.null_space.left.is_empty();
+        let mut is_fresh = starts_at_zero
+            && strategy.splitting.apart.rows.is_empty()
+            && strategy.null_space.left.is_empty();
         let mut columns: Vec<Refinement> = (0..b_norms.len())
             .map(|index| {
                 let (b, x, r) = (&b[rows(index)], &mut x[rows(index)], &mut residuals[rows(index)]);
-                let unchanged = Check { residual: b_norms[index], solution: Norms::default(), open_residual: b_norms[index].two, out_of_range: 0.0 };
-                let (open_b, check) = if is_fresh { (b_norms[index].two, unchanged) } else { start(strategy, a, b, x, r) };
+                let unchanged = Check {
+                    residual: b_norms[index],
+                    solution: Norms::default(),
+                    open_residual: b_norms[index].two,
+                    out_of_range: 0.0,
+                };
+                let (open_b, check) = if is_fresh {
+                    (b_norms[index].two, unchanged)
+                } else {
+                    start(strategy, a, b, x, r)
+                };
                 Refinement::new(b_norms[index], open_b, check, rules, || a.term_size(x))
             })
             .collect();
@@ -168,7 +231,8 @@ impl<T: Scalar> Attempt<T> {
                 runner.run(if is_fresh { b } else { &residuals[..] }, &columns, rules, journal).await?;
                 runner.read(if is_fresh { &mut *x } else { &mut residuals[..] }, &columns, rules).await?;
             });
-            let open: Vec<usize> = (0..columns.len()).filter(|&index| columns[index].status.is_none()).collect();
+            let open: Vec<usize> =
+                (0..columns.len()).filter(|&index| columns[index].status.is_none()).collect();
             let mut checks = Vec::new();
             for &index in &open {
                 let (x, r) = (&mut x[rows(index)], &mut residuals[rows(index)]);
@@ -188,15 +252,24 @@ impl<T: Scalar> Attempt<T> {
                 let check = check(strategy, a, &b[rows(index)], x, r);
                 checks.push((check, step.unwrap_or(check.solution.two)));
             }
-            let worst = open.iter().zip(&checks).map(|(&index, (check, _))| check.residual.two / b_norms[index].two);
+            let worst = open
+                .iter()
+                .zip(&checks)
+                .map(|(&index, (check, _))| check.residual.two / b_norms[index].two);
             let round = journal.close_round(worst.fold(0.0, f64::max), rules);
             for (&index, (check, step)) in open.iter().zip(checks) {
-                columns[index].assess(&check, &Round { step, ..round }, rules, || a.term_size(&x[rows(index)]));
+                columns[index].assess(&check, &Round { step, ..round }, rules, || {
+                    a.term_size(&x[rows(index)])
+                });
             }
             is_fresh = false;
         }
         for index in (0..columns.len()).filter(|&index| !columns[index].latest_is_best) {
-            if has_saved[index] { copy(&mut x[rows(index)], &best[rows(index)]) } else { clear(&mut x[rows(index)]) }
+            if has_saved[index] {
+                copy(&mut x[rows(index)], &best[rows(index)])
+            } else {
+                clear(&mut x[rows(index)])
+            }
         }
         Ok(columns)
     }
@@ -212,7 +285,13 @@ pub struct Batch<'a, T> {
 
 /// Sets the rows that are solved apart, and checks the guess. Also returns the norm of the
 /// right-hand side that is left for the other rows.
-fn start<T: Scalar>(strategy: &Strategy<T>, a: &mut HostOperator<T>, b: &[T], x: &mut [T], r: &mut [T]) -> (f64, Check) {
+fn start<T: Scalar>(
+    strategy: &Strategy<T>,
+    a: &mut HostOperator<T>,
+    b: &[T],
+    x: &mut [T],
+    r: &mut [T],
+) -> (f64, Check) {
     let apart = &strategy.splitting.apart;
     let open_b = if apart.rows.is_empty() {
         norms(b).two
@@ -230,11 +309,22 @@ fn start<T: Scalar>(strategy: &Strategy<T>, a: &mut HostOperator<T>, b: &[T], x:
 }
 
 /// Recomputes r = b − Ax, and leaves in `r` the part that a correction can remove.
-fn check<T: Scalar>(strategy: &Strategy<T>, a: &mut HostOperator<T>, b: &[T], x: &[T], r: &mut [T]) -> Check {
+fn check<T: Scalar>(
+    strategy: &Strategy<T>,
+    a: &mut HostOperator<T>,
+    b: &[T],
+    x: &[T],
+    r: &mut [T],
+) -> Check {
     copy(r, b);
     a.add_product(-1.0, x, r);
     let (residual, apart) = (norms(r), &strategy.splitting.apart);
     apart.clear(r);
     let open_residual = if apart.rows.is_empty() { residual.two } else { norms(r).two };
-    Check { residual, solution: norms(x), open_residual, out_of_range: project_out(&strategy.null_space.left, r) }
+    Check {
+        residual,
+        solution: norms(x),
+        open_residual,
+        out_of_range: project_out(&strategy.null_space.left, r),
+    }
 }

@@ -61,10 +61,18 @@ impl<T: Scalar> Choices<T> {
             Method::Woodbury => direct.into(),
             Method::Cg | Method::Gmres => vec![Krylov(options.method, 0)],
             Method::DenseLu => vec![Dense],
-            Method::Smw | Method::Esmw | Method::BlockJacobi | Method::BlockGaussSeidel => vec![Paper],
+            Method::Smw | Method::Esmw | Method::BlockJacobi | Method::BlockGaussSeidel => {
+                vec![Paper]
+            }
         };
         let splittings = [system.given.clone(), None, None, None];
-        Self { system: system.clone(), method: options.method, preconditioner: options.preconditioner, ideas: ideas.into(), splittings }
+        Self {
+            system: system.clone(),
+            method: options.method,
+            preconditioner: options.preconditioner,
+            ideas: ideas.into(),
+            splittings,
+        }
     }
 
     /// The best choice, or why the method that was asked for does not apply.
@@ -103,7 +111,12 @@ impl<T: Scalar> Choices<T> {
         let needs_blocks = matches!(self.method, Method::BlockJacobi | Method::BlockGaussSeidel);
         (!needs_blocks || self.system.has_blocks).then(|| {
             let splitting = self.system.paper_splitting();
-            Choice { method: self.method, reason: format!("as asked; M is {}", splitting.m), splitting, factors: None }
+            Choice {
+                method: self.method,
+                reason: format!("as asked; M is {}", splitting.m),
+                splitting,
+                factors: None,
+            }
         })
     }
 
@@ -115,7 +128,10 @@ impl<T: Scalar> Choices<T> {
         let factors = self.low_rank(&splitting)?;
         let mut reason = match factors.rank() {
             0 => format!("A is {}, so one transform there and back solves it", splitting.m),
-            rank => format!("M is {}, and N has rank {rank}, so Woodbury's formula solves it", splitting.m),
+            rank => format!(
+                "M is {}, and N has rank {rank}, so Woodbury's formula solves it",
+                splitting.m
+            ),
         };
         if let count @ 1.. = splitting.apart.rows.len() {
             reason += &format!("; {count} rows with only a diagonal entry are solved apart");
@@ -126,8 +142,14 @@ impl<T: Scalar> Choices<T> {
     fn krylov(&mut self, method: Method, place: usize) -> Option<Choice<T>> {
         if self.preconditioner == Preconditioner::Identity {
             let splitting = self.whole();
-            let applies = place == 0 && (method != Method::Cg || HostOperator::new(&splitting.a).is_hermitian());
-            return applies.then(|| Choice { method, splitting, factors: None, reason: "as asked, with no preconditioner".into() });
+            let applies = place == 0
+                && (method != Method::Cg || HostOperator::new(&splitting.a).is_hermitian());
+            return applies.then(|| Choice {
+                method,
+                splitting,
+                factors: None,
+                reason: "as asked, with no preconditioner".into(),
+            });
         }
         let source = self.krylov_source(place)?;
         let splitting = self.splitting(source)?;
@@ -136,32 +158,54 @@ impl<T: Scalar> Choices<T> {
                 Some(structure) => structure.is_hermitian(),
                 None => HostOperator::new(&splitting.a).is_hermitian(),
             };
-            let looks_definite = || !splitting.m.has_custom_block() && splitting.m.convolutions().all(|m| m.inverse().is_definite);
+            let looks_definite = || {
+                !splitting.m.has_custom_block()
+                    && splitting.m.convolutions().all(|m| m.inverse().is_definite)
+            };
             if !is_hermitian || self.method == Method::Auto && !looks_definite() {
                 return None;
             }
         }
-        let factors = (self.preconditioner == Preconditioner::Auto).then(|| self.low_rank(&splitting)).flatten();
+        let factors = (self.preconditioner == Preconditioner::Auto)
+            .then(|| self.low_rank(&splitting))
+            .flatten();
         let why = match (self.method, method) {
-            (Method::Auto, Method::Cg) => "A is Hermitian, M is definite and no direct solve applies",
+            (Method::Auto, Method::Cg) => {
+                "A is Hermitian, M is definite and no direct solve applies"
+            }
             (Method::Auto, _) => "neither a direct solve nor cg applies",
             _ => "as asked",
         };
-        let correction = factors.as_ref().map_or(String::new(), |factors| format!(", with a correction of rank {}", factors.rank()));
+        let correction = factors.as_ref().map_or(String::new(), |factors| {
+            format!(", with a correction of rank {}", factors.rank())
+        });
         let reason = format!("{why}; the preconditioner is {}{correction}", splitting.m);
         Some(Choice { method, splitting, factors, reason })
     }
 
     fn dense(&self) -> Option<Choice<T>> {
         (self.system.size() <= DENSE_LIMIT).then(|| {
-            let reason = if self.method == Method::Auto { "the last resort for a small system" } else { "as asked" };
-            Choice { method: Method::DenseLu, splitting: self.whole(), factors: None, reason: reason.into() }
+            let reason = if self.method == Method::Auto {
+                "the last resort for a small system"
+            } else {
+                "as asked"
+            };
+            Choice {
+                method: Method::DenseLu,
+                splitting: self.whole(),
+                factors: None,
+                reason: reason.into(),
+            }
         })
     }
 
     /// All of A, for the methods that use no M.
     fn whole(&self) -> Arc<Splitting<T>> {
-        Arc::new(Splitting::new(self.system.a.clone(), Diagonal::multiple_of_identity(&self.system.a), Arc::new(Apart::none())))
+        Arc::new(Splitting::new(
+            self.system.a.clone(),
+            Diagonal::multiple_of_identity(&self.system.a),
+            Arc::new(Apart::none()),
+        ))
     }
 
     fn krylov_source(&mut self, place: usize) -> Option<Source> {
@@ -175,7 +219,10 @@ impl<T: Scalar> Choices<T> {
             false if structure.prefers_walls => vec![Source::Walled, Source::Faithful],
             false => vec![Source::Faithful, Source::Walled],
         };
-        if self.splitting(Source::Ring).is_some_and(|ring| is_regular(&ring.m, RING_CONDITION_FOR_KRYLOV)) {
+        if self
+            .splitting(Source::Ring)
+            .is_some_and(|ring| is_regular(&ring.m, RING_CONDITION_FOR_KRYLOV))
+        {
             sources.insert(0, Source::Ring);
         }
         sources.get(place - usize::from(has_given)).copied()
@@ -208,11 +255,13 @@ impl<T: Scalar> Choices<T> {
         // An LU takes r³ operations at full speed; a Krylov solve, about a hundred slow passes over n.
         let mut limit = ((1e5 * size as f64).cbrt() as usize).min(6000).min((size / 2).max(8));
         // Boundary values kept as rows of their own move a wall by one cell, which costs CG few steps.
-        let has_rim = splitting.apart.rows.first() == Some(&0) && splitting.apart.rows.len() <= 2 * limit;
+        let has_rim =
+            splitting.apart.rows.first() == Some(&0) && splitting.apart.rows.len() <= 2 * limit;
         if has_rim {
             limit = limit.min(1024);
         }
-        LowRank::of(&splitting.significant(), limit).filter(|factors| factors.solves(m) <= ((1 << 26) / size).max(64))
+        LowRank::of(&splitting.significant(), limit)
+            .filter(|factors| factors.solves(m) <= ((1 << 26) / size).max(64))
     }
 }
 

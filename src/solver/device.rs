@@ -56,14 +56,20 @@ pub struct DeviceSolver<T> {
 }
 
 impl<T: Scalar> DeviceSolver<T> {
-    pub(super) async fn new(system: System<T>, gpu: &Gpu, options: Options, callback: Option<Callback>) -> Result<Self> {
+    pub(super) async fn new(
+        system: System<T>,
+        gpu: &Gpu,
+        options: Options,
+        callback: Option<Callback>,
+    ) -> Result<Self> {
         let started = Instant::now();
         let precision = native_precision(gpu, options.precision)?;
         let placement = Placement::Gpu(gpu.clone(), precision);
         let strategy = Strategy::new(Choices::new(&system, &options).first()?, &options);
         strategy.can_start(&placement, started.elapsed().as_secs_f64())?;
         if strategy.method == Method::DenseLu || strategy.needs_complex() {
-            let message = "dense-lu, and a complex ω on a real system, need vectors on the host; use `build`";
+            let message =
+                "dense-lu, and a complex ω on a real system, need vectors on the host; use `build`";
             return Err(Error::Unsupported(message.into()));
         }
         let mut program = Program::new(1);
@@ -89,7 +95,9 @@ impl<T: Scalar> DeviceSolver<T> {
 
     /// The bytes of one vector. A longer buffer is used from its start.
     pub fn vector_bytes(&self) -> u64 {
-        (self.strategy.splitting.size() * self.precision().bytes() * if T::IS_COMPLEX { 2 } else { 1 }) as u64
+        (self.strategy.splitting.size()
+            * self.precision().bytes()
+            * if T::IS_COMPLEX { 2 } else { 1 }) as u64
     }
 
     /// Solves from the guess in `x`, after all work that is already in the queue.
@@ -110,15 +118,21 @@ impl<T: Scalar> DeviceSolver<T> {
         self.gpu().import(routines.b, b)?;
         self.gpu().import(routines.x, x)?;
 
-        let mut figures = routines.measure(&mut self.engine, &[routines.start, routines.check]).await?;
+        let mut figures =
+            routines.measure(&mut self.engine, &[routines.start, routines.check]).await?;
         if !(figures.b.two.is_finite() && figures.check.solution.two.is_finite()) {
-            return Err(Error::invalid("b or the starting guess holds NaN or infinity; every entry must be finite"));
+            return Err(Error::invalid(
+                "b or the starting guess holds NaN or infinity; every entry must be finite",
+            ));
         }
         if figures.open_b == 0.0 {
-            figures = routines.measure(&mut self.engine, &[routines.forget_guess, routines.start, routines.check]).await?;
+            figures = routines
+                .measure(&mut self.engine, &[routines.forget_guess, routines.start, routines.check])
+                .await?;
         }
         let term_size = || rules.matrix_norm * figures.check.solution.two;
-        let mut column = [Refinement::new(figures.b, figures.open_b, figures.check, &rules, term_size)];
+        let mut column =
+            [Refinement::new(figures.b, figures.open_b, figures.check, &rules, term_size)];
         let history = self.refine(&mut column).await?;
         self.gpu().export(if column[0].latest_is_best { routines.x } else { routines.best }, x)?;
 
@@ -132,7 +146,11 @@ impl<T: Scalar> DeviceSolver<T> {
         if report.status.is_solved() {
             return Ok(report);
         }
-        let message = self.strategy.explain(&report, self.strategy.singularity.as_deref(), Refinement::proven_out_of_range(&column));
+        let message = self.strategy.explain(
+            &report,
+            self.strategy.singularity.as_deref(),
+            Refinement::proven_out_of_range(&column),
+        );
         Err(Error::unsolved(message, report, None))
     }
 
@@ -146,8 +164,12 @@ impl<T: Scalar> DeviceSolver<T> {
             let keep_best = column[0].latest_is_best.then_some(routines.keep_best);
             engine.run(&Vec::from_iter(keep_best.into_iter().chain([routines.feed]))).await?;
             journal.run_round(&self.recipe, engine, column, rules).await?;
-            let Figures { b, check, step, .. } = routines.measure(engine, &[routines.correct, routines.check]).await?;
-            let round = Round { step: step * factor, ..journal.close_round(check.residual.two / b.two, rules) };
+            let Figures { b, check, step, .. } =
+                routines.measure(engine, &[routines.correct, routines.check]).await?;
+            let round = Round {
+                step: step * factor,
+                ..journal.close_round(check.residual.two / b.two, rules)
+            };
             column[0].assess(&check, &round, rules, || rules.matrix_norm * check.solution.two);
         }
         Ok(journal.history)
@@ -163,7 +185,9 @@ impl<T: Scalar> DeviceSolver<T> {
         }
         if buffer.size() < self.vector_bytes() {
             let (has, needs, precision) = (buffer.size(), self.vector_bytes(), self.precision());
-            return Err(Error::invalid(format!("the buffer {name} has {has} bytes, and a vector in {precision} takes {needs}")));
+            return Err(Error::invalid(format!(
+                "the buffer {name} has {has} bytes, and a vector in {precision} takes {needs}"
+            )));
         }
         Ok(())
     }

@@ -20,12 +20,23 @@ pub struct Journal<'a> {
 
 impl<'a> Journal<'a> {
     pub fn new(callback: &'a mut Option<Callback>) -> Self {
-        let round = Round { verdict: Verdict::Reached, step: 0.0, last_norm: 0.0, is_out_of_iterations: false };
+        let round = Round {
+            verdict: Verdict::Reached,
+            step: 0.0,
+            last_norm: 0.0,
+            is_out_of_iterations: false,
+        };
         Self { callback, history: Vec::new(), awaits_check: false, round }
     }
 
     /// Runs the method once, for the right-hand sides that are still open.
-    pub async fn run_round<U: Scalar>(&mut self, recipe: &Recipe, engine: &mut Engine<U>, columns: &[Refinement], rules: &Rules) -> Result<()> {
+    pub async fn run_round<U: Scalar>(
+        &mut self,
+        recipe: &Recipe,
+        engine: &mut Engine<U>,
+        columns: &[Refinement],
+        rules: &Rules,
+    ) -> Result<()> {
         let open = || columns.iter().filter(|column| column.status.is_none());
         let goal: Goal = rules.goal(open(), self.history.len());
         let factor = open().map(|column| column.history_factor(rules)).fold(0.0, f64::max);
@@ -78,9 +89,17 @@ impl<T: Scalar> Strategy<T> {
     }
 
     /// The report of the worst of `columns`.
-    pub fn report(&self, placement: &Placement, columns: &[Refinement], history: Vec<f64>) -> Report {
+    pub fn report(
+        &self,
+        placement: &Placement,
+        columns: &[Refinement],
+        history: Vec<f64>,
+    ) -> Report {
         let worst = |figure: fn(&Refinement) -> f64| columns.iter().map(figure).fold(0.0, f64::max);
-        let status = columns.iter().filter_map(|column| column.status).max_by_key(|status| status.severity());
+        let status = columns
+            .iter()
+            .filter_map(|column| column.status)
+            .max_by_key(|status| status.severity());
         Report {
             iterations: history.len(),
             relative_residual: worst(|column| column.best.relative_residual),
@@ -93,7 +112,9 @@ impl<T: Scalar> Strategy<T> {
     /// The cause of a failure and the way out. `out_of_range` is the share of b that no x can match.
     pub fn explain(&self, report: &Report, singularity: Option<&str>, out_of_range: f64) -> String {
         let Report { method, iterations, relative_residual, .. } = report;
-        let state = format!("after {iterations} iterations, at a relative residual of {relative_residual:.1e}");
+        let state = format!(
+            "after {iterations} iterations, at a relative residual of {relative_residual:.1e}"
+        );
         let advice = match method {
             _ if report.precision == Precision::F32 && report.status == Status::Stalled => {
                 "refinement from f32 has stopped gaining, so use the precision f64 or the CPU back end".into()
@@ -107,8 +128,12 @@ impl<T: Scalar> Strategy<T> {
         };
         match report.status {
             Status::Cancelled => format!("the solve was cancelled {state}"),
-            Status::Diverged => format!("{method} diverges, as {iterations} iterations showed: {advice}"),
-            Status::MaxIterations => format!("{method} reached the iteration limit {state}. Raise the limit, or note that {advice}"),
+            Status::Diverged => {
+                format!("{method} diverges, as {iterations} iterations showed: {advice}")
+            }
+            Status::MaxIterations => format!(
+                "{method} reached the iteration limit {state}. Raise the limit, or note that {advice}"
+            ),
             Status::Singular => {
                 let way_out = if self.null_space.range_has_mean_zero() {
                     "subtract b's mean from b, leaving out any obstacle's rows"
@@ -116,9 +141,15 @@ impl<T: Scalar> Strategy<T> {
                     "remove from b its part along the null vectors of Aᴴ (for a pressure equation its mean, \
                      weighted by cell volume), or fix one unknown"
                 };
-                let (about, share) = if out_of_range > 0.0 { ("", out_of_range) } else { ("at most ", *relative_residual) };
+                let (about, share) = if out_of_range > 0.0 {
+                    ("", out_of_range)
+                } else {
+                    ("at most ", *relative_residual)
+                };
                 let why = singularity.unwrap_or("b is out of its range");
-                format!("A is singular ({why}), and {about}{share:.2e} of b's norm is out of its range; {way_out}")
+                format!(
+                    "A is singular ({why}), and {about}{share:.2e} of b's norm is out of its range; {way_out}"
+                )
             }
             _ => format!("{method} stalled {state}: {advice}"),
         }

@@ -155,62 +155,97 @@ impl<T: Scalar> Solver<T> {
     }
 
     /// Tries one attempt after another, each from the best x so far.
-    async fn run(&mut self, b: &[T], x: &mut [T], mut is_zero: bool, started: Instant) -> Result<Report> {
+    async fn run(
+        &mut self,
+        b: &[T],
+        x: &mut [T],
+        mut is_zero: bool,
+        started: Instant,
+    ) -> Result<Report> {
         let b_norms = self.check_right_hand_sides(b)?;
         let (setup_before, mut index) = (self.setup_seconds, self.first_attempt);
         let (mut singularity, mut earlier) = (None, String::new());
         let (mut report, out_of_range) = loop {
             let strategy = self.attempts[index].strategy.clone();
             // A dense LU knows best.
-            singularity = strategy.singularity.clone().or(singularity.filter(|_| strategy.method != Method::DenseLu));
+            singularity = strategy
+                .singularity
+                .clone()
+                .or(singularity.filter(|_| strategy.method != Method::DenseLu));
             let whole = Batch { b, b_norms: &b_norms, x, starts_at_zero: is_zero };
-            let (mut report, out_of_range) = self.run_attempt(index, whole, singularity.is_some()).await?;
+            let (mut report, out_of_range) =
+                self.run_attempt(index, whole, singularity.is_some()).await?;
             report.reason.insert_str(0, &earlier);
             let is_final = match report.status {
                 Status::Singular => out_of_range > 0.0,
-                Status::MaxIterations => !self.choices.ends_in_dense_lu() && index + 1 == self.attempts.len(),
+                Status::MaxIterations => {
+                    !self.choices.ends_in_dense_lu() && index + 1 == self.attempts.len()
+                }
                 status => status.is_solved() || status == Status::Cancelled,
             };
             if is_final || !self.has_attempt_after(index, report.status).await? {
                 break (report, out_of_range);
             }
-            earlier += &format!("{} in {} ended as {}; ", report.method, report.precision, report.status);
+            earlier +=
+                &format!("{} in {} ended as {}; ", report.method, report.precision, report.status);
             (index, is_zero) = (index + 1, false);
         };
         report.setup_seconds = self.setup_seconds;
-        report.solve_seconds = started.elapsed().as_secs_f64() - (self.setup_seconds - setup_before);
+        report.solve_seconds =
+            started.elapsed().as_secs_f64() - (self.setup_seconds - setup_before);
         if report.status.is_solved() {
             self.first_attempt = index;
             return Ok(report);
         }
-        let message = self.attempts[index].strategy.explain(&report, singularity.as_deref(), out_of_range);
+        let message =
+            self.attempts[index].strategy.explain(&report, singularity.as_deref(), out_of_range);
         Err(Error::unsolved(message, report, Some(Values::new(x.to_vec()))))
     }
 
     fn check_right_hand_sides(&self, b: &[T]) -> Result<Vec<Norms>> {
         if b.is_empty() || !b.len().is_multiple_of(self.size) {
             let (len, size) = (b.len(), self.size);
-            return Err(Error::invalid(format!("b has {len} entries, which is no whole number of vectors of {size}")));
+            return Err(Error::invalid(format!(
+                "b has {len} entries, which is no whole number of vectors of {size}"
+            )));
         }
         let column_norms = |(index, column)| {
-            let what = if b.len() > self.size { format!("column {index} of b") } else { "b".into() };
+            let what =
+                if b.len() > self.size { format!("column {index} of b") } else { "b".into() };
             let norms = finite_norms(&what, column)?;
-            if norms.two.is_finite() { Ok(norms) } else { Err(Error::invalid(format!("the norm of {what} overflows; scale it down"))) }
+            if norms.two.is_finite() {
+                Ok(norms)
+            } else {
+                Err(Error::invalid(format!("the norm of {what} overflows; scale it down")))
+            }
         };
         b.chunks(self.size).enumerate().map(column_norms).collect()
     }
 
     /// Returns the report, and the largest share of a right-hand side that is known to be out of range.
-    async fn run_attempt(&mut self, index: usize, whole: Batch<'_, T>, is_singular: bool) -> Result<(Report, f64)> {
+    async fn run_attempt(
+        &mut self,
+        index: usize,
+        whole: Batch<'_, T>,
+        is_singular: bool,
+    ) -> Result<(Report, f64)> {
         let started = Instant::now();
         let (width, was_planned) = self.prepare(index, whole.b_norms.len()).await?;
         if was_planned {
             self.setup_seconds += started.elapsed().as_secs_f64();
         }
         let attempt = &mut self.attempts[index];
-        let mut rules = attempt.strategy.rules(&self.options, &attempt.placement, Precision::F64, self.matrix_norm);
+        let mut rules = attempt.strategy.rules(
+            &self.options,
+            &attempt.placement,
+            Precision::F64,
+            self.matrix_norm,
+        );
         rules.is_singular = is_singular;
-        if attempt.strategy.method != Method::DenseLu && self.options.method == Method::Auto && self.size <= choice::DENSE_LIMIT {
+        if attempt.strategy.method != Method::DenseLu
+            && self.options.method == Method::Auto
+            && self.size <= choice::DENSE_LIMIT
+        {
             rules.max_iterations = rules.max_iterations.min(ITERATIONS_BEFORE_DENSE_LU);
         }
         attempt.take_traffic();
@@ -219,14 +254,22 @@ impl<T: Scalar> Solver<T> {
         let vectors = whole.b.chunks(width * self.size).zip(whole.x.chunks_mut(width * self.size));
         for ((b, x), b_norms) in vectors.zip(whole.b_norms.chunks(width)) {
             // After a cancellation the other columns are only checked.
-            let is_cancelled = columns.iter().any(|column| column.status == Some(Status::Cancelled));
-            let rules = Rules { max_iterations: if is_cancelled { 0 } else { rules.max_iterations }, ..rules };
-            let (batch, mut journal) = (Batch { b, b_norms, x, ..whole }, Journal::new(&mut self.callback));
-            columns.extend(attempt.refine(width, batch, &mut self.checker, &rules, &mut journal).await?);
+            let is_cancelled =
+                columns.iter().any(|column| column.status == Some(Status::Cancelled));
+            let rules = Rules {
+                max_iterations: if is_cancelled { 0 } else { rules.max_iterations },
+                ..rules
+            };
+            let (batch, mut journal) =
+                (Batch { b, b_norms, x, ..whole }, Journal::new(&mut self.callback));
+            columns.extend(
+                attempt.refine(width, batch, &mut self.checker, &rules, &mut journal).await?,
+            );
             history = std::cmp::max_by_key(history, journal.history, Vec::len);
         }
         let gpu = attempt.take_traffic();
-        let report = Report { gpu, ..attempt.strategy.report(&attempt.placement, &columns, history) };
+        let report =
+            Report { gpu, ..attempt.strategy.report(&attempt.placement, &columns, history) };
         Ok((report, Refinement::proven_out_of_range(&columns)))
     }
 
@@ -247,7 +290,8 @@ impl<T: Scalar> Solver<T> {
     async fn has_attempt_after(&mut self, index: usize, status: Status) -> Result<bool> {
         if index + 1 == self.attempts.len() {
             let (started, failed) = (Instant::now(), &self.attempts[index]);
-            let in_f64 = placement::after_f32_stall(&failed.placement, &self.options).filter(|_| status != Status::MaxIterations);
+            let in_f64 = placement::after_f32_stall(&failed.placement, &self.options)
+                .filter(|_| status != Status::MaxIterations);
             if let Some(placement) = in_f64 {
                 self.attempts.push(Attempt::new(failed.strategy.clone(), placement));
             } else if let Some(choice) = self.choices.next() {

@@ -70,7 +70,9 @@ impl Options {
             (_, Some(_)) if self.method != Method::Esmw => {
                 refuse(format!("ω belongs to the method esmw, and the method is {}", self.method))
             }
-            _ if self.restart == Some(0) => refuse("the restart length is 0; it must be at least 1".into()),
+            _ if self.restart == Some(0) => {
+                refuse("the restart length is 0; it must be at least 1".into())
+            }
             _ => Ok(self),
         }
     }
@@ -165,7 +167,10 @@ impl<T: Scalar> SolverBuilder<T> {
     /// Is called after each iteration, and on a GPU for several at once. If it returns
     /// [`ControlFlow::Break`], the solve ends as [`Status::Cancelled`](crate::Status::Cancelled)
     /// with its best iterate.
-    pub fn on_progress(mut self, callback: impl FnMut(Progress) -> ControlFlow<()> + Send + 'static) -> Self {
+    pub fn on_progress(
+        mut self,
+        callback: impl FnMut(Progress) -> ControlFlow<()> + Send + 'static,
+    ) -> Self {
         self.callback = Some(Box::new(callback));
         self
     }
@@ -182,7 +187,12 @@ impl<T: Scalar> SolverBuilder<T> {
     /// Does the set-up for vectors that stay in buffers on `gpu`, whatever the back end is set to.
     pub fn build_on_device(mut self, gpu: &Gpu) -> Result<DeviceSolver<T>> {
         self.options.backend = Backend::Gpu(gpu.clone());
-        pollster::block_on(DeviceSolver::new(self.system, gpu, self.options.checked()?, self.callback))
+        pollster::block_on(DeviceSolver::new(
+            self.system,
+            gpu,
+            self.options.checked()?,
+            self.callback,
+        ))
     }
 
     /// Says how the system would be split and solved, without solving it.

@@ -19,15 +19,29 @@ const F32_MAX_CONDITION: f64 = 1e5;
 
 /// Whether a hardware GPU would be worth opening. A direct solve never is: it would spend its time
 /// on the transfers.
-pub fn gpu_might_pay<T: Scalar>(method: Method, splitting: &Splitting<T>, options: &Options) -> bool {
-    let products = if matches!(method, Method::Woodbury | Method::DenseLu) { 0 } else { options.max_iterations.min(100) };
+pub fn gpu_might_pay<T: Scalar>(
+    method: Method,
+    splitting: &Splitting<T>,
+    options: &Options,
+) -> bool {
+    let products = if matches!(method, Method::Woodbury | Method::DenseLu) {
+        0
+    } else {
+        options.max_iterations.min(100)
+    };
     // Memory bandwidth keeps more cores than this from helping.
     let cores = rayon::current_num_threads().min(4);
     let work = (products * splitting.size()) as f64 * options.right_hand_sides as f64;
-    !splitting.m.has_custom_block() && !splitting.a.has_custom_term() && work * CORE_SECONDS / cores as f64 > DEVICE_SECONDS
+    !splitting.m.has_custom_block()
+        && !splitting.a.has_custom_term()
+        && work * CORE_SECONDS / cores as f64 > DEVICE_SECONDS
 }
 
-pub async fn place<T: Scalar>(method: Method, splitting: &Splitting<T>, options: &Options) -> Result<Placement> {
+pub async fn place<T: Scalar>(
+    method: Method,
+    splitting: &Splitting<T>,
+    options: &Options,
+) -> Result<Placement> {
     let gpu = match &options.backend {
         _ if method == Method::DenseLu => None,
         Backend::Gpu(gpu) => Some(gpu.clone()),
@@ -38,8 +52,11 @@ pub async fn place<T: Scalar>(method: Method, splitting: &Splitting<T>, options:
     };
     let Some(gpu) = gpu else { return Ok(Placement::Cpu) };
     // A software adapter does both precisions at the CPU's speed.
-    let may_be_slow = options.precision == Precision::Auto && gpu.supports_f64() && !gpu.is_software();
-    let precision = match may_be_slow && f32_is_faster(gpu.measure_f64_slowdown().await?, splitting.m.condition()) {
+    let may_be_slow =
+        options.precision == Precision::Auto && gpu.supports_f64() && !gpu.is_software();
+    let precision = match may_be_slow
+        && f32_is_faster(gpu.measure_f64_slowdown().await?, splitting.m.condition())
+    {
         true => Precision::F32,
         false => native_precision(&gpu, options.precision)?,
     };
@@ -65,7 +82,9 @@ fn f32_is_faster(f64_slowdown: f64, condition: f64) -> bool {
 /// Where to finish in f64 after f32 has stalled, if the options leave that open.
 pub fn after_f32_stall(placement: &Placement, options: &Options) -> Option<Placement> {
     match placement {
-        Placement::Gpu(gpu, Precision::F32) if options.precision == Precision::Auto && gpu.supports_f64() => {
+        Placement::Gpu(gpu, Precision::F32)
+            if options.precision == Precision::Auto && gpu.supports_f64() =>
+        {
             Some(Placement::Gpu(gpu.clone(), Precision::F64))
         }
         Placement::Gpu(_, Precision::F32) => after_device_error(placement, options),
@@ -75,7 +94,8 @@ pub fn after_f32_stall(placement: &Placement, options: &Options) -> Option<Place
 
 /// Where to go when the device cannot run the system, if the options leave that open.
 pub fn after_device_error(placement: &Placement, options: &Options) -> Option<Placement> {
-    matches!((placement, &options.backend), (Placement::Gpu(..), Backend::Auto)).then_some(Placement::Cpu)
+    matches!((placement, &options.backend), (Placement::Gpu(..), Backend::Auto))
+        .then_some(Placement::Cpu)
 }
 
 #[cfg(test)]

@@ -4,11 +4,11 @@ use super::Solver;
 use crate::algebra::vector::random;
 use crate::backend::gpu::Gpu;
 use crate::backend::{Engine, Goal, Op, Pace, Placement, Program, Routine, Slot, Span};
-use crate::transform::Filter;
 use crate::error::{Error, Result};
 use crate::method::Recipe;
 use crate::report::Precision;
 use crate::scalar::Scalar;
+use crate::transform::Filter;
 use num_complex::Complex64;
 use std::ops::ControlFlow;
 
@@ -29,11 +29,16 @@ impl Kernel {
         Self::new(n, gpu, |from, to| Op::copy(to, from))
     }
 
-    fn new(n: usize, gpu: Option<(&Gpu, Precision)>, op: impl FnOnce(Span, Span) -> Op<Complex64>) -> Result<Self> {
+    fn new(
+        n: usize,
+        gpu: Option<(&Gpu, Precision)>,
+        op: impl FnOnce(Span, Span) -> Op<Complex64>,
+    ) -> Result<Self> {
         let mut program = Program::new(1);
         let [from, to] = [(); 2].map(|()| program.vector(n));
         let routine = program.routine([op(from.into(), to.into())]);
-        let placement = gpu.map_or(Placement::Cpu, |(gpu, precision)| Placement::Gpu(gpu.clone(), precision));
+        let placement =
+            gpu.map_or(Placement::Cpu, |(gpu, precision)| Placement::Gpu(gpu.clone(), precision));
         let mut engine = pollster::block_on(Engine::new(program, &placement))?;
         engine.write(from, |data| data.copy_from_slice(&random(n, 1)))?;
         Ok(Self { engine, routine })
@@ -55,7 +60,12 @@ pub fn iterate<T: Scalar>(solver: &mut Solver<T>, count: usize) -> Result<()> {
     let goal = Goal { norm: -1.0, relative: -1.0, iterations: count };
     pollster::block_on(async {
         engine.run(&[start]).await?;
-        engine.iterate(step, goal, Pace { patience: count + 1, ..pace }, &mut |_| ControlFlow::Continue(())).await.map(drop)
+        engine
+            .iterate(step, goal, Pace { patience: count + 1, ..pace }, &mut |_| {
+                ControlFlow::Continue(())
+            })
+            .await
+            .map(drop)
     })
 }
 

@@ -44,7 +44,11 @@ impl Rules {
     }
 
     /// What the method should reach for all the `open` right-hand sides at once.
-    pub fn goal<'a>(&self, open: impl Iterator<Item = &'a Refinement>, iterations_done: usize) -> Goal {
+    pub fn goal<'a>(
+        &self,
+        open: impl Iterator<Item = &'a Refinement>,
+        iterations_done: usize,
+    ) -> Goal {
         Goal {
             norm: open.map(|column| column.goal(self)).fold(f64::INFINITY, f64::min),
             relative: if self.measures_steps() { self.round_floor() } else { 0.0 },
@@ -101,7 +105,13 @@ pub struct Refinement {
 
 impl Refinement {
     /// `term_size` gives ‖|A||x|‖₂, and is called only in doubtful cases.
-    pub fn new(b: Norms, open_b: f64, start: Check, rules: &Rules, term_size: impl Fn() -> f64) -> Self {
+    pub fn new(
+        b: Norms,
+        open_b: f64,
+        start: Check,
+        rules: &Rules,
+        term_size: impl Fn() -> f64,
+    ) -> Self {
         let unknown = Quality { relative_residual: 0.0, backward_error: 0.0, strict: 0.0 };
         let mut this = Self {
             b,
@@ -118,7 +128,9 @@ impl Refinement {
         this.lowest_backward_error = this.best.backward_error;
         this.status = if this.meets_residual_rule(&start, rules, &term_size) {
             Some(Status::Converged)
-        } else if this.out_of_range > rules.tolerance.max(ROUNDING_UNITS * rules.check_precision.epsilon()) {
+        } else if this.out_of_range
+            > rules.tolerance.max(ROUNDING_UNITS * rules.check_precision.epsilon())
+        {
             Some(Status::Singular)
         } else {
             (rules.max_iterations == 0).then_some(Status::MaxIterations)
@@ -128,7 +140,9 @@ impl Refinement {
 
     /// The largest share of a right-hand side that known null vectors show to be out of range, or zero.
     pub fn proven_out_of_range(columns: &[Self]) -> f64 {
-        let refused = columns.iter().filter(|column| column.status == Some(Status::Singular) && column.rounds == 0);
+        let refused = columns
+            .iter()
+            .filter(|column| column.status == Some(Status::Singular) && column.rounds == 0);
         refused.map(|column| column.out_of_range).fold(0.0, f64::max)
     }
 
@@ -144,7 +158,11 @@ impl Refinement {
 
     /// What turns the method's norm into an entry of the history.
     pub fn history_factor(&self, rules: &Rules) -> f64 {
-        if rules.measures_steps() { self.correction_factor(rules) } else { 1.0 / (self.weight() * self.reference) }
+        if rules.measures_steps() {
+            self.correction_factor(rules)
+        } else {
+            1.0 / (self.weight() * self.reference)
+        }
     }
 
     fn goal(&self, rules: &Rules) -> f64 {
@@ -158,25 +176,42 @@ impl Refinement {
         wanted.min(if self.rounds == 0 { 0.4 } else { 0.1 } * now).max(rules.round_floor() * now)
     }
 
-    pub fn assess(&mut self, check: &Check, round: &Round, rules: &Rules, term_size: impl Fn() -> f64) {
+    pub fn assess(
+        &mut self,
+        check: &Check,
+        round: &Round,
+        rules: &Rules,
+        term_size: impl Fn() -> f64,
+    ) {
         let quality = self.quality(check, rules);
         let meets_step_rule = match rules.stop {
-            _ if rules.measures_steps() => round.verdict == Verdict::Reached && round.last_norm <= self.goal(rules) * (1.0 + 1e-6),
+            _ if rules.measures_steps() => {
+                round.verdict == Verdict::Reached
+                    && round.last_norm <= self.goal(rules) * (1.0 + 1e-6)
+            }
             Stop::Step => round.verdict == Verdict::Reached && round.step <= rules.tolerance,
             _ => false,
         };
         // A method that stalled in f64 gets another round only if it first came a long way.
-        let needed = if round.verdict == Verdict::Stalled && rules.method_precision == Precision::F64 { 1e-3 } else { 0.5 };
+        let needed =
+            if round.verdict == Verdict::Stalled && rules.method_precision == Precision::F64 {
+                1e-3
+            } else {
+                0.5
+            };
         let rounding = ROUNDING_UNITS * rules.check_precision.epsilon();
         // On an ill-conditioned system a good first solve can have a larger residual than x = 0.
         let has_gained = quality.strict < needed * self.best.strict
-            || self.lowest_backward_error > rounding && quality.backward_error < needed * self.lowest_backward_error;
-        let is_converged = quality.strict.is_finite() && (meets_step_rule || self.meets_residual_rule(check, rules, &term_size));
+            || self.lowest_backward_error > rounding
+                && quality.backward_error < needed * self.lowest_backward_error;
+        let is_converged = quality.strict.is_finite()
+            && (meets_step_rule || self.meets_residual_rule(check, rules, &term_size));
 
         self.rounds += 1;
         self.open_residual = check.open_residual;
         self.lowest_backward_error = self.lowest_backward_error.min(quality.backward_error);
-        self.latest_is_best = is_converged || quality.strict < self.best.strict && self.is_credible(check, rules, &term_size);
+        self.latest_is_best = is_converged
+            || quality.strict < self.best.strict && self.is_credible(check, rules, &term_size);
         if self.latest_is_best {
             self.best = quality;
         }
@@ -209,7 +244,12 @@ impl Refinement {
         }
     }
 
-    fn meets_residual_rule(&self, check: &Check, rules: &Rules, term_size: &impl Fn() -> f64) -> bool {
+    fn meets_residual_rule(
+        &self,
+        check: &Check,
+        rules: &Rules,
+        term_size: &impl Fn() -> f64,
+    ) -> bool {
         let tolerance = if rules.stop == Stop::Residual { rules.tolerance } else { 0.0 };
         self.quality(check, rules).strict <= tolerance && self.is_credible(check, rules, term_size)
     }
@@ -217,7 +257,8 @@ impl Refinement {
     /// Once rounding errors in Ax are as large as b, a small residual is luck.
     fn is_credible(&self, check: &Check, rules: &Rules, term_size: &impl Fn() -> f64) -> bool {
         let epsilon = rules.check_precision.epsilon();
-        epsilon * rules.matrix_norm * check.solution.max <= 0.1 * self.b.max || epsilon * term_size() <= 0.1 * self.b.two
+        epsilon * rules.matrix_norm * check.solution.max <= 0.1 * self.b.max
+            || epsilon * term_size() <= 0.1 * self.b.two
     }
 }
 

@@ -2,12 +2,12 @@
 
 use super::choice::Choice;
 use super::options::{Options, Preconditioner};
+use super::refinement::Rules;
 use crate::algebra::dense::Lu;
 use crate::backend::{Placement, Program};
+use crate::error::Error;
 use crate::method::stationary::Iteration;
 use crate::method::{Approximation, Correction, Recipe, Unknowns, cg, direct, gmres};
-use super::refinement::Rules;
-use crate::error::Error;
 use crate::report::{Method, Precision, Report, Status};
 use crate::scalar::Scalar;
 use crate::system::{HostOperator, NullSpace, Spectrum, Splitting, Term};
@@ -51,15 +51,23 @@ impl<T: Scalar> Strategy<T> {
             let mut matrix = HostOperator::new(&splitting.a).to_dense();
             matrix.iter_mut().for_each(|entry| *entry = *entry * splitting.m.scale());
             let lu = Lu::new(matrix, splitting.size());
-            strategy.singularity = lu.is_singular.then(|| "its LU factorisation breaks down".into());
+            strategy.singularity =
+                lu.is_singular.then(|| "its LU factorisation breaks down".into());
             strategy.inverse = Approximation::Dense(Arc::new(lu));
         } else if method == Method::Woodbury || options.preconditioner != Preconditioner::Identity {
             strategy.null_space = NullSpace::find(&splitting, factors.is_some());
             // M̃ differs from a singular M, and Woodbury's formula takes that back with N.
-            let restored = factors.map(|factors| strategy.null_space.replaced.drain(..).fold(factors, |all, more| all.joined(1.0, &more)));
+            let restored = factors.map(|factors| {
+                strategy
+                    .null_space
+                    .replaced
+                    .drain(..)
+                    .fold(factors, |all, more| all.joined(1.0, &more))
+            });
             let correction = restored.and_then(|factors| Correction::new(factors, &splitting.m));
             let is_singular = correction.as_ref().is_some_and(Correction::is_singular);
-            strategy.singularity = (strategy.null_space.evidence.take()).or(is_singular.then(|| "its capacitance matrix is".into()));
+            strategy.singularity = (strategy.null_space.evidence.take())
+                .or(is_singular.then(|| "its capacitance matrix is".into()));
             strategy.inverse = Approximation::Split(correction);
         }
         strategy
@@ -68,25 +76,42 @@ impl<T: Scalar> Strategy<T> {
     fn prepare_iteration(&mut self) -> Result<(), (Status, String)> {
         let m = &self.splitting.m;
         if let Some(block) = m.singular_block() {
-            let name = if m.blocks().len() > 1 { format!("block {block} of M (counted from 0)") } else { "M".into() };
-            let message = format!("{name} is singular, and {} needs its inverse; the method auto does not", self.method);
+            let name = if m.blocks().len() > 1 {
+                format!("block {block} of M (counted from 0)")
+            } else {
+                "M".into()
+            };
+            let message = format!(
+                "{name} is singular, and {} needs its inverse; the method auto does not",
+                self.method
+            );
             return Err((Status::Singular, message));
         }
         if self.method == Method::Esmw && self.omega.is_none() {
             let spectrum = Spectrum::of(&self.splitting);
             let Some((omega, rate)) = spectrum.as_ref().and_then(Spectrum::best_omega) else {
-                let how = if spectrum.is_some_and(|spectrum| spectrum.is_exact) { "" } else { "estimated " };
-                let message = format!("no ω makes esmw converge, since the {how}eigenvalues of M⁻¹N surround 1; use the method auto");
+                let how = if spectrum.is_some_and(|spectrum| spectrum.is_exact) {
+                    ""
+                } else {
+                    "estimated "
+                };
+                let message = format!(
+                    "no ω makes esmw converge, since the {how}eigenvalues of M⁻¹N surround 1; use the method auto"
+                );
                 return Err((Status::Diverged, message));
             };
             self.omega = Some(omega);
-            self.reason += &format!("; this ω multiplies the error by about {rate:.4} in each step");
+            self.reason +=
+                &format!("; this ω multiplies the error by about {rate:.4} in each step");
         }
         Ok(())
     }
 
     pub fn is_stationary(&self) -> bool {
-        matches!(self.method, Method::Smw | Method::Esmw | Method::BlockJacobi | Method::BlockGaussSeidel)
+        matches!(
+            self.method,
+            Method::Smw | Method::Esmw | Method::BlockJacobi | Method::BlockGaussSeidel
+        )
     }
 
     /// Whether a real system needs complex iterates.
@@ -103,10 +128,20 @@ impl<T: Scalar> Strategy<T> {
     /// An error if this strategy cannot even start.
     pub fn can_start(&self, placement: &Placement, setup_seconds: f64) -> crate::error::Result<()> {
         let Some((status, message)) = &self.obstacle else { return Ok(()) };
-        Err(Error::unsolved(message.clone(), Report { setup_seconds, ..self.blank_report(*status, placement) }, None))
+        Err(Error::unsolved(
+            message.clone(),
+            Report { setup_seconds, ..self.blank_report(*status, placement) },
+            None,
+        ))
     }
 
-    pub fn rules(&self, options: &Options, placement: &Placement, check_precision: Precision, matrix_norm: f64) -> Rules {
+    pub fn rules(
+        &self,
+        options: &Options,
+        placement: &Placement,
+        check_precision: Precision,
+        matrix_norm: f64,
+    ) -> Rules {
         Rules {
             stop: options.stop,
             tolerance: options.tolerance(check_precision),
@@ -121,24 +156,48 @@ impl<T: Scalar> Strategy<T> {
     }
 
     /// With `refines_itself`, a direct method refines without waiting for the solver's check.
-    pub fn plan(&self, program: &mut Program<T>, unknowns: Unknowns, options: &Options, refines_itself: bool, precision: Precision) -> Recipe {
+    pub fn plan(
+        &self,
+        program: &mut Program<T>,
+        unknowns: Unknowns,
+        options: &Options,
+        refines_itself: bool,
+        precision: Precision,
+    ) -> Recipe {
         let (splitting, inverse) = (&*self.splitting, &self.inverse);
         match self.method {
             Method::Cg => cg::plan(program, splitting, inverse, unknowns),
             Method::Gmres => {
-                let fitting = (BASIS_BYTES / (unknowns.x.len * size_of::<T>())).clamp(MIN_RESTART, MAX_RESTART);
-                let restart = options.restart.unwrap_or(fitting).min(unknowns.x.len).min(options.max_iterations.max(1));
+                let fitting = (BASIS_BYTES / (unknowns.x.len * size_of::<T>()))
+                    .clamp(MIN_RESTART, MAX_RESTART);
+                let restart = options
+                    .restart
+                    .unwrap_or(fitting)
+                    .min(unknowns.x.len)
+                    .min(options.max_iterations.max(1));
                 gmres::plan(program, splitting, inverse, unknowns, restart)
             }
-            Method::Woodbury if refines_itself => direct::refined(program, splitting, inverse, unknowns),
-            Method::Woodbury | Method::DenseLu => direct::once(program, splitting, inverse, unknowns),
+            Method::Woodbury if refines_itself => {
+                direct::refined(program, splitting, inverse, unknowns)
+            }
+            Method::Woodbury | Method::DenseLu => {
+                direct::once(program, splitting, inverse, unknowns)
+            }
             _ => self.plan_iteration(program, unknowns, options, precision, splitting),
         }
     }
 
     /// Plans a stationary method on a splitting of any scalar type.
-    pub fn plan_iteration<U: Scalar>(&self, program: &mut Program<U>, unknowns: Unknowns, options: &Options, precision: Precision, splitting: &Splitting<U>) -> Recipe {
-        let iteration = Iteration { m: &splitting.m, n: &splitting.n, stop: options.stop, precision };
+    pub fn plan_iteration<U: Scalar>(
+        &self,
+        program: &mut Program<U>,
+        unknowns: Unknowns,
+        options: &Options,
+        precision: Precision,
+        splitting: &Splitting<U>,
+    ) -> Recipe {
+        let iteration =
+            Iteration { m: &splitting.m, n: &splitting.n, stop: options.stop, precision };
         match self.method {
             Method::BlockGaussSeidel => iteration.sweeping(program, unknowns),
             _ => iteration.simultaneous(program, unknowns, self.omega.unwrap_or(Complex64::ONE)),

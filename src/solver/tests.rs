@@ -17,7 +17,8 @@ fn auto_finishes_in_f64_when_f32_stalls() {
     let system = gallery::linear_elements(1 << 16, 1e-6).unwrap();
     let b = system.multiply(&gallery::random_vector(1 << 16, 1)).unwrap();
     let b: Vec<f64> = b.iter().enumerate().map(|(index, b)| b + index as f64).collect();
-    let report = auto_solver_on(&system, Placement::Gpu(gpu, Precision::F32)).solve(&b).unwrap().report;
+    let report =
+        auto_solver_on(&system, Placement::Gpu(gpu, Precision::F32)).solve(&b).unwrap().report;
     assert_eq!(report.precision, Precision::F64, "{report:?}");
     assert!(report.reason.starts_with("woodbury in f32 ended as stalled"), "{}", report.reason);
 }
@@ -25,8 +26,10 @@ fn auto_finishes_in_f64_when_f32_stalls() {
 #[test]
 fn auto_moves_to_the_cpu_when_the_system_is_too_large() {
     let Some(_) = gpu() else { return };
-    let required_limits = wgpu::Limits { max_storage_buffer_binding_size: 1 << 17, ..Default::default() };
-    let request = crate::Gpu::adapters()[0].request_device(&wgpu::DeviceDescriptor { required_limits, ..Default::default() });
+    let required_limits =
+        wgpu::Limits { max_storage_buffer_binding_size: 1 << 17, ..Default::default() };
+    let request = crate::Gpu::adapters()[0]
+        .request_device(&wgpu::DeviceDescriptor { required_limits, ..Default::default() });
     let (device, queue) = pollster::block_on(request).unwrap();
     let small = Placement::Gpu(crate::Gpu::from_device(device, queue), Precision::F32);
     let system = gallery::linear_elements(1 << 16, 1.0).unwrap();

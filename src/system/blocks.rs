@@ -51,8 +51,12 @@ impl<T: Scalar> Blocks<T> {
 
     fn add(mut self, row: usize, column: usize, block: Operator<T>) -> Result<Self> {
         let name = format!("block ({row}, {column})");
-        let (Some(rows), Some(columns)) = (self.diagonal.get(row), self.diagonal.get(column)) else {
-            return Err(Error::invalid(format!("there is no {name} among {0}×{0} blocks", self.diagonal.len())));
+        let (Some(rows), Some(columns)) = (self.diagonal.get(row), self.diagonal.get(column))
+        else {
+            return Err(Error::invalid(format!(
+                "there is no {name} among {0}×{0} blocks",
+                self.diagonal.len()
+            )));
         };
         Error::check_size(&format!("a column of {name}"), rows.size(), block.sparse.height)?;
         Error::check_size(&format!("a row of {name}"), columns.size(), block.sparse.width)?;
@@ -67,22 +71,36 @@ impl<T: Scalar> Blocks<T> {
         self.diagonal.iter().for_each(|block| starts.push(starts[starts.len() - 1] + block.size()));
         let size = starts[self.diagonal.len()];
         if !(1..=MAX_UNKNOWNS).contains(&size) {
-            return Err(Error::invalid(format!("the blocks must hold 1 to {MAX_UNKNOWNS} unknowns, not {size}")));
+            return Err(Error::invalid(format!(
+                "the blocks must hold 1 to {MAX_UNKNOWNS} unknowns, not {size}"
+            )));
         }
         let splittings: Vec<_> = self.diagonal.iter().map(System::paper_splitting).collect();
         let along_diagonal = |part: fn(&Splitting<T>) -> &Operator<T>| {
-            let pieces: Vec<_> = splittings.iter().zip(&starts).map(|(block, &at)| (at, at, part(block))).collect();
+            let pieces: Vec<_> =
+                splittings.iter().zip(&starts).map(|(block, &at)| (at, at, part(block))).collect();
             Operator::assemble(size, &pieces)
         };
-        let couplings: Vec<_> = self.couplings.iter().map(|(row, column, block)| (starts[*row], starts[*column], block)).collect();
+        let couplings: Vec<_> = self
+            .couplings
+            .iter()
+            .map(|(row, column, block)| (starts[*row], starts[*column], block))
+            .collect();
         let couplings = Operator::assemble(size, &couplings);
         let splitting = Splitting {
             a: along_diagonal(|block| &block.a).plus(1.0, &couplings),
-            m: Diagonal::new(splittings.iter().flat_map(|block| block.m.blocks().map(|block| block.square.clone()))),
+            m: Diagonal::new(
+                splittings
+                    .iter()
+                    .flat_map(|block| block.m.blocks().map(|block| block.square.clone())),
+            ),
             n: along_diagonal(|block| &block.n).plus(-1.0, &couplings),
             apart: Arc::new(Apart::none()),
         };
         let earlier: f64 = self.diagonal.iter().map(|block| block.assembly_seconds).sum();
-        Ok(System { has_blocks: true, ..System::given(splitting, earlier + started.elapsed().as_secs_f64()) })
+        Ok(System {
+            has_blocks: true,
+            ..System::given(splitting, earlier + started.elapsed().as_secs_f64())
+        })
     }
 }

@@ -43,10 +43,14 @@ impl<T: Scalar> Circulant<T> {
     pub fn from_stencil(n: usize, weights: &[T]) -> Result<Self> {
         if weights.len().is_multiple_of(2) {
             let count = weights.len();
-            return Err(Error::invalid(format!("a stencil of {count} weights has no centre; pad it with a zero")));
+            return Err(Error::invalid(format!(
+                "a stencil of {count} weights has no centre; pad it with a zero"
+            )));
         }
         let offsets = -(weights.len() as isize / 2)..;
-        let stencil = offsets.zip(weights).fold(Stencil::new(), |all, (at, &weight)| all.weight(&[at], weight));
+        let stencil = offsets
+            .zip(weights)
+            .fold(Stencil::new(), |all, (at, &weight)| all.weight(&[at], weight));
         Self::on_grid(ring(n)?, &stencil)
     }
 
@@ -114,7 +118,8 @@ impl<T: Scalar> Stencil<T> {
     pub fn laplacian(axes: usize) -> Self {
         let steps = (0..axes).flat_map(|axis| [(axis, -1, -1.0), (axis, 0, 2.0), (axis, 1, -1.0)]);
         steps.fold(Self::new(), |stencil, (axis, step, weight)| {
-            let offset: Vec<_> = (0..axes).map(|index| if index == axis { step } else { 0 }).collect();
+            let offset: Vec<_> =
+                (0..axes).map(|index| if index == axis { step } else { 0 }).collect();
             stencil.weight(&offset, T::ONE * weight)
         })
     }
@@ -144,18 +149,31 @@ impl<T: Scalar> Stencil<T> {
                 return Err(Error::not_finite("the stencil", format!("offset {steps:?}")));
             }
             if steps.iter().any(|step| step.unsigned_abs() > MAX_UNKNOWNS) {
-                return Err(Error::invalid(format!("the stencil's offset {steps:?} is beyond any grid")));
+                return Err(Error::invalid(format!(
+                    "the stencil's offset {steps:?} is beyond any grid"
+                )));
             }
-            let offset: [isize; 3] = std::array::from_fn(|axis| steps.get(axis).copied().unwrap_or(0));
+            let offset: [isize; 3] =
+                std::array::from_fn(|axis| steps.get(axis).copied().unwrap_or(0));
             for (row, column) in (0..size * size).map(|at| (at / size, at % size)) {
-                let weight = if block.len() > 1 { block[row * size + column] } else if row == column { block[0] } else { continue };
+                let weight = if block.len() > 1 {
+                    block[row * size + column]
+                } else if row == column {
+                    block[0]
+                } else {
+                    continue;
+                };
                 *sums.entry((offset, row, column)).or_default() += weight.widen();
             }
         }
-        let mut taps: Vec<_> = sums.iter().map(|(&(offset, row, column), &value)| Tap { offset, row, column, value }).collect();
+        let mut taps: Vec<_> = sums
+            .iter()
+            .map(|(&(offset, row, column), &value)| Tap { offset, row, column, value })
+            .collect();
         taps.sort_by_key(Tap::place);
         for (index, _) in grid.axes.iter().enumerate().filter(|(_, axis)| !axis.is_periodic()) {
-            let image = |tap: &Tap| sums.get(&tap.moved(index, -tap.offset[index]).place()).copied();
+            let image =
+                |tap: &Tap| sums.get(&tap.moved(index, -tap.offset[index]).place()).copied();
             if taps.iter().any(|tap| image(tap).unwrap_or_default() != tap.value) {
                 return Err(Error::invalid(format!(
                     "axis {index} has walls, so the stencil must be the same in both directions along it; \

@@ -43,7 +43,8 @@ impl Convolution {
         let size = grid.components;
         let stored = || kernel.iter().enumerate().filter(|(_, value)| **value != T::ZERO);
         if stored().nth(SHORT_KERNEL * size).is_none() {
-            let taps = stored().flat_map(|(index, value)| taps_at(&grid, index, value.widen())).collect();
+            let taps =
+                stored().flat_map(|(index, value)| taps_at(&grid, index, value.widen())).collect();
             return Self::from_taps(grid, taps);
         }
         let mut row_sizes = vec![0.0; size];
@@ -70,7 +71,8 @@ impl Convolution {
             Kernel::Stencil(taps) if taps.len() > SHORT_KERNEL && grid.is_ring() => {
                 let mut column = vec![Complex64::default(); grid.points()];
                 for tap in taps {
-                    column[(-tap.offset[0]).rem_euclid(grid.points() as isize) as usize] += tap.value;
+                    column[(-tap.offset[0]).rem_euclid(grid.points() as isize) as usize] +=
+                        tap.value;
                 }
                 Arc::new(Symbol::of_kernel(grid, &Values::Complex(column), scale))
             }
@@ -106,15 +108,19 @@ impl Convolution {
         let mut point = 0;
         while point < grid.points() {
             let along = point % points;
-            let alike = if along >= reach && along + reach < points { points - reach - along } else { 1 };
+            let alike =
+                if along >= reach && along + reach < points { points - reach - along } else { 1 };
             for (component, entries) in rows.iter_mut().enumerate() {
                 stencil_row(grid, taps, point * size + component, entries);
             }
-            let entries = |row: usize| rows[row % size].iter().map(|&(offset, value)| (offset, T::narrow(value)));
+            let entries = |row: usize| {
+                rows[row % size].iter().map(|&(offset, value)| (offset, T::narrow(value)))
+            };
             if size == 1 {
                 matrix.push(point..point + alike, entries(0));
             } else {
-                (point * size..(point + alike) * size).for_each(|row| matrix.push(row..row + 1, entries(row)));
+                (point * size..(point + alike) * size)
+                    .for_each(|row| matrix.push(row..row + 1, entries(row)));
             }
             point += alike;
         }
@@ -139,7 +145,9 @@ impl fmt::Display for Convolution {
                 let weights: Vec<_> = taps.iter().map(weight).collect();
                 write!(f, "a circulant with the diagonals {}", weights.join(", "))
             }
-            Kernel::Stencil(taps) => write!(f, "a stencil of {} weights on a {}", taps.len(), self.grid),
+            Kernel::Stencil(taps) => {
+                write!(f, "a stencil of {} weights on a {}", taps.len(), self.grid)
+            }
             Kernel::Dense(_) => write!(f, "a dense kernel on a {}", self.grid),
         }
     }
@@ -173,7 +181,8 @@ pub fn stencil_row(grid: &Grid, taps: &[Tap], row: usize, entries: &mut Vec<Entr
 fn taps_at(grid: &Grid, index: usize, value: Complex64) -> Vec<Tap> {
     let size = grid.components;
     let lags = grid.coordinates(index / (size * size));
-    let mut taps = vec![Tap { offset: [0; 3], row: index / size % size, column: index % size, value }];
+    let mut taps =
+        vec![Tap { offset: [0; 3], row: index / size % size, column: index % size, value }];
     for (index, axis) in grid.axes.iter().enumerate() {
         let (lag, points) = (lags[index] as isize, axis.points as isize);
         let offsets = match axis.is_periodic() {

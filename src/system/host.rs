@@ -22,10 +22,16 @@ pub struct HostOperator<T> {
 impl<T: Scalar> HostOperator<T> {
     pub fn new(operator: &Operator<T>) -> Self {
         let plan = |(_, term): &(f64, Term<T>)| match term {
-            Term::Square { square: Square::Convolution(m), .. } => Some(HostPlan::of::<T>(&m.filter(1.0), m.grid.unknowns())),
+            Term::Square { square: Square::Convolution(m), .. } => {
+                Some(HostPlan::of::<T>(&m.filter(1.0), m.grid.unknowns()))
+            }
             _ => None,
         };
-        Self { operator: operator.clone(), plans: operator.terms.iter().map(plan).collect(), scratch: Vec::new() }
+        Self {
+            operator: operator.clone(),
+            plans: operator.terms.iter().map(plan).collect(),
+            scratch: Vec::new(),
+        }
     }
 
     /// `out += scale · operator · x`.
@@ -47,7 +53,9 @@ impl<T: Scalar> HostOperator<T> {
                         copy(&mut self.scratch, x);
                         m.multiply(&mut self.scratch);
                     }
-                    update(&mut out[*row..][..x.len()], &self.scratch, |out, term| out + term * (sign * scale));
+                    update(&mut out[*row..][..x.len()], &self.scratch, |out, term| {
+                        out + term * (sign * scale)
+                    });
                 }
             }
         }
@@ -62,7 +70,10 @@ impl<T: Scalar> HostOperator<T> {
     /// ‖|A|·|x|‖₂, or a bound on it: the size of the terms whose rounding makes a residual.
     pub fn term_size(&self, x: &[T]) -> f64 {
         let mut sizes = vec![0.0; x.len()];
-        self.operator.sparse.triplets().for_each(|(row, column, value)| sizes[row] += value.modulus() * x[column].modulus());
+        self.operator
+            .sparse
+            .triplets()
+            .for_each(|(row, column, value)| sizes[row] += value.modulus() * x[column].modulus());
         let dense = Operator { terms: self.operator.terms.clone(), ..Operator::zero(x.len()) };
         norms(&sizes).two + dense.norm() * norms(x).two
     }
@@ -102,7 +113,10 @@ pub struct HostInverse<T> {
 impl<T: Scalar> HostInverse<T> {
     pub fn new(m: &Diagonal<T>) -> Self {
         let plans = m.groups().map(|group| {
-            Some(HostPlan::of::<T>(&group.square.convolution()?.inverse_filter(m.scale()), group.rows().len()))
+            Some(HostPlan::of::<T>(
+                &group.square.convolution()?.inverse_filter(m.scale()),
+                group.rows().len(),
+            ))
         });
         Self { m: m.clone(), plans: plans.collect() }
     }

@@ -47,14 +47,18 @@ impl Inverse {
     pub fn new(m: &Convolution) -> Self {
         let (size, block) = (m.grid.components, m.grid.components.pow(2));
         // Each component's rows are brought to size one, since species may differ widely in scale.
-        let row_scales: Vec<f64> = m.row_sizes.iter().map(|&sum| normalizer(sum * m.scale())).collect();
-        let mut values = Arc::try_unwrap(m.symbol()).map_or_else(|shared| shared.values.clone(), |own| own.values);
+        let row_scales: Vec<f64> =
+            m.row_sizes.iter().map(|&sum| normalizer(sum * m.scale())).collect();
+        let mut values = Arc::try_unwrap(m.symbol())
+            .map_or_else(|shared| shared.values.clone(), |own| own.values);
         let work = values.len();
         let surveys = map_pieces(&mut values, block << 12, work, |start, part| {
             invert_regular_blocks(part, start / block, &row_scales)
         });
-        let largest_inverse = surveys.iter().map(|survey| survey.largest_inverse).fold(0.0, f64::max);
-        let [positive, negative] = [0, 1].map(|sign| surveys.iter().any(|survey| survey.has_sign[sign]));
+        let largest_inverse =
+            surveys.iter().map(|survey| survey.largest_inverse).fold(0.0, f64::max);
+        let [positive, negative] =
+            [0, 1].map(|sign| surveys.iter().any(|survey| survey.has_sign[sign]));
         let smallest = if largest_inverse > 0.0 { 1.0 / largest_inverse } else { 1.0 };
         let replacement = if negative && !positive { -smallest } else { smallest };
 
@@ -62,7 +66,11 @@ impl Inverse {
         let singular: Vec<usize> = surveys.into_iter().flat_map(|survey| survey.singular).collect();
         let mut null_modes = Vec::new();
         for &index in &singular {
-            let found = invert_singular_block(&mut values[index * block..][..block], &row_scales, replacement);
+            let found = invert_singular_block(
+                &mut values[index * block..][..block],
+                &row_scales,
+                replacement,
+            );
             let has_twin = is_halved && index > 0 && 2 * index < m.grid.points();
             let modes = [Some(index), has_twin.then(|| m.grid.points() - index)];
             for mode in modes.into_iter().flatten().filter(|_| singular.len() <= MAX_NULL_MODES) {
@@ -88,7 +96,8 @@ impl Inverse {
 fn invert_regular_blocks(blocks: &mut [Complex64], first: usize, row_scales: &[f64]) -> Survey {
     let size = row_scales.len();
     let mut survey = Survey::default();
-    let (mut scaled, mut inverse) = (vec![Complex64::default(); size * size], vec![Complex64::default(); size * size]);
+    let (mut scaled, mut inverse) =
+        (vec![Complex64::default(); size * size], vec![Complex64::default(); size * size]);
     for (index, block) in (first..).zip(blocks.chunks_exact_mut(size * size)) {
         if let ([value], [inverse]) = (&*block, &mut inverse[..]) {
             *inverse = (value * row_scales[0]).inv();
@@ -104,7 +113,8 @@ fn invert_regular_blocks(blocks: &mut [Complex64], first: usize, row_scales: &[f
         survey.largest_inverse = survey.largest_inverse.max(square);
         for (column, scale) in row_scales.iter().enumerate() {
             survey.has_sign[usize::from(inverse[column * size + column].re < 0.0)] = true;
-            (0..size).for_each(|row| block[row * size + column] = inverse[row * size + column] * scale);
+            (0..size)
+                .for_each(|row| block[row * size + column] = inverse[row * size + column] * scale);
         }
     }
     survey.largest_inverse = survey.largest_inverse.sqrt();
@@ -113,12 +123,20 @@ fn invert_regular_blocks(blocks: &mut [Complex64], first: usize, row_scales: &[f
 
 fn scale_rows(block: &[Complex64], row_scales: &[f64], scaled: &mut [Complex64]) {
     let size = row_scales.len();
-    scaled.iter_mut().zip(block).enumerate().for_each(|(at, (to, from))| *to = from * row_scales[at / size]);
+    scaled
+        .iter_mut()
+        .zip(block)
+        .enumerate()
+        .for_each(|(at, (to, from))| *to = from * row_scales[at / size]);
 }
 
 /// Inverts a block with its zero singular values replaced. Returns the right vector, the left
 /// vector and the image of each.
-fn invert_singular_block(block: &mut [Complex64], row_scales: &[f64], replacement: f64) -> Vec<[Vec<Complex64>; 3]> {
+fn invert_singular_block(
+    block: &mut [Complex64],
+    row_scales: &[f64],
+    replacement: f64,
+) -> Vec<[Vec<Complex64>; 3]> {
     let size = row_scales.len();
     let mut scaled = block.to_vec();
     scale_rows(block, row_scales, &mut scaled);
@@ -127,12 +145,19 @@ fn invert_singular_block(block: &mut [Complex64], row_scales: &[f64], replacemen
     for triplet in singular_triplets(&scaled, size) {
         let mut value = Complex64::from(triplet.value);
         let scaled_left = |power: i32, factor: Complex64| -> Vec<_> {
-            triplet.left.iter().zip(row_scales).map(|(left, scale)| left * scale.powi(power) * factor).collect()
+            triplet
+                .left
+                .iter()
+                .zip(row_scales)
+                .map(|(left, scale)| left * scale.powi(power) * factor)
+                .collect()
         };
         if triplet.value <= 4.0 * ZERO_EIGENVALUE {
             // This phase makes the new term a multiple of v·vᴴ, so a definite M stays definite.
-            let overlap: Complex64 = triplet.left.iter().zip(&triplet.right).map(|(u, v)| u.conj() * v).sum();
-            value = replacement * if overlap.norm() > 0.0 { overlap / overlap.norm() } else { 1.0.into() };
+            let overlap: Complex64 =
+                triplet.left.iter().zip(&triplet.right).map(|(u, v)| u.conj() * v).sum();
+            value = replacement
+                * if overlap.norm() > 0.0 { overlap / overlap.norm() } else { 1.0.into() };
             null.push([triplet.right.clone(), scaled_left(1, 1.0.into()), scaled_left(-1, value)]);
         }
         let left = scaled_left(1, 1.0.into());
@@ -160,18 +185,31 @@ impl NullMode {
             let axis = &grid.axes[index];
             axis.row_weight(at) * axis.mode_weight(at) / axis.mode_norm(self.mode[index])
         };
-        [self.vector(grid, &self.image, |index, at| grid.axes[index].row_weight(at)), self.vector(grid, &self.right, dual)]
+        [
+            self.vector(grid, &self.image, |index, at| grid.axes[index].row_weight(at)),
+            self.vector(grid, &self.right, dual),
+        ]
     }
 
     /// The wave with `amplitudes`, times a `weight` for each axis and coordinate.
-    fn vector(&self, grid: &Grid, amplitudes: &[Complex64], weight: impl Fn(usize, usize) -> f64) -> Vec<Complex64> {
+    fn vector(
+        &self,
+        grid: &Grid,
+        amplitudes: &[Complex64],
+        weight: impl Fn(usize, usize) -> f64,
+    ) -> Vec<Complex64> {
         let mut vector = vec![Complex64::from(1.0)];
         let waves = grid.axes.iter().enumerate().map(|(index, axis)| {
-            (0..axis.points).map(|at| Symbol::wave(axis, self.mode[index], at) * weight(index, at)).collect()
+            (0..axis.points)
+                .map(|at| Symbol::wave(axis, self.mode[index], at) * weight(index, at))
+                .collect()
         });
         for factors in waves.chain([amplitudes.to_vec()]) {
             let factors: Vec<Complex64> = factors;
-            vector = vector.iter().flat_map(|outer| factors.iter().map(move |inner| outer * inner)).collect();
+            vector = vector
+                .iter()
+                .flat_map(|outer| factors.iter().map(move |inner| outer * inner))
+                .collect();
         }
         vector
     }
@@ -179,7 +217,11 @@ impl NullMode {
 
 /// A complex vector in `T`: itself, or its real and its imaginary part.
 pub fn parts<T: Scalar>(vector: &[Complex64]) -> Vec<Vec<T>> {
-    let turns: &[Complex64] = if T::IS_COMPLEX { &[Complex64::ONE] } else { &[Complex64::ONE, Complex64 { re: 0.0, im: -1.0 }] };
+    let turns: &[Complex64] = if T::IS_COMPLEX {
+        &[Complex64::ONE]
+    } else {
+        &[Complex64::ONE, Complex64 { re: 0.0, im: -1.0 }]
+    };
     let part = |turn: &Complex64| {
         let mut part = vec![T::ZERO; vector.len()];
         map_chunks(&mut part, |range, part| {

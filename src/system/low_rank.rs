@@ -29,21 +29,33 @@ pub struct Projection<T> {
 impl<T: Scalar> LowRank<T> {
     /// U·Vᵀ from the columns of U and V.
     pub fn from_columns(size: usize, u: &[impl AsRef<[T]>], v: &[impl AsRef<[T]>]) -> Self {
-        let scales: Vec<f64> = u.iter().map(|column| normalizer(norms(column.as_ref()).max)).collect();
+        let scales: Vec<f64> =
+            u.iter().map(|column| normalizer(norms(column.as_ref()).max)).collect();
         let (mut p, mut q) = (Sparse::zero(size, u.len()), Sparse::zero(v.len(), size));
         for row in 0..size {
-            let entry = |(index, scale): (usize, &f64)| (index as isize - row as isize, u[index].as_ref()[row] * *scale);
+            let entry = |(index, scale): (usize, &f64)| {
+                (index as isize - row as isize, u[index].as_ref()[row] * *scale)
+            };
             p.push(row..row + 1, scales.iter().enumerate().map(entry));
         }
         for (index, (column, scale)) in v.iter().zip(&scales).enumerate() {
-            q.push(index..index + 1, (-(index as isize)..).zip(column.as_ref().iter().map(|&value| value * (1.0 / scale))));
+            q.push(
+                index..index + 1,
+                (-(index as isize)..)
+                    .zip(column.as_ref().iter().map(|&value| value * (1.0 / scale))),
+            );
         }
         Self { p: Arc::new(p), q: Arc::new(q) }
     }
 
     /// B·Bᴴ for an orthonormal B, with Q = Bᴴ.
     pub fn projector(size: usize, basis: &[Vec<T>]) -> Self {
-        let entries = || basis.iter().enumerate().flat_map(|(index, vector)| (0..size).map(move |row| (row, index, vector[row])));
+        let entries = || {
+            basis
+                .iter()
+                .enumerate()
+                .flat_map(|(index, vector)| (0..size).map(move |row| (row, index, vector[row])))
+        };
         let adjoint = entries().map(|(row, index, value)| (index, row, value.conjugate()));
         Self {
             p: Arc::new(Sparse::from_triplets(size, basis.len(), entries().collect())),
@@ -65,14 +77,16 @@ impl<T: Scalar> LowRank<T> {
     /// as rows, and the rest by rows or by columns, whichever are fewer.
     fn of_sparse(n: &Sparse<T>, limit: usize) -> Option<Self> {
         let is_long = |run: &Run| run.width() > SHORT;
-        let long_rows: usize = n.runs().iter().filter(|run| is_long(run)).map(|run| run.rows().len()).sum();
+        let long_rows: usize =
+            n.runs().iter().filter(|run| is_long(run)).map(|run| run.rows().len()).sum();
         let room = (n.listed_rows().saturating_sub(1).min(limit)).saturating_sub(long_rows);
         let mut columns = BTreeSet::new();
         let mut short_rows = n.runs().iter().filter(|run| !is_long(run)).flat_map(Run::rows);
-        let has_fewer_columns = long_rows <= limit && short_rows.all(|row| {
-            columns.extend(n.row(row).map(|(column, _)| column));
-            columns.len() <= room
-        });
+        let has_fewer_columns = long_rows <= limit
+            && short_rows.all(|row| {
+                columns.extend(n.row(row).map(|(column, _)| column));
+                columns.len() <= room
+            });
         if !has_fewer_columns || columns.is_empty() {
             return (n.listed_rows() <= limit).then(|| Self::by_rows(n));
         }
@@ -85,15 +99,23 @@ impl<T: Scalar> LowRank<T> {
         let (mut p, mut q) = (Sparse::zero(n.height, rank), Sparse::zero(rank, n.width));
         for (index, row) in n.runs().iter().flat_map(|run| run.rows()).enumerate() {
             p.push(row..row + 1, [(index as isize - row as isize, T::ONE)]);
-            q.push(index..index + 1, n.row(row).map(|(column, value)| (column as isize - index as isize, value)));
+            q.push(
+                index..index + 1,
+                n.row(row).map(|(column, value)| (column as isize - index as isize, value)),
+            );
         }
         Self { p: Arc::new(p), q: Arc::new(q) }
     }
 
     fn by_columns(n: &Sparse<T>, columns: &[usize]) -> Self {
         let scale = normalizer(n.norm());
-        let p = n.triplets().map(|(row, column, value)| (row, columns.partition_point(|&c| c < column), value * scale));
-        let q = columns.iter().enumerate().map(|(index, &column)| (index, column, T::ONE * (1.0 / scale)));
+        let p = n.triplets().map(|(row, column, value)| {
+            (row, columns.partition_point(|&c| c < column), value * scale)
+        });
+        let q = columns
+            .iter()
+            .enumerate()
+            .map(|(index, &column)| (index, column, T::ONE * (1.0 / scale)));
         Self {
             p: Arc::new(Sparse::from_triplets(n.height, columns.len(), p.collect())),
             q: Arc::new(Sparse::from_triplets(columns.len(), n.width, q.collect())),
@@ -126,18 +148,28 @@ impl<T: Scalar> LowRank<T> {
 
     /// The solves with M that [`Self::project`] needs.
     pub fn solves(&self, m: &Diagonal<T>) -> usize {
-        self.short_columns().iter().filter(|column| column.is_none() || m.single().is_none()).count()
+        self.short_columns()
+            .iter()
+            .filter(|column| column.is_none() || m.single().is_none())
+            .count()
     }
 
     /// For a sparse N and a single convolution this takes one transform, whatever the rank.
     pub fn project(&self, m: &Diagonal<T>) -> Projection<T> {
         let (rank, size, scale) = (self.rank(), self.p.height, m.scale());
         let mut columns = self.short_columns();
-        let green = m.single().filter(|_| columns.iter().any(Option::is_some)).map(|m| Green::new(&m.inverse().symbol, m.is_real));
+        let green = m
+            .single()
+            .filter(|_| columns.iter().any(Option::is_some))
+            .map(|m| Green::new(&m.inverse().symbol, m.is_real));
         let mut matrix = vec![T::ZERO; rank * rank];
         let mut largest = 0.0;
         if let Some(green) = &green {
-            let entries: Vec<_> = self.q.triplets().map(|(row, column, value)| (row, green.site(column), value * scale)).collect();
+            let entries: Vec<_> = self
+                .q
+                .triplets()
+                .map(|(row, column, value)| (row, green.site(column), value * scale))
+                .collect();
             let peaks = map_pieces(&mut matrix, rank, rank * entries.len(), |start, result| {
                 let mut peak = 0.0f64;
                 for &(row, weight) in columns[start / rank].iter().flatten() {
@@ -163,8 +195,10 @@ impl<T: Scalar> LowRank<T> {
             largest = norms(&response).max.max(largest);
             self.q.add_product(scale, &response, &mut matrix[index * rank..]);
         }
-        let row_size = |row| largest * scale * self.q.row(row).map(|(_, value)| value.modulus()).sum::<f64>();
-        let response = green.filter(|_| inverse.is_none()).and_then(|green| self.short_response(&green));
+        let row_size =
+            |row| largest * scale * self.q.row(row).map(|(_, value)| value.modulus()).sum::<f64>();
+        let response =
+            green.filter(|_| inverse.is_none()).and_then(|green| self.short_response(&green));
         Projection { matrix, row_sizes: (0..rank).map(row_size).collect(), response }
     }
 
@@ -175,7 +209,11 @@ impl<T: Scalar> LowRank<T> {
         }
         let spread = |(source, column, weight): (usize, usize, T)| {
             (source + size - above..=source + size + below).map(move |row| {
-                (row % size, column, T::narrow(green.entry(green.site(row % size), green.site(source))) * weight)
+                (
+                    row % size,
+                    column,
+                    T::narrow(green.entry(green.site(row % size), green.site(source))) * weight,
+                )
             })
         };
         Some(Sparse::from_triplets(size, self.rank(), self.p.triplets().flat_map(spread).collect()))

@@ -70,7 +70,9 @@ impl<T: Scalar> System<T> {
         let started = Instant::now();
         let (rows, columns) = a.shape();
         if rows != columns || rows == 0 {
-            return Err(Error::invalid(format!("A is {rows}×{columns}; it must be square, and not empty")));
+            return Err(Error::invalid(format!(
+                "A is {rows}×{columns}; it must be square, and not empty"
+            )));
         }
         let a = Sparse::from_sprs("A", a)?;
         Ok(Self::of(a.into(), None, started.elapsed().as_secs_f64()))
@@ -84,7 +86,10 @@ impl<T: Scalar> System<T> {
     /// A = M, for an M of your own. Follow it with [`Self::minus`] or [`Self::minus_low_rank`].
     pub fn from_invertible(m: impl Invertible<T> + 'static) -> Result<Self> {
         if !(1..=MAX_UNKNOWNS).contains(&m.size()) {
-            return Err(Error::invalid(format!("M must have 1 to {MAX_UNKNOWNS} rows, not {}", m.size())));
+            return Err(Error::invalid(format!(
+                "M must have 1 to {MAX_UNKNOWNS} rows, not {}",
+                m.size()
+            )));
         }
         Ok(Self::from_square(Square::Custom(Arc::new(m))))
     }
@@ -95,7 +100,10 @@ impl<T: Scalar> System<T> {
         let a = Self::from_matrix(a)?.a;
         Error::check_size("the first column of M", a.size(), m.grid().unknowns())?;
         let m = Diagonal::new([Square::Convolution(m.convolution)]);
-        Ok(Self::given(Splitting::new(a, m, Arc::new(Apart::none())), started.elapsed().as_secs_f64()))
+        Ok(Self::given(
+            Splitting::new(a, m, Arc::new(Apart::none())),
+            started.elapsed().as_secs_f64(),
+        ))
     }
 
     /// Subtracts a sparse matrix from A, which adds it to N.
@@ -112,7 +120,9 @@ impl<T: Scalar> System<T> {
         let started = Instant::now();
         if u.len() != v.len() {
             let (left, right) = (u.len(), v.len());
-            return Err(Error::invalid(format!("U has {left} columns and V has {right}; N = U·Vᵀ needs equally many")));
+            return Err(Error::invalid(format!(
+                "U has {left} columns and V has {right}; N = U·Vᵀ needs equally many"
+            )));
         }
         for (index, (u, v)) in u.iter().zip(v).enumerate() {
             for (name, column) in [("U", u.as_ref()), ("V", v.as_ref())] {
@@ -121,7 +131,8 @@ impl<T: Scalar> System<T> {
                 finite_norms(&what, column)?;
             }
         }
-        let n = Operator::of_term(self.size(), Term::LowRank(LowRank::from_columns(self.size(), u, v)));
+        let n =
+            Operator::of_term(self.size(), Term::LowRank(LowRank::from_columns(self.size(), u, v)));
         Ok(self.subtract(&n, started))
     }
 
@@ -131,13 +142,21 @@ impl<T: Scalar> System<T> {
         let a = self.sparse("blocks")?;
         let total = sizes.iter().fold(0usize, |total, &size| total.saturating_add(size));
         if total != self.size() {
-            return Err(Error::invalid(format!("the block sizes add up to {total}, but A has {} rows", self.size())));
+            return Err(Error::invalid(format!(
+                "the block sizes add up to {total}, but A has {} rows",
+                self.size()
+            )));
         }
         if let Some(index) = sizes.iter().position(|&size| size == 0) {
-            return Err(Error::invalid(format!("block {index} (counted from 0) has size 0; leave it out")));
+            return Err(Error::invalid(format!(
+                "block {index} (counted from 0) has size 0; leave it out"
+            )));
         }
         let splitting = detect::by_wrapped_diagonals(a, sizes);
-        Ok(Self { has_blocks: true, ..Self::given(splitting, self.assembly_seconds + started.elapsed().as_secs_f64()) })
+        Ok(Self {
+            has_blocks: true,
+            ..Self::given(splitting, self.assembly_seconds + started.elapsed().as_secs_f64())
+        })
     }
 
     /// Tells the solver the grid that a sparse A comes from, or part of it. The rest is found.
@@ -192,7 +211,9 @@ impl<T: Scalar> System<T> {
 
     /// What detection finds in a sparse A.
     pub(crate) fn structure(&self) -> Option<&Structure<T>> {
-        self.structure.get_or_init(|| Structure::find(self.a.as_sparse()?, &GridHint::new()).ok()).as_ref()
+        self.structure
+            .get_or_init(|| Structure::find(self.a.as_sparse()?, &GridHint::new()).ok())
+            .as_ref()
     }
 
     /// The splitting of the paper's methods: the user's, or else one plain circulant.
@@ -205,13 +226,22 @@ impl<T: Scalar> System<T> {
                 let m = Diagonal::new([Square::Convolution(structure.faithful.clone())]);
                 Splitting::new(self.a.clone(), m, Arc::new(Apart::none()))
             }
-            None if self.a.terms.is_empty() => detect::by_wrapped_diagonals(&self.a.sparse, &[self.size()]),
+            None if self.a.terms.is_empty() => {
+                detect::by_wrapped_diagonals(&self.a.sparse, &[self.size()])
+            }
             None => unreachable!("only a sparse A comes without a splitting"),
         })
     }
 
     fn of(a: Operator<T>, given: Option<Arc<Splitting<T>>>, assembly_seconds: f64) -> Self {
-        Self { a, given, has_grid_hint: false, has_blocks: false, structure: Arc::default(), assembly_seconds }
+        Self {
+            a,
+            given,
+            has_grid_hint: false,
+            has_blocks: false,
+            structure: Arc::default(),
+            assembly_seconds,
+        }
     }
 
     fn given(splitting: Splitting<T>, seconds: f64) -> Self {
@@ -221,18 +251,31 @@ impl<T: Scalar> System<T> {
     fn from_square(square: Square<T>) -> Self {
         let started = Instant::now();
         let (a, n) = ((&square).into(), Operator::zero(square.size()));
-        let splitting = Splitting { a, m: Diagonal::new([square]), n, apart: Arc::new(Apart::none()) };
+        let splitting =
+            Splitting { a, m: Diagonal::new([square]), n, apart: Arc::new(Apart::none()) };
         Self::given(splitting, started.elapsed().as_secs_f64())
     }
 
     fn subtract(&self, n: &Operator<T>, started: Instant) -> Self {
         let old = self.paper_splitting();
-        let splitting = Splitting { a: old.a.plus(-1.0, n), m: old.m.clone(), n: old.n.plus(1.0, n), apart: old.apart.clone() };
-        Self { has_blocks: self.has_blocks, ..Self::given(splitting, self.assembly_seconds + started.elapsed().as_secs_f64()) }
+        let splitting = Splitting {
+            a: old.a.plus(-1.0, n),
+            m: old.m.clone(),
+            n: old.n.plus(1.0, n),
+            apart: old.apart.clone(),
+        };
+        Self {
+            has_blocks: self.has_blocks,
+            ..Self::given(splitting, self.assembly_seconds + started.elapsed().as_secs_f64())
+        }
     }
 
     fn sparse(&self, what: &str) -> Result<&Arc<Sparse<T>>> {
-        let refusal = || Error::invalid(format!("only a sparse A can be given {what}; this one has a dense part"));
+        let refusal = || {
+            Error::invalid(format!(
+                "only a sparse A can be given {what}; this one has a dense part"
+            ))
+        };
         self.a.as_sparse().ok_or_else(refusal)
     }
 }

@@ -23,8 +23,13 @@ pub struct NullSpace<T> {
 impl<T: Scalar> NullSpace<T> {
     pub fn find(splitting: &Splitting<T>, wants_replaced: bool) -> Self {
         let mut found = Self::default();
-        found.evidence = splitting.apart.empty_row().map(|row| format!("row {row} of A (counted from 0) is empty"));
-        let Some(m) = splitting.m.single().filter(|m| m.inverse().is_singular) else { return found };
+        found.evidence = splitting
+            .apart
+            .empty_row()
+            .map(|row| format!("row {row} of A (counted from 0) is empty"));
+        let Some(m) = splitting.m.single().filter(|m| m.inverse().is_singular) else {
+            return found;
+        };
         let is_m = splitting.n.is_zero() && splitting.apart.rows.is_empty();
         if is_m {
             found.evidence = Some("A has a zero eigenvalue".into());
@@ -35,7 +40,8 @@ impl<T: Scalar> NullSpace<T> {
             candidates.iter_mut().for_each(|candidate| splitting.apart.clear(candidate));
             candidates.retain(|candidate| norms(candidate).max > 1e-8);
             let a = splitting.a.as_sparse();
-            let is_null = is_m || a.is_some_and(|a| candidates.iter().all(|x| annihilates(a, x, adjoint)));
+            let is_null =
+                is_m || a.is_some_and(|a| candidates.iter().all(|x| annihilates(a, x, adjoint)));
             if is_null {
                 candidates.into_iter().for_each(|candidate| extend_basis(basis, candidate));
             }
@@ -46,8 +52,10 @@ impl<T: Scalar> NullSpace<T> {
             if !admit(&mut found.right, mode.right(&m.grid), false) && wants_replaced {
                 // For a real system the conjugate modes add up to Re p · Re qᵀ + Im p · Im qᵀ.
                 let [p, q] = mode.replacement(&m.grid).map(|vector| parts::<T>(&vector));
-                let pairs = p.into_iter().zip(q).filter(|(p, q)| norms(p).max > 0.0 && norms(q).max > 0.0);
-                let (p, q): (Vec<_>, Vec<Vec<T>>) = pairs.map(|(p, q)| (p, q.into_iter().map(T::conjugate).collect())).unzip();
+                let pairs =
+                    p.into_iter().zip(q).filter(|(p, q)| norms(p).max > 0.0 && norms(q).max > 0.0);
+                let (p, q): (Vec<_>, Vec<Vec<T>>) =
+                    pairs.map(|(p, q)| (p, q.into_iter().map(T::conjugate).collect())).unzip();
                 found.replaced.push(LowRank::from_columns(splitting.size(), &p, &q));
             }
         }
@@ -62,7 +70,9 @@ impl<T: Scalar> NullSpace<T> {
     pub fn range_has_mean_zero(&self) -> bool {
         let [only] = &self.left[..] else { return false };
         let mut stored = only.iter().filter(|&&value| value != T::ZERO);
-        stored.next().is_some_and(|&first| stored.all(|&value| (value - first).modulus() <= 1e-9 * first.modulus()))
+        stored.next().is_some_and(|&first| {
+            stored.all(|&value| (value - first).modulus() <= 1e-9 * first.modulus())
+        })
     }
 }
 
@@ -70,7 +80,8 @@ impl<T: Scalar> NullSpace<T> {
 fn annihilates<T: Scalar>(a: &Sparse<T>, x: &[T], adjoint: bool) -> bool {
     let (mut sums, peak) = (vec![(T::ZERO, 0.0); x.len()], norms(x).max);
     a.triplets().for_each(|(row, column, value)| {
-        let (to, term) = if adjoint { (column, value.conjugate() * x[row]) } else { (row, value * x[column]) };
+        let (to, term) =
+            if adjoint { (column, value.conjugate() * x[row]) } else { (row, value * x[column]) };
         sums[to] = (sums[to].0 + term, sums[to].1 + value.modulus());
     });
     sums.iter().all(|(sum, size)| sum.modulus() <= 16.0 * f64::EPSILON * size * peak)

@@ -92,7 +92,11 @@ pub struct LowRank<T> {
 pub enum Term<T> {
     LowRank(LowRank<T>),
     /// A square block with its top left corner at `row` and `column`.
-    Square { square: Square<T>, row: usize, column: usize },
+    Square {
+        square: Square<T>,
+        row: usize,
+        column: usize,
+    },
 }
 
 #[derive(Clone)]
@@ -112,7 +116,10 @@ impl<T: Scalar> From<&Square<T>> for Operator<T> {
     fn from(square: &Square<T>) -> Self {
         match square.convolution().and_then(|m| m.to_sparse()) {
             Some(stencil) => stencil.into(),
-            None => Self::of_term(square.size(), Term::Square { square: square.clone(), row: 0, column: 0 }),
+            None => Self::of_term(
+                square.size(),
+                Term::Square { square: square.clone(), row: 0, column: 0 },
+            ),
         }
     }
 }
@@ -139,7 +146,9 @@ impl<T: Scalar> Operator<T> {
     }
 
     pub fn has_custom_term(&self) -> bool {
-        self.terms.iter().any(|(_, term)| matches!(term, Term::Square { square: Square::Custom(_), .. }))
+        self.terms
+            .iter()
+            .any(|(_, term)| matches!(term, Term::Square { square: Square::Custom(_), .. }))
     }
 
     /// `self + sign · other`.
@@ -171,9 +180,10 @@ impl<T: Scalar> Operator<T> {
             Arc::new(placed)
         };
         let move_term = |term: &Term<T>| match term {
-            Term::LowRank(LowRank { p, q }) => {
-                Term::LowRank(LowRank { p: place(p, size, p.width, down, 0), q: place(q, q.height, size, 0, right) })
-            }
+            Term::LowRank(LowRank { p, q }) => Term::LowRank(LowRank {
+                p: place(p, size, p.width, down, 0),
+                q: place(q, q.height, size, 0, right),
+            }),
             Term::Square { square, row, column } => {
                 Term::Square { square: square.clone(), row: row + down, column: column + right }
             }
@@ -203,7 +213,9 @@ impl<T: Scalar> Operator<T> {
         for (_, term) in &self.terms {
             match term {
                 Term::LowRank(LowRank { p, q }) => low_rank += p.norm() * q.norm(),
-                Term::Square { square, row, .. } => *squares.entry(row).or_insert(0.0) += square.norm(),
+                Term::Square { square, row, .. } => {
+                    *squares.entry(row).or_insert(0.0) += square.norm()
+                }
             }
         }
         self.sparse.norm() + low_rank + squares.into_values().fold(0.0, f64::max)
@@ -211,8 +223,12 @@ impl<T: Scalar> Operator<T> {
 
     pub fn cast<U: Scalar>(&self) -> Operator<U> {
         let cast_term = |term: &Term<T>| match term {
-            Term::LowRank(LowRank { p, q }) => Term::LowRank(LowRank { p: Arc::new(p.cast()), q: Arc::new(q.cast()) }),
-            Term::Square { square, row, column } => Term::Square { square: square.cast(), row: *row, column: *column },
+            Term::LowRank(LowRank { p, q }) => {
+                Term::LowRank(LowRank { p: Arc::new(p.cast()), q: Arc::new(q.cast()) })
+            }
+            Term::Square { square, row, column } => {
+                Term::Square { square: square.cast(), row: *row, column: *column }
+            }
         };
         Operator {
             sparse: Arc::new(self.sparse.cast()),

@@ -31,16 +31,23 @@ impl Spectrum {
             return None;
         }
         let size = splitting.size();
-        let is_cheap = |factors: &LowRank<T>| factors.solves(&splitting.m) <= ARNOLDI_STEPS.max(BUDGET / size);
-        let (mut eigenvalues, is_exact, rank) = match LowRank::of(&splitting.n, EXACT_RANK).filter(is_cheap) {
-            Some(factors) => (eigenvalues(&factors.project(&splitting.m).matrix, factors.rank())?, true, factors.rank()),
-            None => {
-                let rank = splitting.n.as_sparse().map_or(size, |n| n.listed_rows());
-                (ritz_values(splitting)?, false, rank)
-            }
-        };
+        let is_cheap =
+            |factors: &LowRank<T>| factors.solves(&splitting.m) <= ARNOLDI_STEPS.max(BUDGET / size);
+        let (mut eigenvalues, is_exact, rank) =
+            match LowRank::of(&splitting.n, EXACT_RANK).filter(is_cheap) {
+                Some(factors) => (
+                    eigenvalues(&factors.project(&splitting.m).matrix, factors.rank())?,
+                    true,
+                    factors.rank(),
+                ),
+                None => {
+                    let rank = splitting.n.as_sparse().map_or(size, |n| n.listed_rows());
+                    (ritz_values(splitting)?, false, rank)
+                }
+            };
         eigenvalues.sort_by(|a, b| b.norm().total_cmp(&a.norm()));
-        let (count, radius) = (eigenvalues.len(), eigenvalues.first().map_or(0.0, |largest| largest.norm()));
+        let (count, radius) =
+            (eigenvalues.len(), eigenvalues.first().map_or(0.0, |largest| largest.norm()));
         eigenvalues.retain(|value| value.norm() > 1e-13 * radius);
         let has_zero = rank < size || eigenvalues.len() < count;
         Some(Self { eigenvalues, is_exact, has_zero, is_real_system: !T::IS_COMPLEX })
@@ -58,12 +65,16 @@ impl Spectrum {
         if !self.is_exact {
             gaps.push(widest * ESTIMATE_MARGIN);
         }
-        let rate = |omega: Complex64| gaps.iter().map(|gap| (1.0 - omega * gap).norm_sqr()).fold(0.0, f64::max).sqrt();
+        let rate = |omega: Complex64| {
+            gaps.iter().map(|gap| (1.0 - omega * gap).norm_sqr()).fold(0.0, f64::max).sqrt()
+        };
         let bound = 2.0 / widest.norm();
-        let best_at = |im: f64| Complex64::new(minimize(bound, |re| rate(Complex64::new(re, im))), im);
+        let best_at =
+            |im: f64| Complex64::new(minimize(bound, |re| rate(Complex64::new(re, im))), im);
         let omega = if gaps.iter().all(|gap| gap.im.abs() <= 1e-12 * widest.norm()) {
             // The paper's 2 / (2 − λmin − λmax).
-            let ends = [f64::min, f64::max].map(|pick| gaps.iter().map(|gap| gap.re).fold(widest.re, pick));
+            let ends = [f64::min, f64::max]
+                .map(|pick| gaps.iter().map(|gap| gap.re).fold(widest.re, pick));
             Complex64::from(2.0 / (ends[0] + ends[1]))
         } else if self.is_real_system {
             // The spectrum is its own mirror image, so the best ω is real.

@@ -3,8 +3,8 @@
 use super::convolution::Convolution;
 use super::operator::{Operator, Square};
 use crate::algebra::sparse::Sparse;
-use crate::scalar::{Scalar, normalizer};
 use crate::grid::Grid;
+use crate::scalar::{Scalar, normalizer};
 use crate::transform::Tap;
 use std::fmt;
 use std::ops::Range;
@@ -57,8 +57,12 @@ impl<T: Scalar> Diagonal<T> {
 
     /// An M that only sets the scale, for the methods that use none.
     pub fn multiple_of_identity(a: &Operator<T>) -> Self {
-        let weight = Tap { offset: [0; 3], row: 0, column: 0, value: (1.0 / normalizer(a.norm())).into() };
-        Self::new([Square::Convolution(Arc::new(Convolution::from_taps(Grid::ring(a.size()), vec![weight])))])
+        let weight =
+            Tap { offset: [0; 3], row: 0, column: 0, value: (1.0 / normalizer(a.norm())).into() };
+        Self::new([Square::Convolution(Arc::new(Convolution::from_taps(
+            Grid::ring(a.size()),
+            vec![weight],
+        )))])
     }
 
     pub fn size(&self) -> usize {
@@ -78,7 +82,11 @@ impl<T: Scalar> Diagonal<T> {
         let are_equal = |a: &(usize, Square<T>), b: &(usize, Square<T>)| {
             a.1.convolution().zip(b.1.convolution()).is_some_and(|(a, b)| Arc::ptr_eq(a, b))
         };
-        (self.blocks.chunk_by(are_equal)).map(|run| Group { square: &run[0].1, start: run[0].0, copies: run.len() })
+        (self.blocks.chunk_by(are_equal)).map(|run| Group {
+            square: &run[0].1,
+            start: run[0].0,
+            copies: run.len(),
+        })
     }
 
     /// M, if it is one convolution.
@@ -95,7 +103,9 @@ impl<T: Scalar> Diagonal<T> {
     }
 
     pub fn singular_block(&self) -> Option<usize> {
-        self.blocks.iter().position(|(_, square)| square.convolution().is_some_and(|m| m.inverse().is_singular))
+        self.blocks
+            .iter()
+            .position(|(_, square)| square.convolution().is_some_and(|m| m.inverse().is_singular))
     }
 
     pub fn condition(&self) -> f64 {
@@ -103,8 +113,13 @@ impl<T: Scalar> Diagonal<T> {
     }
 
     pub fn to_operator(&self) -> Operator<T> {
-        let operators: Vec<Operator<T>> = self.blocks.iter().map(|(_, square)| square.into()).collect();
-        let pieces: Vec<_> = self.blocks().zip(&operators).map(|(block, piece)| (block.start, block.start, piece)).collect();
+        let operators: Vec<Operator<T>> =
+            self.blocks.iter().map(|(_, square)| square.into()).collect();
+        let pieces: Vec<_> = self
+            .blocks()
+            .zip(&operators)
+            .map(|(block, piece)| (block.start, block.start, piece))
+            .collect();
         Operator::assemble(self.size(), &pieces)
     }
 
@@ -173,7 +188,11 @@ impl<T: Scalar> Apart<T> {
 
     /// The division of [`Self::solve`], as a matrix.
     pub fn inverse(&self, size: usize) -> Sparse<T> {
-        let entries = self.rows.iter().zip(&self.diagonal).map(|(&row, &value)| (row, row, Self::divide(T::ONE, value)));
+        let entries = self
+            .rows
+            .iter()
+            .zip(&self.diagonal)
+            .map(|(&row, &value)| (row, row, Self::divide(T::ONE, value)));
         Sparse::from_triplets(size, size, entries.collect())
     }
 
@@ -213,12 +232,18 @@ impl<T: Scalar> Splitting<T> {
 
     /// The splitting in another scalar type. No rows are solved apart.
     pub fn cast<U: Scalar>(&self) -> Splitting<U> {
-        Splitting { a: self.a.cast(), m: self.m.cast(), n: self.n.cast(), apart: Arc::new(Apart::none()) }
+        Splitting {
+            a: self.a.cast(),
+            m: self.m.cast(),
+            n: self.n.cast(),
+            apart: Arc::new(Apart::none()),
+        }
     }
 
     /// N without the rows that hold only noise.
     pub fn significant(&self) -> Operator<T> {
-        let smallest_row = |m: &Arc<Convolution>| m.row_sizes.iter().copied().fold(f64::INFINITY, f64::min);
+        let smallest_row =
+            |m: &Arc<Convolution>| m.row_sizes.iter().copied().fold(f64::INFINITY, f64::min);
         let floor = NOISE * self.m.convolutions().map(smallest_row).reduce(f64::min).unwrap_or(0.0);
         let sparse = self.n.sparse.select(|run| self.n.sparse.row_sum(run) > floor);
         Operator { sparse: Arc::new(sparse), terms: self.n.terms.clone() }
@@ -227,9 +252,12 @@ impl<T: Scalar> Splitting<T> {
     /// How far A is from M, in words.
     pub fn distance(&self) -> String {
         let n = self.significant();
-        let total = |of: &Sparse<T>| -> f64 { of.runs().iter().map(|run| of.row_sum(run) * run.rows().len() as f64).sum() };
+        let total = |of: &Sparse<T>| -> f64 {
+            of.runs().iter().map(|run| of.row_sum(run) * run.rows().len() as f64).sum()
+        };
         if n.terms.is_empty() && self.a.terms.is_empty() {
-            let (rows, share) = (n.sparse.listed_rows(), 100.0 * total(&n.sparse) / total(&self.a.sparse));
+            let (rows, share) =
+                (n.sparse.listed_rows(), 100.0 * total(&n.sparse) / total(&self.a.sparse));
             format!("N = M − A touches {rows} of {} rows and weighs {share:.1}% of A", self.size())
         } else {
             format!("‖N‖ is about {:.1e} times ‖A‖", n.norm() / self.a.norm())

@@ -26,7 +26,9 @@ pub type PlanKey = (usize, u64, usize);
 impl Filter {
     pub fn key(&self, elements: usize) -> PlanKey {
         match self {
-            Self::Diagonal { symbol, factor } => (Arc::as_ptr(symbol) as usize, factor.to_bits(), elements),
+            Self::Diagonal { symbol, factor } => {
+                (Arc::as_ptr(symbol) as usize, factor.to_bits(), elements)
+            }
             Self::Fft(_) => (0, 0, elements),
         }
     }
@@ -40,7 +42,10 @@ impl Filter {
         };
         let (n, copies) = (symbol.grid.unknowns(), elements / symbol.grid.unknowns());
         let is_awkward = !is_smooth(n) && capacity.split(n, true).is_none();
-        if symbol.grid.is_ring() && is_awkward && symbol.spread() * epsilon <= epsilon.powf(PADDED_ACCURACY) {
+        if symbol.grid.is_ring()
+            && is_awkward
+            && symbol.spread() * epsilon <= epsilon.powf(PADDED_ACCURACY)
+        {
             let (padded, first) = symbol.padded(capacity);
             Plan::diagonal(&padded, factor, is_real, copies, capacity).wrapped(n, first)
         } else {

@@ -30,11 +30,15 @@ impl HostPlan {
             Stage::Pass(pass) => HostStage::Pass(Box::new(HostPass::new(*pass, &mut planner))),
             Stage::Mix(mix) => HostStage::Mix(mix),
         });
-        Self { stages: stages.zip(routes).collect(), scratch: scratch.map(|reals| vec![0.0; reals]) }
+        Self {
+            stages: stages.zip(routes).collect(),
+            scratch: scratch.map(|reals| vec![0.0; reals]),
+        }
     }
 
     pub fn run<T: Scalar>(&mut self, input: &[T], output: &mut [T]) {
-        let (input, output): (&[f64], &mut [f64]) = (bytemuck::cast_slice(input), bytemuck::cast_slice_mut(output));
+        let (input, output): (&[f64], &mut [f64]) =
+            (bytemuck::cast_slice(input), bytemuck::cast_slice_mut(output));
         for (stage, [from, to]) in &self.stages {
             let [first, second] = &mut self.scratch;
             let mut arrays = [Some(&mut *output), Some(&mut first[..]), Some(&mut second[..])];
@@ -45,11 +49,16 @@ impl HostPlan {
             };
             let target = take(*to).expect("no stage writes the input");
             // `None` for a stage that runs in place.
-            let source = if *from == Place::Input { Some(input) } else { take(*from).map(|array| &*array) };
+            let source =
+                if *from == Place::Input { Some(input) } else { take(*from).map(|array| &*array) };
             match (stage, source) {
                 (HostStage::Pass(pass), _) => pass.run(&SharedArray::new(source, target)),
-                (HostStage::Mix(mix), Some(source)) if mix.is_real => multiply_blocks::<f64>(mix, source, target),
-                (HostStage::Mix(mix), Some(source)) => multiply_blocks::<Complex64>(mix, source, target),
+                (HostStage::Mix(mix), Some(source)) if mix.is_real => {
+                    multiply_blocks::<f64>(mix, source, target)
+                }
+                (HostStage::Mix(mix), Some(source)) => {
+                    multiply_blocks::<Complex64>(mix, source, target)
+                }
                 (HostStage::Mix(_), None) => unreachable!("a mix never runs in place"),
             }
         }
@@ -60,11 +69,18 @@ fn multiply_blocks<T: Scalar>(mix: &Mix, source: &[f64], target: &mut [f64]) {
     let reals = mix.elements * size_of::<T>() / size_of::<f64>();
     let source: &[T] = bytemuck::cast_slice(&source[..reals]);
     let size = mix.components;
-    map_pieces(bytemuck::cast_slice_mut(&mut target[..reals]), size << 12, mix.elements, |start, part: &mut [T]| {
-        let rows = mix.table.chunks(size).cycle().skip(start % (mix.table.len() / size));
-        let points = source[start..].chunks(size).flat_map(|point| std::iter::repeat_n(point, size));
-        for ((value, row), point) in part.iter_mut().zip(rows).zip(points) {
-            *value = row.iter().zip(point).map(|(&entry, &x)| cast::<Complex64, T>(entry) * x).sum();
-        }
-    });
+    map_pieces(
+        bytemuck::cast_slice_mut(&mut target[..reals]),
+        size << 12,
+        mix.elements,
+        |start, part: &mut [T]| {
+            let rows = mix.table.chunks(size).cycle().skip(start % (mix.table.len() / size));
+            let points =
+                source[start..].chunks(size).flat_map(|point| std::iter::repeat_n(point, size));
+            for ((value, row), point) in part.iter_mut().zip(rows).zip(points) {
+                *value =
+                    row.iter().zip(point).map(|(&entry, &x)| cast::<Complex64, T>(entry) * x).sum();
+            }
+        },
+    );
 }

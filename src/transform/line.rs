@@ -48,7 +48,9 @@ impl LineTransform {
         Self {
             period: n,
             inputs: bins,
-            load: (0..bins).map(|bin| Link::new(bin, if has_twin(bin) { 2.0 } else { 1.0 })).collect(),
+            load: (0..bins)
+                .map(|bin| Link::new(bin, if has_twin(bin) { 2.0 } else { 1.0 }))
+                .collect(),
             store: (0..n).map(|bin| Link::new((n - bin) % n, 1.0)).collect(),
         }
     }
@@ -59,7 +61,8 @@ impl LineTransform {
         let (points, modes) = positions(axis);
         let (period, is_sine) = (axis.period(), axis.walls[0].is_odd());
         let row_weight = |point| if is_inverse { 1.0 } else { axis.row_weight(point) };
-        let there = Self::sinusoid(period, is_sine, points, modes, |j| axis.mode_weight(j) * row_weight(j));
+        let there =
+            Self::sinusoid(period, is_sine, points, modes, |j| axis.mode_weight(j) * row_weight(j));
         let mut back = Self::sinusoid(period, is_sine, modes, points, |k| 1.0 / axis.mode_norm(k));
         back.store.iter_mut().for_each(|link| link.factor *= row_weight(link.point as usize));
         [there, back]

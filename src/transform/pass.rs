@@ -20,7 +20,9 @@ pub enum Lanes {
 pub enum Map {
     Direct,
     /// The slot modulo the line's length. Only one period is stored, from slot `first` on.
-    Wrapped { first: usize },
+    Wrapped {
+        first: usize,
+    },
     /// A point and a factor for each slot. Slots past the end are zero, or not stored.
     Table(Arc<Vec<Link>>),
 }
@@ -103,7 +105,12 @@ impl Pass {
     }
 
     pub fn reversed(&self) -> Self {
-        Self { step: Step::Backward, load: self.store.clone(), store: self.load.clone(), ..self.clone() }
+        Self {
+            step: Step::Backward,
+            load: self.store.clone(),
+            store: self.load.clone(),
+            ..self.clone()
+        }
     }
 }
 

@@ -53,7 +53,13 @@ struct AxisPlan {
 
 impl Plan {
     /// Multiplies `copies` consecutive vectors by `factor · symbol` in the transformed space.
-    pub(super) fn diagonal(symbol: &Symbol, factor: f64, is_real: bool, copies: usize, capacity: Capacity) -> Self {
+    pub(super) fn diagonal(
+        symbol: &Symbol,
+        factor: f64,
+        is_real: bool,
+        copies: usize,
+        capacity: Capacity,
+    ) -> Self {
         let grid = &symbol.grid;
         let mut extents = [vec![copies], grid.shape(), vec![grid.components]].concat();
         // Mirrored axes keep real data real, so they go first.
@@ -85,13 +91,15 @@ impl Plan {
         if grid.components > 1 || there[last].halved {
             let table = Arc::new(gather(symbol, &modes, factor));
             let elements = extents.iter().product();
-            middle = Some(Stage::Mix(Mix { table, components: grid.components, elements, is_real }));
+            middle =
+                Some(Stage::Mix(Mix { table, components: grid.components, elements, is_real }));
         } else if ends_in_a_map && is_real {
             there[last].scale = Some(Arc::new(Values::Real(gather(symbol, &modes, factor))));
         } else if ends_in_a_map {
             there[last].scale = Some(Arc::new(Values::Complex(gather(symbol, &modes, factor))));
         } else {
-            there[last].step = Step::Convolve { table: Arc::new(gather(symbol, &modes, factor)), repeat: 1 };
+            there[last].step =
+                Step::Convolve { table: Arc::new(gather(symbol, &modes, factor)), repeat: 1 };
             there[last].store = back.remove(0).store;
         }
         let stages = |passes| Self::from_passes(passes).stages;
@@ -117,7 +125,12 @@ impl Plan {
     }
 
     /// One transform along an axis, in natural order.
-    pub(super) fn line(line: LineTransform, along: Along, lanes: Lanes, capacity: Capacity) -> Self {
+    pub(super) fn line(
+        line: LineTransform,
+        along: Along,
+        lanes: Lanes,
+        capacity: Capacity,
+    ) -> Self {
         Self::from_passes(mapped(line, along, [lanes; 2], capacity))
     }
 
@@ -151,7 +164,12 @@ fn periodic(n: usize, along: Along, is_real: bool, may_fuse: bool, capacity: Cap
         let bins = if is_real { n / 2 + 1 } else { n };
         return AxisPlan {
             there: mapped(LineTransform::dft(n, bins), along, [lanes, Lanes::Complex], capacity),
-            back: mapped(LineTransform::inverse_dft(n, bins), along, [Lanes::Complex, lanes], capacity),
+            back: mapped(
+                LineTransform::inverse_dft(n, bins),
+                along,
+                [Lanes::Complex, lanes],
+                capacity,
+            ),
             modes: (0..bins as u32).collect(),
         };
     };
@@ -163,9 +181,16 @@ fn periodic(n: usize, along: Along, is_real: bool, may_fuse: bool, capacity: Cap
     AxisPlan { there, back, modes }
 }
 
-fn mirrored(axis: &Axis, along: Along, is_real: bool, is_inverse: bool, capacity: Capacity) -> AxisPlan {
+fn mirrored(
+    axis: &Axis,
+    along: Along,
+    is_real: bool,
+    is_inverse: bool,
+    capacity: Capacity,
+) -> AxisPlan {
     let lanes = [if is_real { Lanes::Pair } else { Lanes::Complex }; 2];
-    let [there, back] = LineTransform::there_and_back(axis, is_inverse).map(|line| mapped(line, along, lanes, capacity));
+    let [there, back] = LineTransform::there_and_back(axis, is_inverse)
+        .map(|line| mapped(line, along, lanes, capacity));
     AxisPlan { there, back, modes: (0..axis.points as u32).collect() }
 }
 
@@ -190,14 +215,22 @@ fn digits(lens: &[usize], along: Along, halved: bool) -> (Vec<Pass>, Vec<u32>) {
             store: port(before * kept * after),
             scale: None,
         });
-        bins = bins.iter().flat_map(|&low| (0..kept).map(move |digit| low + (digit * weight) as u32)).collect();
+        bins = bins
+            .iter()
+            .flat_map(|&low| (0..kept).map(move |digit| low + (digit * weight) as u32))
+            .collect();
         weight *= len;
     }
     (passes, bins)
 }
 
 /// The passes of a line transform, with its two maps fused into the first load and the last store.
-fn mapped(mut line: LineTransform, along: Along, lanes: [Lanes; 2], capacity: Capacity) -> Vec<Pass> {
+fn mapped(
+    mut line: LineTransform,
+    along: Along,
+    lanes: [Lanes; 2],
+    capacity: Capacity,
+) -> Vec<Pass> {
     let work = if lanes[0] == Lanes::Pair { along.paired() } else { along };
     let outputs = line.store.len();
     let mut passes = if let Some(lens) = capacity.split(line.period, work.inner == 1) {
@@ -211,7 +244,8 @@ fn mapped(mut line: LineTransform, along: Along, lanes: [Lanes; 2], capacity: Ca
         let (length, lens) = capacity.padded(line.convolution_length(), work.inner == 1);
         let spectrum = ring_spectrum(Values::Complex(line.apply_chirp(length)));
         let (mut passes, bins) = digits(&lens, work, false);
-        let table = Arc::new(bins.iter().map(|&bin| spectrum[bin as usize] / length as f64).collect());
+        let table =
+            Arc::new(bins.iter().map(|&bin| spectrum[bin as usize] / length as f64).collect());
         let back: Vec<_> = passes.iter().rev().skip(1).map(Pass::reversed).collect();
         passes[lens.len() - 1].step = Step::Convolve { table, repeat: work.inner };
         [passes, back].concat()
@@ -236,10 +270,13 @@ fn gather<T: Scalar>(symbol: &Symbol, modes: &[Vec<u32>], factor: f64) -> Vec<T>
     let line_len = fastest.len() * block;
     let mut table = vec![T::ZERO; modes.iter().map(Vec::len).product::<usize>() * block];
     map_chunks(&mut table, |range, part| {
-        let (mut line, mut slot, mut entry) = (range.start / line_len, range.start % line_len / block, range.start % block);
+        let (mut line, mut slot, mut entry) =
+            (range.start / line_len, range.start % line_len / block, range.start % block);
         let mut start = line_start(line);
         for value in part {
-            *value = cast::<Complex64, T>(symbol.get((start + fastest[slot] as usize) * block + entry)) * factor;
+            *value =
+                cast::<Complex64, T>(symbol.get((start + fastest[slot] as usize) * block + entry))
+                    * factor;
             entry += 1;
             if entry == block {
                 (slot, entry) = (slot + 1, 0);

@@ -18,7 +18,8 @@ pub fn is_smooth(mut n: usize) -> bool {
 
 /// The fewest and most even radices, at most three, that a workgroup can transform `len` with.
 pub fn radices(len: usize) -> Option<Vec<usize>> {
-    let choices: Vec<_> = (2..=MAX_RADIX).filter(|&r| len.is_multiple_of(r) && is_smooth(r)).collect();
+    let choices: Vec<_> =
+        (2..=MAX_RADIX).filter(|&r| len.is_multiple_of(r) && is_smooth(r)).collect();
     if len == 1 {
         return Some(vec![1]);
     }
@@ -85,12 +86,17 @@ impl Capacity {
         let lasts = if is_adjacent { up_to(self.adjacent) } else { others.clone() };
         let stages: Vec<_> = lasts.iter().map(|&len| (len, self.stages(len))).collect();
         let cost = |lens: &Vec<usize>| {
-            let stages: usize = stages.iter().map(|(len, count)| count * lens.iter().filter(|&l| l == len).count()).sum();
+            let stages: usize = stages
+                .iter()
+                .map(|(len, count)| count * lens.iter().filter(|&l| l == len).count())
+                .sum();
             let last = lens.len() - 1;
-            let longest = lens[..last].iter().map(|len| len * self.aspect).fold(lens[last], usize::max);
+            let longest =
+                lens[..last].iter().map(|len| len * self.aspect).fold(lens[last], usize::max);
             (stages, longest)
         };
-        (2..=n.ilog2() as usize).find_map(|count| products(n, count, &others, &lasts).into_iter().min_by_key(cost))
+        (2..=n.ilog2() as usize)
+            .find_map(|count| products(n, count, &others, &lasts).into_iter().min_by_key(cost))
     }
 
     fn stages(&self, len: usize) -> usize {
@@ -101,7 +107,8 @@ impl Capacity {
     pub fn padded(&self, n: usize, is_adjacent: bool) -> (usize, Vec<usize>) {
         let odd_parts = [1, 3, 5, 7, 9, 15, 21, 25, 27, 35, 45, 63, 75, 81, 125, 135];
         let lengths = odd_parts.map(|odd| odd * n.div_ceil(odd).next_power_of_two());
-        let plans = lengths.into_iter().filter_map(|len| Some((len, self.split(len, is_adjacent)?)));
+        let plans =
+            lengths.into_iter().filter_map(|len| Some((len, self.split(len, is_adjacent)?)));
         let cost = |(len, passes): &(usize, Vec<usize>)| {
             len * passes.iter().map(|&pass| 1 + self.stages(pass)).sum::<usize>()
         };

@@ -69,8 +69,10 @@ impl Symbol {
     /// eigenvalues of a Laplacian to full relative accuracy.
     pub fn of_stencil(grid: &Grid, taps: &[Tap], scale: f64, is_real: bool) -> Self {
         let (last, size) = (grid.axes.len() - 1, grid.components);
-        let modes = if is_real && grid.is_ring() { grid.points() / 2 + 1 } else { grid.axes[last].points };
-        let mut offsets: Vec<isize> = taps.iter().map(|tap| tap.offset[last]).filter(|&o| o != 0).collect();
+        let modes =
+            if is_real && grid.is_ring() { grid.points() / 2 + 1 } else { grid.axes[last].points };
+        let mut offsets: Vec<isize> =
+            taps.iter().map(|tap| tap.offset[last]).filter(|&o| o != 0).collect();
         offsets.sort_unstable();
         offsets.dedup();
         let totals: Vec<Complex64> = (0..size * size)
@@ -82,7 +84,8 @@ impl Symbol {
         let lines = grid.points() / grid.axes[last].points;
         let wave = |offset, mode| wave_minus_one(&grid.axes[last], offset, mode);
         // Every line meets the same waves along the last axis.
-        let tabulate = |&offset: &isize| (0..modes).map(|mode| wave(offset, mode)).collect::<Vec<_>>();
+        let tabulate =
+            |&offset: &isize| (0..modes).map(|mode| wave(offset, mode)).collect::<Vec<_>>();
         let waves: Option<Vec<_>> = (lines > 1).then(|| offsets.iter().map(tabulate).collect());
 
         let block = size * size;
@@ -94,7 +97,8 @@ impl Symbol {
             let mut constant = totals.clone();
             let mut weights = vec![Complex64::default(); offsets.len() * block];
             for tap in taps {
-                let across = (0..last).map(|a| wave_minus_one(&grid.axes[a], tap.offset[a], mode[a]));
+                let across =
+                    (0..last).map(|a| wave_minus_one(&grid.axes[a], tap.offset[a], mode[a]));
                 let across = across.fold(Complex64::default(), |u, v| u + v + u * v);
                 let (entry, value) = (tap.row * size + tap.column, tap.value * scale);
                 constant[entry] += value * across;
@@ -102,11 +106,18 @@ impl Symbol {
                     weights[index * block + entry] += value * (across + 1.0);
                 }
             }
-            part.iter_mut().zip(constant.iter().cycle()).for_each(|(value, constant)| *value = *constant);
+            part.iter_mut()
+                .zip(constant.iter().cycle())
+                .for_each(|(value, constant)| *value = *constant);
             for (index, weights) in weights.chunks(block).enumerate() {
                 for (mode, values) in (first..).zip(part.chunks_exact_mut(block)) {
-                    let wave = waves.as_ref().map_or_else(|| wave(offsets[index], mode), |w| w[index][mode]);
-                    values.iter_mut().zip(weights).for_each(|(value, weight)| *value += weight * wave);
+                    let wave = waves
+                        .as_ref()
+                        .map_or_else(|| wave(offsets[index], mode), |w| w[index][mode]);
+                    values
+                        .iter_mut()
+                        .zip(weights)
+                        .for_each(|(value, weight)| *value += weight * wave);
                 }
             }
         });
@@ -117,7 +128,9 @@ impl Symbol {
     pub fn of_kernel(grid: &Grid, kernel: &Values, scale: f64) -> Self {
         let scaled = (0..kernel.len()).map(|index| kernel.get(index) * scale);
         let values = match kernel {
-            Values::Real(_) if grid.is_ring() => ring_spectrum(Values::Real(scaled.map(|z| z.re).collect())),
+            Values::Real(_) if grid.is_ring() => {
+                ring_spectrum(Values::Real(scaled.map(|z| z.re).collect()))
+            }
             _ if grid.is_ring() => ring_spectrum(Values::Complex(scaled.collect())),
             _ => along_every_axis(grid, scaled.collect(), |axis| {
                 if axis.is_periodic() {
@@ -136,7 +149,8 @@ impl Symbol {
         if axis.is_periodic() {
             return root(mode as u64 * point as u64, axis.points as u64).conj();
         }
-        let turns = (2 * mode + axis.mode_shift()) as u64 * (2 * point + axis.walls[0].gap()) as u64;
+        let turns =
+            (2 * mode + axis.mode_shift()) as u64 * (2 * point + axis.walls[0].gap()) as u64;
         let wave = root(turns, 4 * axis.period() as u64);
         Complex64::from(if axis.walls[0].is_odd() { -wave.im } else { wave.re })
     }
@@ -156,11 +170,12 @@ fn wave_minus_one(axis: &Axis, offset: isize, mode: usize) -> Complex64 {
 
 /// Knuth's two-sum, which holds for the real and the imaginary part alike.
 fn compensated_sum(terms: impl Iterator<Item = Complex64>) -> Complex64 {
-    let (sum, error) = terms.fold(Default::default(), |(sum, error): (Complex64, Complex64), term| {
-        let next = sum + term;
-        let taken = next - sum;
-        (next, error + (sum - (next - taken)) + (term - taken))
-    });
+    let (sum, error) =
+        terms.fold(Default::default(), |(sum, error): (Complex64, Complex64), term| {
+            let next = sum + term;
+            let taken = next - sum;
+            (next, error + (sum - (next - taken)) + (term - taken))
+        });
     sum + error
 }
 
@@ -199,7 +214,11 @@ pub(super) fn ring_kernel(symbol: &Symbol) -> Values {
 }
 
 /// Applies a transform along each axis. Real data needs real transforms.
-fn along_every_axis<T: Scalar>(grid: &Grid, mut data: Vec<T>, line: impl Fn(&Axis) -> LineTransform) -> Vec<T> {
+fn along_every_axis<T: Scalar>(
+    grid: &Grid,
+    mut data: Vec<T>,
+    line: impl Fn(&Axis) -> LineTransform,
+) -> Vec<T> {
     let mut extents = [grid.shape(), vec![grid.components.pow(2)]].concat();
     let lanes = if T::IS_COMPLEX { Lanes::Complex } else { Lanes::Pair };
     for (index, axis) in grid.axes.iter().enumerate() {
@@ -231,14 +250,19 @@ impl Green {
                 return line;
             }
             let distances = Positions { count: Self::extent(axis), shift: 0 };
-            LineTransform::sinusoid(axis.period(), false, positions(axis).1, distances, |k| 0.5 / axis.mode_norm(k))
+            LineTransform::sinusoid(axis.period(), false, positions(axis).1, distances, |k| {
+                0.5 / axis.mode_norm(k)
+            })
         };
         let table = if grid.is_ring() {
             ring_kernel(symbol)
         } else if is_real && !grid.axes.iter().any(Axis::is_periodic) {
             let mut parts = vec![0.0; symbol.values.len()];
             map_chunks(&mut parts, |range, parts| {
-                parts.iter_mut().zip(&symbol.values[range]).for_each(|(part, &value)| *part = cast(value));
+                parts
+                    .iter_mut()
+                    .zip(&symbol.values[range])
+                    .for_each(|(part, &value)| *part = cast(value));
             });
             Values::Real(along_every_axis(&grid, parts, line))
         } else {
@@ -273,14 +297,17 @@ impl Green {
                 false => (axis.period() - through_low, axis.walls[1]),
             };
             for image in 0..count {
-                let (index, weight) = (images[image].0 * extent, images[image].1 * axis.mode_weight(j));
+                let (index, weight) =
+                    (images[image].0 * extent, images[image].1 * axis.mode_weight(j));
                 images[image] = (index + i.abs_diff(j), weight);
                 images[image + count] = (index + distance, weight * wall.sign());
             }
             count *= 2;
         }
         let size = self.grid.components;
-        let value = |&(index, weight): &(usize, f64)| self.table.get((index * size + row.1) * size + column.1) * weight;
+        let value = |&(index, weight): &(usize, f64)| {
+            self.table.get((index * size + row.1) * size + column.1) * weight
+        };
         images[..count].iter().map(value).sum()
     }
 

@@ -51,29 +51,58 @@ pub struct Compiler<'a> {
 }
 
 impl<'a> Compiler<'a> {
-    pub fn new(resources: &'a Resources, vectors: &'a [Buffer], scalars: &'a Buffer, columns: usize) -> Result<Self> {
+    pub fn new(
+        resources: &'a Resources,
+        vectors: &'a [Buffer],
+        scalars: &'a Buffer,
+        columns: usize,
+    ) -> Result<Self> {
         let partials = resources.storage(resources.bytes::<Complex64>(MAX_GROUPS))?;
-        Ok(Self { resources, vectors, scalars, columns, partials, measured: (0, false), plans: HashMap::new(), matrices: HashMap::new() })
+        Ok(Self {
+            resources,
+            vectors,
+            scalars,
+            columns,
+            partials,
+            measured: (0, false),
+            plans: HashMap::new(),
+            matrices: HashMap::new(),
+        })
     }
 
     pub fn routine<T: Scalar>(&mut self, ops: &[Op<T>]) -> Result<Vec<Stretch>> {
         let (mut stretches, mut dispatches) = (Vec::new(), Vec::new());
         for op in ops {
             match op {
-                Op::Filter { filter, from, to } => dispatches.extend(self.filter::<T>(filter, from, to)?),
+                Op::Filter { filter, from, to } => {
+                    dispatches.extend(self.filter::<T>(filter, from, to)?)
+                }
                 Op::Product { matrix, scale, x, base, out, measures } => {
-                    let base = base.map_or(Base::Zero, |base| if base == *out { Base::Out } else { Base::Other(self.buffer(base)) });
+                    let base = base.map_or(Base::Zero, |base| {
+                        if base == *out { Base::Out } else { Base::Other(self.buffer(base)) }
+                    });
                     dispatches.extend(self.product(matrix, *scale, *x, base, *out, *measures)?);
                 }
-                Op::Combine { y, keep, add, measure } => dispatches.push(self.combine::<T>(*y, *keep, *add, *measure)?),
+                Op::Combine { y, keep, add, measure } => {
+                    dispatches.push(self.combine::<T>(*y, *keep, *add, *measure)?)
+                }
                 Op::Dot { x, y } => dispatches.push(self.dot::<T>(*x, *y, false)?),
                 Op::Peak { x } => dispatches.push(self.dot::<T>(*x, *x, true)?),
-                Op::Total { slot, previous } => dispatches.push(self.total(slot.0, previous.unwrap_or(*slot).0)?),
+                Op::Total { slot, previous } => {
+                    dispatches.push(self.total(slot.0, previous.unwrap_or(*slot).0)?)
+                }
                 Op::Judge => dispatches.push(self.judge()?),
                 Op::SolveOnHost { lu, on } => {
-                    stretches.push(Stretch { dispatches: std::mem::take(&mut dispatches), then_solve: Some((lu.clone(), *on)) });
+                    stretches.push(Stretch {
+                        dispatches: std::mem::take(&mut dispatches),
+                        then_solve: Some((lu.clone(), *on)),
+                    });
                 }
-                Op::Custom { .. } => return Err(Error::Unsupported("an M with its own solve runs only on the CPU back end".into())),
+                Op::Custom { .. } => {
+                    return Err(Error::Unsupported(
+                        "an M with its own solve runs only on the CPU back end".into(),
+                    ));
+                }
             }
         }
         stretches.push(Stretch { dispatches, then_solve: None });
@@ -88,56 +117,114 @@ impl<'a> Compiler<'a> {
         self.resources.shader::<T>(kernel).constant("TAKES_MAX", takes_max)
     }
 
-    fn filter<T: Scalar>(&mut self, filter: &Filter, from: &Span, to: &Span) -> Result<Vec<Dispatch>> {
+    fn filter<T: Scalar>(
+        &mut self,
+        filter: &Filter,
+        from: &Span,
+        to: &Span,
+    ) -> Result<Vec<Dispatch>> {
         let resources = self.resources;
-        let (input, output) = ((self.buffer(from.vector), from.start), (self.buffer(to.vector), to.start));
+        let (input, output) =
+            ((self.buffer(from.vector), from.start), (self.buffer(to.vector), to.start));
         let plan = match self.plans.entry(filter.key(from.len)) {
             Entry::Occupied(shared) => shared.into_mut(),
             Entry::Vacant(new) => {
-                let plan = filter.plan(!T::IS_COMPLEX, from.len, capacity(&resources.gpu, resources.precision), resources.precision.epsilon());
+                let plan = filter.plan(
+                    !T::IS_COMPLEX,
+                    from.len,
+                    capacity(&resources.gpu, resources.precision),
+                    resources.precision.epsilon(),
+                );
                 new.insert(DevicePlan::new(&plan, resources)?)
             }
         };
         Ok(plan.bind(resources, input, output))
     }
 
-    fn product<T: Scalar>(&mut self, matrix: &Arc<Sparse<T>>, scale: f64, x: Vector, base: Base, out: Vector, measures: bool) -> Result<Vec<Dispatch>> {
+    fn product<T: Scalar>(
+        &mut self,
+        matrix: &Arc<Sparse<T>>,
+        scale: f64,
+        x: Vector,
+        base: Base,
+        out: Vector,
+        measures: bool,
+    ) -> Result<Vec<Dispatch>> {
         let resources = self.resources;
         let pieces = match self.matrices.entry((Arc::as_ptr(matrix) as usize, scale.to_bits())) {
             Entry::Occupied(shared) => shared.get().clone(),
-            Entry::Vacant(new) => new.insert(Rc::new(product::upload(matrix, scale, self.columns, resources)?)).clone(),
+            Entry::Vacant(new) => new
+                .insert(Rc::new(product::upload(matrix, scale, self.columns, resources)?))
+                .clone(),
         };
         let (mut dispatches, mut shares) = (Vec::new(), 0);
         for piece in pieces.iter() {
             let segment_count = piece.segments.as_ref().map_or(0, |(segments, _)| segments.count);
-            let mut add = |rows: &RowList, sums: Option<&Buffer>, base: Base, out: &Buffer, is_final: bool| -> Result<()> {
+            let mut add = |rows: &RowList,
+                           sums: Option<&Buffer>,
+                           base: Base,
+                           out: &Buffer,
+                           is_final: bool|
+             -> Result<()> {
                 let shader = (self.reducing::<T>(Kernel::Product, false))
                     .constant("SUMS_SEGMENTS", !is_final)
                     .constant("ADDS_BASE", matches!(base, Base::Other(_)))
                     .constant("ADDS_OUT", matches!(base, Base::Out))
                     .constant("MEASURES", measures && is_final);
-                let (groups, rounds) = divide(rows.count, 1, MAX_GROUPS / (self.columns * pieces.len()));
+                let (groups, rounds) =
+                    divide(rows.count, 1, MAX_GROUPS / (self.columns * pieces.len()));
                 let out_stride = if is_final { matrix.height } else { segment_count };
-                let parameters = resources.parameters(&[rows.count, rounds, shares, matrix.width, out_stride, segment_count], &[]);
+                let parameters = resources.parameters(
+                    &[rows.count, rounds, shares, matrix.width, out_stride, segment_count],
+                    &[],
+                );
                 let base = if let Base::Other(base) = base { base } else { &resources.unused };
                 let sums = sums.unwrap_or(&resources.unused);
-                let buffers = [&resources.judge, &parameters, &rows.buffer, &piece.offsets, &piece.values, self.buffer(x), sums, base, out, &self.partials];
+                let buffers = [
+                    &resources.judge,
+                    &parameters,
+                    &rows.buffer,
+                    &piece.offsets,
+                    &piece.values,
+                    self.buffer(x),
+                    sums,
+                    base,
+                    out,
+                    &self.partials,
+                ];
                 let tables = rows.buffer.size() + piece.offsets.size() + piece.values.size();
                 let bytes = tables as usize + resources.bytes::<T>(3 * rows.count * self.columns);
-                dispatches.push(resources.dispatch(&resources.pipeline(&shader)?, &buffers, [groups, self.columns], bytes));
+                dispatches.push(resources.dispatch(
+                    &resources.pipeline(&shader)?,
+                    &buffers,
+                    [groups, self.columns],
+                    bytes,
+                ));
                 shares += if is_final { groups * self.columns } else { 0 };
                 Ok(())
             };
             if let Some((segments, sums)) = &piece.segments {
                 add(segments, None, Base::Zero, sums, false)?;
             }
-            add(&piece.rows, piece.segments.as_ref().map(|(_, sums)| sums), base, self.buffer(out), true)?;
+            add(
+                &piece.rows,
+                piece.segments.as_ref().map(|(_, sums)| sums),
+                base,
+                self.buffer(out),
+                true,
+            )?;
         }
         self.measured = (shares, false);
         Ok(dispatches)
     }
 
-    fn combine<T: Scalar>(&mut self, y: Span, keep: Option<Coefficient>, add: Option<(Coefficient, Span)>, measure: Measure) -> Result<Dispatch> {
+    fn combine<T: Scalar>(
+        &mut self,
+        y: Span,
+        keep: Option<Coefficient>,
+        add: Option<(Coefficient, Span)>,
+        measure: Measure,
+    ) -> Result<Dispatch> {
         let resources = self.resources;
         let shader = (self.reducing::<T>(Kernel::Combine, false))
             .constant("KEEPS", keep.is_some())
@@ -145,14 +232,33 @@ impl<'a> Compiler<'a> {
             .constant("MEASURES_RESULT", measure == Measure::Result)
             .constant("MEASURES_GAP", measure == Measure::Gap);
         let (groups, rounds) = divide(y.len, MIN_ROUNDS, MAX_GROUPS);
-        let streams = 1 + usize::from(keep.is_some() || measure == Measure::Gap) + usize::from(add.is_some());
-        let (x, x_start) = add.map_or((&resources.unused, 0), |(_, x)| (self.buffer(x.vector), x.start));
-        let [keep, weight] = [keep, add.map(|add| add.0)].map(|given| given.unwrap_or(Coefficient::ONE));
-        let words = [y.start, x_start, y.len, rounds, keep.numerator.0, keep.denominator.0, weight.numerator.0, weight.denominator.0];
-        let parameters = resources.parameters(&words, &resources.encode(&[keep.factor, weight.factor]));
-        let buffers = [&resources.judge, &parameters, self.scalars, x, self.buffer(y.vector), &self.partials];
+        let streams =
+            1 + usize::from(keep.is_some() || measure == Measure::Gap) + usize::from(add.is_some());
+        let (x, x_start) =
+            add.map_or((&resources.unused, 0), |(_, x)| (self.buffer(x.vector), x.start));
+        let [keep, weight] =
+            [keep, add.map(|add| add.0)].map(|given| given.unwrap_or(Coefficient::ONE));
+        let words = [
+            y.start,
+            x_start,
+            y.len,
+            rounds,
+            keep.numerator.0,
+            keep.denominator.0,
+            weight.numerator.0,
+            weight.denominator.0,
+        ];
+        let parameters =
+            resources.parameters(&words, &resources.encode(&[keep.factor, weight.factor]));
+        let buffers =
+            [&resources.judge, &parameters, self.scalars, x, self.buffer(y.vector), &self.partials];
         self.measured = (groups, false);
-        Ok(resources.dispatch(&resources.pipeline(&shader)?, &buffers, [groups, 1], resources.bytes::<T>(streams * y.len)))
+        Ok(resources.dispatch(
+            &resources.pipeline(&shader)?,
+            &buffers,
+            [groups, 1],
+            resources.bytes::<T>(streams * y.len),
+        ))
     }
 
     fn dot<T: Scalar>(&mut self, x: Vector, y: Vector, takes_max: bool) -> Result<Dispatch> {
@@ -160,15 +266,26 @@ impl<'a> Compiler<'a> {
         let pipeline = resources.pipeline(&self.reducing::<T>(Kernel::Dot, takes_max))?;
         let (groups, rounds) = divide(x.len, MIN_ROUNDS, MAX_GROUPS);
         let parameters = resources.parameters(&[x.len, rounds], &[]);
-        let buffers = [&resources.judge, &parameters, self.buffer(x), self.buffer(y), &self.partials];
+        let buffers =
+            [&resources.judge, &parameters, self.buffer(x), self.buffer(y), &self.partials];
         self.measured = (groups, takes_max);
-        Ok(resources.dispatch(&pipeline, &buffers, [groups, 1], resources.bytes::<T>(if x == y { x.len } else { 2 * x.len })))
+        Ok(resources.dispatch(
+            &pipeline,
+            &buffers,
+            [groups, 1],
+            resources.bytes::<T>(if x == y { x.len } else { 2 * x.len }),
+        ))
     }
 
     fn total(&self, slot: usize, previous: usize) -> Result<Dispatch> {
         let (resources, (count, takes_max)) = (self.resources, self.measured);
         let pipeline = resources.pipeline(&self.reducing::<f64>(Kernel::Total, takes_max))?;
-        let buffers = [&resources.judge, &resources.parameters(&[count, slot, previous], &[]), &self.partials, self.scalars];
+        let buffers = [
+            &resources.judge,
+            &resources.parameters(&[count, slot, previous], &[]),
+            &self.partials,
+            self.scalars,
+        ];
         Ok(resources.dispatch(&pipeline, &buffers, [1, 1], resources.bytes::<Complex64>(count)))
     }
 
@@ -183,7 +300,12 @@ impl<'a> Compiler<'a> {
             .number("STALLED", Verdict::Stalled as usize)
             .number("EXHAUSTED", Verdict::Exhausted as usize);
         let buffers = [&resources.parameters(&[count], &[]), &self.partials, &resources.judge];
-        Ok(resources.dispatch(&resources.pipeline(&shader)?, &buffers, [1, 1], resources.bytes::<Complex64>(count)))
+        Ok(resources.dispatch(
+            &resources.pipeline(&shader)?,
+            &buffers,
+            [1, 1],
+            resources.bytes::<Complex64>(count),
+        ))
     }
 }
 

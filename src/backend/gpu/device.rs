@@ -45,7 +45,8 @@ impl Gpu {
             required_limits: adapter.limits(),
             ..Default::default()
         });
-        let (device, queue) = pollster::block_on(request).map_err(|error| Error::Device(error.to_string()))?;
+        let (device, queue) =
+            pollster::block_on(request).map_err(|error| Error::Device(error.to_string()))?;
         Ok(Self::from_device(device, queue))
     }
 
@@ -53,7 +54,13 @@ impl Gpu {
     /// error handler and its device-lost callback are left alone.
     pub fn from_device(device: wgpu::Device, queue: wgpu::Queue) -> Self {
         let info = device.adapter_info();
-        Self(Arc::new(Shared { device, queue, info, pipelines: Mutex::default(), f64_slowdown: OnceLock::new() }))
+        Self(Arc::new(Shared {
+            device,
+            queue,
+            info,
+            pipelines: Mutex::default(),
+            f64_slowdown: OnceLock::new(),
+        }))
     }
 
     /// The device, for making buffers to pass to a [`DeviceSolver`](crate::DeviceSolver).
@@ -84,7 +91,11 @@ impl Gpu {
     /// About the largest real system of a convenient length that the device's buffers hold. A complex
     /// one can be half as large, and a length that needs padding a half to a quarter.
     pub fn max_unknowns(&self, precision: Precision) -> usize {
-        let precision = if precision == Precision::Auto && !self.supports_f64() { Precision::F32 } else { precision };
+        let precision = if precision == Precision::Auto && !self.supports_f64() {
+            Precision::F32
+        } else {
+            precision
+        };
         // A real transform keeps one more row than half its spectrum.
         let reals = self.buffer_limit().1 as usize / precision.bytes();
         (reals - reals / 32).min(crate::grid::MAX_UNKNOWNS)
@@ -99,7 +110,9 @@ impl Gpu {
     pub(super) fn buffer_limit(&self) -> (&'static str, u64) {
         let limits = self.device().limits();
         match limits.max_storage_buffer_binding_size.min(u32::MAX.into()) {
-            binding if binding <= limits.max_buffer_size => ("max_storage_buffer_binding_size", binding),
+            binding if binding <= limits.max_buffer_size => {
+                ("max_storage_buffer_binding_size", binding)
+            }
             _ => ("max_buffer_size", limits.max_buffer_size),
         }
     }
@@ -120,7 +133,8 @@ impl Gpu {
         let filters = [ErrorFilter::Validation, ErrorFilter::Internal, ErrorFilter::OutOfMemory];
         let scopes = filters.map(|filter| self.device().push_error_scope(filter));
         let result = work();
-        let errors: Vec<_> = scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
+        let errors: Vec<_> =
+            scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
         match errors.first() {
             Some(wgpu::Error::OutOfMemory { .. }) => Err(Error::OutOfMemory),
             Some(error) if result.is_ok() => Err(Error::Device(error.to_string())),
@@ -139,8 +153,14 @@ impl Gpu {
                 source: wgpu::ShaderSource::Wgsl(source.as_str().into()),
             });
             let messages = pollster::block_on(module.get_compilation_info()).messages;
-            if let Some(error) = messages.iter().find(|note| note.message_type == wgpu::CompilationMessageType::Error) {
-                return Err(Error::Device(format!("the {label} kernel does not compile: {}", error.message)));
+            if let Some(error) = messages
+                .iter()
+                .find(|note| note.message_type == wgpu::CompilationMessageType::Error)
+            {
+                return Err(Error::Device(format!(
+                    "the {label} kernel does not compile: {}",
+                    error.message
+                )));
             }
             Ok(self.device().create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
                 label: Some(label),
@@ -148,7 +168,10 @@ impl Gpu {
                 module: &module,
                 entry_point: Some("main"),
                 // Every kernel writes its workgroup memory before it reads it.
-                compilation_options: wgpu::PipelineCompilationOptions { zero_initialize_workgroup_memory: false, constants: &[] },
+                compilation_options: wgpu::PipelineCompilationOptions {
+                    zero_initialize_workgroup_memory: false,
+                    constants: &[],
+                },
                 cache: None,
             }))
         })?;
@@ -180,7 +203,8 @@ fn best_adapter() -> Option<wgpu::Adapter> {
 fn adapters(backends: Backends) -> Vec<wgpu::Adapter> {
     let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle_from_env();
     descriptor.backends &= backends;
-    let mut adapters = pollster::block_on(wgpu::Instance::new(descriptor).enumerate_adapters(backends));
+    let mut adapters =
+        pollster::block_on(wgpu::Instance::new(descriptor).enumerate_adapters(backends));
     let wanted = std::env::var("WGPU_ADAPTER_NAME").unwrap_or_default().to_lowercase();
     adapters.retain(|adapter| {
         adapter.get_downlevel_capabilities().flags.contains(wgpu::DownlevelFlags::COMPUTE_SHADERS)

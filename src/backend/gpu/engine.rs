@@ -42,7 +42,12 @@ impl<T: Scalar> GpuEngine<T> {
         engine.set_scalars(Slot::ONE, &[Complex64::ONE])?;
         // Some drivers compile a kernel at its first dispatch. That is set-up, so run each one, halted.
         engine.set_judge(Judge::halted())?;
-        let all: Vec<Dispatch> = engine.routines.iter().flatten().flat_map(|stretch| stretch.dispatches.clone()).collect();
+        let all: Vec<Dispatch> = engine
+            .routines
+            .iter()
+            .flatten()
+            .flat_map(|stretch| stretch.dispatches.clone())
+            .collect();
         engine.submit(&all, None)?;
         engine.scalars(Slot::ONE, 1).await?;
         engine.take_traffic();
@@ -51,13 +56,20 @@ impl<T: Scalar> GpuEngine<T> {
 
     fn compile(program: Program<T>, gpu: &Gpu, precision: Precision) -> Result<Self> {
         let resources = Resources::new(gpu, precision);
-        let vectors = program.vectors.iter().map(|&len| resources.storage(resources.bytes::<T>(len))).collect::<Result<Vec<_>>>()?;
+        let vectors = program
+            .vectors
+            .iter()
+            .map(|&len| resources.storage(resources.bytes::<T>(len)))
+            .collect::<Result<Vec<_>>>()?;
         let scalars = resources.storage(resources.bytes::<Complex64>(program.slots))?;
         let mut compiler = Compiler::new(&resources, &vectors, &scalars, program.columns)?;
-        let routines = program.routines.iter().map(|ops| compiler.routine(ops)).collect::<Result<_>>()?;
-        let largest = vectors.iter().chain([&scalars, &resources.judge]).map(Buffer::size).max().unwrap_or(0);
+        let routines =
+            program.routines.iter().map(|ops| compiler.routine(ops)).collect::<Result<_>>()?;
+        let largest =
+            vectors.iter().chain([&scalars, &resources.judge]).map(Buffer::size).max().unwrap_or(0);
         Ok(Self {
-            readbacks: [largest as usize, size_of::<Judge>()].map(|bytes| Readback::new(resources.readable(bytes))),
+            readbacks: [largest as usize, size_of::<Judge>()]
+                .map(|bytes| Readback::new(resources.readable(bytes))),
             waiter: Waiter::new(gpu)?,
             host: Vec::new(),
             may_be_halted: false,
@@ -75,7 +87,11 @@ impl<T: Scalar> GpuEngine<T> {
 
     /// The bytes that each dispatch of a routine reads and writes.
     pub fn dispatch_bytes(&self, routine: Routine) -> Vec<usize> {
-        self.routines[routine.0].iter().flat_map(|stretch| &stretch.dispatches).map(|dispatch| dispatch.bytes).collect()
+        self.routines[routine.0]
+            .iter()
+            .flat_map(|stretch| &stretch.dispatches)
+            .map(|dispatch| dispatch.bytes)
+            .collect()
     }
 
     pub fn write(&mut self, vector: Vector, fill: impl FnOnce(&mut [T])) -> Result<()> {
@@ -89,7 +105,11 @@ impl<T: Scalar> GpuEngine<T> {
         let pending = self.fetch(&[], 0, &source, 0, self.resources.bytes::<T>(vector.len))?;
         self.host_vector(vector.len);
         let (resources, host) = (&self.resources, &mut self.host[..vector.len]);
-        self.readbacks[0].receive(&resources.gpu, &mut self.waiter, pending, |bytes| resources.decode(bytes, host)).await?;
+        self.readbacks[0]
+            .receive(&resources.gpu, &mut self.waiter, pending, |bytes| {
+                resources.decode(bytes, host)
+            })
+            .await?;
         Ok(host)
     }
 
@@ -106,14 +126,25 @@ impl<T: Scalar> GpuEngine<T> {
 
     pub fn set_scalars(&mut self, first: Slot, values: &[Complex64]) -> Result<()> {
         let offset = self.resources.bytes::<Complex64>(first.0);
-        upload(&self.resources.gpu, &mut self.traffic, &self.scalars, offset, &self.resources.encode(values))
+        upload(
+            &self.resources.gpu,
+            &mut self.traffic,
+            &self.scalars,
+            offset,
+            &self.resources.encode(values),
+        )
     }
 
     pub async fn scalars(&mut self, first: Slot, count: usize) -> Result<Vec<Complex64>> {
-        let [offset, bytes] = [first.0, count].map(|count| self.resources.bytes::<Complex64>(count));
+        let [offset, bytes] =
+            [first.0, count].map(|count| self.resources.bytes::<Complex64>(count));
         let pending = self.fetch(&[], 0, &self.scalars.clone(), offset, bytes)?;
         let (resources, mut values) = (&self.resources, vec![Complex64::ZERO; count]);
-        self.readbacks[0].receive(&resources.gpu, &mut self.waiter, pending, |bytes| resources.decode(bytes, &mut values)).await?;
+        self.readbacks[0]
+            .receive(&resources.gpu, &mut self.waiter, pending, |bytes| {
+                resources.decode(bytes, &mut values)
+            })
+            .await?;
         Ok(values)
     }
 
@@ -128,24 +159,44 @@ impl<T: Scalar> GpuEngine<T> {
 
     /// Keeps one chunk queued behind the running one, so the device never waits for the host. After
     /// the verdict the remaining kernels return at once, so the result is the same for any chunk size.
-    pub async fn iterate(&mut self, step: Routine, judge: Judge, watch: Watcher<'_>) -> Result<Verdict> {
+    pub async fn iterate(
+        &mut self,
+        step: Routine,
+        judge: Judge,
+        watch: Watcher<'_>,
+    ) -> Result<Verdict> {
         self.set_judge(judge)?;
         let bytes = self.dispatch_bytes(step);
-        let fitting = (CHUNK_BYTES / bytes.iter().sum::<usize>().max(1)).min(CHUNK_DISPATCHES / bytes.len());
+        let fitting =
+            (CHUNK_BYTES / bytes.iter().sum::<usize>().max(1)).min(CHUNK_DISPATCHES / bytes.len());
         let is_unattended = self.routines[step.0].len() == 1 && judge.window > 1;
-        let (chunk, depth) = if is_unattended { (fitting.clamp(1, judge.window as usize), 2) } else { (1, 1) };
+        let (chunk, depth) =
+            if is_unattended { (fitting.clamp(1, judge.window as usize), 2) } else { (1, 1) };
 
         let (mut queued, mut turn) = (VecDeque::<(usize, Pending)>::new(), 0);
         let (mut seen, mut is_cancelled) = (0, false);
         loop {
             while queued.len() < depth && !is_cancelled {
                 let dispatches = self.run_to_last_stretch(&vec![step; chunk]).await?;
-                queued.push_back((turn, self.fetch(&dispatches, turn, &self.resources.judge.clone(), 0, size_of::<Judge>())?));
+                queued.push_back((
+                    turn,
+                    self.fetch(
+                        &dispatches,
+                        turn,
+                        &self.resources.judge.clone(),
+                        0,
+                        size_of::<Judge>(),
+                    )?,
+                ));
                 turn = 1 - turn;
             }
-            let Some((readback, pending)) = queued.pop_front() else { return Ok(Verdict::Cancelled) };
+            let Some((readback, pending)) = queued.pop_front() else {
+                return Ok(Verdict::Cancelled);
+            };
             let gpu = &self.resources.gpu;
-            let judge: Judge = self.readbacks[readback].receive(gpu, &mut self.waiter, pending, bytemuck::pod_read_unaligned).await?;
+            let judge: Judge = self.readbacks[readback]
+                .receive(gpu, &mut self.waiter, pending, bytemuck::pod_read_unaligned)
+                .await?;
             for iteration in std::mem::replace(&mut seen, judge.iterations)..judge.iterations {
                 is_cancelled |= watch(judge.norm(iteration)).is_break();
             }
@@ -157,7 +208,8 @@ impl<T: Scalar> GpuEngine<T> {
 
     /// Runs the routines up to the host's last turn, and returns the dispatches after it.
     async fn run_to_last_stretch(&mut self, routines: &[Routine]) -> Result<Vec<Dispatch>> {
-        let stretches: Vec<Stretch> = routines.iter().flat_map(|routine| self.routines[routine.0].clone()).collect();
+        let stretches: Vec<Stretch> =
+            routines.iter().flat_map(|routine| self.routines[routine.0].clone()).collect();
         let mut dispatches = Vec::new();
         for stretch in stretches {
             dispatches.extend(stretch.dispatches);
@@ -177,11 +229,24 @@ impl<T: Scalar> GpuEngine<T> {
 
     fn set_judge(&mut self, judge: Judge) -> Result<()> {
         self.may_be_halted = true;
-        upload(&self.resources.gpu, &mut self.traffic, &self.resources.judge, 0, bytemuck::bytes_of(&judge))
+        upload(
+            &self.resources.gpu,
+            &mut self.traffic,
+            &self.resources.judge,
+            0,
+            bytemuck::bytes_of(&judge),
+        )
     }
 
     /// Submits `dispatches`, and starts reading `bytes` of `source` after them.
-    fn fetch(&mut self, dispatches: &[Dispatch], readback: usize, source: &Buffer, offset: usize, bytes: usize) -> Result<Pending> {
+    fn fetch(
+        &mut self,
+        dispatches: &[Dispatch],
+        readback: usize,
+        source: &Buffer,
+        offset: usize,
+        bytes: usize,
+    ) -> Result<Pending> {
         self.readbacks[readback].release(&self.resources.gpu);
         let target = self.readbacks[readback].buffer.clone();
         let submission = self.submit(dispatches, Some((source, offset, &target, bytes)))?;
@@ -189,12 +254,19 @@ impl<T: Scalar> GpuEngine<T> {
         self.readbacks[readback].request(&self.resources.gpu, submission, bytes as u64)
     }
 
-    fn submit(&mut self, dispatches: &[Dispatch], copy: Option<Copy>) -> Result<wgpu::SubmissionIndex> {
+    fn submit(
+        &mut self,
+        dispatches: &[Dispatch],
+        copy: Option<Copy>,
+    ) -> Result<wgpu::SubmissionIndex> {
         self.traffic.dispatches += dispatches.len() as u64;
         self.traffic.submissions += 1;
         let gpu = &self.resources.gpu;
         let submission = gpu.guarded(|| {
-            let mut encoder = gpu.device().create_command_encoder(&wgpu::CommandEncoderDescriptor { label: Some("nearcirc") });
+            let mut encoder =
+                gpu.device().create_command_encoder(&wgpu::CommandEncoderDescriptor {
+                    label: Some("nearcirc"),
+                });
             if !dispatches.is_empty() {
                 let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor::default());
                 dispatches.iter().for_each(|dispatch| dispatch.record(&mut pass));
@@ -209,7 +281,13 @@ impl<T: Scalar> GpuEngine<T> {
     }
 }
 
-fn upload(gpu: &Gpu, traffic: &mut Traffic, buffer: &Buffer, offset: usize, bytes: &[u8]) -> Result<()> {
+fn upload(
+    gpu: &Gpu,
+    traffic: &mut Traffic,
+    buffer: &Buffer,
+    offset: usize,
+    bytes: &[u8],
+) -> Result<()> {
     traffic.bytes_uploaded += bytes.len() as u64;
     gpu.guarded(|| {
         gpu.queue().write_buffer(buffer, offset as u64, bytes);

@@ -6,7 +6,10 @@ use super::shader::{GROUP, Kernel, Shader};
 use crate::error::Result;
 use crate::report::Precision;
 use crate::scalar::Values;
-use crate::transform::{Capacity, Lanes, MAX_WORKERS, Map, Mix, Pass, Place, Plan, Port, Roots, Stage, Step, radices, root};
+use crate::transform::{
+    Capacity, Lanes, MAX_WORKERS, Map, Mix, Pass, Place, Plan, Port, Roots, Stage, Step, radices,
+    root,
+};
 use wgpu::Buffer;
 
 /// More workgroup memory than this would leave a hardware GPU too few workgroups to hide latency.
@@ -41,21 +44,44 @@ impl DevicePlan {
         let [first, second] = scratch.map(|reals| resources.storage(resources.bytes::<f64>(reals)));
         let scratch = [first?, second?];
         let stage = |(stage, route): (&Stage, [Place; 2])| {
-            let (shader, groups) = stage_shader(stage, resources.precision, capacity(&resources.gpu, resources.precision));
+            let (shader, groups) = stage_shader(
+                stage,
+                resources.precision,
+                capacity(&resources.gpu, resources.precision),
+            );
             let tables = match stage {
                 Stage::Pass(pass) => pass_tables(pass, resources)?,
-                Stage::Mix(mix) if mix.is_real => vec![resources.upload(&mix.table.iter().map(|entry| entry.re).collect::<Vec<_>>())?],
+                Stage::Mix(mix) if mix.is_real => vec![
+                    resources
+                        .upload(&mix.table.iter().map(|entry| entry.re).collect::<Vec<_>>())?,
+                ],
                 Stage::Mix(mix) => vec![resources.upload(&mix.table)?],
             };
-            let bytes = resources.bytes::<f64>(stage.reals().iter().sum()) + tables.iter().map(|table| table.size() as usize).sum::<usize>();
+            let bytes = resources.bytes::<f64>(stage.reals().iter().sum())
+                + tables.iter().map(|table| table.size() as usize).sum::<usize>();
             let takes_starts = matches!(stage, Stage::Pass(_));
-            Ok(DeviceStage { pipeline: resources.pipeline(&shader)?, tables, takes_starts, route, groups, bytes })
+            Ok(DeviceStage {
+                pipeline: resources.pipeline(&shader)?,
+                tables,
+                takes_starts,
+                route,
+                groups,
+                bytes,
+            })
         };
-        Ok(Self { stages: plan.stages.iter().zip(routes).map(stage).collect::<Result<_>>()?, scratch })
+        Ok(Self {
+            stages: plan.stages.iter().zip(routes).map(stage).collect::<Result<_>>()?,
+            scratch,
+        })
     }
 
     /// The dispatches that take a stretch of one buffer to a stretch of another, given by their starts.
-    pub fn bind(&self, resources: &Resources, input: (&Buffer, usize), output: (&Buffer, usize)) -> Vec<Dispatch> {
+    pub fn bind(
+        &self,
+        resources: &Resources,
+        input: (&Buffer, usize),
+        output: (&Buffer, usize),
+    ) -> Vec<Dispatch> {
         let bind = |stage: &DeviceStage| {
             let [from, to] = stage.route.map(|place| match place {
                 Place::Input => input,
@@ -63,8 +89,18 @@ impl DevicePlan {
                 Place::Scratch(array) => (&self.scratch[array], 0),
             });
             let starts = stage.takes_starts.then(|| resources.parameters(&[from.1, to.1], &[]));
-            let buffers: Vec<_> = [&resources.judge].into_iter().chain(&starts).chain(&stage.tables).chain([from.0, to.0]).collect();
-            resources.dispatch(&stage.pipeline, &buffers, resources.spread(stage.groups), stage.bytes)
+            let buffers: Vec<_> = [&resources.judge]
+                .into_iter()
+                .chain(&starts)
+                .chain(&stage.tables)
+                .chain([from.0, to.0])
+                .collect();
+            resources.dispatch(
+                &stage.pipeline,
+                &buffers,
+                resources.spread(stage.groups),
+                stage.bytes,
+            )
         };
         self.stages.iter().map(bind).collect()
     }
@@ -88,8 +124,18 @@ fn pass_tables(pass: &Pass, resources: &Resources) -> Result<Vec<Buffer>> {
         Some(Values::Complex(scale)) => resources.upload(scale),
         None => unused(),
     };
-    let table = if let Step::Convolve { table, .. } = &pass.step { resources.upload(table) } else { unused() };
-    Ok(vec![resources.upload(&Roots::new(pass.len * pass.after).table)?, links(&pass.load)?, links(&pass.store)?, scale?, table?])
+    let table = if let Step::Convolve { table, .. } = &pass.step {
+        resources.upload(table)
+    } else {
+        unused()
+    };
+    Ok(vec![
+        resources.upload(&Roots::new(pass.len * pass.after).table)?,
+        links(&pass.load)?,
+        links(&pass.store)?,
+        scale?,
+        table?,
+    ])
 }
 
 /// A stage's kernel, and how many workgroups it takes.
@@ -109,7 +155,8 @@ fn stage_shader(stage: &Stage, precision: Precision, capacity: Capacity) -> (Sha
 fn pass_shader(pass: &Pass, precision: Precision, capacity: Capacity) -> (Shader, usize) {
     let radices = radices(pass.len).expect("a device's plan has only lengths that split");
     let workers = pass.len / radices.iter().min().unwrap_or(&1);
-    let wanted = MIN_INVOCATIONS.div_ceil(workers).max(if pass.is_strided() { STRIDED_TILE } else { 1 });
+    let wanted =
+        MIN_INVOCATIONS.div_ceil(workers).max(if pass.is_strided() { STRIDED_TILE } else { 1 });
     let room = (capacity.whole / pass.len).min(MAX_WORKERS / workers);
     let tile = wanted.min(pass.transforms()).next_power_of_two().min(1 << room.ilog2());
 
@@ -124,7 +171,8 @@ fn pass_shader(pass: &Pass, precision: Precision, capacity: Capacity) -> (Shader
     };
     let (trades, first, last) = (stages.len() - 1, stages[0].0, stages[stages.len() - 1].0);
     let is_backward = matches!(pass.step, Step::Backward);
-    let half_bins = |radix: usize, is_used: bool| if pass.halved && is_used { radix / 2 + 1 } else { 0 };
+    let half_bins =
+        |radix: usize, is_used: bool| if pass.halved && is_used { radix / 2 + 1 } else { 0 };
     let roots = Roots::new(pass.len * pass.after);
 
     let shader = Shader::new(Kernel::Fft, precision, pass.store.lanes == Lanes::Complex)
@@ -167,11 +215,14 @@ fn with_butterflies(shader: Shader, mut radices: Vec<usize>) -> Shader {
     for &radix in &radices {
         let mut rest = radix;
         let sizes = std::iter::from_fn(|| {
-            let size = [4, 2, 3, 5, 7, 11, 13].into_iter().find(|&size| rest.is_multiple_of(size))?;
+            let size =
+                [4, 2, 3, 5, 7, 11, 13].into_iter().find(|&size| rest.is_multiple_of(size))?;
             rest /= size;
             Some(size)
         });
-        steps.extend(with_products(sizes).into_iter().map(|(size, done)| [radix, size, done, turns.len()]));
+        steps.extend(
+            with_products(sizes).into_iter().map(|(size, done)| [radix, size, done, turns.len()]),
+        );
         turns.extend((0..radix).map(|turn| root(turn as u64, radix as u64)));
     }
     shader
@@ -187,7 +238,9 @@ fn with_butterflies(shader: Shader, mut radices: Vec<usize>) -> Shader {
 }
 
 fn with_products(factors: impl Iterator<Item = usize>) -> Vec<(usize, usize)> {
-    factors.scan(1, |product, factor| Some((factor, std::mem::replace(product, *product * factor)))).collect()
+    factors
+        .scan(1, |product, factor| Some((factor, std::mem::replace(product, *product * factor))))
+        .collect()
 }
 
 fn port_literal(port: &Port) -> String {

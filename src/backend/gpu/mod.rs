@@ -13,6 +13,6 @@ mod speed;
 mod tests;
 
 pub use device::Gpu;
+pub use engine::GpuEngine;
 #[cfg(test)]
 pub use fft::capacity;
-pub use engine::GpuEngine;

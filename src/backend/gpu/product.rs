@@ -36,7 +36,8 @@ struct Draft<T> {
 impl<T: Scalar> Draft<T> {
     /// Adds a row whose entries are the last `width` stored.
     fn push_row(&mut self, row: usize, width: usize) {
-        let [row, start, end] = [row, self.values.len() - width, self.values.len()].map(|value| value as u32);
+        let [row, start, end] =
+            [row, self.values.len() - width, self.values.len()].map(|value| value as u32);
         if width <= LONG_ROW {
             return self.rows.push([row, start, end, 1]);
         }
@@ -47,8 +48,18 @@ impl<T: Scalar> Draft<T> {
     }
 
     fn upload(self, columns: usize, resources: &Resources) -> Result<Piece> {
-        let list = |rows: &[Row]| -> Result<_> { Ok(RowList { buffer: resources.upload_bytes(bytemuck::cast_slice(rows))?, count: rows.len() }) };
-        let segments = || -> Result<_> { Ok((list(&self.segments)?, resources.storage(resources.bytes::<T>(columns * self.segments.len()))?)) };
+        let list = |rows: &[Row]| -> Result<_> {
+            Ok(RowList {
+                buffer: resources.upload_bytes(bytemuck::cast_slice(rows))?,
+                count: rows.len(),
+            })
+        };
+        let segments = || -> Result<_> {
+            Ok((
+                list(&self.segments)?,
+                resources.storage(resources.bytes::<T>(columns * self.segments.len()))?,
+            ))
+        };
         Ok(Piece {
             rows: list(&self.rows)?,
             segments: (!self.segments.is_empty()).then(segments).transpose()?,
@@ -59,9 +70,15 @@ impl<T: Scalar> Draft<T> {
 }
 
 /// Uploads `scale · matrix`, for products with `columns` vectors at once.
-pub fn upload<T: Scalar>(matrix: &Sparse<T>, scale: f64, columns: usize, resources: &Resources) -> Result<Vec<Piece>> {
+pub fn upload<T: Scalar>(
+    matrix: &Sparse<T>,
+    scale: f64,
+    columns: usize,
+    resources: &Resources,
+) -> Result<Vec<Piece>> {
     let limit = resources.gpu.buffer_limit().1 as usize;
-    let (max_rows, max_entries) = (limit / size_of::<Row>() / columns, limit / resources.bytes::<T>(1));
+    let (max_rows, max_entries) =
+        (limit / size_of::<Row>() / columns, limit / resources.bytes::<T>(1));
     let (mut pieces, mut draft) = (Vec::new(), Draft::default());
     for run in matrix.runs() {
         let (width, mut is_stored) = (run.width(), false);

@@ -19,14 +19,16 @@ impl Waiter {
         let gpu = gpu.clone();
         let serve = move || {
             for (submission, reply) in inbox {
-                let wait = wgpu::PollType::Wait { submission_index: Some(submission), timeout: None };
+                let wait =
+                    wgpu::PollType::Wait { submission_index: Some(submission), timeout: None };
                 // wgpu panics if the device is lost while it waits.
                 let poll = AssertUnwindSafe(|| gpu.guarded(|| Ok(gpu.device().poll(wait).is_ok())));
                 let _ = reply.send(matches!(catch_unwind(poll), Ok(Ok(true))));
             }
         };
         let spawned = std::thread::Builder::new().name("nearcirc-wait".into()).spawn(serve);
-        spawned.map_err(|error| Error::Device(format!("no thread to wait for the device: {error}")))?;
+        spawned
+            .map_err(|error| Error::Device(format!("no thread to wait for the device: {error}")))?;
         Ok(Self(requests))
     }
 
@@ -68,7 +70,12 @@ impl Readback {
     }
 
     /// Asks for the first `bytes`, which `submission` fills.
-    pub fn request(&mut self, gpu: &Gpu, submission: SubmissionIndex, bytes: u64) -> Result<Pending> {
+    pub fn request(
+        &mut self,
+        gpu: &Gpu,
+        submission: SubmissionIndex,
+        bytes: u64,
+    ) -> Result<Pending> {
         let (sender, mapped) = oneshot::channel();
         self.is_mapped = true;
         gpu.guarded(|| {
@@ -77,10 +84,17 @@ impl Readback {
         })
     }
 
-    pub async fn receive<R>(&mut self, gpu: &Gpu, waiter: &mut Waiter, pending: Pending, take: impl FnOnce(&[u8]) -> R) -> Result<R> {
+    pub async fn receive<R>(
+        &mut self,
+        gpu: &Gpu,
+        waiter: &mut Waiter,
+        pending: Pending,
+        take: impl FnOnce(&[u8]) -> R,
+    ) -> Result<R> {
         waiter.finish(pending.submission).await?;
         pending.mapped.await.ok().and_then(Result::ok).ok_or(Error::DeviceLost)?;
-        let result = take(&self.buffer.get_mapped_range(..pending.bytes).map_err(|_| Error::DeviceLost)?);
+        let result =
+            take(&self.buffer.get_mapped_range(..pending.bytes).map_err(|_| Error::DeviceLost)?);
         self.release(gpu);
         Ok(result)
     }

@@ -61,7 +61,10 @@ impl Resources {
     pub fn decode<T: Scalar>(&self, bytes: &[u8], values: &mut [T]) {
         let parts: &mut [f64] = bytemuck::cast_slice_mut(values);
         match self.precision {
-            Precision::F32 => parts.iter_mut().zip(bytes.as_chunks().0).for_each(|(part, &bytes)| *part = f32::from_ne_bytes(bytes).into()),
+            Precision::F32 => parts
+                .iter_mut()
+                .zip(bytes.as_chunks().0)
+                .for_each(|(part, &bytes)| *part = f32::from_ne_bytes(bytes).into()),
             _ => bytemuck::cast_slice_mut(parts).copy_from_slice(bytes),
         }
     }
@@ -89,7 +92,8 @@ impl Resources {
     pub fn parameters(&self, words: &[usize], rest: &[u8]) -> Buffer {
         let words = words.iter().flat_map(|&word| (word as u32).to_ne_bytes());
         let bytes: Vec<u8> = words.chain(rest.iter().copied()).collect();
-        let buffer = create(&self.gpu, bytes.len() as u64, BufferUsages::UNIFORM | BufferUsages::COPY_DST);
+        let buffer =
+            create(&self.gpu, bytes.len() as u64, BufferUsages::UNIFORM | BufferUsages::COPY_DST);
         self.gpu.queue().write_buffer(&buffer, 0, &bytes);
         buffer
     }
@@ -107,26 +111,47 @@ impl Resources {
     }
 
     /// Binds `buffers` in the order of the kernel's binding numbers.
-    pub fn dispatch(&self, pipeline: &wgpu::ComputePipeline, buffers: &[&Buffer], groups: [usize; 2], bytes: usize) -> Dispatch {
-        let entries = (0..).zip(buffers).map(|(binding, buffer)| wgpu::BindGroupEntry { binding, resource: buffer.as_entire_binding() });
+    pub fn dispatch(
+        &self,
+        pipeline: &wgpu::ComputePipeline,
+        buffers: &[&Buffer],
+        groups: [usize; 2],
+        bytes: usize,
+    ) -> Dispatch {
+        let entries = (0..).zip(buffers).map(|(binding, buffer)| wgpu::BindGroupEntry {
+            binding,
+            resource: buffer.as_entire_binding(),
+        });
         let bindings = self.gpu.device().create_bind_group(&wgpu::BindGroupDescriptor {
             label: Some("nearcirc"),
             layout: &pipeline.get_bind_group_layout(0),
             entries: &entries.collect::<Vec<_>>(),
         });
-        Dispatch { pipeline: pipeline.clone(), bindings, groups: groups.map(|count| count as u32), bytes }
+        Dispatch {
+            pipeline: pipeline.clone(),
+            bindings,
+            groups: groups.map(|count| count as u32),
+            bytes,
+        }
     }
 
     /// At least `count` workgroups, in two dimensions since one is limited.
     pub fn spread(&self, count: usize) -> [usize; 2] {
-        let rows = count.div_ceil(self.gpu.device().limits().max_compute_workgroups_per_dimension as usize);
+        let rows = count
+            .div_ceil(self.gpu.device().limits().max_compute_workgroups_per_dimension as usize);
         [count.div_ceil(rows), rows]
     }
 }
 
-const STORAGE: BufferUsages = BufferUsages::STORAGE.union(BufferUsages::COPY_SRC).union(BufferUsages::COPY_DST);
+const STORAGE: BufferUsages =
+    BufferUsages::STORAGE.union(BufferUsages::COPY_SRC).union(BufferUsages::COPY_DST);
 
 fn create(gpu: &Gpu, bytes: u64, usage: BufferUsages) -> Buffer {
     let size = bytes.max(MIN_BYTES).next_multiple_of(16);
-    gpu.device().create_buffer(&wgpu::BufferDescriptor { label: Some("nearcirc"), size, usage, mapped_at_creation: false })
+    gpu.device().create_buffer(&wgpu::BufferDescriptor {
+        label: Some("nearcirc"),
+        size,
+        usage,
+        mapped_at_creation: false,
+    })
 }

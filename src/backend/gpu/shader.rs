@@ -49,9 +49,18 @@ pub struct Shader {
 
 impl Shader {
     pub fn new(kernel: Kernel, precision: Precision, is_complex: bool) -> Self {
-        let real = if precision == Precision::F32 { "alias Real = f32;" } else { "enable wgpu_f64;\nalias Real = f64;" };
-        let scalar = if is_complex { include_str!("../../../shaders/complex.wgsl") } else { include_str!("../../../shaders/real.wgsl") };
-        Self { kernel, prelude: format!("{real}\n{scalar}"), bounds: HashMap::new() }.number("GROUP", GROUP)
+        let real = if precision == Precision::F32 {
+            "alias Real = f32;"
+        } else {
+            "enable wgpu_f64;\nalias Real = f64;"
+        };
+        let scalar = if is_complex {
+            include_str!("../../../shaders/complex.wgsl")
+        } else {
+            include_str!("../../../shaders/real.wgsl")
+        };
+        Self { kernel, prelude: format!("{real}\n{scalar}"), bounds: HashMap::new() }
+            .number("GROUP", GROUP)
     }
 
     pub fn alias(mut self, name: &str, to: &str) -> Self {
@@ -71,18 +80,27 @@ impl Shader {
 
     pub fn numbers(mut self, name: &str, values: impl IntoIterator<Item = usize>) -> Self {
         let values: Vec<usize> = values.into_iter().collect();
-        self.bounds.extend(values.iter().enumerate().map(|(index, &value)| (format!("{name}[{index}]"), value)));
+        self.bounds.extend(
+            values.iter().enumerate().map(|(index, &value)| (format!("{name}[{index}]"), value)),
+        );
         self.array(name, values.iter().map(|value| format!("{value}u")))
     }
 
     pub fn complex_numbers(self, name: &str, values: impl IntoIterator<Item = Complex64>) -> Self {
-        self.array(name, values.into_iter().map(|value| format!("Complex({:e}, {:e})", value.re, value.im)))
+        self.array(
+            name,
+            values.into_iter().map(|value| format!("Complex({:e}, {:e})", value.re, value.im)),
+        )
     }
 
     /// WGSL has no empty arrays, and only loops of no turns would use one.
     fn array(self, name: &str, items: impl Iterator<Item = String>) -> Self {
         let items: Vec<String> = items.collect();
-        if items.is_empty() { self } else { self.constant(name, format_args!("array({})", items.join(", "))) }
+        if items.is_empty() {
+            self
+        } else {
+            self.constant(name, format_args!("array({})", items.join(", ")))
+        }
     }
 
     pub fn source(&self) -> String {
@@ -92,7 +110,12 @@ impl Shader {
         source
     }
 
-    fn unroll<'a>(&self, mut lines: &[&'a str], variables: &mut Vec<(&'a str, usize)>, out: &mut String) {
+    fn unroll<'a>(
+        &self,
+        mut lines: &[&'a str],
+        variables: &mut Vec<(&'a str, usize)>,
+        out: &mut String,
+    ) {
         while let Some((line, rest)) = lines.split_first() {
             lines = rest;
             let Some((variable, bound)) = unrolled_loop(line) else {
@@ -100,8 +123,13 @@ impl Shader {
                 continue;
             };
             let indent = &line[..line.len() - line.trim_start().len()];
-            let length = rest.iter().position(|line| line.strip_prefix(indent) == Some("}")).expect("a loop ends at its own indent");
-            let bound = variables.iter().fold(bound.to_string(), |bound, (name, value)| bound.replace(&format!("[{name}]"), &format!("[{value}]")));
+            let length = rest
+                .iter()
+                .position(|line| line.strip_prefix(indent) == Some("}"))
+                .expect("a loop ends at its own indent");
+            let bound = variables.iter().fold(bound.to_string(), |bound, (name, value)| {
+                bound.replace(&format!("[{name}]"), &format!("[{value}]"))
+            });
             for value in 0..self.bounds[&bound] {
                 *out += &format!("{{\nconst {variable} = {value}u;\n");
                 variables.push((variable, value));

@@ -19,15 +19,24 @@ impl Gpu {
         if let Some(&known) = self.f64_slowdown().get() {
             return Ok(known);
         }
-        let ratio = self.time_filter(Precision::F64).await? / self.time_filter(Precision::F32).await?;
+        let ratio =
+            self.time_filter(Precision::F64).await? / self.time_filter(Precision::F32).await?;
         Ok(*self.f64_slowdown().get_or_init(|| ratio))
     }
 
     async fn time_filter(&self, precision: Precision) -> Result<f64> {
-        let identity = Symbol { grid: Grid::ring(PROBE_POINTS), values: vec![Complex64::ONE; PROBE_POINTS], is_inverse: true };
+        let identity = Symbol {
+            grid: Grid::ring(PROBE_POINTS),
+            values: vec![Complex64::ONE; PROBE_POINTS],
+            is_inverse: true,
+        };
         let mut program = Program::<f64>::new(1);
         let [from, to] = [(); 2].map(|()| program.vector(PROBE_POINTS).into());
-        let routine = program.routine([Op::Filter { filter: Filter::Diagonal { symbol: Arc::new(identity), factor: 1.0 }, from, to }]);
+        let routine = program.routine([Op::Filter {
+            filter: Filter::Diagonal { symbol: Arc::new(identity), factor: 1.0 },
+            from,
+            to,
+        }]);
         let mut engine = GpuEngine::new(program, self, precision).await?;
         let started = Instant::now();
         engine.run(&[routine; PROBE_REPEATS]).await?;

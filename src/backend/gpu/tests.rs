@@ -1,7 +1,9 @@
 //! What is special to devices: their limits, their shading languages and their speed in f64.
 
 use super::Gpu;
-use crate::backend::tests::{check_filter, check_judge, check_product, check_vector_ops, varied_grids};
+use crate::backend::tests::{
+    check_filter, check_judge, check_product, check_vector_ops, varied_grids,
+};
 use crate::grid::Grid;
 use crate::testing::{gpu, placements_on};
 use naga::back::{hlsl, msl, spv};
@@ -10,8 +12,10 @@ use num_complex::Complex64;
 
 fn gpu_with(limits: wgpu::Limits) -> Option<Gpu> {
     let required_features = gpu()?.device().features();
-    let descriptor = wgpu::DeviceDescriptor { required_features, required_limits: limits, ..Default::default() };
-    let (device, queue) = pollster::block_on(Gpu::adapters()[0].request_device(&descriptor)).unwrap();
+    let descriptor =
+        wgpu::DeviceDescriptor { required_features, required_limits: limits, ..Default::default() };
+    let (device, queue) =
+        pollster::block_on(Gpu::adapters()[0].request_device(&descriptor)).unwrap();
     Some(Gpu::from_device(device, queue))
 }
 
@@ -38,17 +42,21 @@ fn every_kernel_runs_at_default_limits_and_translates() {
 
 fn translate(source: &str) {
     let module = naga::front::wgsl::parse_str(source).unwrap();
-    let info = Validator::new(ValidationFlags::all(), Capabilities::FLOAT64).validate(&module).unwrap();
+    let info =
+        Validator::new(ValidationFlags::all(), Capabilities::FLOAT64).validate(&module).unwrap();
     assert!(!spv::write_vec(&module, &info, &spv::Options::default(), None).unwrap().is_empty());
 
     let mut text = String::new();
-    let reflection = hlsl::Writer::new(&mut text, &hlsl::Options::default(), &Default::default()).write(&module, &info, None).unwrap();
+    let reflection = hlsl::Writer::new(&mut text, &hlsl::Options::default(), &Default::default())
+        .write(&module, &info, None)
+        .unwrap();
     assert!(reflection.entry_point_names[0].is_ok() && text.contains("numthreads"));
 
     // Metal has no f64, so it is never given such a kernel.
     if !source.contains("alias Real = f64") {
         let options = msl::Options { lang_version: (2, 1), ..Default::default() };
-        let (text, reflection) = msl::write_string(&module, &info, &options, &Default::default()).unwrap();
+        let (text, reflection) =
+            msl::write_string(&module, &info, &options, &Default::default()).unwrap();
         assert!(reflection.entry_point_names[0].is_ok() && text.contains("kernel void"));
     }
 }

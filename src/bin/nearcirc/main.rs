@@ -1,1 +1,24 @@
-fn main(){}
+//! The command line.
+
+mod adapters;
+mod arguments;
+mod demo;
+mod inspect;
+mod load;
+mod progress;
+#[path = "../shared/mod.rs"]
+mod shared;
+mod solve;
+
+use arguments::{Arguments, Command};
+use clap::Parser;
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    shared::exit_code(match Arguments::parse().command {
+        Command::Demo { problem, n } => demo::run(problem, n),
+        Command::Solve(arguments) => solve::run(&arguments),
+        Command::Inspect(arguments) => inspect::run(&arguments),
+        Command::Adapters => adapters::run(),
+    })
+}

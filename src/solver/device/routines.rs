@@ -3,12 +3,12 @@
 use crate::algebra::sparse::Sparse;
 use crate::algebra::vector::Norms;
 use crate::backend::{Coefficient, Engine, Measure, Op, Program, Routine, Slot, Vector};
+use crate::error::Result;
 use crate::method::{Unknowns, product};
 use crate::scalar::Scalar;
 use crate::solver::refinement::Check;
 use crate::solver::strategy::Strategy;
 use crate::system::{LowRank, Operator};
-use crate::error::Result;
 use std::sync::Arc;
 
 /// A vector whose norms the host reads. Each has two slots: its peak, and its sum of squares after
@@ -55,31 +55,59 @@ pub struct Routines {
 impl Routines {
     const SLOTS: usize = 2 * (Figure::Step as usize + 1);
 
-    pub fn new<T: Scalar>(program: &mut Program<T>, a: &Operator<T>, strategy: &Strategy<T>, method: Unknowns) -> Self {
+    pub fn new<T: Scalar>(
+        program: &mut Program<T>,
+        a: &Operator<T>,
+        strategy: &Strategy<T>,
+        method: Unknowns,
+    ) -> Self {
         let (size, apart) = (a.size(), &strategy.splitting.apart);
         let [b, x, r, best] = [(); 4].map(|()| program.vector(size));
         let (factors, figures) = (program.slots(2), program.slots(Self::SLOTS));
         let factor = |index| Coefficient::ratio(1.0, factors.after(index), Slot::ONE);
         // The method's input is free whenever something is measured.
         let measure = |figure: Figure, of: Vector| {
-            let (peak, squares) = (figures.after(2 * figure as usize), figures.after(2 * figure as usize + 1));
-            let scaled = Op::assign(method.b.part(0..of.len), Coefficient::ratio(1.0, Slot::ONE, peak), of);
-            vec![Op::Peak { x: of }, Op::total(peak), scaled.measuring(Measure::Result), Op::total(squares)]
+            let (peak, squares) =
+                (figures.after(2 * figure as usize), figures.after(2 * figure as usize + 1));
+            let scaled =
+                Op::assign(method.b.part(0..of.len), Coefficient::ratio(1.0, Slot::ONE, peak), of);
+            vec![
+                Op::Peak { x: of },
+                Op::total(peak),
+                scaled.measuring(Measure::Result),
+                Op::total(squares),
+            ]
         };
-        let project = |program: &mut Program<T>, basis: &[Vec<T>], vector: Vector, figure: Option<Figure>| {
-            if basis.is_empty() {
-                return Vec::new();
-            }
-            let (LowRank { p, q }, amounts) = (LowRank::projector(size, basis), program.vector(basis.len()));
-            let measured = figure.map_or(Vec::new(), |figure| measure(figure, amounts));
-            [vec![Op::product(amounts, None, 1.0, &q, vector), Op::product(vector, Some(vector), -1.0, &p, amounts)], measured].concat()
-        };
+        let project =
+            |program: &mut Program<T>, basis: &[Vec<T>], vector: Vector, figure: Option<Figure>| {
+                if basis.is_empty() {
+                    return Vec::new();
+                }
+                let (LowRank { p, q }, amounts) =
+                    (LowRank::projector(size, basis), program.vector(basis.len()));
+                let measured = figure.map_or(Vec::new(), |figure| measure(figure, amounts));
+                [
+                    vec![
+                        Op::product(amounts, None, 1.0, &q, vector),
+                        Op::product(vector, Some(vector), -1.0, &p, amounts),
+                    ],
+                    measured,
+                ]
+                .concat()
+            };
 
         let null_space = &strategy.null_space;
-        let mut start = [measure(Figure::B, b), project(program, &null_space.right, x, None)].concat();
-        let mut check = [product(program, r, Some(b), -1.0, a, x), measure(Figure::Residual, r), measure(Figure::Solution, x)].concat();
+        let mut start =
+            [measure(Figure::B, b), project(program, &null_space.right, x, None)].concat();
+        let mut check = [
+            product(program, r, Some(b), -1.0, a, x),
+            measure(Figure::Residual, r),
+            measure(Figure::Solution, x),
+        ]
+        .concat();
         if !apart.rows.is_empty() {
-            let (inverse, blank) = (Arc::new(apart.inverse(size)), Arc::new(Sparse::blank_rows(size, &apart.rows)));
+            let (inverse, blank) =
+                (Arc::new(apart.inverse(size)), Arc::new(Sparse::blank_rows(size, &apart.rows)));
             let clear_apart = |vector| Op::product(vector, None, 1.0, &blank, b);
             start.extend([Op::clear(best), Op::product(best, None, 1.0, &inverse, b)]);
             start.extend(product(program, r, Some(b), -1.0, a, best));
@@ -89,7 +117,11 @@ impl Routines {
             check.extend(measure(Figure::OpenResidual, r));
         }
         check.extend(project(program, &null_space.left, r, Some(Figure::OutOfRange)));
-        let correct = [project(program, &null_space.right, method.x, None), measure(Figure::Step, method.x), vec![Op::add(x, factor(1), method.x)]];
+        let correct = [
+            project(program, &null_space.right, method.x, None),
+            measure(Figure::Step, method.x),
+            vec![Op::add(x, factor(1), method.x)],
+        ];
         Self {
             start: program.routine(start),
             forget_guess: program.routine([Op::clear(x)]),
@@ -107,7 +139,11 @@ impl Routines {
     }
 
     /// Runs `routines`, and reads what they measured.
-    pub async fn measure<T: Scalar>(&self, engine: &mut Engine<T>, routines: &[Routine]) -> Result<Figures> {
+    pub async fn measure<T: Scalar>(
+        &self,
+        engine: &mut Engine<T>,
+        routines: &[Routine],
+    ) -> Result<Figures> {
         engine.run(routines).await?;
         let slots = engine.scalars(self.figures, Self::SLOTS).await?;
         let norms = |figure: Figure| {
@@ -121,6 +157,11 @@ impl Routines {
             open_residual: open(Figure::OpenResidual, Figure::Residual),
             out_of_range: norms(Figure::OutOfRange).two,
         };
-        Ok(Figures { b: norms(Figure::B), open_b: open(Figure::OpenB, Figure::B), check, step: norms(Figure::Step).two })
+        Ok(Figures {
+            b: norms(Figure::B),
+            open_b: open(Figure::OpenB, Figure::B),
+            check,
+            step: norms(Figure::Step).two,
+        })
     }
 }

@@ -34,7 +34,10 @@ pub fn place_of(grid: &Grid, row: usize, column: usize) -> Place {
 
 /// Whether `offset` leads from `point` to a grid point without crossing an end.
 pub fn stays_inside(grid: &Grid, point: [usize; 3], offset: [isize; 3]) -> bool {
-    grid.axes.iter().enumerate().all(|(a, axis)| point[a].wrapping_add_signed(offset[a]) < axis.points)
+    grid.axes
+        .iter()
+        .enumerate()
+        .all(|(a, axis)| point[a].wrapping_add_signed(offset[a]) < axis.points)
 }
 
 struct Candidate {
@@ -57,7 +60,8 @@ impl Candidate {
     /// More components always fit a little better, so they must fit much better.
     fn beats(&self, simpler: &Self) -> bool {
         let errors = |of: &Self| of.misplaced + of.uneven;
-        4 * errors(self) < errors(simpler) && errors(simpler) > 8 || 8 * (self.misplaced + 8) < simpler.misplaced
+        4 * errors(self) < errors(simpler) && errors(simpler) > 8
+            || 8 * (self.misplaced + 8) < simpler.misplaced
     }
 }
 
@@ -65,7 +69,9 @@ impl Candidate {
 pub fn find<T: Scalar>(a: &Sparse<T>, hint: &GridHint) -> Result<(Grid, Vec<Place>)> {
     let (size, sample) = (a.height, sample_rows(a));
     if let Some(components) = hint.components.filter(|&k| k == 0 || !size.is_multiple_of(k)) {
-        return Err(Error::invalid(format!("{components} components do not divide the {size} rows of A")));
+        return Err(Error::invalid(format!(
+            "{components} components do not divide the {size} rows of A"
+        )));
     }
     let Some(shape) = &hint.shape else {
         let axes = hint.walls.as_ref().map(Vec::len).filter(|&axes| axes > 1);
@@ -80,15 +86,23 @@ pub fn find<T: Scalar>(a: &Sparse<T>, hint: &GridHint) -> Result<(Grid, Vec<Plac
     };
     if points.checked_mul(components) != Some(size) {
         let name: Vec<_> = shape.iter().map(usize::to_string).collect();
-        let each = if components > 1 { format!(" with {components} components each") } else { String::new() };
-        return Err(Error::invalid(format!("the grid {} has {points} points{each}, but A has {size} rows", name.join("x"))));
+        let each = if components > 1 {
+            format!(" with {components} components each")
+        } else {
+            String::new()
+        };
+        return Err(Error::invalid(format!(
+            "the grid {} has {points} points{each}, but A has {size} rows",
+            name.join("x")
+        )));
     }
     let given = score(a, &sample, open_grid(shape, components)?);
     Ok((given.grid, given.places))
 }
 
 fn open_grid(shape: &[usize], components: usize) -> Result<Grid> {
-    Grid::new(shape.iter().map(|&points| Axis::new(points, Wall::Dirichlet)))?.with_components(components)
+    Grid::new(shape.iter().map(|&points| Axis::new(points, Wall::Dirichlet)))?
+        .with_components(components)
 }
 
 fn is_stencil_row<T: Scalar>(a: &Sparse<T>, row: usize) -> bool {
@@ -103,12 +117,22 @@ fn sample_rows<T: Scalar>(a: &Sparse<T>) -> Vec<usize> {
         // Many draws, since most of the grid may be an obstacle.
         false => (0..64 * wanted).map(|_| rng.usize(..a.height)).collect(),
     };
-    rows.into_iter().filter(|&row| is_stencil_row(a, row)).take(if a.height <= 2 * wanted { a.height } else { wanted }).collect()
+    rows.into_iter()
+        .filter(|&row| is_stencil_row(a, row))
+        .take(if a.height <= 2 * wanted { a.height } else { wanted })
+        .collect()
 }
 
-fn search<T: Scalar>(a: &Sparse<T>, sample: &[usize], components: Option<usize>, axes: Option<usize>) -> Result<Candidate> {
+fn search<T: Scalar>(
+    a: &Sparse<T>,
+    sample: &[usize],
+    components: Option<usize>,
+    axes: Option<usize>,
+) -> Result<Candidate> {
     let mut best = best_shape(a, sample, components.unwrap_or(1), axes)?;
-    for size in (2..=MAX_FOUND_COMPONENTS).filter(|&size| components.is_none() && a.height.is_multiple_of(size) && a.height > 2 * size) {
+    for size in (2..=MAX_FOUND_COMPONENTS).filter(|&size| {
+        components.is_none() && a.height.is_multiple_of(size) && a.height > 2 * size
+    }) {
         if 20 * (best.misplaced + best.uneven) <= sample.len() {
             break;
         }
@@ -120,7 +144,12 @@ fn search<T: Scalar>(a: &Sparse<T>, sample: &[usize], components: Option<usize>,
     Ok(best)
 }
 
-fn best_shape<T: Scalar>(a: &Sparse<T>, sample: &[usize], components: usize, axes: Option<usize>) -> Result<Candidate> {
+fn best_shape<T: Scalar>(
+    a: &Sparse<T>,
+    sample: &[usize],
+    components: usize,
+    axes: Option<usize>,
+) -> Result<Candidate> {
     let points = a.height / components;
     let strides = strides(a, sample, components);
     // A random sample of a large grid can miss the ends of its lines, where the shapes differ.
@@ -141,7 +170,8 @@ fn best_shape<T: Scalar>(a: &Sparse<T>, sample: &[usize], components: usize, axe
     if shapes.iter().any(|shape| Some(shape.len()) == axes) {
         shapes.retain(|shape| Some(shape.len()) == axes);
     }
-    let grids = shapes.iter().map(|shape| open_grid(shape, components)).collect::<Result<Vec<_>>>()?;
+    let grids =
+        shapes.iter().map(|shape| open_grid(shape, components)).collect::<Result<Vec<_>>>()?;
     let best = grids.into_iter().map(|grid| score(a, &rows, grid)).min_by_key(Candidate::rank);
     Ok(best.expect("one axis is always a candidate"))
 }
@@ -152,13 +182,18 @@ fn strides<T: Scalar>(a: &Sparse<T>, sample: &[usize], components: usize) -> Vec
     let points = a.height / components;
     let mut counts: BTreeMap<usize, usize> = BTreeMap::new();
     for &row in sample {
-        a.row(row).for_each(|(column, _)| *counts.entry((column / components).abs_diff(row / components)).or_default() += 1);
+        a.row(row).for_each(|(column, _)| {
+            *counts.entry((column / components).abs_diff(row / components)).or_default() += 1
+        });
     }
     counts.retain(|&distance, count| distance > 1 && 4 * *count * components >= sample.len());
     let mut strides = Vec::new();
     for slack in [0, 1, -1] {
         for stride in counts.keys().map(|distance| distance.wrapping_add_signed(slack)) {
-            if (3..points).contains(&stride) && points.is_multiple_of(stride) && !strides.contains(&stride) {
+            if (3..points).contains(&stride)
+                && points.is_multiple_of(stride)
+                && !strides.contains(&stride)
+            {
                 strides.push(stride);
             }
         }
@@ -172,7 +207,9 @@ fn score<T: Scalar>(a: &Sparse<T>, rows: &[usize], grid: Grid) -> Candidate {
     let points: Vec<_> = rows.iter().map(|row| grid.coordinates(row / size)).collect();
     let mut found: BTreeMap<Place, Vec<(usize, T)>> = BTreeMap::new();
     for (index, &row) in rows.iter().enumerate() {
-        a.row(row).for_each(|(column, value)| found.entry(place_of(&grid, row, column)).or_default().push((index, value)));
+        a.row(row).for_each(|(column, value)| {
+            found.entry(place_of(&grid, row, column)).or_default().push((index, value))
+        });
     }
     let (mut misplaced, mut reach) = (0, 0);
     let mut is_interior = vec![true; rows.len()];
@@ -183,7 +220,10 @@ fn score<T: Scalar>(a: &Sparse<T>, rows: &[usize], grid: Grid) -> Candidate {
         let is_rare = 16 * size * entries.len() < rows.len();
         let missing = match is_rare {
             true => usize::MAX,
-            false => own_rows().filter(|&index| is_inside(index)).count() - entries.iter().filter(|entry| is_inside(entry.0)).count(),
+            false => {
+                own_rows().filter(|&index| is_inside(index)).count()
+                    - entries.iter().filter(|entry| is_inside(entry.0)).count()
+            }
         };
         misplaced += missing.min(entries.len());
         if missing < entries.len() {
@@ -192,7 +232,8 @@ fn score<T: Scalar>(a: &Sparse<T>, rows: &[usize], grid: Grid) -> Candidate {
         missing < entries.len()
     });
     let count_uneven = |entries: &Vec<(usize, T)>| {
-        let mut values: Vec<T> = entries.iter().filter(|entry| is_interior[entry.0]).map(|entry| entry.1).collect();
+        let mut values: Vec<T> =
+            entries.iter().filter(|entry| is_interior[entry.0]).map(|entry| entry.1).collect();
         let (usual, _) = typical(&mut values);
         values.iter().filter(|&&value| (value - usual).modulus() > NOISE * usual.modulus()).count()
     };

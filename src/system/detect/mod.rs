@@ -76,12 +76,17 @@ pub struct Structure<T> {
 impl<T: Scalar> Structure<T> {
     pub fn find(whole: &Arc<Sparse<T>>, hint: &GridHint) -> Result<Self> {
         let apart = Arc::new(Apart::find(whole));
-        let sparse = if apart.rows.is_empty() { whole.clone() } else { Arc::new(whole.without(&apart.mask(whole.height))) };
+        let sparse = if apart.rows.is_empty() {
+            whole.clone()
+        } else {
+            Arc::new(whole.without(&apart.mask(whole.height)))
+        };
         let a = Operator { sparse, terms: Vec::new() };
         let (grid, places) = layout::find(whole, hint)?;
         let (mut taps, is_regular) = stencil::fit(&a.sparse, &grid, places);
         let is_hermitian = OnceLock::new();
-        let must_stay_hermitian = !is_regular && *is_hermitian.get_or_init(|| HostOperator::new(&a).is_hermitian());
+        let must_stay_hermitian =
+            !is_regular && *is_hermitian.get_or_init(|| HostOperator::new(&a).is_hermitian());
         if must_stay_hermitian {
             taps = stencil::hermitian_part(&taps);
         }
@@ -98,15 +103,19 @@ impl<T: Scalar> Structure<T> {
         };
         let opened = |axes: &mut dyn Iterator<Item = usize>| {
             let mut open = grid.clone();
-            axes.filter(|_| hint.walls.is_none()).for_each(|axis| open.axes[axis].walls = [Wall::Periodic; 2]);
+            axes.filter(|_| hint.walls.is_none())
+                .for_each(|axis| open.axes[axis].walls = [Wall::Periodic; 2]);
             open
         };
         let walled = on(grid.clone());
-        let open = opened(&mut walled_axes().filter(|&axis| stencil::asymmetry(&taps, axis) > NOISE));
+        let open =
+            opened(&mut walled_axes().filter(|&axis| stencil::asymmetry(&taps, axis) > NOISE));
         let faithful = if open == grid { walled.clone() } else { on(open) };
         let line = opened(&mut walled_axes());
         let ring = (line.is_ring() && line != faithful.grid).then(|| on(line));
-        let prefers_walls = walled_axes().all(|axis| stencil::cell_peclet(&taps, axis) * grid.axes[axis].points as f64 <= MILD_CONVECTION);
+        let prefers_walls = walled_axes().all(|axis| {
+            stencil::cell_peclet(&taps, axis) * grid.axes[axis].points as f64 <= MILD_CONVECTION
+        });
         Ok(Self { a, apart, faithful, walled, ring, prefers_walls, is_hermitian })
     }
 
@@ -124,7 +133,8 @@ fn with_walls(grid: &Grid, walls: &[[Wall; 2]]) -> Result<Grid> {
         )));
     }
     let axes = grid.axes.iter().zip(walls.iter().cycle());
-    Grid::new(axes.map(|(axis, &[low, high])| Axis::between(axis.points, low, high)))?.with_components(grid.components)
+    Grid::new(axes.map(|(axis, &[low, high])| Axis::between(axis.points, low, high)))?
+        .with_components(grid.components)
 }
 
 /// Sampling is seeded, so the same matrix always gives the same M.
@@ -140,11 +150,17 @@ fn typical<T: Scalar>(values: &mut [T]) -> (T, f64) {
         return (T::ZERO, 0.0);
     }
     let middle = values.len() / 2;
-    let order = |a: &T, b: &T| (a.widen().re.total_cmp(&b.widen().re)).then(a.widen().im.total_cmp(&b.widen().im));
+    let order = |a: &T, b: &T| {
+        (a.widen().re.total_cmp(&b.widen().re)).then(a.widen().im.total_cmp(&b.widen().im))
+    };
     let median = *values.select_nth_unstable_by(middle, order).1;
     let mut distances: Vec<f64> = values.iter().map(|&value| (value - median).modulus()).collect();
     let spread = *distances.select_nth_unstable_by(middle, f64::total_cmp).1;
-    let near: Vec<T> = values.iter().map(|&value| value - median).filter(|gap| gap.modulus() <= OUTLIER * spread).collect();
+    let near: Vec<T> = values
+        .iter()
+        .map(|&value| value - median)
+        .filter(|gap| gap.modulus() <= OUTLIER * spread)
+        .collect();
     let share = 1.0 / near.len() as f64;
     (median + near.into_iter().map(|gap| gap * share).sum(), spread)
 }

@@ -27,7 +27,8 @@ pub fn interior(points: usize, margin: usize) -> Range<usize> {
 pub fn sample_points(grid: &Grid, ranges: &[Range<usize>], wanted: usize) -> Vec<usize> {
     let (total, mut rng) = (ranges.iter().map(Range::len).product::<usize>(), sampler());
     let point = |draw| {
-        let (mut index, mut coordinates) = (if total > wanted { rng.usize(..total) } else { draw }, [0; 3]);
+        let (mut index, mut coordinates) =
+            (if total > wanted { rng.usize(..total) } else { draw }, [0; 3]);
         for (coordinate, range) in coordinates.iter_mut().zip(ranges) {
             (index, *coordinate) = (index / range.len(), range.start + index % range.len());
         }
@@ -43,43 +44,60 @@ pub fn sample_points(grid: &Grid, ranges: &[Range<usize>], wanted: usize) -> Vec
 pub fn fit<T: Scalar>(a: &Sparse<T>, grid: &Grid, mut places: Vec<Place>) -> (Vec<Tap>, bool) {
     let size = grid.components;
     if places.is_empty() {
-        let identity = (0..size).map(|row| Tap { offset: [0; 3], row, column: row, value: 1.0.into() });
+        let identity =
+            (0..size).map(|row| Tap { offset: [0; 3], row, column: row, value: 1.0.into() });
         return (identity.collect(), true);
     }
     places.sort_unstable();
     let margin = |axis| reach(places.iter().map(|place| place.0), axis);
-    let ranges: Vec<_> = grid.axes.iter().enumerate().map(|(index, axis)| interior(axis.points, margin(index))).collect();
+    let ranges: Vec<_> = grid
+        .axes
+        .iter()
+        .enumerate()
+        .map(|(index, axis)| interior(axis.points, margin(index)))
+        .collect();
     let points = sample_points(grid, &ranges, (SAMPLED_ENTRIES / places.len()).max(64));
 
     // Each row's entry in each place, and whether it has them all: next to an obstacle it has not.
     let read = |row: usize| {
         let mut entries = vec![None; places.len()];
         for (column, value) in a.row(row) {
-            places.binary_search(&place_of(grid, row, column)).into_iter().for_each(|index| entries[index] = Some(value));
+            places
+                .binary_search(&place_of(grid, row, column))
+                .into_iter()
+                .for_each(|index| entries[index] = Some(value));
         }
         let point = grid.coordinates(row / size);
         let is_due = |place: &Place| place.1 == row % size && stays_inside(grid, point, place.0);
-        let is_whole = places.iter().zip(&entries).all(|(place, entry)| entry.is_some() || !is_due(place));
+        let is_whole =
+            places.iter().zip(&entries).all(|(place, entry)| entry.is_some() || !is_due(place));
         (entries, is_whole)
     };
-    let mut rows: Vec<_> = points.iter().flat_map(|point| point * size..(point + 1) * size).map(read).collect();
+    let mut rows: Vec<_> =
+        points.iter().flat_map(|point| point * size..(point + 1) * size).map(read).collect();
     if rows.iter().filter(|row| row.1).count() >= rows.len().div_ceil(16) {
         rows.retain(|row| row.1);
     }
 
-    let typical_at = |index: usize| typical(&mut rows.iter().filter_map(|row| row.0[index]).collect::<Vec<T>>());
+    let typical_at =
+        |index: usize| typical(&mut rows.iter().filter_map(|row| row.0[index]).collect::<Vec<T>>());
     let (weights, spreads): (Vec<T>, Vec<f64>) = (0..places.len()).map(typical_at).unzip();
     let tap = |(index, &(offset, row, column)): (usize, &Place)| {
-        let is_neighbour = |other: &usize| *other != index && (places[*other].1, places[*other].2) == (row, column);
+        let is_neighbour = |other: &usize| {
+            *other != index && (places[*other].1, places[*other].2) == (row, column)
+        };
         let centre = |entries: &[Option<T>]| {
-            let excess = (0..places.len()).filter(is_neighbour).filter_map(|other| Some(entries[other]? - weights[other]));
+            let excess = (0..places.len())
+                .filter(is_neighbour)
+                .filter_map(|other| Some(entries[other]? - weights[other]));
             Some(entries[index]? + excess.sum())
         };
         let centres = || rows.iter().filter_map(|row| centre(&row.0)).collect::<Vec<T>>();
         let value = if offset == [0; 3] { typical(&mut centres()).0 } else { weights[index] };
         Tap { offset, row, column, value: value.widen() }
     };
-    let is_regular = weights.iter().zip(spreads).all(|(weight, spread)| spread <= NOISE * weight.modulus());
+    let is_regular =
+        weights.iter().zip(spreads).all(|(weight, spread)| spread <= NOISE * weight.modulus());
     (places.iter().enumerate().map(tap).collect(), is_regular)
 }
 
@@ -89,7 +107,9 @@ fn symmetric_part(taps: &[Tap], reflect: impl Fn(Tap) -> Tap) -> Vec<Tap> {
     for tap in taps.iter().flat_map(|&tap| [tap, reflect(tap)]) {
         *sums.entry(tap.place()).or_default() += tap.value * 0.5;
     }
-    sums.into_iter().map(|((offset, row, column), value)| Tap { offset, row, column, value }).collect()
+    sums.into_iter()
+        .map(|((offset, row, column), value)| Tap { offset, row, column, value })
+        .collect()
 }
 
 pub fn even_part(taps: &[Tap], axis: usize) -> Vec<Tap> {
@@ -107,7 +127,8 @@ pub fn hermitian_part(taps: &[Tap]) -> Vec<Tap> {
 
 /// The share of the stencil that is odd along an axis.
 pub fn asymmetry(taps: &[Tap], axis: usize) -> f64 {
-    let even: BTreeMap<Place, Complex64> = even_part(taps, axis).iter().map(|tap| (tap.place(), tap.value)).collect();
+    let even: BTreeMap<Place, Complex64> =
+        even_part(taps, axis).iter().map(|tap| (tap.place(), tap.value)).collect();
     let odd: f64 = taps.iter().map(|tap| (tap.value - even[&tap.place()]).norm()).sum();
     odd / taps.iter().map(|tap| tap.value.norm()).sum::<f64>()
 }
@@ -115,7 +136,10 @@ pub fn asymmetry(taps: &[Tap], axis: usize) -> f64 {
 /// Convection over diffusion across one cell: the first moment over half the second.
 pub fn cell_peclet(taps: &[Tap], axis: usize) -> f64 {
     let mut first: BTreeMap<(usize, usize), Complex64> = BTreeMap::new();
-    taps.iter().for_each(|tap| *first.entry((tap.row, tap.column)).or_default() += tap.value * tap.offset[axis] as f64);
-    let second: f64 = taps.iter().map(|tap| tap.value.norm() * (tap.offset[axis] as f64).powi(2)).sum();
+    taps.iter().for_each(|tap| {
+        *first.entry((tap.row, tap.column)).or_default() += tap.value * tap.offset[axis] as f64
+    });
+    let second: f64 =
+        taps.iter().map(|tap| tap.value.norm() * (tap.offset[axis] as f64).powi(2)).sum();
     2.0 * first.values().map(|moment| moment.norm()).sum::<f64>() / second
 }

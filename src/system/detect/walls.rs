@@ -12,11 +12,19 @@ use std::collections::BTreeMap;
 
 const SAMPLED_POINTS: usize = 16;
 
-pub fn find<T: Scalar>(a: &Sparse<T>, mut grid: Grid, taps: &[Tap], must_stay_hermitian: bool) -> Grid {
-    let reaches: Vec<usize> = (0..grid.axes.len()).map(|axis| reach(taps.iter().map(|tap| tap.offset), axis)).collect();
+pub fn find<T: Scalar>(
+    a: &Sparse<T>,
+    mut grid: Grid,
+    taps: &[Tap],
+    must_stay_hermitian: bool,
+) -> Grid {
+    let reaches: Vec<usize> =
+        (0..grid.axes.len()).map(|axis| reach(taps.iter().map(|tap| tap.offset), axis)).collect();
     // On a grid with no interior, each axis's rows also show the other axes' walls.
     let has_interior = grid.axes.iter().zip(&reaches).all(|(axis, reach)| axis.points > 2 * reach);
-    for axis in (0..grid.axes.len()).cycle().take(grid.axes.len() * if has_interior { 1 } else { 2 }) {
+    for axis in
+        (0..grid.axes.len()).cycle().take(grid.axes.len() * if has_interior { 1 } else { 2 })
+    {
         let faces = [0, 1].map(|end| face_rows(&grid, &reaches, axis, end));
         let cost = |walls: [Wall; 2], rows: &[usize]| {
             let mut trial = grid.clone();
@@ -25,11 +33,15 @@ pub fn find<T: Scalar>(a: &Sparse<T>, mut grid: Grid, taps: &[Tap], must_stay_he
         };
         let mut walls = [Wall::Periodic; 2];
         if reaches[axis] > 0 {
-            let allowed = Wall::MIRRORS.into_iter().filter(|&wall| !(must_stay_hermitian && wall == Wall::NeumannNode));
+            let allowed = Wall::MIRRORS
+                .into_iter()
+                .filter(|&wall| !(must_stay_hermitian && wall == Wall::NeumannNode));
             let mirrors = [0, 1].map(|end| {
                 let costs = allowed.clone().map(|wall| (wall, cost([wall; 2], &faces[end])));
                 // Ties go to the simpler wall, and rounding must not break them.
-                costs.reduce(|best, next| if next.1 < best.1 - 1e-5 { next } else { best }).unwrap_or((Wall::Dirichlet, 0.0))
+                costs
+                    .reduce(|best, next| if next.1 < best.1 - 1e-5 { next } else { best })
+                    .unwrap_or((Wall::Dirichlet, 0.0))
             });
             if cost(walls, &faces.concat()) >= mirrors[0].1 + mirrors[1].1 - 1e-5 {
                 walls = mirrors.map(|(wall, _)| wall);
@@ -42,7 +54,8 @@ pub fn find<T: Scalar>(a: &Sparse<T>, mut grid: Grid, taps: &[Tap], must_stay_he
 
 /// A sample of the rows that feel one end of an axis, away from the ends of the others.
 fn face_rows(grid: &Grid, reaches: &[usize], axis: usize, end: usize) -> Vec<usize> {
-    let mut ranges: Vec<_> = grid.axes.iter().zip(reaches).map(|(axis, &reach)| interior(axis.points, reach)).collect();
+    let mut ranges: Vec<_> =
+        grid.axes.iter().zip(reaches).map(|(axis, &reach)| interior(axis.points, reach)).collect();
     let (points, size) = (grid.axes[axis].points, grid.components);
     let depth = reaches[axis].min(points / 2).max(1);
     ranges[axis] = if end == 0 { 0..depth } else { points - depth..points };
@@ -54,7 +67,9 @@ fn face_rows(grid: &Grid, reaches: &[usize], axis: usize, end: usize) -> Vec<usi
 /// Where coefficients vary, only the shape tells a Dirichlet wall from a no-flux one.
 fn mismatch<T: Scalar>(a: &Sparse<T>, grid: &Grid, taps: &[Tap], row: usize) -> f64 {
     let mut pairs: BTreeMap<isize, [Complex64; 2]> = BTreeMap::new();
-    a.row(row).for_each(|(column, value)| pairs.entry(column as isize - row as isize).or_default()[0] = value.widen());
+    a.row(row).for_each(|(column, value)| {
+        pairs.entry(column as isize - row as isize).or_default()[0] = value.widen()
+    });
     if pairs.is_empty() {
         return 0.0;
     }
@@ -63,8 +78,17 @@ fn mismatch<T: Scalar>(a: &Sparse<T>, grid: &Grid, taps: &[Tap], row: usize) -> 
     model.into_iter().for_each(|(offset, value)| pairs.entry(offset).or_default()[1] = value);
 
     let size: f64 = pairs.values().map(|pair| pair[0].norm()).sum();
-    let distance = |scale: f64| pairs.values().map(|[found, model]| (found - model * scale).norm()).sum::<f64>() / size;
-    let off_diagonal = |side: usize| pairs.iter().filter(|(offset, _)| **offset != 0).map(|(_, pair)| pair[side].norm()).sum::<f64>();
-    let scale = Some(off_diagonal(0) / off_diagonal(1)).filter(|scale| scale.is_normal()).unwrap_or(1.0);
+    let distance = |scale: f64| {
+        pairs.values().map(|[found, model]| (found - model * scale).norm()).sum::<f64>() / size
+    };
+    let off_diagonal = |side: usize| {
+        pairs
+            .iter()
+            .filter(|(offset, _)| **offset != 0)
+            .map(|(_, pair)| pair[side].norm())
+            .sum::<f64>()
+    };
+    let scale =
+        Some(off_diagonal(0) / off_diagonal(1)).filter(|scale| scale.is_normal()).unwrap_or(1.0);
     f64::from(distance(1.0) > NOISE) + distance(scale) + 0.01 * distance(1.0)
 }

@@ -16,7 +16,11 @@ pub fn by_wrapped_diagonals<T: Scalar>(a: &Arc<Sparse<T>>, block_sizes: &[usize]
     let blocks = block_sizes.iter().map(|&size| {
         let rows = start..start + size;
         start += size;
-        let taps = if size == a.height { read_taps(a, 0, size) } else { read_taps(&a.window(rows.clone(), rows.clone()), rows.start, size) };
+        let taps = if size == a.height {
+            read_taps(a, 0, size)
+        } else {
+            read_taps(&a.window(rows.clone(), rows.clone()), rows.start, size)
+        };
         Square::Convolution(Arc::new(Convolution::from_taps(Grid::ring(size), taps)))
     });
     let a = Operator { sparse: a.clone(), terms: Vec::new() };
@@ -26,30 +30,50 @@ pub fn by_wrapped_diagonals<T: Scalar>(a: &Arc<Sparse<T>>, block_sizes: &[usize]
 /// The weights of the block of `size` rows from `start`, which is all that `block` holds.
 fn read_taps<T: Scalar>(block: &Sparse<T>, start: usize, size: usize) -> Vec<Tap> {
     let diagonal_of = |offset: isize| offset.rem_euclid(size as isize) as usize;
-    let entries = || block.runs().iter().flat_map(|run| block.entries(run).map(|entry| (entry, run.rows().len())));
+    let entries = || {
+        block
+            .runs()
+            .iter()
+            .flat_map(|run| block.entries(run).map(|entry| (entry, run.rows().len())))
+    };
     let mut stored = vec![0u32; size];
     entries().for_each(|((offset, _), rows)| stored[diagonal_of(offset)] += rows as u32);
 
     // A diagonal that is more than half empty has zero for its majority.
     let mut diagonals: HashMap<usize, Vec<(T, usize)>> = HashMap::new();
-    for ((offset, value), rows) in entries().filter(|((offset, _), _)| 2 * stored[diagonal_of(*offset)] as usize >= size) {
+    for ((offset, value), rows) in
+        entries().filter(|((offset, _), _)| 2 * stored[diagonal_of(*offset)] as usize >= size)
+    {
         diagonals.entry(diagonal_of(offset)).or_default().push((value, rows));
     }
     let middle = start + size / 2;
-    let in_middle: HashMap<_, _> = block.row(middle).map(|(column, value)| (diagonal_of(column as isize - middle as isize), value)).collect();
+    let in_middle: HashMap<_, _> = block
+        .row(middle)
+        .map(|(column, value)| (diagonal_of(column as isize - middle as isize), value))
+        .collect();
     let mut is_averaged = false;
     let weight = |(&diagonal, values): (&usize, &Vec<(T, usize)>)| {
         // The ends are where boundaries are, so the middle row settles a tie.
-        let candidates = [in_middle.get(&diagonal).copied().unwrap_or_default(), majority_candidate(values), T::ZERO];
+        let candidates = [
+            in_middle.get(&diagonal).copied().unwrap_or_default(),
+            majority_candidate(values),
+            T::ZERO,
+        ];
         let count = |candidate: T| match candidate == T::ZERO {
             true => size - stored[diagonal] as usize,
-            false => values.iter().filter(|(value, _)| *value == candidate).map(|(_, rows)| rows).sum(),
+            false => {
+                values.iter().filter(|(value, _)| *value == candidate).map(|(_, rows)| rows).sum()
+            }
         };
-        let value = candidates.into_iter().find(|&candidate| 2 * count(candidate) >= size).unwrap_or_else(|| {
-            is_averaged = true;
-            typical(&mut values.iter().map(|(value, _)| *value).collect::<Vec<_>>()).0
-        });
-        let offset = if 2 * diagonal > size { diagonal as isize - size as isize } else { diagonal as isize };
+        let value = candidates
+            .into_iter()
+            .find(|&candidate| 2 * count(candidate) >= size)
+            .unwrap_or_else(|| {
+                is_averaged = true;
+                typical(&mut values.iter().map(|(value, _)| *value).collect::<Vec<_>>()).0
+            });
+        let offset =
+            if 2 * diagonal > size { diagonal as isize - size as isize } else { diagonal as isize };
         Tap { offset: [offset, 0, 0], row: 0, column: 0, value: value.widen() }
     };
     let mut taps: Vec<Tap> = diagonals.iter().map(weight).collect();
@@ -73,7 +97,9 @@ fn majority_candidate<T: Scalar>(values: &[(T, usize)]) -> T {
 /// Averages taken one diagonal at a time can make M indefinite, so the centre gets what is left of
 /// the typical row sum.
 fn keep_row_sum<T: Scalar>(block: &Sparse<T>, taps: &mut [Tap]) {
-    let mut sums: Vec<T> = block.runs().iter().map(|run| block.entries(run).map(|entry| entry.1).sum()).collect();
-    let missing = typical(&mut sums).0.widen() - taps.iter().map(|tap| tap.value).sum::<num_complex::Complex64>();
+    let mut sums: Vec<T> =
+        block.runs().iter().map(|run| block.entries(run).map(|entry| entry.1).sum()).collect();
+    let missing = typical(&mut sums).0.widen()
+        - taps.iter().map(|tap| tap.value).sum::<num_complex::Complex64>();
     taps.iter_mut().filter(|tap| tap.offset[0] == 0).for_each(|centre| centre.value += missing);
 }

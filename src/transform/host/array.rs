@@ -50,7 +50,9 @@ impl<'a> SharedArray<'a> {
     pub fn with_target<T: Scalar>(&self, range: Range<usize>, work: impl FnOnce(&mut [T])) {
         assert!(range.start <= range.end && range.end <= length::<T>(self.target));
         // SAFETY: in bounds, and nothing else refers to these elements while `work` runs.
-        work(unsafe { std::slice::from_raw_parts_mut(self.target.cast::<T>().add(range.start), range.len()) });
+        work(unsafe {
+            std::slice::from_raw_parts_mut(self.target.cast::<T>().add(range.start), range.len())
+        });
     }
 }
 

@@ -56,7 +56,8 @@ impl HostPass {
 
     pub fn run(&self, array: &SharedArray) {
         let (transforms, pitch) = (self.pass.transforms(), self.pass.len + ROW_PADDING);
-        let scratch = self.forward.get_inplace_scratch_len().max(self.backward.get_inplace_scratch_len());
+        let scratch =
+            self.forward.get_inplace_scratch_len().max(self.backward.get_inplace_scratch_len());
         let work = 2 * transforms * self.pass.len;
         map_pieces(&mut vec![(); transforms], self.width, work, |first, tile| {
             WORKSPACE.with_borrow_mut(|workspace| {
@@ -81,7 +82,9 @@ impl HostPass {
                 if step == 1 {
                     row.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
                 } else {
-                    row.iter_mut().zip(factors.iter().step_by(step)).for_each(|(value, factor)| *value *= factor);
+                    row.iter_mut()
+                        .zip(factors.iter().step_by(step))
+                        .for_each(|(value, factor)| *value *= factor);
                 }
                 self.backward.process_with_scratch(row, scratch);
             }
@@ -101,7 +104,11 @@ struct Tile<'a> {
 impl Tile<'_> {
     fn run(&mut self, scratch: &mut [Complex64]) {
         let (host, pass) = (self.host, self.pass);
-        if self.array.is_in_place() && !pass.is_strided() && pass.load == pass.store && is_plain(&pass.load) {
+        if self.array.is_in_place()
+            && !pass.is_strided()
+            && pass.load == pass.store
+            && is_plain(&pass.load)
+        {
             for index in self.transforms.clone() {
                 let row = index * pass.len..(index + 1) * pass.len;
                 self.array.with_target(row, |row| host.transform(index, row, scratch));
@@ -152,7 +159,12 @@ impl Tile<'_> {
 
     /// Visits the first `count` points of every row, in the order that suits the stored array.
     #[inline(always)]
-    fn visit(&mut self, strands: &Strands, count: usize, mut each: impl FnMut(&[Strand; 2], usize, &mut [Complex64])) {
+    fn visit(
+        &mut self,
+        strands: &Strands,
+        count: usize,
+        mut each: impl FnMut(&[Strand; 2], usize, &mut [Complex64]),
+    ) {
         if self.pass.is_strided() {
             for point in 0..count {
                 let rows = self.rows.chunks_exact_mut(self.pitch);
@@ -208,15 +220,22 @@ impl Tile<'_> {
             &Map::Wrapped { first } => self.store_by(strands, *len, |slot| {
                 (first..first + points).contains(&slot).then(|| (wrap(slot, points), None))
             }),
-            Map::Table(links) => self.store_by(strands, links.len().div_ceil(*after).min(*len), |slot| {
-                let link = links.get(slot).filter(|link| link.factor != Link::NONE.factor)?;
-                Some((link.point as usize, Some(link.factor)))
-            }),
+            Map::Table(links) => {
+                self.store_by(strands, links.len().div_ceil(*after).min(*len), |slot| {
+                    let link = links.get(slot).filter(|link| link.factor != Link::NONE.factor)?;
+                    Some((link.point as usize, Some(link.factor)))
+                })
+            }
         }
     }
 
     #[inline(always)]
-    fn store_by(&mut self, strands: &Strands, count: usize, map: impl Fn(usize) -> Option<(usize, Option<Complex64>)>) {
+    fn store_by(
+        &mut self,
+        strands: &Strands,
+        count: usize,
+        map: impl Fn(usize) -> Option<(usize, Option<Complex64>)>,
+    ) {
         let (array, Pass { after, halved, store, scale, .. }) = (self.array, self.pass);
         let (after, inner) = (*after, store.inner);
         let find = |strand: &Strand, point: usize, value: Complex64| {
@@ -232,7 +251,9 @@ impl Tile<'_> {
             });
         }
         let scale = scale.as_deref().and_then(Values::as_slice::<f64>);
-        let write = |at: usize, value: f64| array.write(at, scale.map_or(value, |scale| value * scale[wrap(at, scale.len())]));
+        let write = |at: usize, value: f64| {
+            array.write(at, scale.map_or(value, |scale| value * scale[wrap(at, scale.len())]))
+        };
         let has_second = *halved || store.lanes == Lanes::Pair;
         self.visit(strands, count, |[first, second], point, row| {
             if let Some((at, value)) = find(first, point, row[point]) {
@@ -256,11 +277,14 @@ impl Tile<'_> {
 
     /// Separates the spectra of the two real strands, and stores the first half of each.
     fn store_halves(&mut self, strands: &Strands) {
-        let (array, roots, &Pass { len, after, inner, .. }) = (self.array, &self.host.roots, self.pass);
+        let (array, roots, &Pass { len, after, inner, .. }) =
+            (self.array, &self.host.roots, self.pass);
         self.visit(strands, len / 2 + 1, |strands, bin, row| {
             let (value, image) = (row[bin] * 0.5, row[wrap(len - bin, len)].conj() * 0.5);
             let difference = value - image;
-            for (strand, value) in strands.iter().zip([value + image, Complex64::new(difference.im, -difference.re)]) {
+            for (strand, value) in
+                strands.iter().zip([value + image, Complex64::new(difference.im, -difference.re)])
+            {
                 if !strand.is_copy {
                     let value = value * roots.get(bin * strand.phase);
                     array.write(strand.line_start + (strand.slot + bin * after) * inner, value);
@@ -271,10 +295,12 @@ impl Tile<'_> {
 
     /// Undoes [`Self::store_halves`].
     fn load_halves(&mut self, strands: &Strands) {
-        let (array, roots, &Pass { len, after, inner, .. }) = (self.array, &self.host.roots, self.pass);
+        let (array, roots, &Pass { len, after, inner, .. }) =
+            (self.array, &self.host.roots, self.pass);
         self.visit(strands, len / 2 + 1, |strands, bin, row| {
             let [first, second] = strands.map(|strand| {
-                let value: Complex64 = array.read(strand.line_start + (strand.slot + bin * after) * inner);
+                let value: Complex64 =
+                    array.read(strand.line_start + (strand.slot + bin * after) * inner);
                 value * roots.get(bin * strand.phase).conj()
             });
             row[wrap(len - bin, len)] = Complex64::new(first.re + second.im, second.re - first.im);

@@ -1,0 +1,219 @@
+//! The commands and their options.
+
+use crate::shared::plot::PlotFile;
+use crate::shared::problem::Problem;
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use nearcirc::io::Order;
+use nearcirc::{
+    Backend, Complex64, Gpu, Method, Precision, Preconditioner, Result, Scalar, Solver,
+    SolverBuilder, Stop, System, Wall,
+};
+use std::path::PathBuf;
+
+const EXAMPLES: &str = "\
+Examples:
+  nearcirc demo                                 the paper's system at n = 10⁶, on the GPU and the CPU
+  nearcirc solve A.mtx --rhs b.npy -o x.npy     find the structure of A, and solve
+  nearcirc inspect A.mtx                        say what would be done, and why
+
+Exit code: 0 solved; 1 not solved, or the back end cannot run it; 2 bad input or usage.";
+
+const SOLVE_EXAMPLES: &str = "\
+Examples:
+  nearcirc solve A.mtx --rhs b.npy -o x.npy
+  nearcirc solve A.npz --rhs b.npy -o x.npy --method smw --backend gpu --plot history.svg
+  nearcirc solve A.mtx --rhs b.csv -o x.csv --grid 200x200 --walls dirichlet,periodic --order column
+  nearcirc solve --circulant c.npy --perturbation N.mtx --rhs b.npy --method esmw --omega 1.2
+  nearcirc solve A.mtx --rhs b.npy --method block-gauss-seidel --blocks 1000,600 --json";
+
+const INSPECT_EXAMPLES: &str = "\
+Examples:
+  nearcirc inspect A.mtx
+  nearcirc inspect --circulant c.npy --low-rank U.npy V.npy --json";
+
+/// Solves large, nearly circulant linear systems with the FFT, on any GPU or on the CPU
+#[derive(Parser)]
+#[command(version, after_help = EXAMPLES)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Solve a built-in problem on the GPU and the CPU, and compare
+    #[command(after_help = "Example:\n  nearcirc demo obstacle -n 250000")]
+    Demo {
+        #[arg(default_value = "linear-elements")]
+        problem: Problem,
+        /// The number of unknowns; a grid takes the nearest square or cube [default: 1000000]
+        #[arg(short)]
+        n: Option<usize>,
+    },
+    /// Solve A·x = b from files
+    #[command(after_help = SOLVE_EXAMPLES)]
+    Solve(Box<SolveArguments>),
+    /// Say what M and N are, ρ(M⁻¹N), the best ω and the method to use
+    #[command(after_help = INSPECT_EXAMPLES)]
+    Inspect(Box<CommonArguments>),
+    /// List the adapters, their f64 support and the largest n on each
+    Adapters,
+}
+
+#[derive(Args)]
+pub struct SolveArguments {
+    /// b: a vector, one right-hand side a column, or an array shaped like the grid
+    #[arg(long, value_name = "FILE")]
+    pub rhs: PathBuf,
+    /// The starting guess [default: zero]
+    #[arg(long, value_name = "FILE")]
+    pub x0: Option<PathBuf>,
+    /// Where to write x, shaped like b: .npy, .mtx, .csv or .txt
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// How an array shaped like the grid is flattened: row (NumPy) or column (MATLAB, Julia, Fortran)
+    #[arg(long)]
+    pub order: Option<Order>,
+    /// Draw the convergence history
+    #[arg(long, value_name = "FILE.svg", value_parser = PlotFile::parse)]
+    pub plot: Option<PlotFile>,
+    #[command(flatten)]
+    pub common: CommonArguments,
+}
+
+#[derive(Args)]
+pub struct CommonArguments {
+    /// Print the report as one JSON object
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub system: SystemArguments,
+    #[command(flatten)]
+    pub solver: SolverArguments,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "The system")]
+pub struct SystemArguments {
+    /// A, as Matrix Market, NumPy (.npy, .npz) or text
+    #[arg(required_unless_present = "circulant")]
+    pub matrix: Option<PathBuf>,
+    /// The first column of M. With MATRIX, N = M − A; alone, A = M
+    #[arg(long, value_name = "FILE")]
+    pub circulant: Option<PathBuf>,
+    /// A sparse N, with --circulant and in place of MATRIX
+    #[arg(long, value_name = "FILE", requires = "circulant", conflicts_with = "matrix")]
+    pub perturbation: Option<PathBuf>,
+    /// N = U·Vᵀ from two n×r files, with --circulant and in place of MATRIX
+    #[arg(long, num_args = 2, value_names = ["U", "V"], action = clap::ArgAction::Set, requires = "circulant", conflicts_with = "matrix")]
+    pub low_rank: Vec<PathBuf>,
+    /// 200 for equal diagonal blocks of that size, or their sizes: 1000,600
+    #[arg(long, value_name = "SIZES", value_delimiter = ',', conflicts_with_all = ["circulant", "grid", "walls", "components"])]
+    pub blocks: Vec<usize>,
+    /// The grid's shape, last axis fastest: 200x400 [default: found from A]
+    #[arg(long, value_name = "SHAPE", value_delimiter = 'x')]
+    pub grid: Vec<usize>,
+    /// For each axis, or once for all: periodic, dirichlet, dirichlet-half, neumann, neumann-node,
+    /// neumann-element, or one for each end as in dirichlet:neumann [default: found from A]
+    #[arg(long, value_delimiter = ',', value_parser = parse_walls)]
+    pub walls: Vec<[Wall; 2]>,
+    /// Interleaved unknowns at each grid point [default: found from A]
+    #[arg(long, value_name = "K")]
+    pub components: Option<usize>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "The solver")]
+pub struct SolverArguments {
+    /// auto, smw, esmw, block-jacobi, block-gauss-seidel, woodbury, cg, gmres or dense-lu
+    #[arg(long, default_value = "auto")]
+    pub method: Method,
+    /// For esmw: auto, 1.2 or 0.9+0.1i
+    #[arg(long, default_value = "auto", value_parser = parse_omega, allow_hyphen_values = true)]
+    pub omega: Omega,
+    /// auto never takes a software adapter; gpu takes any, hardware first
+    #[arg(long, default_value = "auto")]
+    pub backend: BackendName,
+    /// Arithmetic on the GPU: auto, f32 or f64. Answers are f64 either way
+    #[arg(long, default_value = "auto")]
+    pub precision: Precision,
+    /// residual: ‖b − Ax‖ ≤ tol·‖b‖. step, the paper's rule: ‖change of x‖ ≤ tol
+    #[arg(long, default_value = "residual")]
+    pub stop: Stop,
+    /// The tolerance of the stop rule
+    #[arg(long, default_value = "1e-10", allow_hyphen_values = true)]
+    pub tol: f64,
+    /// The iteration limit
+    #[arg(long, value_name = "COUNT", default_value_t = 10_000)]
+    pub max_iterations: usize,
+    /// For cg and gmres: M with Woodbury's correction where that is cheap, M alone, or nothing
+    #[arg(long, default_value = "auto")]
+    pub preconditioner: PreconditionerName,
+    /// For gmres: the vectors in its basis [default: up to 50]
+    #[arg(long, value_name = "COUNT")]
+    pub restart: Option<usize>,
+}
+
+/// `None` for the best one.
+#[derive(Clone, Copy)]
+pub struct Omega(Option<Complex64>);
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum BackendName {
+    Auto,
+    Gpu,
+    Cpu,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum PreconditionerName {
+    Auto,
+    Plain,
+    Identity,
+}
+
+impl SolverArguments {
+    /// Opens the device, if one is asked for.
+    pub fn builder<T: Scalar>(&self, system: &System<T>) -> Result<SolverBuilder<T>> {
+        let backend = match self.backend {
+            BackendName::Auto => Backend::Auto,
+            BackendName::Cpu => Backend::Cpu,
+            BackendName::Gpu => Backend::Gpu(Gpu::new()?),
+        };
+        let preconditioner = match self.preconditioner {
+            PreconditionerName::Auto => Preconditioner::Auto,
+            PreconditionerName::Plain => Preconditioner::Plain,
+            PreconditionerName::Identity => Preconditioner::Identity,
+        };
+        let mut builder = Solver::builder(system)
+            .method(self.method)
+            .backend(backend)
+            .precision(self.precision)
+            .stop(self.stop)
+            .tolerance(self.tol)
+            .max_iterations(self.max_iterations)
+            .preconditioner(preconditioner);
+        if let Omega(Some(omega)) = self.omega {
+            builder = builder.omega(omega);
+        }
+        if let Some(restart) = self.restart {
+            builder = builder.restart(restart);
+        }
+        Ok(builder)
+    }
+}
+
+fn parse_walls(text: &str) -> Result<[Wall; 2]> {
+    let (low, high) = text.split_once(':').unwrap_or((text, text));
+    Ok([low.parse()?, high.parse()?])
+}
+
+fn parse_omega(text: &str) -> Result<Omega, &'static str> {
+    match text {
+        "auto" => Ok(Omega(None)),
+        _ => text
+            .parse()
+            .map(|omega| Omega(Some(omega)))
+            .map_err(|_| "ω is auto, or a number such as 1.2 or 0.9+0.1i"),
+    }
+}

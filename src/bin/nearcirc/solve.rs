@@ -1,0 +1,179 @@
+//! `nearcirc solve`.
+
+use crate::arguments::SolveArguments;
+use crate::load::SystemFiles;
+use crate::progress;
+use crate::shared::plot::Chart;
+use crate::shared::{duration, note, say};
+use nearcirc::io::{Contents, Layout, Output};
+use nearcirc::{Complex64, Error, Method, Report, Result, Scalar, Status, Stop, System};
+use serde_json::{Value, json};
+use std::time::Instant;
+
+pub fn run(arguments: &SolveArguments) -> Result<()> {
+    let output = arguments.output.as_ref().map(Output::new).transpose()?;
+    let files = SystemFiles::read(&arguments.common.system)?;
+    let (b, guess) =
+        (progress::read(&arguments.rhs)?, arguments.x0.as_deref().map(progress::read).transpose()?);
+    if files.is_complex() || b.is_complex() || guess.as_ref().is_some_and(Contents::is_complex) {
+        solve::<Complex64>(arguments, files.into_system()?, b, guess, output)
+    } else {
+        solve::<f64>(arguments, files.into_system()?, b, guess, output)
+    }
+}
+
+fn solve<T: Scalar>(
+    arguments: &SolveArguments,
+    system: System<T>,
+    b: Contents,
+    guess: Option<Contents>,
+    output: Option<Output>,
+) -> Result<()> {
+    let (b, layout) = vectors("b", b, &system, arguments)?;
+    output.iter().try_for_each(|output| output.check(&layout))?;
+    let mut x = match guess {
+        Some(guess) => vectors("the starting guess", guess, &system, arguments)?.0,
+        None => vec![T::default(); b.len()],
+    };
+    let (options, started) = (&arguments.common.solver, Instant::now());
+    let builder = options
+        .builder(&system)?
+        .right_hand_sides(layout.count())
+        .on_progress(progress::solving(options.tol));
+    let opening_seconds = started.elapsed().as_secs_f64();
+    let outcome = builder.build().and_then(|mut solver| solver.solve_many_into(&b, &mut x));
+
+    if let Some(mut report) = outcome.as_ref().map_or_else(Error::report, Some).cloned() {
+        report.setup_seconds += opening_seconds;
+        say(if arguments.common.json {
+            as_json(&report, &layout).to_string()
+        } else {
+            as_text(&report)
+        });
+        arguments.plot.iter().try_for_each(|file| {
+            file.write(&history_chart(&report, options.stop, &title(&report)))
+        })?;
+        if report.status.is_solved()
+            && options.stop == Stop::Step
+            && report.relative_residual > 1e-3
+        {
+            note(
+                "warning: the steps are small but the residual is not, so x may be far from the solution",
+            );
+        }
+    }
+    outcome?;
+    Ok(output.map_or(Ok(()), |output| output.write(&x, &layout))?)
+}
+
+/// The vectors of a file, which may be shaped like the grid.
+fn vectors<T: Scalar>(
+    name: &str,
+    file: Contents,
+    system: &System<T>,
+    arguments: &SolveArguments,
+) -> Result<(Vec<T>, Layout)> {
+    let may_be_gridded = file.shape().len() > 1 && !file.shape().contains(&system.size());
+    let shape = may_be_gridded.then(|| system.grid()).flatten().map(|grid| {
+        let components = Some(grid.components()).filter(|&count| count > 1);
+        Vec::from_iter(grid.shape().into_iter().chain(components))
+    });
+    let (values, layout) = file.into_columns(system.size(), shape.as_deref(), arguments.order)?;
+    if let Some(order) = layout.order() {
+        note(format_args!("{name} is shaped like the grid, and is flattened in {order} order"));
+    }
+    Ok((values, layout))
+}
+
+fn title(report: &Report) -> String {
+    format!("{}, n = {}: {}", report.method, report.n, report.status)
+}
+
+fn history_chart<'a>(report: &Report, stop: Stop, title: &'a str) -> Chart<'a> {
+    let has_steps = stop == Stop::Step
+        && !matches!(
+            report.method,
+            Method::Woodbury | Method::Cg | Method::Gmres | Method::DenseLu
+        );
+    let points = report
+        .history
+        .iter()
+        .enumerate()
+        .map(|(index, &norm)| (index as f64 + 1.0, norm))
+        .collect();
+    let y_label = if has_steps { "length of the step" } else { "relative residual" };
+    Chart {
+        title,
+        x_label: "iteration",
+        y_label,
+        has_log_x: false,
+        series: vec![(String::new(), points)],
+    }
+}
+
+pub fn complex_text(value: Complex64) -> String {
+    if value.im == 0.0 { format!("{:.6}", value.re) } else { format!("{value:.6}") }
+}
+
+fn as_text(report: &Report) -> String {
+    let outcome = match report.status {
+        Status::Converged => "Solved",
+        Status::RoundingLimit => "Solved as far as f64 allows",
+        _ => "Not solved",
+    };
+    let place = report
+        .adapter
+        .as_ref()
+        .map_or("the CPU".into(), |name| format!("{name}, in {}", report.precision));
+    let omega =
+        report.omega.map_or(String::new(), |omega| format!(" with ω = {}", complex_text(omega)));
+    let mut lines = vec![
+        format!("{outcome} ({}), n = {}", report.status, report.n),
+        format!("  method      {}{omega} on {place}", report.method),
+        format!("  why         {}", report.reason),
+        format!("  iterations  {}", report.iterations),
+        format!(
+            "  residual    {:.1e} relative, backward error {:.1e}",
+            report.relative_residual, report.backward_error
+        ),
+        format!(
+            "  time        {} set-up, {} solve",
+            duration(report.setup_seconds),
+            duration(report.solve_seconds)
+        ),
+    ];
+    lines.extend(report.gpu.map(|gpu| {
+        let (up, down) = (gpu.bytes_uploaded, gpu.bytes_downloaded);
+        format!(
+            "  GPU         {} dispatches in {} submissions, {up} bytes up, {down} down",
+            gpu.dispatches, gpu.submissions
+        )
+    }));
+    lines.join("\n")
+}
+
+fn as_json(report: &Report, layout: &Layout) -> Value {
+    json!({
+        "status": report.status.to_string(),
+        "method": report.method.to_string(),
+        "backend": if report.adapter.is_some() { "gpu" } else { "cpu" },
+        "precision": report.precision.to_string(),
+        "adapter": report.adapter,
+        "n": report.n,
+        "iterations": report.iterations,
+        "omega": report.omega.map(|omega| [omega.re, omega.im]),
+        "relative_residual": report.relative_residual,
+        "backward_error": report.backward_error,
+        "setup_seconds": report.setup_seconds,
+        "solve_seconds": report.solve_seconds,
+        "gpu": report.gpu.map(|gpu| json!({
+            "dispatches": gpu.dispatches,
+            "submissions": gpu.submissions,
+            "bytes_uploaded": gpu.bytes_uploaded,
+            "bytes_downloaded": gpu.bytes_downloaded,
+        })),
+        "reason": report.reason,
+        "order": layout.order().map(|order| order.to_string()),
+        "history": report.history,
+    })
+}
