@@ -13,7 +13,6 @@ struct Parameters {
     weight: Complex,
 }
 
-@group(0) @binding(0) var<uniform> halted: u32;
 @group(0) @binding(1) var<uniform> parameters: Parameters;
 @group(0) @binding(2) var<storage> scalars: array<Complex>;
 @group(0) @binding(3) var<storage> x: array<Scalar>;
@@ -31,7 +30,7 @@ fn coefficient(factor: Complex, slots: vec2<u32>) -> Scalar {
 
 @compute @workgroup_size(GROUP)
 fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) local: u32) {
-    if halted != 0u {
+    if is_halted(group) {
         return;
     }
     let keep = coefficient(parameters.keep, parameters.slots.xy);

@@ -5,7 +5,6 @@ struct Parameters {
     rounds: u32,
 }
 
-@group(0) @binding(0) var<uniform> halted: u32;
 @group(0) @binding(1) var<uniform> parameters: Parameters;
 @group(0) @binding(2) var<storage> x: array<Scalar>;
 @group(0) @binding(3) var<storage> y: array<Scalar>;
@@ -19,7 +18,7 @@ fn modulus(a: Complex) -> Real {
 
 @compute @workgroup_size(GROUP)
 fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) local: u32) {
-    if halted != 0u {
+    if is_halted(group) {
         return;
     }
     let first = group.x * GROUP * parameters.rounds;

@@ -10,7 +10,6 @@
 // moves; and for each of the TRADES between stages the radices FROM and TO and DONE, the product of
 // the radices before FROM.
 
-@group(0) @binding(0) var<uniform> halted: u32;
 @group(0) @binding(6) var<storage> table: array<Complex>;
 
 var<workgroup> tile: array<Complex, TILE_POINTS>;
@@ -25,7 +24,7 @@ fn main(
     @builtin(num_workgroups) groups: vec3<u32>,
     @builtin(local_invocation_index) local: u32,
 ) {
-    if halted != 0u {
+    if is_halted(group) {
         return;
     }
     // Keeps the binding in the layout when no stage uses it.

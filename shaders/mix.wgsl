@@ -2,7 +2,6 @@
 //
 // Constants: GROUP, ELEMENTS, COMPONENTS, TABLE_ROWS.
 
-@group(0) @binding(0) var<uniform> halted: u32;
 @group(0) @binding(1) var<storage> table: array<Scalar>;
 @group(0) @binding(2) var<storage> source: array<Scalar>;
 @group(0) @binding(3) var<storage, read_write> sink: array<Scalar>;
@@ -14,7 +13,7 @@ fn main(
     @builtin(local_invocation_index) local: u32,
 ) {
     let element = (group.y * groups.x + group.x) * GROUP + local;
-    if halted != 0u || element >= ELEMENTS {
+    if is_halted(group) || element >= ELEMENTS {
         return;
     }
     let row = element % TABLE_ROWS * COMPONENTS;

@@ -24,7 +24,6 @@ struct Row {
     step: u32,
 }
 
-@group(0) @binding(0) var<uniform> halted: u32;
 @group(0) @binding(1) var<uniform> parameters: Parameters;
 @group(0) @binding(2) var<storage> rows: array<Row>;
 // Column minus row, so that equal rows can share their entries.
@@ -56,7 +55,7 @@ fn main(
     @builtin(num_workgroups) groups: vec3<u32>,
     @builtin(local_invocation_index) local: u32,
 ) {
-    if halted != 0u {
+    if is_halted(group) {
         return;
     }
     let first = group.x * GROUP * parameters.rounds;

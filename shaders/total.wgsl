@@ -6,14 +6,13 @@ struct Parameters {
     previous: u32,
 }
 
-@group(0) @binding(0) var<uniform> halted: u32;
 @group(0) @binding(1) var<uniform> parameters: Parameters;
 @group(0) @binding(2) var<storage> partials: array<Complex>;
 @group(0) @binding(3) var<storage, read_write> scalars: array<Complex>;
 
 @compute @workgroup_size(GROUP)
-fn main(@builtin(local_invocation_index) local: u32) {
-    if halted != 0u {
+fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) local: u32) {
+    if is_halted(group) {
         return;
     }
     var share = Complex();

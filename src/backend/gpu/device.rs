@@ -130,16 +130,24 @@ impl Gpu {
     /// Runs `work` in error scopes of its own, so that nothing reaches the device's handler, which
     /// panics by default and may be the caller's.
     pub(super) fn guarded<R>(&self, work: impl FnOnce() -> Result<R>) -> Result<R> {
-        let filters = [ErrorFilter::Validation, ErrorFilter::Internal, ErrorFilter::OutOfMemory];
-        let scopes = filters.map(|filter| self.device().push_error_scope(filter));
-        let result = work();
-        let errors: Vec<_> =
-            scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
-        match errors.first() {
+        let (result, error) = self.in_scopes(work);
+        // What a lost device makes is invalid without an error, and fails only when it is used.
+        let is_lost = || self.in_scopes(|| self.queue().submit([])).0.is_none();
+        match error {
             Some(wgpu::Error::OutOfMemory { .. }) => Err(Error::OutOfMemory),
+            Some(_) if is_lost() => Err(Error::DeviceLost),
             Some(error) if result.is_ok() => Err(Error::Device(error.to_string())),
             _ => result,
         }
+    }
+
+    /// Returns the gravest error that `work` raised.
+    fn in_scopes<R>(&self, work: impl FnOnce() -> R) -> (R, Option<wgpu::Error>) {
+        let filters = [ErrorFilter::Validation, ErrorFilter::Internal, ErrorFilter::OutOfMemory];
+        let scopes = filters.map(|filter| self.device().push_error_scope(filter));
+        let result = work();
+        let errors = scopes.into_iter().rev().map(|scope| pollster::block_on(scope.pop()));
+        (result, errors.fold(None, Option::or))
     }
 
     pub(super) fn pipeline(&self, label: &str, source: String) -> Result<wgpu::ComputePipeline> {

@@ -28,12 +28,12 @@ pub enum Kernel {
 impl Kernel {
     fn files(self) -> &'static [&'static str] {
         match self {
-            Self::Fft => files!("fft_butterfly", "fft_twiddle", "fft_ports", "fft"),
-            Self::Mix => files!("mix"),
-            Self::Product => files!("reduce", "product"),
-            Self::Combine => files!("reduce", "combine"),
-            Self::Dot => files!("reduce", "dot"),
-            Self::Total => files!("reduce", "total"),
+            Self::Fft => files!("halt", "fft_butterfly", "fft_twiddle", "fft_ports", "fft"),
+            Self::Mix => files!("halt", "mix"),
+            Self::Product => files!("halt", "reduce", "product"),
+            Self::Combine => files!("halt", "reduce", "combine"),
+            Self::Dot => files!("halt", "reduce", "dot"),
+            Self::Total => files!("halt", "reduce", "total"),
             Self::Judge => files!("reduce", "judge"),
         }
     }

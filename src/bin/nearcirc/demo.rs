@@ -3,7 +3,7 @@
 use crate::progress;
 use crate::shared::problem::{Instance, Problem};
 use crate::shared::{aligned, describe, difference, duration, say};
-use nearcirc::{Backend, Gpu, Result, Solver};
+use nearcirc::{Backend, Gpu, Method, Result, Solver};
 
 pub fn run(problem: Problem, n: Option<usize>) -> Result<()> {
     let Instance { system, solution, b } = problem.instance(n.unwrap_or(problem.default_size()))?;
@@ -25,7 +25,7 @@ pub fn run(problem: Problem, n: Option<usize>) -> Result<()> {
     let mut answers = Vec::new();
     for (name, backend) in backends {
         let builder = Solver::builder(&system)
-            .method(problem.method())
+            .method(method(problem))
             .backend(backend)
             .max_iterations(100_000);
         let answer = builder.on_progress(progress::solving(1e-10)).build()?.solve(&b)?;
@@ -47,4 +47,15 @@ pub fn run(problem: Problem, n: Option<usize>) -> Result<()> {
         say(format_args!("\nThe GPU and the CPU agree to {:.1e}.", difference(gpu, cpu)));
     }
     Ok(())
+}
+
+/// The paper's method for the paper's systems.
+fn method(problem: Problem) -> Method {
+    use Problem::*;
+    match problem {
+        LinearElements | CubicSplines | FourByFour | DenseCirculant => Method::Smw,
+        Mixed => Method::BlockJacobi,
+        Algorithm1 => Method::BlockGaussSeidel,
+        _ => Method::Auto,
+    }
 }

@@ -1,7 +1,7 @@
 //! The gallery's systems by name, each with a known solution.
 
 use clap::ValueEnum;
-use nearcirc::{Method, Result, System, gallery};
+use nearcirc::{Result, System, gallery};
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 pub enum Problem {
@@ -83,18 +83,6 @@ impl Problem {
         let mean = solution.iter().sum::<f64>() / solution.len() as f64;
         solution.iter_mut().for_each(|value| *value -= mean);
         Ok(Instance { b: system.multiply(&solution)?, system, solution })
-    }
-
-    /// The paper's method for the paper's systems.
-    pub fn method(self) -> Method {
-        match self {
-            Self::LinearElements | Self::CubicSplines | Self::FourByFour | Self::DenseCirculant => {
-                Method::Smw
-            }
-            Self::Mixed => Method::BlockJacobi,
-            Self::Algorithm1 => Method::BlockGaussSeidel,
-            _ => Method::Auto,
-        }
     }
 
     pub fn default_size(self) -> usize {

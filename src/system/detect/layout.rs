@@ -82,7 +82,13 @@ pub fn find<T: Scalar>(a: &Sparse<T>, hint: &GridHint) -> Result<(Grid, Vec<Plac
     let components = match hint.components {
         Some(components) => components,
         None if points == size => 1,
-        None => search(a, &sample, None, None)?.grid.components,
+        // The components may have passed for a last axis.
+        None => match search(a, &sample, None, None)?.grid {
+            found if found.shape().split_last().is_some_and(|(_, rest)| rest == shape) => {
+                (size / points).min(MAX_FOUND_COMPONENTS)
+            }
+            found => found.components,
+        },
     };
     if points.checked_mul(components) != Some(size) {
         let name: Vec<_> = shape.iter().map(usize::to_string).collect();
@@ -227,7 +233,8 @@ fn score<T: Scalar>(a: &Sparse<T>, rows: &[usize], grid: Grid) -> Candidate {
         };
         misplaced += missing.min(entries.len());
         if missing < entries.len() {
-            own_rows().for_each(|index| is_interior[index] &= is_inside(index));
+            let has_it = |index| entries.binary_search_by_key(&index, |entry| entry.0).is_ok();
+            own_rows().for_each(|index| is_interior[index] &= has_it(index));
         }
         missing < entries.len()
     });

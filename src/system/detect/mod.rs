@@ -9,8 +9,8 @@ pub use wrapped::by_wrapped_diagonals;
 
 use super::convolution::Convolution;
 use super::host::HostOperator;
-use super::operator::Operator;
-use super::splitting::{Apart, NOISE};
+use super::operator::{Operator, Square};
+use super::splitting::{Apart, Diagonal, NOISE, Splitting};
 use crate::algebra::sparse::Sparse;
 use crate::error::{Error, Result};
 use crate::grid::{Axis, Grid, Wall};
@@ -19,6 +19,7 @@ use std::sync::{Arc, OnceLock};
 
 /// Above this Péclet number, dropping the convection spoils M more than dropping the walls does.
 const MILD_CONVECTION: f64 = 50.0;
+const SHORT_AXIS: usize = 4;
 
 /// What you know of the grid behind a matrix, for [`System::with_grid`](crate::System::with_grid).
 #[derive(Clone, Debug, Default)]
@@ -75,6 +76,25 @@ pub struct Structure<T> {
 
 impl<T: Scalar> Structure<T> {
     pub fn find(whole: &Arc<Sparse<T>>, hint: &GridHint) -> Result<Self> {
+        let found = Self::fit(whole, hint)?;
+        // A few components can have the pattern of a short last axis, and differ only in their values.
+        let mut shape = found.faithful.grid.shape();
+        let is_open = hint.shape.is_none() && hint.components.is_none() && found.faithful.grid.components == 1;
+        if let (true, Some(components @ ..=SHORT_AXIS), 1..) = (is_open, shape.pop(), shape.len()) {
+            let other = Self::fit(whole, &hint.clone().shape(&shape).components(components));
+            return Ok(other.ok().filter(|other| 2.0 * other.misfit() < found.misfit()).unwrap_or(found));
+        }
+        Ok(found)
+    }
+
+    /// The share of the rows that stay in N.
+    fn misfit(&self) -> f64 {
+        let m = Diagonal::new([Square::Convolution(self.faithful.clone())]);
+        let n = Splitting::new(self.a.clone(), m, self.apart.clone()).significant();
+        n.sparse.listed_rows() as f64 / n.size() as f64
+    }
+
+    fn fit(whole: &Arc<Sparse<T>>, hint: &GridHint) -> Result<Self> {
         let apart = Arc::new(Apart::find(whole));
         let sparse = if apart.rows.is_empty() {
             whole.clone()

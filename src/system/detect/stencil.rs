@@ -4,7 +4,7 @@ use super::layout::{Place, place_of, stays_inside};
 use super::{sampler, typical};
 use crate::algebra::sparse::Sparse;
 use crate::grid::Grid;
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, normalizer};
 use crate::system::splitting::NOISE;
 use crate::transform::Tap;
 use num_complex::Complex64;
@@ -43,10 +43,13 @@ pub fn sample_points(grid: &Grid, ranges: &[Range<usize>], wanted: usize) -> Vec
 /// sum is kept, because averaging it on its own can make M indefinite.
 pub fn fit<T: Scalar>(a: &Sparse<T>, grid: &Grid, mut places: Vec<Place>) -> (Vec<Tap>, bool) {
     let size = grid.components;
+    // With no stencil to speak of, a multiple of the identity is as good an M as any.
+    let identity = || {
+        let value = normalizer(a.norm()).recip().into();
+        ((0..size).map(|row| Tap { offset: [0; 3], row, column: row, value }).collect(), true)
+    };
     if places.is_empty() {
-        let identity =
-            (0..size).map(|row| Tap { offset: [0; 3], row, column: row, value: 1.0.into() });
-        return (identity.collect(), true);
+        return identity();
     }
     places.sort_unstable();
     let margin = |axis| reach(places.iter().map(|place| place.0), axis);
@@ -82,6 +85,9 @@ pub fn fit<T: Scalar>(a: &Sparse<T>, grid: &Grid, mut places: Vec<Place>) -> (Ve
     let typical_at =
         |index: usize| typical(&mut rows.iter().filter_map(|row| row.0[index]).collect::<Vec<T>>());
     let (weights, spreads): (Vec<T>, Vec<f64>) = (0..places.len()).map(typical_at).unzip();
+    if weights.iter().all(|&weight| weight == T::ZERO) {
+        return identity();
+    }
     let tap = |(index, &(offset, row, column)): (usize, &Place)| {
         let is_neighbour = |other: &usize| {
             *other != index && (places[*other].1, places[*other].2) == (row, column)

@@ -1,0 +1,171 @@
+//! Inside someone else's program: their device, their buffers, their threads and their executor.
+
+use crate::reference::{Matrix, assert_mentions, distance, failure, random};
+use crate::targets::{self, Target, gpu, gpu_with, precisions_of};
+use futures::FutureExt;
+use nearcirc::{Backend, Gpu, Method, Precision, Status, gallery};
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use wgpu::util::DeviceExt;
+use wgpu::{Buffer, BufferUsages};
+
+fn upload(gpu: &Gpu, precision: Precision, values: &[f64]) -> Buffer {
+    let singles: Vec<f32> = values.iter().map(|&value| value as f32).collect();
+    let contents = if precision == Precision::F32 {
+        bytemuck::cast_slice(&singles)
+    } else {
+        bytemuck::cast_slice(values)
+    };
+    let usage = BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
+    gpu.device().create_buffer_init(&wgpu::util::BufferInitDescriptor {
+        label: None,
+        contents,
+        usage,
+    })
+}
+
+fn download(gpu: &Gpu, precision: Precision, buffer: &Buffer) -> Vec<f64> {
+    let (sender, receiver) = std::sync::mpsc::channel();
+    wgpu::util::DownloadBuffer::read_buffer(
+        gpu.device(),
+        gpu.queue(),
+        &buffer.slice(..),
+        move |bytes| sender.send(bytes.unwrap().to_vec()).unwrap(),
+    );
+    gpu.device().poll(wgpu::PollType::wait_indefinitely()).unwrap();
+    let bytes = receiver.recv().unwrap();
+    match precision {
+        Precision::F32 => {
+            bytemuck::pod_collect_to_vec::<u8, f32>(&bytes).into_iter().map(f64::from).collect()
+        }
+        _ => bytemuck::pod_collect_to_vec(&bytes),
+    }
+}
+
+#[test]
+fn from_buffer_to_buffer_with_no_vector_crossing() {
+    let Some(gpu) = gpu() else { return };
+    let cases = [
+        (gallery::linear_elements(10_000, 1.0), Method::Smw, 1e25),
+        (gallery::obstacle(&[100, 100], 9.0), Method::Auto, 1.0),
+        (gallery::variable_diffusion(&[100, 100]), Method::Auto, 1e-20),
+        (gallery::pressure(&[100, 100]), Method::Auto, 1.0),
+    ];
+    for (target, (system, method, size)) in precisions_of(Some(gpu.clone()))
+        .iter()
+        .flat_map(|target| cases.iter().map(move |case| (target, case)))
+    {
+        let (system, precision) = (system.as_ref().unwrap(), target.1);
+        let exact: Vec<f64> =
+            random::<f64>(10_000, 1).into_iter().map(|value| value * size).collect();
+        let b = system.multiply(&exact).unwrap();
+        let mut solver = target.builder(system, *method).build_on_device(&gpu).unwrap();
+        let (b_buffer, x_buffer) =
+            (upload(&gpu, precision, &b), upload(&gpu, precision, &vec![*size; 10_000]));
+        let report = solver.solve(&b_buffer, &x_buffer).unwrap();
+
+        let residual =
+            distance(&system.multiply(&download(&gpu, precision, &x_buffer)).unwrap(), &b);
+        assert!(
+            residual < if precision == Precision::F32 { 1.1e-5 } else { 1.01e-10 },
+            "{residual:e}: {report:?}"
+        );
+        let traffic = report.gpu.unwrap();
+        assert!(traffic.bytes_uploaded + traffic.bytes_downloaded < 4000, "{traffic:?}");
+        assert_eq!(report.check_precision, precision);
+        assert_eq!(solver.solve(&b_buffer, &x_buffer).unwrap().iterations, 0);
+
+        solver.solve(&upload(&gpu, precision, &vec![0.0; 10_000]), &x_buffer).unwrap();
+        assert!(download(&gpu, precision, &x_buffer).iter().all(|&value| value == 0.0));
+    }
+}
+
+#[test]
+fn bad_buffers_are_refused_and_the_callers_handlers_stay_quiet() {
+    let Some(gpu) = gpu_with(wgpu::Limits::default()) else { return };
+    let calls = Arc::new(AtomicUsize::new(0));
+    let counter = calls.clone();
+    gpu.device().on_uncaptured_error(Arc::new(move |_| _ = counter.fetch_add(1, Ordering::SeqCst)));
+    let target = Target(Backend::Cpu, Precision::F32);
+    let mut solver = target
+        .builder(&gallery::pressure(&[4, 5]).unwrap(), Method::Auto)
+        .build_on_device(&gpu)
+        .unwrap();
+    let buffer = |values: &[f64]| upload(&gpu, Precision::F32, values);
+    let x = buffer(&[0.0; 20]);
+
+    assert_mentions(solver.solve(&buffer(&[1.0; 19]), &x).unwrap_err(), &["76 bytes", "80"]);
+    assert_mentions(solver.solve(&buffer(&[f64::NAN; 20]), &x).unwrap_err(), &["NaN"]);
+    failure(solver.solve(&buffer(&[1.0; 20]), &x), Status::Singular);
+    let destroyed = buffer(&[0.0; 20]);
+    destroyed.destroy();
+    assert_mentions(solver.solve(&destroyed, &x).unwrap_err(), &["destroyed"]);
+    assert_eq!(calls.load(Ordering::SeqCst), 0);
+
+    // The handler is still the caller's.
+    gpu.queue().write_buffer(&x, 1000, &[0; 4]);
+    assert_eq!(calls.load(Ordering::SeqCst), 1);
+}
+
+#[test]
+fn solvers_on_several_threads_share_a_device() {
+    let system = gallery::cubic_splines(1000).unwrap();
+    let (a, target) = (Matrix::of(&system), targets::all().pop().unwrap());
+    std::thread::scope(|scope| {
+        for (seed, method) in
+            [Method::Smw, Method::Cg, Method::Gmres, Method::Woodbury].into_iter().enumerate()
+        {
+            let (mut solver, a) = (target.builder(&system, method).build().unwrap(), &a);
+            scope.spawn(move || {
+                (0..3)
+                    .map(|round| random(1000, 10 * seed as u64 + round))
+                    .for_each(|b| drop(a.check(&b, solver.solve(&b))))
+            });
+        }
+    });
+}
+
+#[test]
+fn an_async_solve_yields_and_survives_being_dropped() {
+    let system = gallery::cubic_splines(30_000).unwrap();
+    let b = random(30_000, 1);
+    for target in precisions_of(gpu()) {
+        let mut solver = target.builder(&system, Method::Smw).build().unwrap();
+        // `boxed` takes only futures that are `Send`.
+        assert!(
+            solver.solve_async(&b).boxed().now_or_never().is_none(),
+            "the first poll waited for the device"
+        );
+        Matrix::of(&system).check(&b, pollster::block_on(solver.solve_async(&b)));
+    }
+}
+
+#[test]
+fn a_callback_sees_progress_and_cancels() {
+    let system = gallery::cubic_splines(1000).unwrap();
+    let b = system.multiply(&random(1000, 1)).unwrap();
+    for target in targets::all() {
+        let mut seen = 0;
+        let watch = move |progress: nearcirc::Progress| {
+            seen += 1;
+            assert_eq!(progress.iterations, seen);
+            if seen >= 5 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        };
+        let mut x = vec![0.0; 1000];
+        let (report, _) = failure(
+            target
+                .builder(&system, Method::Smw)
+                .on_progress(watch)
+                .build()
+                .unwrap()
+                .solve_into(&b, &mut x),
+            Status::Cancelled,
+        );
+        assert!(
+            (5..=16).contains(&report.iterations)
+                && distance(&system.multiply(&x).unwrap(), &b) < 0.05,
+            "{report:?}"
+        );
+    }
+}

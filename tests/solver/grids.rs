@@ -1,0 +1,337 @@
+//! Grids, assembled here from Kronecker products and found by the solver from the matrix alone.
+
+use crate::reference::{Matrix, assert_mentions, distance, failure, random, seeded};
+use crate::targets::{self, CPU, Target};
+use nearcirc::{
+    Axis, Circulant, Complex64, Grid, GridHint, Method, Report, Solver, Status, Stencil, System,
+    Wall, gallery, solve,
+};
+use proptest::prelude::*;
+
+const MIRRORS: [Wall; 5] =
+    [Wall::Dirichlet, Wall::DirichletHalf, Wall::Neumann, Wall::NeumannNode, Wall::NeumannElement];
+
+/// The stencil (side, centre, side) along one axis, with its end rows written out by hand.
+fn line(axis: Axis, side: f64, centre: f64) -> Matrix<f64> {
+    let n = axis.points();
+    let mut matrix = Matrix::toeplitz(n, &[side, centre, side]);
+    for (wall, (end, next, opposite)) in
+        axis.walls().into_iter().zip([(0, 1, n - 1), (n - 1, n - 2, 0)])
+    {
+        matrix.entries.push(match wall {
+            Wall::Periodic => (end, opposite, side),
+            Wall::DirichletHalf => (end, end, -side),
+            Wall::Neumann => (end, end, side),
+            Wall::NeumannNode => (end, next, side),
+            Wall::NeumannElement => (end, end, -centre / 2.0),
+            _ => (end, end, 0.0),
+        });
+    }
+    matrix
+}
+
+fn kronecker(factors: impl Iterator<Item = Matrix<f64>>) -> Matrix<f64> {
+    factors.fold(Matrix::new(1, [(0, 0, 1.0)]), |outer, inner| {
+        let block = |&(i, j, a): &(usize, usize, f64)| {
+            inner
+                .entries
+                .iter()
+                .map(move |&(k, l, b)| (i * inner.n + k, j * inner.n + l, a * b))
+                .collect::<Vec<_>>()
+        };
+        Matrix::new(outer.n * inner.n, outer.entries.iter().flat_map(block))
+    })
+}
+
+/// Σ (1 + axis / 2) · stiffness along an axis ⊗ `mass` along the others, plus `shift` · mass.
+fn helmholtz(axes: &[Axis], [side, centre]: [f64; 2], shift: f64) -> Matrix<f64> {
+    let mass = |axis: &Axis| line(*axis, side, centre);
+    (0..axes.len()).fold(kronecker(axes.iter().map(mass)).scaled(shift), |sum, along| {
+        let factors = axes
+            .iter()
+            .enumerate()
+            .map(|(index, axis)| if index == along { line(*axis, -1.0, 2.0) } else { mass(axis) });
+        sum.plus(1.0 + along as f64 / 2.0, &kronecker(factors))
+    })
+}
+
+const DIFFERENCES: [f64; 2] = [0.0, 1.0];
+const ELEMENTS: [f64; 2] = [1.0 / 6.0, 4.0 / 6.0];
+
+#[track_caller]
+fn check_direct(target: &Target, a: &Matrix<f64>) -> Report {
+    let b = random(a.n, 1);
+    let report =
+        a.check_densely(&b, target.builder(&a.system(), Method::Auto).build().unwrap().solve(&b));
+    assert!(report.method == Method::Woodbury && report.iterations <= 3, "{report:?}");
+    report
+}
+
+fn check_found(axes: &[Axis], mass: [f64; 2], shift: f64) {
+    let a = helmholtz(axes, mass, shift);
+    let found = Solver::builder(&a.system()).inspect().unwrap();
+    assert_eq!(
+        (found.grid, found.perturbation_rows),
+        (Some(Grid::new(axes.to_vec()).unwrap()), Some(0))
+    );
+    check_direct(&CPU, &a);
+}
+
+#[test]
+fn every_pair_of_walls_is_found_and_leaves_nothing_in_n() {
+    for (low, high) in MIRRORS.into_iter().flat_map(|low| MIRRORS.map(|high| (low, high))) {
+        check_found(
+            &[Axis::between(7, low, high), Axis::new(10, Wall::Periodic)],
+            DIFFERENCES,
+            0.3,
+        );
+        check_found(&[Axis::new(5, Wall::Dirichlet), Axis::between(11, low, high)], ELEMENTS, -0.7);
+    }
+}
+
+fn axes(longest: usize) -> impl Strategy<Value = Axis> {
+    let mirror = || proptest::sample::select(&MIRRORS[..]);
+    prop_oneof![
+        1 => (4..longest).prop_map(|points| Axis::new(points, Wall::Periodic)),
+        3 => (4..longest, mirror(), mirror()).prop_map(|(points, low, high)| Axis::between(points, low, high)),
+    ]
+}
+
+proptest! {
+    #![proptest_config(seeded(80))]
+
+    #[test]
+    fn any_mix_of_walls(axes in prop_oneof![prop::collection::vec(axes(20), 2), prop::collection::vec(axes(8), 3)], uses_elements: bool, shift in -1.0..1.0) {
+        check_found(&axes, if uses_elements { ELEMENTS } else { DIFFERENCES }, shift);
+    }
+}
+
+#[test]
+fn each_kind_of_axis_on_the_gpu() {
+    let grids: [&[Axis]; 2] = [
+        &[
+            Axis::between(17, Wall::NeumannElement, Wall::DirichletHalf),
+            Axis::new(6, Wall::Periodic),
+        ],
+        &[
+            Axis::new(4, Wall::Dirichlet),
+            Axis::new(5, Wall::Neumann),
+            Axis::new(6, Wall::NeumannNode),
+        ],
+    ];
+    for (target, axes) in targets::all().iter().flat_map(|target| grids.map(|axes| (target, axes)))
+    {
+        check_direct(target, &helmholtz(axes, DIFFERENCES, 0.0).scaled(-1.0));
+    }
+}
+
+#[test]
+fn a_stencil_on_a_grid_is_the_same_matrix() {
+    for (low, high) in MIRRORS.into_iter().zip(MIRRORS.into_iter().rev()) {
+        let axes = [Axis::between(5, low, high), Axis::new(7, Wall::Periodic)];
+        let stencil = Stencil::laplacian(2)
+            .weight(&[0, -1], -0.5)
+            .weight(&[0, 0], 1.25)
+            .weight(&[0, 1], -0.5);
+        let system =
+            System::from_circulant(Circulant::on_grid(Grid::new(axes).unwrap(), &stencil).unwrap());
+        let b = random(35, 1);
+        helmholtz(&axes, DIFFERENCES, 0.25).check_densely(&b, solve(&system, &b));
+    }
+    let lopsided = Stencil::laplacian(1).weight(&[1], 0.5);
+    assert_mentions(
+        Circulant::on_grid(Grid::new([Axis::new(9, Wall::Neumann)]).unwrap(), &lopsided)
+            .unwrap_err(),
+        &["axis 0", "periodic"],
+    );
+}
+
+#[test]
+fn a_dense_complex_kernel_on_a_periodic_grid() {
+    let mut kernel = random::<Complex64>(6 * 11, 1);
+    kernel[0] += 30.0;
+    let lag = |i: usize, j: usize| (i / 11 + 6 - j / 11) % 6 * 11 + (i % 11 + 11 - j % 11) % 11;
+    let a =
+        Matrix::new(66, (0..66 * 66).map(|at| (at / 66, at % 66, kernel[lag(at / 66, at % 66)])));
+    let grid = Grid::new([6, 11].map(|points| Axis::new(points, Wall::Periodic))).unwrap();
+    let (system, b) =
+        (System::from_circulant(Circulant::from_kernel(grid, &kernel).unwrap()), random(66, 2));
+    for target in targets::all() {
+        a.check_densely(&b, target.builder(&system, Method::Gmres).build().unwrap().solve(&b));
+    }
+}
+
+#[test]
+fn interleaved_species() {
+    let axes = [Axis::new(7, Wall::Neumann), Axis::between(9, Wall::Dirichlet, Wall::Neumann)];
+    for species in [2, 3, 4] {
+        let rates = Matrix::new(species, (0..species).map(|i| (i, i, 1.0 + i as f64)));
+        let reactions = Matrix::new(
+            species,
+            random::<f64>(species * species, 1)
+                .into_iter()
+                .enumerate()
+                .map(|(at, rate)| (at / species, at % species, rate)),
+        );
+        let a = kronecker([helmholtz(&axes, DIFFERENCES, 1.0), rates].into_iter())
+            .plus(0.3, &kronecker([Matrix::toeplitz(63, &[1.0]), reactions].into_iter()));
+        let found = Solver::builder(&a.system()).inspect().unwrap();
+        assert_eq!(
+            (found.grid, found.perturbation_rows),
+            (Some(Grid::new(axes).unwrap().with_components(species).unwrap()), Some(0))
+        );
+        targets::all()
+            .iter()
+            .take(if species == 2 { 3 } else { 1 })
+            .for_each(|target| drop(check_direct(target, &a)));
+    }
+}
+
+/// Turns a disc of a 24×30 grid into rows with only a diagonal entry.
+fn with_obstacle(mut a: Matrix<f64>, diagonal: f64, clears_columns: bool) -> Matrix<f64> {
+    a.entries.retain(|&(row, column, _)| !(is_solid(row) || clears_columns && is_solid(column)));
+    a.entries.extend((0..a.n).filter(|&row| is_solid(row)).map(|row| (row, row, diagonal)));
+    a
+}
+
+fn is_solid(row: usize) -> bool {
+    (row / 30).abs_diff(11).pow(2) + (row % 30).abs_diff(14).pow(2) < 49
+}
+
+#[test]
+fn an_obstacle_costs_its_perimeter() {
+    let open = helmholtz(
+        &[Axis::new(24, Wall::Dirichlet), Axis::new(30, Wall::Neumann)],
+        DIFFERENCES,
+        0.0,
+    );
+    for (diagonal, clears_columns) in [(1.0, true), (-7.0, false), (1e30, false), (1e-12, true)] {
+        let a = with_obstacle(open.clone(), diagonal, clears_columns);
+        let found = Solver::builder(&a.system()).inspect().unwrap();
+        assert_eq!((found.rows_apart, found.perturbation_rank), (145, Some(36)));
+        // With a huge diagonal, b's other rows hardly count towards its norm.
+        let exact = random(a.n, 1);
+        for target in targets::all() {
+            let b = a.times(&exact);
+            let solution =
+                a.check(&b, target.builder(&a.system(), Method::Auto).build().unwrap().solve(&b));
+            assert!(
+                distance(&solution.x, &exact) < 1e-8 && solution.report.iterations <= 3,
+                "{:?}",
+                solution.report
+            );
+        }
+    }
+}
+
+fn mean_free(mut b: Vec<f64>, counts: impl Fn(usize) -> bool) -> Vec<f64> {
+    let rows: Vec<usize> = (0..b.len()).filter(|&row| counts(row)).collect();
+    let mean = rows.iter().map(|&row| b[row]).sum::<f64>() / rows.len() as f64;
+    rows.iter().for_each(|&row| b[row] -= mean);
+    b
+}
+
+#[test]
+fn pressure_equations_get_the_minimum_norm_solution() {
+    for wall in [Wall::Periodic, Wall::Neumann, Wall::NeumannNode, Wall::NeumannElement] {
+        let a = helmholtz(&[Axis::new(24, wall), Axis::new(30, wall)], DIFFERENCES, 0.0);
+        let exact = mean_free(random(a.n, 1), |_| true);
+        let b = a.times(&exact);
+        for target in targets::all().iter().take(if wall == Wall::Neumann { 3 } else { 1 }) {
+            let (mut solver, mut x) =
+                (target.builder(&a.system(), Method::Auto).build().unwrap(), vec![5.0; a.n]);
+            solver.solve_into(&b, &mut x).unwrap();
+            assert!(distance(&x, &exact) < 1e-8, "{wall} on {target:?}");
+            let shifted: Vec<f64> = b.iter().map(|b| b + 1e-6).collect();
+            assert_mentions(
+                failure(solver.solve(&shifted), Status::Singular).1,
+                &["e-7 of b's norm", "mean"],
+            );
+        }
+    }
+}
+
+#[test]
+fn pressure_around_an_obstacle_with_no_flux() {
+    let mut a = with_obstacle(
+        helmholtz(&[Axis::new(24, Wall::Neumann), Axis::new(30, Wall::Neumann)], DIFFERENCES, 0.0),
+        1.0,
+        true,
+    );
+    let leaks = a.times(&vec![1.0; a.n]);
+    a.entries.extend((0..a.n).filter(|&row| !is_solid(row)).map(|row| (row, row, -leaks[row])));
+    let exact = mean_free(random(a.n, 1), |row| !is_solid(row));
+    let b = a.times(&exact);
+    let solution = a.check(&b, solve(&a.system(), &b));
+    assert!(distance(&solution.x, &exact) < 1e-9 && solution.report.iterations == 1);
+    failure(solve(&a.system(), &vec![1.0; a.n]), Status::Singular);
+}
+
+#[test]
+fn boundary_values_kept_as_rows_of_the_identity() {
+    let (side, mut a) = (300, Matrix::of(&gallery::poisson(&[300, 300]).unwrap()));
+    let is_rim = |row: usize| [row / side, row % side].iter().any(|at| [0, side - 1].contains(at));
+    a.entries.retain(|entry| !is_rim(entry.0));
+    a.entries.extend((0..a.n).filter(|&row| is_rim(row)).map(|row| (row, row, 1.0)));
+    let b = random(a.n, 1);
+    let report = a.check(&b, solve(&a.system(), &b)).report;
+    assert!(report.iterations <= 20, "{report:?}");
+}
+
+#[test]
+fn the_gallery_by_the_expected_methods() {
+    let cases = [
+        (gallery::variable_diffusion(&[20, 30]), Method::Cg, 45),
+        (gallery::variable_diffusion(&[300, 400]), Method::Cg, 45),
+        (gallery::variable_diffusion(&[30, 31, 32]), Method::Cg, 45),
+        (gallery::tensor_splines(&[150, 170]), Method::Cg, 30),
+        (gallery::convection_diffusion(&[150, 170], 0.5), Method::Woodbury, 2),
+        (gallery::convection_diffusion(&[60, 70, 20], 0.1), Method::Gmres, 30),
+        (gallery::convection_diffusion(&[60, 70, 50], 1.5), Method::Gmres, 150),
+        (gallery::helmholtz(&[211, 223], 0.3), Method::Woodbury, 2),
+        (gallery::reaction_diffusion(&[150, 170]), Method::Woodbury, 1),
+        (gallery::obstacle(&[30, 31, 32], 6.0), Method::Woodbury, 1),
+    ];
+    for (system, method, most) in cases {
+        let system = system.unwrap();
+        let b = random(system.size(), 1);
+        let report = Matrix::of(&system).check(&b, solve(&system, &b)).report;
+        assert!(
+            report.method == method && report.iterations <= most,
+            "{} in {}: {}",
+            report.method,
+            report.iterations,
+            report.reason
+        );
+    }
+}
+
+#[test]
+fn hints_override_and_never_cost_correctness() {
+    let (a, b) = (
+        helmholtz(
+            &[Axis::new(12, Wall::Dirichlet), Axis::new(20, Wall::Neumann)],
+            DIFFERENCES,
+            0.1,
+        ),
+        random(240, 1),
+    );
+    let wrong = [
+        GridHint::new().shape(&[20, 12]),
+        GridHint::new().walls(&[[Wall::Periodic; 2]]),
+        GridHint::new().shape(&[6, 10]).components(4),
+    ];
+    for hint in wrong {
+        a.check_densely(&b, solve(&a.system().with_grid(&hint).unwrap(), &b));
+    }
+    assert_mentions(
+        a.system().with_grid(&GridHint::new().shape(&[12, 10])).unwrap_err(),
+        &["120", "240"],
+    );
+
+    // The paper's method keeps the paper's M unless it is told of the grid.
+    let radius =
+        |system: System<f64>| Solver::builder(&system).inspect().unwrap().spectral_radius.unwrap();
+    assert!(radius(a.system()) > 0.5);
+    assert!(radius(a.system().with_grid(&GridHint::new().shape(&[12, 20])).unwrap()) < 1e-12);
+}
