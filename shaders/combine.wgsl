@@ -37,21 +37,23 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
     let weight = coefficient(parameters.weight, parameters.slots.zw);
     let first = group.x * GROUP * parameters.rounds;
     let end = min(first + GROUP * parameters.rounds, parameters.len);
+    let y_start = parameters.y_start;
+    let x_start = parameters.x_start;
     var measured = Complex();
     for (var i = first + local; i < end; i += GROUP) {
         var old = Scalar();
         var added = Scalar();
         if KEEPS || MEASURES_GAP {
-            old = y[parameters.y_start + i];
+            old = y[y_start + i];
         }
         if ADDS {
-            added = x[parameters.x_start + i];
+            added = x[x_start + i];
         }
         var result = times(weight, added);
         if KEEPS {
             result += times(keep, old);
         }
-        y[parameters.y_start + i] = result;
+        y[y_start + i] = result;
         measured += square(select(result, added - old, MEASURES_GAP));
     }
     if MEASURES_RESULT || MEASURES_GAP {

@@ -77,3 +77,8 @@ pub use solver::probe;
 
 pub use num_complex::Complex64;
 pub use {sprs, wgpu};
+
+/// Runs the README's example as a test.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

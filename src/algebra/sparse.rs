@@ -37,6 +37,7 @@ pub struct Sparse<T> {
     offsets: Vec<i32>,
     values: Vec<T>,
     nonzeros: usize,
+    listed_rows: usize,
 }
 
 impl<T: Scalar> Sparse<T> {
@@ -48,6 +49,7 @@ impl<T: Scalar> Sparse<T> {
             offsets: Vec::new(),
             values: Vec::new(),
             nonzeros: 0,
+            listed_rows: 0,
         }
     }
 
@@ -95,7 +97,7 @@ impl<T: Scalar> Sparse<T> {
         let runs = rows
             .chunk_by(|a, b| a + 1 == *b)
             .map(|run| Run { rows: run[0] as u32..(run[0] + run.len()) as u32, entries: 0..0 });
-        Self { runs: runs.collect(), ..Self::zero(size, size) }
+        Self { runs: runs.collect(), listed_rows: rows.len(), ..Self::zero(size, size) }
     }
 
     /// Appends equal `rows` below all earlier ones. The entries come in order; zeros are dropped.
@@ -110,6 +112,7 @@ impl<T: Scalar> Sparse<T> {
         }
         let entries = start..self.values.len();
         self.nonzeros += entries.len() * rows.len();
+        self.listed_rows += if entries.is_empty() { 0 } else { rows.len() };
         let rows = rows.start as u32..rows.end as u32;
         let repeats = |last: &Run| {
             let earlier =
@@ -165,7 +168,7 @@ impl<T: Scalar> Sparse<T> {
     }
 
     pub fn listed_rows(&self) -> usize {
-        self.runs.iter().map(|run| run.rows.len()).sum()
+        self.listed_rows
     }
 
     pub fn row_sum(&self, run: &Run) -> f64 {
@@ -185,6 +188,7 @@ impl<T: Scalar> Sparse<T> {
             offsets: self.offsets.clone(),
             values: self.values.iter().map(|&value| rule(value)).collect(),
             nonzeros: self.nonzeros,
+            listed_rows: self.listed_rows,
         }
     }
 

@@ -54,6 +54,13 @@ pub fn clear<T: Scalar>(y: &mut [T]) {
     map_chunks(y, |_, y| y.fill(T::ZERO));
 }
 
+/// Zeros whose memory is really there, so that set-up pays for the page faults and no solve does.
+pub fn paged_in<T: Scalar>(len: usize) -> Vec<T> {
+    let mut zeros = bytemuck::zeroed_vec(len);
+    clear(std::hint::black_box(&mut zeros[..]));
+    zeros
+}
+
 /// The sum of `term(x[i], y[i])`, on this thread.
 #[inline]
 pub fn sum_pairs<T: Scalar, S: Scalar>(x: &[T], y: &[T], term: impl Fn(T, T) -> S) -> S {

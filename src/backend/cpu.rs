@@ -3,7 +3,7 @@
 use super::Watcher;
 use super::judge::{Judge, Verdict};
 use super::program::{Coefficient, Measure, Op, Program, Routine, Span, Vector};
-use crate::algebra::vector::{clear, dot, map_chunks, norms, sum_pairs};
+use crate::algebra::vector::{clear, dot, map_chunks, norms, paged_in, sum_pairs};
 use crate::scalar::Scalar;
 use crate::transform::{HostPlan, PlanKey};
 use num_complex::Complex64;
@@ -30,8 +30,14 @@ impl<T: Scalar> CpuEngine<T> {
         }
         let mut scalars = vec![Complex64::ZERO; program.slots];
         scalars[0] = Complex64::ONE;
-        // Zeroed pages cost nothing until they are used, which most of a Krylov basis never is.
-        let vectors = program.vectors.iter().map(|&len| bytemuck::zeroed_vec(len)).collect();
+        let allocate = |(index, &len): (usize, &usize)| {
+            if program.spare_vectors.contains(&index) {
+                bytemuck::zeroed_vec(len)
+            } else {
+                paged_in(len)
+            }
+        };
+        let vectors = program.vectors.iter().enumerate().map(allocate).collect();
         Self { routines: program.routines, vectors, plans, scalars, measured: Complex64::ZERO }
     }
 

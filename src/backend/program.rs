@@ -5,6 +5,7 @@ use crate::algebra::sparse::Sparse;
 use crate::system::Invertible;
 use crate::transform::Filter;
 use num_complex::Complex64;
+use std::collections::HashSet;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -188,19 +189,32 @@ pub struct Program<T> {
     /// The right-hand sides that are solved together.
     pub columns: usize,
     pub(super) vectors: Vec<usize>,
+    pub(super) spare_vectors: HashSet<usize>,
     pub(super) slots: usize,
     pub(super) routines: Vec<Vec<Op<T>>>,
 }
 
 impl<T> Program<T> {
     pub fn new(columns: usize) -> Self {
-        Self { columns, vectors: Vec::new(), slots: 1, routines: Vec::new() }
+        Self {
+            columns,
+            vectors: Vec::new(),
+            spare_vectors: HashSet::new(),
+            slots: 1,
+            routines: Vec::new(),
+        }
     }
 
     /// A vector of `len` elements for each column, zero at first.
     pub fn vector(&mut self, len: usize) -> Vector {
         self.vectors.push(len * self.columns);
         Vector { index: self.vectors.len() - 1, len: len * self.columns }
+    }
+
+    /// A vector that may never be used, and on the CPU takes no memory until it is.
+    pub fn spare_vector(&mut self, len: usize) -> Vector {
+        self.spare_vectors.insert(self.vectors.len());
+        self.vector(len)
     }
 
     /// The first of `count` new slots.

@@ -43,7 +43,7 @@ pub fn plan<T: Scalar>(
     restart: usize,
 ) -> Recipe {
     let [w, v, z] = [(); 3].map(|()| program.vector(splitting.size()));
-    let basis: Vec<_> = (0..restart).map(|_| program.vector(splitting.size())).collect();
+    let basis: Vec<_> = (0..restart).map(|_| program.spare_vector(splitting.size())).collect();
     let (column, inverse_norm) = (program.slots(restart + 1), program.slots(1));
     let entry = |sign, j: usize| Coefficient::ratio(sign, column.after(1 + j), Slot::ONE);
 

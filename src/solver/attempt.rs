@@ -4,7 +4,7 @@ use super::journal::Journal;
 use super::options::Options;
 use super::refinement::{Check, Refinement, Round, Rules};
 use super::strategy::Strategy;
-use crate::algebra::vector::{Norms, clear, copy, norms, project_out, update};
+use crate::algebra::vector::{Norms, clear, copy, norms, paged_in, project_out, update};
 use crate::backend::{Engine, Placement, Program};
 use crate::error::Result;
 use crate::method::{Recipe, Unknowns};
@@ -109,7 +109,7 @@ pub struct Checker<T> {
 
 impl<T: Scalar> Checker<T> {
     pub fn new(a: HostOperator<T>) -> Self {
-        Self { a, residuals: Vec::new(), best: Vec::new() }
+        Self { residuals: paged_in(a.operator.size()), best: Vec::new(), a }
     }
 }
 
@@ -200,7 +200,8 @@ impl<T: Scalar> Attempt<T> {
             .expect("the width was prepared")
             .1;
         let Checker { a, residuals, best } = checker;
-        residuals.resize(b.len(), T::ZERO);
+        residuals.resize(b.len().max(residuals.len()), T::ZERO);
+        let residuals = &mut residuals[..b.len()];
         let rows = |index: usize| index * size..(index + 1) * size;
 
         // From x = 0 with nothing to set aside, b is the first residual and the correction is x.
@@ -297,14 +298,15 @@ fn start<T: Scalar>(
         norms(b).two
     } else {
         let mut only_apart = vec![T::ZERO; x.len()];
-        apart.solve(b, &mut only_apart);
-        check(strategy, a, b, &only_apart, r).open_residual
+        apart.correct(b, &mut only_apart);
+        check(strategy, a, b, &mut only_apart, r).open_residual
     };
     if open_b == 0.0 {
         clear(x);
     }
     project_out(&strategy.null_space.right, x);
-    apart.solve(b, x);
+    apart.clear(x);
+    apart.correct(b, x);
     (open_b, check(strategy, a, b, x, r))
 }
 
@@ -313,12 +315,16 @@ fn check<T: Scalar>(
     strategy: &Strategy<T>,
     a: &mut HostOperator<T>,
     b: &[T],
-    x: &[T],
+    x: &mut [T],
     r: &mut [T],
 ) -> Check {
-    copy(r, b);
-    a.add_product(-1.0, x, r);
-    let (residual, apart) = (norms(r), &strategy.splitting.apart);
+    let apart = &strategy.splitting.apart;
+    a.residual(b, x, r);
+    if apart.has_penalties {
+        apart.correct(r, x);
+        a.residual(b, x, r);
+    }
+    let residual = norms(r);
     apart.clear(r);
     let open_residual = if apart.rows.is_empty() { residual.two } else { norms(r).two };
     Check {

@@ -151,7 +151,8 @@ impl<T: Scalar> SolverBuilder<T> {
         self
     }
 
-    /// The vectors in the basis of [`Method::Gmres`]. The default is up to 50, as memory allows.
+    /// The vectors in the basis of [`Method::Gmres`]. The default is up to 50 within 1 GiB, and
+    /// a length beyond 8 GiB is cut to fit.
     pub fn restart(mut self, restart: usize) -> Self {
         self.options.restart = Some(restart);
         self

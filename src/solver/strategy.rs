@@ -15,6 +15,7 @@ use num_complex::Complex64;
 use std::sync::Arc;
 
 /// The bytes that a Krylov basis may take, unless that leaves fewer than `MIN_RESTART` vectors.
+/// A length that the user names may take eight times as much.
 const BASIS_BYTES: usize = 1 << 30;
 const MIN_RESTART: usize = 10;
 const MAX_RESTART: usize = 50;
@@ -48,7 +49,7 @@ impl<T: Scalar> Strategy<T> {
         if strategy.is_stationary() {
             strategy.obstacle = strategy.prepare_iteration().err();
         } else if method == Method::DenseLu {
-            let mut matrix = HostOperator::new(&splitting.a).to_dense();
+            let mut matrix = HostOperator::new(&splitting.a).assemble_dense();
             matrix.iter_mut().for_each(|entry| *entry = *entry * splitting.m.scale());
             let lu = Lu::new(matrix, splitting.size());
             strategy.singularity =
@@ -168,13 +169,13 @@ impl<T: Scalar> Strategy<T> {
         match self.method {
             Method::Cg => cg::plan(program, splitting, inverse, unknowns),
             Method::Gmres => {
-                let fitting = (BASIS_BYTES / (unknowns.x.len * size_of::<T>()))
-                    .clamp(MIN_RESTART, MAX_RESTART);
-                let restart = options
-                    .restart
-                    .unwrap_or(fitting)
+                let fitting = BASIS_BYTES / (unknowns.x.len * size_of::<T>());
+                let wanted = options.restart.unwrap_or(fitting.clamp(MIN_RESTART, MAX_RESTART));
+                let most = (8 * fitting)
+                    .max(MIN_RESTART)
                     .min(unknowns.x.len)
                     .min(options.max_iterations.max(1));
+                let restart = wanted.min(most);
                 gmres::plan(program, splitting, inverse, unknowns, restart)
             }
             Method::Woodbury if refines_itself => {

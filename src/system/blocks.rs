@@ -1,7 +1,8 @@
 //! A system put together from blocks.
 
+use super::apart::Apart;
 use super::operator::{Operator, Square};
-use super::splitting::{Apart, Diagonal, Splitting};
+use super::splitting::{Diagonal, Splitting};
 use super::{Circulant, System};
 use crate::algebra::sparse::Sparse;
 use crate::error::{Error, Result};

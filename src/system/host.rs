@@ -37,6 +37,22 @@ impl<T: Scalar> HostOperator<T> {
     /// `out += scale · operator · x`.
     pub fn add_product(&mut self, scale: f64, x: &[T], out: &mut [T]) {
         self.operator.sparse.add_product(scale, x, out);
+        self.add_terms(scale, x, out);
+    }
+
+    /// `r = b − operator · x`.
+    pub fn residual(&mut self, b: &[T], x: &[T], r: &mut [T]) {
+        if self.operator.sparse.listed_rows() < b.len() {
+            copy(r, b);
+        }
+        self.operator.sparse.product(1.0, x, r, |row, sums, r| {
+            r.iter_mut().zip(sums.iter().zip(&b[row..])).for_each(|(r, (&sum, &b))| *r = b - sum);
+            0.0
+        });
+        self.add_terms(-1.0, x, r);
+    }
+
+    fn add_terms(&mut self, scale: f64, x: &[T], out: &mut [T]) {
         for ((sign, term), plan) in self.operator.terms.iter().zip(&mut self.plans) {
             match term {
                 Term::LowRank(LowRank { p, q }) => {
@@ -87,7 +103,7 @@ impl<T: Scalar> HostOperator<T> {
     }
 
     /// The matrix, stored by columns.
-    pub fn to_dense(&mut self) -> Vec<T> {
+    pub fn assemble_dense(&mut self) -> Vec<T> {
         let size = self.operator.size();
         let mut dense = vec![T::ZERO; size * size];
         if let Some(sparse) = self.operator.as_sparse() {

@@ -1,5 +1,6 @@
 //! The matrix A, and the ways to split it into M − N.
 
+mod apart;
 mod blocks;
 mod circulant;
 mod convolution;
@@ -12,6 +13,7 @@ mod operator;
 mod spectrum;
 mod splitting;
 
+pub(crate) use apart::Apart;
 pub use blocks::Blocks;
 pub use circulant::{Circulant, Invertible, Stencil};
 pub use detect::GridHint;
@@ -20,7 +22,7 @@ pub(crate) use host::HostOperator;
 pub(crate) use null_space::NullSpace;
 pub(crate) use operator::{LowRank, Operator, Square, Term};
 pub(crate) use spectrum::Spectrum;
-pub(crate) use splitting::{Apart, Diagonal, Group, Splitting};
+pub(crate) use splitting::{Diagonal, Group, Splitting};
 
 use crate::algebra::sparse::Sparse;
 use crate::algebra::vector::finite_norms;

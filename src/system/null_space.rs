@@ -22,11 +22,9 @@ pub struct NullSpace<T> {
 
 impl<T: Scalar> NullSpace<T> {
     pub fn find(splitting: &Splitting<T>, wants_replaced: bool) -> Self {
-        let mut found = Self::default();
-        found.evidence = splitting
-            .apart
-            .empty_row()
-            .map(|row| format!("row {row} of A (counted from 0) is empty"));
+        let empty_row = |row| format!("row {row} of A, counted from 0, is empty");
+        let mut found =
+            Self { evidence: splitting.apart.empty_row().map(empty_row), ..Self::default() };
         let Some(m) = splitting.m.single().filter(|m| m.inverse().is_singular) else {
             return found;
         };

@@ -1,5 +1,6 @@
 //! A = M − N.
 
+use super::apart::Apart;
 use super::convolution::Convolution;
 use super::operator::{Operator, Square};
 use crate::algebra::sparse::Sparse;
@@ -137,73 +138,6 @@ impl<T: Scalar> fmt::Display for Diagonal<T> {
             Square::Convolution(m) => m.fmt(f),
             Square::Custom(_) => f.write_str("a matrix with its own solve"),
         }
-    }
-}
-
-/// The rows of A that hold nothing off the diagonal, such as an obstacle's cells. Each is solved on
-/// its own, and the methods see the system without them.
-pub struct Apart<T> {
-    pub rows: Vec<usize>,
-    pub diagonal: Vec<T>,
-}
-
-impl<T: Scalar> Apart<T> {
-    pub fn none() -> Self {
-        Self { rows: Vec::new(), diagonal: Vec::new() }
-    }
-
-    pub fn find(a: &Sparse<T>) -> Self {
-        let (mut apart, mut next) = (Self::none(), 0);
-        let mut add = |rows: Range<usize>, value: T| {
-            apart.diagonal.extend(rows.clone().map(|_| value));
-            apart.rows.extend(rows);
-        };
-        for run in a.runs() {
-            add(next..run.rows().start, T::ZERO);
-            if let (1, Some((0, value))) = (run.width(), a.entries(run).next()) {
-                add(run.rows(), value);
-            }
-            next = run.rows().end;
-        }
-        add(next..a.height, T::ZERO);
-        apart
-    }
-
-    pub fn mask(&self, size: usize) -> Vec<bool> {
-        let mut mask = vec![false; size];
-        self.rows.iter().for_each(|&row| mask[row] = true);
-        mask
-    }
-
-    pub fn empty_row(&self) -> Option<usize> {
-        self.diagonal.iter().position(|&value| value == T::ZERO).map(|index| self.rows[index])
-    }
-
-    /// Sets these rows of x. An empty row gets zero.
-    pub fn solve(&self, b: &[T], x: &mut [T]) {
-        for (&row, &value) in self.rows.iter().zip(&self.diagonal) {
-            x[row] = Self::divide(b[row], value);
-        }
-    }
-
-    /// The division of [`Self::solve`], as a matrix.
-    pub fn inverse(&self, size: usize) -> Sparse<T> {
-        let entries = self
-            .rows
-            .iter()
-            .zip(&self.diagonal)
-            .map(|(&row, &value)| (row, row, Self::divide(T::ONE, value)));
-        Sparse::from_triplets(size, size, entries.collect())
-    }
-
-    fn divide(value: T, by: T) -> T {
-        // Complex division squares its divisor, which would overflow for a penalty such as 1e200.
-        let scale = normalizer(by.modulus());
-        if by == T::ZERO { T::ZERO } else { value / (by * scale) * scale }
-    }
-
-    pub fn clear(&self, x: &mut [T]) {
-        self.rows.iter().for_each(|&row| x[row] = T::ZERO);
     }
 }
 

@@ -1,16 +1,18 @@
 //! Runs a plan on the CPU: gather a tile of short transforms into cache, rustfft, scatter.
 
 mod array;
+mod pass;
+mod stretches;
 mod tile;
 
 use super::pass::{Mix, Place, Stage};
 use super::plan::Plan;
-use crate::algebra::vector::map_pieces;
+use crate::algebra::vector::{map_pieces, paged_in};
 use crate::scalar::{Scalar, cast};
 use array::SharedArray;
 use num_complex::Complex64;
+use pass::HostPass;
 use rustfft::FftPlanner;
-use tile::HostPass;
 
 enum HostStage {
     Pass(Box<HostPass>),
@@ -30,10 +32,7 @@ impl HostPlan {
             Stage::Pass(pass) => HostStage::Pass(Box::new(HostPass::new(*pass, &mut planner))),
             Stage::Mix(mix) => HostStage::Mix(mix),
         });
-        Self {
-            stages: stages.zip(routes).collect(),
-            scratch: scratch.map(|reals| vec![0.0; reals]),
-        }
+        Self { stages: stages.zip(routes).collect(), scratch: scratch.map(paged_in) }
     }
 
     pub fn run<T: Scalar>(&mut self, input: &[T], output: &mut [T]) {

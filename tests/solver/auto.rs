@@ -149,7 +149,7 @@ fn a_hermitian_complex_system_takes_cg() {
         96,
         &[Complex64::new(0.0, 0.3), Complex64::ONE, Complex64::new(0.0, -0.3)],
     );
-    let (a, b) = (varying(96, |x| Complex64::from(x)).plus(1.0, &twist), random(96, 1));
+    let (a, b) = (varying(96, Complex64::from).plus(1.0, &twist), random(96, 1));
     for target in targets::all() {
         let report = a.check_densely(
             &b,

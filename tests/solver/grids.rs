@@ -335,3 +335,20 @@ fn hints_override_and_never_cost_correctness() {
     assert!(radius(a.system()) > 0.5);
     assert!(radius(a.system().with_grid(&GridHint::new().shape(&[12, 20])).unwrap()) < 1e-12);
 }
+
+#[test]
+fn boundary_values_imposed_by_a_penalty() {
+    let open =
+        helmholtz(&[Axis::new(24, Wall::Neumann), Axis::new(30, Wall::Neumann)], DIFFERENCES, 0.0);
+    for (penalty, wall_value) in [(1e30, 1.0), (1e30, 0.0), (1e10, 2.0)] {
+        let a = open.clone().plus(penalty, &Matrix::new(720, (0..30).map(|row| (row, row, 1.0))));
+        let mut b = random(720, 1);
+        b[..30].fill(penalty * wall_value);
+        for target in targets::all() {
+            a.check_densely(
+                &b,
+                target.builder(&a.system(), Method::Auto).build().unwrap().solve(&b),
+            );
+        }
+    }
+}

@@ -21,7 +21,7 @@ use wgpu::Buffer;
 /// The most workgroups in one operation over vectors, and so the most shares of one sum.
 const MAX_GROUPS: usize = 4096;
 /// The elements that one invocation takes at least, to spread the cost of a reduction.
-const MIN_ROUNDS: usize = 8;
+const MIN_ROUNDS: usize = 4;
 
 /// Dispatches that run without the host, and what the host does after them.
 #[derive(Clone, Default)]

@@ -47,8 +47,8 @@ pub enum Command {
         #[arg(default_value = "linear-elements")]
         problem: Problem,
         /// The number of unknowns; a grid takes the nearest square or cube [default: 1000000]
-        #[arg(short)]
-        n: Option<usize>,
+        #[arg(short, value_parser = clap::value_parser!(u32).range(1..=100_000_000))]
+        n: Option<u32>,
     },
     /// Solve A·x = b from files
     #[command(after_help = SOLVE_EXAMPLES)]

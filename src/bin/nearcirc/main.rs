@@ -16,7 +16,7 @@ use std::process::ExitCode;
 
 fn main() -> ExitCode {
     shared::exit_code(match Arguments::parse().command {
-        Command::Demo { problem, n } => demo::run(problem, n),
+        Command::Demo { problem, n } => demo::run(problem, n.map(|n| n as usize)),
         Command::Solve(arguments) => solve::run(&arguments),
         Command::Inspect(arguments) => inspect::run(&arguments),
         Command::Adapters => adapters::run(),

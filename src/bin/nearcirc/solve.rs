@@ -31,19 +31,22 @@ fn solve<T: Scalar>(
 ) -> Result<()> {
     let (b, layout) = vectors("b", b, &system, arguments)?;
     output.iter().try_for_each(|output| output.check(&layout))?;
-    let mut x = match guess {
-        Some(guess) => vectors("the starting guess", guess, &system, arguments)?.0,
-        None => vec![T::default(); b.len()],
-    };
+    let guess =
+        guess.map(|guess| vectors("the starting guess", guess, &system, arguments)).transpose()?;
     let (options, started) = (&arguments.common.solver, Instant::now());
     let builder = options
         .builder(&system)?
         .right_hand_sides(layout.count())
         .on_progress(progress::solving(options.tol));
     let opening_seconds = started.elapsed().as_secs_f64();
-    let outcome = builder.build().and_then(|mut solver| solver.solve_many_into(&b, &mut x));
+    let outcome = builder.build().and_then(|mut solver| match guess {
+        Some((mut x, _)) => solver.solve_many_into(&b, &mut x).map(|report| (x, report)),
+        None => solver.solve_many(&b).map(|solution| (solution.x, solution.report)),
+    });
 
-    if let Some(mut report) = outcome.as_ref().map_or_else(Error::report, Some).cloned() {
+    if let Some(mut report) =
+        outcome.as_ref().map_or_else(Error::report, |(_, report)| Some(report)).cloned()
+    {
         report.setup_seconds += opening_seconds;
         say(if arguments.common.json {
             as_json(&report, &layout).to_string()
@@ -62,7 +65,7 @@ fn solve<T: Scalar>(
             );
         }
     }
-    outcome?;
+    let (x, _) = outcome?;
     Ok(output.map_or(Ok(()), |output| output.write(&x, &layout))?)
 }
 

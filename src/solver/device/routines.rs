@@ -113,6 +113,13 @@ impl Routines {
             start.extend(product(program, r, Some(b), -1.0, a, best));
             start.extend([clear_apart(r), clear_apart(x), Op::add(x, Coefficient::ONE, best)]);
             start.extend(measure(Figure::OpenB, r));
+            if apart.has_penalties {
+                let settle = [
+                    product(program, r, Some(b), -1.0, a, x),
+                    vec![Op::product(x, Some(x), 1.0, &inverse, r)],
+                ];
+                check.splice(..0, settle.concat());
+            }
             check.push(clear_apart(r));
             check.extend(measure(Figure::OpenResidual, r));
         }

@@ -7,10 +7,11 @@ mod wrapped;
 
 pub use wrapped::by_wrapped_diagonals;
 
+use super::apart::Apart;
 use super::convolution::Convolution;
 use super::host::HostOperator;
 use super::operator::{Operator, Square};
-use super::splitting::{Apart, Diagonal, NOISE, Splitting};
+use super::splitting::{Diagonal, NOISE, Splitting};
 use crate::algebra::sparse::Sparse;
 use crate::error::{Error, Result};
 use crate::grid::{Axis, Grid, Wall};
@@ -79,10 +80,15 @@ impl<T: Scalar> Structure<T> {
         let found = Self::fit(whole, hint)?;
         // A few components can have the pattern of a short last axis, and differ only in their values.
         let mut shape = found.faithful.grid.shape();
-        let is_open = hint.shape.is_none() && hint.components.is_none() && found.faithful.grid.components == 1;
+        let is_open = hint.shape.is_none()
+            && hint.components.is_none()
+            && found.faithful.grid.components == 1;
         if let (true, Some(components @ ..=SHORT_AXIS), 1..) = (is_open, shape.pop(), shape.len()) {
             let other = Self::fit(whole, &hint.clone().shape(&shape).components(components));
-            return Ok(other.ok().filter(|other| 2.0 * other.misfit() < found.misfit()).unwrap_or(found));
+            return Ok(other
+                .ok()
+                .filter(|other| 2.0 * other.misfit() < found.misfit())
+                .unwrap_or(found));
         }
         Ok(found)
     }

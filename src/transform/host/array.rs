@@ -9,7 +9,6 @@
 
 use crate::scalar::Scalar;
 use std::marker::PhantomData;
-use std::ops::Range;
 
 pub struct SharedArray<'a> {
     source: *const [f64],
@@ -45,15 +44,34 @@ impl<'a> SharedArray<'a> {
         unsafe { self.target.cast::<T>().add(index).write(value) }
     }
 
-    /// Lends `work` a stretch of the target that belongs to the caller's tile.
+    /// Lends `work` a stretch that belongs to the caller's tile: `count` scalars, from the real number
+    /// `start` on.
     #[inline(always)]
-    pub fn with_target<T: Scalar>(&self, range: Range<usize>, work: impl FnOnce(&mut [T])) {
-        assert!(range.start <= range.end && range.end <= length::<T>(self.target));
-        // SAFETY: in bounds, and nothing else refers to these elements while `work` runs.
+    pub fn with_source<T: Scalar>(&self, start: usize, count: usize, work: impl FnOnce(&[T])) {
+        assert!(fits::<T>(self.source, start, count));
+        // SAFETY: in bounds, and the tile writes nothing here while `work` runs.
         work(unsafe {
-            std::slice::from_raw_parts_mut(self.target.cast::<T>().add(range.start), range.len())
+            std::slice::from_raw_parts(self.source.cast::<f64>().add(start).cast(), count)
         });
     }
+
+    /// The same for the target.
+    #[inline(always)]
+    pub fn with_target<T: Scalar>(&self, start: usize, count: usize, work: impl FnOnce(&mut [T])) {
+        assert!(fits::<T>(self.target, start, count));
+        // SAFETY: in bounds, and nothing else refers to these elements while `work` runs.
+        work(unsafe {
+            std::slice::from_raw_parts_mut(self.target.cast::<f64>().add(start).cast(), count)
+        });
+    }
+}
+
+#[inline(always)]
+fn fits<T: Scalar>(array: *const [f64], start: usize, count: usize) -> bool {
+    array
+        .len()
+        .checked_sub(start)
+        .is_some_and(|reals| count <= reals / (size_of::<T>() / size_of::<f64>()))
 }
 
 #[inline(always)]

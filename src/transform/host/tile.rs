@@ -1,108 +1,43 @@
-//! One pass on the CPU, a cache-sized tile of short transforms at a time.
+//! One tile of a pass: gather, transform, scatter.
+//!
+//! The loops here take any layout, one element at a time. `stretches` has faster ones for the usual
+//! layouts.
 
 use super::array::SharedArray;
-use crate::algebra::vector::map_pieces;
+use super::pass::HostPass;
 use crate::scalar::Values;
 use crate::transform::line::Link;
-use crate::transform::{Lanes, Map, Pass, Port, Roots, Step};
+use crate::transform::{Lanes, Map, Pass, Port, Step};
 use num_complex::Complex64;
-use rustfft::{Fft, FftPlanner};
-use std::cell::RefCell;
 use std::ops::Range;
-use std::sync::Arc;
 
-/// A tile fills part of a core's second-level cache.
-const TILE_POINTS: usize = 1 << 14;
-const MAX_TILE_WIDTH: usize = 16;
-/// Keeps the rows of a tile out of each other's cache sets.
-const ROW_PADDING: usize = 4;
-
-thread_local! {
-    static WORKSPACE: RefCell<Vec<Complex64>> = const { RefCell::new(Vec::new()) };
-}
+pub const MAX_TILE_WIDTH: usize = 16;
 
 /// One real or complex line of a short transform in a stored array.
 #[derive(Clone, Copy, Default)]
-struct Strand {
-    line_start: usize,
-    slot: usize,
+pub struct Strand {
+    pub line_start: usize,
+    pub slot: usize,
     /// The slot's last digit, which sets the twiddle factors.
-    phase: usize,
+    pub phase: usize,
     /// An odd strand out is paired with a copy of itself, which is not stored.
-    is_copy: bool,
+    pub is_copy: bool,
 }
 
-type Strands = [[Strand; 2]; MAX_TILE_WIDTH];
+pub type Strands = [[Strand; 2]; MAX_TILE_WIDTH];
 
-pub struct HostPass {
-    pass: Pass,
-    forward: Arc<dyn Fft<f64>>,
-    backward: Arc<dyn Fft<f64>>,
-    roots: Roots,
-    width: usize,
-}
-
-impl HostPass {
-    pub fn new(pass: Pass, planner: &mut FftPlanner<f64>) -> Self {
-        let room = if pass.is_strided() { TILE_POINTS.max(4 * pass.len) } else { TILE_POINTS / 8 };
-        Self {
-            forward: planner.plan_fft_forward(pass.len),
-            backward: planner.plan_fft_inverse(pass.len),
-            roots: Roots::new(if pass.after > 1 { pass.len * pass.after } else { 1 }),
-            width: 1 << (room / pass.len).clamp(1, MAX_TILE_WIDTH).ilog2(),
-            pass,
-        }
-    }
-
-    pub fn run(&self, array: &SharedArray) {
-        let (transforms, pitch) = (self.pass.transforms(), self.pass.len + ROW_PADDING);
-        let scratch =
-            self.forward.get_inplace_scratch_len().max(self.backward.get_inplace_scratch_len());
-        let work = 2 * transforms * self.pass.len;
-        map_pieces(&mut vec![(); transforms], self.width, work, |first, tile| {
-            WORKSPACE.with_borrow_mut(|workspace| {
-                let needed = tile.len() * pitch + scratch;
-                workspace.resize(needed.max(workspace.len()), Complex64::default());
-                let (rows, scratch) = workspace.split_at_mut(tile.len() * pitch);
-                let transforms = first..first + tile.len();
-                Tile { host: self, pass: &self.pass, array, transforms, rows, pitch }.run(scratch);
-            });
-        });
-    }
-
-    fn transform(&self, index: usize, row: &mut [Complex64], scratch: &mut [Complex64]) {
-        let pass = &self.pass;
-        match &pass.step {
-            Step::Forward => self.forward.process_with_scratch(row, scratch),
-            Step::Backward => self.backward.process_with_scratch(row, scratch),
-            Step::Convolve { table, repeat } => {
-                let first = index / pass.inner * pass.len * pass.inner + index % pass.inner;
-                let (factors, step) = (&table[first / repeat % table.len()..], pass.inner / repeat);
-                self.forward.process_with_scratch(row, scratch);
-                if step == 1 {
-                    row.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
-                } else {
-                    row.iter_mut()
-                        .zip(factors.iter().step_by(step))
-                        .for_each(|(value, factor)| *value *= factor);
-                }
-                self.backward.process_with_scratch(row, scratch);
-            }
-        }
-    }
-}
-
-struct Tile<'a> {
-    host: &'a HostPass,
-    pass: &'a Pass,
-    array: &'a SharedArray<'a>,
-    transforms: Range<usize>,
-    rows: &'a mut [Complex64],
-    pitch: usize,
+pub struct Tile<'a> {
+    pub host: &'a HostPass,
+    pub pass: &'a Pass,
+    pub array: &'a SharedArray<'a>,
+    pub transforms: Range<usize>,
+    pub rows: &'a mut [Complex64],
+    pub pitch: usize,
 }
 
 impl Tile<'_> {
-    fn run(&mut self, scratch: &mut [Complex64]) {
+    #[inline(always)]
+    pub fn run(&mut self, scratch: &mut [Complex64]) {
         let (host, pass) = (self.host, self.pass);
         if self.array.is_in_place()
             && !pass.is_strided()
@@ -110,17 +45,21 @@ impl Tile<'_> {
             && is_plain(&pass.load)
         {
             for index in self.transforms.clone() {
-                let row = index * pass.len..(index + 1) * pass.len;
-                self.array.with_target(row, |row| host.transform(index, row, scratch));
+                self.array.with_target(
+                    2 * index * pass.len,
+                    pass.len,
+                    #[inline(always)]
+                    |row| host.transform(index, row, scratch),
+                );
             }
             return;
         }
         let is_backward = matches!(pass.step, Step::Backward);
         let (inputs, outputs) = (self.strands(&pass.load), self.strands(&pass.store));
         if pass.halved && is_backward {
-            self.load_halves(&inputs);
+            self.load_half_stretches(&inputs).unwrap_or_else(|| self.load_halves(&inputs));
         } else {
-            self.load(&inputs);
+            self.load_stretches(&inputs).unwrap_or_else(|| self.load(&inputs));
             if is_backward {
                 self.twiddle(&inputs, |root| root.conj());
             }
@@ -129,12 +68,12 @@ impl Tile<'_> {
             host.transform(index, &mut row[..pass.len], scratch);
         }
         if pass.halved && !is_backward {
-            self.store_halves(&outputs);
+            self.store_half_stretches(&outputs).unwrap_or_else(|| self.store_halves(&outputs));
         } else {
             if !is_backward {
                 self.twiddle(&outputs, |root| root);
             }
-            self.store(&outputs);
+            self.store_stretches(&outputs).unwrap_or_else(|| self.store(&outputs));
         }
     }
 
@@ -280,10 +219,7 @@ impl Tile<'_> {
         let (array, roots, &Pass { len, after, inner, .. }) =
             (self.array, &self.host.roots, self.pass);
         self.visit(strands, len / 2 + 1, |strands, bin, row| {
-            let (value, image) = (row[bin] * 0.5, row[wrap(len - bin, len)].conj() * 0.5);
-            let difference = value - image;
-            for (strand, value) in
-                strands.iter().zip([value + image, Complex64::new(difference.im, -difference.re)])
+            for (strand, value) in strands.iter().zip(separate(row[bin], row[wrap(len - bin, len)]))
             {
                 if !strand.is_copy {
                     let value = value * roots.get(bin * strand.phase);
@@ -298,13 +234,12 @@ impl Tile<'_> {
         let (array, roots, &Pass { len, after, inner, .. }) =
             (self.array, &self.host.roots, self.pass);
         self.visit(strands, len / 2 + 1, |strands, bin, row| {
-            let [first, second] = strands.map(|strand| {
+            let halves = strands.map(|strand| {
                 let value: Complex64 =
                     array.read(strand.line_start + (strand.slot + bin * after) * inner);
                 value * roots.get(bin * strand.phase).conj()
             });
-            row[wrap(len - bin, len)] = Complex64::new(first.re + second.im, second.re - first.im);
-            row[bin] = Complex64::new(first.re - second.im, first.im + second.re);
+            [row[wrap(len - bin, len)], row[bin]] = join(halves);
         });
     }
 }
@@ -314,16 +249,32 @@ fn is_plain(port: &Port) -> bool {
 }
 
 #[inline(always)]
-fn times(value: Complex64, factor: Option<Complex64>) -> Complex64 {
+pub fn times(value: Complex64, factor: Option<Complex64>) -> Complex64 {
     factor.map_or(value, |factor| value * factor)
 }
 
 /// `index % period`, without a division in the usual cases.
 #[inline(always)]
-fn wrap(index: usize, period: usize) -> usize {
+pub fn wrap(index: usize, period: usize) -> usize {
     match index.checked_sub(period) {
         None => index,
         Some(less) if less < period => less,
         Some(less) => less % period,
     }
+}
+
+/// The bins of two real strands, from those of their sum with i at a frequency and at its negative.
+#[inline(always)]
+pub fn separate(value: Complex64, image: Complex64) -> [Complex64; 2] {
+    let (value, image) = (value * 0.5, image.conj() * 0.5);
+    [value + image, Complex64::new(value.im - image.im, image.re - value.re)]
+}
+
+/// Undoes [`separate`]. The image comes first, so that the value wins where both are one bin.
+#[inline(always)]
+pub fn join([first, second]: [Complex64; 2]) -> [Complex64; 2] {
+    [
+        Complex64::new(first.re + second.im, second.re - first.im),
+        Complex64::new(first.re - second.im, first.im + second.re),
+    ]
 }
