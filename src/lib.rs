@@ -36,32 +36,20 @@
 #![warn(missing_docs)]
 #![deny(unsafe_code)]
 
-// Each module imports only from those before it.
-mod scalar;
-
-pub mod io;
-
-mod error;
-mod report;
-
-mod grid;
-
 mod algebra;
-
-mod transform;
-
-mod system;
-
 mod backend;
-
-mod method;
-
-mod solver;
-
+mod error;
 pub mod gallery;
-
+mod grid;
+pub mod io;
+mod method;
+mod report;
+mod scalar;
+mod solver;
+mod system;
 #[cfg(test)]
 mod testing;
+mod transform;
 
 pub use backend::gpu::Gpu;
 pub use error::{Error, Result, Unsolved};

@@ -96,7 +96,8 @@ pub enum Stop {
     /// ‖b − Ax‖₂ ≤ tol·‖b‖₂.
     #[default]
     Residual,
-    /// The paper's rule, ‖x⁽ᵏ⁺¹⁾ − x⁽ᵏ⁾‖₂ ≤ tol. It bounds neither the residual nor the error. For a
+    /// The paper's rule, ‖x⁽ᵏ⁺¹⁾ − x⁽ᵏ⁾‖₂ ≤ tol. It counts only once the relative residual is
+    /// below 0.1, and bounds the error no further. For a
     /// direct or a Krylov method, a step is one round of refinement.
     Step,
 }

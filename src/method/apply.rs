@@ -85,3 +85,22 @@ pub fn solve_m<T: Scalar>(m: &Diagonal<T>, from: Vector, to: Vector) -> Vec<Op<T
     };
     m.groups().flat_map(solve).collect()
 }
+
+/// Removes from `vector` its part in the span of an orthonormal `basis`. Also returns the vector that
+/// then holds the amounts removed.
+pub fn project_out<T: Scalar>(
+    program: &mut Program<T>,
+    basis: &[Vec<T>],
+    vector: Vector,
+) -> (Vec<Op<T>>, Option<Vector>) {
+    let Some(size) = basis.first().map(Vec::len) else { return (Vec::new(), None) };
+    let (LowRank { p, q }, amounts) =
+        (LowRank::projector(size, basis), program.vector(basis.len()));
+    (
+        vec![
+            Op::product(amounts, None, 1.0, &q, vector),
+            Op::product(vector, Some(vector), -1.0, &p, amounts),
+        ],
+        Some(amounts),
+    )
+}

@@ -3,7 +3,7 @@
 //! The step lengths are ratios of two forms with the same sign, so a negative definite A needs no
 //! special case.
 
-use super::{Approximation, Recipe, Unknowns, product};
+use super::{Approximation, Recipe, Unknowns, product, project_out};
 use crate::backend::{Coefficient, Measure, Op, Pace, Program, WINDOW};
 use crate::scalar::Scalar;
 use crate::system::Splitting;
@@ -15,6 +15,7 @@ pub fn plan<T: Scalar>(
     program: &mut Program<T>,
     splitting: &Splitting<T>,
     inverse: &Approximation<T>,
+    null_vectors: &[Vec<T>],
     Unknowns { b, x }: Unknowns,
 ) -> Recipe {
     let [r, z, p] = [(); 3].map(|()| program.vector(splitting.size()));
@@ -28,6 +29,8 @@ pub fn plan<T: Scalar>(
     let start =
         [Op::clear(x), Op::copy(r, b), Op::clear(p), Op::Dot { x: p, y: p }, Op::total(rho)];
     let step = [
+        // Rounding leaves a trace of the null vectors in r. No step removes it, and CG diverges trying.
+        project_out(program, null_vectors, r).0,
         inverse.apply(program, splitting, r, z),
         vec![Op::Dot { x: r, y: z }, Op::Total { slot: rho, previous: Some(last_rho) }],
         vec![Op::blend(p, beta, Coefficient::ONE, z)],

@@ -10,7 +10,7 @@ pub mod gmres;
 mod preconditioner;
 pub mod stationary;
 
-pub use apply::product;
+pub use apply::{product, project_out};
 pub use preconditioner::{Approximation, Correction};
 
 use crate::backend::{Engine, Goal, Pace, Program, Routine, Vector, Verdict, Watcher};

@@ -294,12 +294,14 @@ fn start<T: Scalar>(
     r: &mut [T],
 ) -> (f64, Check) {
     let apart = &strategy.splitting.apart;
-    let open_b = if apart.rows.is_empty() {
-        norms(b).two
+    // b is judged without the guess, whose rounding would count as out of range.
+    let (open_b, out_of_range) = if apart.rows.is_empty() && strategy.null_space.left.is_empty() {
+        (norms(b).two, 0.0)
     } else {
         let mut only_apart = vec![T::ZERO; x.len()];
         apart.correct(b, &mut only_apart);
-        check(strategy, a, b, &mut only_apart, r).open_residual
+        let bare = check(strategy, a, b, &mut only_apart, r);
+        (bare.open_residual, bare.out_of_range)
     };
     if open_b == 0.0 {
         clear(x);
@@ -307,7 +309,7 @@ fn start<T: Scalar>(
     project_out(&strategy.null_space.right, x);
     apart.clear(x);
     apart.correct(b, x);
-    (open_b, check(strategy, a, b, x, r))
+    (open_b, Check { out_of_range, ..check(strategy, a, b, x, r) })
 }
 
 /// Recomputes r = b − Ax, and leaves in `r` the part that a correction can remove.

@@ -16,6 +16,8 @@ const MAX_RANK: usize = 8192;
 const RING_CONDITION_FOR_WOODBURY: f64 = 1e13;
 const RING_CONDITION_FOR_KRYLOV: f64 = 1e4;
 
+const UNEVEN_ROWS: f64 = 1e6;
+
 /// A method with its splitting. Nothing is factored yet.
 pub struct Choice<T> {
     pub method: Method,
@@ -57,6 +59,9 @@ impl<T: Scalar> Choices<T> {
         let direct = [Direct(Source::Given), Direct(Source::Ring), Direct(Source::Faithful)];
         let krylov = [Krylov(Method::Cg, 0), Krylov(Method::Gmres, 0), Krylov(Method::Gmres, 1)];
         let ideas = match options.method {
+            Method::Auto if system.size() <= DENSE_LIMIT && has_uneven_rows(system) => {
+                vec![Dense]
+            }
             Method::Auto => [&direct[..], &krylov, &[Dense]].concat(),
             Method::Woodbury => direct.into(),
             Method::Cg | Method::Gmres => vec![Krylov(options.method, 0)],
@@ -186,7 +191,7 @@ impl<T: Scalar> Choices<T> {
     fn dense(&self) -> Option<Choice<T>> {
         (self.system.size() <= DENSE_LIMIT).then(|| {
             let reason = if self.method == Method::Auto {
-                "the last resort for a small system"
+                "the system is small, and either far from any circulant or badly scaled"
             } else {
                 "as asked"
             };
@@ -263,6 +268,16 @@ impl<T: Scalar> Choices<T> {
         LowRank::of(&splitting.significant(), limit)
             .filter(|factors| factors.solves(m) <= ((1 << 26) / size).max(64))
     }
+}
+
+/// Whether some rows are so small that the residual's norm does not see them. Only the dense LU scales
+/// each row to size one.
+fn has_uneven_rows<T: Scalar>(system: &System<T>) -> bool {
+    system.structure().is_some_and(|structure| {
+        let a = &structure.a.sparse;
+        let smallest = a.runs().iter().map(|run| a.row_sum(run)).fold(f64::INFINITY, f64::min);
+        a.norm() > UNEVEN_ROWS * smallest
+    })
 }
 
 fn is_regular<T: Scalar>(m: &Diagonal<T>, max_condition: f64) -> bool {

@@ -60,8 +60,9 @@ impl Inspection {
         let spectrum = Spectrum::of(&paper);
         let best = spectrum.as_ref().and_then(Spectrum::best_omega);
         let tolerance = options.tolerance(Precision::F64).max(f64::EPSILON);
-        let iterations =
-            |rate: f64| (rate < 1.0).then(|| (tolerance.ln() / rate.ln()).ceil().max(1.0) as usize);
+        let iterations = |rate: f64| {
+            (rate < 1.0 - 1e-14).then(|| (tolerance.ln() / rate.ln()).ceil().max(1.0) as usize)
+        };
         let paper_n = match paper.n.as_sparse() {
             Some(n) => format!("has {} entries in {} rows", n.nonzeros(), n.listed_rows()),
             None => "has a dense part".into(),

@@ -6,6 +6,7 @@ mod device;
 mod inspect;
 mod journal;
 mod options;
+mod outcome;
 mod placement;
 #[cfg(feature = "cli")]
 pub mod probe;
@@ -178,6 +179,8 @@ impl<T: Scalar> Solver<T> {
             report.reason.insert_str(0, &earlier);
             let is_final = match report.status {
                 Status::Singular => out_of_range > 0.0,
+                // No other method can do better than rounding.
+                Status::Stalled if singularity.is_some() => true,
                 Status::MaxIterations => {
                     !self.choices.ends_in_dense_lu() && index + 1 == self.attempts.len()
                 }
@@ -188,7 +191,12 @@ impl<T: Scalar> Solver<T> {
             }
             earlier +=
                 &format!("{} in {} ended as {}; ", report.method, report.precision, report.status);
-            (index, is_zero) = (index + 1, false);
+            index += 1;
+            // On a singular system a failed iterate may be huge, and a dense LU needs no guess.
+            is_zero = self.attempts[index].strategy.method == Method::DenseLu;
+            if is_zero {
+                x.fill(T::ZERO);
+            }
         };
         report.setup_seconds = self.setup_seconds;
         report.solve_seconds =
@@ -213,11 +221,15 @@ impl<T: Scalar> Solver<T> {
             let what =
                 if b.len() > self.size { format!("column {index} of b") } else { "b".into() };
             let norms = finite_norms(&what, column)?;
-            if norms.two.is_finite() {
-                Ok(norms)
-            } else {
-                Err(Error::invalid(format!("the norm of {what} overflows; scale it down")))
+            // ‖x‖∞ is at least ‖b‖∞ / ‖A‖∞.
+            if norms.two.is_infinite()
+                || self.matrix_norm > 0.0 && (norms.max / self.matrix_norm).is_infinite()
+            {
+                return Err(Error::invalid(format!(
+                    "{what} is so large that its norm or x overflows f64; scale it down"
+                )));
             }
+            Ok(norms)
         };
         b.chunks(self.size).enumerate().map(column_norms).collect()
     }

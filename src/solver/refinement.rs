@@ -13,6 +13,8 @@ use crate::scalar::normalizer;
 const ROUNDING_UNITS: f64 = 45.0;
 /// No larger relative residual is ever called solved for being at the limit of rounding.
 const ROUNDING_RESIDUAL: f64 = 1e-3;
+/// Nor is a larger one than this, however short the steps are.
+const STEP_RULE_RESIDUAL: f64 = 0.1;
 /// On a singular system each correction is as large as x, where on a regular one it is far smaller.
 const SETTLED_STEP: f64 = 1e-2;
 
@@ -25,6 +27,8 @@ pub struct Rules {
     /// Whether the method applies the step rule to its own iterations.
     pub is_stationary: bool,
     pub is_singular: bool,
+    /// Whether null vectors tell if b is in range, so that a stall is no sign of the opposite.
+    pub knows_range: bool,
     pub method_precision: Precision,
     pub check_precision: Precision,
     /// ‖A‖∞.
@@ -172,8 +176,8 @@ impl Refinement {
             Stop::Step => 1e-10 * now,
             _ => rules.tolerance * (self.reference * self.weight()),
         };
-        // A later round that gained too little would look like a stall.
-        wanted.min(if self.rounds == 0 { 0.4 } else { 0.1 } * now).max(rules.round_floor() * now)
+        // A round that gained less would look like a stall.
+        wanted.min(0.4 * now).max(rules.round_floor() * now)
     }
 
     pub fn assess(
@@ -192,6 +196,8 @@ impl Refinement {
             Stop::Step => round.verdict == Verdict::Reached && round.step <= rules.tolerance,
             _ => false,
         };
+        // Steps are also short when b is tiny, or when the iteration creeps.
+        let meets_step_rule = meets_step_rule && quality.strict <= STEP_RULE_RESIDUAL;
         // A method that stalled in f64 gets another round only if it first came a long way.
         let needed =
             if round.verdict == Verdict::Stalled && rules.method_precision == Precision::F64 {
@@ -227,8 +233,10 @@ impl Refinement {
             Verdict::Diverged if !rules.is_singular => Some(Status::Diverged),
             _ if round.is_out_of_iterations => Some(Status::MaxIterations),
             _ if has_gained && quality.strict.is_finite() => None,
-            _ if rules.is_singular => Some(Status::Singular),
-            _ if is_at_rounding() => Some(Status::RoundingLimit),
+            _ if rules.is_singular && !(rules.knows_range && is_at_rounding()) => {
+                Some(Status::Singular)
+            }
+            _ if !rules.is_singular && is_at_rounding() => Some(Status::RoundingLimit),
             _ => Some(Status::Stalled),
         };
     }

@@ -28,6 +28,8 @@ pub struct Strategy<T> {
     pub null_space: NullSpace<T>,
     /// What showed A to be singular.
     pub singularity: Option<String>,
+    /// Whether A has null vectors beyond those in `null_space`.
+    pub has_unknown_null_vectors: bool,
     /// Why this strategy cannot even start.
     obstacle: Option<(Status, String)>,
     inverse: Approximation<T>,
@@ -43,6 +45,7 @@ impl<T: Scalar> Strategy<T> {
             omega: options.omega,
             null_space: NullSpace::default(),
             singularity: None,
+            has_unknown_null_vectors: false,
             obstacle: None,
             inverse: Approximation::Identity,
         };
@@ -66,9 +69,12 @@ impl<T: Scalar> Strategy<T> {
                     .fold(factors, |all, more| all.joined(1.0, &more))
             });
             let correction = restored.and_then(|factors| Correction::new(factors, &splitting.m));
-            let is_singular = correction.as_ref().is_some_and(Correction::is_singular);
-            strategy.singularity = (strategy.null_space.evidence.take())
-                .or(is_singular.then(|| "its capacitance matrix is".into()));
+            strategy.has_unknown_null_vectors =
+                correction.as_ref().is_some_and(Correction::is_singular);
+            strategy.singularity = match strategy.has_unknown_null_vectors {
+                true => Some("Woodbury's capacitance matrix is singular".into()),
+                false => strategy.null_space.evidence.take(),
+            };
             strategy.inverse = Approximation::Split(correction);
         }
         strategy
@@ -97,7 +103,7 @@ impl<T: Scalar> Strategy<T> {
                     "estimated "
                 };
                 let message = format!(
-                    "no ω makes esmw converge, since the {how}eigenvalues of M⁻¹N surround 1; use the method auto"
+                    "no ω makes esmw converge, since the {how}eigenvalues of M⁻¹N, with 0 among them, surround 1; use the method auto"
                 );
                 return Err((Status::Diverged, message));
             };
@@ -149,6 +155,7 @@ impl<T: Scalar> Strategy<T> {
             max_iterations: options.max_iterations,
             is_stationary: self.is_stationary(),
             is_singular: self.singularity.is_some(),
+            knows_range: !self.null_space.left.is_empty() && !self.has_unknown_null_vectors,
             method_precision: placement.precision(),
             check_precision,
             matrix_norm,
@@ -167,7 +174,7 @@ impl<T: Scalar> Strategy<T> {
     ) -> Recipe {
         let (splitting, inverse) = (&*self.splitting, &self.inverse);
         match self.method {
-            Method::Cg => cg::plan(program, splitting, inverse, unknowns),
+            Method::Cg => cg::plan(program, splitting, inverse, &self.null_space.left, unknowns),
             Method::Gmres => {
                 let fitting = BASIS_BYTES / (unknowns.x.len * size_of::<T>());
                 let wanted = options.restart.unwrap_or(fitting.clamp(MIN_RESTART, MAX_RESTART));

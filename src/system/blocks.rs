@@ -105,3 +105,9 @@ impl<T: Scalar> Blocks<T> {
         })
     }
 }
+
+impl<T: Scalar> std::fmt::Debug for Blocks<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Blocks").field("diagonal", &self.diagonal).finish_non_exhaustive()
+    }
+}

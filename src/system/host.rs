@@ -4,13 +4,7 @@ use super::operator::{LowRank, Operator, Square, Term};
 use super::splitting::Diagonal;
 use crate::algebra::vector::{clear, copy, dot, norms, random, update};
 use crate::scalar::{Scalar, normalizer};
-use crate::transform::{Capacity, Filter, HostPlan};
-
-impl HostPlan {
-    pub fn of<T: Scalar>(filter: &Filter, elements: usize) -> Self {
-        Self::new(filter.plan(!T::IS_COMPLEX, elements, Capacity::HOST, f64::EPSILON))
-    }
-}
+use crate::transform::HostPlan;
 
 pub struct HostOperator<T> {
     pub operator: Operator<T>,

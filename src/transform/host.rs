@@ -7,6 +7,7 @@ mod tile;
 
 use super::pass::{Mix, Place, Stage};
 use super::plan::Plan;
+use super::{Capacity, Filter};
 use crate::algebra::vector::{map_pieces, paged_in};
 use crate::scalar::{Scalar, cast};
 use array::SharedArray;
@@ -25,6 +26,10 @@ pub struct HostPlan {
 }
 
 impl HostPlan {
+    pub fn of<T: Scalar>(filter: &Filter, elements: usize) -> Self {
+        Self::new(filter.plan(!T::IS_COMPLEX, elements, Capacity::HOST, f64::EPSILON))
+    }
+
     pub fn new(plan: Plan) -> Self {
         let (routes, scratch) = plan.route(true);
         let mut planner = FftPlanner::new();

@@ -4,6 +4,7 @@
 //! [`HostPlan`] runs with rustfft and the GPU back end runs in WGSL.
 
 mod filter;
+mod green;
 mod host;
 mod line;
 mod pass;
@@ -15,9 +16,10 @@ mod symbol;
 mod tests;
 
 pub use filter::{Filter, PlanKey};
+pub use green::Green;
 pub use host::HostPlan;
 pub use pass::{Lanes, Map, Mix, Pass, Place, Port, Stage, Step};
 pub use plan::Plan;
 pub use roots::{Roots, root};
 pub use sizes::{Capacity, MAX_WORKERS, radices};
-pub use symbol::{Green, Symbol, Tap};
+pub use symbol::{Symbol, Tap};

@@ -203,3 +203,16 @@ proptest! {
         check_random_system::<Complex64>(n, reach, defects, seed);
     }
 }
+
+#[test]
+fn a_row_too_small_for_the_residual_to_see() {
+    let rows = [1e-20, 2e-20, 0.0, 1.0, 1.0, 3.0, 0.0, 5.0, 1.0];
+    let a = Matrix::new(3, (0..9).map(|at| (at / 3, at % 3, rows[at])));
+    assert!(distance(&solve(&a.system(), &a.times(&[1.0; 3])).unwrap().x, &[1.0; 3]) < 1e-12);
+}
+
+#[test]
+fn a_consistent_singular_system_that_no_circulant_explains() {
+    let a = Matrix::new(3, (0..9).map(|at| (at / 3, at % 3, 1.0 + at as f64)));
+    a.check(&[1.0; 3], solve(&a.system(), &[1.0; 3]));
+}

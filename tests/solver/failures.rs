@@ -40,7 +40,7 @@ fn sizes_that_disagree() {
     );
     assert_mentions(system.clone().with_blocks(&[4, 5]).unwrap_err(), &["9", "10"]);
     assert_mentions(
-        Blocks::new([system.clone(), system]).couple(1, 0, &CsMat::zero((10, 3))).err().unwrap(),
+        Blocks::new([system.clone(), system]).couple(1, 0, &CsMat::zero((10, 3))).unwrap_err(),
         &["block (1, 0)", "3"],
     );
     assert!(Circulant::<f64>::from_column(&[]).is_err() && Blocks::<f64>::new([]).build().is_err());
@@ -223,4 +223,22 @@ fn a_large_system_far_from_any_circulant_fails_soon() {
         failure(solve(&Matrix::new(n, scattered).system(), &random(n, 1)), Status::Stalled);
     assert!(report.iterations <= 300);
     assert_mentions(message, &["20000 rows", "general sparse solver"]);
+}
+
+#[test]
+fn short_steps_far_from_the_solution_are_no_success() {
+    let solver = CPU
+        .builder(&System::from_circulant(ring(9)), Method::Esmw)
+        .omega(1e-14)
+        .stop(nearcirc::Stop::Step)
+        .build();
+    failure(solver.unwrap().solve(&[1.0; 9]), Status::Stalled);
+}
+
+#[test]
+fn an_x_beyond_the_range_of_f64() {
+    assert_mentions(
+        solve(&Matrix::new(1, [(0, 0, 1e-200)]).system(), &[1e200]).unwrap_err(),
+        &["overflows"],
+    );
 }

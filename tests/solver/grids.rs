@@ -265,6 +265,9 @@ fn pressure_around_an_obstacle_with_no_flux() {
     let solution = a.check(&b, solve(&a.system(), &b));
     assert!(distance(&solution.x, &exact) < 1e-9 && solution.report.iterations == 1);
     failure(solve(&a.system(), &vec![1.0; a.n]), Status::Singular);
+    // A consistent b is not blamed for a tolerance that no x can meet.
+    let exacting = Solver::builder(&a.system()).tolerance(1e-18).build();
+    assert_mentions(failure(exacting.unwrap().solve(&b), Status::Stalled).1, &["tolerance"]);
 }
 
 #[test]
@@ -351,4 +354,20 @@ fn boundary_values_imposed_by_a_penalty() {
             );
         }
     }
+}
+
+#[test]
+fn pressure_with_a_varying_density_and_a_smooth_load() {
+    let side = 700;
+    let place = |cell: usize| (cell % side) as f64 / (side - 1) as f64;
+    let faces = (0..side * side)
+        .flat_map(|cell| [(cell, cell + 1, cell % side + 1), (cell, cell + side, cell / side + 1)]);
+    let couple = |(i, j, _): (usize, usize, usize)| {
+        let k = 1.0 + 9.0 * place(i) * place(j);
+        [(i, i, k), (j, j, k), (i, j, -k), (j, i, -k)]
+    };
+    let a = Matrix::new(side * side, faces.filter(|face| face.2 < side).flat_map(couple));
+    let b = mean_free((0..a.n).map(place).collect(), |_| true);
+    let report = solve(&a.system(), &b).unwrap().report;
+    assert!(report.method == Method::Cg && report.iterations <= 45, "{report:?}");
 }

@@ -35,6 +35,7 @@ fn as_text(found: &Inspection) -> String {
         format!("  why          {}", found.reason),
         format!("  grid         {}", found.grid.as_ref().map_or("none".into(), Grid::to_string)),
         format!("  N            {perturbation}"),
+        "  if it fails  the next that applies of cg, gmres and, up to n = 4096, dense-lu".into(),
         "The paper's iteration".into(),
         format!("  splitting    {}", found.smw_splitting),
     ];
@@ -55,12 +56,14 @@ fn as_text(found: &Inspection) -> String {
         .collect();
     let more = if found.eigenvalues.len() > SHOWN_EIGENVALUES { ", …" } else { "" };
     let expect = |count: usize| format!("about {count} iterations");
-    lines.push(format!("  ρ(M⁻¹N)      {radius:.8} ({source})"));
+    lines.push(format!("  ρ(M⁻¹N)      {} ({source})", complex_text(radius.into())));
     lines.extend(
         (!largest.is_empty()).then(|| format!("  eigenvalues  {}{more}", largest.join(", "))),
     );
-    lines
-        .push(format!("  smw          {}", found.smw_iterations.map_or("diverges".into(), expect)));
+    lines.push(format!(
+        "  smw          {}",
+        found.smw_iterations.map_or("does not converge".into(), expect)
+    ));
     lines.push(match found.omega.zip(found.esmw_iterations) {
         Some((omega, count)) => {
             format!("  esmw         {} with the best ω = {}", expect(count), complex_text(omega))

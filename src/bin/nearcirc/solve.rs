@@ -115,7 +115,12 @@ fn history_chart<'a>(report: &Report, stop: Stop, title: &'a str) -> Chart<'a> {
 }
 
 pub fn complex_text(value: Complex64) -> String {
-    if value.im == 0.0 { format!("{:.6}", value.re) } else { format!("{value:.6}") }
+    match (value.im == 0.0, (1e-3..1e4).contains(&value.norm()) || value == Complex64::ZERO) {
+        (true, true) => format!("{:.7}", value.re),
+        (true, false) => format!("{:.4e}", value.re),
+        (false, true) => format!("{value:.6}"),
+        (false, false) => format!("{value:.4e}"),
+    }
 }
 
 fn as_text(report: &Report) -> String {

@@ -4,11 +4,11 @@ use crate::algebra::sparse::Sparse;
 use crate::algebra::vector::Norms;
 use crate::backend::{Coefficient, Engine, Measure, Op, Program, Routine, Slot, Vector};
 use crate::error::Result;
-use crate::method::{Unknowns, product};
+use crate::method::{Unknowns, product, project_out};
 use crate::scalar::Scalar;
 use crate::solver::refinement::Check;
 use crate::solver::strategy::Strategy;
-use crate::system::{LowRank, Operator};
+use crate::system::Operator;
 use std::sync::Arc;
 
 /// A vector whose norms the host reads. Each has two slots: its peak, and its sum of squares after
@@ -78,34 +78,19 @@ impl Routines {
                 Op::total(squares),
             ]
         };
-        let project =
-            |program: &mut Program<T>, basis: &[Vec<T>], vector: Vector, figure: Option<Figure>| {
-                if basis.is_empty() {
-                    return Vec::new();
-                }
-                let (LowRank { p, q }, amounts) =
-                    (LowRank::projector(size, basis), program.vector(basis.len()));
-                let measured = figure.map_or(Vec::new(), |figure| measure(figure, amounts));
-                [
-                    vec![
-                        Op::product(amounts, None, 1.0, &q, vector),
-                        Op::product(vector, Some(vector), -1.0, &p, amounts),
-                    ],
-                    measured,
-                ]
-                .concat()
-            };
 
         let null_space = &strategy.null_space;
         let mut start =
-            [measure(Figure::B, b), project(program, &null_space.right, x, None)].concat();
+            [measure(Figure::B, b), project_out(program, &null_space.right, x).0].concat();
         let mut check = [
             product(program, r, Some(b), -1.0, a, x),
             measure(Figure::Residual, r),
             measure(Figure::Solution, x),
         ]
         .concat();
-        if !apart.rows.is_empty() {
+        if apart.rows.is_empty() {
+            start.push(Op::copy(r, b));
+        } else {
             let (inverse, blank) =
                 (Arc::new(apart.inverse(size)), Arc::new(Sparse::blank_rows(size, &apart.rows)));
             let clear_apart = |vector| Op::product(vector, None, 1.0, &blank, b);
@@ -123,9 +108,12 @@ impl Routines {
             check.push(clear_apart(r));
             check.extend(measure(Figure::OpenResidual, r));
         }
-        check.extend(project(program, &null_space.left, r, Some(Figure::OutOfRange)));
+        let (keep_in_range, removed) = project_out(program, &null_space.left, r);
+        start.extend(keep_in_range.clone());
+        start.extend(removed.into_iter().flat_map(|removed| measure(Figure::OutOfRange, removed)));
+        check.extend(keep_in_range);
         let correct = [
-            project(program, &null_space.right, method.x, None),
+            project_out(program, &null_space.right, method.x).0,
             measure(Figure::Step, method.x),
             vec![Op::add(x, factor(1), method.x)],
         ];

@@ -52,7 +52,6 @@ fn read_taps<T: Scalar>(block: &Sparse<T>, start: usize, size: usize) -> Vec<Tap
         .row(middle)
         .map(|(column, value)| (diagonal_of(column as isize - middle as isize), value))
         .collect();
-    let mut is_averaged = false;
     let weight = |(&diagonal, values): (&usize, &Vec<(T, usize)>)| {
         // The ends are where boundaries are, so the middle row settles a tie.
         let candidates = [
@@ -66,22 +65,16 @@ fn read_taps<T: Scalar>(block: &Sparse<T>, start: usize, size: usize) -> Vec<Tap
                 values.iter().filter(|(value, _)| *value == candidate).map(|(_, rows)| rows).sum()
             }
         };
-        let value = candidates
-            .into_iter()
-            .find(|&candidate| 2 * count(candidate) >= size)
-            .unwrap_or_else(|| {
-                is_averaged = true;
-                typical(&mut values.iter().map(|(value, _)| *value).collect::<Vec<_>>()).0
-            });
+        let value =
+            candidates.into_iter().find(|&candidate| 2 * count(candidate) >= size).unwrap_or_else(
+                || typical(&mut values.iter().map(|(value, _)| *value).collect::<Vec<_>>()).0,
+            );
         let offset =
             if 2 * diagonal > size { diagonal as isize - size as isize } else { diagonal as isize };
         Tap { offset: [offset, 0, 0], row: 0, column: 0, value: value.widen() }
     };
     let mut taps: Vec<Tap> = diagonals.iter().map(weight).collect();
     taps.sort_by_key(Tap::place);
-    if is_averaged && size > 2 * taps.len() {
-        keep_row_sum(block, &mut taps);
-    }
     taps
 }
 
@@ -93,14 +86,4 @@ fn majority_candidate<T: Scalar>(values: &[(T, usize)]) -> T {
         false => (leader, lead - votes),
     };
     values.iter().fold((T::ZERO, 0), vote).0
-}
-
-/// Averages taken one diagonal at a time can make M indefinite, so the centre gets what is left of
-/// the typical row sum.
-fn keep_row_sum<T: Scalar>(block: &Sparse<T>, taps: &mut [Tap]) {
-    let mut sums: Vec<T> =
-        block.runs().iter().map(|run| block.entries(run).map(|entry| entry.1).sum()).collect();
-    let missing = typical(&mut sums).0.widen()
-        - taps.iter().map(|tap| tap.value).sum::<num_complex::Complex64>();
-    taps.iter_mut().filter(|tap| tap.offset[0] == 0).for_each(|centre| centre.value += missing);
 }

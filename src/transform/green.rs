@@ -1,0 +1,95 @@
+//! Any entry of M⁻¹, looked up in one vector.
+
+use super::filter::kernel_reach;
+use super::line::{LineTransform, Positions, positions};
+use super::symbol::{Symbol, along_every_axis, ring_kernel};
+use crate::algebra::vector::map_chunks;
+use crate::grid::{Axis, Grid};
+use crate::scalar::{Values, cast};
+use num_complex::Complex64;
+
+/// Every entry of the operator with a symbol, from one transform.
+///
+/// On a periodic axis an entry depends only on the row minus the column. On a mirrored axis it is
+/// that plus the signed effect of the column's mirror image.
+pub struct Green {
+    grid: Grid,
+    table: Values,
+}
+
+impl Green {
+    pub fn new(symbol: &Symbol, is_real: bool) -> Self {
+        let grid = symbol.grid.clone();
+        let line = |axis: &Axis| {
+            if axis.is_periodic() {
+                let mut line = LineTransform::inverse_dft(axis.points, axis.points);
+                line.load.iter_mut().for_each(|link| link.factor /= axis.points as f64);
+                return line;
+            }
+            let distances = Positions { count: Self::extent(axis), shift: 0 };
+            LineTransform::sinusoid(axis.period(), false, positions(axis).1, distances, |k| {
+                0.5 / axis.mode_norm(k)
+            })
+        };
+        let table = if grid.is_ring() {
+            ring_kernel(symbol)
+        } else if is_real && !grid.axes.iter().any(Axis::is_periodic) {
+            let mut parts = vec![0.0; symbol.values.len()];
+            map_chunks(&mut parts, |range, parts| {
+                parts
+                    .iter_mut()
+                    .zip(&symbol.values[range])
+                    .for_each(|(part, &value)| *part = cast(value));
+            });
+            Values::Real(along_every_axis(&grid, parts, line))
+        } else {
+            Values::Complex(along_every_axis(&grid, symbol.values.clone(), line))
+        };
+        Self { grid, table }
+    }
+
+    fn extent(axis: &Axis) -> usize {
+        if axis.is_periodic() { axis.points } else { axis.period() / 2 + 1 }
+    }
+
+    /// The coordinates and the component of an unknown, to pass to [`Self::entry`].
+    pub fn site(&self, unknown: usize) -> ([usize; 3], usize) {
+        (self.grid.coordinates(unknown / self.grid.components), unknown % self.grid.components)
+    }
+
+    pub fn entry(&self, row: ([usize; 3], usize), column: ([usize; 3], usize)) -> Complex64 {
+        let mut images = [(0, 1.0); 8];
+        let mut count = 1;
+        for (axis, (i, j)) in self.grid.axes.iter().zip(row.0.into_iter().zip(column.0)) {
+            let extent = Self::extent(axis);
+            if axis.is_periodic() {
+                let lag = if i >= j { i - j } else { i + extent - j };
+                images[..count].iter_mut().for_each(|image| image.0 = image.0 * extent + lag);
+                continue;
+            }
+            // The nearer of the two mirrors gives an image within the table.
+            let through_low = i + j + axis.walls[0].gap();
+            let (distance, wall) = match through_low < extent {
+                true => (through_low, axis.walls[0]),
+                false => (axis.period() - through_low, axis.walls[1]),
+            };
+            for image in 0..count {
+                let (index, weight) =
+                    (images[image].0 * extent, images[image].1 * axis.mode_weight(j));
+                images[image] = (index + i.abs_diff(j), weight);
+                images[image + count] = (index + distance, weight * wall.sign());
+            }
+            count *= 2;
+        }
+        let size = self.grid.components;
+        let value = |&(index, weight): &(usize, f64)| {
+            self.table.get((index * size + row.1) * size + column.1) * weight
+        };
+        images[..count].iter().map(value).sum()
+    }
+
+    /// For a ring, how far below and above the diagonal the entries are above rounding.
+    pub fn reach(&self) -> Option<(usize, usize)> {
+        self.grid.is_ring().then(|| kernel_reach(&self.table))
+    }
+}
