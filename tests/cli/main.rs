@@ -102,7 +102,8 @@ fn has_gpu() -> bool {
 
 #[test]
 fn solve_writes_x_and_reports_every_key() {
-    let folder = Folder::new(gallery::linear_elements(1000, 1.0));
+    let system = gallery::linear_elements(1000, 1.0).unwrap();
+    let folder = Folder::new(Ok(system.clone()));
     for backend in ["cpu", "gpu"].into_iter().take(1 + usize::from(has_gpu())) {
         let report = folder
             .run(&format!(
@@ -120,11 +121,20 @@ fn solve_writes_x_and_reports_every_key() {
                 && report["omega"].is_null()
                 && report["precision"].is_string()
         );
-        assert!(
-            ["relative_residual", "backward_error"]
-                .iter()
-                .all(|&key| report[key].as_f64().unwrap() <= 1e-10)
-        );
+        let (x, b): (Vec<f64>, Vec<f64>) = (folder.read("x.npy"), folder.read("b.npy"));
+        let r: Vec<f64> =
+            system.multiply(&x).unwrap().iter().zip(&b).map(|(ax, b)| b - ax).collect();
+        let [two, max] = [f64::hypot, f64::max].map(|merge| {
+            [&r, &x, &b].map(|of| of.iter().map(|value| value.abs()).fold(0.0, merge))
+        });
+        // ‖A‖∞ is 8/3 + 2 · 5/6.
+        for (key, expected) in [
+            ("relative_residual", two[0] / two[2]),
+            ("backward_error", max[0] / (13.0 / 3.0 * max[1] + max[2])),
+        ] {
+            assert!((report[key].as_f64().unwrap() / expected - 1.0).abs() < 1e-3, "{key}");
+        }
+        assert!(two[0] <= 1e-10 * two[2]);
         assert!(
             ["setup_seconds", "solve_seconds"]
                 .iter()
