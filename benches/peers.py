@@ -89,7 +89,7 @@ def banded_lu(a: Matrix, b: Vector) -> Callable[[], Vector]:
 
 
 def multigrid(a: Matrix, b: Vector) -> Callable[[], Vector]:
-    """Classical multigrid, the faster of PyAMG's two kinds here, with its set-up."""
+    """Classical multigrid with CG, set-up included."""
     return lambda: pyamg.ruge_stuben_solver(a).solve(b, tol=TOLERANCE, accel="cg")
 
 
