@@ -1,7 +1,7 @@
 //! Regular grids, and what M assumes at the ends of each axis.
 
 use crate::error::{Error, Result};
-use std::{fmt, str::FromStr};
+use std::fmt;
 
 /// Rows and columns are indexed with 32 bits, on the host as on the device.
 pub(crate) const MAX_UNKNOWNS: usize = 1 << 30;
@@ -52,35 +52,6 @@ impl Wall {
 
     pub(crate) fn sign(self) -> f64 {
         if self.is_odd() { -1.0 } else { 1.0 }
-    }
-
-    fn name(self) -> &'static str {
-        match self {
-            Self::Periodic => "periodic",
-            Self::Dirichlet => "dirichlet",
-            Self::DirichletHalf => "dirichlet-half",
-            Self::Neumann => "neumann",
-            Self::NeumannNode => "neumann-node",
-            Self::NeumannElement => "neumann-element",
-        }
-    }
-}
-
-impl fmt::Display for Wall {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
-
-impl FromStr for Wall {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        let walls = || [Self::Periodic].into_iter().chain(Self::MIRRORS);
-        walls().find(|wall| wall.name().eq_ignore_ascii_case(text.trim())).ok_or_else(|| {
-            let names: Vec<_> = walls().map(Self::name).collect();
-            Error::invalid(format!("`{text}` is not a wall; use one of {}", names.join(", ")))
-        })
     }
 }
 

@@ -43,6 +43,7 @@ pub mod gallery;
 mod grid;
 pub mod io;
 mod method;
+mod names;
 mod report;
 mod scalar;
 mod solver;

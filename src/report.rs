@@ -1,30 +1,6 @@
-//! What a solve did, and the names of the choices it had.
+//! What a solve did, and the choices it had.
 
-use crate::error::{Error, Result};
 use num_complex::Complex64;
-use std::{fmt, str::FromStr};
-
-/// Gives an enum the names that the command line and the report use.
-macro_rules! named {
-    ($type:ident, $what:literal, { $($variant:ident => $name:literal),+ $(,)? }) => {
-        impl fmt::Display for $type {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.pad(match self { $(Self::$variant => $name),+ })
-            }
-        }
-
-        impl FromStr for $type {
-            type Err = Error;
-
-            fn from_str(text: &str) -> Result<Self> {
-                match text {
-                    $($name => Ok(Self::$variant),)+
-                    _ => Err(Error::invalid(format!("`{text}` is not {}; use one of {}", $what, [$($name),+].join(", ")))),
-                }
-            }
-        }
-    };
-}
 
 /// How to solve.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -51,18 +27,6 @@ pub enum Method {
     DenseLu,
 }
 
-named!(Method, "a method", {
-    Auto => "auto",
-    Smw => "smw",
-    Esmw => "esmw",
-    BlockJacobi => "block-jacobi",
-    BlockGaussSeidel => "block-gauss-seidel",
-    Woodbury => "woodbury",
-    Cg => "cg",
-    Gmres => "gmres",
-    DenseLu => "dense-lu",
-});
-
 /// The arithmetic on the GPU. The CPU always works in f64, and so does the answer.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -75,8 +39,6 @@ pub enum Precision {
     /// f64 on the device.
     F64,
 }
-
-named!(Precision, "a precision", { Auto => "auto", F32 => "f32", F64 => "f64" });
 
 impl Precision {
     pub(crate) fn epsilon(self) -> f64 {
@@ -102,8 +64,6 @@ pub enum Stop {
     Step,
 }
 
-named!(Stop, "a stop rule", { Residual => "residual", Step => "step" });
-
 /// How a solve ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -124,16 +84,6 @@ pub enum Status {
     /// The progress callback asked to stop.
     Cancelled,
 }
-
-named!(Status, "a status", {
-    Converged => "converged",
-    RoundingLimit => "rounding_limit",
-    MaxIterations => "max_iterations",
-    Diverged => "diverged",
-    Stalled => "stalled",
-    Singular => "singular",
-    Cancelled => "cancelled",
-});
 
 impl Status {
     /// Whether x is an answer.

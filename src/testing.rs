@@ -13,6 +13,16 @@ pub fn gpu() -> Option<Gpu> {
     std::env::var_os("NEARCIRC_SKIP_GPU").is_none().then(|| GPU.clone())
 }
 
+/// A device of its own on the same adapter.
+pub fn gpu_with(limits: wgpu::Limits) -> Option<Gpu> {
+    let required_features = gpu()?.device().features();
+    let descriptor =
+        wgpu::DeviceDescriptor { required_features, required_limits: limits, ..Default::default() };
+    let (device, queue) =
+        pollster::block_on(Gpu::adapters()[0].request_device(&descriptor)).unwrap();
+    Some(Gpu::from_device(device, queue))
+}
+
 /// The CPU, and each precision of `gpu`.
 pub fn placements_on(gpu: Option<Gpu>) -> Vec<Placement> {
     let precisions = gpu.iter().flat_map(|gpu| {

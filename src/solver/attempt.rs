@@ -1,15 +1,16 @@
 //! One strategy on one back end, for vectors in the host's memory.
 
+use super::check::{check, check_guess};
 use super::journal::Journal;
 use super::options::Options;
 use super::refinement::{Check, Refinement, Round, Rules};
+use super::runner::Runner;
 use super::strategy::Strategy;
 use crate::algebra::vector::{Norms, clear, copy, norms, paged_in, project_out, update};
-use crate::backend::{Engine, Placement, Program};
+use crate::backend::Placement;
 use crate::error::Result;
-use crate::method::{Recipe, Unknowns};
 use crate::report::{Precision, Traffic};
-use crate::scalar::{Scalar, cast};
+use crate::scalar::Scalar;
 use crate::system::HostOperator;
 use num_complex::Complex64;
 use std::sync::Arc;
@@ -17,72 +18,6 @@ use std::sync::Arc;
 /// A batch grows until its vectors fill the device, or overflow a CPU's cache.
 const BATCH_ELEMENTS: usize = 1 << 21;
 const MAX_BATCH: usize = 64;
-
-/// A method that is ready to run on a batch of a fixed width.
-pub struct Runner<U> {
-    pub engine: Engine<U>,
-    pub recipe: Recipe,
-    pub unknowns: Unknowns,
-}
-
-impl<U: Scalar> Runner<U> {
-    async fn new(
-        size: usize,
-        width: usize,
-        placement: &Placement,
-        plan: impl FnOnce(&mut Program<U>, Unknowns) -> Recipe,
-    ) -> Result<Self> {
-        let mut program = Program::new(width);
-        let unknowns = Unknowns::new(&mut program, size);
-        let recipe = plan(&mut program, unknowns);
-        Ok(Self { engine: Engine::new(program, placement).await?, recipe, unknowns })
-    }
-
-    async fn run<T: Scalar>(
-        &mut self,
-        residuals: &[T],
-        columns: &[Refinement],
-        rules: &Rules,
-        journal: &mut Journal<'_>,
-    ) -> Result<()> {
-        let size = residuals.len() / columns.len();
-        self.engine.write(self.unknowns.b, |b| {
-            for (index, b) in b.chunks_mut(size).enumerate() {
-                match columns
-                    .get(index)
-                    .filter(|column| column.status.is_none())
-                    .map(Refinement::weight)
-                {
-                    Some(weight) => {
-                        update(b, &residuals[index * size..], |_, r| cast::<T, U>(r) * weight)
-                    }
-                    None => clear(b),
-                }
-            }
-        })?;
-        journal.run_round(&self.recipe, &mut self.engine, columns, rules).await
-    }
-
-    async fn read<T: Scalar>(
-        &mut self,
-        corrections: &mut [T],
-        columns: &[Refinement],
-        rules: &Rules,
-    ) -> Result<()> {
-        let size = corrections.len() / columns.len();
-        let take = |x: &[U]| {
-            for ((correction, x), column) in
-                corrections.chunks_mut(size).zip(x.chunks(size)).zip(columns)
-            {
-                let factor = column.correction_factor(rules);
-                if column.status.is_none() {
-                    update(correction, x, |_, x| cast::<U, T>(x) * factor);
-                }
-            }
-        };
-        self.engine.read(self.unknowns.x, take).await
-    }
-}
 
 /// A real system with a complex ω iterates in complex numbers, and keeps the real part.
 enum AnyRunner<T> {
@@ -116,13 +51,15 @@ impl<T: Scalar> Checker<T> {
 pub struct Attempt<T> {
     pub strategy: Arc<Strategy<T>>,
     pub placement: Placement,
+    /// What the device said, if this attempt was moved to the CPU.
+    pub device_error: Option<String>,
     /// By width.
     runners: Vec<(usize, AnyRunner<T>)>,
 }
 
 impl<T: Scalar> Attempt<T> {
     pub fn new(strategy: Arc<Strategy<T>>, placement: Placement) -> Self {
-        Self { strategy, placement, runners: Vec::new() }
+        Self { strategy, placement, device_error: None, runners: Vec::new() }
     }
 
     /// Plans for `count` right-hand sides unless that is done. Returns how many go in a batch, and
@@ -220,7 +157,7 @@ impl<T: Scalar> Attempt<T> {
                 let (open_b, check) = if is_fresh {
                     (b_norms[index].two, unchanged)
                 } else {
-                    start(strategy, a, b, x, r)
+                    check_guess(strategy, a, b, x, r)
                 };
                 Refinement::new(b_norms[index], open_b, check, rules, || a.term_size(x))
             })
@@ -282,57 +219,4 @@ pub struct Batch<'a, T> {
     pub b_norms: &'a [Norms],
     pub x: &'a mut [T],
     pub starts_at_zero: bool,
-}
-
-/// Sets the rows that are solved apart, and checks the guess. Also returns the norm of the
-/// right-hand side that is left for the other rows.
-fn start<T: Scalar>(
-    strategy: &Strategy<T>,
-    a: &mut HostOperator<T>,
-    b: &[T],
-    x: &mut [T],
-    r: &mut [T],
-) -> (f64, Check) {
-    let apart = &strategy.splitting.apart;
-    // b is judged without the guess, whose rounding would count as out of range.
-    let (open_b, out_of_range) = if apart.rows.is_empty() && strategy.null_space.left.is_empty() {
-        (norms(b).two, 0.0)
-    } else {
-        let mut only_apart = vec![T::ZERO; x.len()];
-        apart.correct(b, &mut only_apart);
-        let bare = check(strategy, a, b, &mut only_apart, r);
-        (bare.open_residual, bare.out_of_range)
-    };
-    if open_b == 0.0 {
-        clear(x);
-    }
-    project_out(&strategy.null_space.right, x);
-    apart.clear(x);
-    apart.correct(b, x);
-    (open_b, Check { out_of_range, ..check(strategy, a, b, x, r) })
-}
-
-/// Recomputes r = b − Ax, and leaves in `r` the part that a correction can remove.
-fn check<T: Scalar>(
-    strategy: &Strategy<T>,
-    a: &mut HostOperator<T>,
-    b: &[T],
-    x: &mut [T],
-    r: &mut [T],
-) -> Check {
-    let apart = &strategy.splitting.apart;
-    a.residual(b, x, r);
-    if apart.has_penalties {
-        apart.correct(r, x);
-        a.residual(b, x, r);
-    }
-    let residual = norms(r);
-    apart.clear(r);
-    let open_residual = if apart.rows.is_empty() { residual.two } else { norms(r).two };
-    Check {
-        residual,
-        solution: norms(x),
-        open_residual,
-        out_of_range: project_out(&strategy.null_space.left, r),
-    }
 }

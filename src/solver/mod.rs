@@ -1,6 +1,8 @@
 //! Plans once, solves many times, and checks every answer.
 
 mod attempt;
+mod builder;
+mod check;
 mod choice;
 mod device;
 mod inspect;
@@ -11,31 +13,26 @@ mod placement;
 #[cfg(feature = "cli")]
 pub mod probe;
 mod refinement;
+mod runner;
+mod sequence;
 mod strategy;
 #[cfg(test)]
 mod tests;
 
+pub use builder::SolverBuilder;
 pub use device::DeviceSolver;
 pub use inspect::Inspection;
-pub use options::{Backend, Preconditioner, SolverBuilder};
+pub use options::{Backend, Preconditioner};
 
 use crate::algebra::vector::{Norms, finite_norms};
-use crate::backend::Placement;
 use crate::error::{Error, Result};
-use crate::report::{Method, Precision, Report, Solution, Status};
-use crate::scalar::{Scalar, Values};
+use crate::report::{Report, Solution};
+use crate::scalar::Scalar;
 use crate::system::{HostOperator, System};
-use attempt::{Attempt, Batch, Checker};
-use choice::{Choice, Choices};
-use journal::Journal;
+use attempt::{Attempt, Checker};
+use choice::Choices;
 use options::{Callback, Options};
-use refinement::{Refinement, Rules};
-use std::sync::Arc;
 use std::time::Instant;
-use strategy::Strategy;
-
-/// The iterations that a method gets when a dense LU can still follow.
-const ITERATIONS_BEFORE_DENSE_LU: usize = 200;
 
 /// Solves A·x = b with every default, to a relative residual of 1e-10.
 ///
@@ -155,61 +152,6 @@ impl<T: Scalar> Solver<T> {
         self.run(b, x, is_zero, started).await
     }
 
-    /// Tries one attempt after another, each from the best x so far.
-    async fn run(
-        &mut self,
-        b: &[T],
-        x: &mut [T],
-        mut is_zero: bool,
-        started: Instant,
-    ) -> Result<Report> {
-        let b_norms = self.check_right_hand_sides(b)?;
-        let (setup_before, mut index) = (self.setup_seconds, self.first_attempt);
-        let (mut singularity, mut earlier) = (None, String::new());
-        let (mut report, out_of_range) = loop {
-            let strategy = self.attempts[index].strategy.clone();
-            // A dense LU knows best.
-            singularity = strategy
-                .singularity
-                .clone()
-                .or(singularity.filter(|_| strategy.method != Method::DenseLu));
-            let whole = Batch { b, b_norms: &b_norms, x, starts_at_zero: is_zero };
-            let (mut report, out_of_range) =
-                self.run_attempt(index, whole, singularity.is_some()).await?;
-            report.reason.insert_str(0, &earlier);
-            let is_final = match report.status {
-                Status::Singular => out_of_range > 0.0,
-                // No other method can do better than rounding.
-                Status::Stalled if singularity.is_some() => true,
-                Status::MaxIterations => {
-                    !self.choices.ends_in_dense_lu() && index + 1 == self.attempts.len()
-                }
-                status => status.is_solved() || status == Status::Cancelled,
-            };
-            if is_final || !self.has_attempt_after(index, report.status).await? {
-                break (report, out_of_range);
-            }
-            earlier +=
-                &format!("{} in {} ended as {}; ", report.method, report.precision, report.status);
-            index += 1;
-            // On a singular system a failed iterate may be huge, and a dense LU needs no guess.
-            is_zero = self.attempts[index].strategy.method == Method::DenseLu;
-            if is_zero {
-                x.fill(T::ZERO);
-            }
-        };
-        report.setup_seconds = self.setup_seconds;
-        report.solve_seconds =
-            started.elapsed().as_secs_f64() - (self.setup_seconds - setup_before);
-        if report.status.is_solved() {
-            self.first_attempt = index;
-            return Ok(report);
-        }
-        let message =
-            self.attempts[index].strategy.explain(&report, singularity.as_deref(), out_of_range);
-        Err(Error::unsolved(message, report, Some(Values::new(x.to_vec()))))
-    }
-
     fn check_right_hand_sides(&self, b: &[T]) -> Result<Vec<Norms>> {
         if b.is_empty() || !b.len().is_multiple_of(self.size) {
             let (len, size) = (b.len(), self.size);
@@ -232,96 +174,6 @@ impl<T: Scalar> Solver<T> {
             Ok(norms)
         };
         b.chunks(self.size).enumerate().map(column_norms).collect()
-    }
-
-    /// Returns the report, and the largest share of a right-hand side that is known to be out of range.
-    async fn run_attempt(
-        &mut self,
-        index: usize,
-        whole: Batch<'_, T>,
-        is_singular: bool,
-    ) -> Result<(Report, f64)> {
-        let started = Instant::now();
-        let (width, was_planned) = self.prepare(index, whole.b_norms.len()).await?;
-        if was_planned {
-            self.setup_seconds += started.elapsed().as_secs_f64();
-        }
-        let attempt = &mut self.attempts[index];
-        let mut rules = attempt.strategy.rules(
-            &self.options,
-            &attempt.placement,
-            Precision::F64,
-            self.matrix_norm,
-        );
-        rules.is_singular = is_singular;
-        if attempt.strategy.method != Method::DenseLu
-            && self.options.method == Method::Auto
-            && self.size <= choice::DENSE_LIMIT
-        {
-            rules.max_iterations = rules.max_iterations.min(ITERATIONS_BEFORE_DENSE_LU);
-        }
-        attempt.take_traffic();
-
-        let (mut columns, mut history) = (Vec::<Refinement>::new(), Vec::new());
-        let vectors = whole.b.chunks(width * self.size).zip(whole.x.chunks_mut(width * self.size));
-        for ((b, x), b_norms) in vectors.zip(whole.b_norms.chunks(width)) {
-            // After a cancellation the other columns are only checked.
-            let is_cancelled =
-                columns.iter().any(|column| column.status == Some(Status::Cancelled));
-            let rules = Rules {
-                max_iterations: if is_cancelled { 0 } else { rules.max_iterations },
-                ..rules
-            };
-            let (batch, mut journal) =
-                (Batch { b, b_norms, x, ..whole }, Journal::new(&mut self.callback));
-            columns.extend(
-                attempt.refine(width, batch, &mut self.checker, &rules, &mut journal).await?,
-            );
-            history = std::cmp::max_by_key(history, journal.history, Vec::len);
-        }
-        let gpu = attempt.take_traffic();
-        let report =
-            Report { gpu, ..attempt.strategy.report(&attempt.placement, &columns, history) };
-        Ok((report, Refinement::proven_out_of_range(&columns)))
-    }
-
-    /// Plans an attempt for `count` right-hand sides, on the CPU if the device cannot and need not.
-    async fn prepare(&mut self, index: usize, count: usize) -> Result<(usize, bool)> {
-        let attempt = &mut self.attempts[index];
-        let planned = attempt.prepare(count, &self.options).await;
-        match (planned, placement::after_device_error(&attempt.placement, &self.options)) {
-            (Err(_), Some(cpu)) => {
-                *attempt = Attempt::new(attempt.strategy.clone(), cpu);
-                attempt.prepare(count, &self.options).await
-            }
-            (planned, _) => planned,
-        }
-    }
-
-    /// Sets up the attempt after `index`, if there is one and that is not yet done.
-    async fn has_attempt_after(&mut self, index: usize, status: Status) -> Result<bool> {
-        if index + 1 == self.attempts.len() {
-            let (started, failed) = (Instant::now(), &self.attempts[index]);
-            let in_f64 = placement::after_f32_stall(&failed.placement, &self.options)
-                .filter(|_| status != Status::MaxIterations);
-            if let Some(placement) = in_f64 {
-                self.attempts.push(Attempt::new(failed.strategy.clone(), placement));
-            } else if let Some(choice) = self.choices.next() {
-                self.add_attempt(choice).await?;
-            }
-            self.setup_seconds += started.elapsed().as_secs_f64();
-        }
-        Ok(index + 1 < self.attempts.len())
-    }
-
-    async fn add_attempt(&mut self, choice: Choice<T>) -> Result<()> {
-        let placement = match self.attempts.last().map(|last| &last.placement) {
-            // One device is enough, and one failure in f32.
-            Some(gpu @ Placement::Gpu(..)) if choice.method != Method::DenseLu => gpu.clone(),
-            _ => placement::place(choice.method, &choice.splitting, &self.options).await?,
-        };
-        self.attempts.push(Attempt::new(Arc::new(Strategy::new(choice, &self.options)), placement));
-        Ok(())
     }
 }
 

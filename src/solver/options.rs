@@ -1,11 +1,8 @@
-//! What a user can ask for, and the builder that collects it.
+//! What a user can ask for.
 
-use super::{DeviceSolver, Inspection, Solver};
 use crate::backend::gpu::Gpu;
 use crate::error::{Error, Result};
 use crate::report::{Method, Precision, Progress, Stop};
-use crate::scalar::Scalar;
-use crate::system::System;
 use num_complex::Complex64;
 use std::ops::ControlFlow;
 
@@ -52,13 +49,30 @@ pub(super) struct Options {
     pub right_hand_sides: usize,
 }
 
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            method: Method::Auto,
+            backend: Backend::Auto,
+            precision: Precision::Auto,
+            stop: Stop::Residual,
+            tolerance: None,
+            max_iterations: 10_000,
+            omega: None,
+            preconditioner: Preconditioner::Auto,
+            restart: None,
+            right_hand_sides: 1,
+        }
+    }
+}
+
 impl Options {
     /// For a residual that is checked in `precision`.
     pub fn tolerance(&self, precision: Precision) -> f64 {
         self.tolerance.unwrap_or(if precision == Precision::F32 { 1e-5 } else { 1e-10 })
     }
 
-    fn checked(self) -> Result<Self> {
+    pub fn checked(self) -> Result<Self> {
         let refuse = |message: String| Err(Error::invalid(message));
         match (self.tolerance, self.omega) {
             (Some(tolerance), _) if !(tolerance >= 0.0 && tolerance.is_finite()) => {
@@ -75,135 +89,5 @@ impl Options {
             }
             _ => Ok(self),
         }
-    }
-}
-
-/// Collects the options of a [`Solver`]. Start with [`Solver::builder`].
-#[must_use]
-pub struct SolverBuilder<T> {
-    system: System<T>,
-    options: Options,
-    callback: Option<Callback>,
-}
-
-impl<T: Scalar> SolverBuilder<T> {
-    pub(super) fn new(system: &System<T>) -> Self {
-        let options = Options {
-            method: Method::Auto,
-            backend: Backend::Auto,
-            precision: Precision::Auto,
-            stop: Stop::Residual,
-            tolerance: None,
-            max_iterations: 10_000,
-            omega: None,
-            preconditioner: Preconditioner::Auto,
-            restart: None,
-            right_hand_sides: 1,
-        };
-        Self { system: system.clone(), options, callback: None }
-    }
-
-    /// The default is [`Method::Auto`].
-    pub fn method(mut self, method: Method) -> Self {
-        self.options.method = method;
-        self
-    }
-
-    /// The default is [`Backend::Auto`].
-    pub fn backend(mut self, backend: Backend) -> Self {
-        self.options.backend = backend;
-        self
-    }
-
-    /// The arithmetic on a GPU. The default is [`Precision::Auto`].
-    pub fn precision(mut self, precision: Precision) -> Self {
-        self.options.precision = precision;
-        self
-    }
-
-    /// The default is [`Stop::Residual`].
-    pub fn stop(mut self, stop: Stop) -> Self {
-        self.options.stop = stop;
-        self
-    }
-
-    /// The default is 1e-10, or 1e-5 for a [`DeviceSolver`] in f32.
-    pub fn tolerance(mut self, tolerance: f64) -> Self {
-        self.options.tolerance = Some(tolerance);
-        self
-    }
-
-    /// The default is 10,000. Each method that [`Method::Auto`] tries has this many.
-    pub fn max_iterations(mut self, max_iterations: usize) -> Self {
-        self.options.max_iterations = max_iterations;
-        self
-    }
-
-    /// The real or complex ω of [`Method::Esmw`]. The default is the best one for the spectrum.
-    pub fn omega(mut self, omega: impl Into<Complex64>) -> Self {
-        self.options.omega = Some(omega.into());
-        self
-    }
-
-    /// The default is [`Preconditioner::Auto`].
-    pub fn preconditioner(mut self, preconditioner: Preconditioner) -> Self {
-        self.options.preconditioner = preconditioner;
-        self
-    }
-
-    /// The vectors in the basis of [`Method::Gmres`]. The default is up to 50 within 1 GiB, and
-    /// a length beyond 8 GiB is cut to fit.
-    pub fn restart(mut self, restart: usize) -> Self {
-        self.options.restart = Some(restart);
-        self
-    }
-
-    /// Plans for this many right-hand sides in each [`Solver::solve_many`]. Other counts work too,
-    /// and are planned when they first come.
-    pub fn right_hand_sides(mut self, count: usize) -> Self {
-        self.options.right_hand_sides = count.max(1);
-        self
-    }
-
-    /// Is called after each iteration, and on a GPU for several at once. If it returns
-    /// [`ControlFlow::Break`], the solve ends as [`Status::Cancelled`](crate::Status::Cancelled)
-    /// with its best iterate.
-    pub fn on_progress(
-        mut self,
-        callback: impl FnMut(Progress) -> ControlFlow<()> + Send + 'static,
-    ) -> Self {
-        self.callback = Some(Box::new(callback));
-        self
-    }
-
-    /// Does the set-up: splitting, plans, factorisations and shader compilation.
-    ///
-    /// # Errors
-    ///
-    /// Among others, [`Error::Unsolved`] if the method needs M⁻¹ and M is singular, or if no ω converges.
-    pub fn build(self) -> Result<Solver<T>> {
-        pollster::block_on(Solver::new(self.system, self.options.checked()?, self.callback))
-    }
-
-    /// Does the set-up for vectors that stay in buffers on `gpu`, whatever the back end is set to.
-    pub fn build_on_device(mut self, gpu: &Gpu) -> Result<DeviceSolver<T>> {
-        self.options.backend = Backend::Gpu(gpu.clone());
-        pollster::block_on(DeviceSolver::new(
-            self.system,
-            gpu,
-            self.options.checked()?,
-            self.callback,
-        ))
-    }
-
-    /// Says how the system would be split and solved, without solving it.
-    pub fn inspect(&self) -> Result<Inspection> {
-        Inspection::new(&self.system, &self.options.clone().checked()?)
-    }
-}
-
-impl<T: Scalar> std::fmt::Debug for SolverBuilder<T> {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("SolverBuilder").field("system", &self.system).finish_non_exhaustive()
     }
 }

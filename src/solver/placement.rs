@@ -54,12 +54,12 @@ pub async fn place<T: Scalar>(
     // A software adapter does both precisions at the CPU's speed.
     let may_be_slow =
         options.precision == Precision::Auto && gpu.supports_f64() && !gpu.is_software();
-    let precision = match may_be_slow
-        && f32_is_faster(gpu.measure_f64_slowdown().await?, splitting.m.condition())
-    {
-        true => Precision::F32,
-        false => native_precision(&gpu, options.precision)?,
-    };
+    // A device that fails the measurement fails the set-up too, which knows what to do about it.
+    let is_slow = may_be_slow
+        && (gpu.measure_f64_slowdown().await)
+            .is_ok_and(|slowdown| f32_is_faster(slowdown, splitting.m.condition()));
+    let precision =
+        if is_slow { Precision::F32 } else { native_precision(&gpu, options.precision)? };
     Ok(Placement::Gpu(gpu, precision))
 }
 

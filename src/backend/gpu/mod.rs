@@ -1,5 +1,6 @@
 //! The wgpu back end. Every buffer, pipeline and bind group is made at set-up.
 
+mod adapter;
 mod compile;
 mod device;
 mod engine;

@@ -5,19 +5,10 @@ use crate::backend::tests::{
     check_filter, check_judge, check_product, check_vector_ops, varied_grids,
 };
 use crate::grid::Grid;
-use crate::testing::{gpu, placements_on};
+use crate::testing::{gpu, gpu_with, placements_on};
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 use num_complex::Complex64;
-
-fn gpu_with(limits: wgpu::Limits) -> Option<Gpu> {
-    let required_features = gpu()?.device().features();
-    let descriptor =
-        wgpu::DeviceDescriptor { required_features, required_limits: limits, ..Default::default() };
-    let (device, queue) =
-        pollster::block_on(Gpu::adapters()[0].request_device(&descriptor)).unwrap();
-    Some(Gpu::from_device(device, queue))
-}
 
 /// Metal and DX12 cannot run everywhere, so each kernel that the checks compile is translated too.
 #[test]

@@ -1,0 +1,66 @@
+//! The names that the command line and the reports use, written and read.
+
+use crate::error::{Error, Result};
+use crate::grid::Wall;
+use crate::report::{Method, Precision, Status, Stop};
+use std::{fmt, str::FromStr};
+
+macro_rules! named {
+    ($type:ident, $what:literal, { $($variant:ident => $name:literal),+ $(,)? }) => {
+        impl fmt::Display for $type {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.pad(match self { $(Self::$variant => $name),+ })
+            }
+        }
+
+        impl FromStr for $type {
+            type Err = Error;
+
+            fn from_str(text: &str) -> Result<Self> {
+                match text.trim().to_ascii_lowercase().as_str() {
+                    $($name => Ok(Self::$variant),)+
+                    _ => Err(unknown(text, $what, &[$($name),+])),
+                }
+            }
+        }
+    };
+}
+
+fn unknown(text: &str, what: &str, names: &[&str]) -> Error {
+    Error::invalid(format!("`{text}` is not {what}; use one of {}", names.join(", ")))
+}
+
+named!(Method, "a method", {
+    Auto => "auto",
+    Smw => "smw",
+    Esmw => "esmw",
+    BlockJacobi => "block-jacobi",
+    BlockGaussSeidel => "block-gauss-seidel",
+    Woodbury => "woodbury",
+    Cg => "cg",
+    Gmres => "gmres",
+    DenseLu => "dense-lu",
+});
+
+named!(Precision, "a precision", { Auto => "auto", F32 => "f32", F64 => "f64" });
+
+named!(Stop, "a stop rule", { Residual => "residual", Step => "step" });
+
+named!(Status, "a status", {
+    Converged => "converged",
+    RoundingLimit => "rounding_limit",
+    MaxIterations => "max_iterations",
+    Diverged => "diverged",
+    Stalled => "stalled",
+    Singular => "singular",
+    Cancelled => "cancelled",
+});
+
+named!(Wall, "a wall", {
+    Periodic => "periodic",
+    Dirichlet => "dirichlet",
+    DirichletHalf => "dirichlet-half",
+    Neumann => "neumann",
+    NeumannNode => "neumann-node",
+    NeumannElement => "neumann-element",
+});

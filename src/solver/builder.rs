@@ -1,0 +1,129 @@
+//! From options to a solver.
+
+use super::options::{Backend, Callback, Options, Preconditioner};
+use super::{DeviceSolver, Inspection, Solver};
+use crate::backend::gpu::Gpu;
+use crate::error::Result;
+use crate::report::{Method, Precision, Progress, Stop};
+use crate::scalar::Scalar;
+use crate::system::System;
+use num_complex::Complex64;
+use std::ops::ControlFlow;
+
+/// Collects the options of a [`Solver`]. Start with [`Solver::builder`].
+#[must_use]
+pub struct SolverBuilder<T> {
+    system: System<T>,
+    options: Options,
+    callback: Option<Callback>,
+}
+
+impl<T: Scalar> SolverBuilder<T> {
+    pub(super) fn new(system: &System<T>) -> Self {
+        Self { system: system.clone(), options: Options::default(), callback: None }
+    }
+
+    /// The default is [`Method::Auto`].
+    pub fn method(mut self, method: Method) -> Self {
+        self.options.method = method;
+        self
+    }
+
+    /// The default is [`Backend::Auto`].
+    pub fn backend(mut self, backend: Backend) -> Self {
+        self.options.backend = backend;
+        self
+    }
+
+    /// The arithmetic on a GPU. The default is [`Precision::Auto`].
+    pub fn precision(mut self, precision: Precision) -> Self {
+        self.options.precision = precision;
+        self
+    }
+
+    /// The default is [`Stop::Residual`].
+    pub fn stop(mut self, stop: Stop) -> Self {
+        self.options.stop = stop;
+        self
+    }
+
+    /// The default is 1e-10, or 1e-5 for a [`DeviceSolver`] in f32.
+    pub fn tolerance(mut self, tolerance: f64) -> Self {
+        self.options.tolerance = Some(tolerance);
+        self
+    }
+
+    /// The default is 10,000. Each method that [`Method::Auto`] tries has this many.
+    pub fn max_iterations(mut self, max_iterations: usize) -> Self {
+        self.options.max_iterations = max_iterations;
+        self
+    }
+
+    /// The real or complex ω of [`Method::Esmw`]. The default is the best one for the spectrum.
+    pub fn omega(mut self, omega: impl Into<Complex64>) -> Self {
+        self.options.omega = Some(omega.into());
+        self
+    }
+
+    /// The default is [`Preconditioner::Auto`].
+    pub fn preconditioner(mut self, preconditioner: Preconditioner) -> Self {
+        self.options.preconditioner = preconditioner;
+        self
+    }
+
+    /// The vectors in the basis of [`Method::Gmres`]. The default is up to 50 within 1 GiB, and
+    /// a length beyond 8 GiB is cut to fit.
+    pub fn restart(mut self, restart: usize) -> Self {
+        self.options.restart = Some(restart);
+        self
+    }
+
+    /// Plans for this many right-hand sides in each [`Solver::solve_many`]. Other counts work too,
+    /// and are planned when they first come.
+    pub fn right_hand_sides(mut self, count: usize) -> Self {
+        self.options.right_hand_sides = count.max(1);
+        self
+    }
+
+    /// Is called after each iteration, and on a GPU for several at once. If it returns
+    /// [`ControlFlow::Break`], the solve ends as [`Status::Cancelled`](crate::Status::Cancelled)
+    /// with its best iterate.
+    pub fn on_progress(
+        mut self,
+        callback: impl FnMut(Progress) -> ControlFlow<()> + Send + 'static,
+    ) -> Self {
+        self.callback = Some(Box::new(callback));
+        self
+    }
+
+    /// Does the set-up: splitting, plans, factorisations and shader compilation.
+    ///
+    /// # Errors
+    ///
+    /// Among others, [`Error::Unsolved`] if the method needs M⁻¹ and M is singular, or if no ω converges.
+    pub fn build(self) -> Result<Solver<T>> {
+        pollster::block_on(Solver::new(self.system, self.options.checked()?, self.callback))
+    }
+
+    /// Does the set-up for vectors that stay in buffers on `gpu`, whatever the back end is set to.
+    pub fn build_on_device(mut self, gpu: &Gpu) -> Result<DeviceSolver<T>> {
+        self.options.backend = Backend::Gpu(gpu.clone());
+        pollster::block_on(DeviceSolver::new(
+            self.system,
+            gpu,
+            self.options.checked()?,
+            self.callback,
+        ))
+    }
+
+    /// Says how the system would be split and solved, without solving it.
+    pub fn inspect(&self) -> Result<Inspection> {
+        Inspection::new(&self.system, &self.options.clone().checked()?)
+    }
+}
+
+impl<T: Scalar> std::fmt::Debug for SolverBuilder<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("SolverBuilder").field("system", &self.system).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,60 @@
+//! The residual of an iterate, recomputed on the host in f64.
+
+use super::refinement::Check;
+use super::strategy::Strategy;
+use crate::algebra::vector::{clear, norms, project_out};
+use crate::scalar::Scalar;
+use crate::system::HostOperator;
+
+/// Sets the rows that are solved apart, and checks the guess. Also returns the norm of the
+/// right-hand side that is left for the other rows.
+pub fn check_guess<T: Scalar>(
+    strategy: &Strategy<T>,
+    a: &mut HostOperator<T>,
+    b: &[T],
+    x: &mut [T],
+    r: &mut [T],
+) -> (f64, Check) {
+    let apart = &strategy.splitting.apart;
+    // b is judged without the guess, whose rounding would count as out of range.
+    let (open_b, out_of_range) = if apart.rows.is_empty() && strategy.null_space.left.is_empty() {
+        (norms(b).two, 0.0)
+    } else {
+        let mut only_apart = vec![T::ZERO; x.len()];
+        apart.correct(b, &mut only_apart);
+        let bare = check(strategy, a, b, &mut only_apart, r);
+        (bare.open_residual, bare.out_of_range)
+    };
+    if open_b == 0.0 {
+        clear(x);
+    }
+    project_out(&strategy.null_space.right, x);
+    apart.clear(x);
+    apart.correct(b, x);
+    (open_b, Check { out_of_range, ..check(strategy, a, b, x, r) })
+}
+
+/// Recomputes r = b − Ax, and leaves in `r` the part that a correction can remove.
+pub fn check<T: Scalar>(
+    strategy: &Strategy<T>,
+    a: &mut HostOperator<T>,
+    b: &[T],
+    x: &mut [T],
+    r: &mut [T],
+) -> Check {
+    let apart = &strategy.splitting.apart;
+    a.residual(b, x, r);
+    if apart.has_penalties {
+        apart.correct(r, x);
+        a.residual(b, x, r);
+    }
+    let residual = norms(r);
+    apart.clear(r);
+    let open_residual = if apart.rows.is_empty() { residual.two } else { norms(r).two };
+    Check {
+        residual,
+        solution: norms(x),
+        open_residual,
+        out_of_range: project_out(&strategy.null_space.left, r),
+    }
+}
