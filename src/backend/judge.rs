@@ -46,7 +46,7 @@ pub struct Judge {
     /// First, because every kernel reads it as its flag to return at once.
     verdict: u32,
     pub iterations: u32,
-    limit: u32,
+    pub limit: u32,
     pub window: u32,
     patience: u32,
     watches_growth: u32,

@@ -8,7 +8,7 @@ use crate::scalar::Values;
 use std::sync::Arc;
 
 /// The residual that a padded convolution may leave, as a power of the rounding unit. It is about
-/// that unit times the condition number, where Bluestein leaves only the unit.
+/// that unit times the symbol's spread, where Bluestein leaves only the unit.
 const PADDED_ACCURACY: f64 = 0.68;
 
 #[derive(Clone)]

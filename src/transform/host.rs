@@ -2,6 +2,7 @@
 
 mod array;
 mod pass;
+mod ring;
 mod stretches;
 mod tile;
 

@@ -15,6 +15,13 @@ pub enum Lanes {
     Pair,
 }
 
+impl Lanes {
+    /// The real numbers in one stored element.
+    pub fn reals(self) -> usize {
+        if self == Self::Complex { 2 } else { 1 }
+    }
+}
+
 /// Which point of a stored line each slot of the transform stands for.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Map {
@@ -40,7 +47,7 @@ pub struct Port {
 impl Port {
     /// The size of the array in real numbers.
     pub fn reals(&self) -> usize {
-        self.lines * self.points * if self.lanes == Lanes::Complex { 2 } else { 1 }
+        self.lines * self.points * self.lanes.reals()
     }
 
     pub fn line_start(&self, line: usize) -> usize {

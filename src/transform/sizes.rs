@@ -4,6 +4,8 @@
 pub const MAX_WORKERS: usize = 256;
 /// The most points that one invocation keeps in registers.
 const MAX_RADIX: usize = 32;
+/// The unit of [`Capacity::work`]: one stage with every invocation busy, or one trip to memory.
+const STAGE_WORK: usize = 8;
 const PRIMES: [usize; 6] = [2, 3, 5, 7, 11, 13];
 
 /// Whether `n` has only prime factors that the kernels have butterflies for.
@@ -84,23 +86,30 @@ impl Capacity {
         };
         let others = up_to(self.strided);
         let lasts = if is_adjacent { up_to(self.adjacent) } else { others.clone() };
-        let stages: Vec<_> = lasts.iter().map(|&len| (len, self.stages(len))).collect();
+        let works: Vec<_> = lasts.iter().map(|&len| (len, self.work(len))).collect();
         let cost = |lens: &Vec<usize>| {
-            let stages: usize = stages
+            let work: usize = works
                 .iter()
-                .map(|(len, count)| count * lens.iter().filter(|&l| l == len).count())
+                .map(|(len, work)| work * lens.iter().filter(|&l| l == len).count())
                 .sum();
             let last = lens.len() - 1;
             let longest =
                 lens[..last].iter().map(|len| len * self.aspect).fold(lens[last], usize::max);
-            (stages, longest)
+            (work, longest)
         };
         (2..=n.ilog2() as usize)
             .find_map(|count| products(n, count, &others, &lasts).into_iter().min_by_key(cost))
     }
 
-    fn stages(&self, len: usize) -> usize {
-        if self.any_length { 1 } else { radices(len).map_or(0, |radices| radices.len()) }
+    /// A pass's arithmetic for each point. A stage of a larger radix keeps fewer invocations busy
+    /// for longer, and the others wait.
+    fn work(&self, len: usize) -> usize {
+        match (!self.any_length).then(|| radices(len)).flatten() {
+            Some(radices) => {
+                STAGE_WORK * radices.iter().sum::<usize>() / radices.iter().min().unwrap_or(&1)
+            }
+            None => STAGE_WORK,
+        }
     }
 
     /// The cheapest length of at least `n` to pad a convolution to, and its passes.
@@ -110,7 +119,7 @@ impl Capacity {
         let plans =
             lengths.into_iter().filter_map(|len| Some((len, self.split(len, is_adjacent)?)));
         let cost = |(len, passes): &(usize, Vec<usize>)| {
-            len * passes.iter().map(|&pass| 1 + self.stages(pass)).sum::<usize>()
+            len * passes.iter().map(|&pass| STAGE_WORK + self.work(pass)).sum::<usize>()
         };
         plans.min_by_key(cost).expect("a power of two always splits")
     }
@@ -124,7 +133,7 @@ mod tests {
     fn a_million_points_take_two_passes() {
         let device = Capacity::device(32 << 10, 16);
         assert_eq!(device.split(1 << 20, true), Some(vec![1024, 1024]));
-        assert_eq!(device.split(1_000_000, true), Some(vec![800, 1250]));
+        assert_eq!(device.split(1_000_000, true), Some(vec![625, 1600]));
         assert_eq!(radices(1024), Some(vec![32, 32]));
         assert_eq!(device.split(1_000_003, true), None);
     }

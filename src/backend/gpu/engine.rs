@@ -174,9 +174,11 @@ impl<T: Scalar> GpuEngine<T> {
             if is_unattended { (fitting.clamp(1, judge.window as usize), 2) } else { (1, 1) };
 
         let (mut queued, mut turn) = (VecDeque::<(usize, Pending)>::new(), 0);
-        let (mut seen, mut is_cancelled) = (0, false);
+        let (mut unsent, mut seen, mut is_cancelled) = (judge.limit.max(1) as usize, 0, false);
         loop {
-            while queued.len() < depth && !is_cancelled {
+            while queued.len() < depth && unsent > 0 && !is_cancelled {
+                let chunk = chunk.min(unsent);
+                unsent -= chunk;
                 let dispatches = self.run_to_last_stretch(&vec![step; chunk]).await?;
                 queued.push_back((
                     turn,

@@ -53,7 +53,11 @@ impl Resources {
     pub fn encode<'a, T: Scalar>(&self, values: &'a [T]) -> Cow<'a, [u8]> {
         let parts: &[f64] = bytemuck::cast_slice(values);
         match self.precision {
-            Precision::F32 => parts.iter().flat_map(|&part| (part as f32).to_ne_bytes()).collect(),
+            Precision::F32 => {
+                let singles: Vec<_> =
+                    parts.iter().map(|&part| (part as f32).to_ne_bytes()).collect();
+                singles.into_flattened().into()
+            }
             _ => bytemuck::cast_slice(parts).into(),
         }
     }

@@ -1,6 +1,7 @@
 //! Gathering and scattering by whole stretches of memory, where a tile's layout allows it. Each
 //! function returns `None`, having done nothing, where it does not.
 
+use super::ring::Ring;
 use super::tile::{MAX_TILE_WIDTH, Strand, Strands, Tile, join, separate, times, wrap};
 use crate::scalar::Values;
 use crate::transform::line::Link;
@@ -20,14 +21,15 @@ impl Tile<'_> {
         let start = |strand: &Strand| match port.map {
             Map::Direct => Some(strand.line_start + strand.slot * port.inner),
             Map::Table(_) => (strand.slot == strands[0][0].slot).then_some(strand.line_start),
-            Map::Wrapped { .. } => None,
+            Map::Wrapped { .. } => (strand.line_start == strands[0][0].line_start)
+                .then_some(strand.line_start + strand.slot),
         };
         let first = start(&strands[0][0]).filter(|_| {
             self.pass.is_strided() && (is_two_strands || port.lanes == Lanes::Complex)
         })?;
         let is_adjacent =
             used().zip(first..).all(|(strand, at)| !strand.is_copy && start(strand) == Some(at));
-        is_adjacent.then_some(first * reals(port))
+        is_adjacent.then_some(first * port.lanes.reals())
     }
 
     /// The port's links, if each transform is a whole pair of lines with adjacent points.
@@ -65,7 +67,11 @@ impl Tile<'_> {
             }
             return Some(());
         }
-        let (start, step) = (self.side_by_side(strands, port)?, port.inner * reals(port));
+        let (start, step) = (self.side_by_side(strands, port)?, port.inner * port.lanes.reals());
+        if let Map::Wrapped { .. } = port.map {
+            self.load_around(Ring::of(&strands[0][0], pass, port));
+            return Some(());
+        }
         for index in 0..pass.len {
             let (point, factor) = match &port.map {
                 Map::Table(links) => {
@@ -122,6 +128,10 @@ impl Tile<'_> {
             return Some(());
         }
         let start = self.side_by_side(strands, port).filter(|_| pass.scale.is_none())?;
+        if let Map::Wrapped { first } = port.map {
+            self.store_around(Ring::of(&strands[0][0], pass, port), first * port.lanes.reals());
+            return Some(());
+        }
         for index in 0..pass.len {
             let (point, factor) = match &port.map {
                 Map::Table(links) => match links.get(strands[0][0].slot + index * pass.after) {
@@ -131,7 +141,7 @@ impl Tile<'_> {
                 _ => (index * pass.after, None),
             };
             self.array.with_target(
-                start + point * port.inner * reals(port),
+                start + point * port.inner * port.lanes.reals(),
                 width,
                 #[inline(always)]
                 |stretch: &mut [Complex64]| {
@@ -206,9 +216,4 @@ impl Tile<'_> {
         }
         Some(())
     }
-}
-
-/// The real numbers in one element.
-fn reals(port: &Port) -> usize {
-    if port.lanes == Lanes::Complex { 2 } else { 1 }
 }
