@@ -2,6 +2,7 @@
 
 use crate::error::{Error, Result};
 use std::fmt;
+use std::ops::Range;
 
 /// Rows and columns are indexed with 32 bits, on the host as on the device.
 pub(crate) const MAX_UNKNOWNS: usize = 1 << 30;
@@ -37,7 +38,7 @@ impl Wall {
     ];
 
     /// The distance from the last grid point to the mirror, in half cells.
-    pub(crate) fn gap(self) -> usize {
+    fn gap(self) -> usize {
         match self {
             Self::Dirichlet => 2,
             Self::DirichletHalf | Self::Neumann | Self::Periodic => 1,
@@ -60,6 +61,9 @@ impl Wall {
 pub struct Axis {
     pub(crate) points: usize,
     pub(crate) walls: [Wall; 2],
+    /// The ends where A holds boundary values as rows of their own. A Dirichlet wall there stands on
+    /// the end point itself, which M leaves out. No grid that a user sees has such an end.
+    pub(crate) holds_values: [bool; 2],
 }
 
 impl Axis {
@@ -70,7 +74,7 @@ impl Axis {
 
     /// An axis with `low` before its first point and `high` after its last.
     pub fn between(points: usize, low: Wall, high: Wall) -> Self {
-        Self { points, walls: [low, high] }
+        Self { points, walls: [low, high], holds_values: [false; 2] }
     }
 
     /// The number of grid points.
@@ -87,12 +91,26 @@ impl Axis {
         self.walls[0] == Wall::Periodic
     }
 
+    fn is_fixed(&self, end: usize) -> bool {
+        self.holds_values[end] && self.walls[end] == Wall::Dirichlet
+    }
+
+    /// The points that M acts on. It has a mode for each.
+    pub(crate) fn free_points(&self) -> Range<usize> {
+        usize::from(self.is_fixed(0))..self.points - usize::from(self.is_fixed(1))
+    }
+
+    /// The distance from the first or the last point to its mirror, in half cells.
+    pub(crate) fn gap(&self, end: usize) -> usize {
+        if self.is_fixed(end) { 0 } else { self.walls[end].gap() }
+    }
+
     /// The length of the circulant that this axis is, or is half of.
     pub(crate) fn period(&self) -> usize {
         if self.is_periodic() {
             self.points
         } else {
-            2 * (self.points - 1) + self.walls[0].gap() + self.walls[1].gap()
+            2 * (self.points - 1) + self.gap(0) + self.gap(1)
         }
     }
 
@@ -103,7 +121,7 @@ impl Axis {
 
     /// The grid point, and the sign, that a position beyond the ends stands for.
     pub(crate) fn fold(&self, position: isize) -> Option<(usize, f64)> {
-        if (0..self.points as isize).contains(&position) {
+        if position >= 0 && self.free_points().contains(&(position as usize)) {
             return Some((position as usize, 1.0));
         }
         let period = self.period() as isize;
@@ -112,15 +130,15 @@ impl Axis {
         }
         // In half cells from the low mirror, the high mirror stands at `period`.
         let [low, high] = self.walls;
-        let place = 2 * position + low.gap() as isize;
+        let place = 2 * position + self.gap(0) as isize;
         let round_trips = place.div_euclid(2 * period);
         let mut sign = if round_trips % 2 == 0 { 1.0 } else { low.sign() * high.sign() };
         let mut place = place.rem_euclid(2 * period);
         if place > period {
             (place, sign) = (2 * period - place, sign * high.sign());
         }
-        let point = usize::try_from(place - low.gap() as isize).ok()? / 2;
-        (point < self.points).then_some((point, sign))
+        let point = usize::try_from(place - self.gap(0) as isize).ok()? / 2;
+        self.free_points().contains(&point).then_some((point, sign))
     }
 
     /// This axis's factor in W, the scaling of the rows.
@@ -204,6 +222,12 @@ impl Grid {
 
     pub(crate) fn ring(points: usize) -> Self {
         Self { axes: vec![Axis::new(points, Wall::Periodic)], components: 1 }
+    }
+
+    /// The same grid with every wall beyond its points, so that M acts on all of them.
+    pub(crate) fn unfixed(&self) -> Self {
+        let axes = self.axes.iter().map(|&axis| Axis { holds_values: [false; 2], ..axis });
+        Self { axes: axes.collect(), ..*self }
     }
 
     /// Whether this is the paper's case, a plain circulant.

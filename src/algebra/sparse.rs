@@ -226,19 +226,23 @@ impl<T: Scalar> Sparse<T> {
     /// The matrix without the rows and the columns that `dropped` marks.
     pub fn without(&self, dropped: &[bool]) -> Self {
         let mut kept = Self::zero(self.height, self.width);
-        for run in &self.runs {
+        // Most of a long run is far from any dropped column, and is kept in one go.
+        let pieces = self.runs.iter().flat_map(|run| {
+            let Range { start, end } = run.rows();
+            (start..end).step_by(64).map(move |start| (run, start, end.min(start + 64)))
+        });
+        for (run, start, end) in pieces {
             let is_dropped = |row: usize, offset: isize| dropped[row.wrapping_add_signed(offset)];
             let offsets = || self.entries(run).map(|entry| entry.0).chain([0]);
-            let Range { start, end } = run.rows();
             let touched = |offset| {
                 dropped[start.wrapping_add_signed(offset)..end.wrapping_add_signed(offset)]
                     .contains(&true)
             };
             if !offsets().any(touched) {
-                kept.push(run.rows(), self.entries(run));
+                kept.push(start..end, self.entries(run));
                 continue;
             }
-            for row in run.rows().filter(|&row| !dropped[row]) {
+            for row in (start..end).filter(|&row| !dropped[row]) {
                 kept.push(
                     row..row + 1,
                     self.entries(run).filter(|entry| !is_dropped(row, entry.0)),

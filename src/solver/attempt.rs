@@ -1,6 +1,6 @@
 //! One strategy on one back end, for vectors in the host's memory.
 
-use super::check::{check, check_guess};
+use super::check::{check, check_guess, check_zero};
 use super::journal::Journal;
 use super::options::Options;
 use super::refinement::{Check, Refinement, Round, Rules};
@@ -156,6 +156,9 @@ impl<T: Scalar> Attempt<T> {
                 };
                 let (open_b, check) = if is_fresh {
                     (b_norms[index].two, unchanged)
+                } else if starts_at_zero {
+                    let check = check_zero(strategy, a, b, x, r);
+                    (check.open_residual, check)
                 } else {
                     check_guess(strategy, a, b, x, r)
                 };

@@ -6,8 +6,20 @@ use crate::algebra::vector::{clear, norms, project_out};
 use crate::scalar::Scalar;
 use crate::system::HostOperator;
 
-/// Sets the rows that are solved apart, and checks the guess. Also returns the norm of the
+/// Sets the rows of a zero x that are solved apart, and checks it. Its open residual is then the
 /// right-hand side that is left for the other rows.
+pub fn check_zero<T: Scalar>(
+    strategy: &Strategy<T>,
+    a: &mut HostOperator<T>,
+    b: &[T],
+    x: &mut [T],
+    r: &mut [T],
+) -> Check {
+    strategy.splitting.apart.correct(b, x);
+    check(strategy, a, b, x, r)
+}
+
+/// The same for any guess. Also returns the norm of the right-hand side that is left.
 pub fn check_guess<T: Scalar>(
     strategy: &Strategy<T>,
     a: &mut HostOperator<T>,
@@ -20,9 +32,7 @@ pub fn check_guess<T: Scalar>(
     let (open_b, out_of_range) = if apart.rows.is_empty() && strategy.null_space.left.is_empty() {
         (norms(b).two, 0.0)
     } else {
-        let mut only_apart = vec![T::ZERO; x.len()];
-        apart.correct(b, &mut only_apart);
-        let bare = check(strategy, a, b, &mut only_apart, r);
+        let bare = check_zero(strategy, a, b, &mut vec![T::ZERO; x.len()], r);
         (bare.open_residual, bare.out_of_range)
     };
     if open_b == 0.0 {

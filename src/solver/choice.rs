@@ -258,13 +258,7 @@ impl<T: Scalar> Choices<T> {
             return LowRank::of(&splitting.significant(), MAX_RANK);
         }
         // An LU takes r³ operations at full speed; a Krylov solve, about a hundred slow passes over n.
-        let mut limit = ((1e5 * size as f64).cbrt() as usize).min(6000).min((size / 2).max(8));
-        // Boundary values kept as rows of their own move a wall by one cell, which costs CG few steps.
-        let has_rim =
-            splitting.apart.rows.first() == Some(&0) && splitting.apart.rows.len() <= 2 * limit;
-        if has_rim {
-            limit = limit.min(1024);
-        }
+        let limit = ((1e5 * size as f64).cbrt() as usize).min(6000).min((size / 2).max(8));
         LowRank::of(&splitting.significant(), limit)
             .filter(|factors| factors.solves(m) <= ((1 << 26) / size).max(64))
     }

@@ -102,7 +102,8 @@ impl Convolution {
         let Kernel::Stencil(taps) = &self.kernel else { return None };
         let (grid, last) = (&self.grid, self.grid.axes.len() - 1);
         let (size, points) = (grid.components, grid.axes[last].points);
-        let reach = taps.iter().map(|tap| tap.offset[last].unsigned_abs()).fold(1, usize::max);
+        let reach = taps.iter().map(|tap| tap.offset[last].unsigned_abs()).fold(1, usize::max)
+            + usize::from(grid.axes[last].free_points().len() < points);
         let mut matrix = Sparse::zero(grid.unknowns(), grid.unknowns());
         let mut rows = vec![Vec::new(); size];
         let mut point = 0;

@@ -63,6 +63,10 @@ impl Inverse {
         let replacement = if negative && !positive { -smallest } else { smallest };
 
         let is_halved = values.len() < m.grid.points();
+        let is_mode = |index: &usize| {
+            let mut modes = m.grid.axes.iter().zip(m.grid.coordinates(*index));
+            modes.all(|(axis, mode)| mode < axis.free_points().len())
+        };
         let singular: Vec<usize> = surveys.into_iter().flat_map(|survey| survey.singular).collect();
         let mut null_modes = Vec::new();
         for &index in &singular {
@@ -72,7 +76,7 @@ impl Inverse {
                 replacement,
             );
             let has_twin = is_halved && index > 0 && 2 * index < m.grid.points();
-            let modes = [Some(index), has_twin.then(|| m.grid.points() - index)];
+            let modes = [Some(index).filter(is_mode), has_twin.then(|| m.grid.points() - index)];
             for mode in modes.into_iter().flatten().filter(|_| singular.len() <= MAX_NULL_MODES) {
                 null_modes.extend(found.iter().map(|[right, left, image]| NullMode {
                     mode: m.grid.coordinates(mode),

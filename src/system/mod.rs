@@ -182,7 +182,7 @@ impl<T: Scalar> System<T> {
     /// from one [`Circulant`].
     pub fn grid(&self) -> Option<Grid> {
         let given = self.given.as_ref().and_then(|given| given.m.single()).map(|m| m.grid.clone());
-        given.or_else(|| Some(self.structure()?.faithful.grid.clone()))
+        given.or_else(|| Some(self.structure()?.unfixed.grid.clone()))
     }
 
     /// A·x, in f64.
@@ -225,7 +225,7 @@ impl<T: Scalar> System<T> {
         }
         Arc::new(match self.has_grid_hint.then(|| self.structure()).flatten() {
             Some(structure) => {
-                let m = Diagonal::new([Square::Convolution(structure.faithful.clone())]);
+                let m = Diagonal::new([Square::Convolution(structure.unfixed.clone())]);
                 Splitting::new(self.a.clone(), m, Arc::new(Apart::none()))
             }
             None if self.a.terms.is_empty() => {

@@ -164,6 +164,9 @@ impl<T: Scalar> Operator<T> {
     pub fn assemble(size: usize, pieces: &[(usize, usize, &Self)]) -> Self {
         match pieces {
             [] => Self::zero(size),
+            &[(_, _, whole)] if whole.sparse.height.min(whole.sparse.width) == size => {
+                whole.clone()
+            }
             &[(down, right, piece)] => piece.moved(size, down, right),
             // Summing by halves keeps a thousand blocks from costing a thousand passes.
             _ => {

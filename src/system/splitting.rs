@@ -3,7 +3,7 @@
 use super::apart::Apart;
 use super::convolution::Convolution;
 use super::operator::{Operator, Square};
-use crate::algebra::sparse::Sparse;
+use crate::algebra::sparse::{Run, Sparse};
 use crate::grid::Grid;
 use crate::scalar::{Scalar, normalizer};
 use crate::transform::Tap;
@@ -179,8 +179,14 @@ impl<T: Scalar> Splitting<T> {
         let smallest_row =
             |m: &Arc<Convolution>| m.row_sizes.iter().copied().fold(f64::INFINITY, f64::min);
         let floor = NOISE * self.m.convolutions().map(smallest_row).reduce(f64::min).unwrap_or(0.0);
-        let sparse = self.n.sparse.select(|run| self.n.sparse.row_sum(run) > floor);
-        Operator { sparse: Arc::new(sparse), terms: self.n.terms.clone() }
+        let is_significant = |run: &Run| self.n.sparse.row_sum(run) > floor;
+        if self.n.sparse.runs().iter().all(is_significant) {
+            return self.n.clone();
+        }
+        Operator {
+            sparse: Arc::new(self.n.sparse.select(is_significant)),
+            terms: self.n.terms.clone(),
+        }
     }
 
     /// How far A is from M, in words.

@@ -27,9 +27,11 @@ impl Green {
                 return line;
             }
             let distances = Positions { count: Self::extent(axis), shift: 0 };
-            LineTransform::sinusoid(axis.period(), false, positions(axis).1, distances, |k| {
-                0.5 / axis.mode_norm(k)
-            })
+            let weight = |mode| 0.5 / axis.mode_norm(mode);
+            let line =
+                LineTransform::sinusoid(axis.period(), false, positions(axis).1, distances, weight);
+            // A symbol has room for a mode at every point, free or not.
+            LineTransform { inputs: axis.points, ..line }
         };
         let table = if grid.is_ring() {
             ring_kernel(symbol)
@@ -68,7 +70,7 @@ impl Green {
                 continue;
             }
             // The nearer of the two mirrors gives an image within the table.
-            let through_low = i + j + axis.walls[0].gap();
+            let through_low = i + j + axis.gap(0);
             let (distance, wall) = match through_low < extent {
                 true => (through_low, axis.walls[0]),
                 false => (axis.period() - through_low, axis.walls[1]),

@@ -117,6 +117,8 @@ impl LineTransform {
 
 /// Where a mirrored axis has its points and its modes.
 pub fn positions(axis: &Axis) -> (Positions, Positions) {
-    let count = axis.points;
-    (Positions { count, shift: axis.walls[0].gap() }, Positions { count, shift: axis.mode_shift() })
+    (
+        Positions { count: axis.points, shift: axis.gap(0) },
+        Positions { count: axis.free_points().len(), shift: axis.mode_shift() },
+    )
 }

@@ -191,7 +191,7 @@ fn mirrored(
     let lanes = [if is_real { Lanes::Pair } else { Lanes::Complex }; 2];
     let [there, back] = LineTransform::there_and_back(axis, is_inverse)
         .map(|line| mapped(line, along, lanes, capacity));
-    AxisPlan { there, back, modes: (0..axis.points as u32).collect() }
+    AxisPlan { there, back, modes: (0..axis.free_points().len() as u32).collect() }
 }
 
 /// One forward pass for each of `lens`, and the bin that each slot holds after the last.

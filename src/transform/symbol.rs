@@ -57,11 +57,11 @@ impl Symbol {
         self.values.len() < self.grid.points()
     }
 
-    /// How much rounding errors of the size of the largest eigenvalue weigh against a typical one.
+    /// How much the inverse magnifies rounding errors that are spread evenly over the modes.
     pub fn spread(&self) -> f64 {
         let squares = self.values.iter().map(|value| value.norm_sqr());
-        let mean_inverse = squares.clone().map(f64::recip).sum::<f64>() / self.values.len() as f64;
-        (squares.fold(0.0, f64::max) * mean_inverse).sqrt()
+        let sum_of_inverses: f64 = squares.clone().map(f64::recip).sum();
+        (squares.sum::<f64>() * sum_of_inverses).sqrt() / self.values.len() as f64
     }
 
     /// Sums the stencil's waves as Σc + Σc·(wave − 1). Unlike an FFT, that gives the small
@@ -148,8 +148,7 @@ impl Symbol {
         if axis.is_periodic() {
             return root(mode as u64 * point as u64, axis.points as u64).conj();
         }
-        let turns =
-            (2 * mode + axis.mode_shift()) as u64 * (2 * point + axis.walls[0].gap()) as u64;
+        let turns = (2 * mode + axis.mode_shift()) as u64 * (2 * point + axis.gap(0)) as u64;
         let wave = root(turns, 4 * axis.period() as u64);
         Complex64::from(if axis.walls[0].is_odd() { -wave.im } else { wave.re })
     }
@@ -160,6 +159,8 @@ fn wave_minus_one(axis: &Axis, offset: isize, mode: usize) -> Complex64 {
     if offset == 0 {
         return Complex64::default();
     }
+    // The spare places of an axis with fixed ends repeat its last mode, so they add no eigenvalue.
+    let mode = mode.min(axis.free_points().len() - 1);
     let turn = 4 * axis.period() as i128;
     let steps = (offset as i128 * (2 * mode + axis.mode_shift()) as i128).rem_euclid(turn);
     let half = root(steps as u64, turn as u64);

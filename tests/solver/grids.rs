@@ -270,15 +270,63 @@ fn pressure_around_an_obstacle_with_no_flux() {
     assert_mentions(failure(exacting.unwrap().solve(&b), Status::Stalled).1, &["tolerance"]);
 }
 
+/// Replaces the rows on each of `faces`, an axis and a coordinate, with rows of the identity.
+fn with_boundary_values(
+    mut a: Matrix<f64>,
+    axes: &[Axis],
+    faces: &[(usize, usize)],
+) -> Matrix<f64> {
+    let is_on_a_face = |row: usize| {
+        faces.iter().any(|&(axis, at)| {
+            let stride: usize = axes[axis + 1..].iter().map(Axis::points).product();
+            row / stride % axes[axis].points() == at
+        })
+    };
+    a.entries.retain(|entry| !is_on_a_face(entry.0));
+    a.entries.extend((0..a.n).filter(|&row| is_on_a_face(row)).map(|row| (row, row, 1.0)));
+    a
+}
+
 #[test]
-fn boundary_values_kept_as_rows_of_the_identity() {
-    let (side, mut a) = (300, Matrix::of(&gallery::poisson(&[300, 300]).unwrap()));
-    let is_rim = |row: usize| [row / side, row % side].iter().any(|at| [0, side - 1].contains(at));
-    a.entries.retain(|entry| !is_rim(entry.0));
-    a.entries.extend((0..a.n).filter(|&row| is_rim(row)).map(|row| (row, row, 1.0)));
-    let b = random(a.n, 1);
-    let report = a.check(&b, solve(&a.system(), &b)).report;
-    assert!(report.iterations <= 20, "{report:?}");
+fn boundary_values_kept_as_rows_of_the_identity_leave_nothing_in_n() {
+    let axis = |points| Axis::new(points, Wall::Dirichlet);
+    let cases: [(&[Axis], &[(usize, usize)]); 5] = [
+        (&[axis(12), axis(18)], &[(0, 0), (0, 11), (1, 0), (1, 17)]),
+        (&[Axis::between(9, Wall::NeumannElement, Wall::Dirichlet), axis(14)], &[(0, 8), (1, 0)]),
+        (
+            &[Axis::new(8, Wall::Periodic), Axis::between(15, Wall::Dirichlet, Wall::Neumann)],
+            &[(1, 0)],
+        ),
+        (&[axis(11), Axis::new(10, Wall::Periodic)], &[(0, 0), (0, 10)]),
+        (&[axis(6), axis(7), axis(9)], &[(0, 0), (0, 5), (1, 0), (1, 6), (2, 0), (2, 8)]),
+    ];
+    for (index, (axes, faces)) in cases.into_iter().enumerate() {
+        for mass in [DIFFERENCES, ELEMENTS] {
+            let a = with_boundary_values(helmholtz(axes, mass, -0.1), axes, faces);
+            let found = Solver::builder(&a.system()).inspect().unwrap();
+            let expected = Grid::new(axes.to_vec()).unwrap();
+            assert_eq!((found.grid, found.perturbation_rows), (Some(expected), Some(0)));
+            let targets = if index < 2 { targets::all() } else { vec![CPU] };
+            targets.iter().for_each(|target| drop(check_direct(target, &a)));
+
+            // Woodbury's correction looks up entries of the same M⁻¹.
+            let defect = Matrix::new(a.n, (0..a.n).step_by(17).map(|row| (row, row, 0.7)));
+            assert_eq!(check_direct(&CPU, &a.plus(1.0, &defect)).iterations, 1);
+        }
+    }
+}
+
+#[test]
+fn the_papers_iteration_keeps_boundary_values_in_n() {
+    let axes = [Axis::new(7, Wall::Dirichlet), Axis::new(9, Wall::Dirichlet)];
+    let a = with_boundary_values(
+        helmholtz(&axes, DIFFERENCES, 20.0).scaled(0.04),
+        &axes,
+        &[(0, 0), (1, 8)],
+    );
+    let (system, b) =
+        (a.system().with_grid(&GridHint::new().shape(&[7, 9])).unwrap(), random(a.n, 1));
+    a.check_densely(&b, CPU.builder(&system, Method::Smw).build().unwrap().solve(&b));
 }
 
 #[test]

@@ -66,6 +66,8 @@ pub struct Structure<T> {
     pub apart: Arc<Apart<T>>,
     /// M with A's own stencil: periodic along each axis that has no mirror symmetry.
     pub faithful: Arc<Convolution>,
+    /// The same on every grid point, for the paper's methods, which solve no rows apart.
+    pub unfixed: Arc<Convolution>,
     /// M with A's own walls: the stencil is made symmetric where it must be.
     pub walled: Arc<Convolution>,
     /// For a plain line, its circulant, which is cheaper to apply than a mirrored M.
@@ -108,7 +110,8 @@ impl<T: Scalar> Structure<T> {
             Arc::new(whole.without(&apart.mask(whole.height)))
         };
         let a = Operator { sparse, terms: Vec::new() };
-        let (grid, places) = layout::find(whole, hint)?;
+        let (mut grid, places) = layout::find(whole, hint)?;
+        walls::mark_boundary_values(&mut grid, &apart.rows);
         let (mut taps, is_regular) = stencil::fit(&a.sparse, &grid, places);
         let is_hermitian = OnceLock::new();
         let must_stay_hermitian =
@@ -137,12 +140,15 @@ impl<T: Scalar> Structure<T> {
         let open =
             opened(&mut walled_axes().filter(|&axis| stencil::asymmetry(&taps, axis) > NOISE));
         let faithful = if open == grid { walled.clone() } else { on(open) };
+        let unfixed = Some(faithful.grid.unfixed())
+            .filter(|grid| *grid != faithful.grid)
+            .map_or(faithful.clone(), on);
         let line = opened(&mut walled_axes());
         let ring = (line.is_ring() && line != faithful.grid).then(|| on(line));
         let prefers_walls = walled_axes().all(|axis| {
             stencil::cell_peclet(&taps, axis) * grid.axes[axis].points as f64 <= MILD_CONVECTION
         });
-        Ok(Self { a, apart, faithful, walled, ring, prefers_walls, is_hermitian })
+        Ok(Self { a, apart, faithful, unfixed, walled, ring, prefers_walls, is_hermitian })
     }
 
     pub fn is_hermitian(&self) -> bool {
@@ -159,8 +165,7 @@ fn with_walls(grid: &Grid, walls: &[[Wall; 2]]) -> Result<Grid> {
         )));
     }
     let axes = grid.axes.iter().zip(walls.iter().cycle());
-    Grid::new(axes.map(|(axis, &[low, high])| Axis::between(axis.points, low, high)))?
-        .with_components(grid.components)
+    Grid::new(axes.map(|(axis, &walls)| Axis { walls, ..*axis }))?.with_components(grid.components)
 }
 
 /// Sampling is seeded, so the same matrix always gives the same M.

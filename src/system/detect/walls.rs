@@ -12,6 +12,22 @@ use std::collections::BTreeMap;
 
 const SAMPLED_POINTS: usize = 16;
 
+/// Marks the ends where every row of the face is among those that are solved `apart`.
+pub fn mark_boundary_values(grid: &mut Grid, apart: &[usize]) {
+    let mut counts = [[0; 2]; 3];
+    for row in apart {
+        let point = grid.coordinates(row / grid.components);
+        for ((counts, axis), at) in counts.iter_mut().zip(&grid.axes).zip(point) {
+            counts[0] += usize::from(at == 0);
+            counts[1] += usize::from(at + 1 == axis.points);
+        }
+    }
+    let unknowns = grid.unknowns();
+    for (axis, counts) in grid.axes.iter_mut().zip(counts) {
+        axis.holds_values = counts.map(|count| axis.points > 2 && count * axis.points == unknowns);
+    }
+}
+
 pub fn find<T: Scalar>(
     a: &Sparse<T>,
     mut grid: Grid,
