@@ -100,7 +100,8 @@ impl<T: Scalar> SolverBuilder<T> {
     ///
     /// # Errors
     ///
-    /// Among others, [`Error::Unsolved`] if the method needs M⁻¹ and M is singular, or if no ω converges.
+    /// Among others, [`Error::Unsolved`](crate::Error::Unsolved) if the method needs M⁻¹ and M is
+    /// singular, or if no ω converges.
     pub fn build(self) -> Result<Solver<T>> {
         pollster::block_on(Solver::new(self.system, self.options.checked()?, self.callback))
     }
