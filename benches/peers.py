@@ -35,7 +35,7 @@ class Row:
     peer: str
     our_seconds: float
     peer_seconds: float
-    wanted_speedup: float
+    wanted_speedup: float | None
 
 
 class Nearcirc:
@@ -175,18 +175,22 @@ def measure(ours: Nearcirc, has_gpu: bool) -> Iterator[Row]:
         yield Row("Complex FFT, 2^20, GPU", "rustfft", times[GPU], rustfft, 1 / 6)
 
     n = 10**6
-    square = systems.poisson(1000, 1000)
-    cases: list[tuple[str, Matrix, Peer, float]] = [
-        ("Linear elements, 10^6", systems.linear_elements(n), banded_lu, 1),
+    elements, square = systems.linear_elements(n), systems.poisson(1000, 1000)
+    framed, varying = systems.with_boundary_rows(1000), systems.variable_diffusion(1000)
+    cases: list[tuple[str, Matrix, Peer, float | None]] = [
+        ("Linear elements, 10^6", elements, banded_lu, 1),
+        ("Linear elements, set-up too", elements, banded_lu, None),
         ("Cubic splines, 10^6", systems.cubic_splines(n), banded_lu, 3),
         ("Poisson 1000x1000, set-up too", square, multigrid, 10),
         ("Poisson 1000x1000, solve only", square, sine_transforms, 1 / 1.25),
+        ("Boundary rows, set-up too", framed, multigrid, None),
+        ("k from 1 to 10, set-up too", varying, multigrid, None),
         ("Poisson 100^3, set-up too", systems.poisson(100, 100, 100), multigrid, 15),
         ("500x1000, disc, set-up too", systems.obstacle(500, 1000, 50), multigrid, 4),
     ]
     for work, a, peer, wanted in cases:
         name = peer.__name__.replace("_", " ")
-        yield Row(work, name, *race(ours, a, peer, peer is multigrid), wanted)
+        yield Row(work, name, *race(ours, a, peer, "set-up too" in work), wanted)
     yield Row("Read five million entries", "mmread", *reading(ours), 1 / 2)
 
 
@@ -217,9 +221,10 @@ def main() -> None:
         for row in rows:
             speedup = row.peer_seconds / row.our_seconds
             times = [f"{1e3 * t:.1f} ms" for t in (row.our_seconds, row.peer_seconds)]
-            verdict = "met" if speedup >= row.wanted_speedup else "MISSED"
-            ratios = ratio(speedup), ratio(row.wanted_speedup)
-            print(line(row.work, row.peer, *times, *ratios, verdict), flush=True)
+            target = ["-", ""]
+            if wanted := row.wanted_speedup:
+                target = [ratio(wanted), "met" if speedup >= wanted else "MISSED"]
+            print(line(row.work, row.peer, *times, ratio(speedup), *target), flush=True)
 
 
 if __name__ == "__main__":

@@ -51,7 +51,8 @@ pub enum Error {
     NoAdapter,
     /// The system does not fit the adapter.
     #[error(
-        "this system needs a buffer of {needed} bytes, and the adapter's {limit} is {allowed}; use f32 or the CPU back end"
+        "this system needs a buffer of {needed} bytes, and the adapter's {limit} is {allowed}; \
+         use f32 or the CPU back end"
     )]
     #[non_exhaustive]
     TooLarge {
@@ -67,7 +68,8 @@ pub enum Error {
     OutOfMemory,
     /// The device was lost, as after a driver reset.
     #[error(
-        "the GPU device was lost; open a new one and build the solver again, or use the CPU back end"
+        "the GPU device was lost; open a new one and build the solver again, or use the CPU back \
+         end"
     )]
     DeviceLost,
     /// wgpu or the driver refused something else.

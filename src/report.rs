@@ -59,8 +59,8 @@ pub enum Stop {
     #[default]
     Residual,
     /// The paper's rule, ‖x⁽ᵏ⁺¹⁾ − x⁽ᵏ⁾‖₂ ≤ tol. It counts only once the relative residual is
-    /// below 0.1, and bounds the error no further. For a
-    /// direct or a Krylov method, a step is one round of refinement.
+    /// below 0.1, and bounds the error no further. For a direct or a Krylov method, a step is one
+    /// round of refinement.
     Step,
 }
 

@@ -64,12 +64,20 @@ impl<T: Scalar> Sparse<T> {
             return Self::from_sprs(what, &matrix.to_csr());
         }
         let mut sparse = Self::zero(height, width);
-        for (row, stored) in matrix.outer_iterator().enumerate() {
-            let entries = stored.indices().iter().zip(stored.data());
-            sparse.push(
-                row..row + 1,
-                entries.map(|(&col, &value)| (col as isize - row as isize, value)),
-            );
+        let (starts, columns, values) = (matrix.proper_indptr(), matrix.indices(), matrix.data());
+        let stored = |row: usize| starts[row]..starts[row + 1];
+        // Most rows of a grid repeat the one above, and are only compared.
+        let repeats = |row: &usize| {
+            let (above, own) = (stored(row - 1), stored(*row));
+            values[above.clone()] == values[own.clone()]
+                && columns[above].iter().zip(&columns[own]).all(|(above, own)| above + 1 == *own)
+        };
+        let mut row = 0;
+        while row < height {
+            let end = row + 1 + (row + 1..height).take_while(repeats).count();
+            let entry = |at: usize| (columns[at] as isize - row as isize, values[at]);
+            sparse.push(row..end, stored(row).map(entry));
+            row = end;
         }
         if sparse.values.iter().all(|value| value.finite()) {
             return Ok(sparse);

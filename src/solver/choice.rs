@@ -84,12 +84,19 @@ impl<T: Scalar> Choices<T> {
     pub fn first(&mut self) -> Result<Choice<T>> {
         let size = self.system.size();
         self.next().ok_or_else(|| match self.method {
-            Method::Cg => Error::invalid("cg needs a Hermitian A, and this one is not; use gmres or auto"),
-            Method::DenseLu => Error::Unsupported(format!("dense-lu takes up to {DENSE_LIMIT} unknowns, not {size}; use auto")),
-            Method::Woodbury => Error::Unsupported(format!(
-                "woodbury needs an N of rank at most {MAX_RANK}, and no M was found that leaves one; use cg, gmres or auto"
+            Method::Cg => {
+                Error::invalid("cg needs a Hermitian A, and this one is not; use gmres or auto")
+            }
+            Method::DenseLu => Error::Unsupported(format!(
+                "dense-lu takes up to {DENSE_LIMIT} unknowns, not {size}; use auto"
             )),
-            method => Error::invalid(format!("{method} needs a system with blocks; give their sizes, or use smw")),
+            Method::Woodbury => Error::Unsupported(format!(
+                "woodbury needs an N of rank at most {MAX_RANK}, and no M was found that leaves \
+                 one; use cg, gmres or auto"
+            )),
+            method => Error::invalid(format!(
+                "{method} needs a system with blocks; give their sizes, or use smw"
+            )),
         })
     }
 

@@ -60,12 +60,22 @@ impl<T: Scalar> Strategy<T> {
         );
         let advice = match method {
             _ if report.precision == Precision::F32 && report.status == Status::Stalled => {
-                "refinement from f32 has stopped gaining, so use the precision f64 or the CPU back end".into()
+                "refinement from f32 has stopped gaining, so use the precision f64 or the CPU \
+                 back end"
+                    .into()
             }
-            _ if self.is_stationary() => "it needs ρ(M⁻¹N) well below 1, which `inspect` shows, and the method auto does not".into(),
-            _ if report.backward_error <= 1e-14 || *method == Method::DenseLu => "A is singular or so close to it that f64 cannot reach the tolerance; raise it".into(),
+            _ if self.is_stationary() => {
+                "it needs ρ(M⁻¹N) well below 1, which `inspect` shows, and the method auto does \
+                 not"
+                .into()
+            }
+            _ if report.backward_error <= 1e-14 || *method == Method::DenseLu => {
+                "A is singular or so close to it that f64 cannot reach the tolerance; raise it"
+                    .into()
+            }
             _ => format!(
-                "{}, which may be too far from any circulant; use a general sparse solver, such as a sparse LU or multigrid",
+                "{}, which may be too far from any circulant; use a general sparse solver, such \
+                 as a sparse LU or multigrid",
                 self.splitting.distance()
             ),
         };
@@ -75,17 +85,19 @@ impl<T: Scalar> Strategy<T> {
                 format!("{method} diverges, as was clear by iteration {iterations}: {advice}")
             }
             Status::MaxIterations => format!(
-                "{method} reached the iteration limit {state}. Raise the limit, or note that {advice}"
+                "{method} reached the iteration limit {state}. Raise the limit, or note that \
+                 {advice}"
             ),
             Status::Singular => {
                 let way_out = if self.has_unknown_null_vectors {
-                    "remove from b its part along the null vectors of Aᴴ (for a pressure equation, its mean \
-                     over each separate region), or fix one unknown for each of them"
+                    "remove from b its part along the null vectors of Aᴴ (for a pressure \
+                     equation, its mean over each separate region), or fix one unknown for each \
+                     of them"
                 } else if self.null_space.range_has_mean_zero() {
                     "subtract b's mean from b, leaving out any obstacle's rows"
                 } else {
-                    "remove from b its part along the null vectors of Aᴴ (for a pressure equation its mean, \
-                     weighted by cell volume), or fix one unknown"
+                    "remove from b its part along the null vectors of Aᴴ (for a pressure \
+                     equation its mean, weighted by cell volume), or fix one unknown"
                 };
                 let (about, share) = if out_of_range > 0.0 {
                     (if self.has_unknown_null_vectors { "at least " } else { "" }, out_of_range)
@@ -94,7 +106,8 @@ impl<T: Scalar> Strategy<T> {
                 };
                 let why = singularity.unwrap_or("b is out of its range");
                 format!(
-                    "A is singular ({why}), and {about}{share:.2e} of b's norm is out of its range; {way_out}"
+                    "A is singular ({why}), and {about}{share:.2e} of b's norm is out of its \
+                     range; {way_out}"
                 )
             }
             _ => format!("{method} stalled {state}: {advice}"),

@@ -103,7 +103,8 @@ impl<T: Scalar> Strategy<T> {
                     "estimated "
                 };
                 let message = format!(
-                    "no ω makes esmw converge, since the {how}eigenvalues of M⁻¹N, with 0 among them, surround 1; use the method auto"
+                    "no ω makes esmw converge, since the {how}eigenvalues of M⁻¹N, with 0 among \
+                     them, surround 1; use the method auto"
                 );
                 return Err((Status::Diverged, message));
             };
@@ -128,7 +129,10 @@ impl<T: Scalar> Strategy<T> {
 
     /// Whether the vectors of several right-hand sides can lie side by side in one program.
     pub fn can_batch(&self) -> bool {
-        let is_whole = |(_, term): &(f64, Term<T>)| !matches!(term, Term::Square { square, .. } if square.size() < self.splitting.size());
+        let is_whole = |(_, term): &(f64, Term<T>)| match term {
+            Term::Square { square, .. } => square.size() == self.splitting.size(),
+            Term::LowRank(_) => true,
+        };
         self.splitting.m.blocks().len() == 1 && self.splitting.a.terms.iter().all(is_whole)
     }
 

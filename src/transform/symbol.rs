@@ -71,7 +71,7 @@ impl Symbol {
         let modes =
             if is_real && grid.is_ring() { grid.points() / 2 + 1 } else { grid.axes[last].points };
         let mut offsets: Vec<isize> =
-            taps.iter().map(|tap| tap.offset[last]).filter(|&o| o != 0).collect();
+            taps.iter().map(|tap| tap.offset[last].abs()).filter(|&o| o != 0).collect();
         offsets.sort_unstable();
         offsets.dedup();
         let totals: Vec<Complex64> = (0..size * size)
@@ -94,15 +94,19 @@ impl Symbol {
             let (line, first) = (start / block / modes, start / block % modes);
             let mode = grid.coordinates(line * modes);
             let mut constant = totals.clone();
-            let mut weights = vec![Complex64::default(); offsets.len() * block];
+            // Opposite offsets share a wave: these weigh its real and its imaginary part.
+            let mut weights = vec![[Complex64::default(); 2]; offsets.len() * block];
             for tap in taps {
                 let across =
                     (0..last).map(|a| wave_minus_one(&grid.axes[a], tap.offset[a], mode[a]));
                 let across = across.fold(Complex64::default(), |u, v| u + v + u * v);
                 let (entry, value) = (tap.row * size + tap.column, tap.value * scale);
                 constant[entry] += value * across;
-                if let Ok(index) = offsets.binary_search(&tap.offset[last]) {
-                    weights[index * block + entry] += value * (across + 1.0);
+                if let Ok(index) = offsets.binary_search(&tap.offset[last].abs()) {
+                    let ([even, odd], weight) =
+                        (&mut weights[index * block + entry], value * (across + 1.0));
+                    *even += weight;
+                    *odd += weight * Complex64::I * tap.offset[last].signum() as f64;
                 }
             }
             part.iter_mut()
@@ -116,7 +120,7 @@ impl Symbol {
                     values
                         .iter_mut()
                         .zip(weights)
-                        .for_each(|(value, weight)| *value += weight * wave);
+                        .for_each(|(value, [even, odd])| *value += even * wave.re + odd * wave.im);
                 }
             }
         });
@@ -161,8 +165,8 @@ fn wave_minus_one(axis: &Axis, offset: isize, mode: usize) -> Complex64 {
     }
     // The spare places of an axis with fixed ends repeat its last mode, so they add no eigenvalue.
     let mode = mode.min(axis.free_points().len() - 1);
-    let turn = 4 * axis.period() as i128;
-    let steps = (offset as i128 * (2 * mode + axis.mode_shift()) as i128).rem_euclid(turn);
+    let turn = 4 * axis.period() as i64;
+    let steps = (offset as i64 * (2 * mode + axis.mode_shift()) as i64).rem_euclid(turn);
     let half = root(steps as u64, turn as u64);
     let sine = if axis.is_periodic() { -2.0 * half.im * half.re } else { 0.0 };
     Complex64::new(-2.0 * half.im * half.im, sine)

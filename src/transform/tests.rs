@@ -6,6 +6,7 @@ use crate::grid::{Axis, Grid, Wall};
 use crate::scalar::{Scalar, Values, cast};
 use crate::testing::{naive_dft, relative_error};
 use num_complex::Complex64;
+use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use std::sync::Arc;
@@ -93,11 +94,16 @@ fn axes(longest: usize) -> impl Strategy<Value = Axis> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 300, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+    #![proptest_config(ProptestConfig {
+        cases: 300,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Default::default()
+    })]
 
     #[test]
     fn a_filter_is_the_convolution(
-        axes in prop_oneof![prop::collection::vec(axes(120), 1), prop::collection::vec(axes(21), 2), prop::collection::vec(axes(7), 3)],
+        axes in prop_oneof![vec(axes(120), 1), vec(axes(21), 2), vec(axes(7), 3)],
         components in prop_oneof![Just(1usize), 1..4usize],
         copies in 1..4usize,
         seed in 0..1000u64,

@@ -182,7 +182,10 @@ fn blocks_and_several_complex_right_hand_sides() {
     let b: Vec<Complex64> = folder.read("b.npy");
     folder.write("two.npy", &[b.clone(), b.iter().map(|b| b * Complex64::I).collect()].concat(), 2);
     for blocks in ["50", "50,50"] {
-        folder.run(&format!("nearcirc solve A.mtx --rhs two.npy -o x.npy --method block-gauss-seidel --blocks {blocks}")).says(0, &["Solved"]);
+        let options = format!("--method block-gauss-seidel --blocks {blocks}");
+        folder
+            .run(&format!("nearcirc solve A.mtx --rhs two.npy -o x.npy {options}"))
+            .says(0, &["Solved"]);
         let x: Vec<Complex64> = folder.read("x.npy");
         folder.assert_solution(&Vec::from_iter(x[..100].iter().map(|x| x.re)));
         folder.assert_solution(&Vec::from_iter(x[100..].iter().map(|x| x.im)));
@@ -214,7 +217,14 @@ fn inspect_shows_the_grid_and_the_spectrum() {
     let found = Folder::new(gallery::reaction_diffusion(&[12, 17]))
         .run("nearcirc inspect A.mtx --json")
         .json(0);
-    let expected = json!({ "n": 408, "grid": [12, 17], "components": 2, "perturbation_rows": 0, "perturbation_nonzeros": 0, "method": "woodbury" });
+    let expected = json!({
+        "n": 408,
+        "grid": [12, 17],
+        "components": 2,
+        "perturbation_rows": 0,
+        "perturbation_nonzeros": 0,
+        "method": "woodbury",
+    });
     expected
         .as_object()
         .unwrap()

@@ -198,7 +198,12 @@ proptest! {
     #![proptest_config(seeded(150))]
 
     #[test]
-    fn random_stencils_defects_and_sizes(n in prop_oneof![1..16usize, 1..300usize], reach in 0..4usize, defects in 0..6usize, seed in 0..10_000u64) {
+    fn random_stencils_defects_and_sizes(
+        n in prop_oneof![1..16usize, 1..300usize],
+        reach in 0..4usize,
+        defects in 0..6usize,
+        seed in 0..10_000u64,
+    ) {
         check_random_system::<f64>(n, reach, defects, seed);
         check_random_system::<Complex64>(n, reach, defects, seed);
     }

@@ -205,12 +205,21 @@ proptest! {
 
     /// Small integers make a zero residual by luck most likely.
     #[test]
-    fn no_method_solves_an_inconsistent_system(n in 2..7usize, entries in prop::collection::vec(-3..4i32, 36), method in 0..4usize) {
-        let a = with_repeated_row(Matrix::new(n, (0..n * n).map(|at| (at / n, at % n, f64::from(entries[at])))), 0, n - 1);
+    fn no_method_solves_an_inconsistent_system(
+        n in 2..7usize,
+        entries in prop::collection::vec(-3..4i32, 36),
+        method in 0..4usize,
+    ) {
+        let entries = (0..n * n).map(|at| (at / n, at % n, f64::from(entries[at])));
+        let a = with_repeated_row(Matrix::new(n, entries), 0, n - 1);
         let b: Vec<f64> = (0..n).map(|row| row as f64).collect();
         let method = [Method::Auto, Method::Woodbury, Method::Gmres, Method::Smw][method];
         let outcome = CPU.builder(&a.system(), method).build().and_then(|mut solver| solver.solve(&b));
-        if method == Method::Auto { failure(outcome, Status::Singular); } else { prop_assert!(outcome.is_err()); }
+        if method == Method::Auto {
+            failure(outcome, Status::Singular);
+        } else {
+            prop_assert!(outcome.is_err());
+        }
     }
 }
 

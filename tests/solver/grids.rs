@@ -93,7 +93,8 @@ fn axes(longest: usize) -> impl Strategy<Value = Axis> {
     let mirror = || proptest::sample::select(&MIRRORS[..]);
     prop_oneof![
         1 => (4..longest).prop_map(|points| Axis::new(points, Wall::Periodic)),
-        3 => (4..longest, mirror(), mirror()).prop_map(|(points, low, high)| Axis::between(points, low, high)),
+        3 => (4..longest, mirror(), mirror())
+            .prop_map(|(points, low, high)| Axis::between(points, low, high)),
     ]
 }
 
@@ -101,7 +102,11 @@ proptest! {
     #![proptest_config(seeded(80))]
 
     #[test]
-    fn any_mix_of_walls(axes in prop_oneof![prop::collection::vec(axes(20), 2), prop::collection::vec(axes(8), 3)], uses_elements: bool, shift in -1.0..1.0) {
+    fn any_mix_of_walls(
+        axes in prop_oneof![prop::collection::vec(axes(20), 2), prop::collection::vec(axes(8), 3)],
+        uses_elements: bool,
+        shift in -1.0..1.0,
+    ) {
         check_found(&axes, if uses_elements { ELEMENTS } else { DIFFERENCES }, shift);
     }
 }
@@ -270,12 +275,11 @@ fn pressure_around_an_obstacle_with_no_flux() {
     assert_mentions(failure(exacting.unwrap().solve(&b), Status::Stalled).1, &["tolerance"]);
 }
 
-/// Replaces the rows on each of `faces`, an axis and a coordinate, with rows of the identity.
-fn with_boundary_values(
-    mut a: Matrix<f64>,
-    axes: &[Axis],
-    faces: &[(usize, usize)],
-) -> Matrix<f64> {
+/// An axis, and a coordinate along it.
+type Face = (usize, usize);
+
+/// Replaces the rows on `faces` with rows of the identity.
+fn with_boundary_values(mut a: Matrix<f64>, axes: &[Axis], faces: &[Face]) -> Matrix<f64> {
     let is_on_a_face = |row: usize| {
         faces.iter().any(|&(axis, at)| {
             let stride: usize = axes[axis + 1..].iter().map(Axis::points).product();
@@ -290,7 +294,7 @@ fn with_boundary_values(
 #[test]
 fn boundary_values_kept_as_rows_of_the_identity_leave_nothing_in_n() {
     let axis = |points| Axis::new(points, Wall::Dirichlet);
-    let cases: [(&[Axis], &[(usize, usize)]); 5] = [
+    let cases: [(&[Axis], &[Face]); 5] = [
         (&[axis(12), axis(18)], &[(0, 0), (0, 11), (1, 0), (1, 17)]),
         (&[Axis::between(9, Wall::NeumannElement, Wall::Dirichlet), axis(14)], &[(0, 8), (1, 0)]),
         (

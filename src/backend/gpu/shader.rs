@@ -10,7 +10,10 @@ pub const GROUP: usize = 256;
 
 macro_rules! files {
     ($($name:literal),+) => {
-        &[include_str!("../../../shaders/common.wgsl"), $(include_str!(concat!("../../../shaders/", $name, ".wgsl"))),+]
+        &[
+            include_str!("../../../shaders/common.wgsl"),
+            $(include_str!(concat!("../../../shaders/", $name, ".wgsl"))),+
+        ]
     };
 }
 

@@ -32,7 +32,13 @@ pub fn fft(targets: &[Target], n: usize) -> Result<Table> {
     let names = ["rustfft f64, one thread"]
         .into_iter()
         .chain(targets.iter().map(|target| target.name.as_str()));
-    let row = |(name, time): (&str, &f64)| json!({ "kernel": name, "time_seconds": time, "over_rustfft": time / times[0] });
+    let row = |(name, time): (&str, &f64)| {
+        json!({
+            "kernel": name,
+            "time_seconds": time,
+            "over_rustfft": time / times[0],
+        })
+    };
     Ok(Table::new(format!("One complex FFT of {n} points"), names.zip(&times).map(row).collect()))
 }
 

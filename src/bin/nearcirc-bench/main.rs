@@ -34,7 +34,8 @@ struct Arguments {
     #[arg(long)]
     json: bool,
     /// Leave out or shrink the systems with more unknowns than this
-    #[arg(long, value_name = "N", default_value_t = 1 << 24, value_parser = clap::value_parser!(u32).range(1024..))]
+    #[arg(long, value_name = "N", default_value_t = 1 << 24)]
+    #[arg(value_parser = clap::value_parser!(u32).range(1024..))]
     max_n: u32,
     /// For the suite backends: draw the time of a solve against n
     #[arg(long, value_name = "FILE.svg", value_parser = PlotFile::parse)]

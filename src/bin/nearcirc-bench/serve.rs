@@ -45,9 +45,8 @@ impl Server<'_> {
                     .iter()
                     .find_map(Target::gpu)
                     .map(|(gpu, _)| crate::shared::describe(gpu));
-                return Ok(
-                    json!({ "adapter": gpu, "targets": Vec::from_iter(self.targets.iter().map(|target| &target.name)) }),
-                );
+                let names = Vec::from_iter(self.targets.iter().map(|target| &target.name));
+                return Ok(json!({ "adapter": gpu, "targets": names }));
             }
             "fft" => return Ok(kernels::fft(self.targets, 1 << 20)?.rows.into()),
             "read" => drop(io::read(text("path")?)?),
@@ -76,9 +75,11 @@ impl Server<'_> {
                     .solve(&self.b)?;
                 let report = solution.report;
                 self.x = solution.x;
-                return Ok(
-                    json!({ "setup": report.setup_seconds, "solve": report.solve_seconds, "iterations": report.iterations }),
-                );
+                return Ok(json!({
+                    "setup": report.setup_seconds,
+                    "solve": report.solve_seconds,
+                    "iterations": report.iterations,
+                }));
             }
             "save" => Output::new(text("path")?)?.write(&self.x, &Layout::vector(self.x.len()))?,
             task => return Err(Error::InvalidInput(format!("there is no task {task}"))),

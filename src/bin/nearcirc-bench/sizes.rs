@@ -19,7 +19,11 @@ pub fn peak_memory(max_n: usize) -> Result<Table> {
     let kibibytes = status.lines().find_map(|line| {
         line.strip_prefix("VmHWM:")?.trim_end_matches("kB").trim().parse::<f64>().ok()
     });
-    let row = json!({ "n": n, "solve_seconds": report.solve_seconds, "peak_bytes_per_unknown": kibibytes.map(|peak| peak * 1024.0 / n as f64) });
+    let row = json!({
+        "n": n,
+        "solve_seconds": report.solve_seconds,
+        "peak_bytes_per_unknown": kibibytes.map(|peak| peak * 1024.0 / n as f64),
+    });
     Ok(Table::new("A dense circulant with a sparse N, on the CPU", vec![row]))
 }
 

@@ -64,7 +64,7 @@ fn solve(problem: Problem, method: Method, target: &Target, max_n: usize) -> Res
         "problem": problem.name(),
         "n": report.n,
         "backend": target.name,
-        "method": if method == Method::Auto { format!("auto: {}", report.method) } else { method.to_string() },
+        "method": format!("{}{}", if method == Method::Auto { "auto: " } else { "" }, report.method),
         "status": report.status.to_string(),
         "iterations": report.iterations,
         "setup_seconds": report.setup_seconds,

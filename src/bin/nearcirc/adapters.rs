@@ -29,9 +29,8 @@ pub fn run() -> Result<()> {
         say(Error::NoAdapter);
     } else {
         say(aligned(&rows));
-        say(
-            "\nThe first is the one that --backend gpu takes. The sizes are for real systems; halve them for complex ones.",
-        );
+        say("\nThe first is the one that --backend gpu takes. The sizes are for real systems; \
+             halve them for complex ones.");
     }
     Ok(())
 }

@@ -105,10 +105,12 @@ pub struct SystemArguments {
     #[arg(long, value_name = "FILE", requires = "circulant", conflicts_with = "matrix")]
     pub perturbation: Option<PathBuf>,
     /// N = U·Vᵀ from two n×r files, with --circulant and in place of MATRIX
-    #[arg(long, num_args = 2, value_names = ["U", "V"], action = clap::ArgAction::Set, requires = "circulant", conflicts_with = "matrix")]
+    #[arg(long, num_args = 2, value_names = ["U", "V"], action = clap::ArgAction::Set)]
+    #[arg(requires = "circulant", conflicts_with = "matrix")]
     pub low_rank: Vec<PathBuf>,
     /// 200 for equal diagonal blocks of that size, or their sizes: 1000,600
-    #[arg(long, value_name = "SIZES", value_delimiter = ',', conflicts_with_all = ["circulant", "grid", "walls", "components"])]
+    #[arg(long, value_name = "SIZES", value_delimiter = ',')]
+    #[arg(conflicts_with_all = ["circulant", "grid", "walls", "components"])]
     pub blocks: Vec<usize>,
     /// The grid's shape, last axis fastest: 200x400 [default: found from A]
     #[arg(long, value_name = "SHAPE", value_delimiter = 'x')]

@@ -78,6 +78,7 @@ fn as_json(found: &Inspection) -> Value {
     let walls = |grid: &Grid| {
         Vec::from_iter(grid.axes().iter().map(|axis| axis.walls().map(|wall| wall.to_string())))
     };
+    let source = if found.spectrum_is_exact { "exact" } else { "estimated" };
     json!({
         "n": found.n,
         "grid": found.grid.as_ref().map(Grid::shape),
@@ -90,7 +91,7 @@ fn as_json(found: &Inspection) -> Value {
         "method": found.method.to_string(),
         "reason": found.reason,
         "spectral_radius": found.spectral_radius,
-        "spectrum": found.spectral_radius.map(|_| if found.spectrum_is_exact { "exact" } else { "estimated" }),
+        "spectrum": found.spectral_radius.map(|_| source),
         "eigenvalues": Vec::from_iter(found.eigenvalues.iter().map(pair)),
         "omega": found.omega.as_ref().map(pair),
         "smw_iterations": found.smw_iterations,

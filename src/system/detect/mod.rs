@@ -159,7 +159,8 @@ impl<T: Scalar> Structure<T> {
 fn with_walls(grid: &Grid, walls: &[[Wall; 2]]) -> Result<Grid> {
     if walls.len() != 1 && walls.len() != grid.axes.len() {
         return Err(Error::invalid(format!(
-            "walls are given for {} axes, but the grid has {}; give the grid's shape, and walls for each axis",
+            "walls are given for {} axes, but the grid has {}; give the grid's shape, and walls \
+             for each axis",
             walls.len(),
             grid.axes.len()
         )));
