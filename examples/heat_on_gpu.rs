@@ -1,5 +1,5 @@
 //! Implicit Euler for the heat equation, (I − dt·Δ)·u′ = u, on our own device. The state goes up
-//! once and stays there.
+//! once and stays there. Like most wgpu programs, this also uses `pollster` and `bytemuck`.
 
 use nearcirc::wgpu::util::{BufferInitDescriptor, DeviceExt, DownloadBuffer};
 use nearcirc::{Axis, Circulant, Gpu, Grid, Precision, Solver, Stencil, System, Wall, wgpu};
@@ -20,7 +20,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         neighbours.iter().fold(centre, |stencil, offset| stencil.weight(offset, -TIME_STEP));
     let system = System::from_circulant(Circulant::on_grid(grid, &stencil)?);
     let gpu = Gpu::from_device(device.clone(), queue.clone());
-    let mut solver = Solver::builder(&system).precision(Precision::F32).build_on_device(&gpu)?;
+    let mut solver = Solver::builder(&system).build_on_device(&gpu, Precision::F32)?;
 
     let mut hot_spot = vec![0.0f32; SIDE * SIDE];
     hot_spot[SIDE * SIDE / 2 + SIDE / 2] = 1000.0;
@@ -33,7 +33,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     });
     for step in 1..=5 {
         // The state is b, the starting guess and the answer.
-        let report = solver.solve(&state, &state)?;
+        let report = solver.solve_into(state.slice(..), state.slice(..))?;
         println!(
             "step {step}: residual {:.1e}, checked in {}",
             report.relative_residual, report.check_precision

@@ -38,7 +38,7 @@ impl Wall {
     ];
 
     /// The distance from the last grid point to the mirror, in half cells.
-    fn gap(self) -> usize {
+    pub(crate) fn gap(self) -> usize {
         match self {
             Self::Dirichlet => 2,
             Self::DirichletHalf | Self::Neumann | Self::Periodic => 1,
@@ -61,9 +61,9 @@ impl Wall {
 pub struct Axis {
     pub(crate) points: usize,
     pub(crate) walls: [Wall; 2],
-    /// The ends where A holds boundary values as rows of their own. A Dirichlet wall there stands on
-    /// the end point itself, which M leaves out. No grid that a user sees has such an end.
-    pub(crate) holds_values: [bool; 2],
+    /// The layers at each end that M leaves out, since A holds only boundary values there. The walls
+    /// then stand next to the points that remain. No grid that a user sees has any.
+    pub(crate) margins: [usize; 2],
 }
 
 impl Axis {
@@ -74,7 +74,7 @@ impl Axis {
 
     /// An axis with `low` before its first point and `high` after its last.
     pub fn between(points: usize, low: Wall, high: Wall) -> Self {
-        Self { points, walls: [low, high], holds_values: [false; 2] }
+        Self { points, walls: [low, high], margins: [0; 2] }
     }
 
     /// The number of grid points.
@@ -91,18 +91,24 @@ impl Axis {
         self.walls[0] == Wall::Periodic
     }
 
-    fn is_fixed(&self, end: usize) -> bool {
-        self.holds_values[end] && self.walls[end] == Wall::Dirichlet
-    }
-
     /// The points that M acts on. It has a mode for each.
     pub(crate) fn free_points(&self) -> Range<usize> {
-        usize::from(self.is_fixed(0))..self.points - usize::from(self.is_fixed(1))
+        let free = self.margins[0]..self.points - self.margins[1];
+        // Their transform must have a bin for every point.
+        if !self.is_periodic() && self.mirrored_period(free.len()) >= self.points {
+            free
+        } else {
+            0..self.points
+        }
     }
 
-    /// The distance from the first or the last point to its mirror, in half cells.
-    pub(crate) fn gap(&self, end: usize) -> usize {
-        if self.is_fixed(end) { 0 } else { self.walls[end].gap() }
+    fn mirrored_period(&self, points: usize) -> usize {
+        2 * (points - 1) + self.walls[0].gap() + self.walls[1].gap()
+    }
+
+    /// The axis of just those points.
+    pub(crate) fn cropped(&self) -> Self {
+        Self { points: self.free_points().len(), walls: self.walls, margins: [0; 2] }
     }
 
     /// The length of the circulant that this axis is, or is half of.
@@ -110,7 +116,7 @@ impl Axis {
         if self.is_periodic() {
             self.points
         } else {
-            2 * (self.points - 1) + self.gap(0) + self.gap(1)
+            self.mirrored_period(self.free_points().len())
         }
     }
 
@@ -121,7 +127,8 @@ impl Axis {
 
     /// The grid point, and the sign, that a position beyond the ends stands for.
     pub(crate) fn fold(&self, position: isize) -> Option<(usize, f64)> {
-        if position >= 0 && self.free_points().contains(&(position as usize)) {
+        let free = self.free_points();
+        if position >= 0 && free.contains(&(position as usize)) {
             return Some((position as usize, 1.0));
         }
         let period = self.period() as isize;
@@ -130,15 +137,15 @@ impl Axis {
         }
         // In half cells from the low mirror, the high mirror stands at `period`.
         let [low, high] = self.walls;
-        let place = 2 * position + self.gap(0) as isize;
+        let place = 2 * (position - free.start as isize) + low.gap() as isize;
         let round_trips = place.div_euclid(2 * period);
         let mut sign = if round_trips % 2 == 0 { 1.0 } else { low.sign() * high.sign() };
         let mut place = place.rem_euclid(2 * period);
         if place > period {
             (place, sign) = (2 * period - place, sign * high.sign());
         }
-        let point = usize::try_from(place - self.gap(0) as isize).ok()? / 2;
-        self.free_points().contains(&point).then_some((point, sign))
+        let point = free.start + usize::try_from(place - low.gap() as isize).ok()? / 2;
+        free.contains(&point).then_some((point, sign))
     }
 
     /// This axis's factor in W, the scaling of the rows.
@@ -152,8 +159,8 @@ impl Axis {
     }
 
     fn halved_on(&self, wall: Wall, point: usize) -> f64 {
-        let low = point == 0 && self.walls[0] == wall;
-        let high = point + 1 == self.points && self.walls[1] == wall;
+        let low = point == self.free_points().start && self.walls[0] == wall;
+        let high = point + 1 == self.free_points().end && self.walls[1] == wall;
         if low || high { 0.5 } else { 1.0 }
     }
 
@@ -224,9 +231,9 @@ impl Grid {
         Self { axes: vec![Axis::new(points, Wall::Periodic)], components: 1 }
     }
 
-    /// The same grid with every wall beyond its points, so that M acts on all of them.
-    pub(crate) fn unfixed(&self) -> Self {
-        let axes = self.axes.iter().map(|&axis| Axis { holds_values: [false; 2], ..axis });
+    /// The same grid with M on all its points.
+    pub(crate) fn without_margins(&self) -> Self {
+        let axes = self.axes.iter().map(|&axis| Axis { margins: [0; 2], ..axis });
         Self { axes: axes.collect(), ..*self }
     }
 
@@ -246,6 +253,12 @@ impl Grid {
             (point, *coordinate) = (point / axis.points, point % axis.points);
         }
         coordinates
+    }
+
+    /// The product of the axes' mode weights at an unknown.
+    pub(crate) fn mode_weight(&self, unknown: usize) -> f64 {
+        let point = self.coordinates(unknown / self.components);
+        self.axes.iter().zip(point).map(|(axis, at)| axis.mode_weight(at)).product()
     }
 
     pub(crate) fn point(&self, coordinates: [usize; 3]) -> usize {

@@ -32,6 +32,8 @@
 //! | Try a ready-made system | [`gallery`] |
 //!
 //! A system that is not solved is an [`Error::Unsolved`], so a wrong x cannot be used by mistake.
+//!
+//! The API holds types of [`wgpu`] 31 and [`sprs`] 0.11. Use those versions, or the re-exports here.
 
 #![warn(missing_docs)]
 #![deny(unsafe_code)]

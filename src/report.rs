@@ -27,14 +27,14 @@ pub enum Method {
     DenseLu,
 }
 
-/// The arithmetic on the GPU. The CPU always works in f64, and so does the answer.
+/// The arithmetic on the GPU. The CPU always works in f64, and every answer on the host is in f64.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Precision {
     /// f64 where the device has it, unless f32 with refinement is measured to be faster.
     #[default]
     Auto,
-    /// f32 on the device, refined in f64 on the host.
+    /// f32 on the device. A [`Solver`](crate::Solver) refines that in f64 on the host.
     F32,
     /// f64 on the device.
     F64,
@@ -71,7 +71,8 @@ pub enum Status {
     /// Solved: the stop rule is met.
     Converged,
     /// Solved as well as f64 allows: refinement has stopped gaining, the backward error is at most
-    /// 1e-14, the relative residual at most 1e-3, and nothing showed A to be singular.
+    /// 1e-14, the relative residual at most 1e-3, and nothing showed A to be singular. A
+    /// [`DeviceSolver`](crate::DeviceSolver) in f32 has bounds of its own.
     RoundingLimit,
     /// The iteration limit came first.
     MaxIterations,

@@ -3,7 +3,10 @@
 use num_complex::Complex64;
 
 /// The entries of a system: [`f64`] or [`Complex64`]. No other type can implement it.
-pub trait Scalar: sealed::Field {}
+///
+/// Generic code can copy and compare them, use `+`, `-`, `*` and `/`, make one from an `f64` and turn
+/// one into a [`Complex64`]. Members that are hidden from this page are no part of the API.
+pub trait Scalar: sealed::Field + From<f64> + Into<Complex64> {}
 
 impl Scalar for f64 {}
 impl Scalar for Complex64 {}
@@ -12,7 +15,7 @@ mod sealed {
     use num_complex::Complex64;
     use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
 
-    /// What the crate asks of a scalar. Unnameable outside, so it is free to change.
+    /// What the crate asks of a scalar. It cannot be named outside.
     pub trait Field:
         bytemuck::Pod
         + Default

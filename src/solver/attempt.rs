@@ -3,7 +3,7 @@
 use super::check::{check, check_guess, check_zero};
 use super::journal::Journal;
 use super::options::Options;
-use super::refinement::{Check, Refinement, Round, Rules};
+use super::refinement::{Check, OpenNorms, Refinement, Round, Rules};
 use super::runner::Runner;
 use super::strategy::Strategy;
 use crate::algebra::vector::{Norms, clear, copy, norms, paged_in, project_out, update};
@@ -142,20 +142,18 @@ impl<T: Scalar> Attempt<T> {
         let rows = |index: usize| index * size..(index + 1) * size;
 
         // From x = 0 with nothing to set aside, b is the first residual and the correction is x.
-        let mut is_fresh = starts_at_zero
-            && strategy.splitting.apart.rows.is_empty()
-            && strategy.null_space.left.is_empty();
+        let mut is_fresh = starts_at_zero && strategy.takes_b_as_it_is();
         let mut columns: Vec<Refinement> = (0..b_norms.len())
             .map(|index| {
                 let (b, x, r) = (&b[rows(index)], &mut x[rows(index)], &mut residuals[rows(index)]);
                 let unchanged = Check {
                     residual: b_norms[index],
                     solution: Norms::default(),
-                    open_residual: b_norms[index].two,
+                    open_residual: OpenNorms { plain: b_norms[index].two, scaled: 0.0 },
                     out_of_range: 0.0,
                 };
                 let (open_b, check) = if is_fresh {
-                    (b_norms[index].two, unchanged)
+                    (unchanged.open_residual, unchanged)
                 } else if starts_at_zero {
                     let check = check_zero(strategy, a, b, x, r);
                     (check.open_residual, check)

@@ -3,7 +3,7 @@
 use super::options::{Backend, Callback, Options, Preconditioner};
 use super::{DeviceSolver, Inspection, Solver};
 use crate::backend::gpu::Gpu;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::report::{Method, Precision, Progress, Stop};
 use crate::scalar::Scalar;
 use crate::system::System;
@@ -100,15 +100,23 @@ impl<T: Scalar> SolverBuilder<T> {
     ///
     /// # Errors
     ///
-    /// Among others, [`Error::Unsolved`](crate::Error::Unsolved) if the method needs M⁻¹ and M is
+    /// Among others, [`Error::Unsolved`] if the method needs M⁻¹ and M is
     /// singular, or if no ω converges.
     pub fn build(self) -> Result<Solver<T>> {
         pollster::block_on(Solver::new(self.system, self.options.checked()?, self.callback))
     }
 
-    /// Does the set-up for vectors that stay in buffers on `gpu`, whatever the back end is set to.
-    pub fn build_on_device(mut self, gpu: &Gpu) -> Result<DeviceSolver<T>> {
-        self.options.backend = Backend::Gpu(gpu.clone());
+    /// Does the set-up for vectors that stay in buffers on `gpu`, as numbers of `precision`. These two
+    /// take the place of [`Self::backend`] and [`Self::precision`].
+    ///
+    /// # Errors
+    ///
+    /// As for [`Self::build`]. [`Precision::Auto`] is refused: your kernels must know what they read.
+    pub fn build_on_device(mut self, gpu: &Gpu, precision: Precision) -> Result<DeviceSolver<T>> {
+        if precision == Precision::Auto {
+            return Err(Error::invalid("the precision of the buffers is auto; say f32 or f64"));
+        }
+        (self.options.backend, self.options.precision) = (Backend::Gpu(gpu.clone()), precision);
         pollster::block_on(DeviceSolver::new(
             self.system,
             gpu,
@@ -117,7 +125,7 @@ impl<T: Scalar> SolverBuilder<T> {
         ))
     }
 
-    /// Says how the system would be split and solved, without solving it.
+    /// Says what [`Method::Auto`] would do and how [`Method::Smw`] would fare, whichever method is set.
     pub fn inspect(&self) -> Result<Inspection> {
         Inspection::new(&self.system, &self.options.clone().checked()?)
     }

@@ -1,6 +1,6 @@
 //! The residual of an iterate, recomputed on the host in f64.
 
-use super::refinement::Check;
+use super::refinement::{Check, OpenNorms};
 use super::strategy::Strategy;
 use crate::algebra::vector::{clear, norms, project_out};
 use crate::scalar::Scalar;
@@ -26,16 +26,16 @@ pub fn check_guess<T: Scalar>(
     b: &[T],
     x: &mut [T],
     r: &mut [T],
-) -> (f64, Check) {
+) -> (OpenNorms, Check) {
     let apart = &strategy.splitting.apart;
     // b is judged without the guess, whose rounding would count as out of range.
-    let (open_b, out_of_range) = if apart.rows.is_empty() && strategy.null_space.left.is_empty() {
-        (norms(b).two, 0.0)
+    let (open_b, out_of_range) = if strategy.takes_b_as_it_is() {
+        (OpenNorms { plain: norms(b).two, scaled: 0.0 }, 0.0)
     } else {
         let bare = check_zero(strategy, a, b, &mut vec![T::ZERO; x.len()], r);
         (bare.open_residual, bare.out_of_range)
     };
-    if open_b == 0.0 {
+    if open_b.plain == 0.0 {
         clear(x);
     }
     project_out(&strategy.null_space.right, x);
@@ -60,7 +60,14 @@ pub fn check<T: Scalar>(
     }
     let residual = norms(r);
     apart.clear(r);
-    let open_residual = if apart.rows.is_empty() { residual.two } else { norms(r).two };
+    let open_residual = OpenNorms {
+        plain: if apart.rows.is_empty() { residual.two } else { norms(r).two },
+        scaled: strategy.row_scales.as_ref().map_or(0.0, |scales| {
+            let mut scaled = vec![T::ZERO; r.len()];
+            scales.add_product(1.0, r, &mut scaled);
+            norms(&scaled).two
+        }),
+    };
     Check {
         residual,
         solution: norms(x),

@@ -274,11 +274,7 @@ impl<T: Scalar> Choices<T> {
 /// Whether some rows are so small that the residual's norm does not see them. Only the dense LU scales
 /// each row to size one.
 fn has_uneven_rows<T: Scalar>(system: &System<T>) -> bool {
-    system.structure().is_some_and(|structure| {
-        let a = &structure.a.sparse;
-        let smallest = a.runs().iter().map(|run| a.row_sum(run)).fold(f64::INFINITY, f64::min);
-        a.norm() > UNEVEN_ROWS * smallest
-    })
+    system.structure().is_some_and(|structure| structure.a.unevenness() > UNEVEN_ROWS)
 }
 
 fn is_regular<T: Scalar>(m: &Diagonal<T>, max_condition: f64) -> bool {

@@ -17,21 +17,27 @@ use crate::scalar::Scalar;
 use crate::system::System;
 use routines::{Figures, Routines};
 use std::time::Instant;
-use wgpu::{Buffer, BufferUsages};
+use wgpu::{BufferSlice, BufferUsages};
 
 /// A solver whose vectors stay on the GPU, for use inside your own wgpu program. Only a few scalars
 /// cross to the host, and for Woodbury's correction a vector of the length of its rank.
 ///
-/// The buffers hold n numbers of [`Self::precision`], or n pairs for a complex system. The residual
-/// is checked in that precision too, so in f32 the default tolerance is 1e-5. With
+/// The buffers hold n numbers of [`Self::precision`], or n pairs for a complex system. With
 /// [`Method::Auto`] it uses the first method that [`Solver`](crate::Solver) would try, and no other.
+///
+/// The residual is checked in the buffers' precision, so in f32 the default tolerance is 1e-5. Merely
+/// rounding x to f32 can leave more than that: 6e-3 for a smooth solution on a 1024×1024 grid. Such a
+/// solve ends as [`Status::RoundingLimit`](crate::Status::RoundingLimit) if its backward error is at
+/// most 5.4e-6, its relative residual at most 0.1, and refinement no longer changes x. A pressure
+/// equation can end that way too, once b is known to be in its range.
 ///
 /// ```no_run
 /// use nearcirc::wgpu::{BufferDescriptor, BufferUsages};
-/// use nearcirc::{Gpu, Solver, gallery};
+/// use nearcirc::{Gpu, Precision, Solver, gallery};
 ///
 /// let gpu = Gpu::new()?;
-/// let mut solver = Solver::builder(&gallery::poisson(&[256, 256])?).build_on_device(&gpu)?;
+/// let system = gallery::poisson(&[256, 256])?;
+/// let mut solver = Solver::builder(&system).build_on_device(&gpu, Precision::F32)?;
 /// let [b, x] = [(); 2].map(|()| {
 ///     gpu.device().create_buffer(&BufferDescriptor {
 ///         label: None,
@@ -41,7 +47,7 @@ use wgpu::{Buffer, BufferUsages};
 ///     })
 /// });
 /// // Your kernels fill b here.
-/// let report = solver.solve(&b, &x)?;
+/// let report = solver.solve_into(b.slice(..), x.slice(..))?;
 /// # Ok::<(), nearcirc::Error>(())
 /// ```
 pub struct DeviceSolver<T> {
@@ -88,12 +94,12 @@ impl<T: Scalar> DeviceSolver<T> {
         })
     }
 
-    /// The type of the numbers in the buffers: the one asked for, or else f64 if the device has it.
+    /// The type of the numbers in the buffers.
     pub fn precision(&self) -> Precision {
         self.placement.precision()
     }
 
-    /// The bytes of one vector. A longer buffer is used from its start.
+    /// The bytes of one vector. A longer slice is used from its start.
     pub fn vector_bytes(&self) -> u64 {
         (self.strategy.splitting.size()
             * self.precision().bytes()
@@ -103,13 +109,17 @@ impl<T: Scalar> DeviceSolver<T> {
     /// Solves from the guess in `x`, after all work that is already in the queue.
     ///
     /// `b` needs the usage `COPY_SRC`, and `x` needs `COPY_SRC` and `COPY_DST`. They may be the same
-    /// buffer. If the solve fails with [`Error::Unsolved`], `x` holds the best iterate.
-    pub fn solve(&mut self, b: &Buffer, x: &Buffer) -> Result<Report> {
-        pollster::block_on(self.solve_async(b, x))
+    /// slice. If the solve fails with [`Error::Unsolved`], `x` holds the best iterate.
+    pub fn solve_into(&mut self, b: BufferSlice<'_>, x: BufferSlice<'_>) -> Result<Report> {
+        pollster::block_on(self.solve_into_async(b, x))
     }
 
-    /// [`Self::solve`] without blocking the thread while the GPU works, on any executor.
-    pub async fn solve_async(&mut self, b: &Buffer, x: &Buffer) -> Result<Report> {
+    /// [`Self::solve_into`] without blocking the thread while the GPU works, on any executor.
+    pub async fn solve_into_async(
+        &mut self,
+        b: BufferSlice<'_>,
+        x: BufferSlice<'_>,
+    ) -> Result<Report> {
         let started = Instant::now();
         self.check_buffer("b", b, BufferUsages::COPY_SRC)?;
         self.check_buffer("x", x, BufferUsages::COPY_SRC | BufferUsages::COPY_DST)?;
@@ -122,10 +132,11 @@ impl<T: Scalar> DeviceSolver<T> {
             routines.measure(&mut self.engine, &[routines.start, routines.check]).await?;
         if !(figures.b.two.is_finite() && figures.check.solution.two.is_finite()) {
             return Err(Error::invalid(
-                "b or the starting guess holds NaN or infinity; every entry must be finite",
+                "b or the starting guess holds NaN or infinity, or is out of the range of the buffers' \
+                 precision; every entry must be finite, and the largest a normal number",
             ));
         }
-        if figures.open_b == 0.0 {
+        if figures.open_b.plain == 0.0 {
             figures = routines
                 .measure(&mut self.engine, &[routines.forget_guess, routines.start, routines.check])
                 .await?;
@@ -179,17 +190,19 @@ impl<T: Scalar> DeviceSolver<T> {
         self.engine.as_gpu().expect("a device solver is placed on a GPU")
     }
 
-    fn check_buffer(&self, name: &str, buffer: &Buffer, usage: BufferUsages) -> Result<()> {
-        if !buffer.usage().contains(usage) {
-            return Err(Error::invalid(format!("the buffer {name} needs the usage {usage:?}")));
-        }
-        if buffer.size() < self.vector_bytes() {
-            let (has, needs, precision) = (buffer.size(), self.vector_bytes(), self.precision());
-            return Err(Error::invalid(format!(
-                "the buffer {name} has {has} bytes, and a vector in {precision} takes {needs}"
-            )));
-        }
-        Ok(())
+    fn check_buffer(&self, name: &str, slice: BufferSlice, usage: BufferUsages) -> Result<()> {
+        let (has, needs, offset) = (slice.size(), self.vector_bytes(), slice.offset());
+        let fault = if !slice.buffer().usage().contains(usage) {
+            let more = if usage.contains(BufferUsages::COPY_DST) { " and COPY_DST" } else { "" };
+            format!("needs the usage COPY_SRC{more}")
+        } else if has < needs {
+            format!("has {has} bytes, and a vector in {} takes {needs}", self.precision())
+        } else if !offset.is_multiple_of(wgpu::COPY_BUFFER_ALIGNMENT) {
+            format!("starts at byte {offset}, which must be a multiple of 4")
+        } else {
+            return Ok(());
+        };
+        Err(Error::invalid(format!("the buffer {name} {fault}")))
     }
 }
 

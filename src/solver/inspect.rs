@@ -74,7 +74,7 @@ impl Inspection {
                 Backend::Auto => gpu_might_pay(choice.method, &choice.splitting, options),
                 ref backend => matches!(backend, Backend::Gpu(_)),
             },
-            grid: choice.splitting.m.single().map(|m| m.grid.unfixed()),
+            grid: choice.splitting.m.single().map(|m| m.grid.without_margins()),
             rows_apart: choice.splitting.apart.rows.len(),
             perturbation_rows: perturbation.as_sparse().map(|n| n.listed_rows()),
             perturbation_nonzeros: perturbation.as_sparse().map(|n| n.nonzeros()),

@@ -43,7 +43,14 @@ impl<T: Scalar> Strategy<T> {
             .iter()
             .filter_map(|column| column.status)
             .max_by_key(|status| status.severity());
+        let mut reason = self.reason.clone();
+        let is_unsolved = |column: &Refinement| !column.status.is_some_and(Status::is_solved);
+        if let Some(first) = columns.iter().position(is_unsolved).filter(|_| columns.len() > 1) {
+            let count = columns.iter().filter(|column| is_unsolved(column)).count();
+            reason += &format!("; of b's columns, {count} failed, first {first} (counted from 0)");
+        }
         Report {
+            reason,
             iterations: history.len(),
             relative_residual: worst(|column| column.best.relative_residual),
             backward_error: worst(|column| column.best.backward_error),
@@ -58,36 +65,18 @@ impl<T: Scalar> Strategy<T> {
         let state = format!(
             "at iteration {iterations}, with a relative residual of {relative_residual:.1e}"
         );
-        let advice = match method {
-            _ if report.precision == Precision::F32 && report.status == Status::Stalled => {
-                "refinement from f32 has stopped gaining, so use the precision f64 or the CPU \
-                 back end"
-                    .into()
-            }
-            _ if self.is_stationary() => {
-                "it needs ρ(M⁻¹N) well below 1, which `inspect` shows, and the method auto does \
-                 not"
-                .into()
-            }
-            _ if report.backward_error <= 1e-14 || *method == Method::DenseLu => {
-                "A is singular or so close to it that f64 cannot reach the tolerance; raise it"
-                    .into()
-            }
-            _ => format!(
-                "{}, which may be too far from any circulant; use a general sparse solver, such \
-                 as a sparse LU or multigrid",
-                self.splitting.distance()
-            ),
-        };
+        let advice = self.advice(report);
         match report.status {
             Status::Cancelled => format!("the solve was cancelled {state}"),
             Status::Diverged => {
                 format!("{method} diverges, as was clear by iteration {iterations}: {advice}")
             }
-            Status::MaxIterations => format!(
-                "{method} reached the iteration limit {state}. Raise the limit, or note that \
-                 {advice}"
-            ),
+            Status::MaxIterations if *iterations < 10 => {
+                format!("{method} reached the iteration limit {state}; raise the limit")
+            }
+            Status::MaxIterations => {
+                format!("{method} reached the iteration limit {state}; raise it, or else: {advice}")
+            }
             Status::Singular => {
                 let way_out = if self.has_unknown_null_vectors {
                     "remove from b its part along the null vectors of Aᴴ (for a pressure \
@@ -111,6 +100,40 @@ impl<T: Scalar> Strategy<T> {
                 )
             }
             _ => format!("{method} stalled {state}: {advice}"),
+        }
+    }
+
+    /// The likeliest reason why the method got no further, and the way out.
+    fn advice(&self, report: &Report) -> String {
+        let (a, m) = (&self.splitting.a, &self.splitting.m);
+        if report.check_precision == Precision::F32 && report.status == Status::Stalled {
+            "vectors in f32 may hold no better answer; raise the tolerance, or use f64".into()
+        } else if self.row_scales.is_some() && report.relative_residual < 1e-3 {
+            format!(
+                "A's rows differ in size by {:.0e}, and the small ones count too; scale the rows \
+                 alike, or leave penalty rows to the method auto",
+                a.unevenness()
+            )
+        } else if report.precision == Precision::F32 && report.status == Status::Stalled {
+            "refinement from f32 has stopped gaining; use the precision f64 or the CPU".into()
+        } else if self.is_stationary() {
+            "it needs ρ(M⁻¹N) well below 1; see ρ with `inspect`, or use the method auto".into()
+        } else if report.history.last().is_some_and(|norm| !norm.is_finite()) {
+            "x overflows f64; scale b down, or A up".into()
+        } else if report.backward_error <= 1e-14 || self.method == Method::DenseLu {
+            "A is singular or so close to it that f64 cannot reach the tolerance; raise it".into()
+        } else if m.condition() > 1e13 {
+            format!(
+                "M's condition is about {:.0e}, so A's may be beyond f64 too; use a coarser grid \
+                 or equations of lower order",
+                m.condition()
+            )
+        } else {
+            format!(
+                "{}, which may be too far from any circulant; use a general sparse solver, such \
+                 as a sparse LU or multigrid",
+                self.splitting.distance()
+            )
         }
     }
 }

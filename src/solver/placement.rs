@@ -67,7 +67,7 @@ pub async fn place<T: Scalar>(
 pub fn native_precision(gpu: &Gpu, asked: Precision) -> Result<Precision> {
     match (asked, gpu.supports_f64()) {
         (Precision::F64, false) => Err(Error::Unsupported(format!(
-            "{} has no f64; use the precision auto or f32, which gives f64 answers too",
+            "{} has no f64; use f32, from which vectors on the host are refined to f64",
             gpu.name()
         ))),
         (Precision::F32, _) | (_, false) => Ok(Precision::F32),

@@ -11,10 +11,10 @@ use crate::scalar::normalizer;
 
 /// The backward error that counts as rounding, in rounding units: 1e-14 in f64.
 const ROUNDING_UNITS: f64 = 45.0;
-/// No larger relative residual is ever called solved for being at the limit of rounding.
+/// No larger relative residual is ever called solved for being at the limit of f64.
 const ROUNDING_RESIDUAL: f64 = 1e-3;
-/// Nor is a larger one than this, however short the steps are.
-const STEP_RULE_RESIDUAL: f64 = 0.1;
+/// Nor is a larger one than this, however short the steps are or however few digits x is held in.
+const LOOSEST_RESIDUAL: f64 = 0.1;
 /// On a singular system each correction is as large as x, where on a regular one it is far smaller.
 const SETTLED_STEP: f64 = 1e-2;
 
@@ -61,13 +61,20 @@ impl Rules {
     }
 }
 
+/// The 2-norms of a vector without the rows that are solved apart.
+#[derive(Clone, Copy)]
+pub struct OpenNorms {
+    pub plain: f64,
+    /// With each row of the system scaled to size one; zero if they are about alike anyway.
+    pub scaled: f64,
+}
+
 /// The norms that were recomputed for one x.
 #[derive(Clone, Copy)]
 pub struct Check {
     pub residual: Norms,
     pub solution: Norms,
-    /// ‖r‖₂ without the rows that are solved apart.
-    pub open_residual: f64,
+    pub open_residual: OpenNorms,
     /// The norm of the part of r that no x can remove.
     pub out_of_range: f64,
 }
@@ -83,12 +90,15 @@ pub struct Round {
     pub is_out_of_iterations: bool,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Quality {
     pub relative_residual: f64,
     pub backward_error: f64,
-    /// The relative residual, but no smaller than that of the system without the rows solved apart.
-    /// A huge diagonal entry there would otherwise hide all other rows.
+    /// Whether small rows are unsolved, which those two do not show.
+    hides_rows: bool,
+    /// The worst of the relative residual, that of the system without the rows solved apart, and the
+    /// square of that of the system with its rows scaled.
+    /// A huge row would otherwise hide all the others.
     strict: f64,
 }
 
@@ -97,8 +107,10 @@ pub struct Refinement {
     b: Norms,
     /// ‖b‖₂ of the system without the rows that are solved apart, if that is smaller.
     reference: f64,
-    open_residual: f64,
+    scaled_reference: f64,
+    open_residual: OpenNorms,
     rounds: usize,
+    lowest_strict: f64,
     lowest_backward_error: f64,
     pub best: Quality,
     /// Whether the latest x is the one that `best` describes.
@@ -111,24 +123,26 @@ impl Refinement {
     /// `term_size` gives ‖|A||x|‖₂, and is called only in doubtful cases.
     pub fn new(
         b: Norms,
-        open_b: f64,
+        open_b: OpenNorms,
         start: Check,
         rules: &Rules,
         term_size: impl Fn() -> f64,
     ) -> Self {
-        let unknown = Quality { relative_residual: 0.0, backward_error: 0.0, strict: 0.0 };
         let mut this = Self {
             b,
-            reference: b.two.min(open_b),
+            reference: b.two.min(open_b.plain),
             open_residual: start.open_residual,
+            scaled_reference: open_b.scaled,
             rounds: 0,
+            lowest_strict: 0.0,
             lowest_backward_error: 0.0,
-            best: unknown,
+            best: Quality::default(),
             latest_is_best: true,
-            out_of_range: ratio(start.out_of_range, b.two.min(open_b)),
+            out_of_range: ratio(start.out_of_range, b.two.min(open_b.plain)),
             status: None,
         };
         this.best = this.quality(&start, rules);
+        this.lowest_strict = this.best.strict;
         this.lowest_backward_error = this.best.backward_error;
         this.status = if this.meets_residual_rule(&start, rules, &term_size) {
             Some(Status::Converged)
@@ -152,7 +166,7 @@ impl Refinement {
 
     /// The power of two that the residual is multiplied by for the next round.
     pub fn weight(&self) -> f64 {
-        normalizer(self.open_residual)
+        normalizer(self.open_residual.plain)
     }
 
     /// What the method's x is multiplied by to give the correction.
@@ -170,14 +184,16 @@ impl Refinement {
     }
 
     fn goal(&self, rules: &Rules) -> f64 {
-        let now = self.open_residual * self.weight();
+        let now = self.open_residual.plain * self.weight();
         let wanted = match rules.stop {
             _ if rules.measures_steps() => return rules.tolerance / self.correction_factor(rules),
             Stop::Step => 1e-10 * now,
             _ => rules.tolerance * (self.reference * self.weight()),
         };
+        let scaled = ratio(self.open_residual.scaled, self.scaled_reference);
+        let for_small_rows = 0.1 * now * rules.tolerance.sqrt() / scaled;
         // A round that gained less would look like a stall.
-        wanted.min(0.4 * now).max(rules.round_floor() * now)
+        wanted.min(for_small_rows).min(0.4 * now).max(rules.round_floor() * now)
     }
 
     pub fn assess(
@@ -197,7 +213,7 @@ impl Refinement {
             _ => false,
         };
         // Steps are also short when b is tiny, or when the iteration creeps.
-        let meets_step_rule = meets_step_rule && quality.strict <= STEP_RULE_RESIDUAL;
+        let meets_step_rule = meets_step_rule && quality.strict <= LOOSEST_RESIDUAL;
         // A method that stalled in f64 gets another round only if it first came a long way.
         let needed =
             if round.verdict == Verdict::Stalled && rules.method_precision == Precision::F64 {
@@ -207,7 +223,7 @@ impl Refinement {
             };
         let rounding = ROUNDING_UNITS * rules.check_precision.epsilon();
         // On an ill-conditioned system a good first solve can have a larger residual than x = 0.
-        let has_gained = quality.strict < needed * self.best.strict
+        let has_gained = quality.strict < needed * self.lowest_strict
             || self.lowest_backward_error > rounding
                 && quality.backward_error < needed * self.lowest_backward_error;
         let is_converged = quality.strict.is_finite()
@@ -215,15 +231,18 @@ impl Refinement {
 
         self.rounds += 1;
         self.open_residual = check.open_residual;
+        self.lowest_strict = self.lowest_strict.min(quality.strict);
         self.lowest_backward_error = self.lowest_backward_error.min(quality.backward_error);
         self.latest_is_best = is_converged
             || quality.strict < self.best.strict && self.is_credible(check, rules, &term_size);
         if self.latest_is_best {
             self.best = quality;
         }
+        let is_in_f32 = rules.check_precision == Precision::F32;
         let is_at_rounding = || {
             self.best.backward_error <= rounding
-                && self.best.strict <= ROUNDING_RESIDUAL
+                && self.best.strict <= if is_in_f32 { LOOSEST_RESIDUAL } else { ROUNDING_RESIDUAL }
+                && !self.best.hides_rows
                 && round.step <= SETTLED_STEP * check.solution.two
                 && self.best.relative_residual * self.b.two <= rounding * (term_size() + self.b.two)
         };
@@ -236,7 +255,9 @@ impl Refinement {
             _ if rules.is_singular && !(rules.knows_range && is_at_rounding()) => {
                 Some(Status::Singular)
             }
-            _ if !rules.is_singular && is_at_rounding() => Some(Status::RoundingLimit),
+            _ if (is_in_f32 || !rules.is_singular) && is_at_rounding() => {
+                Some(Status::RoundingLimit)
+            }
             _ => Some(Status::Stalled),
         };
     }
@@ -244,11 +265,15 @@ impl Refinement {
     fn quality(&self, check: &Check, rules: &Rules) -> Quality {
         let relative_residual = ratio(check.residual.two, self.b.two);
         let size = rules.matrix_norm * ratio(check.solution.max, self.b.max) + 1.0;
-        let open = ratio(check.open_residual, self.reference);
+        // Unlike `max`, this keeps a NaN in `first`.
+        let worse = |first: f64, second: f64| if second > first { second } else { first };
+        let plain = worse(relative_residual, ratio(check.open_residual.plain, self.reference));
+        let scaled = ratio(check.open_residual.scaled, self.scaled_reference).powi(2);
         Quality {
             relative_residual,
             backward_error: ratio(check.residual.max, self.b.max) / size,
-            strict: if open > relative_residual { open } else { relative_residual },
+            hides_rows: scaled > plain.max(rules.tolerance),
+            strict: worse(plain, scaled),
         }
     }
 

@@ -4,6 +4,7 @@ use super::choice::Choice;
 use super::options::{Options, Preconditioner};
 use super::refinement::Rules;
 use crate::algebra::dense::Lu;
+use crate::algebra::sparse::Sparse;
 use crate::backend::{Placement, Program};
 use crate::error::Error;
 use crate::method::stationary::Iteration;
@@ -19,6 +20,7 @@ use std::sync::Arc;
 const BASIS_BYTES: usize = 1 << 30;
 const MIN_RESTART: usize = 10;
 const MAX_RESTART: usize = 50;
+const ROWS_HIDE: f64 = 1e4;
 
 pub struct Strategy<T> {
     pub method: Method,
@@ -30,6 +32,8 @@ pub struct Strategy<T> {
     pub singularity: Option<String>,
     /// Whether A has null vectors beyond those in `null_space`.
     pub has_unknown_null_vectors: bool,
+    /// What brings the rows to size one, if small ones could hide behind large ones in a norm.
+    pub row_scales: Option<Arc<Sparse<T>>>,
     /// Why this strategy cannot even start.
     obstacle: Option<(Status, String)>,
     inverse: Approximation<T>,
@@ -46,6 +50,8 @@ impl<T: Scalar> Strategy<T> {
             null_space: NullSpace::default(),
             singularity: None,
             has_unknown_null_vectors: false,
+            row_scales: (splitting.a.unevenness() > ROWS_HIDE)
+                .then(|| Arc::new(splitting.a.row_scales())),
             obstacle: None,
             inverse: Approximation::Identity,
         };
@@ -89,7 +95,7 @@ impl<T: Scalar> Strategy<T> {
                 "M".into()
             };
             let message = format!(
-                "{name} is singular, and {} needs its inverse; the method auto does not",
+                "{name} is singular, and {} needs its inverse; use the method auto",
                 self.method
             );
             return Err((Status::Singular, message));
@@ -120,6 +126,13 @@ impl<T: Scalar> Strategy<T> {
             self.method,
             Method::Smw | Method::Esmw | Method::BlockJacobi | Method::BlockGaussSeidel
         )
+    }
+
+    /// Whether the norms of b say all about x = 0: no part of it is set aside or scaled.
+    pub fn takes_b_as_it_is(&self) -> bool {
+        self.splitting.apart.rows.is_empty()
+            && self.null_space.left.is_empty()
+            && self.row_scales.is_none()
     }
 
     /// Whether a real system needs complex iterates.

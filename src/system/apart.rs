@@ -27,19 +27,18 @@ impl<T: Scalar> Apart<T> {
             let size = diagonal(run).modulus();
             PENALTY * (a.row_sum(run) - size) <= size
         };
-        let count = |is_counted: &dyn Fn(&Run) -> bool| -> usize {
-            a.runs()
-                .iter()
-                .filter(|run| run.width() > 1 && is_counted(run))
-                .map(|run| run.rows().len())
-                .sum()
+        // The number of coupled rows that are dominated, or are not, and the size of the largest.
+        let survey = |wanted: bool| {
+            let runs = a.runs().iter().filter(|run| run.width() > 1 && is_dominated(run) == wanted);
+            runs.fold((0, 0.0), |(count, size), run| {
+                (count + run.rows().len(), a.row_sum(run).max(size))
+            })
         };
-        // Where most rows are like that, it is just the stencil.
-        let penalties = count(&is_dominated);
-        let mut apart = Self {
-            has_penalties: penalties > 0 && 2 * penalties < count(&|_| true),
-            ..Self::none()
-        };
+        let ((dominated, their_size), (others, other_size)) = (survey(true), survey(false));
+        // Where most rows are like that and do not tower over the rest, it is just the stencil.
+        let stands_out =
+            dominated < others || others > 0 && their_size > PENALTY.sqrt() * other_size;
+        let mut apart = Self { has_penalties: dominated > 0 && stands_out, ..Self::none() };
         let mut next = 0;
         for run in a.runs() {
             apart.add(next..run.rows().start, T::ZERO);

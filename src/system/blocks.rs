@@ -34,7 +34,8 @@ pub struct Blocks<T> {
 }
 
 impl<T: Scalar> Blocks<T> {
-    /// Starts from the diagonal blocks, which may differ in size.
+    /// Starts from the diagonal blocks, which may differ in size. One that was given as a matrix has
+    /// a plain circulant for its M, unless [`System::with_grid`] has named its grid.
     pub fn new(diagonal: impl IntoIterator<Item = System<T>>) -> Self {
         Self { diagonal: diagonal.into_iter().collect(), couplings: Vec::new() }
     }

@@ -116,6 +116,8 @@ impl<T: Scalar> Stencil<T> {
 
     /// −Δ with spacing one: (−1, 2, −1) along each of `axes` axes.
     pub fn laplacian(axes: usize) -> Self {
+        // No grid has four axes, so that many are enough to be refused.
+        let axes = axes.min(4);
         let steps = (0..axes).flat_map(|axis| [(axis, -1, -1.0), (axis, 0, 2.0), (axis, 1, -1.0)]);
         steps.fold(Self::new(), |stencil, (axis, step, weight)| {
             let offset: Vec<_> =

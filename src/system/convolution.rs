@@ -102,15 +102,15 @@ impl Convolution {
         let Kernel::Stencil(taps) = &self.kernel else { return None };
         let (grid, last) = (&self.grid, self.grid.axes.len() - 1);
         let (size, points) = (grid.components, grid.axes[last].points);
-        let reach = taps.iter().map(|tap| tap.offset[last].unsigned_abs()).fold(1, usize::max)
-            + usize::from(grid.axes[last].free_points().len() < points);
+        let reach = taps.iter().map(|tap| tap.offset[last].unsigned_abs()).fold(1, usize::max);
+        let free = grid.axes[last].free_points();
         let mut matrix = Sparse::zero(grid.unknowns(), grid.unknowns());
         let mut rows = vec![Vec::new(); size];
         let mut point = 0;
         while point < grid.points() {
             let along = point % points;
-            let alike =
-                if along >= reach && along + reach < points { points - reach - along } else { 1 };
+            let is_interior = along >= free.start + reach && along + reach < free.end;
+            let alike = if is_interior { free.end - reach - along } else { 1 };
             for (component, entries) in rows.iter_mut().enumerate() {
                 stencil_row(grid, taps, point * size + component, entries);
             }
@@ -167,6 +167,9 @@ pub fn stencil_row(grid: &Grid, taps: &[Tap], row: usize, entries: &mut Vec<Entr
         Some(((target * grid.components + tap.column) as isize - row as isize, tap.value * factor))
     };
     entries.clear();
+    if !grid.axes.iter().zip(point).all(|(axis, at)| axis.free_points().contains(&at)) {
+        return;
+    }
     entries.extend(taps.iter().filter(|tap| tap.row == component).filter_map(entry));
     entries.sort_by_key(|entry| entry.0);
     entries.dedup_by(|later, earlier| {

@@ -84,8 +84,7 @@ impl<T: Scalar> HostOperator<T> {
             .sparse
             .triplets()
             .for_each(|(row, column, value)| sizes[row] += value.modulus() * x[column].modulus());
-        let dense = Operator { terms: self.operator.terms.clone(), ..Operator::zero(x.len()) };
-        norms(&sizes).two + dense.norm() * norms(x).two
+        norms(&sizes).two + self.operator.dense_norm() * norms(x).two
     }
 
     /// Whether uᴴ(Av) = (Au)ᴴv to rounding for two random vectors.

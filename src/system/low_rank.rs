@@ -1,30 +1,14 @@
-//! N as P·Q with few columns in P, and the small matrix Q·M⁻¹·P.
-//!
-//! That matrix has the non-zero eigenvalues of M⁻¹N, and the identity minus it is Woodbury's
-//! capacitance matrix.
+//! N as P·Q, with few columns in P.
 
-use super::host::HostInverse;
 use super::operator::{LowRank, Operator, Term};
-use super::splitting::Diagonal;
 use crate::algebra::sparse::{Run, Sparse};
-use crate::algebra::vector::{map_pieces, norms};
+use crate::algebra::vector::norms;
 use crate::scalar::{Scalar, normalizer};
-use crate::transform::Green;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
 /// A column of P with more entries than this is cheaper to transform than to look up.
-const SHORT: usize = 32;
-
-/// Q·M⁻¹·P.
-pub struct Projection<T> {
-    /// Stored by columns.
-    pub matrix: Vec<T>,
-    /// A bound on the terms that were summed in each row.
-    pub row_sizes: Vec<f64>,
-    /// (scale · M)⁻¹·P, if M⁻¹ dies away so fast that this is sparse.
-    pub response: Option<Sparse<T>>,
-}
+pub const SHORT: usize = 32;
 
 impl<T: Scalar> LowRank<T> {
     /// U·Vᵀ from the columns of U and V.
@@ -134,88 +118,5 @@ impl<T: Scalar> LowRank<T> {
 
     pub fn rank(&self) -> usize {
         self.q.height
-    }
-
-    /// The entries of each column of P, or `None` for a long column.
-    fn short_columns(&self) -> Vec<Option<Vec<(usize, T)>>> {
-        let mut columns = vec![Some(Vec::new()); self.rank()];
-        for (row, column, value) in self.p.triplets() {
-            columns[column].take_if(|entries| entries.len() == SHORT);
-            columns[column].iter_mut().for_each(|entries| entries.push((row, value)));
-        }
-        columns
-    }
-
-    /// The solves with M that [`Self::project`] needs.
-    pub fn solves(&self, m: &Diagonal<T>) -> usize {
-        self.short_columns()
-            .iter()
-            .filter(|column| column.is_none() || m.single().is_none())
-            .count()
-    }
-
-    /// For a sparse N and a single convolution this takes one transform, whatever the rank.
-    pub fn project(&self, m: &Diagonal<T>) -> Projection<T> {
-        let (rank, size, scale) = (self.rank(), self.p.height, m.scale());
-        let mut columns = self.short_columns();
-        let green = m
-            .single()
-            .filter(|_| columns.iter().any(Option::is_some))
-            .map(|m| Green::new(&m.inverse().symbol, m.is_real));
-        let mut matrix = vec![T::ZERO; rank * rank];
-        let mut largest = 0.0;
-        if let Some(green) = &green {
-            let entries: Vec<_> = self
-                .q
-                .triplets()
-                .map(|(row, column, value)| (row, green.site(column), value * scale))
-                .collect();
-            let peaks = map_pieces(&mut matrix, rank, rank * entries.len(), |start, result| {
-                let mut peak = 0.0f64;
-                for &(row, weight) in columns[start / rank].iter().flatten() {
-                    let source = green.site(row);
-                    for &(index, site, value) in &entries {
-                        let response = T::narrow(green.entry(site, source)) * weight;
-                        peak = peak.max(response.modulus_squared());
-                        result[index] += value * response;
-                    }
-                }
-                peak.sqrt()
-            });
-            largest = peaks.into_iter().fold(0.0, f64::max);
-        } else {
-            columns.fill(None);
-        }
-        let mut inverse = None;
-        for index in (0..rank).filter(|&index| columns[index].is_none()) {
-            let (mut unit, mut column) = (vec![T::ZERO; rank], vec![T::ZERO; size]);
-            unit[index] = T::ONE;
-            self.p.add_product(1.0, &unit, &mut column);
-            let response = inverse.get_or_insert_with(|| HostInverse::new(m)).solve(&column);
-            largest = norms(&response).max.max(largest);
-            self.q.add_product(scale, &response, &mut matrix[index * rank..]);
-        }
-        let row_size =
-            |row| largest * scale * self.q.row(row).map(|(_, value)| value.modulus()).sum::<f64>();
-        let response =
-            green.filter(|_| inverse.is_none()).and_then(|green| self.short_response(&green));
-        Projection { matrix, row_sizes: (0..rank).map(row_size).collect(), response }
-    }
-
-    fn short_response(&self, green: &Green) -> Option<Sparse<T>> {
-        let ((below, above), size) = (green.reach()?, self.p.height);
-        if (below + above + 1) * self.p.nonzeros() > size / 8 {
-            return None;
-        }
-        let spread = |(source, column, weight): (usize, usize, T)| {
-            (source + size - above..=source + size + below).map(move |row| {
-                (
-                    row % size,
-                    column,
-                    T::narrow(green.entry(green.site(row % size), green.site(source))) * weight,
-                )
-            })
-        };
-        Some(Sparse::from_triplets(size, self.rank(), self.p.triplets().flat_map(spread).collect()))
     }
 }

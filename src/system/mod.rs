@@ -10,6 +10,7 @@ mod inverse;
 mod low_rank;
 mod null_space;
 mod operator;
+mod projection;
 mod spectrum;
 mod splitting;
 
@@ -54,8 +55,8 @@ pub struct System<T> {
     pub(crate) a: Operator<T>,
     /// The user's own M and N.
     pub(crate) given: Option<Arc<Splitting<T>>>,
-    /// Whether the user named a grid or walls, which the paper's methods then use too.
-    has_grid_hint: bool,
+    /// What the user said of the grid. If that names a shape or walls, the paper's methods use it too.
+    hint: Option<GridHint>,
     pub(crate) has_blocks: bool,
     structure: Arc<OnceLock<Option<Structure<T>>>>,
     pub(crate) assembly_seconds: f64,
@@ -113,7 +114,16 @@ impl<T: Scalar> System<T> {
         let started = Instant::now();
         Error::check_size("a column of N", self.size(), n.rows())?;
         Error::check_size("a row of N", self.size(), n.cols())?;
-        Ok(self.subtract(&Sparse::from_sprs("N", n)?.into(), started))
+        let n = Sparse::from_sprs("N", n)?.into();
+        if let Some(given) = &self.given {
+            return Ok(self.subtract(given, &n, started));
+        }
+        let seconds = self.assembly_seconds + started.elapsed().as_secs_f64();
+        let difference = Self::of(self.a.plus(-1.0, &n), None, seconds);
+        match &self.hint {
+            Some(hint) => difference.with_grid(hint),
+            None => Ok(difference),
+        }
     }
 
     /// Subtracts U·Vᵀ from A without forming it. `u` and `v` are the columns of the two n×r factors.
@@ -133,9 +143,19 @@ impl<T: Scalar> System<T> {
                 finite_norms(&what, column)?;
             }
         }
+        if u.is_empty() {
+            return Ok(self);
+        }
+        // No grid can be found once A has a dense part, so M is settled now.
+        let has_grid = self.given.is_none()
+            && self.grid().is_some_and(|grid| grid.axes.len() > 1 || grid.components > 1);
+        let splitting = has_grid
+            .then(|| self.splitting_on_grid())
+            .flatten()
+            .unwrap_or_else(|| self.paper_splitting());
         let n =
             Operator::of_term(self.size(), Term::LowRank(LowRank::from_columns(self.size(), u, v)));
-        Ok(self.subtract(&n, started))
+        Ok(self.subtract(&splitting, &n, started))
     }
 
     /// Divides a sparse A into diagonal blocks of these sizes, and reads a circulant off each.
@@ -167,7 +187,7 @@ impl<T: Scalar> System<T> {
         let structure = Structure::find(self.sparse("a grid")?, hint)?;
         let seconds = self.assembly_seconds + started.elapsed().as_secs_f64();
         Ok(Self {
-            has_grid_hint: hint.names_axes(),
+            hint: Some(hint.clone()),
             structure: Arc::new(OnceLock::from(Some(structure))),
             ..Self::of(self.a, None, seconds)
         })
@@ -182,7 +202,7 @@ impl<T: Scalar> System<T> {
     /// from one [`Circulant`].
     pub fn grid(&self) -> Option<Grid> {
         let given = self.given.as_ref().and_then(|given| given.m.single()).map(|m| m.grid.clone());
-        given.or_else(|| Some(self.structure()?.unfixed.grid.clone()))
+        given.or_else(|| Some(self.structure()?.uncropped.grid.clone()))
     }
 
     /// A·x, in f64.
@@ -223,23 +243,23 @@ impl<T: Scalar> System<T> {
         if let Some(given) = &self.given {
             return given.clone();
         }
-        Arc::new(match self.has_grid_hint.then(|| self.structure()).flatten() {
-            Some(structure) => {
-                let m = Diagonal::new([Square::Convolution(structure.unfixed.clone())]);
-                Splitting::new(self.a.clone(), m, Arc::new(Apart::none()))
-            }
-            None if self.a.terms.is_empty() => {
-                detect::by_wrapped_diagonals(&self.a.sparse, &[self.size()])
-            }
-            None => unreachable!("only a sparse A comes without a splitting"),
+        let is_named = self.hint.as_ref().is_some_and(GridHint::names_axes);
+        let on_grid = is_named.then(|| self.splitting_on_grid()).flatten();
+        on_grid.unwrap_or_else(|| {
+            Arc::new(detect::by_wrapped_diagonals(&self.a.sparse, &[self.size()]))
         })
+    }
+
+    fn splitting_on_grid(&self) -> Option<Arc<Splitting<T>>> {
+        let m = Diagonal::new([Square::Convolution(self.structure()?.uncropped.clone())]);
+        Some(Arc::new(Splitting::new(self.a.clone(), m, Arc::new(Apart::none()))))
     }
 
     fn of(a: Operator<T>, given: Option<Arc<Splitting<T>>>, assembly_seconds: f64) -> Self {
         Self {
             a,
             given,
-            has_grid_hint: false,
+            hint: None,
             has_blocks: false,
             structure: Arc::default(),
             assembly_seconds,
@@ -258,8 +278,7 @@ impl<T: Scalar> System<T> {
         Self::given(splitting, started.elapsed().as_secs_f64())
     }
 
-    fn subtract(&self, n: &Operator<T>, started: Instant) -> Self {
-        let old = self.paper_splitting();
+    fn subtract(&self, old: &Splitting<T>, n: &Operator<T>, started: Instant) -> Self {
         let splitting = Splitting {
             a: old.a.plus(-1.0, n),
             m: old.m.clone(),

@@ -4,7 +4,7 @@ use super::circulant::Invertible;
 use super::convolution::Convolution;
 use crate::algebra::sparse::Sparse;
 use crate::algebra::vector::{norms, random};
-use crate::scalar::{Scalar, cast};
+use crate::scalar::{Scalar, cast, normalizer};
 use num_complex::Complex64;
 use std::ops::Range;
 use std::sync::Arc;
@@ -222,6 +222,35 @@ impl<T: Scalar> Operator<T> {
             }
         }
         self.sparse.norm() + low_rank + squares.into_values().fold(0.0, f64::max)
+    }
+
+    /// A bound on the norm of all but the sparse part.
+    pub fn dense_norm(&self) -> f64 {
+        Self { terms: self.terms.clone(), ..Self::zero(self.size()) }.norm()
+    }
+
+    /// The size of the largest row over that of the smallest one that is not empty.
+    pub fn unevenness(&self) -> f64 {
+        let (sparse, dense) = (&self.sparse, self.dense_norm());
+        let unlisted = (dense > 0.0 && sparse.listed_rows() < self.size()).then_some(dense);
+        let sizes = sparse.runs().iter().map(|run| sparse.row_sum(run) + dense).chain(unlisted);
+        let (smallest, largest) =
+            sizes.fold((f64::INFINITY, 0.0), |(low, high), size| (size.min(low), size.max(high)));
+        largest / smallest
+    }
+
+    /// The diagonal matrix that brings each row to about size one.
+    pub fn row_scales(&self) -> Sparse<T> {
+        let (dense, mut scales, mut next) =
+            (self.dense_norm(), Sparse::zero(self.size(), self.size()), 0);
+        let scale = |size: f64| [(0, T::ONE * normalizer(size + dense))];
+        for run in self.sparse.runs() {
+            scales.push(next..run.rows().start, scale(0.0));
+            scales.push(run.rows(), scale(self.sparse.row_sum(run)));
+            next = run.rows().end;
+        }
+        scales.push(next..self.size(), scale(0.0));
+        scales
     }
 
     pub fn cast<U: Scalar>(&self) -> Operator<U> {

@@ -193,7 +193,10 @@ impl<T: Scalar> Splitting<T> {
     pub fn distance(&self) -> String {
         let n = self.significant();
         let total = |of: &Sparse<T>| -> f64 {
-            of.runs().iter().map(|run| of.row_sum(run) * run.rows().len() as f64).sum()
+            of.runs()
+                .iter()
+                .map(|run| of.row_sum(run) * run.rows().len() as f64)
+                .fold(0.0, |sum, part| sum + part)
         };
         if n.terms.is_empty() && self.a.terms.is_empty() {
             let (rows, share) =

@@ -14,6 +14,8 @@ use num_complex::Complex64;
 /// that plus the signed effect of the column's mirror image.
 pub struct Green {
     grid: Grid,
+    /// Without their margins.
+    axes: Vec<Axis>,
     table: Values,
 }
 
@@ -47,22 +49,27 @@ impl Green {
         } else {
             Values::Complex(along_every_axis(&grid, symbol.values.clone(), line))
         };
-        Self { grid, table }
+        Self { axes: grid.axes.iter().map(Axis::cropped).collect(), grid, table }
     }
 
     fn extent(axis: &Axis) -> usize {
         if axis.is_periodic() { axis.points } else { axis.period() / 2 + 1 }
     }
 
-    /// The coordinates and the component of an unknown, to pass to [`Self::entry`].
+    /// The coordinates and the component of an unknown outside the margins, for [`Self::entry`].
     pub fn site(&self, unknown: usize) -> ([usize; 3], usize) {
-        (self.grid.coordinates(unknown / self.grid.components), unknown % self.grid.components)
+        let mut point = self.grid.coordinates(unknown / self.grid.components);
+        point
+            .iter_mut()
+            .zip(&self.grid.axes)
+            .for_each(|(at, axis)| *at -= axis.free_points().start);
+        (point, unknown % self.grid.components)
     }
 
     pub fn entry(&self, row: ([usize; 3], usize), column: ([usize; 3], usize)) -> Complex64 {
         let mut images = [(0, 1.0); 8];
         let mut count = 1;
-        for (axis, (i, j)) in self.grid.axes.iter().zip(row.0.into_iter().zip(column.0)) {
+        for (axis, (i, j)) in self.axes.iter().zip(row.0.into_iter().zip(column.0)) {
             let extent = Self::extent(axis);
             if axis.is_periodic() {
                 let lag = if i >= j { i - j } else { i + extent - j };
@@ -70,7 +77,7 @@ impl Green {
                 continue;
             }
             // The nearer of the two mirrors gives an image within the table.
-            let through_low = i + j + axis.gap(0);
+            let through_low = i + j + axis.walls[0].gap();
             let (distance, wall) = match through_low < extent {
                 true => (through_low, axis.walls[0]),
                 false => (axis.period() - through_low, axis.walls[1]),

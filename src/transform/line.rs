@@ -60,10 +60,17 @@ impl LineTransform {
     pub fn there_and_back(axis: &Axis, is_inverse: bool) -> [Self; 2] {
         let (points, modes) = positions(axis);
         let (period, is_sine) = (axis.period(), axis.walls[0].is_odd());
+        let first = axis.free_points().start;
         let row_weight = |point| if is_inverse { 1.0 } else { axis.row_weight(point) };
-        let there =
-            Self::sinusoid(period, is_sine, points, modes, |j| axis.mode_weight(j) * row_weight(j));
-        let mut back = Self::sinusoid(period, is_sine, modes, points, |k| 1.0 / axis.mode_norm(k));
+        let weight = |j| axis.mode_weight(first + j) * row_weight(first + j);
+        let mut there =
+            Self { inputs: axis.points, ..Self::sinusoid(period, is_sine, points, modes, weight) };
+        // The margins take the bins past the last point. Those are of no use, but are not stale.
+        let all = Positions { count: axis.points, ..points };
+        let mut back = Self::sinusoid(period, is_sine, modes, all, |k| 1.0 / axis.mode_norm(k));
+        for link in there.load.iter_mut().chain(&mut back.store) {
+            link.point = (link.point + first as u32) % axis.points as u32;
+        }
         back.store.iter_mut().for_each(|link| link.factor *= row_weight(link.point as usize));
         [there, back]
     }
@@ -115,10 +122,8 @@ impl LineTransform {
     }
 }
 
-/// Where a mirrored axis has its points and its modes.
+/// Where a mirrored axis has its free points and its modes.
 pub fn positions(axis: &Axis) -> (Positions, Positions) {
-    (
-        Positions { count: axis.points, shift: axis.gap(0) },
-        Positions { count: axis.free_points().len(), shift: axis.mode_shift() },
-    )
+    let count = axis.free_points().len();
+    (Positions { count, shift: axis.walls[0].gap() }, Positions { count, shift: axis.mode_shift() })
 }

@@ -53,6 +53,17 @@ impl Symbol {
         }
     }
 
+    /// The conjugate transpose of each block. For an inverse G and the mode weights Ω, that is the
+    /// symbol of Ω⁻¹·Gᴴ·Ω.
+    pub fn adjoint(&self) -> Self {
+        let size = self.grid.components;
+        let blocks = self.values.chunks(size * size);
+        let values = blocks.flat_map(|block| {
+            (0..size * size).map(|at| block[at % size * size + at / size].conj())
+        });
+        Self { grid: self.grid.clone(), values: values.collect(), ..*self }
+    }
+
     fn is_halved(&self) -> bool {
         self.values.len() < self.grid.points()
     }
@@ -152,7 +163,12 @@ impl Symbol {
         if axis.is_periodic() {
             return root(mode as u64 * point as u64, axis.points as u64).conj();
         }
-        let turns = (2 * mode + axis.mode_shift()) as u64 * (2 * point + axis.gap(0)) as u64;
+        if !axis.free_points().contains(&point) {
+            return Complex64::ZERO;
+        }
+        let point = point - axis.free_points().start;
+        let turns =
+            (2 * mode + axis.mode_shift()) as u64 * (2 * point + axis.walls[0].gap()) as u64;
         let wave = root(turns, 4 * axis.period() as u64);
         Complex64::from(if axis.walls[0].is_odd() { -wave.im } else { wave.re })
     }
@@ -163,7 +179,7 @@ fn wave_minus_one(axis: &Axis, offset: isize, mode: usize) -> Complex64 {
     if offset == 0 {
         return Complex64::default();
     }
-    // The spare places of an axis with fixed ends repeat its last mode, so they add no eigenvalue.
+    // The spare places of an axis with margins repeat its last mode, so they add no eigenvalue.
     let mode = mode.min(axis.free_points().len() - 1);
     let turn = 4 * axis.period() as i64;
     let steps = (offset as i64 * (2 * mode + axis.mode_shift()) as i64).rem_euclid(turn);

@@ -1,9 +1,11 @@
 //! Inside someone else's program: their device, their buffers, their threads and their executor.
 
 use crate::reference::{Matrix, assert_mentions, distance, failure, random};
-use crate::targets::{self, Target, gpu, gpu_with, precisions_of};
+use crate::targets::{self, gpu, gpu_with, precisions_of};
 use futures::FutureExt;
-use nearcirc::{Backend, Gpu, Method, Precision, Status, gallery};
+use nearcirc::{
+    Error, Gpu, Method, Precision, Preconditioner, Report, Solver, Status, System, gallery,
+};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -60,10 +62,10 @@ fn from_buffer_to_buffer_with_no_vector_crossing() {
         let exact: Vec<f64> =
             random::<f64>(10_000, 1).into_iter().map(|value| value * size).collect();
         let b = system.multiply(&exact).unwrap();
-        let mut solver = target.builder(system, *method).build_on_device(&gpu).unwrap();
+        let mut solver = target.builder(system, *method).build_on_device(&gpu, precision).unwrap();
         let (b_buffer, x_buffer) =
             (upload(&gpu, precision, &b), upload(&gpu, precision, &vec![*size; 10_000]));
-        let report = solver.solve(&b_buffer, &x_buffer).unwrap();
+        let report = solver.solve_into(b_buffer.slice(..), x_buffer.slice(..)).unwrap();
 
         let residual =
             distance(&system.multiply(&download(&gpu, precision, &x_buffer)).unwrap(), &b);
@@ -74,11 +76,77 @@ fn from_buffer_to_buffer_with_no_vector_crossing() {
         let traffic = report.gpu.unwrap();
         assert!(traffic.bytes_uploaded + traffic.bytes_downloaded < 4000, "{traffic:?}");
         assert_eq!(report.check_precision, precision);
-        assert_eq!(solver.solve(&b_buffer, &x_buffer).unwrap().iterations, 0);
+        assert_eq!(
+            solver.solve_into(b_buffer.slice(..), x_buffer.slice(..)).unwrap().iterations,
+            0
+        );
 
-        solver.solve(&upload(&gpu, precision, &vec![0.0; 10_000]), &x_buffer).unwrap();
+        solver
+            .solve_into(upload(&gpu, precision, &vec![0.0; 10_000]).slice(..), x_buffer.slice(..))
+            .unwrap();
         assert!(download(&gpu, precision, &x_buffer).iter().all(|&value| value == 0.0));
     }
+}
+
+/// Solves in f32 between the two halves of one buffer.
+fn solve_in_f32(gpu: &Gpu, system: &System<f64>, b: &[f64]) -> (Result<Report, Error>, Vec<f64>) {
+    let mut solver = Solver::builder(system).build_on_device(gpu, Precision::F32).unwrap();
+    let (both, half) =
+        (upload(gpu, Precision::F32, &[b, &vec![0.0; b.len()]].concat()), solver.vector_bytes());
+    let outcome = solver.solve_into(both.slice(..half), both.slice(half..));
+    (outcome, download(gpu, Precision::F32, &both).split_off(b.len()))
+}
+
+#[test]
+fn a_smooth_solution_in_f32_is_solved_as_far_as_f32_holds_it() {
+    let Some(gpu) = gpu() else { return };
+    let wave = |cell: usize| (std::f64::consts::PI * ((cell % 64) as f64 + 0.5) / 64.0).cos();
+    let cases = [
+        (gallery::poisson(&[511, 511]).unwrap(), vec![1.0; 511 * 511]),
+        (gallery::pressure(&[64, 64]).unwrap(), (0..64 * 64).map(wave).collect()),
+    ];
+    for (system, b) in cases {
+        let (outcome, x) = solve_in_f32(&gpu, &system, &b);
+        assert_eq!(outcome.unwrap().status, Status::RoundingLimit);
+        let error = distance(&x, &nearcirc::solve(&system, &b).unwrap().x);
+        assert!(error < 1e-4, "{error:e}");
+    }
+}
+
+#[test]
+fn buffers_are_checked_with_the_rows_scaled_too() {
+    let Some(gpu) = gpu() else { return };
+    let penalty = Matrix::new(200, [(0, 0, 1e12)]);
+    let a = Matrix::toeplitz(200, &[-1.0, 3.0, -1.0]).plus(1.0, &penalty);
+    let mut b = random(200, 1);
+    b[0] = 1e12;
+    let mut solver = Solver::builder(&a.system())
+        .method(Method::Cg)
+        .preconditioner(Preconditioner::Identity)
+        .build_on_device(&gpu, Precision::F32)
+        .unwrap();
+    let [b_buffer, x] = [&b, &vec![0.0; 200]].map(|values| upload(&gpu, Precision::F32, values));
+    let is_solved = solver.solve_into(b_buffer.slice(..), x.slice(..)).is_ok();
+    assert_eq!(is_solved, distance(&download(&gpu, Precision::F32, &x), &a.dense_solve(&b)) < 1e-2);
+}
+
+#[test]
+fn a_device_below_the_default_limits_is_refused_by_name() {
+    let Some(gpu) = gpu_with(wgpu::Limits::downlevel_defaults()) else { return };
+    let refusal =
+        Solver::builder(&gallery::four_by_four().unwrap()).build_on_device(&gpu, Precision::F32);
+    assert_mentions(refusal.unwrap_err(), &["max_storage_buffers_per_shader_stage"]);
+}
+
+#[test]
+fn a_dropped_solver_leaves_no_thread_holding_the_device() {
+    let Some(gpu) = gpu_with(wgpu::Limits::default()) else { return };
+    let witness = Arc::new(());
+    let held = witness.clone();
+    gpu.device().on_uncaptured_error(Arc::new(move |_| drop(held.clone())));
+    solve_in_f32(&gpu, &gallery::four_by_four().unwrap(), &[1.0; 4]).0.unwrap();
+    drop(gpu);
+    assert_eq!(Arc::strong_count(&witness), 1);
 }
 
 #[test]
@@ -87,20 +155,31 @@ fn bad_buffers_are_refused_and_the_callers_handlers_stay_quiet() {
     let calls = Arc::new(AtomicUsize::new(0));
     let counter = calls.clone();
     gpu.device().on_uncaptured_error(Arc::new(move |_| _ = counter.fetch_add(1, Ordering::SeqCst)));
-    let target = Target(Backend::Cpu, Precision::F32);
-    let mut solver = target
-        .builder(&gallery::pressure(&[4, 5]).unwrap(), Method::Auto)
-        .build_on_device(&gpu)
-        .unwrap();
+    let builder = || Solver::builder(&gallery::pressure(&[4, 5]).unwrap());
+    assert_mentions(builder().build_on_device(&gpu, Precision::Auto).unwrap_err(), &["f32 or f64"]);
+    let mut solver = builder().build_on_device(&gpu, Precision::F32).unwrap();
     let buffer = |values: &[f64]| upload(&gpu, Precision::F32, values);
     let x = buffer(&[0.0; 20]);
 
-    assert_mentions(solver.solve(&buffer(&[1.0; 19]), &x).unwrap_err(), &["76 bytes", "80"]);
-    assert_mentions(solver.solve(&buffer(&[f64::NAN; 20]), &x).unwrap_err(), &["NaN"]);
-    failure(solver.solve(&buffer(&[1.0; 20]), &x), Status::Singular);
+    assert_mentions(
+        solver.solve_into(buffer(&[1.0; 19]).slice(..), x.slice(..)).unwrap_err(),
+        &["76 bytes", "80"],
+    );
+    assert_mentions(
+        solver.solve_into(buffer(&[f64::NAN; 20]).slice(..), x.slice(..)).unwrap_err(),
+        &["NaN"],
+    );
+    failure(solver.solve_into(buffer(&[1.0; 20]).slice(..), x.slice(..)), Status::Singular);
+    assert_mentions(
+        solver.solve_into(buffer(&[0.0; 21]).slice(2..), x.slice(..)).unwrap_err(),
+        &["multiple of 4"],
+    );
     let destroyed = buffer(&[0.0; 20]);
     destroyed.destroy();
-    assert_mentions(solver.solve(&destroyed, &x).unwrap_err(), &["destroyed"]);
+    assert_mentions(
+        solver.solve_into(destroyed.slice(..), x.slice(..)).unwrap_err(),
+        &["destroyed"],
+    );
     assert_eq!(calls.load(Ordering::SeqCst), 0);
 
     // The handler is still the caller's.

@@ -294,7 +294,7 @@ fn with_boundary_values(mut a: Matrix<f64>, axes: &[Axis], faces: &[Face]) -> Ma
 #[test]
 fn boundary_values_kept_as_rows_of_the_identity_leave_nothing_in_n() {
     let axis = |points| Axis::new(points, Wall::Dirichlet);
-    let cases: [(&[Axis], &[Face]); 5] = [
+    let cases: [(&[Axis], &[Face]); 7] = [
         (&[axis(12), axis(18)], &[(0, 0), (0, 11), (1, 0), (1, 17)]),
         (&[Axis::between(9, Wall::NeumannElement, Wall::Dirichlet), axis(14)], &[(0, 8), (1, 0)]),
         (
@@ -303,6 +303,8 @@ fn boundary_values_kept_as_rows_of_the_identity_leave_nothing_in_n() {
         ),
         (&[axis(11), Axis::new(10, Wall::Periodic)], &[(0, 0), (0, 10)]),
         (&[axis(6), axis(7), axis(9)], &[(0, 0), (0, 5), (1, 0), (1, 6), (2, 0), (2, 8)]),
+        (&[axis(13), axis(10)], &[(0, 0), (0, 1), (0, 12), (1, 7), (1, 8), (1, 9)]),
+        (&[axis(3), axis(50)], &[(0, 0)]),
     ];
     for (index, (axes, faces)) in cases.into_iter().enumerate() {
         for mass in [DIFFERENCES, ELEMENTS] {
@@ -405,6 +407,90 @@ fn boundary_values_imposed_by_a_penalty() {
                 target.builder(&a.system(), Method::Auto).build().unwrap().solve(&b),
             );
         }
+    }
+}
+
+/// Poisson on 80×80 points, too many for a dense LU, held at 1 by a penalty where `is_held`. The
+/// expected x is that of the same problem with rows of the identity.
+fn penalised(
+    penalty: f64,
+    is_held: impl Fn(usize, usize) -> bool,
+) -> (System<f64>, Vec<f64>, Vec<f64>) {
+    let mut a = helmholtz(
+        &[Axis::new(80, Wall::Dirichlet), Axis::new(80, Wall::Periodic)],
+        DIFFERENCES,
+        0.0,
+    );
+    let is_held = |row: usize| is_held(row / 80, row % 80);
+    let held = Matrix::new(a.n, (0..a.n).filter(|&row| is_held(row)).map(|row| (row, row, 1.0)));
+    let system = a.clone().plus(penalty, &held).system();
+    a.entries.retain(|entry| !is_held(entry.0));
+    let (a, ones) = (a.plus(1.0, &held), vec![1.0; 6400]);
+    let b = (0..a.n).map(|row| if is_held(row) { penalty } else { 1.0 }).collect();
+    (system, b, a.check(&ones, solve(&a.system(), &ones)).x)
+}
+
+#[test]
+fn penalty_rows_may_be_most_of_the_rows() {
+    let (system, b, expected) =
+        penalised(1e30, |i, j| i.abs_diff(40).pow(2) + j.abs_diff(40).pow(2) > 625);
+    assert!(distance(&solve(&system, &b).unwrap().x, &expected) < 1e-9);
+}
+
+#[test]
+fn huge_rows_hide_no_others_from_any_method() {
+    let (system, b, expected) = penalised(1e20, |line, _| line % 79 == 0);
+    let system = system.with_blocks(&[80; 80]).unwrap();
+    for method in [Method::BlockJacobi, Method::BlockGaussSeidel] {
+        let outcome = CPU.builder(&system, method).max_iterations(300).build().unwrap().solve(&b);
+        assert_mentions(outcome.map(drop).unwrap_err(), &["rows differ in size"]);
+    }
+    assert!(distance(&solve(&system, &b).unwrap().x, &expected) < 1e-4);
+}
+
+#[test]
+fn a_beam_beyond_f64_fails_soon_and_says_why() {
+    let (n, is_free) = (20_011, |row: &usize| (2..20_009).contains(row));
+    let mut a = Matrix::toeplitz(n, &[1.0, -4.0, 6.0, -4.0, 1.0]);
+    a.entries.retain(|entry| is_free(&entry.0));
+    a.entries.extend((0..n).filter(|row| !is_free(row)).map(|row| (row, row, 1.0)));
+    let b: Vec<f64> = (0..n).map(|row| f64::from(is_free(&row))).collect();
+    let error = CPU.builder(&a.system(), Method::Woodbury).build().unwrap().solve(&b).unwrap_err();
+    assert!(error.report().unwrap().iterations < 50, "{error}");
+    assert_mentions(error, &["condition"]);
+}
+
+/// Long rows of N meet M⁻¹ through its adjoint, and a wrong one would cost rounds of refinement.
+#[test]
+fn full_rows_on_any_walls_are_solved_in_one_round() {
+    let axes =
+        [Axis::between(9, Wall::NeumannNode, Wall::NeumannElement), Axis::new(12, Wall::Periodic)];
+    let grid = Grid::new(axes).unwrap().with_components(2).unwrap();
+    let (n, mut kernel) = (grid.unknowns(), random::<Complex64>(2 * grid.unknowns(), 1));
+    [0, 3].into_iter().for_each(|centre| kernel[centre] += 30.0);
+    let places = (0..n).flat_map(|column| [5, 40, 41, 200].map(|row| (row, column)));
+    let rows = Matrix::new(
+        n,
+        places.zip(random(4 * n, 2)).map(|((row, column), value)| (row, column, value)),
+    );
+    let system = System::new(Circulant::from_kernel(grid, &kernel).unwrap(), rows.csr()).unwrap();
+    let report = solve(&system, &random(n, 3)).unwrap().report;
+    assert_eq!((report.method, report.iterations), (Method::Woodbury, 1));
+}
+
+#[test]
+fn subtracting_from_a_matrix_keeps_its_grid() {
+    let system = gallery::poisson(&[70, 90]).unwrap();
+    let (n, none) = (system.size(), [[0.0; 0]; 0]);
+    let factor = [random::<f64>(n, 1)];
+    for (changed, rank) in [
+        (system.clone().minus(&Matrix::new(n, [(500, 500, 0.5)]).csr()), 1),
+        (system.clone().minus_low_rank(&factor, &factor), 1),
+        (system.minus_low_rank(&none, &none), 0),
+    ] {
+        let changed = changed.unwrap();
+        assert_eq!(Solver::builder(&changed).inspect().unwrap().perturbation_rank, Some(rank));
+        assert_eq!(solve(&changed, &random(n, 2)).unwrap().report.iterations, 1);
     }
 }
 

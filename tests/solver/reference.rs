@@ -3,10 +3,7 @@
 use nearcirc::sprs::{CsMat, TriMat};
 use nearcirc::{Complex64, Error, Report, Scalar, Solution, Status, System};
 
-pub trait Number:
-    Scalar + num_complex::ComplexFloat<Real = f64> + From<f64> + Into<Complex64>
-{
-}
+pub trait Number: Scalar + num_complex::ComplexFloat<Real = f64> {}
 impl Number for f64 {}
 impl Number for Complex64 {}
 

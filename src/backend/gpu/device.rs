@@ -107,6 +107,28 @@ impl Gpu {
         Self::from_adapter(&best_adapter().filter(is_hardware)?).ok()
     }
 
+    /// The kernels need three of WebGPU's default limits in full.
+    pub(super) fn check_limits(&self) -> Result<()> {
+        let (has, needs) = (self.device().limits(), wgpu::Limits::default());
+        macro_rules! check {
+            ($($limit:ident),+) => {$(
+                if has.$limit < needs.$limit {
+                    return Err(Error::Unsupported(format!(
+                        "the device's {} is {}, and the kernels need {}; open it with \
+                         `wgpu::Limits::default()`, or use the CPU back end",
+                        stringify!($limit), has.$limit, needs.$limit
+                    )));
+                }
+            )+};
+        }
+        check!(
+            max_storage_buffers_per_shader_stage,
+            max_compute_invocations_per_workgroup,
+            max_compute_workgroup_size_x
+        );
+        Ok(())
+    }
+
     /// The name and the value of the limit on a storage buffer's bytes.
     pub(super) fn buffer_limit(&self) -> (&'static str, u64) {
         let limits = self.device().limits();

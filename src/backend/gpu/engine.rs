@@ -13,14 +13,14 @@ use crate::scalar::Scalar;
 use bytemuck::Zeroable;
 use num_complex::Complex64;
 use std::collections::VecDeque;
-use wgpu::Buffer;
+use wgpu::{Buffer, BufferSlice};
 
 /// A chunk of iterations stays under both, since a driver resets a device that is busy for seconds.
 const CHUNK_BYTES: usize = 1 << 30;
 const CHUNK_DISPATCHES: usize = 4096;
 
-/// A copy at the end of a submission: from a buffer at an offset, to a buffer's start, so many bytes.
-type Copy<'a> = (&'a Buffer, usize, &'a Buffer, usize);
+/// A copy at the end of a submission: from a buffer at an offset, to another, so many bytes.
+type Copy<'a> = ((&'a Buffer, u64), (&'a Buffer, u64), usize);
 
 pub struct GpuEngine<T> {
     resources: Resources,
@@ -38,6 +38,7 @@ pub struct GpuEngine<T> {
 
 impl<T: Scalar> GpuEngine<T> {
     pub async fn new(program: Program<T>, gpu: &Gpu, precision: Precision) -> Result<Self> {
+        gpu.check_limits()?;
         let mut engine = gpu.guarded(|| Self::compile(program, gpu, precision))?;
         engine.set_scalars(Slot::ONE, &[Complex64::ONE])?;
         // Some drivers compile a kernel at its first dispatch. That is set-up, so run each one, halted.
@@ -113,15 +114,23 @@ impl<T: Scalar> GpuEngine<T> {
         Ok(host)
     }
 
-    /// Copies the start of a caller's buffer into a vector.
-    pub fn import(&mut self, vector: Vector, from: &Buffer) -> Result<()> {
+    /// Copies the start of a caller's slice into a vector.
+    pub fn import(&mut self, vector: Vector, from: BufferSlice) -> Result<()> {
         let to = self.vectors[vector.index].clone();
-        self.submit(&[], Some((from, 0, &to, self.resources.bytes::<T>(vector.len)))).map(drop)
+        self.submit(
+            &[],
+            Some(((from.buffer(), from.offset()), (&to, 0), self.resources.bytes::<T>(vector.len))),
+        )
+        .map(drop)
     }
 
-    pub fn export(&mut self, vector: Vector, to: &Buffer) -> Result<()> {
+    pub fn export(&mut self, vector: Vector, to: BufferSlice) -> Result<()> {
         let from = self.vectors[vector.index].clone();
-        self.submit(&[], Some((&from, 0, to, self.resources.bytes::<T>(vector.len)))).map(drop)
+        self.submit(
+            &[],
+            Some(((&from, 0), (to.buffer(), to.offset()), self.resources.bytes::<T>(vector.len))),
+        )
+        .map(drop)
     }
 
     pub fn set_scalars(&mut self, first: Slot, values: &[Complex64]) -> Result<()> {
@@ -251,7 +260,8 @@ impl<T: Scalar> GpuEngine<T> {
     ) -> Result<Pending> {
         self.readbacks[readback].release(&self.resources.gpu);
         let target = self.readbacks[readback].buffer.clone();
-        let submission = self.submit(dispatches, Some((source, offset, &target, bytes)))?;
+        let submission =
+            self.submit(dispatches, Some(((source, offset as u64), (&target, 0), bytes)))?;
         self.traffic.bytes_downloaded += bytes as u64;
         self.readbacks[readback].request(&self.resources.gpu, submission, bytes as u64)
     }
@@ -273,8 +283,8 @@ impl<T: Scalar> GpuEngine<T> {
                 let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor::default());
                 dispatches.iter().for_each(|dispatch| dispatch.record(&mut pass));
             }
-            if let Some((from, offset, to, bytes)) = copy {
-                encoder.copy_buffer_to_buffer(from, offset as u64, to, 0, bytes as u64);
+            if let Some(((from, from_offset), (to, to_offset), bytes)) = copy {
+                encoder.copy_buffer_to_buffer(from, from_offset, to, to_offset, bytes as u64);
             }
             Ok(gpu.queue().submit([encoder.finish()]))
         });

@@ -8,10 +8,27 @@ use crate::error::{Error, Result};
 use futures::channel::oneshot;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc;
+use std::thread::{self, JoinHandle};
 use wgpu::{Buffer, SubmissionIndex};
 
-/// A thread that waits for submissions. It ends when this is dropped.
-pub struct Waiter(mpsc::Sender<(SubmissionIndex, oneshot::Sender<bool>)>);
+/// A thread that waits for submissions.
+pub struct Waiter {
+    requests: Option<mpsc::Sender<(SubmissionIndex, oneshot::Sender<bool>)>>,
+    thread: Option<JoinHandle<()>>,
+}
+
+/// The thread holds the device. Left running, it could unload the driver while the process exits.
+impl Drop for Waiter {
+    fn drop(&mut self) {
+        self.requests = None;
+        // A callback of the caller's can run on that thread, and might drop the solver.
+        if let Some(waiting) =
+            self.thread.take_if(|waiting| waiting.thread().id() != thread::current().id())
+        {
+            let _ = waiting.join();
+        }
+    }
+}
 
 impl Waiter {
     pub fn new(gpu: &Gpu) -> Result<Self> {
@@ -26,15 +43,17 @@ impl Waiter {
                 let _ = reply.send(matches!(catch_unwind(poll), Ok(Ok(true))));
             }
         };
-        let spawned = std::thread::Builder::new().name("nearcirc-wait".into()).spawn(serve);
-        spawned
+        let spawned = thread::Builder::new().name("nearcirc-wait".into()).spawn(serve);
+        let thread = spawned
             .map_err(|error| Error::Device(format!("no thread to wait for the device: {error}")))?;
-        Ok(Self(requests))
+        Ok(Self { requests: Some(requests), thread: Some(thread) })
     }
 
     async fn finish(&mut self, submission: SubmissionIndex) -> Result<()> {
         let (reply, answer) = oneshot::channel();
-        self.0.send((submission, reply)).map_err(|_| Error::DeviceLost)?;
+        let sent =
+            self.requests.as_ref().and_then(|requests| requests.send((submission, reply)).ok());
+        sent.ok_or(Error::DeviceLost)?;
         if answer.await == Ok(true) { Ok(()) } else { Err(Error::DeviceLost) }
     }
 }

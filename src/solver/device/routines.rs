@@ -6,7 +6,7 @@ use crate::backend::{Coefficient, Engine, Measure, Op, Program, Routine, Slot, V
 use crate::error::Result;
 use crate::method::{Unknowns, product, project_out};
 use crate::scalar::Scalar;
-use crate::solver::refinement::Check;
+use crate::solver::refinement::{Check, OpenNorms};
 use crate::solver::strategy::Strategy;
 use crate::system::Operator;
 use std::sync::Arc;
@@ -17,16 +17,18 @@ use std::sync::Arc;
 enum Figure {
     B,
     OpenB,
+    ScaledB,
     Solution,
     Residual,
     OpenResidual,
+    ScaledResidual,
     OutOfRange,
     Step,
 }
 
 pub struct Figures {
     pub b: Norms,
-    pub open_b: f64,
+    pub open_b: OpenNorms,
     pub check: Check,
     /// In the method's scale.
     pub step: f64,
@@ -108,6 +110,16 @@ impl Routines {
             check.push(clear_apart(r));
             check.extend(measure(Figure::OpenResidual, r));
         }
+        if let Some(scales) = &strategy.row_scales {
+            // The method's output is free too.
+            let scale = Op::product(method.x, None, 1.0, scales, r);
+            for (ops, figure) in
+                [(&mut start, Figure::ScaledB), (&mut check, Figure::ScaledResidual)]
+            {
+                ops.push(scale.clone());
+                ops.extend(measure(figure, method.x));
+            }
+        }
         let (keep_in_range, removed) = project_out(program, &null_space.left, r);
         start.extend(keep_in_range.clone());
         start.extend(removed.into_iter().flat_map(|removed| measure(Figure::OutOfRange, removed)));
@@ -145,16 +157,19 @@ impl Routines {
             let [peak, squares] = [0, 1].map(|part| slots[2 * figure as usize + part].re);
             Norms { two: peak * squares.sqrt(), max: peak }
         };
-        let open = |open, whole| norms(if self.has_rows_apart { open } else { whole }).two;
+        let open = |open, whole, scaled| OpenNorms {
+            plain: norms(if self.has_rows_apart { open } else { whole }).two,
+            scaled: norms(scaled).two,
+        };
         let check = Check {
             residual: norms(Figure::Residual),
             solution: norms(Figure::Solution),
-            open_residual: open(Figure::OpenResidual, Figure::Residual),
+            open_residual: open(Figure::OpenResidual, Figure::Residual, Figure::ScaledResidual),
             out_of_range: norms(Figure::OutOfRange).two,
         };
         Ok(Figures {
             b: norms(Figure::B),
-            open_b: open(Figure::OpenB, Figure::B),
+            open_b: open(Figure::OpenB, Figure::B, Figure::ScaledB),
             check,
             step: norms(Figure::Step).two,
         })

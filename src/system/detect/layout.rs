@@ -37,7 +37,7 @@ pub fn stays_inside(grid: &Grid, point: [usize; 3], offset: [isize; 3]) -> bool 
     grid.axes
         .iter()
         .enumerate()
-        .all(|(a, axis)| point[a].wrapping_add_signed(offset[a]) < axis.points)
+        .all(|(a, axis)| axis.free_points().contains(&point[a].wrapping_add_signed(offset[a])))
 }
 
 struct Candidate {

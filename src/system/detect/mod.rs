@@ -67,7 +67,7 @@ pub struct Structure<T> {
     /// M with A's own stencil: periodic along each axis that has no mirror symmetry.
     pub faithful: Arc<Convolution>,
     /// The same on every grid point, for the paper's methods, which solve no rows apart.
-    pub unfixed: Arc<Convolution>,
+    pub uncropped: Arc<Convolution>,
     /// M with A's own walls: the stencil is made symmetric where it must be.
     pub walled: Arc<Convolution>,
     /// For a plain line, its circulant, which is cheaper to apply than a mirrored M.
@@ -111,7 +111,7 @@ impl<T: Scalar> Structure<T> {
         };
         let a = Operator { sparse, terms: Vec::new() };
         let (mut grid, places) = layout::find(whole, hint)?;
-        walls::mark_boundary_values(&mut grid, &apart.rows);
+        walls::find_margins(&mut grid, &apart.rows);
         let (mut taps, is_regular) = stencil::fit(&a.sparse, &grid, places);
         let is_hermitian = OnceLock::new();
         let must_stay_hermitian =
@@ -140,7 +140,7 @@ impl<T: Scalar> Structure<T> {
         let open =
             opened(&mut walled_axes().filter(|&axis| stencil::asymmetry(&taps, axis) > NOISE));
         let faithful = if open == grid { walled.clone() } else { on(open) };
-        let unfixed = Some(faithful.grid.unfixed())
+        let uncropped = Some(faithful.grid.without_margins())
             .filter(|grid| *grid != faithful.grid)
             .map_or(faithful.clone(), on);
         let line = opened(&mut walled_axes());
@@ -148,7 +148,7 @@ impl<T: Scalar> Structure<T> {
         let prefers_walls = walled_axes().all(|axis| {
             stencil::cell_peclet(&taps, axis) * grid.axes[axis].points as f64 <= MILD_CONVECTION
         });
-        Ok(Self { a, apart, faithful, unfixed, walled, ring, prefers_walls, is_hermitian })
+        Ok(Self { a, apart, faithful, uncropped, walled, ring, prefers_walls, is_hermitian })
     }
 
     pub fn is_hermitian(&self) -> bool {

@@ -3,7 +3,7 @@
 use super::layout::{Place, place_of, stays_inside};
 use super::{sampler, typical};
 use crate::algebra::sparse::Sparse;
-use crate::grid::Grid;
+use crate::grid::{Axis, Grid};
 use crate::scalar::{Scalar, normalizer};
 use crate::system::splitting::NOISE;
 use crate::transform::Tap;
@@ -18,9 +18,10 @@ pub fn reach(offsets: impl Iterator<Item = [isize; 3]>, axis: usize) -> usize {
     offsets.map(|offset| offset[axis].unsigned_abs()).max().unwrap_or(0)
 }
 
-/// The coordinates at least `margin` from both ends, or all of them if there are none.
-pub fn interior(points: usize, margin: usize) -> Range<usize> {
-    if points > 2 * margin { margin..points - margin } else { 0..points }
+/// The free points at least `reach` from both ends, or all of them if there are none.
+pub fn interior(axis: &Axis, reach: usize) -> Range<usize> {
+    let free = axis.free_points();
+    if free.len() > 2 * reach { free.start + reach..free.end - reach } else { free }
 }
 
 /// All points of a box of coordinates, or `wanted` random ones if it has more.
@@ -52,12 +53,12 @@ pub fn fit<T: Scalar>(a: &Sparse<T>, grid: &Grid, mut places: Vec<Place>) -> (Ve
         return identity();
     }
     places.sort_unstable();
-    let margin = |axis| reach(places.iter().map(|place| place.0), axis);
+    let reach_along = |axis| reach(places.iter().map(|place| place.0), axis);
     let ranges: Vec<_> = grid
         .axes
         .iter()
         .enumerate()
-        .map(|(index, axis)| interior(axis.points, margin(index)))
+        .map(|(index, axis)| interior(axis, reach_along(index)))
         .collect();
     let points = sample_points(grid, &ranges, (SAMPLED_ENTRIES / places.len()).max(64));
 

@@ -12,19 +12,26 @@ use std::collections::BTreeMap;
 
 const SAMPLED_POINTS: usize = 16;
 
-/// Marks the ends where every row of the face is among those that are solved `apart`.
-pub fn mark_boundary_values(grid: &mut Grid, apart: &[usize]) {
-    let mut counts = [[0; 2]; 3];
+/// Sets the margins to the outer layers whose rows are all among those that are solved `apart`.
+pub fn find_margins(grid: &mut Grid, apart: &[usize]) {
+    if apart.is_empty() {
+        return;
+    }
+    let mut counts: Vec<Vec<usize>> = grid.axes.iter().map(|axis| vec![0; axis.points]).collect();
     for row in apart {
         let point = grid.coordinates(row / grid.components);
-        for ((counts, axis), at) in counts.iter_mut().zip(&grid.axes).zip(point) {
-            counts[0] += usize::from(at == 0);
-            counts[1] += usize::from(at + 1 == axis.points);
-        }
+        counts.iter_mut().zip(point).for_each(|(counts, at)| counts[at] += 1);
     }
     let unknowns = grid.unknowns();
     for (axis, counts) in grid.axes.iter_mut().zip(counts) {
-        axis.holds_values = counts.map(|count| axis.points > 2 && count * axis.points == unknowns);
+        let is_whole = |count: &&usize| **count * axis.points == unknowns;
+        let margins = [
+            counts.iter().take_while(is_whole).count(),
+            counts.iter().rev().take_while(is_whole).count(),
+        ];
+        if margins[0] < axis.points {
+            axis.margins = margins;
+        }
     }
 }
 
@@ -37,7 +44,8 @@ pub fn find<T: Scalar>(
     let reaches: Vec<usize> =
         (0..grid.axes.len()).map(|axis| reach(taps.iter().map(|tap| tap.offset), axis)).collect();
     // On a grid with no interior, each axis's rows also show the other axes' walls.
-    let has_interior = grid.axes.iter().zip(&reaches).all(|(axis, reach)| axis.points > 2 * reach);
+    let has_interior =
+        grid.axes.iter().zip(&reaches).all(|(axis, reach)| axis.free_points().len() > 2 * reach);
     for axis in
         (0..grid.axes.len()).cycle().take(grid.axes.len() * if has_interior { 1 } else { 2 })
     {
@@ -71,10 +79,11 @@ pub fn find<T: Scalar>(
 /// A sample of the rows that feel one end of an axis, away from the ends of the others.
 fn face_rows(grid: &Grid, reaches: &[usize], axis: usize, end: usize) -> Vec<usize> {
     let mut ranges: Vec<_> =
-        grid.axes.iter().zip(reaches).map(|(axis, &reach)| interior(axis.points, reach)).collect();
-    let (points, size) = (grid.axes[axis].points, grid.components);
-    let depth = reaches[axis].min(points / 2).max(1);
-    ranges[axis] = if end == 0 { 0..depth } else { points - depth..points };
+        grid.axes.iter().zip(reaches).map(|(axis, &reach)| interior(axis, reach)).collect();
+    let (free, size) = (grid.axes[axis].free_points(), grid.components);
+    let depth = reaches[axis].min(free.len() / 2).max(1);
+    ranges[axis] =
+        if end == 0 { free.start..free.start + depth } else { free.end - depth..free.end };
     let sample = sample_points(grid, &ranges, SAMPLED_POINTS);
     sample.into_iter().flat_map(|point| point * size..(point + 1) * size).collect()
 }
