@@ -130,8 +130,9 @@ impl<T: Scalar> Strategy<T> {
             )
         } else {
             format!(
-                "{}, which may be too far from any circulant; use a general sparse solver, such \
-                 as a sparse LU or multigrid",
+                "{}, which may be too far from any circulant; if A has a grid that was not found, \
+                 give its shape and components, or else use a general sparse solver, such as a \
+                 sparse LU or multigrid",
                 self.splitting.distance()
             )
         }
