@@ -11,6 +11,7 @@ use std::sync::{Arc, OnceLock};
 
 /// Up to here a kernel is cheaper to sum term by term than to transform.
 const SHORT_KERNEL: usize = 32;
+const SHORT_RINGS: [usize; 2] = [1 << 14, 1 << 17];
 
 #[derive(Debug, PartialEq)]
 enum Kernel {
@@ -90,6 +91,20 @@ impl Convolution {
 
     pub fn inverse(&self) -> &Inverse {
         self.inverse.get_or_init(|| Inverse::new(self))
+    }
+
+    /// If M⁻¹ dies away within a short ring, it is the same on any longer one. That spares the
+    /// set-up a transform of all n points, which is slow for an awkward n.
+    pub fn short_inverse_column(&self) -> Option<Values> {
+        let Kernel::Stencil(taps) = &self.kernel else { return None };
+        let suits = |&points: &usize| {
+            let is_narrow = taps.iter().all(|tap| 16 * tap.offset[0].unsigned_abs() < points);
+            is_narrow && self.grid.is_ring() && self.grid.points() > 2 * points
+        };
+        SHORT_RINGS.into_iter().filter(suits).find_map(|points| {
+            let short = Inverse::new(&Self::from_taps(Grid::ring(points), taps.clone()));
+            short.symbol.column_if_short().filter(|_| !short.is_singular)
+        })
     }
 
     /// `(scale · M)⁻¹`.

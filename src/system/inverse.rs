@@ -86,8 +86,14 @@ impl Inverse {
                 }));
             }
         }
+        let short_column = singular.is_empty().then(|| m.short_inverse_column()).flatten();
         Self {
-            symbol: Arc::new(Symbol { grid: m.grid.clone(), values, is_inverse: true }),
+            symbol: Arc::new(Symbol {
+                grid: m.grid.clone(),
+                values,
+                is_inverse: true,
+                short_column,
+            }),
             is_singular: !singular.is_empty(),
             null_modes,
             condition: size as f64 * largest_inverse.max(1.0),

@@ -1,10 +1,10 @@
 //! An operator given by its eigenvalues, and the cheapest way to apply it.
 
+use super::column::{reach, ring_spectrum, stretched};
 use super::plan::Plan;
 use super::sizes::{Capacity, is_smooth};
-use super::symbol::{Symbol, ring_kernel, ring_spectrum};
+use super::symbol::Symbol;
 use crate::grid::Grid;
-use crate::scalar::Values;
 use std::sync::Arc;
 
 /// The residual that a padded convolution may leave, as a power of the rounding unit. It is about
@@ -58,28 +58,10 @@ impl Symbol {
     /// The same convolution on a ring of a convenient length, which the input fills by repeating.
     /// The ring is longer only by the kernel's reach, so one that dies away costs almost nothing.
     fn padded(&self, capacity: Capacity) -> (Symbol, usize) {
-        let (n, kernel) = (self.grid.points(), ring_kernel(self));
-        let (ahead, behind) = kernel_reach(&kernel);
-        let (length, _) = capacity.padded(n + ahead + behind, true);
-        let spread = |slot: usize| match slot {
-            _ if slot <= ahead => kernel.get(slot),
-            _ if slot + behind >= length => kernel.get(slot + n - length),
-            _ => 0.0.into(),
-        };
-        let longer = match kernel {
-            Values::Real(_) => Values::Real((0..length).map(|slot| spread(slot).re).collect()),
-            Values::Complex(_) => Values::Complex((0..length).map(spread).collect()),
-        };
-        (Symbol { grid: Grid::ring(length), values: ring_spectrum(longer), ..*self }, ahead)
+        let kernel = self.short_column.clone().unwrap_or_else(|| self.column());
+        let (ahead, behind) = reach(&kernel);
+        let (length, _) = capacity.padded(self.grid.points() + ahead + behind, true);
+        let values = ring_spectrum(stretched(&kernel, length));
+        (Symbol { grid: Grid::ring(length), values, short_column: None, ..*self }, ahead)
     }
-}
-
-/// The largest positive and negative lags at which a ring's kernel is above rounding.
-pub(super) fn kernel_reach(kernel: &Values) -> (usize, usize) {
-    let n = kernel.len();
-    let peak = (0..n).map(|lag| kernel.get(lag).norm_sqr()).fold(0.0, f64::max);
-    let matters = |lag: usize| kernel.get(lag).norm_sqr() > peak * f64::EPSILON.powi(2);
-    let ahead = (0..=n / 2).rev().find(|&lag| matters(lag));
-    let behind = (1..n - n / 2).rev().find(|&lag| matters(n - lag));
-    (ahead.unwrap_or(0), behind.unwrap_or(0))
 }

@@ -1,8 +1,8 @@
 //! Any entry of M⁻¹, looked up in one vector.
 
-use super::filter::kernel_reach;
+use super::column;
 use super::line::{LineTransform, Positions, positions};
-use super::symbol::{Symbol, along_every_axis, ring_kernel};
+use super::symbol::{Symbol, along_every_axis};
 use crate::algebra::vector::map_chunks;
 use crate::grid::{Axis, Grid};
 use crate::scalar::{Values, cast};
@@ -36,7 +36,7 @@ impl Green {
             LineTransform { inputs: axis.points, ..line }
         };
         let table = if grid.is_ring() {
-            ring_kernel(symbol)
+            symbol.column()
         } else if is_real && !grid.axes.iter().any(Axis::is_periodic) {
             let mut parts = vec![0.0; symbol.values.len()];
             map_chunks(&mut parts, |range, parts| {
@@ -99,6 +99,6 @@ impl Green {
 
     /// For a ring, how far below and above the diagonal the entries are above rounding.
     pub fn reach(&self) -> Option<(usize, usize)> {
-        self.grid.is_ring().then(|| kernel_reach(&self.table))
+        self.grid.is_ring().then(|| column::reach(&self.table))
     }
 }

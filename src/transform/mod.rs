@@ -3,6 +3,7 @@
 //! A [`Filter`] says what to apply. A [`Plan`] says in which passes over memory, as plain data that
 //! [`HostPlan`] runs with rustfft and the GPU back end runs in WGSL.
 
+mod column;
 mod filter;
 mod green;
 mod host;

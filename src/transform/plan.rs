@@ -1,9 +1,10 @@
 //! Turns transforms along the axes of a grid into a list of passes.
 
+use super::column::ring_spectrum;
 use super::line::{LineTransform, Link};
 use super::pass::{Lanes, Map, Mix, Pass, Place, Port, Stage, Step};
 use super::sizes::Capacity;
-use super::symbol::{Symbol, ring_spectrum};
+use super::symbol::Symbol;
 use crate::algebra::vector::map_chunks;
 use crate::grid::Axis;
 use crate::scalar::{Scalar, Values, cast};

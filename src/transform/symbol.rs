@@ -1,5 +1,6 @@
 //! Between a convolution's kernel and its eigenvalues. All of this is set-up, done once.
 
+use super::column::{reach, ring_column, ring_spectrum, stretched};
 use super::host::HostPlan;
 use super::line::{LineTransform, Positions, positions};
 use super::pass::Lanes;
@@ -10,8 +11,6 @@ use crate::algebra::vector::map_pieces;
 use crate::grid::{Axis, Grid};
 use crate::scalar::{Scalar, Values};
 use num_complex::Complex64;
-use realfft::RealFftPlanner;
-use rustfft::FftPlanner;
 
 /// One weight of a stencil: what component `column` of the point at `offset` adds to component `row`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -42,6 +41,8 @@ pub struct Symbol {
     pub values: Vec<Complex64>,
     /// Whether this stands for (W·M)⁻¹ and not W·M, which decides on which side W acts.
     pub is_inverse: bool,
+    /// For a ring, its first column on a shorter one, if that is known to die away there.
+    pub short_column: Option<Values>,
 }
 
 impl Symbol {
@@ -61,11 +62,22 @@ impl Symbol {
         let values = blocks.flat_map(|block| {
             (0..size * size).map(|at| block[at % size * size + at / size].conj())
         });
-        Self { grid: self.grid.clone(), values: values.collect(), ..*self }
+        Self { grid: self.grid.clone(), values: values.collect(), short_column: None, ..*self }
     }
 
-    fn is_halved(&self) -> bool {
-        self.values.len() < self.grid.points()
+    /// A ring's first column.
+    pub(super) fn column(&self) -> Values {
+        match &self.short_column {
+            Some(column) => stretched(column, self.grid.points()),
+            None => ring_column(&self.values, self.grid.points()),
+        }
+    }
+
+    /// The same, if it is below rounding on half of the ring.
+    pub fn column_if_short(&self) -> Option<Values> {
+        let column = self.column();
+        let (ahead, behind) = reach(&column);
+        (2 * (ahead + behind) < column.len()).then_some(column)
     }
 
     /// How much the inverse magnifies rounding errors that are spread evenly over the modes.
@@ -135,7 +147,7 @@ impl Symbol {
                 }
             }
         });
-        Self { grid: grid.clone(), values, is_inverse: false }
+        Self { grid: grid.clone(), values, is_inverse: false, short_column: None }
     }
 
     /// The kernel is indexed by row minus column on a periodic axis, and by distance on a mirrored one.
@@ -155,7 +167,7 @@ impl Symbol {
                 LineTransform::sinusoid(axis.period(), false, distances, positions(axis).1, sides)
             }),
         };
-        Self { grid: grid.clone(), values, is_inverse: false }
+        Self { grid: grid.clone(), values, is_inverse: false, short_column: None }
     }
 
     /// The eigenvector of a mode along one axis, at a point.
@@ -197,40 +209,6 @@ fn compensated_sum(terms: impl Iterator<Item = Complex64>) -> Complex64 {
             (next, error + (sum - (next - taken)) + (term - taken))
         });
     sum + error
-}
-
-/// The DFT of a ring's first column: half of it, for real data.
-pub(super) fn ring_spectrum(column: Values) -> Vec<Complex64> {
-    match column {
-        Values::Real(mut column) => {
-            let fft = RealFftPlanner::new().plan_fft_forward(column.len());
-            let mut spectrum = fft.make_output_vec();
-            fft.process(&mut column, &mut spectrum).expect("the plan made both lengths");
-            spectrum
-        }
-        Values::Complex(mut column) => {
-            FftPlanner::new().plan_fft_forward(column.len()).process(&mut column);
-            column
-        }
-    }
-}
-
-/// The first column of the ring with this symbol.
-pub(super) fn ring_kernel(symbol: &Symbol) -> Values {
-    let n = symbol.grid.points();
-    let mut spectrum: Vec<_> = symbol.values.iter().map(|value| value / n as f64).collect();
-    if !symbol.is_halved() {
-        FftPlanner::new().plan_fft_inverse(n).process(&mut spectrum);
-        return Values::Complex(spectrum);
-    }
-    spectrum[0].im = 0.0;
-    if n.is_multiple_of(2) {
-        spectrum[n / 2].im = 0.0;
-    }
-    let fft = RealFftPlanner::new().plan_fft_inverse(n);
-    let mut column = fft.make_output_vec();
-    fft.process(&mut spectrum, &mut column).expect("the lengths agree and the end bins are real");
-    Values::Real(column)
 }
 
 /// Applies a transform along each axis. Real data needs real transforms.

@@ -221,3 +221,19 @@ fn a_consistent_singular_system_that_no_circulant_explains() {
     let a = Matrix::new(3, (0..9).map(|at| (at / 3, at % 3, 1.0 + at as f64)));
     a.check(&[1.0; 3], solve(&a.system(), &[1.0; 3]));
 }
+
+/// M⁻¹ is found on a short ring if it dies away there, and any fault in it would cost more rounds.
+#[test]
+fn long_lines_take_one_round_however_fast_the_inverse_dies_away() {
+    for (n, excess) in [(40_009, 1.0), (40_009, 1e-4), (50_000, 1e-2), (300_007, 1e-5)] {
+        let real = Matrix::toeplitz(n, &[0.1, -1.3, 2.0 + excess, -0.8, 0.0]);
+        let b = random(n, 1);
+        assert_eq!(real.check(&b, solve(&real.system(), &b)).report.iterations, 1);
+
+        let weights = [-1.0, 2.0, -1.0].map(Complex64::from);
+        let complex = Matrix::toeplitz(n, &weights)
+            .plus(excess, &Matrix::toeplitz(n, &[Complex64::new(1.0, 1.0)]));
+        let b = random(n, 2);
+        assert_eq!(complex.check(&b, solve(&complex.system(), &b)).report.iterations, 1);
+    }
+}

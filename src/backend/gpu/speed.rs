@@ -29,6 +29,7 @@ impl Gpu {
             grid: Grid::ring(PROBE_POINTS),
             values: vec![Complex64::ONE; PROBE_POINTS],
             is_inverse: true,
+            short_column: None,
         };
         let mut program = Program::<f64>::new(1);
         let [from, to] = [(); 2].map(|()| program.vector(PROBE_POINTS).into());
