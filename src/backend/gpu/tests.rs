@@ -1,14 +1,18 @@
 //! What is special to devices: their limits, their shading languages and their speed in f64.
 
 use super::Gpu;
+use crate::algebra::sparse::Sparse;
 use crate::backend::tests::{
     check_filter, check_judge, check_product, check_vector_ops, varied_grids,
 };
+use crate::backend::{Coefficient, Engine, Measure, Op, Placement, Program};
 use crate::grid::Grid;
+use crate::scalar::Scalar;
 use crate::testing::{gpu, gpu_with, placements_on};
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 use num_complex::Complex64;
+use std::sync::Arc;
 
 /// Metal and DX12 cannot run everywhere, so each kernel that the checks compile is translated too.
 #[test]
@@ -25,10 +29,34 @@ fn every_kernel_runs_at_default_limits_and_translates() {
     check_vector_ops::<f64>(&placements);
     check_vector_ops::<Complex64>(&placements);
     check_judge(&placements);
+    for placement in &placements {
+        compile_every_flag::<f64>(placement);
+        compile_every_flag::<Complex64>(placement);
+    }
 
     let sources = gpu.sources();
     assert!(sources.len() > 50, "only {} kernels", sources.len());
     sources.iter().for_each(|source| translate(source));
+}
+
+/// Each combination of the flags of the product and the vector kernel.
+fn compile_every_flag<T: Scalar>(placement: &Placement) {
+    let (mut program, matrix) =
+        (Program::new(1), Arc::new(Sparse::from_triplets(1, 1, vec![(0, 0, T::ONE)])));
+    let ([x, out], mut ops) = ([(); 2].map(|()| program.vector(1)), Vec::new());
+    for base in [None, Some(x), Some(out)] {
+        let product =
+            |measures| Op::Product { matrix: matrix.clone(), scale: 1.0, x, base, out, measures };
+        ops.extend([false, true].map(product));
+    }
+    for op in [Op::clear(out), Op::copy(out, x), Op::add(out, Coefficient::ONE, x)] {
+        ops.extend(
+            [Measure::Nothing, Measure::Result, Measure::Gap]
+                .map(|what| op.clone().measuring(what)),
+        );
+    }
+    program.routine(ops);
+    pollster::block_on(Engine::new(program, placement)).unwrap();
 }
 
 fn translate(source: &str) {
