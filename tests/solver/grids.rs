@@ -192,6 +192,46 @@ fn interleaved_species() {
     }
 }
 
+/// Species that all react with each other have the pattern of one more periodic axis.
+#[test]
+fn fully_coupled_species_are_not_taken_for_an_axis() {
+    let walled = |points| Axis::new(points, Wall::Dirichlet);
+    let grids: [&[Axis]; 3] = [
+        &[walled(3), Axis::new(157, Wall::Periodic), walled(12)],
+        &[walled(12), walled(13), Axis::new(14, Wall::Neumann)],
+        &[walled(60), walled(70)],
+    ];
+    for (axes, species) in grids.into_iter().flat_map(|axes| (2..=6).map(move |k| (axes, k))) {
+        let grid = Grid::new(axes.to_vec()).unwrap().with_components(species).unwrap();
+        let rates = Matrix::new(species, (0..species).map(|i| (i, i, 1.0 + i as f64)));
+        let reactions = random::<f64>(species * species, 1).into_iter().enumerate();
+        let reactions =
+            Matrix::new(species, reactions.map(|(at, rate)| (at / species, at % species, rate)));
+        let everywhere = Matrix::toeplitz(grid.unknowns() / species, &[1.0]);
+        let a = kronecker([helmholtz(axes, DIFFERENCES, 1.0), rates].into_iter())
+            .plus(0.3, &kronecker([everywhere, reactions].into_iter()));
+        let (system, b) = (a.system(), random(a.n, 2));
+        assert_eq!(system.grid(), Some(grid));
+        assert_eq!(a.check(&b, solve(&system, &b)).report.iterations, 1);
+    }
+}
+
+/// Both ways round such an axis lead to one point, so A holds the sum of two weights there.
+#[test]
+fn a_stencil_that_reaches_half_way_round_a_periodic_axis() {
+    for (column, length) in
+        [(&[3.0, -1.3, 0.2, -1.3][..], 90), (&[3.0, -1.3, 0.2, 0.1, 0.3, -0.9], 70)]
+    {
+        let axes = [Axis::new(column.len(), Wall::Periodic), Axis::new(length, Wall::Dirichlet)];
+        let identity = |axis: Axis| Matrix::toeplitz(axis.points(), &[1.0]);
+        let a = kronecker([Matrix::circulant(column), identity(axes[1])].into_iter())
+            .plus(1.0, &kronecker([identity(axes[0]), line(axes[1], -1.0, 2.0)].into_iter()));
+        let found = Solver::builder(&a.system()).inspect().unwrap();
+        assert_eq!((found.grid, found.perturbation_rows), (Grid::new(axes).ok(), Some(0)));
+        check_direct(&CPU, &a);
+    }
+}
+
 /// Turns a disc of a 24×30 grid into rows with only a diagonal entry.
 fn with_obstacle(mut a: Matrix<f64>, diagonal: f64, clears_columns: bool) -> Matrix<f64> {
     a.entries.retain(|&(row, column, _)| !(is_solid(row) || clears_columns && is_solid(column)));

@@ -14,7 +14,7 @@ use std::collections::{BTreeMap, BTreeSet};
 const SAMPLED_ENTRIES: usize = 1 << 13;
 /// A longer row is a constraint or a defect, and no part of a stencil.
 const WIDEST_ROW: usize = 1 << 10;
-const MAX_FOUND_COMPONENTS: usize = 8;
+pub const MAX_FOUND_COMPONENTS: usize = 8;
 const MAX_STRIDES: usize = 8;
 
 /// An offset on the grid, the row's component and the column's.

@@ -20,7 +20,8 @@ use std::sync::{Arc, OnceLock};
 
 /// Above this Péclet number, dropping the convection spoils M more than dropping the walls does.
 const MILD_CONVECTION: f64 = 50.0;
-const SHORT_AXIS: usize = 4;
+/// With fewer entries of N than this for each row, no other reading of the grid is looked for.
+const GOOD_FIT: f64 = 1.0 / 16.0;
 
 /// What you know of the grid behind a matrix, for [`System::with_grid`](crate::System::with_grid).
 #[derive(Clone, Debug, Default)]
@@ -80,26 +81,34 @@ pub struct Structure<T> {
 impl<T: Scalar> Structure<T> {
     pub fn find(whole: &Arc<Sparse<T>>, hint: &GridHint) -> Result<Self> {
         let found = Self::fit(whole, hint)?;
+        let (grid, is_open) =
+            (&found.faithful.grid, hint.shape.is_none() && hint.components.is_none());
         // A few components can have the pattern of a short last axis, and differ only in their values.
-        let mut shape = found.faithful.grid.shape();
-        let is_open = hint.shape.is_none()
-            && hint.components.is_none()
-            && found.faithful.grid.components == 1;
-        if let (true, Some(components @ ..=SHORT_AXIS), 1..) = (is_open, shape.pop(), shape.len()) {
-            let other = Self::fit(whole, &hint.clone().shape(&shape).components(components));
-            return Ok(other
-                .ok()
-                .filter(|other| 2.0 * other.misfit() < found.misfit())
-                .unwrap_or(found));
+        let shape = grid.shape();
+        let (&last, rest) = shape.split_last().expect("a grid has an axis");
+        if !is_open || grid.components > 1 || rest.is_empty() || last > layout::MAX_FOUND_COMPONENTS
+        {
+            return Ok(found);
         }
-        Ok(found)
+        let misfit = found.misfit();
+        if misfit < GOOD_FIT {
+            return Ok(found);
+        }
+        // If the components took the third axis, two true axes were read as one: so search afresh too.
+        let split = hint.clone().components(last);
+        let others = [split.clone().shape(rest), split].into_iter();
+        let best = others
+            .filter_map(|hint| Self::fit(whole, &hint).ok())
+            .map(|other| (other.misfit(), other))
+            .min_by(|a, b| a.0.total_cmp(&b.0));
+        Ok(best.filter(|(other, _)| 2.0 * other < misfit).map_or(found, |(_, other)| other))
     }
 
-    /// The share of the rows that stay in N.
+    /// The number of entries that stay in N, for each row.
     fn misfit(&self) -> f64 {
         let m = Diagonal::new([Square::Convolution(self.faithful.clone())]);
         let n = Splitting::new(self.a.clone(), m, self.apart.clone()).significant();
-        n.sparse.listed_rows() as f64 / n.size() as f64
+        n.sparse.nonzeros() as f64 / n.size() as f64
     }
 
     fn fit(whole: &Arc<Sparse<T>>, hint: &GridHint) -> Result<Self> {
@@ -123,6 +132,7 @@ impl<T: Scalar> Structure<T> {
             Some(walls) => with_walls(&grid, walls)?,
             None => walls::find(&a.sparse, grid, &taps, must_stay_hermitian),
         };
+        let taps = stencil::shared_round_rings(&taps, &grid);
 
         let walled_axes = || (0..grid.axes.len()).filter(|&axis| !grid.axes[axis].is_periodic());
         let on = |grid: Grid| {

@@ -108,6 +108,19 @@ pub fn fit<T: Scalar>(a: &Sparse<T>, grid: &Grid, mut places: Vec<Place>) -> (Ve
     (places.iter().enumerate().map(tap).collect(), is_regular)
 }
 
+/// Half way round a periodic axis, two taps meet in one entry of A. [`fit`] gives each of them the
+/// whole entry, since it knows no walls yet; this gives each its half.
+pub fn shared_round_rings(taps: &[Tap], grid: &Grid) -> Vec<Tap> {
+    let share = |tap: &Tap| {
+        let meets = |(axis, step): &(&Axis, isize)| {
+            axis.is_periodic() && 2 * step.unsigned_abs() == axis.points
+        };
+        let halvings = grid.axes.iter().zip(tap.offset).filter(meets).count();
+        Tap { value: tap.value * 0.5f64.powi(halvings as i32), ..*tap }
+    };
+    taps.iter().map(share).collect()
+}
+
 /// The mean of the stencil and its image under `reflect`.
 fn symmetric_part(taps: &[Tap], reflect: impl Fn(Tap) -> Tap) -> Vec<Tap> {
     let mut sums: BTreeMap<Place, Complex64> = BTreeMap::new();

@@ -1,6 +1,6 @@
 //! For each end of each axis, the wall that leaves the least in N.
 
-use super::stencil::{interior, reach, sample_points};
+use super::stencil::{interior, reach, sample_points, shared_round_rings};
 use crate::algebra::sparse::Sparse;
 use crate::grid::{Grid, Wall};
 use crate::scalar::Scalar;
@@ -53,7 +53,8 @@ pub fn find<T: Scalar>(
         let cost = |walls: [Wall; 2], rows: &[usize]| {
             let mut trial = grid.clone();
             trial.axes[axis].walls = walls;
-            rows.iter().map(|&row| mismatch(a, &trial, taps, row)).sum::<f64>()
+            let taps = shared_round_rings(taps, &trial);
+            rows.iter().map(|&row| mismatch(a, &trial, &taps, row)).sum::<f64>()
         };
         let mut walls = [Wall::Periodic; 2];
         if reaches[axis] > 0 {
