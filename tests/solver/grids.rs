@@ -216,6 +216,19 @@ fn fully_coupled_species_are_not_taken_for_an_axis() {
     }
 }
 
+#[test]
+fn a_thin_slab_with_a_wide_stencil_keeps_its_last_axis() {
+    let fourth_order = |n| Matrix::toeplitz(n, &[1.0, -16.0, 30.0, -16.0, 1.0]);
+    let identity = |n| Matrix::toeplitz(n, &[1.0]);
+    for layers in 5..=8 {
+        let a = kronecker([fourth_order(50), identity(layers)].into_iter())
+            .plus(1.0, &kronecker([identity(50), fourth_order(layers)].into_iter()));
+        let (system, b) = (a.system(), random(a.n, 1));
+        assert_eq!(system.grid().unwrap().shape(), [50, layers]);
+        a.check_densely(&b, solve(&system, &b));
+    }
+}
+
 /// Both ways round such an axis lead to one point, so A holds the sum of two weights there.
 #[test]
 fn a_stencil_that_reaches_half_way_round_a_periodic_axis() {

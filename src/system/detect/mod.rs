@@ -16,6 +16,7 @@ use crate::algebra::sparse::Sparse;
 use crate::error::{Error, Result};
 use crate::grid::{Axis, Grid, Wall};
 use crate::scalar::Scalar;
+use layout::MAX_FOUND_COMPONENTS;
 use std::sync::{Arc, OnceLock};
 
 /// Above this Péclet number, dropping the convection spoils M more than dropping the walls does.
@@ -75,28 +76,30 @@ pub struct Structure<T> {
     pub ring: Option<Arc<Convolution>>,
     /// Whether `walled` is likely the better preconditioner.
     pub prefers_walls: bool,
+    /// How far the stencil reaches along each axis.
+    reaches: Vec<usize>,
     is_hermitian: OnceLock<bool>,
 }
 
 impl<T: Scalar> Structure<T> {
     pub fn find(whole: &Arc<Sparse<T>>, hint: &GridHint) -> Result<Self> {
         let found = Self::fit(whole, hint)?;
-        let (grid, is_open) =
-            (&found.faithful.grid, hint.shape.is_none() && hint.components.is_none());
         // A few components can have the pattern of a short last axis, and differ only in their values.
-        let shape = grid.shape();
-        let (&last, rest) = shape.split_last().expect("a grid has an axis");
-        if !is_open || grid.components > 1 || rest.is_empty() || last > layout::MAX_FOUND_COMPONENTS
-        {
+        let mut shape = found.faithful.grid.shape();
+        let is_open = hint.shape.is_none()
+            && hint.components.is_none()
+            && found.faithful.grid.components == 1;
+        let (true, Some(last @ ..=MAX_FOUND_COMPONENTS), 1..) = (is_open, shape.pop(), shape.len())
+        else {
             return Ok(found);
-        }
+        };
         let misfit = found.misfit();
         if misfit < GOOD_FIT {
             return Ok(found);
         }
         // If the components took the third axis, two true axes were read as one: so search afresh too.
         let split = hint.clone().components(last);
-        let others = [split.clone().shape(rest), split].into_iter();
+        let others = [split.clone().shape(&shape), split].into_iter();
         let best = others
             .filter_map(|hint| Self::fit(whole, &hint).ok())
             .map(|other| (other.misfit(), other))
@@ -104,11 +107,24 @@ impl<T: Scalar> Structure<T> {
         Ok(best.filter(|(other, _)| 2.0 * other < misfit).map_or(found, |(_, other)| other))
     }
 
-    /// The number of entries that stay in N, for each row.
+    /// The number of entries that stay in N, for each row. Rows where a wide stencil reaches through
+    /// a wall are left out, since they fit no reading of the grid.
     fn misfit(&self) -> f64 {
+        let grid = &self.faithful.grid;
+        let clear_of_walls = |(axis, reach): (&Axis, &usize)| {
+            stencil::interior(axis, if axis.is_periodic() { 0 } else { reach.saturating_sub(1) })
+        };
+        let clear: Vec<_> = grid.axes.iter().zip(&self.reaches).map(clear_of_walls).collect();
+        let is_clear = |row: &usize| {
+            let point = grid.coordinates(row / grid.components);
+            clear.iter().zip(point).all(|(range, at)| range.contains(&at))
+        };
         let m = Diagonal::new([Square::Convolution(self.faithful.clone())]);
-        let n = Splitting::new(self.a.clone(), m, self.apart.clone()).significant();
-        n.sparse.nonzeros() as f64 / n.size() as f64
+        let n = Splitting::new(self.a.clone(), m, self.apart.clone()).significant().sparse;
+        let entries: usize =
+            n.runs().iter().map(|run| run.width() * run.rows().filter(is_clear).count()).sum();
+        let points: usize = clear.iter().map(ExactSizeIterator::len).product();
+        entries as f64 / (points * grid.components) as f64
     }
 
     fn fit(whole: &Arc<Sparse<T>>, hint: &GridHint) -> Result<Self> {
@@ -128,9 +144,12 @@ impl<T: Scalar> Structure<T> {
         if must_stay_hermitian {
             taps = stencil::hermitian_part(&taps);
         }
+        let reaches: Vec<usize> = (0..grid.axes.len())
+            .map(|axis| stencil::reach(taps.iter().map(|tap| tap.offset), axis))
+            .collect();
         let grid = match &hint.walls {
             Some(walls) => with_walls(&grid, walls)?,
-            None => walls::find(&a.sparse, grid, &taps, must_stay_hermitian),
+            None => walls::find(&a.sparse, grid, &taps, &reaches, must_stay_hermitian),
         };
         let taps = stencil::shared_round_rings(&taps, &grid);
 
@@ -158,7 +177,17 @@ impl<T: Scalar> Structure<T> {
         let prefers_walls = walled_axes().all(|axis| {
             stencil::cell_peclet(&taps, axis) * grid.axes[axis].points as f64 <= MILD_CONVECTION
         });
-        Ok(Self { a, apart, faithful, uncropped, walled, ring, prefers_walls, is_hermitian })
+        Ok(Self {
+            a,
+            apart,
+            faithful,
+            uncropped,
+            walled,
+            ring,
+            prefers_walls,
+            reaches,
+            is_hermitian,
+        })
     }
 
     pub fn is_hermitian(&self) -> bool {

@@ -1,6 +1,6 @@
 //! For each end of each axis, the wall that leaves the least in N.
 
-use super::stencil::{interior, reach, sample_points, shared_round_rings};
+use super::stencil::{interior, sample_points, shared_round_rings};
 use crate::algebra::sparse::Sparse;
 use crate::grid::{Grid, Wall};
 use crate::scalar::Scalar;
@@ -39,17 +39,16 @@ pub fn find<T: Scalar>(
     a: &Sparse<T>,
     mut grid: Grid,
     taps: &[Tap],
+    reaches: &[usize],
     must_stay_hermitian: bool,
 ) -> Grid {
-    let reaches: Vec<usize> =
-        (0..grid.axes.len()).map(|axis| reach(taps.iter().map(|tap| tap.offset), axis)).collect();
     // On a grid with no interior, each axis's rows also show the other axes' walls.
     let has_interior =
-        grid.axes.iter().zip(&reaches).all(|(axis, reach)| axis.free_points().len() > 2 * reach);
+        grid.axes.iter().zip(reaches).all(|(axis, reach)| axis.free_points().len() > 2 * reach);
     for axis in
         (0..grid.axes.len()).cycle().take(grid.axes.len() * if has_interior { 1 } else { 2 })
     {
-        let faces = [0, 1].map(|end| face_rows(&grid, &reaches, axis, end));
+        let faces = [0, 1].map(|end| face_rows(&grid, reaches, axis, end));
         let cost = |walls: [Wall; 2], rows: &[usize]| {
             let mut trial = grid.clone();
             trial.axes[axis].walls = walls;
