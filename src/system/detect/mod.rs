@@ -83,7 +83,15 @@ pub struct Structure<T> {
 
 impl<T: Scalar> Structure<T> {
     pub fn find(whole: &Arc<Sparse<T>>, hint: &GridHint) -> Result<Self> {
-        let found = Self::fit(whole, hint)?;
+        let apart = Arc::new(Apart::find(whole));
+        let sparse = if apart.rows.is_empty() {
+            whole.clone()
+        } else {
+            Arc::new(whole.without(&apart.mask(whole.height)))
+        };
+        let a = Operator { sparse, terms: Vec::new() };
+        let fit = |hint: &GridHint| Self::fit(whole, a.clone(), apart.clone(), hint);
+        let found = fit(hint)?;
         // A few components can have the pattern of a short last axis, and differ only in their values.
         let mut shape = found.faithful.grid.shape();
         let is_open = hint.shape.is_none()
@@ -101,7 +109,7 @@ impl<T: Scalar> Structure<T> {
         let split = hint.clone().components(last);
         let others = [split.clone().shape(&shape), split].into_iter();
         let best = others
-            .filter_map(|hint| Self::fit(whole, &hint).ok())
+            .filter_map(|hint| fit(&hint).ok())
             .map(|other| (other.misfit(), other))
             .min_by(|a, b| a.0.total_cmp(&b.0));
         Ok(best.filter(|(other, _)| 2.0 * other < misfit).map_or(found, |(_, other)| other))
@@ -127,14 +135,12 @@ impl<T: Scalar> Structure<T> {
         entries as f64 / (points * grid.components) as f64
     }
 
-    fn fit(whole: &Arc<Sparse<T>>, hint: &GridHint) -> Result<Self> {
-        let apart = Arc::new(Apart::find(whole));
-        let sparse = if apart.rows.is_empty() {
-            whole.clone()
-        } else {
-            Arc::new(whole.without(&apart.mask(whole.height)))
-        };
-        let a = Operator { sparse, terms: Vec::new() };
+    fn fit(
+        whole: &Sparse<T>,
+        a: Operator<T>,
+        apart: Arc<Apart<T>>,
+        hint: &GridHint,
+    ) -> Result<Self> {
         let (mut grid, places) = layout::find(whole, hint)?;
         walls::find_margins(&mut grid, &apart.rows);
         let (mut taps, is_regular) = stencil::fit(&a.sparse, &grid, places);
