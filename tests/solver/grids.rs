@@ -43,6 +43,16 @@ fn kronecker(factors: impl Iterator<Item = Matrix<f64>>) -> Matrix<f64> {
     })
 }
 
+fn identity(n: usize) -> Matrix<f64> {
+    Matrix::toeplitz(n, &[1.0])
+}
+
+/// `slow` along the first of two axes, plus `fast` along the second.
+fn kronecker_sum(slow: Matrix<f64>, fast: Matrix<f64>) -> Matrix<f64> {
+    let (lines, points) = (identity(slow.n), identity(fast.n));
+    kronecker([slow, points].into_iter()).plus(1.0, &kronecker([lines, fast].into_iter()))
+}
+
 /// Σ (1 + axis / 2) · stiffness along an axis ⊗ `mass` along the others, plus `shift` · mass.
 fn helmholtz(axes: &[Axis], [side, centre]: [f64; 2], shift: f64) -> Matrix<f64> {
     let mass = |axis: &Axis| line(*axis, side, centre);
@@ -179,7 +189,7 @@ fn interleaved_species() {
                 .map(|(at, rate)| (at / species, at % species, rate)),
         );
         let a = kronecker([helmholtz(&axes, DIFFERENCES, 1.0), rates].into_iter())
-            .plus(0.3, &kronecker([Matrix::toeplitz(63, &[1.0]), reactions].into_iter()));
+            .plus(0.3, &kronecker([identity(63), reactions].into_iter()));
         let found = Solver::builder(&a.system()).inspect().unwrap();
         assert_eq!(
             (found.grid, found.perturbation_rows),
@@ -207,7 +217,7 @@ fn fully_coupled_species_are_not_taken_for_an_axis() {
         let reactions = random::<f64>(species * species, 1).into_iter().enumerate();
         let reactions =
             Matrix::new(species, reactions.map(|(at, rate)| (at / species, at % species, rate)));
-        let everywhere = Matrix::toeplitz(grid.unknowns() / species, &[1.0]);
+        let everywhere = identity(grid.unknowns() / species);
         let a = kronecker([helmholtz(axes, DIFFERENCES, 1.0), rates].into_iter())
             .plus(0.3, &kronecker([everywhere, reactions].into_iter()));
         let (system, b) = (a.system(), random(a.n, 2));
@@ -219,10 +229,8 @@ fn fully_coupled_species_are_not_taken_for_an_axis() {
 #[test]
 fn a_thin_slab_with_a_wide_stencil_keeps_its_last_axis() {
     let fourth_order = |n| Matrix::toeplitz(n, &[1.0, -16.0, 30.0, -16.0, 1.0]);
-    let identity = |n| Matrix::toeplitz(n, &[1.0]);
     for layers in 5..=8 {
-        let a = kronecker([fourth_order(50), identity(layers)].into_iter())
-            .plus(1.0, &kronecker([identity(50), fourth_order(layers)].into_iter()));
+        let a = kronecker_sum(fourth_order(50), fourth_order(layers));
         let (system, b) = (a.system(), random(a.n, 1));
         assert_eq!(system.grid().unwrap().shape(), [50, layers]);
         a.check_densely(&b, solve(&system, &b));
@@ -236,9 +244,7 @@ fn a_stencil_that_reaches_half_way_round_a_periodic_axis() {
         [(&[3.0, -1.3, 0.2, -1.3][..], 90), (&[3.0, -1.3, 0.2, 0.1, 0.3, -0.9], 70)]
     {
         let axes = [Axis::new(column.len(), Wall::Periodic), Axis::new(length, Wall::Dirichlet)];
-        let identity = |axis: Axis| Matrix::toeplitz(axis.points(), &[1.0]);
-        let a = kronecker([Matrix::circulant(column), identity(axes[1])].into_iter())
-            .plus(1.0, &kronecker([identity(axes[0]), line(axes[1], -1.0, 2.0)].into_iter()));
+        let a = kronecker_sum(Matrix::circulant(column), line(axes[1], -1.0, 2.0));
         let found = Solver::builder(&a.system()).inspect().unwrap();
         assert_eq!((found.grid, found.perturbation_rows), (Grid::new(axes).ok(), Some(0)));
         check_direct(&CPU, &a);
