@@ -1,4 +1,4 @@
-"""nearcirc against SciPy and PyAMG on the same systems. Run it with benches/compare.
+"""Single kernels and solves, each against its strongest peer. Run it with benches/compare.
 
 The two sides take turns, each time is the best of its rounds, and both answers
 are checked here.
@@ -13,20 +13,23 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyamg
+import pyfftw
 import scipy
 import systems
 from systems import Matrix, Vector
 
 TOLERANCE = 1e-10
 CPU, GPU = "cpu f64", "gpu f64"
+CORES = os.cpu_count() or 1
 
-# Takes A and b, does what is not timed, and returns what is.
-Peer = Callable[[Matrix, Vector], Callable[[], Vector]]
+Solve = Callable[[], Vector]
+# Takes A and b, does what is not timed, and returns the ways to do what is, by name.
+Peers = Callable[[Matrix, Vector], dict[str, Solve]]
 
 
 @dataclass
@@ -81,78 +84,138 @@ def check(who: str, a: Matrix, x: Vector, b: Vector) -> None:
         sys.exit(f"{who} left a relative residual of {residual:.1e}")
 
 
-def banded_lu(a: Matrix, b: Vector) -> Callable[[], Vector]:
-    diagonals = a.todia()
-    reach = int(diagonals.offsets.max())
-    bands = diagonals.data[np.argsort(-diagonals.offsets)]
-    return lambda: scipy.linalg.solve_banded((reach, reach), bands, b)
+def bands_of(a: Matrix) -> Vector:
+    """The upper triangle, as LAPACK stores a symmetric band."""
+    upper = scipy.sparse.triu(a).todia()
+    return np.asfortranarray(upper.data[np.argsort(-upper.offsets)])
 
 
-def multigrid(a: Matrix, b: Vector) -> Callable[[], Vector]:
-    """Classical multigrid with CG, set-up included."""
-    return lambda: pyamg.ruge_stuben_solver(a).solve(b, tol=TOLERANCE, accel="cg")
+def lapack_factored(a: Matrix, b: Vector) -> dict[str, Solve]:
+    bands, lapack = bands_of(a), scipy.linalg.lapack
+    if len(bands) == 2:
+        diagonal, side, _ = lapack.dpttrf(bands[1], bands[0, 1:])
+        return {"LAPACK dpttrs": lambda: lapack.dpttrs(diagonal, side, b)[0]}
+    factor, _ = lapack.dpbtrf(bands)
+    return {"LAPACK dpbtrs": lambda: lapack.dpbtrs(factor, b)[0]}
 
 
-def sine_transforms(_: Matrix, b: Vector) -> Callable[[], Vector]:
-    side = round(len(b) ** 0.5)
-    line = 4 * np.sin(np.pi / 2 * np.arange(1, side + 1) / (side + 1)) ** 2
-    inverse = 1 / np.add.outer(line, line)
+def lapack_whole(a: Matrix, b: Vector) -> dict[str, Solve]:
+    bands, lapack = bands_of(a), scipy.linalg.lapack
+    if len(bands) == 2:
+        diagonal, side = bands[1].copy(), bands[0, 1:].copy()
+        return {"LAPACK dptsv": lambda: lapack.dptsv(diagonal, side, b)[2]}
+    return {"LAPACK dpbsv": lambda: lapack.dpbsv(bands, b)[1]}
 
-    def solve() -> Vector:
-        modes = scipy.fft.dstn(b.reshape(side, side), type=1, workers=-1)
-        modes *= inverse
-        x = scipy.fft.idstn(modes, type=1, workers=-1, overwrite_x=True)
-        return np.asarray(x).ravel()
 
-    return solve
+def fftw_plan(source: Any, target: Any, direction: Any) -> Any:
+    """A measured plan over all axes, on all cores."""
+    axes = range(source.ndim)
+    return pyfftw.FFTW(source, target, axes, direction, ["FFTW_MEASURE"], CORES)
+
+
+def sine_transforms(axes: int) -> Peers:
+    def prepare(_: Matrix, b: Vector) -> dict[str, Solve]:
+        side = round(len(b) ** (1 / axes))
+        line = 4 * np.sin(np.pi / 2 * np.arange(1, side + 1) / (side + 1)) ** 2
+        inverse = 1 / reduce(np.add.outer, [line] * axes)
+        grid, work = b.reshape(inverse.shape), pyfftw.empty_aligned(inverse.shape)
+        plan = fftw_plan(work, work, ["FFTW_RODFT00"] * axes)
+        normalised = inverse / (2 * (side + 1)) ** axes
+
+        def with_scipy() -> Vector:
+            modes = scipy.fft.dstn(grid, type=1, workers=-1)
+            modes *= inverse
+            x = scipy.fft.idstn(modes, type=1, workers=-1, overwrite_x=True)
+            return np.asarray(x).ravel()
+
+        def with_fftw() -> Vector:
+            work[...] = grid
+            plan.execute()
+            np.multiply(work, normalised, out=work)
+            plan.execute()
+            return np.asarray(work).ravel()
+
+        return {
+            "SciPy's sine transforms": with_scipy,
+            "FFTW's sine transforms": with_fftw,
+        }
+
+    return prepare
 
 
 def race(
-    ours: Nearcirc, a: Matrix, peer: Peer, counts_setup: bool
-) -> tuple[float, float]:
-    """The best times of `auto` on the CPU and of the peer."""
+    ours: Nearcirc, a: Matrix, peers: Peers, counts_setup: bool
+) -> tuple[str, float, float]:
+    """The fastest peer, the best time of `auto` on the CPU, and that peer's."""
     b = ours.load(a)
-    peer_solve = peer(a, b)
+    solves = peers(a, b)
     our_times, peer_times = [], []
-    for turn in range(3 if counts_setup else 15):
+    for turn in range(9):
         if counts_setup or turn == 0:
             ours.ask("build", target=CPU, method="auto")
         report = ours.ask("solve")
         our_times.append(report["solve"] + (report["setup"] if counts_setup else 0))
-        seconds, x = timed(peer_solve)
-        peer_times.append(seconds)
+        for name, solve in solves.items():
+            seconds, x = timed(solve)
+            check(name, a, x, b)
+            peer_times.append((seconds, name))
     check("nearcirc", a, ours.answer(), b)
-    check(peer.__name__, a, x, b)
-    return min(our_times), min(peer_times)
+    seconds, name = min(peer_times)
+    return name, min(our_times), seconds
 
 
-def smw_step(ours: Nearcirc, target: str) -> tuple[float, float]:
+def smw_steps(ours: Nearcirc) -> Iterator[Row]:
     """A whole solve on each side, divided by its iterations."""
     n = 2**20
     a = systems.linear_elements(n)
     b = ours.load(a)
     column = np.zeros(n)
     column[[-1, 0, 1]] = systems.ELEMENT_STENCIL
-    ends = ([0, n - 1, 0, n - 1], [0, n - 1, n - 1, 0])
-    perturbation = scipy.sparse.coo_array(([4 / 3, 4 / 3, -5 / 6, -5 / 6], ends))
+    ends, corners = [0, -1], np.array([[4 / 3, -5 / 6], [-5 / 6, 4 / 3]])
+    rhs, x = pyfftw.empty_aligned(n), pyfftw.empty_aligned(n)
+    modes = pyfftw.empty_aligned(n // 2 + 1, complex)
+    forward = fftw_plan(rhs, modes, "FFTW_FORWARD")
+    backward = fftw_plan(modes, x, "FFTW_BACKWARD")
+    inverse = 1 / (n * scipy.fft.rfft(column))
 
-    def iterate(count: int) -> Vector:
-        x = np.zeros(n)
+    def with_fftw() -> None:
+        forward.execute()
+        np.multiply(modes, inverse, out=modes)
+        backward.execute()
+
+    def as_in_the_paper() -> None:
+        x[:] = scipy.linalg.solve_circulant(column, rhs)
+
+    def iterate(solve: Callable[[], None], count: int) -> None:
+        rhs[:], x[:] = b, 0
         for _ in range(count):
-            x = scipy.linalg.solve_circulant(column, perturbation @ x + b)
-        return x
+            rhs[ends] = b[ends] + corners @ x[ends]
+            solve()
 
-    ours.ask("build", target=target, method="smw")
+    ours.ask("build", target=CPU, method="smw")
+    for work, name, solve, rounds, wanted in [
+        ("SMW step, 2^20", "FFTW", with_fftw, 5, 2),
+        ("The same, the paper's way", "solve_circulant", as_in_the_paper, 1, None),
+    ]:
+        our_times, peer_times = [], []
+        for _ in range(rounds):
+            report = ours.ask("solve")
+            count = report["iterations"]
+            our_times.append(report["solve"] / count)
+            peer_times.append(timed(partial(iterate, solve, count))[0] / count)
+        check("nearcirc", a, ours.answer(), b)
+        check(name, a, x, b)
+        yield Row(work, name, min(our_times), min(peer_times), wanted)
+
+
+def device_fft(ours: Nearcirc, vkfft: str) -> Row:
+    """Both on the same adapter, so the ratio does not depend on the processor."""
     our_times, peer_times = [], []
-    for _ in range(3):
-        report = ours.ask("solve")
-        count = report["iterations"]
-        our_times.append(report["solve"] / count)
-        seconds, x = timed(lambda: iterate(count))  # noqa: B023 (called at once)
-        peer_times.append(seconds / count)
-    check("nearcirc", a, ours.answer(), b)
-    check("solve_circulant", a, x, b)
-    return min(our_times), min(peer_times)
+    for _ in range(2):
+        times = {row["kernel"]: row["time_seconds"] for row in ours.ask("fft")}
+        our_times.append(times[GPU])
+        peer_times.append(1e-3 * float(subprocess.check_output(vkfft)))
+    return Row("Complex FFT, 2^20, GPU", "VkFFT", min(our_times), min(peer_times), 2.5)
 
 
 def reading(ours: Nearcirc) -> tuple[float, float]:
@@ -167,30 +230,21 @@ def reading(ours: Nearcirc) -> tuple[float, float]:
 
 
 def measure(ours: Nearcirc, has_gpu: bool) -> Iterator[Row]:
-    yield Row("SMW step, 2^20, CPU", "solve_circulant", *smw_step(ours, CPU), 8)
-    if has_gpu:
-        yield Row("SMW step, 2^20, GPU", "solve_circulant", *smw_step(ours, GPU), 1.5)
-        times = {row["kernel"]: row["time_seconds"] for row in ours.ask("fft")}
-        rustfft = times["rustfft f64, one thread"]
-        yield Row("Complex FFT, 2^20, GPU", "rustfft", times[GPU], rustfft, 1 / 6)
-
-    n = 10**6
-    elements, square = systems.linear_elements(n), systems.poisson(1000, 1000)
-    framed, varying = systems.with_boundary_rows(1000), systems.variable_diffusion(1000)
-    cases: list[tuple[str, Matrix, Peer, float | None]] = [
-        ("Linear elements, 10^6", elements, banded_lu, 1),
-        ("Linear elements, set-up too", elements, banded_lu, None),
-        ("Cubic splines, 10^6", systems.cubic_splines(n), banded_lu, 3),
-        ("Poisson 1000x1000, set-up too", square, multigrid, 10),
-        ("Poisson 1000x1000, solve only", square, sine_transforms, 1 / 1.25),
-        ("Boundary rows, set-up too", framed, multigrid, None),
-        ("k from 1 to 10, set-up too", varying, multigrid, None),
-        ("Poisson 100^3, set-up too", systems.poisson(100, 100, 100), multigrid, 15),
-        ("500x1000, disc, set-up too", systems.obstacle(500, 1000, 50), multigrid, 4),
+    yield from smw_steps(ours)
+    if has_gpu and (vkfft := os.environ.get("VKFFT_PEER")):
+        yield device_fft(ours, vkfft)
+    elements, splines = systems.linear_elements(10**6), systems.cubic_splines(10**6)
+    square, cube = systems.poisson(1000, 1000), systems.poisson(100, 100, 100)
+    cases: list[tuple[str, Matrix, Peers, float | None]] = [
+        ("Linear elements, 10^6", elements, lapack_factored, None),
+        ("The same, set-up too", elements, lapack_whole, 1),
+        ("Cubic splines, 10^6", splines, lapack_factored, None),
+        ("The same, set-up too", splines, lapack_whole, 2),
+        ("Poisson 1000x1000", square, sine_transforms(2), 1.5),
+        ("Poisson 100x100x100", cube, sine_transforms(3), 4),
     ]
-    for work, a, peer, wanted in cases:
-        name = peer.__name__.replace("_", " ")
-        yield Row(work, name, *race(ours, a, peer, "set-up too" in work), wanted)
+    for work, a, peers, wanted in cases:
+        yield Row(work, *race(ours, a, peers, "set-up too" in work), wanted)
     yield Row("Read five million entries", "mmread", *reading(ours), 1 / 2)
 
 
@@ -199,7 +253,7 @@ def ratio(speedup: float) -> str:
 
 
 def line(*cells: str) -> str:
-    return "{:30} {:16} {:>9} {:>10} {:>14} {:>14}  {}".format(*cells)
+    return "{:26} {:24} {:>9} {:>10} {:>14} {:>14}  {}".format(*cells)
 
 
 def main() -> None:
@@ -215,8 +269,8 @@ def main() -> None:
             print(json.dumps({**about, "rows": [asdict(row) for row in rows]}))
             return
         print(f"Adapter: {about['adapter']}")
-        versions = f"SciPy {scipy.__version__}, PyAMG {pyamg.__version__}"
-        print(f"{os.cpu_count()} cores, {versions}\n")
+        versions = f"SciPy {scipy.__version__}, pyFFTW {pyfftw.__version__}"
+        print(f"{CORES} cores, {versions}\n")
         print(line("work", "peer", "nearcirc", "peer", "nearcirc is", "target", ""))
         for row in rows:
             speedup = row.peer_seconds / row.our_seconds

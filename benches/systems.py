@@ -42,31 +42,3 @@ def cubic_splines(n: int) -> Matrix:
 def poisson(*shape: int) -> Matrix:
     lines = [banded(points, [-1.0, 2.0, -1.0], []) for points in reversed(shape)]
     return reduce(lambda a, b: sp.kronsum(a, b, format="csr"), lines)
-
-
-def with_solid_cells(solid: NDArray[np.bool_]) -> Matrix:
-    """Poisson on the grid of `solid`, whose marked cells are rows of the identity."""
-    fluid = sp.diags_array(1.0 - solid.ravel())
-    matrix = fluid @ poisson(*solid.shape) @ fluid + sp.diags_array(1.0 * solid.ravel())
-    return matrix.tocsr()
-
-
-def obstacle(height: int, width: int, radius: int) -> Matrix:
-    y, x = np.ogrid[:height, :width]
-    return with_solid_cells((y - height // 2) ** 2 + (x - width // 2) ** 2 < radius**2)
-
-
-def with_boundary_rows(side: int) -> Matrix:
-    inside = np.zeros((side - 2, side - 2), dtype=bool)
-    return with_solid_cells(np.pad(inside, 1, constant_values=True))
-
-
-def variable_diffusion(side: int) -> Matrix:
-    """-div(k grad u) between Dirichlet walls, with k smooth between 1 and 10."""
-    steps = sp.diags_array([1.0, -1.0], offsets=[0, -1], shape=(side + 1, side))
-    at_points = np.sin(2 * np.pi * np.arange(1, side + 1) / (side + 1))
-    at_faces = np.sin(2 * np.pi * (np.arange(side + 1) + 0.5) / (side + 1))
-    k, same = 5.5 + 4.5 * np.outer(at_faces, at_points), sp.eye_array(side)
-    down, across = sp.kron(steps, same), sp.kron(same, steps)
-    matrix = down.T @ sp.diags_array(k.ravel()) @ down
-    return (matrix + across.T @ sp.diags_array(k.T.ravel()) @ across).tocsr()

@@ -1,0 +1,1 @@
+"""nearcirc against the best general solvers, on other people's matrices."""
