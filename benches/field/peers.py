@@ -80,12 +80,23 @@ def pardiso(a: Matrix, b: Array, hermitian: bool) -> Solve | None:
     starts, columns, x = a.indptr + 1, a.indices + 1, np.zeros_like(b)
     handle, defaults = np.zeros(64, np.int64), np.zeros(64, np.int32)
     order, analyse_factor_solve = np.zeros(len(b), np.int32), 13
-    arguments: list[Array] = [handle, 1, 1, kind, analyse_factor_solve, len(b), a.data, starts]
+    arguments: list[Array] = [
+        handle,
+        1,
+        1,
+        kind,
+        analyse_factor_solve,
+        len(b),
+        a.data,
+        starts,
+    ]
     arguments += [columns, order, 1, defaults, 0, b, x, 0]
     arrays = [np.array([v], np.int32) if isinstance(v, int) else v for v in arguments]
 
     def solve() -> Array:
-        ps.libmkl.pardiso(*(array.ctypes.data_as(ctypes.c_void_p) for array in arrays))
+        ps.libmkl["pardiso"](
+            *(array.ctypes.data_as(ctypes.c_void_p) for array in arrays)
+        )
         return x
 
     return solve
@@ -142,7 +153,7 @@ def tidied(a: Matrix, b: Array) -> tuple[Matrix, Array]:
 
 def run(peer: Peer, stem: Path) -> str:
     a, b = tidied(*load(stem))
-    hermitian = abs(a - a.T.conj()).max() <= 1e-12 * abs(a).max()
+    hermitian = bool(abs(a - a.T.conj()).max() <= 1e-12 * abs(a).max())
     # Loading libraries and starting threads is no part of a solve.
     warm_up = peer(2 * sp.identity(8, format="csr"), np.ones(8), True)
     solve = peer(a, b, hermitian)
