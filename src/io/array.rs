@@ -1,8 +1,8 @@
 //! What every parser produces: a dense or sparse array, and what its file says about it.
 
 use super::error::{Fault, Result, dimensions, refuse};
-use super::layout::Order;
 use super::memory;
+use super::order::Order;
 use super::sparse::Positions;
 use crate::scalar::{Scalar, Values};
 

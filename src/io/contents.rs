@@ -2,7 +2,8 @@
 
 use super::array::{self, Array, Storage};
 use super::error::{Fault, FileError, Result, dimensions, fault, refuse};
-use super::layout::{Layout, Order};
+use super::layout::Layout;
+use super::order::Order;
 use super::sparse;
 use crate::scalar::{Scalar, Values};
 use sprs::CsMat;

@@ -32,6 +32,7 @@ mod market;
 mod memory;
 mod number;
 mod numpy;
+mod order;
 mod output;
 mod source;
 mod sparse;
@@ -41,7 +42,8 @@ use std::path::Path;
 
 pub use contents::Contents;
 pub use error::FileError;
-pub use layout::{Layout, Order};
+pub use layout::Layout;
+pub use order::Order;
 pub use output::{Output, write_matrix};
 
 /// Reads a matrix or an array from a file or a pipe, telling the format by content.

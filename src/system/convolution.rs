@@ -90,19 +90,24 @@ impl Convolution {
     }
 
     pub fn inverse(&self) -> &Inverse {
-        self.inverse.get_or_init(|| Inverse::new(self))
+        self.inverse.get_or_init(|| {
+            Inverse::new(self.symbol(), &self.row_sizes, self.scale(), || {
+                self.short_inverse_column()
+            })
+        })
     }
 
     /// If M⁻¹ dies away within a short ring, it is the same on any longer one. That spares the
     /// set-up a transform of all n points, which is slow for an awkward n.
-    pub fn short_inverse_column(&self) -> Option<Values> {
+    fn short_inverse_column(&self) -> Option<Values> {
         let Kernel::Stencil(taps) = &self.kernel else { return None };
         let suits = |&points: &usize| {
             let is_narrow = taps.iter().all(|tap| 16 * tap.offset[0].unsigned_abs() < points);
             is_narrow && self.grid.is_ring() && self.grid.points() > 2 * points
         };
         SHORT_RINGS.into_iter().filter(suits).find_map(|points| {
-            let short = Inverse::new(&Self::from_taps(Grid::ring(points), taps.clone()));
+            let short = Self::from_taps(Grid::ring(points), taps.clone());
+            let short = short.inverse();
             short.symbol.column_if_short().filter(|_| !short.is_singular)
         })
     }

@@ -1,10 +1,9 @@
 //! D⁻¹, and what to do about the modes that M sends to zero.
 
-use super::convolution::Convolution;
 use crate::algebra::dense::{invert_block, singular_triplets};
 use crate::algebra::vector::{map_chunks, map_pieces};
 use crate::grid::Grid;
-use crate::scalar::{Scalar, normalizer};
+use crate::scalar::{Scalar, Values, normalizer};
 use crate::transform::Symbol;
 use num_complex::Complex64;
 use std::sync::Arc;
@@ -44,13 +43,19 @@ struct Survey {
 }
 
 impl Inverse {
-    pub fn new(m: &Convolution) -> Self {
-        let (size, block) = (m.grid.components, m.grid.components.pow(2));
+    /// Inverts the symbol of `scale · M`, whose rows have `row_sizes` before that scaling.
+    pub fn new(
+        symbol: Arc<Symbol>,
+        row_sizes: &[f64],
+        scale: f64,
+        short_column: impl FnOnce() -> Option<Values>,
+    ) -> Self {
+        let grid = symbol.grid.clone();
+        let (size, block) = (grid.components, grid.components.pow(2));
         // Each component's rows are brought to size one, since species may differ widely in scale.
-        let row_scales: Vec<f64> =
-            m.row_sizes.iter().map(|&sum| normalizer(sum * m.scale())).collect();
-        let mut values = Arc::try_unwrap(m.symbol())
-            .map_or_else(|shared| shared.values.clone(), |own| own.values);
+        let row_scales: Vec<f64> = row_sizes.iter().map(|&sum| normalizer(sum * scale)).collect();
+        let mut values =
+            Arc::try_unwrap(symbol).map_or_else(|shared| shared.values.clone(), |own| own.values);
         let work = values.len();
         let surveys = map_pieces(&mut values, block << 12, work, |start, part| {
             invert_regular_blocks(part, start / block, &row_scales)
@@ -62,9 +67,9 @@ impl Inverse {
         let smallest = if largest_inverse > 0.0 { 1.0 / largest_inverse } else { 1.0 };
         let replacement = if negative && !positive { -smallest } else { smallest };
 
-        let is_halved = values.len() < m.grid.points();
+        let is_halved = values.len() < grid.points();
         let is_mode = |index: &usize| {
-            let mut modes = m.grid.axes.iter().zip(m.grid.coordinates(*index));
+            let mut modes = grid.axes.iter().zip(grid.coordinates(*index));
             modes.all(|(axis, mode)| mode < axis.free_points().len())
         };
         let singular: Vec<usize> = surveys.into_iter().flat_map(|survey| survey.singular).collect();
@@ -75,25 +80,20 @@ impl Inverse {
                 &row_scales,
                 replacement,
             );
-            let has_twin = is_halved && index > 0 && 2 * index < m.grid.points();
-            let modes = [Some(index).filter(is_mode), has_twin.then(|| m.grid.points() - index)];
+            let has_twin = is_halved && index > 0 && 2 * index < grid.points();
+            let modes = [Some(index).filter(is_mode), has_twin.then(|| grid.points() - index)];
             for mode in modes.into_iter().flatten().filter(|_| singular.len() <= MAX_NULL_MODES) {
                 null_modes.extend(found.iter().map(|[right, left, image]| NullMode {
-                    mode: m.grid.coordinates(mode),
+                    mode: grid.coordinates(mode),
                     right: right.clone(),
                     left: left.clone(),
-                    image: image.iter().map(|value| value / m.scale()).collect(),
+                    image: image.iter().map(|value| value / scale).collect(),
                 }));
             }
         }
-        let short_column = singular.is_empty().then(|| m.short_inverse_column()).flatten();
+        let short_column = singular.is_empty().then(short_column).flatten();
         Self {
-            symbol: Arc::new(Symbol {
-                grid: m.grid.clone(),
-                values,
-                is_inverse: true,
-                short_column,
-            }),
+            symbol: Arc::new(Symbol { grid, values, is_inverse: true, short_column }),
             is_singular: !singular.is_empty(),
             null_modes,
             condition: size as f64 * largest_inverse.max(1.0),

@@ -1,8 +1,9 @@
 //! Any entry of M⁻¹, looked up in one vector.
 
 use super::column;
+use super::kernel::along_every_axis;
 use super::line::{LineTransform, Positions, positions};
-use super::symbol::{Symbol, along_every_axis};
+use super::symbol::Symbol;
 use crate::algebra::vector::map_chunks;
 use crate::grid::{Axis, Grid};
 use crate::scalar::{Values, cast};

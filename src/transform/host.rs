@@ -4,6 +4,7 @@ mod array;
 mod pass;
 mod ring;
 mod stretches;
+mod sweep;
 mod tile;
 
 use super::pass::{Mix, Place, Stage};
@@ -57,7 +58,7 @@ impl HostPlan {
             let source =
                 if *from == Place::Input { Some(input) } else { take(*from).map(|array| &*array) };
             match (stage, source) {
-                (HostStage::Pass(pass), _) => pass.run(&SharedArray::new(source, target)),
+                (HostStage::Pass(pass), _) => sweep::run(pass, &SharedArray::new(source, target)),
                 (HostStage::Mix(mix), Some(source)) if mix.is_real => {
                     multiply_blocks::<f64>(mix, source, target)
                 }

@@ -7,6 +7,7 @@ mod column;
 mod filter;
 mod green;
 mod host;
+mod kernel;
 mod line;
 mod pass;
 mod plan;

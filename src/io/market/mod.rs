@@ -8,7 +8,7 @@ mod words;
 
 use super::array::{Array, Storage};
 use super::error::{Result, fault};
-use super::layout::Order;
+use super::order::Order;
 use crate::scalar::{Scalar, Values};
 use entries::Entries;
 use header::{Field, Format, Header};
@@ -32,7 +32,7 @@ fn parse_body<T: Scalar>(lines: Lines<impl Read>, header: &Header) -> Result<Arr
     let mut entries = read_entries::<T>(lines, header)?;
     let (values, storage) = match header.format {
         Format::Coordinate => {
-            header.symmetry.mirror(&mut entries)?;
+            header.symmetry.mirror(&mut entries.positions, &mut entries.values)?;
             (entries.values, Storage::Sparse(entries.positions))
         }
         Format::Array => {

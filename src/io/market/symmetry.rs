@@ -1,6 +1,5 @@
 //! Restores the half of a matrix that a file leaves out.
 
-use super::entries::Entries;
 use crate::io::error::{Result, refuse};
 use crate::io::memory;
 use crate::io::sparse::Positions;
@@ -52,7 +51,7 @@ impl Symmetry {
     }
 
     /// Adds the mirror image of every entry off the diagonal.
-    pub fn mirror<T: Scalar>(self, Entries { positions, values }: &mut Entries<T>) -> Result<()> {
+    pub fn mirror<T: Scalar>(self, positions: &mut Positions, values: &mut Vec<T>) -> Result<()> {
         if self == Self::General {
             return Ok(());
         }

@@ -4,7 +4,7 @@ use super::MAGIC;
 use super::dtype::Dtype;
 use crate::io::array::element_count;
 use crate::io::error::{Fault, Result, dimensions, fault, refuse};
-use crate::io::layout::Order;
+use crate::io::order::Order;
 use std::io::Read;
 
 /// NumPy's own limit on the axes of an array.

@@ -5,8 +5,8 @@ use super::float;
 use super::header::Header;
 use crate::io::array::{self, Array, Storage};
 use crate::io::error::{Result, fault, refuse};
-use crate::io::layout::Order;
 use crate::io::memory;
+use crate::io::order::Order;
 use crate::scalar::Values;
 use std::io::Read;
 

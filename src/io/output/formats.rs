@@ -5,8 +5,9 @@
 
 use crate::io::array::squeeze;
 use crate::io::error::{Result, dimensions, refuse};
-use crate::io::layout::{Layout, Order};
+use crate::io::layout::Layout;
 use crate::io::numpy;
+use crate::io::order::Order;
 use crate::scalar::Scalar;
 use num_complex::Complex64;
 use sprs::CsMat;

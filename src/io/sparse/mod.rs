@@ -3,8 +3,8 @@
 mod assemble;
 
 use super::error::{Fault, Result, fault, refuse};
-use super::layout::Order;
 use super::memory;
+use super::order::Order;
 use crate::scalar::Scalar;
 use sprs::CsMat;
 

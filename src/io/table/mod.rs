@@ -8,7 +8,7 @@ mod rows;
 
 use super::array::{self, Array, Storage};
 use super::error::{Fault, Result, fault, quote};
-use super::layout::Order;
+use super::order::Order;
 use crate::scalar::Values;
 use cells::Delimiter;
 use commas::Commas;

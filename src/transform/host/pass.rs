@@ -1,22 +1,13 @@
-//! One pass on the CPU, a cache-sized tile of short transforms at a time.
+//! The short transforms of one pass on the CPU, with their tables.
 
-use super::array::SharedArray;
-use super::tile::{MAX_TILE_WIDTH, Tile};
-use crate::algebra::vector::map_pieces;
 use crate::transform::{Pass, Roots, Step, root};
 use num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
-use std::cell::RefCell;
 use std::sync::Arc;
 
 /// A tile fills part of a core's second-level cache.
 const TILE_POINTS: usize = 1 << 15;
-/// Keeps the rows of a tile out of each other's cache sets.
-const ROW_PADDING: usize = 4;
-
-thread_local! {
-    static WORKSPACE: RefCell<Vec<Complex64>> = const { RefCell::new(Vec::new()) };
-}
+pub const MAX_TILE_WIDTH: usize = 16;
 
 pub struct HostPass {
     pub pass: Pass,
@@ -25,8 +16,9 @@ pub struct HostPass {
     pub roots: Roots,
     /// For each bin of a halved pass, how the twiddle factor changes across a tile.
     pub twiddle_steps: Vec<[Complex64; 2 * MAX_TILE_WIDTH]>,
-    arch: pulp::Arch,
-    width: usize,
+    pub arch: pulp::Arch,
+    /// The transforms in a tile.
+    pub width: usize,
 }
 
 impl HostPass {
@@ -49,21 +41,8 @@ impl HostPass {
         }
     }
 
-    pub fn run(&self, array: &SharedArray) {
-        let (transforms, pitch) = (self.pass.transforms(), self.pass.len + ROW_PADDING);
-        let scratch =
-            self.forward.get_inplace_scratch_len().max(self.backward.get_inplace_scratch_len());
-        let work = 2 * transforms * self.pass.len;
-        map_pieces(&mut vec![(); transforms], self.width, work, |first, tile| {
-            WORKSPACE.with_borrow_mut(|workspace| {
-                let needed = tile.len() * pitch + scratch;
-                workspace.resize(needed.max(workspace.len()), Complex64::default());
-                let (rows, scratch) = workspace.split_at_mut(tile.len() * pitch);
-                let transforms = first..first + tile.len();
-                let tile = Tile { host: self, pass: &self.pass, array, transforms, rows, pitch };
-                self.arch.dispatch(Vectorized(tile, scratch));
-            });
-        });
+    pub fn scratch_len(&self) -> usize {
+        self.forward.get_inplace_scratch_len().max(self.backward.get_inplace_scratch_len())
     }
 
     #[inline(always)]
@@ -86,17 +65,5 @@ impl HostPass {
                 self.backward.process_with_scratch(row, scratch);
             }
         }
-    }
-}
-
-/// Compiles a tile's loops for the widest vector instructions that this CPU has.
-struct Vectorized<'a>(Tile<'a>, &'a mut [Complex64]);
-
-impl pulp::WithSimd for Vectorized<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: pulp::Simd>(mut self, _: S) {
-        self.0.run(self.1);
     }
 }

@@ -1,8 +1,9 @@
 //! Gathering and scattering by whole stretches of memory, where a tile's layout allows it. Each
 //! function returns `None`, having done nothing, where it does not.
 
+use super::pass::MAX_TILE_WIDTH;
 use super::ring::Ring;
-use super::tile::{MAX_TILE_WIDTH, Strand, Strands, Tile, join, separate, times, wrap};
+use super::tile::{Strand, Strands, Tile, join, separate, times, wrap};
 use crate::scalar::Values;
 use crate::transform::line::Link;
 use crate::transform::{Lanes, Map, Port};

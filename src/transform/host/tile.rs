@@ -4,14 +4,12 @@
 //! layouts.
 
 use super::array::SharedArray;
-use super::pass::HostPass;
+use super::pass::{HostPass, MAX_TILE_WIDTH};
 use crate::scalar::Values;
 use crate::transform::line::Link;
 use crate::transform::{Lanes, Map, Pass, Port, Step};
 use num_complex::Complex64;
 use std::ops::Range;
-
-pub const MAX_TILE_WIDTH: usize = 16;
 
 /// One real or complex line of a short transform in a stored array.
 #[derive(Clone, Copy, Default)]

@@ -1,0 +1,51 @@
+//! The eigenvalues of a dense kernel, which take a transform to find.
+
+use super::column::ring_spectrum;
+use super::host::HostPlan;
+use super::line::{LineTransform, Positions, positions};
+use super::pass::Lanes;
+use super::plan::{Along, Plan};
+use super::sizes::Capacity;
+use super::symbol::Symbol;
+use crate::grid::{Axis, Grid};
+use crate::scalar::{Scalar, Values};
+
+impl Symbol {
+    /// The kernel is indexed by row minus column on a periodic axis, and by distance on a mirrored one.
+    pub fn of_kernel(grid: &Grid, kernel: &Values, scale: f64) -> Self {
+        let scaled = (0..kernel.len()).map(|index| kernel.get(index) * scale);
+        let values = match kernel {
+            Values::Real(_) if grid.is_ring() => {
+                ring_spectrum(Values::Real(scaled.map(|z| z.re).collect()))
+            }
+            _ if grid.is_ring() => ring_spectrum(Values::Complex(scaled.collect())),
+            _ => along_every_axis(grid, scaled.collect(), |axis| {
+                if axis.is_periodic() {
+                    return LineTransform::dft(axis.points, axis.points);
+                }
+                let distances = Positions { count: axis.points, shift: 0 };
+                let sides = |distance| if distance == 0 { 1.0 } else { 2.0 };
+                LineTransform::sinusoid(axis.period(), false, distances, positions(axis).1, sides)
+            }),
+        };
+        Self { grid: grid.clone(), values, is_inverse: false, short_column: None }
+    }
+}
+
+/// Applies a transform along each axis. Real data needs real transforms.
+pub(super) fn along_every_axis<T: Scalar>(
+    grid: &Grid,
+    mut data: Vec<T>,
+    line: impl Fn(&Axis) -> LineTransform,
+) -> Vec<T> {
+    let mut extents = [grid.shape(), vec![grid.components.pow(2)]].concat();
+    let lanes = if T::IS_COMPLEX { Lanes::Complex } else { Lanes::Pair };
+    for (index, axis) in grid.axes.iter().enumerate() {
+        let (line, along) = (line(axis), Along::axis(&extents, index));
+        extents[index] = line.store.len();
+        let mut next = vec![T::ZERO; extents.iter().product()];
+        HostPlan::new(Plan::line(line, along, lanes, Capacity::HOST)).run(&data, &mut next);
+        data = next;
+    }
+    data
+}
