@@ -39,6 +39,7 @@
 #![deny(unsafe_code)]
 
 mod algebra;
+mod analyse;
 mod backend;
 mod error;
 pub mod gallery;
@@ -46,6 +47,9 @@ mod grid;
 pub mod io;
 mod method;
 mod names;
+mod operator;
+mod preconditioner;
+mod prepare;
 mod report;
 mod scalar;
 mod solver;
@@ -54,13 +58,17 @@ mod system;
 mod testing;
 mod transform;
 
+pub use analyse::GridHint;
 pub use backend::gpu::Gpu;
 pub use error::{Error, Result, Unsolved};
 pub use grid::{Axis, Grid, Wall};
-pub use report::{Method, Precision, Progress, Report, Solution, Status, Stop, Traffic};
+pub use operator::Invertible;
+pub use report::{
+    Attempt, Method, Precision, Preconditioner, Progress, Report, Solution, Status, Stop, Traffic,
+};
 pub use scalar::Scalar;
-pub use solver::{Backend, DeviceSolver, Inspection, Preconditioner, Solver, SolverBuilder, solve};
-pub use system::{Blocks, Circulant, GridHint, Invertible, Stencil, System};
+pub use solver::{Backend, DeviceSolver, Estimate, Inspection, Solver, SolverBuilder, solve};
+pub use system::{Blocks, Circulant, Stencil, System};
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]

@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::grid::Wall;
-use crate::report::{Method, Precision, Status, Stop};
+use crate::report::{Method, Precision, Preconditioner, Status, Stop};
 use std::{fmt, str::FromStr};
 
 macro_rules! named {
@@ -40,6 +40,18 @@ named!(Method, "a method", {
     Cg => "cg",
     Gmres => "gmres",
     DenseLu => "dense-lu",
+    BandedLu => "banded-lu",
+    SparseLu => "sparse-lu",
+    Separable => "separable",
+});
+
+named!(Preconditioner, "a preconditioner", {
+    Auto => "auto",
+    Plain => "plain",
+    Identity => "identity",
+    Separable => "separable",
+    Scaled => "scaled",
+    Multigrid => "multigrid",
 });
 
 named!(Precision, "a precision", { Auto => "auto", F32 => "f32", F64 => "f64" });
@@ -54,6 +66,7 @@ named!(Status, "a status", {
     Stalled => "stalled",
     Singular => "singular",
     Cancelled => "cancelled",
+    LeastSquares => "least_squares",
 });
 
 named!(Wall, "a wall", {

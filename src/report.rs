@@ -6,7 +6,7 @@ use num_complex::Complex64;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Method {
-    /// Chooses M and the method from the system, and tries the next best if that fails.
+    /// Takes the way that should be fastest, and another one if that fails or turns out slow.
     #[default]
     Auto,
     /// The paper's iteration, x ← M⁻¹(Nx + b).
@@ -25,6 +25,42 @@ pub enum Method {
     Gmres,
     /// A dense LU of A on the CPU, for up to 4,096 unknowns.
     DenseLu,
+    /// A banded LU, or Cholesky where it can, on the CPU. A few rows and columns may leave the band.
+    BandedLu,
+    /// A sparse LU, or Cholesky or LDLᴴ where it can, on the CPU.
+    SparseLu,
+    /// A direct solve for a separable A on two or three axes, with Woodbury's correction for the rest.
+    Separable,
+}
+
+impl Method {
+    /// Whether it is one of the paper's iterations.
+    pub(crate) fn is_stationary(self) -> bool {
+        matches!(self, Self::Smw | Self::Esmw | Self::BlockJacobi | Self::BlockGaussSeidel)
+    }
+
+    pub(crate) fn is_krylov(self) -> bool {
+        matches!(self, Self::Cg | Self::Gmres)
+    }
+}
+
+/// What preconditions [`Method::Cg`] and [`Method::Gmres`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Preconditioner {
+    /// The one that should be fastest. M comes with Woodbury's correction if N has low rank.
+    #[default]
+    Auto,
+    /// M alone.
+    Plain,
+    /// Nothing.
+    Identity,
+    /// The nearest separable operator.
+    Separable,
+    /// S·M·S with a diagonal S, for coefficients that vary smoothly.
+    Scaled,
+    /// A cycle of algebraic multigrid.
+    Multigrid,
 }
 
 /// The arithmetic on the GPU. The CPU always works in f64, and every answer on the host is in f64.
@@ -71,7 +107,7 @@ pub enum Status {
     /// Solved: the stop rule is met.
     Converged,
     /// Solved as well as f64 allows: refinement has stopped gaining, the backward error is at most
-    /// 1e-14, the relative residual at most 1e-3, and nothing showed A to be singular. A
+    /// 1e-14, the relative residual at most 1e-3, and b is not out of A's range. A
     /// [`DeviceSolver`](crate::DeviceSolver) in f32 has bounds of its own.
     RoundingLimit,
     /// The iteration limit came first.
@@ -84,12 +120,16 @@ pub enum Status {
     Singular,
     /// The progress callback asked to stop.
     Cancelled,
+    /// Solved without the part of b that is out of a singular A's range, [`Report::out_of_range`].
+    /// That part is at most 1e-6 of b, unless [`least_squares`](crate::SolverBuilder::least_squares)
+    /// was asked for.
+    LeastSquares,
 }
 
 impl Status {
     /// Whether x is an answer.
     pub fn is_solved(self) -> bool {
-        matches!(self, Self::Converged | Self::RoundingLimit)
+        matches!(self, Self::Converged | Self::RoundingLimit | Self::LeastSquares)
     }
 }
 
@@ -127,8 +167,42 @@ pub struct Report {
     pub setup_seconds: f64,
     /// The rest, with transfers and the final check.
     pub solve_seconds: f64,
-    /// `None` on the CPU.
+    /// The sum over all attempts; `None` if all ran on the CPU.
     pub gpu: Option<Traffic>,
+    /// The name of what preconditioned [`Method::Cg`] or [`Method::Gmres`].
+    pub preconditioner: Option<String>,
+    /// Each thing that was tried, in order. The last one is what the other fields describe.
+    pub attempts: Vec<Attempt>,
+    /// The share of ‖b‖₂ that is known to be out of A's range, or zero.
+    pub out_of_range: f64,
+}
+
+/// One method that was tried, with one preconditioner on one back end.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Attempt {
+    /// Never [`Method::Auto`].
+    pub method: Method,
+    /// As in [`Report::preconditioner`].
+    pub preconditioner: Option<String>,
+    /// The GPU's name; `None` on the CPU.
+    pub adapter: Option<String>,
+    /// The arithmetic of the method.
+    pub precision: Precision,
+    /// How it ended. One that was left for a faster way has [`Status::Stalled`].
+    pub status: Status,
+    /// As in [`Report::iterations`].
+    pub iterations: usize,
+    /// With the set-up that it needed during this solve.
+    pub seconds: f64,
+}
+
+/// Writes `cg with multigrid`.
+impl std::fmt::Display for Attempt {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}", self.method)?;
+        self.preconditioner.iter().try_for_each(|name| write!(f, " with {name}"))
+    }
 }
 
 /// What the host asked of the GPU during one solve.

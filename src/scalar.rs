@@ -131,7 +131,8 @@ pub(crate) fn cast<T: Scalar, U: Scalar>(value: T) -> U {
 /// The power of two that brings `magnitude` into [1, 2). Scaling by it rounds nothing.
 pub(crate) fn normalizer(magnitude: f64) -> f64 {
     if magnitude > 0.0 && magnitude.is_finite() {
-        2f64.powi((-magnitude.log2().floor()).clamp(-1022.0, 1022.0) as i32)
+        let biased_exponent = (magnitude.to_bits() >> 52).clamp(1, 2045);
+        f64::from_bits((2046 - biased_exponent) << 52)
     } else {
         1.0
     }

@@ -1,5 +1,6 @@
 //! Small dense matrices, stored by columns and factored by faer.
 
+use super::Factorization;
 use super::vector::{norms, random};
 use crate::scalar::{Scalar, cast, normalizer};
 use faer::linalg::solvers::{PartialPivLu, Solve};
@@ -59,7 +60,8 @@ pub struct Lu {
     factors: Factors,
     row_scales: Vec<f64>,
     column_scales: Vec<f64>,
-    pub is_singular: bool,
+    /// From the nearest singular matrix, with rows and columns of size one.
+    pub distance: f64,
 }
 
 impl Lu {
@@ -94,17 +96,23 @@ impl Lu {
             }
         }
         let mut factors = Factors::new(&matrix, size);
-        let distance = factors.smallest_singular_value::<T>(size);
-        let is_singular = distance.is_nan() || distance < SINGULAR_DISTANCE;
-        if is_singular {
+        // This turns NaN into zero.
+        let distance = factors.smallest_singular_value::<T>(size).max(0.0);
+        if distance < SINGULAR_DISTANCE {
             matrix.iter_mut().step_by(size + 1).for_each(|value| *value += T::ONE * SHIFT);
             factors = Factors::new(&matrix, size);
         }
-        Self { factors, row_scales, column_scales, is_singular }
+        Self { factors, row_scales, column_scales, distance }
     }
 
-    /// Solves in place for each column of `x`, in the scalar type that was factored.
-    pub fn solve<T: Scalar>(&self, x: &mut [T]) {
+    pub fn is_singular(&self) -> bool {
+        self.distance < SINGULAR_DISTANCE
+    }
+}
+
+/// Only for the scalar type that was factored.
+impl<T: Scalar> Factorization<T> for Lu {
+    fn solve(&self, x: &mut [T]) {
         let scale = |x: &mut [T], scales: &[f64]| {
             x.iter_mut().zip(scales).for_each(|(value, &scale)| *value = *value * scale);
         };

@@ -1,5 +1,16 @@
 //! Linear algebra on the host that knows nothing of circulants.
 
+pub mod band;
+pub mod border;
 pub mod dense;
+pub mod memory;
 pub mod sparse;
+pub mod sparse_direct;
+pub mod subspace;
 pub mod vector;
+
+/// A factored matrix.
+pub trait Factorization<T>: Send + Sync {
+    /// Solves in place for each of the vectors that lie one after another in `x`.
+    fn solve(&self, x: &mut [T]);
+}

@@ -2,6 +2,7 @@
 //!
 //! Sums are taken over fixed chunks in a fixed order, so no result depends on the thread count.
 
+use super::memory::prefer_huge_pages;
 use crate::error::{Error, Result};
 use crate::scalar::{Scalar, normalizer};
 use num_complex::Complex64;
@@ -54,9 +55,26 @@ pub fn clear<T: Scalar>(y: &mut [T]) {
     map_chunks(y, |_, y| y.fill(T::ZERO));
 }
 
+/// An empty vector with room for `capacity` items, on huge pages where the system grants them.
+/// With small pages, the faults in a long vector cost more than filling it does.
+pub fn with_capacity<T>(capacity: usize) -> Vec<T> {
+    let mut vector = Vec::new();
+    // The room is a wish. Without it the vector grows as it is filled.
+    let _ = vector.try_reserve_exact(capacity);
+    prefer_huge_pages(&mut vector);
+    vector
+}
+
+/// Zeros that take no memory until they are touched.
+pub fn zeros<T: bytemuck::Zeroable>(len: usize) -> Vec<T> {
+    let mut zeros = bytemuck::zeroed_vec(len);
+    prefer_huge_pages(&mut zeros);
+    zeros
+}
+
 /// Zeros whose memory is really there, so that set-up pays for the page faults and no solve does.
 pub fn paged_in<T: Scalar>(len: usize) -> Vec<T> {
-    let mut zeros = bytemuck::zeroed_vec(len);
+    let mut zeros = zeros(len);
     clear(std::hint::black_box(&mut zeros[..]));
     zeros
 }
@@ -128,26 +146,6 @@ pub fn finite_norms<T: Scalar>(what: &str, x: &[T]) -> Result<Norms> {
     match norms.max.is_nan().then(|| x.iter().position(|value| !value.finite())).flatten() {
         Some(index) => Err(Error::not_finite(what, format!("index {index}"))),
         None => Ok(norms),
-    }
-}
-
-/// Removes from `x` its part in the span of the orthonormal `basis`, and returns that part's norm.
-pub fn project_out<T: Scalar>(basis: &[Vec<T>], x: &mut [T]) -> f64 {
-    basis.iter().fold(0.0, |removed: f64, direction| {
-        let amount = dot(direction, x);
-        update(x, direction, |x, direction| x - direction * amount);
-        removed.hypot(amount.modulus())
-    })
-}
-
-/// Adds the direction of `x` to an orthonormal `basis`, unless it is already there.
-pub fn extend_basis<T: Scalar>(basis: &mut Vec<Vec<T>>, mut x: Vec<T>) {
-    let before = norms(&x).two;
-    project_out(basis, &mut x);
-    let after = norms(&x).two;
-    if after > 1e-6 * before {
-        x.iter_mut().for_each(|value| *value = *value * (1.0 / after));
-        basis.push(x);
     }
 }
 

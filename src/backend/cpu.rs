@@ -113,7 +113,7 @@ impl<T: Scalar> CpuEngine<T> {
             }
             // `iterate` judges after the routine.
             Op::Judge => {}
-            Op::SolveOnHost { lu, on } => lu.solve(&mut self.vectors[on.index]),
+            Op::SolveOnHost { factors, on } => factors.solve(&mut self.vectors[on.index]),
         }
     }
 

@@ -1,8 +1,8 @@
 //! A method as data: vectors, scalar slots and lists of coarse operations on them.
 
-use crate::algebra::dense::Lu;
+use crate::algebra::Factorization;
 use crate::algebra::sparse::Sparse;
-use crate::system::Invertible;
+use crate::operator::Invertible;
 use crate::transform::Filter;
 use num_complex::Complex64;
 use std::collections::HashSet;
@@ -116,8 +116,8 @@ pub enum Op<T> {
     Total { slot: Slot, previous: Option<Slot> },
     /// Ends an iteration: applies the stop test to the root of what was measured.
     Judge,
-    /// Solves in place with a small factored matrix, on the host.
-    SolveOnHost { lu: Arc<Lu>, on: Vector },
+    /// Solves in place with a factored matrix, on the host.
+    SolveOnHost { factors: Arc<dyn Factorization<T>>, on: Vector },
 }
 
 impl<T> Op<T> {

@@ -1,9 +1,12 @@
 //! The operations that apply A, N and M⁻¹.
 
+use crate::algebra::sparse::Sparse;
+use crate::algebra::subspace::Subspace;
 use crate::backend::{Coefficient, Op, Program, Span, Vector};
+use crate::operator::{BlockDiagonal, Group, LowRank, Operator, Square, Term};
 use crate::scalar::Scalar;
-use crate::system::{Diagonal, Group, LowRank, Operator, Square, Term};
 use std::ops::Range;
+use std::sync::Arc;
 
 /// `rows` of a vector. Only a system of one block is batched, so all rows means all columns too.
 pub fn rows_of(vector: Vector, rows: Range<usize>, size: usize) -> Span {
@@ -78,29 +81,41 @@ pub fn solve_block<T: Scalar>(square: &Square<T>, scale: f64, from: Span, to: Sp
 }
 
 /// `to ← (scale · M)⁻¹ · from`.
-pub fn solve_m<T: Scalar>(m: &Diagonal<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
+pub fn solve_m<T: Scalar>(
+    m: &BlockDiagonal<T>,
+    scale: f64,
+    from: Vector,
+    to: Vector,
+) -> Vec<Op<T>> {
     let solve = |group: Group<T>| {
         let [from, to] = [from, to].map(|vector| rows_of(vector, group.rows(), m.size()));
-        solve_block(group.square, m.scale(), from, to)
+        solve_block(group.square, scale, from, to)
     };
     m.groups().flat_map(solve).collect()
 }
 
-/// Removes from `vector` its part in the span of an orthonormal `basis`. Also returns the vector that
-/// then holds the amounts removed.
-pub fn project_out<T: Scalar>(
-    program: &mut Program<T>,
-    basis: &[Vec<T>],
-    vector: Vector,
-) -> (Vec<Op<T>>, Option<Vector>) {
-    let Some(size) = basis.first().map(Vec::len) else { return (Vec::new(), None) };
-    let (LowRank { p, q }, amounts) =
-        (LowRank::projector(size, basis), program.vector(basis.len()));
-    (
+/// Removes from a vector its part in a subspace.
+pub struct Projector<T> {
+    /// The basis and its adjoint, unless there is none.
+    factors: Option<[Arc<Sparse<T>>; 2]>,
+    /// What was last removed, in that basis.
+    pub amounts: Vector,
+}
+
+impl<T: Scalar> Projector<T> {
+    pub fn new(program: &mut Program<T>, subspace: &Subspace<T>, size: usize) -> Self {
+        let adjoint = (!subspace.is_trivial()).then(|| subspace.coordinates(size));
+        Self {
+            factors: adjoint.map(|adjoint| [adjoint.adjoint(), adjoint].map(Arc::new)),
+            amounts: program.vector(subspace.dimension().max(1)),
+        }
+    }
+
+    pub fn project_out(&self, vector: Vector) -> Vec<Op<T>> {
+        let Some([basis, adjoint]) = &self.factors else { return Vec::new() };
         vec![
-            Op::product(amounts, None, 1.0, &q, vector),
-            Op::product(vector, Some(vector), -1.0, &p, amounts),
-        ],
-        Some(amounts),
-    )
+            Op::product(self.amounts, None, 1.0, adjoint, vector),
+            Op::product(vector, Some(vector), -1.0, basis, self.amounts),
+        ]
+    }
 }

@@ -1,24 +1,27 @@
-//! Preconditioned conjugate gradients, with every scalar on the device.
+//! Preconditioned conjugate gradients (Hestenes and Stiefel, 1952), with every scalar on the device.
 //!
 //! The step lengths are ratios of two forms with the same sign, so a negative definite A needs no
 //! special case.
 
-use super::{Approximation, Recipe, Unknowns, product, project_out};
+use super::{Equation, Maps, Projector, Recipe};
+use crate::algebra::subspace::Subspace;
 use crate::backend::{Coefficient, Measure, Op, Pace, Program, WINDOW};
 use crate::scalar::Scalar;
-use crate::system::Splitting;
 
-/// Any slower and ten digits would take more than ten thousand iterations.
-const PACE: Pace = Pace { window: WINDOW, patience: 40, gain: 0.5, watches_growth: false };
+/// The residual can stay flat for all of the n steps that end the iteration in exact arithmetic, and
+/// rounding delays that end. Only after this many times as long has CG stalled.
+const PATIENCE: usize = 10;
+/// In windows.
+const LEAST_PATIENCE: usize = 40;
 
 pub fn plan<T: Scalar>(
     program: &mut Program<T>,
-    splitting: &Splitting<T>,
-    inverse: &Approximation<T>,
-    null_vectors: &[Vec<T>],
-    Unknowns { b, x }: Unknowns,
+    Maps { a, preconditioner }: Maps<T>,
+    null_space: &Subspace<T>,
+    Equation { b, x }: Equation,
 ) -> Recipe {
-    let [r, z, p] = [(); 3].map(|()| program.vector(splitting.size()));
+    let size = b.len / program.columns;
+    let [r, z, p] = [(); 3].map(|()| program.vector(size));
     // z is dead once p is updated.
     let ap = z;
     let [rho, last_rho, curvature] = [(); 3].map(|()| program.slots(1));
@@ -30,11 +33,11 @@ pub fn plan<T: Scalar>(
         [Op::clear(x), Op::copy(r, b), Op::clear(p), Op::Dot { x: p, y: p }, Op::total(rho)];
     let step = [
         // Rounding leaves a trace of the null vectors in r. No step removes it, and CG diverges trying.
-        project_out(program, null_vectors, r).0,
-        inverse.apply(program, splitting, r, z),
+        Projector::new(program, null_space, size).project_out(r),
+        preconditioner.apply(program, r, z),
         vec![Op::Dot { x: r, y: z }, Op::Total { slot: rho, previous: Some(last_rho) }],
         vec![Op::blend(p, beta, Coefficient::ONE, z)],
-        product(program, ap, None, splitting.m.scale(), &splitting.a, p),
+        a.apply(program, p, ap),
         vec![Op::Dot { x: p, y: ap }, Op::total(curvature)],
         vec![
             Op::add(x, alpha(1.0), p),
@@ -42,10 +45,11 @@ pub fn plan<T: Scalar>(
             Op::Judge,
         ],
     ];
+    let patience = (size / WINDOW * PATIENCE).max(LEAST_PATIENCE);
     Recipe::Loop {
         start: program.routine(start),
         step: program.routine(step.concat()),
-        pace: PACE,
+        pace: Pace { window: WINDOW, patience, gain: 0.5, watches_growth: false },
         factor: 1.0,
     }
 }

@@ -1,17 +1,28 @@
-//! Restarted GMRES, preconditioned on the right so that it minimises the true residual.
+//! Restarted GMRES (Saad and Schultz, 1986), preconditioned on the right so that it minimises the true residual.
 //!
 //! The basis stays with the back end, which orthogonalises by modified Gram-Schmidt. The host reads
 //! one column of the Hessenberg matrix in each iteration, and solves the small least-squares problem.
 
-use super::{Approximation, Recipe, Unknowns, product};
+use super::{Equation, Maps, Recipe};
 use crate::backend::{Coefficient, Engine, Goal, Op, Program, Routine, Slot, Verdict, Watcher};
 use crate::error::Result;
 use crate::scalar::Scalar;
-use crate::system::Splitting;
 use num_complex::Complex64;
 
-/// The iterations that a cycle's rate must be able to finish in, unless the limit is higher.
-const HOPELESS: f64 = 10_000.0;
+/// A cycle that keeps this share of the residual hands the next one the same problem.
+const STAGNATION: f64 = 1.0 - 1e-5;
+/// The bytes that the basis may take, unless that leaves fewer than `MIN_RESTART` vectors. A length
+/// that the user names may take eight times as much.
+const BASIS_BYTES: usize = 1 << 30;
+const MIN_RESTART: usize = 10;
+const MAX_RESTART: usize = 50;
+
+/// The length of the basis, for vectors of `len` numbers.
+pub fn restart<T>(len: usize, asked: Option<usize>, max_iterations: usize) -> usize {
+    let fitting = BASIS_BYTES / (len * size_of::<T>());
+    let wanted = asked.unwrap_or(fitting.clamp(MIN_RESTART, MAX_RESTART));
+    wanted.min((8 * fitting).max(MIN_RESTART)).min(len).min(max_iterations.max(1))
+}
 
 pub struct Gmres {
     /// x ← 0, w ← b.
@@ -37,20 +48,19 @@ pub struct Gmres {
 
 pub fn plan<T: Scalar>(
     program: &mut Program<T>,
-    splitting: &Splitting<T>,
-    inverse: &Approximation<T>,
-    Unknowns { b, x }: Unknowns,
+    Maps { a, preconditioner }: Maps<T>,
+    Equation { b, x }: Equation,
     restart: usize,
 ) -> Recipe {
-    let [w, v, z] = [(); 3].map(|()| program.vector(splitting.size()));
-    let basis: Vec<_> = (0..restart).map(|_| program.spare_vector(splitting.size())).collect();
+    let size = b.len / program.columns;
+    let [w, v, z] = [(); 3].map(|()| program.vector(size));
+    let basis: Vec<_> = (0..restart).map(|_| program.spare_vector(size)).collect();
     let (column, inverse_norm) = (program.slots(restart + 1), program.slots(1));
     let entry = |sign, j: usize| Coefficient::ratio(sign, column.after(1 + j), Slot::ONE);
 
-    let (scale, a) = (splitting.m.scale(), &splitting.a);
-    let precondition = inverse.apply(program, splitting, v, z);
-    let expand = [precondition.clone(), product(program, w, None, scale, a, z)].concat();
-    let residual = product(program, w, Some(b), -scale, a, x);
+    let precondition = preconditioner.apply(program, v, z);
+    let expand = [precondition.clone(), a.apply(program, z, w)].concat();
+    let residual = a.residual(program, b, x, w);
     let mut for_each_vector =
         |ops: &dyn Fn(usize) -> Vec<Op<T>>| (0..restart).map(|j| program.routine(ops(j))).collect();
     let keep = for_each_vector(&|j| {
@@ -107,9 +117,7 @@ impl Gmres {
             }
             left -= steps;
             let before = std::mem::replace(&mut norm, self.measure(engine, self.residual).await?);
-            let needed = steps as f64 * (goal.norm / norm).ln() / (norm / before).ln();
-            let is_slow = !(norm < before && needed <= HOPELESS.max(left as f64));
-            slow_cycles = if is_slow { slow_cycles + 1 } else { 0 };
+            slow_cycles = if norm < STAGNATION * before { 0 } else { slow_cycles + 1 };
             if slow_cycles == 2 {
                 return Ok(Verdict::Stalled);
             }

@@ -1,17 +1,18 @@
 //! The methods, each written once as a [`Program`] that any back end runs.
 //!
-//! Every method solves `scale · A · x = b` from x = 0, for a b of norm about one. Starting guesses,
+//! Every method solves A·x = b from x = 0, for an A and a b of about size one. Starting guesses,
 //! scaling and the final check belong to the solver.
 
 mod apply;
 pub mod cg;
-pub mod direct;
 pub mod gmres;
-mod preconditioner;
-pub mod stationary;
+mod map;
+pub mod refinement;
+mod stationary;
 
-pub use apply::{product, project_out};
-pub use preconditioner::{Approximation, Correction};
+pub use apply::{Projector, product, solve_m};
+pub use map::{LinearMap, Maps, Multiple};
+pub use stationary::Stationary;
 
 use crate::backend::{Engine, Goal, Pace, Program, Routine, Vector, Verdict, Watcher};
 use crate::error::Result;
@@ -19,12 +20,12 @@ use crate::scalar::Scalar;
 
 /// A method's input and output. It leaves `b` as it is.
 #[derive(Clone, Copy)]
-pub struct Unknowns {
+pub struct Equation {
     pub b: Vector,
     pub x: Vector,
 }
 
-impl Unknowns {
+impl Equation {
     pub fn new<T>(program: &mut Program<T>, size: usize) -> Self {
         Self { b: program.vector(size), x: program.vector(size) }
     }

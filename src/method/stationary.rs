@@ -1,26 +1,97 @@
 //! The paper's iterations: x ← x + ω(M⁻¹(Nx + b) − x), with M whole or swept block by block.
 
 use super::apply::{add_terms, product, rows_of, solve_block, solve_m};
-use super::{Recipe, Unknowns};
+use super::{Equation, Recipe};
+use crate::analyse::Spectrum;
 use crate::backend::{Coefficient, Measure, Op, Pace, Program, Vector, WINDOW};
-use crate::report::{Precision, Stop};
+use crate::operator::{BlockDiagonal, Operator, Splitting};
+use crate::report::{Method, Precision, Status, Stop};
 use crate::scalar::Scalar;
-use crate::system::{Diagonal, Operator};
 use num_complex::Complex64;
+use std::sync::Arc;
 
-pub struct Iteration<'a, T> {
-    pub m: &'a Diagonal<T>,
-    pub n: &'a Operator<T>,
-    pub stop: Stop,
-    pub precision: Precision,
+/// One of these methods with its splitting, which it needs in place of two maps.
+#[derive(Clone)]
+pub struct Stationary<T> {
+    method: Method,
+    splitting: Arc<Splitting<T>>,
+    pub omega: Option<Complex64>,
+    /// What a step multiplies the error by, if ω was chosen for that.
+    pub rate: Option<f64>,
+}
+
+impl<T: Scalar> Stationary<T> {
+    /// Fails if the method cannot even start.
+    pub fn new(
+        method: Method,
+        splitting: Arc<Splitting<T>>,
+        omega: Option<Complex64>,
+    ) -> Result<Self, (Status, String)> {
+        if let Some(block) = splitting.m.singular_block() {
+            let name = match splitting.m.blocks().len() {
+                1 => "M".into(),
+                _ => format!("block {block} of M (counted from 0)"),
+            };
+            return Err((
+                Status::Singular,
+                format!("{name} is singular, and {method} needs its inverse; use the method auto"),
+            ));
+        }
+        if method != Method::Esmw || omega.is_some() {
+            return Ok(Self { method, splitting, omega, rate: None });
+        }
+        let spectrum = Spectrum::of(&splitting);
+        let Some((omega, rate)) = spectrum.as_ref().and_then(Spectrum::best_omega) else {
+            let how =
+                if spectrum.is_some_and(|spectrum| spectrum.is_exact) { "" } else { "estimated " };
+            let message = format!(
+                "no ω makes esmw converge, since the {how}eigenvalues of M⁻¹N, with 0 among them, \
+                 surround 1; use the method auto"
+            );
+            return Err((Status::Diverged, message));
+        };
+        Ok(Self { method, splitting, omega: Some(omega), rate: Some(rate) })
+    }
+
+    /// The same in complex numbers, if a real system has a complex ω.
+    pub fn widened(&self) -> Option<Stationary<Complex64>> {
+        let Self { method, omega, rate, .. } = *self;
+        (!T::IS_COMPLEX && omega?.im != 0.0).then(|| Stationary {
+            method,
+            splitting: Arc::new(self.splitting.cast()),
+            omega,
+            rate,
+        })
+    }
+
+    pub fn plan(
+        &self,
+        program: &mut Program<T>,
+        equation: Equation,
+        stop: Stop,
+        precision: Precision,
+    ) -> Recipe {
+        let iteration = Iteration { m: &self.splitting.m, n: &self.splitting.n, stop, precision };
+        match self.method {
+            Method::BlockGaussSeidel => iteration.sweeping(program, equation),
+            _ => iteration.simultaneous(program, equation, self.omega.unwrap_or(Complex64::ONE)),
+        }
+    }
+}
+
+struct Iteration<'a, T> {
+    m: &'a BlockDiagonal<T>,
+    n: &'a Operator<T>,
+    stop: Stop,
+    precision: Precision,
 }
 
 impl<T: Scalar> Iteration<'_, T> {
     /// SMW and eSMW. With a block-diagonal M this is block Jacobi.
-    pub fn simultaneous(
+    fn simultaneous(
         &self,
         program: &mut Program<T>,
-        Unknowns { b, x }: Unknowns,
+        Equation { b, x }: Equation,
         omega: Complex64,
     ) -> Recipe {
         let rhs = program.vector(self.n.size());
@@ -29,7 +100,7 @@ impl<T: Scalar> Iteration<'_, T> {
             let next = program.vector(self.n.size());
             [
                 self.update_rhs(program, rhs, b, x),
-                solve_m(self.m, rhs, next),
+                solve_m(self.m, self.m.scale(), rhs, next),
                 vec![relax(x, next, omega)],
             ]
             .concat()
@@ -43,19 +114,23 @@ impl<T: Scalar> Iteration<'_, T> {
                 out: rhs,
                 measures: true,
             };
-            [solve_m(self.m, rhs, x), vec![change]].concat()
+            [solve_m(self.m, self.m.scale(), rhs, x), vec![change]].concat()
         } else {
             // Relaxing z = Mx in place of x gives the same iterates, and the residual Nx + b − z for free.
             let z = program.vector(self.n.size());
             start.push(Op::assign(z, Coefficient::constant(omega), b));
-            [solve_m(self.m, z, x), self.update_rhs(program, rhs, b, x), vec![relax(z, rhs, omega)]]
-                .concat()
+            [
+                solve_m(self.m, self.m.scale(), z, x),
+                self.update_rhs(program, rhs, b, x),
+                vec![relax(z, rhs, omega)],
+            ]
+            .concat()
         };
         self.recipe(program, start, step, if self.stop == Stop::Step { omega.norm() } else { 1.0 })
     }
 
     /// Block Gauss-Seidel, of which the paper's Algorithm 1 is the case with a block for each grid line.
-    pub fn sweeping(&self, program: &mut Program<T>, Unknowns { b, x }: Unknowns) -> Recipe {
+    fn sweeping(&self, program: &mut Program<T>, Equation { b, x }: Equation) -> Recipe {
         let (size, scale) = (self.n.size(), self.m.scale());
         let (used, other) = (program.vector(size), program.vector(size));
         let mut step = Vec::new();

@@ -1,10 +1,10 @@
 //! From options to a solver.
 
-use super::options::{Backend, Callback, Options, Preconditioner};
+use super::options::{Backend, Callback, Options};
 use super::{DeviceSolver, Inspection, Solver};
 use crate::backend::gpu::Gpu;
 use crate::error::{Error, Result};
-use crate::report::{Method, Precision, Progress, Stop};
+use crate::report::{Method, Precision, Preconditioner, Progress, Stop};
 use crate::scalar::Scalar;
 use crate::system::System;
 use num_complex::Complex64;
@@ -53,7 +53,7 @@ impl<T: Scalar> SolverBuilder<T> {
         self
     }
 
-    /// The default is 10,000. Each method that [`Method::Auto`] tries has this many.
+    /// The default is 10,000. Each attempt has this many.
     pub fn max_iterations(mut self, max_iterations: usize) -> Self {
         self.options.max_iterations = max_iterations;
         self
@@ -78,8 +78,15 @@ impl<T: Scalar> SolverBuilder<T> {
         self
     }
 
-    /// Plans for this many right-hand sides in each [`Solver::solve_many`]. Other counts work too,
-    /// and are planned when they first come.
+    /// Whether to drop the part of b that a singular A's known null vectors show to be out of range,
+    /// however large it is. Without this, a part above 1e-6 of b is an error.
+    pub fn least_squares(mut self, least_squares: bool) -> Self {
+        self.options.least_squares = least_squares;
+        self
+    }
+
+    /// Plans for this many right-hand sides in each [`Solver::solve_many`], which can make a dearer
+    /// set-up pay. Other counts work too.
     pub fn right_hand_sides(mut self, count: usize) -> Self {
         self.options.right_hand_sides = count.max(1);
         self

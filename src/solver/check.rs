@@ -1,77 +1,114 @@
-//! The residual of an iterate, recomputed on the host in f64.
+//! The residual of an iterate, recomputed on the host in f64, and the way between the user's system
+//! and the prepared one.
 
-use super::refinement::{Check, OpenNorms};
-use super::strategy::Strategy;
-use crate::algebra::vector::{clear, norms, project_out};
+use super::setup::Setup;
+use super::stopping::{Check, FreeNorms, ROW_SLACK};
+use crate::algebra::sparse::Sparse;
+use crate::algebra::vector::{clear, copy, norms, zeros};
+use crate::operator::HostOperator;
+use crate::prepare::Prepared;
 use crate::scalar::Scalar;
-use crate::system::HostOperator;
+use crate::system::System;
+use std::sync::Arc;
 
-/// Sets the rows of a zero x that are solved apart, and checks it. Its open residual is then the
-/// right-hand side that is left for the other rows.
-pub fn check_zero<T: Scalar>(
-    strategy: &Strategy<T>,
-    a: &mut HostOperator<T>,
-    b: &[T],
-    x: &mut [T],
-    r: &mut [T],
-) -> Check {
-    strategy.splitting.apart.correct(b, x);
-    check(strategy, a, b, x, r)
+/// What brings the rows to size one, if small ones could hide behind large ones in a norm.
+pub fn row_weights<T: Scalar>(
+    system: &System<T>,
+    prepared: &Prepared<T>,
+) -> Option<Arc<Sparse<T>>> {
+    let unchanged = if prepared.change.is_some() { system.prepared() } else { prepared };
+    unchanged.a.row_scales(ROW_SLACK).map(Arc::new)
 }
 
-/// The same for any guess. Also returns the norm of the right-hand side that is left.
-pub fn check_guess<T: Scalar>(
-    strategy: &Strategy<T>,
-    a: &mut HostOperator<T>,
-    b: &[T],
-    x: &mut [T],
-    r: &mut [T],
-) -> (OpenNorms, Check) {
-    let apart = &strategy.splitting.apart;
-    // b is judged without the guess, whose rounding would count as out of range.
-    let (open_b, out_of_range) = if strategy.takes_b_as_it_is() {
-        (OpenNorms { plain: norms(b).two, scaled: 0.0 }, 0.0)
-    } else {
-        let bare = check_zero(strategy, a, b, &mut vec![T::ZERO; x.len()], r);
-        (bare.open_residual, bare.out_of_range)
-    };
-    if open_b.plain == 0.0 {
+pub struct Checker<T> {
+    a: HostOperator<T>,
+    row_weights: Option<Arc<Sparse<T>>>,
+    scratch: Vec<T>,
+}
+
+impl<T: Scalar> Checker<T> {
+    pub fn new(system: &System<T>, prepared: &Prepared<T>) -> Self {
+        Self {
+            a: HostOperator::new(&system.a),
+            row_weights: row_weights(system, prepared),
+            scratch: zeros(system.size()),
+        }
+    }
+
+    /// Whether b itself is the residual of x = 0 that the method is given, and its norms say all.
+    pub fn takes_b_as_it_is(&self, Setup { system, null_space, .. }: &Setup<T>) -> bool {
+        system.fixed.rows.is_empty()
+            && system.change.is_none()
+            && null_space.left.is_trivial()
+            && self.row_weights.is_none()
+    }
+
+    /// Checks the x that is zero but in the fixed rows, and leaves it in `x`.
+    pub fn check_bare(&mut self, setup: &Setup<T>, b: &[T], x: &mut [T], r: &mut [T]) -> Check {
         clear(x);
+        setup.system.fixed.correct(b, x);
+        self.check(setup, b, x, r)
     }
-    project_out(&strategy.null_space.right, x);
-    apart.clear(x);
-    apart.correct(b, x);
-    (open_b, Check { out_of_range, ..check(strategy, a, b, x, r) })
+
+    /// Checks a guess, once it has lost its null vectors and its fixed rows are right.
+    pub fn check_guess(&mut self, setup: &Setup<T>, b: &[T], x: &mut [T], r: &mut [T]) -> Check {
+        setup.null_space.right.project_out(x);
+        setup.system.fixed.clear(x);
+        setup.system.fixed.correct(b, x);
+        self.check(setup, b, x, r)
+    }
+
+    /// Recomputes b − Ax, and leaves in `r` the right-hand side of the prepared system.
+    pub fn check(&mut self, setup: &Setup<T>, b: &[T], x: &mut [T], r: &mut [T]) -> Check {
+        let (fixed, range) = (&setup.system.fixed, &setup.null_space.left);
+        self.a.residual(b, x, r);
+        if fixed.has_penalties {
+            fixed.correct(r, x);
+            self.a.residual(b, x, r);
+        }
+        let residual = norms(r);
+        let out_of_range = range.project_out(r);
+        let in_range = if range.is_trivial() { residual } else { norms(r) };
+        fixed.clear(r);
+        let plain = if fixed.rows.is_empty() { in_range.two } else { norms(r).two };
+        let free =
+            FreeNorms { plain, weighted: weighted_norm(&self.row_weights, r, &mut self.scratch) };
+        let prepared = setup.system.change.as_ref().map_or(plain, |change| {
+            self.transform(&change.way_in, r);
+            norms(r).two
+        });
+        Check { solution: norms(x), residual, out_of_range, in_range, free, prepared }
+    }
+
+    /// Turns a solution of the prepared system into a correction of minimum norm.
+    pub fn undo(&mut self, setup: &Setup<T>, correction: &mut [T]) {
+        setup.system.change.iter().for_each(|change| self.transform(&change.way_out, correction));
+        setup.system.fixed.clear(correction);
+        setup.null_space.right.project_out(correction);
+    }
+
+    fn transform(&mut self, matrix: &Sparse<T>, vector: &mut [T]) {
+        matrix.assign_product(vector, &mut self.scratch);
+        copy(vector, &self.scratch);
+    }
+
+    pub fn terms(&self, setup: &Setup<T>, x: &[T]) -> FreeNorms {
+        let mut sizes = self.a.term_sizes(x);
+        setup.system.fixed.clear(&mut sizes);
+        FreeNorms {
+            plain: norms(&sizes).two,
+            weighted: weighted_norm(&self.row_weights, &sizes, &mut zeros(x.len())),
+        }
+    }
 }
 
-/// Recomputes r = b − Ax, and leaves in `r` the part that a correction can remove.
-pub fn check<T: Scalar>(
-    strategy: &Strategy<T>,
-    a: &mut HostOperator<T>,
-    b: &[T],
-    x: &mut [T],
-    r: &mut [T],
-) -> Check {
-    let apart = &strategy.splitting.apart;
-    a.residual(b, x, r);
-    if apart.has_penalties {
-        apart.correct(r, x);
-        a.residual(b, x, r);
-    }
-    let residual = norms(r);
-    apart.clear(r);
-    let open_residual = OpenNorms {
-        plain: if apart.rows.is_empty() { residual.two } else { norms(r).two },
-        scaled: strategy.row_scales.as_ref().map_or(0.0, |scales| {
-            let mut scaled = vec![T::ZERO; r.len()];
-            scales.add_product(1.0, r, &mut scaled);
-            norms(&scaled).two
-        }),
-    };
-    Check {
-        residual,
-        solution: norms(x),
-        open_residual,
-        out_of_range: project_out(&strategy.null_space.left, r),
-    }
+fn weighted_norm<T: Scalar>(
+    weights: &Option<Arc<Sparse<T>>>,
+    vector: &[T],
+    scratch: &mut [T],
+) -> f64 {
+    weights.as_ref().map_or(0.0, |weights| {
+        weights.assign_product(vector, scratch);
+        norms(scratch).two
+    })
 }

@@ -1,19 +1,44 @@
 //! What a solver would do, without solving.
 
-use super::choice::Choices;
 use super::options::{Backend, Options};
 use super::placement::gpu_might_pay;
-use crate::error::Result;
+use super::plan::{Choice, Plan};
+use super::setup;
+use crate::analyse::Spectrum;
+use crate::error::{Error, Result};
 use crate::grid::Grid;
+use crate::preconditioner::Outline;
 use crate::report::{Method, Precision};
 use crate::scalar::Scalar;
-use crate::system::{Spectrum, System};
+use crate::system::System;
 use num_complex::Complex64;
+
+/// A factorisation that takes longer than this, and than the best way, is not analysed.
+const PATIENCE_SECONDS: f64 = 0.5;
+
+/// One way to solve, with what it should take on two cores.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// Never [`Method::Auto`].
+    pub method: Method,
+    /// As in [`Report::preconditioner`](crate::Report::preconditioner).
+    pub preconditioner: Option<String>,
+    /// With the set-up, for all right-hand sides.
+    pub seconds: f64,
+    /// For one right-hand side. `None` if the way was not looked at, and `seconds` is a lower bound.
+    pub iterations: Option<usize>,
+    /// What its factors take, if it has any.
+    pub bytes: Option<u64>,
+    /// What it is, in words.
+    pub reason: String,
+}
 
 /// The answer of [`SolverBuilder::inspect`](crate::SolverBuilder::inspect).
 ///
-/// The fields up to `perturbation_rank` describe what [`Method::Auto`] would try first. Those after it
-/// describe the splitting that [`Method::Smw`] would use.
+/// The fields up to `perturbation_rank` describe what [`Method::Auto`] would try first. Where that has
+/// no M and N, they are those of the first way that has. The fields after `plan` describe the
+/// splitting that [`Method::Smw`] would use.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Inspection {
@@ -35,6 +60,8 @@ pub struct Inspection {
     pub perturbation_nonzeros: Option<usize>,
     /// The size of Woodbury's correction, if one is used.
     pub perturbation_rank: Option<usize>,
+    /// The ways that apply, in the order in which they would be tried.
+    pub plan: Vec<Estimate>,
     /// The M and the N of [`Method::Smw`], in words.
     pub smw_splitting: String,
     /// ρ(M⁻¹N); `None` if M is singular.
@@ -53,9 +80,28 @@ pub struct Inspection {
 
 impl Inspection {
     pub(super) fn new<T: Scalar>(system: &System<T>, options: &Options) -> Result<Self> {
-        let choice =
-            Choices::new(system, &Options { method: Method::Auto, ..options.clone() }).first()?;
-        let perturbation = choice.splitting.significant();
+        system.checked_norm()?;
+        let mut plan = setup::plan(system, &Options { method: Method::Auto, ..options.clone() })?;
+        let first = plan
+            .take(|_, _| true)
+            .ok_or(Error::Unsupported("nothing applies to this system".into()))?;
+        let patience = plan.seconds(&first).max(PATIENCE_SECONDS);
+        let is_worth_a_look = |plan: &Plan<T>, choice: &Choice<T>| {
+            !choice.family.needs_host || plan.seconds(choice) < patience
+        };
+        let choices: Vec<_> =
+            [first].into_iter().chain(std::iter::from_fn(|| plan.take(is_worth_a_look))).collect();
+        let estimate = |choice: &Choice<T>| Estimate {
+            method: choice.method,
+            preconditioner: choice.preconditioner(),
+            seconds: plan.seconds(choice),
+            iterations: choice.candidate.as_ref().map(|_| choice.cost.steps.ceil() as usize),
+            bytes: Some(choice.cost.bytes as u64).filter(|&bytes| bytes > 0),
+            reason: choice.reason(&plan.system, Method::Auto),
+        };
+        let outline = choices.iter().find_map(|choice| choice.candidate.as_ref()?.outline.as_ref());
+        let Outline { grid, perturbation, rank } =
+            outline.map(|outline| outline()).unwrap_or_default();
         let paper = system.paper_splitting();
         let spectrum = Spectrum::of(&paper);
         let best = spectrum.as_ref().and_then(Spectrum::best_omega);
@@ -69,17 +115,18 @@ impl Inspection {
         };
         Ok(Self {
             n: system.size(),
-            method: choice.method,
+            method: choices[0].method,
+            reason: estimate(&choices[0]).reason,
             prefers_gpu: match options.backend {
-                Backend::Auto => gpu_might_pay(choice.method, &choice.splitting, options),
-                ref backend => matches!(backend, Backend::Gpu(_)),
+                Backend::Auto => gpu_might_pay(&choices[0], &plan),
+                ref backend => matches!(backend, Backend::Gpu(_)) && !choices[0].family.needs_host,
             },
-            grid: choice.splitting.m.single().map(|m| m.grid.without_margins()),
-            rows_apart: choice.splitting.apart.rows.len(),
-            perturbation_rows: perturbation.as_sparse().map(|n| n.listed_rows()),
-            perturbation_nonzeros: perturbation.as_sparse().map(|n| n.nonzeros()),
-            perturbation_rank: choice.factors.map(|factors| factors.rank()),
-            reason: choice.reason,
+            grid,
+            rows_apart: plan.system.fixed.rows.len(),
+            perturbation_rows: perturbation.map(|[rows, _]| rows),
+            perturbation_nonzeros: perturbation.map(|[_, entries]| entries),
+            perturbation_rank: rank,
+            plan: choices.iter().map(estimate).collect(),
             smw_splitting: format!("M is {}; N {paper_n}", paper.m),
             spectral_radius: spectrum.as_ref().map(Spectrum::radius),
             spectrum_is_exact: spectrum.as_ref().is_some_and(|spectrum| spectrum.is_exact),

@@ -1,37 +1,44 @@
 //! Plans once, solves many times, and checks every answer.
+//!
+//! In the order of a solve: `plan` ranks what could be tried, `setup` builds the best of it,
+//! `placement` picks its back end, and `runner` compiles it. `driver` then refines in a workspace,
+//! `host` or `device`, until `stopping` has a status. If that is a failure, `attempts` moves on.
 
-mod attempt;
+mod attempts;
 mod builder;
 mod check;
-mod choice;
 mod device;
+mod driver;
+mod explain;
+mod host;
 mod inspect;
-mod journal;
 mod options;
-mod outcome;
 mod placement;
+mod plan;
 #[cfg(feature = "cli")]
 pub mod probe;
-mod refinement;
 mod runner;
-mod sequence;
-mod strategy;
+mod setup;
+mod stopping;
 #[cfg(test)]
 mod tests;
 
 pub use builder::SolverBuilder;
 pub use device::DeviceSolver;
-pub use inspect::Inspection;
-pub use options::{Backend, Preconditioner};
+pub use inspect::{Estimate, Inspection};
+pub use options::Backend;
 
-use crate::algebra::vector::{Norms, finite_norms};
+use crate::algebra::vector::{Norms, finite_norms, paged_in, zeros};
 use crate::error::{Error, Result};
 use crate::report::{Report, Solution};
 use crate::scalar::Scalar;
-use crate::system::{HostOperator, System};
-use attempt::{Attempt, Checker};
-use choice::Choices;
+use crate::system::System;
+use attempts::Running;
+use check::Checker;
+use host::Buffers;
 use options::{Callback, Options};
+use plan::Plan;
+use setup::Setup;
 use std::time::Instant;
 
 /// Solves A·x = b with every default, to a relative residual of 1e-10.
@@ -64,11 +71,11 @@ pub struct Solver<T> {
     options: Options,
     callback: Option<Callback>,
     checker: Checker<T>,
-    choices: Choices<T>,
-    /// Those that have been set up, in the order in which they are tried.
-    attempts: Vec<Attempt<T>>,
-    /// The one that last succeeded.
-    first_attempt: usize,
+    buffers: Buffers<T>,
+    /// What last succeeded, or else the first choice.
+    running: Running<T>,
+    /// What is left to try.
+    plan: Plan<T>,
     setup_seconds: f64,
 }
 
@@ -117,30 +124,30 @@ impl<T: Scalar> Solver<T> {
 
     async fn new(system: System<T>, options: Options, callback: Option<Callback>) -> Result<Self> {
         let started = Instant::now();
-        let mut choices = Choices::new(&system, &options);
-        let first = choices.first()?;
-        let mut solver = Self {
+        let seconds = || system.assembly_seconds + started.elapsed().as_secs_f64();
+        let matrix_norm = system.checked_norm()?;
+        let mut plan = setup::plan(&system, &options)?;
+        let mut setup = Setup::first(&mut plan, &options)?;
+        setup.placement = placement::place(&setup, &plan, None, &options).await?;
+        setup.start(&options, seconds())?;
+        let mut running = Running::new(setup);
+        running.compile(options.right_hand_sides, &options).await?;
+        Ok(Self {
             size: system.size(),
-            matrix_norm: system.checked_norm()?,
-            checker: Checker::new(HostOperator::new(&system.a)),
-            attempts: Vec::new(),
-            first_attempt: 0,
-            setup_seconds: 0.0,
+            checker: Checker::new(&system, &plan.system),
+            buffers: Buffers { residuals: paged_in(system.size()), best: Vec::new() },
+            setup_seconds: seconds(),
+            matrix_norm,
             options,
             callback,
-            choices,
-        };
-        solver.add_attempt(first).await?;
-        let Attempt { strategy, placement, .. } = &solver.attempts[0];
-        strategy.can_start(placement, system.assembly_seconds + started.elapsed().as_secs_f64())?;
-        solver.prepare(0, solver.options.right_hand_sides).await?;
-        solver.setup_seconds = system.assembly_seconds + started.elapsed().as_secs_f64();
-        Ok(solver)
+            running,
+            plan,
+        })
     }
 
     async fn solve_from_zero(&mut self, b: &[T]) -> Result<Solution<T>> {
         let started = Instant::now();
-        let mut x = bytemuck::zeroed_vec(b.len());
+        let mut x = zeros(b.len());
         let report = self.run(b, &mut x, true, started).await?;
         Ok(Solution { x, report })
     }

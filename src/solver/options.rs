@@ -2,7 +2,7 @@
 
 use crate::backend::gpu::Gpu;
 use crate::error::{Error, Result};
-use crate::report::{Method, Precision, Progress, Stop};
+use crate::report::{Method, Precision, Preconditioner, Progress, Stop};
 use num_complex::Complex64;
 use std::ops::ControlFlow;
 
@@ -20,18 +20,7 @@ pub enum Backend {
     Gpu(Gpu),
 }
 
-/// What preconditions [`Method::Cg`] and [`Method::Gmres`].
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Preconditioner {
-    /// M, with Woodbury's correction if N has low rank.
-    #[default]
-    Auto,
-    /// M alone.
-    Plain,
-    /// Nothing.
-    Identity,
-}
+pub(super) const DEFAULT_MAX_ITERATIONS: usize = 10_000;
 
 pub(super) type Callback = Box<dyn FnMut(Progress) -> ControlFlow<()> + Send>;
 
@@ -47,6 +36,7 @@ pub(super) struct Options {
     pub preconditioner: Preconditioner,
     pub restart: Option<usize>,
     pub right_hand_sides: usize,
+    pub least_squares: bool,
 }
 
 impl Default for Options {
@@ -57,11 +47,12 @@ impl Default for Options {
             precision: Precision::Auto,
             stop: Stop::Residual,
             tolerance: None,
-            max_iterations: 10_000,
+            max_iterations: DEFAULT_MAX_ITERATIONS,
             omega: None,
             preconditioner: Preconditioner::Auto,
             restart: None,
             right_hand_sides: 1,
+            least_squares: false,
         }
     }
 }

@@ -1,15 +1,14 @@
 //! Which back end and which precision.
 
 use super::options::{Backend, Options};
+use super::plan::{Choice, Plan};
+use super::setup::Setup;
 use crate::backend::Placement;
 use crate::backend::gpu::Gpu;
 use crate::error::{Error, Result};
-use crate::report::{Method, Precision};
+use crate::report::Precision;
 use crate::scalar::Scalar;
-use crate::system::Splitting;
 
-/// One core's time for one product with M⁻¹, for each unknown.
-const CORE_SECONDS: f64 = 1.5e-8;
 /// Opening a device and compiling its kernels.
 const DEVICE_SECONDS: f64 = 1.0;
 /// f32 takes two or three rounds, so it must be this much faster to win.
@@ -19,33 +18,24 @@ const F32_MAX_CONDITION: f64 = 1e5;
 
 /// Whether a hardware GPU would be worth opening. A direct solve never is: it would spend its time
 /// on the transfers.
-pub fn gpu_might_pay<T: Scalar>(
-    method: Method,
-    splitting: &Splitting<T>,
-    options: &Options,
-) -> bool {
-    let products = if matches!(method, Method::Woodbury | Method::DenseLu) {
-        0
-    } else {
-        options.max_iterations.min(100)
-    };
-    // Memory bandwidth keeps more cores than this from helping.
-    let cores = rayon::current_num_threads().min(4);
-    let work = (products * splitting.size()) as f64 * options.right_hand_sides as f64;
-    !splitting.m.has_custom_block()
-        && !splitting.a.has_custom_term()
-        && work * CORE_SECONDS / cores as f64 > DEVICE_SECONDS
+pub fn gpu_might_pay<T: Scalar>(choice: &Choice<T>, plan: &Plan<T>) -> bool {
+    let has_custom_m = plan.system.given.as_ref().is_some_and(|given| given.m.has_custom_block());
+    !(choice.is_direct() || choice.family.needs_host || has_custom_m)
+        && plan.seconds(choice) - choice.cost.setup > DEVICE_SECONDS
 }
 
 pub async fn place<T: Scalar>(
-    method: Method,
-    splitting: &Splitting<T>,
+    setup: &Setup<T>,
+    plan: &Plan<T>,
+    previous: Option<&Placement>,
     options: &Options,
 ) -> Result<Placement> {
     let gpu = match &options.backend {
-        _ if method == Method::DenseLu => None,
+        _ if setup.choice.family.needs_host => None,
+        // One device is enough, and one failure in f32.
+        _ if let Some(gpu @ Placement::Gpu(..)) = previous => return Ok(gpu.clone()),
         Backend::Gpu(gpu) => Some(gpu.clone()),
-        Backend::Auto if gpu_might_pay(method, splitting, options) => {
+        Backend::Auto if gpu_might_pay(&setup.choice, plan) => {
             Gpu::hardware().filter(|gpu| options.precision != Precision::F64 || gpu.supports_f64())
         }
         Backend::Auto | Backend::Cpu => None,
@@ -57,7 +47,7 @@ pub async fn place<T: Scalar>(
     // A device that fails the measurement fails the set-up too, which knows what to do about it.
     let is_slow = may_be_slow
         && (gpu.measure_f64_slowdown().await)
-            .is_ok_and(|slowdown| f32_is_faster(slowdown, splitting.m.condition()));
+            .is_ok_and(|slowdown| f32_is_faster(slowdown, setup.built.condition));
     let precision =
         if is_slow { Precision::F32 } else { native_precision(&gpu, options.precision)? };
     Ok(Placement::Gpu(gpu, precision))

@@ -1,6 +1,7 @@
 //! The parts of a solve, run on their own for the benchmarks. This is no part of the public API.
 
 use super::Solver;
+use super::runner::{Compiled, Runner};
 use crate::algebra::vector::random;
 use crate::backend::gpu::Gpu;
 use crate::backend::{Engine, Goal, Op, Pace, Placement, Program, Routine, Slot, Span};
@@ -76,8 +77,13 @@ pub fn dispatch_bytes<T: Scalar>(solver: &mut Solver<T>) -> Result<Vec<usize>> {
 }
 
 fn stepping<T: Scalar>(solver: &mut Solver<T>) -> Result<(&mut Engine<T>, Routine, Routine, Pace)> {
-    match solver.attempts[0].single_runner().map(|runner| (&mut runner.engine, &runner.recipe)) {
-        Some((engine, &Recipe::Loop { start, step, pace, .. })) => Ok((engine, start, step, pace)),
+    match solver.running.runners.iter_mut().find(|runner| runner.0 == 1) {
+        Some((
+            _,
+            Runner::Native(Compiled {
+                engine, recipe: Recipe::Loop { start, step, pace, .. }, ..
+            }),
+        )) => Ok((engine, *start, *step, *pace)),
         _ => Err(Error::invalid("this method has no resident iteration")),
     }
 }

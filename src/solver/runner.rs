@@ -1,77 +1,127 @@
-//! A planned method with its engine, and the way of the host's vectors in and out.
+//! A set-up compiled for its back end, and the way of the host's vectors in and out.
 
-use super::journal::Journal;
-use super::refinement::{Refinement, Rules};
+use super::options::Options;
+use super::setup::Setup;
+use super::stopping::{Column, Rules};
 use crate::algebra::vector::{clear, update};
-use crate::backend::{Engine, Placement, Program};
+use crate::backend::{Engine, Goal, Placement, Program, Verdict, Watcher};
 use crate::error::Result;
-use crate::method::{Recipe, Unknowns};
+use crate::method::{Equation, Recipe, Stationary};
+use crate::report::{Precision, Traffic};
 use crate::scalar::{Scalar, cast};
+use num_complex::Complex64;
+
+/// A batch grows until its vectors fill the device, or overflow a CPU's cache.
+const BATCH_ELEMENTS: usize = 1 << 21;
+const MAX_BATCH: usize = 64;
 
 /// A method that is ready to run on a batch of a fixed width.
-pub struct Runner<U> {
+pub struct Compiled<U> {
     pub engine: Engine<U>,
     pub recipe: Recipe,
-    unknowns: Unknowns,
+    equation: Equation,
 }
 
-impl<U: Scalar> Runner<U> {
-    pub async fn new(
+impl<U: Scalar> Compiled<U> {
+    async fn new(
         size: usize,
         width: usize,
         placement: &Placement,
-        plan: impl FnOnce(&mut Program<U>, Unknowns) -> Recipe,
+        write: impl FnOnce(&mut Program<U>, Equation) -> Recipe,
     ) -> Result<Self> {
         let mut program = Program::new(width);
-        let unknowns = Unknowns::new(&mut program, size);
-        let recipe = plan(&mut program, unknowns);
-        Ok(Self { engine: Engine::new(program, placement).await?, recipe, unknowns })
+        let equation = Equation::new(&mut program, size);
+        let recipe = write(&mut program, equation);
+        Ok(Self { engine: Engine::new(program, placement).await?, recipe, equation })
     }
 
-    /// Runs one round, on the scaled residuals of the columns that are still open.
-    pub async fn run<T: Scalar>(
+    async fn run<T: Scalar>(
         &mut self,
-        residuals: &[T],
-        columns: &[Refinement],
-        rules: &Rules,
-        journal: &mut Journal<'_>,
-    ) -> Result<()> {
-        let size = residuals.len() / columns.len();
-        self.engine.write(self.unknowns.b, |b| {
-            for (index, b) in b.chunks_mut(size).enumerate() {
-                match columns
-                    .get(index)
-                    .filter(|column| column.status.is_none())
-                    .map(Refinement::weight)
-                {
+        Exchange { b, x, columns, rules }: Exchange<'_, T>,
+        goal: Goal,
+        watch: Watcher<'_>,
+    ) -> Result<Verdict> {
+        let size = x.len() / columns.len();
+        self.engine.write(self.equation.b, |to| {
+            for (index, to) in to.chunks_mut(size).enumerate() {
+                match columns.get(index).filter(|column| column.is_open()).map(Column::weight) {
                     Some(weight) => {
-                        update(b, &residuals[index * size..], |_, r| cast::<T, U>(r) * weight)
+                        update(to, &b.unwrap_or(x)[index * size..], |_, r| cast::<T, U>(r) * weight)
                     }
-                    None => clear(b),
+                    None => clear(to),
                 }
             }
         })?;
-        journal.run_round(&self.recipe, &mut self.engine, columns, rules).await
-    }
-
-    /// Fetches those columns' corrections, in the scale of x.
-    pub async fn read<T: Scalar>(
-        &mut self,
-        corrections: &mut [T],
-        columns: &[Refinement],
-        rules: &Rules,
-    ) -> Result<()> {
-        let size = corrections.len() / columns.len();
-        let take = |x: &[U]| {
-            for ((correction, x), column) in
-                corrections.chunks_mut(size).zip(x.chunks(size)).zip(columns)
-            {
+        let verdict = self.recipe.solve(&mut self.engine, goal, watch).await?;
+        let take = |from: &[U]| {
+            let vectors = x.chunks_mut(size).zip(from.chunks(size)).zip(columns);
+            for ((to, from), column) in vectors.filter(|(_, column)| column.is_open()) {
                 let factor = column.correction_factor(rules);
-                if column.status.is_none() {
-                    update(correction, x, |_, x| cast::<U, T>(x) * factor);
-                }
+                update(to, from, |_, value| cast::<U, T>(value) * factor);
             }
         };
-        self.engine.read(self.unknowns.x, take).await
+        self.engine.read(self.equation.x, take).await?;
+        Ok(verdict)
+    }
+}
+
+/// The prepared residuals of a batch, and where the open columns' corrections go.
+pub struct Exchange<'a, T> {
+    /// `None` if they are in `x`.
+    pub b: Option<&'a [T]>,
+    pub x: &'a mut [T],
+    pub columns: &'a [Column],
+    pub rules: &'a Rules,
+}
+
+/// A real system with a complex ω iterates in complex numbers, and keeps the real part.
+pub enum Runner<T> {
+    Native(Compiled<T>),
+    Complex(Compiled<Complex64>),
+}
+
+impl<T: Scalar> Runner<T> {
+    /// How many of `count` right-hand sides go in a batch.
+    pub fn width(setup: &Setup<T>, count: usize) -> usize {
+        let widest = if setup.can_batch() {
+            (BATCH_ELEMENTS / setup.system.size()).clamp(1, MAX_BATCH)
+        } else {
+            1
+        };
+        count.div_ceil(count.div_ceil(widest))
+    }
+
+    pub async fn new(setup: &Setup<T>, width: usize, options: &Options) -> Result<Self> {
+        let (size, placement) = (setup.system.size(), &setup.placement);
+        if let Some(widened) = setup.stationary.as_ref().and_then(Stationary::widened) {
+            let write = |program: &mut _, equation| {
+                widened.plan(program, equation, options.stop, placement.precision())
+            };
+            return Ok(Self::Complex(Compiled::new(size, width, placement, write).await?));
+        }
+        // In f64 the device can refine on its own, and spare the transfers.
+        let is_resident = matches!(placement, Placement::Gpu(_, Precision::F64));
+        let write =
+            |program: &mut _, equation| setup.write(program, equation, options, is_resident);
+        Ok(Self::Native(Compiled::new(size, width, placement, write).await?))
+    }
+
+    pub async fn run(
+        &mut self,
+        exchange: Exchange<'_, T>,
+        goal: Goal,
+        watch: Watcher<'_>,
+    ) -> Result<Verdict> {
+        match self {
+            Self::Native(compiled) => compiled.run(exchange, goal, watch).await,
+            Self::Complex(compiled) => compiled.run(exchange, goal, watch).await,
+        }
+    }
+
+    pub fn take_traffic(&mut self) -> Option<Traffic> {
+        match self {
+            Self::Native(compiled) => compiled.engine.take_traffic(),
+            Self::Complex(compiled) => compiled.engine.take_traffic(),
+        }
     }
 }

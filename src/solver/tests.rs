@@ -1,6 +1,7 @@
 //! What `Backend::Auto` does once it has chosen a GPU, which it never does for a software adapter.
 
-use super::attempt::Attempt;
+use super::attempts::Running;
+use super::setup::Setup;
 use super::{Solver, SolverBuilder};
 use crate::backend::Placement;
 use crate::testing::{gpu, gpu_with};
@@ -9,7 +10,7 @@ use std::ops::ControlFlow;
 
 fn moved_to(placement: Placement, builder: SolverBuilder<f64>) -> Solver<f64> {
     let mut solver = builder.build().unwrap();
-    solver.attempts[0] = Attempt::new(solver.attempts[0].strategy.clone(), placement);
+    solver.running = Running::new(Setup { placement, ..solver.running.setup });
     solver
 }
 
@@ -20,10 +21,13 @@ fn auto_finishes_in_f64_when_f32_stalls() {
     let system = gallery::linear_elements(1 << 16, 1e-6).unwrap();
     let b = system.multiply(&gallery::random_vector(1 << 16, 1)).unwrap();
     let b: Vec<f64> = b.iter().enumerate().map(|(index, b)| b + index as f64).collect();
-    let report = moved_to(Placement::Gpu(gpu, Precision::F32), Solver::builder(&system))
-        .solve(&b)
-        .unwrap()
-        .report;
+    let report = moved_to(
+        Placement::Gpu(gpu, Precision::F32),
+        Solver::builder(&system).method(Method::Woodbury),
+    )
+    .solve(&b)
+    .unwrap()
+    .report;
     assert_eq!(report.precision, Precision::F64, "{report:?}");
     assert!(report.reason.starts_with("woodbury in f32 ended as stalled"), "{}", report.reason);
 }
@@ -32,7 +36,8 @@ fn auto_finishes_in_f64_when_f32_stalls() {
 fn auto_moves_to_the_cpu_when_the_system_is_too_large() {
     let limits = wgpu::Limits { max_storage_buffer_binding_size: 1 << 17, ..Default::default() };
     let Some(small) = gpu_with(limits) else { return };
-    let builder = Solver::builder(&gallery::linear_elements(1 << 16, 1.0).unwrap());
+    let builder =
+        Solver::builder(&gallery::linear_elements(1 << 16, 1.0).unwrap()).method(Method::Woodbury);
     let mut solver = moved_to(Placement::Gpu(small, Precision::F32), builder);
     let report = solver.solve(&vec![1.0; 1 << 16]).unwrap().report;
     assert_eq!((report.adapter, report.status), (None, Status::Converged));

@@ -1,14 +1,11 @@
 //! A system put together from blocks.
 
-use super::apart::Apart;
-use super::operator::{Operator, Square};
-use super::splitting::{Diagonal, Splitting};
 use super::{Circulant, System};
 use crate::algebra::sparse::Sparse;
 use crate::error::{Error, Result};
 use crate::grid::MAX_UNKNOWNS;
+use crate::operator::{BlockDiagonal, Operator, Splitting, Square};
 use crate::scalar::Scalar;
-use std::sync::Arc;
 use std::time::Instant;
 
 /// Builds a [`System`] from nearly circulant diagonal blocks and the couplings between them.
@@ -78,9 +75,9 @@ impl<T: Scalar> Blocks<T> {
             )));
         }
         let splittings: Vec<_> = self.diagonal.iter().map(System::paper_splitting).collect();
-        let along_diagonal = |part: fn(&Splitting<T>) -> &Operator<T>| {
+        let along_diagonal = |parts: Vec<&Operator<T>>| {
             let pieces: Vec<_> =
-                splittings.iter().zip(&starts).map(|(block, &at)| (at, at, part(block))).collect();
+                parts.into_iter().zip(&starts).map(|(part, &at)| (at, at, part)).collect();
             Operator::assemble(size, &pieces)
         };
         let couplings: Vec<_> = self
@@ -89,20 +86,21 @@ impl<T: Scalar> Blocks<T> {
             .map(|(row, column, block)| (starts[*row], starts[*column], block))
             .collect();
         let couplings = Operator::assemble(size, &couplings);
+        let a = along_diagonal(self.diagonal.iter().map(|block| &block.a).collect())
+            .plus(1.0, &couplings);
         let splitting = Splitting {
-            a: along_diagonal(|block| &block.a).plus(1.0, &couplings),
-            m: Diagonal::new(
+            m: BlockDiagonal::new(
                 splittings
                     .iter()
                     .flat_map(|block| block.m.blocks().map(|block| block.square.clone())),
             ),
-            n: along_diagonal(|block| &block.n).plus(-1.0, &couplings),
-            apart: Arc::new(Apart::none()),
+            n: along_diagonal(splittings.iter().map(|block| &block.n).collect())
+                .plus(-1.0, &couplings),
         };
         let earlier: f64 = self.diagonal.iter().map(|block| block.assembly_seconds).sum();
         Ok(System {
             has_blocks: true,
-            ..System::given(splitting, earlier + started.elapsed().as_secs_f64())
+            ..System::given(a, splitting, earlier + started.elapsed().as_secs_f64())
         })
     }
 }

@@ -1,9 +1,9 @@
 //! The ways to give M.
 
-use super::convolution::Convolution;
 use crate::algebra::vector::finite_norms;
 use crate::error::{Error, Result};
 use crate::grid::{Axis, Grid, MAX_UNKNOWNS, Wall};
+use crate::operator::Convolution;
 use crate::scalar::Scalar;
 use crate::transform::Tap;
 use num_complex::Complex64;
@@ -185,37 +185,4 @@ impl<T: Scalar> Stencil<T> {
         }
         Ok(taps)
     }
-}
-
-/// An M of your own that is easy to invert, for [`System::from_invertible`](crate::System::from_invertible).
-/// It runs on the CPU.
-///
-/// ```
-/// use nearcirc::{Invertible, System};
-///
-/// struct Diagonal(Vec<f64>);
-///
-/// impl Invertible<f64> for Diagonal {
-///     fn size(&self) -> usize {
-///         self.0.len()
-///     }
-///     fn multiply(&self, x: &mut [f64]) {
-///         x.iter_mut().zip(&self.0).for_each(|(x, d)| *x *= d);
-///     }
-///     fn solve(&self, x: &mut [f64]) {
-///         x.iter_mut().zip(&self.0).for_each(|(x, d)| *x /= d);
-///     }
-/// }
-///
-/// let system = System::from_invertible(Diagonal(vec![2.0, 4.0]))?;
-/// assert_eq!(nearcirc::solve(&system, &[1.0, 1.0])?.x, [0.5, 0.25]);
-/// # Ok::<(), nearcirc::Error>(())
-/// ```
-pub trait Invertible<T>: Send + Sync {
-    /// The number of rows.
-    fn size(&self) -> usize;
-    /// Replaces x with M·x. The answer is checked with this, so it must not rely on `solve`.
-    fn multiply(&self, x: &mut [T]);
-    /// Replaces x with M⁻¹·x.
-    fn solve(&self, x: &mut [T]);
 }

@@ -1,34 +1,20 @@
 //! The matrix A, and the ways to split it into M − N.
 
-mod apart;
 mod blocks;
 mod circulant;
-mod convolution;
-mod detect;
-mod host;
-mod inverse;
-mod low_rank;
-mod null_space;
-mod operator;
-mod projection;
-mod spectrum;
-mod splitting;
 
-pub(crate) use apart::Apart;
 pub use blocks::Blocks;
-pub use circulant::{Circulant, Invertible, Stencil};
-pub use detect::GridHint;
-pub(crate) use detect::Structure;
-pub(crate) use host::HostOperator;
-pub(crate) use null_space::NullSpace;
-pub(crate) use operator::{LowRank, Operator, Square, Term};
-pub(crate) use spectrum::Spectrum;
-pub(crate) use splitting::{Diagonal, Group, Splitting};
+pub use circulant::{Circulant, Stencil};
 
 use crate::algebra::sparse::Sparse;
 use crate::algebra::vector::finite_norms;
+use crate::analyse::{GridHint, by_wrapped_diagonals};
 use crate::error::{Error, Result};
 use crate::grid::{Grid, MAX_UNKNOWNS};
+use crate::operator::{
+    BlockDiagonal, HostOperator, Invertible, LowRank, Operator, Splitting, Square, Term,
+};
+use crate::prepare::Prepared;
 use crate::scalar::Scalar;
 use std::borrow::Borrow;
 use std::sync::{Arc, OnceLock};
@@ -58,7 +44,8 @@ pub struct System<T> {
     /// What the user said of the grid. If that names a shape or walls, the paper's methods use it too.
     hint: Option<GridHint>,
     pub(crate) has_blocks: bool,
-    structure: Arc<OnceLock<Option<Structure<T>>>>,
+    /// Shared by all solvers, and with it what analysis has found.
+    prepared: Arc<OnceLock<Arc<Prepared<T>>>>,
     pub(crate) assembly_seconds: f64,
 }
 
@@ -102,11 +89,8 @@ impl<T: Scalar> System<T> {
         let started = Instant::now();
         let a = Self::from_matrix(a)?.a;
         Error::check_size("the first column of M", a.size(), m.grid().unknowns())?;
-        let m = Diagonal::new([Square::Convolution(m.convolution)]);
-        Ok(Self::given(
-            Splitting::new(a, m, Arc::new(Apart::none())),
-            started.elapsed().as_secs_f64(),
-        ))
+        let splitting = Splitting::new(&a, (&m.convolution).into());
+        Ok(Self::given(a, splitting, started.elapsed().as_secs_f64()))
     }
 
     /// Subtracts a sparse matrix from A, which adds it to N.
@@ -174,21 +158,26 @@ impl<T: Scalar> System<T> {
                 "block {index} (counted from 0) has size 0; leave it out"
             )));
         }
-        let splitting = detect::by_wrapped_diagonals(a, sizes);
+        let splitting = by_wrapped_diagonals(a, sizes);
         Ok(Self {
             has_blocks: true,
-            ..Self::given(splitting, self.assembly_seconds + started.elapsed().as_secs_f64())
+            ..Self::given(
+                self.a,
+                splitting,
+                self.assembly_seconds + started.elapsed().as_secs_f64(),
+            )
         })
     }
 
     /// Tells the solver the grid that a sparse A comes from, or part of it. The rest is found.
     pub fn with_grid(self, hint: &GridHint) -> Result<Self> {
         let started = Instant::now();
-        let structure = Structure::find(self.sparse("a grid")?, hint)?;
+        self.sparse("a grid")?;
+        let prepared = Arc::new(Prepared::new(&self.a, None).with_hint(hint)?);
         let seconds = self.assembly_seconds + started.elapsed().as_secs_f64();
         Ok(Self {
             hint: Some(hint.clone()),
-            structure: Arc::new(OnceLock::from(Some(structure))),
+            prepared: Arc::new(prepared.into()),
             ..Self::of(self.a, None, seconds)
         })
     }
@@ -202,7 +191,7 @@ impl<T: Scalar> System<T> {
     /// from one [`Circulant`].
     pub fn grid(&self) -> Option<Grid> {
         let given = self.given.as_ref().and_then(|given| given.m.single()).map(|m| m.grid.clone());
-        given.or_else(|| Some(self.structure()?.uncropped.grid.clone()))
+        given.or_else(|| Some(self.prepared().structure()?.uncropped.grid.clone()))
     }
 
     /// A·x, in f64.
@@ -231,11 +220,9 @@ impl<T: Scalar> System<T> {
         Some(self.a.norm()).filter(|norm| norm.is_finite()).ok_or_else(overflow)
     }
 
-    /// What detection finds in a sparse A.
-    pub(crate) fn structure(&self) -> Option<&Structure<T>> {
-        self.structure
-            .get_or_init(|| Structure::find(self.a.as_sparse()?, &GridHint::new()).ok())
-            .as_ref()
+    /// A as it was given, without its fixed rows.
+    pub(crate) fn prepared(&self) -> &Arc<Prepared<T>> {
+        self.prepared.get_or_init(|| Arc::new(Prepared::new(&self.a, self.given.clone())))
     }
 
     /// The splitting of the paper's methods: the user's, or else one plain circulant.
@@ -245,50 +232,36 @@ impl<T: Scalar> System<T> {
         }
         let is_named = self.hint.as_ref().is_some_and(GridHint::names_axes);
         let on_grid = is_named.then(|| self.splitting_on_grid()).flatten();
-        on_grid.unwrap_or_else(|| {
-            Arc::new(detect::by_wrapped_diagonals(&self.a.sparse, &[self.size()]))
-        })
+        on_grid.unwrap_or_else(|| Arc::new(by_wrapped_diagonals(&self.a.sparse, &[self.size()])))
     }
 
     fn splitting_on_grid(&self) -> Option<Arc<Splitting<T>>> {
-        let m = Diagonal::new([Square::Convolution(self.structure()?.uncropped.clone())]);
-        Some(Arc::new(Splitting::new(self.a.clone(), m, Arc::new(Apart::none()))))
+        Some(Arc::new(Splitting::new(&self.a, (&self.prepared().structure()?.uncropped).into())))
     }
 
     fn of(a: Operator<T>, given: Option<Arc<Splitting<T>>>, assembly_seconds: f64) -> Self {
-        Self {
-            a,
-            given,
-            hint: None,
-            has_blocks: false,
-            structure: Arc::default(),
-            assembly_seconds,
-        }
+        Self { a, given, hint: None, has_blocks: false, prepared: Arc::default(), assembly_seconds }
     }
 
-    fn given(splitting: Splitting<T>, seconds: f64) -> Self {
-        Self::of(splitting.a.clone(), Some(Arc::new(splitting)), seconds)
+    fn given(a: Operator<T>, splitting: Splitting<T>, seconds: f64) -> Self {
+        Self::of(a, Some(Arc::new(splitting)), seconds)
     }
 
     fn from_square(square: Square<T>) -> Self {
         let started = Instant::now();
         let (a, n) = ((&square).into(), Operator::zero(square.size()));
-        let splitting =
-            Splitting { a, m: Diagonal::new([square]), n, apart: Arc::new(Apart::none()) };
-        Self::given(splitting, started.elapsed().as_secs_f64())
+        Self::given(
+            a,
+            Splitting { m: BlockDiagonal::new([square]), n },
+            started.elapsed().as_secs_f64(),
+        )
     }
 
     fn subtract(&self, old: &Splitting<T>, n: &Operator<T>, started: Instant) -> Self {
-        let splitting = Splitting {
-            a: old.a.plus(-1.0, n),
-            m: old.m.clone(),
-            n: old.n.plus(1.0, n),
-            apart: old.apart.clone(),
-        };
-        Self {
-            has_blocks: self.has_blocks,
-            ..Self::given(splitting, self.assembly_seconds + started.elapsed().as_secs_f64())
-        }
+        let (a, splitting) =
+            (self.a.plus(-1.0, n), Splitting { m: old.m.clone(), n: old.n.plus(1.0, n) });
+        let seconds = self.assembly_seconds + started.elapsed().as_secs_f64();
+        Self { has_blocks: self.has_blocks, ..Self::given(a, splitting, seconds) }
     }
 
     fn sparse(&self, what: &str) -> Result<&Arc<Sparse<T>>> {

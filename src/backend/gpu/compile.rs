@@ -4,7 +4,7 @@ use super::fft::{DevicePlan, capacity};
 use super::product::{self, Piece, RowList};
 use super::resources::{Dispatch, Resources};
 use super::shader::{GROUP, Kernel, Shader};
-use crate::algebra::dense::Lu;
+use crate::algebra::Factorization;
 use crate::algebra::sparse::Sparse;
 use crate::backend::judge::{CEILING, RISES, Verdict, WINDOW};
 use crate::backend::program::{Coefficient, Measure, Op, Span, Vector};
@@ -24,10 +24,10 @@ const MAX_GROUPS: usize = 4096;
 const MIN_ROUNDS: usize = 4;
 
 /// Dispatches that run without the host, and what the host does after them.
-#[derive(Clone, Default)]
-pub struct Stretch {
+#[derive(Clone)]
+pub struct Stretch<T> {
     pub dispatches: Vec<Dispatch>,
-    pub then_solve: Option<(Arc<Lu>, Vector)>,
+    pub then_solve: Option<(Arc<dyn Factorization<T>>, Vector)>,
 }
 
 /// What a sparse product starts from in each row.
@@ -70,7 +70,7 @@ impl<'a> Compiler<'a> {
         })
     }
 
-    pub fn routine<T: Scalar>(&mut self, ops: &[Op<T>]) -> Result<Vec<Stretch>> {
+    pub fn routine<T: Scalar>(&mut self, ops: &[Op<T>]) -> Result<Vec<Stretch<T>>> {
         let (mut stretches, mut dispatches) = (Vec::new(), Vec::new());
         for op in ops {
             match op {
@@ -92,10 +92,10 @@ impl<'a> Compiler<'a> {
                     dispatches.push(self.total(slot.0, previous.unwrap_or(*slot).0)?)
                 }
                 Op::Judge => dispatches.push(self.judge()?),
-                Op::SolveOnHost { lu, on } => {
+                Op::SolveOnHost { factors, on } => {
                     stretches.push(Stretch {
                         dispatches: std::mem::take(&mut dispatches),
-                        then_solve: Some((lu.clone(), *on)),
+                        then_solve: Some((factors.clone(), *on)),
                     });
                 }
                 Op::Custom { .. } => {

@@ -26,7 +26,7 @@ pub struct GpuEngine<T> {
     resources: Resources,
     vectors: Vec<Buffer>,
     scalars: Buffer,
-    routines: Vec<Vec<Stretch>>,
+    routines: Vec<Vec<Stretch<T>>>,
     waiter: Waiter,
     /// The first takes vectors too. Two let the host read one chunk's verdict while the next runs.
     readbacks: [Readback; 2],
@@ -219,14 +219,14 @@ impl<T: Scalar> GpuEngine<T> {
 
     /// Runs the routines up to the host's last turn, and returns the dispatches after it.
     async fn run_to_last_stretch(&mut self, routines: &[Routine]) -> Result<Vec<Dispatch>> {
-        let stretches: Vec<Stretch> =
+        let stretches: Vec<Stretch<T>> =
             routines.iter().flat_map(|routine| self.routines[routine.0].clone()).collect();
         let mut dispatches = Vec::new();
         for stretch in stretches {
             dispatches.extend(stretch.dispatches);
-            if let Some((lu, vector)) = stretch.then_solve {
+            if let Some((factors, vector)) = stretch.then_solve {
                 self.submit(&std::mem::take(&mut dispatches), None)?;
-                lu.solve(self.read(vector).await?);
+                factors.solve(self.read(vector).await?);
                 self.write(vector, |_| {})?;
             }
         }

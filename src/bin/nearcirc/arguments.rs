@@ -53,7 +53,7 @@ pub enum Command {
     /// Solve A·x = b from files
     #[command(after_help = SOLVE_EXAMPLES)]
     Solve(Box<SolveArguments>),
-    /// Say what M and N are, ρ(M⁻¹N), the best ω and the method to use
+    /// Show the plan with its estimates, M and N, ρ(M⁻¹N) and the best ω
     #[command(after_help = INSPECT_EXAMPLES)]
     Inspect(Box<CommonArguments>),
     /// List the adapters, their f64 support and the largest n on each
@@ -127,7 +127,8 @@ pub struct SystemArguments {
 #[derive(Args)]
 #[command(next_help_heading = "The solver")]
 pub struct SolverArguments {
-    /// auto, smw, esmw, block-jacobi, block-gauss-seidel, woodbury, cg, gmres or dense-lu
+    /// auto, smw, esmw, block-jacobi, block-gauss-seidel, woodbury, separable, cg, gmres, banded-lu,
+    /// sparse-lu or dense-lu
     #[arg(long, default_value = "auto")]
     pub method: Method,
     /// For esmw: auto, 1.2 or 0.9+0.1i
@@ -148,12 +149,15 @@ pub struct SolverArguments {
     /// The iteration limit
     #[arg(long, value_name = "COUNT", default_value_t = 10_000)]
     pub max_iterations: usize,
-    /// For cg and gmres: M with Woodbury's correction where that is cheap, M alone, or nothing
+    /// For cg and gmres: auto, plain (M alone), scaled, separable, multigrid or identity
     #[arg(long, default_value = "auto")]
-    pub preconditioner: PreconditionerName,
+    pub preconditioner: Preconditioner,
     /// For gmres: the vectors in its basis [default: up to 50]
     #[arg(long, value_name = "COUNT")]
     pub restart: Option<usize>,
+    /// On a singular system, drop the part of b that is out of range, however large
+    #[arg(long)]
+    pub least_squares: bool,
 }
 
 /// `None` for the best one.
@@ -167,13 +171,6 @@ pub enum BackendName {
     Cpu,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-pub enum PreconditionerName {
-    Auto,
-    Plain,
-    Identity,
-}
-
 impl SolverArguments {
     /// Opens the device, if one is asked for.
     pub fn builder<T: Scalar>(&self, system: &System<T>) -> Result<SolverBuilder<T>> {
@@ -182,11 +179,6 @@ impl SolverArguments {
             BackendName::Cpu => Backend::Cpu,
             BackendName::Gpu => Backend::Gpu(Gpu::new()?),
         };
-        let preconditioner = match self.preconditioner {
-            PreconditionerName::Auto => Preconditioner::Auto,
-            PreconditionerName::Plain => Preconditioner::Plain,
-            PreconditionerName::Identity => Preconditioner::Identity,
-        };
         let mut builder = Solver::builder(system)
             .method(self.method)
             .backend(backend)
@@ -194,7 +186,8 @@ impl SolverArguments {
             .stop(self.stop)
             .tolerance(self.tol)
             .max_iterations(self.max_iterations)
-            .preconditioner(preconditioner);
+            .preconditioner(self.preconditioner)
+            .least_squares(self.least_squares);
         if let Omega(Some(omega)) = self.omega {
             builder = builder.omega(omega);
         }

@@ -2,12 +2,14 @@
 
 use crate::arguments::CommonArguments;
 use crate::load::SystemFiles;
-use crate::shared::say;
+use crate::shared::{duration, say};
 use crate::solve::complex_text;
-use nearcirc::{Complex64, Grid, Inspection, Result};
+use nearcirc::{Complex64, Estimate, Grid, Inspection, Result};
 use serde_json::{Value, json};
 
 const SHOWN_EIGENVALUES: usize = 6;
+/// No count of iterations or of seconds above this is worth printing.
+const TOO_MANY: f64 = 1e6;
 
 pub fn run(arguments: &CommonArguments) -> Result<()> {
     let files = SystemFiles::read(&arguments.system)?;
@@ -35,10 +37,13 @@ fn as_text(found: &Inspection) -> String {
         format!("  why          {}", found.reason),
         format!("  grid         {}", found.grid.as_ref().map_or("none".into(), Grid::to_string)),
         format!("  N            {perturbation}"),
-        "  if it fails  the next that applies of cg, gmres and, up to n = 4096, dense-lu".into(),
+        "The plan, with estimates for two cores".into(),
+    ];
+    lines.extend(found.plan.iter().map(estimate_text));
+    lines.extend([
         "The paper's iteration".into(),
         format!("  splitting    {}", found.smw_splitting),
-    ];
+    ]);
     let Some(radius) = found.spectral_radius else {
         return lines.join("\n")
             + "\n  ρ(M⁻¹N)      none: M is singular, so smw and esmw do not apply";
@@ -55,7 +60,10 @@ fn as_text(found: &Inspection) -> String {
         .map(|&value| complex_text(value))
         .collect();
     let more = if found.eigenvalues.len() > SHOWN_EIGENVALUES { ", …" } else { "" };
-    let expect = |count: usize| format!("about {count} iterations");
+    let expect = |count: usize| match count as f64 > TOO_MANY {
+        true => "too slow to use".into(),
+        false => format!("about {count} iterations"),
+    };
     lines.push(format!("  ρ(M⁻¹N)      {} ({source})", complex_text(radius.into())));
     lines.extend(
         (!largest.is_empty()).then(|| format!("  eigenvalues  {}{more}", largest.join(", "))),
@@ -73,12 +81,42 @@ fn as_text(found: &Inspection) -> String {
     lines.join("\n")
 }
 
+fn estimate_text(estimate: &Estimate) -> String {
+    let with =
+        estimate.preconditioner.as_ref().map_or(String::new(), |name| format!(" with {name}"));
+    let (name, time) = (format!("{}{with}", estimate.method), duration(estimate.seconds));
+    let memory = estimate
+        .bytes
+        .filter(|&bytes| bytes >= 1_000_000)
+        .map_or(String::new(), |bytes| format!(", {} MB", bytes / 1_000_000));
+    let figures = match estimate.iterations {
+        _ if estimate.seconds > TOO_MANY => "too slow to use".into(),
+        Some(count) if count as f64 > TOO_MANY => "too slow to use".into(),
+        Some(count) if estimate.preconditioner.is_some() => {
+            format!("about {time} for {count} iterations")
+        }
+        Some(_) => format!("about {time}{memory}"),
+        None => format!("at least {time}"),
+    };
+    format!("  {name:21}{figures}")
+}
+
 fn as_json(found: &Inspection) -> Value {
     let pair = |value: &Complex64| [value.re, value.im];
     let walls = |grid: &Grid| {
         Vec::from_iter(grid.axes().iter().map(|axis| axis.walls().map(|wall| wall.to_string())))
     };
     let source = if found.spectrum_is_exact { "exact" } else { "estimated" };
+    let estimate = |estimate: &Estimate| {
+        json!({
+            "method": estimate.method.to_string(),
+            "preconditioner": estimate.preconditioner,
+            "seconds": estimate.seconds,
+            "iterations": estimate.iterations,
+            "bytes": estimate.bytes,
+            "reason": estimate.reason,
+        })
+    };
     json!({
         "n": found.n,
         "grid": found.grid.as_ref().map(Grid::shape),
@@ -90,6 +128,7 @@ fn as_json(found: &Inspection) -> Value {
         "perturbation_rank": found.perturbation_rank,
         "method": found.method.to_string(),
         "reason": found.reason,
+        "plan": Vec::from_iter(found.plan.iter().map(estimate)),
         "spectral_radius": found.spectral_radius,
         "spectrum": found.spectral_radius.map(|_| source),
         "eigenvalues": Vec::from_iter(found.eigenvalues.iter().map(pair)),

@@ -6,7 +6,7 @@ use crate::progress;
 use crate::shared::plot::Chart;
 use crate::shared::{duration, note, say};
 use nearcirc::io::{Contents, Layout, Output};
-use nearcirc::{Complex64, Error, Method, Report, Result, Scalar, Status, Stop, System};
+use nearcirc::{Attempt, Complex64, Error, Method, Report, Result, Scalar, Status, Stop, System};
 use serde_json::{Value, json};
 use std::time::Instant;
 
@@ -94,9 +94,9 @@ fn title(report: &Report) -> String {
 
 fn history_chart<'a>(report: &Report, stop: Stop, title: &'a str) -> Chart<'a> {
     let has_steps = stop == Stop::Step
-        && !matches!(
+        && matches!(
             report.method,
-            Method::Woodbury | Method::Cg | Method::Gmres | Method::DenseLu
+            Method::Smw | Method::Esmw | Method::BlockJacobi | Method::BlockGaussSeidel
         );
     let points = report
         .history
@@ -127,6 +127,7 @@ fn as_text(report: &Report) -> String {
     let outcome = match report.status {
         Status::Converged => "Solved",
         Status::RoundingLimit => "Solved as far as f64 allows",
+        Status::LeastSquares => "Solved for the part of b that is in range",
         _ => "Not solved",
     };
     let place = report
@@ -135,9 +136,11 @@ fn as_text(report: &Report) -> String {
         .map_or("the CPU".into(), |name| format!("{name}, in {}", report.precision));
     let omega =
         report.omega.map_or(String::new(), |omega| format!(" with ω = {}", complex_text(omega)));
+    let preconditioner =
+        report.preconditioner.as_ref().map_or(String::new(), |name| format!(" with {name}"));
     let mut lines = vec![
         format!("{outcome} ({}), n = {}", report.status, report.n),
-        format!("  method      {}{omega} on {place}", report.method),
+        format!("  method      {}{omega}{preconditioner} on {place}", report.method),
         format!("  why         {}", report.reason),
         format!("  iterations  {}", report.iterations),
         format!(
@@ -150,6 +153,12 @@ fn as_text(report: &Report) -> String {
             duration(report.solve_seconds)
         ),
     ];
+    if report.status == Status::LeastSquares {
+        lines.push(format!(
+            "  dropped     {:.1e} of b, which is out of A's range",
+            report.out_of_range
+        ));
+    }
     lines.extend(report.gpu.map(|gpu| {
         let (up, down) = (gpu.bytes_uploaded, gpu.bytes_downloaded);
         format!(
@@ -161,10 +170,23 @@ fn as_text(report: &Report) -> String {
 }
 
 fn as_json(report: &Report, layout: &Layout) -> Value {
+    let backend = |adapter: &Option<String>| if adapter.is_some() { "gpu" } else { "cpu" };
+    let attempt = |attempt: &Attempt| {
+        json!({
+            "method": attempt.method.to_string(),
+            "preconditioner": attempt.preconditioner,
+            "backend": backend(&attempt.adapter),
+            "precision": attempt.precision.to_string(),
+            "status": attempt.status.to_string(),
+            "iterations": attempt.iterations,
+            "seconds": attempt.seconds,
+        })
+    };
     json!({
         "status": report.status.to_string(),
         "method": report.method.to_string(),
-        "backend": if report.adapter.is_some() { "gpu" } else { "cpu" },
+        "preconditioner": report.preconditioner,
+        "backend": backend(&report.adapter),
         "precision": report.precision.to_string(),
         "adapter": report.adapter,
         "n": report.n,
@@ -172,6 +194,7 @@ fn as_json(report: &Report, layout: &Layout) -> Value {
         "omega": report.omega.map(|omega| [omega.re, omega.im]),
         "relative_residual": report.relative_residual,
         "backward_error": report.backward_error,
+        "out_of_range": report.out_of_range,
         "setup_seconds": report.setup_seconds,
         "solve_seconds": report.solve_seconds,
         "gpu": report.gpu.map(|gpu| json!({
@@ -181,6 +204,7 @@ fn as_json(report: &Report, layout: &Layout) -> Value {
             "bytes_downloaded": gpu.bytes_downloaded,
         })),
         "reason": report.reason,
+        "attempts": Vec::from_iter(report.attempts.iter().map(attempt)),
         "order": layout.order().map(|order| order.to_string()),
         "history": report.history,
     })

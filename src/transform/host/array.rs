@@ -1,4 +1,4 @@
-//! The two arrays of a pass, shared by its threads. This is the crate's only unsafe code.
+//! The two arrays of a pass, shared by its threads.
 //!
 //! The tiles of a strided pass interleave in memory, so no split into slices can give each thread
 //! its own. Every access here is bounds-checked. That no two tiles touch the same element is up to

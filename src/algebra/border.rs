@@ -1,0 +1,96 @@
+//! A matrix that is easy to factor but for a few rows and columns, its border.
+//!
+//! With the border last, A = [B C; D E]. Its unknowns solve (E − D·B⁻¹·C)·t = g − D·B⁻¹·f, and the
+//! others B·y = f − C·t.
+
+use super::Factorization;
+use super::dense::Lu;
+use super::sparse::Sparse;
+use super::vector::{clear, zeros};
+use crate::scalar::Scalar;
+use std::sync::Arc;
+
+/// Each row of a border costs one solve with the rest.
+pub const MAX_BORDER: usize = 64;
+
+pub struct Bordered<T> {
+    core: Arc<dyn Factorization<T>>,
+    size: usize,
+    /// Unknowns that are held at zero, and whose equations are dropped.
+    pinned: Vec<usize>,
+    border: Vec<usize>,
+    /// The border's rows and its columns.
+    rows: Sparse<T>,
+    columns: Sparse<T>,
+    schur_complement: Option<Lu>,
+}
+
+impl<T: Scalar> Bordered<T> {
+    /// Completes the factors of `scale · matrix` without its sorted `border` and the `pinned`.
+    pub fn new(
+        core: Arc<dyn Factorization<T>>,
+        matrix: &Sparse<T>,
+        scale: f64,
+        border: &[usize],
+        pinned: &[usize],
+    ) -> Self {
+        let border: Vec<usize> = border.iter().copied().filter(|at| !pinned.contains(at)).collect();
+        let (size, count) = (matrix.height, border.len());
+        let (mut rows, mut columns) = (Vec::new(), Vec::new());
+        for (row, column, value) in matrix.triplets().take_while(|_| count > 0) {
+            rows.extend(border.binary_search(&row).map(|index| (index, column, value * scale)));
+            columns.extend(border.binary_search(&column).map(|index| (row, index, value * scale)));
+        }
+        let mut this = Self {
+            core,
+            size,
+            pinned: pinned.to_vec(),
+            border,
+            rows: Sparse::from_triplets(count, size, rows),
+            columns: Sparse::from_triplets(size, count, columns),
+            schur_complement: None,
+        };
+        let (mut complement, mut response) = (vec![T::ZERO; count * count], zeros(size));
+        for (index, column) in complement.chunks_mut(count.max(1)).enumerate() {
+            let mut unit = vec![T::ZERO; count];
+            unit[index] = T::ONE;
+            clear(&mut response);
+            this.complete(&mut response, &unit);
+            this.rows.add_product(1.0, &response, column);
+        }
+        this.schur_complement = (count > 0).then(|| Lu::new(complement, count));
+        this
+    }
+
+    pub fn is_singular(&self) -> bool {
+        self.schur_complement.as_ref().is_some_and(Lu::is_singular)
+    }
+
+    /// Replaces f with the x that has `values` on the border and solves all other rows.
+    fn complete(&self, x: &mut [T], values: &[T]) {
+        self.columns.add_product(-1.0, values, x);
+        self.core.solve(x);
+        self.pinned.iter().for_each(|&at| x[at] = T::ZERO);
+        self.border.iter().zip(values).for_each(|(&at, &value)| x[at] = value);
+    }
+}
+
+impl<T: Scalar> Factorization<T> for Bordered<T> {
+    fn solve(&self, x: &mut [T]) {
+        let Some(complement) = &self.schur_complement else {
+            self.core.solve(x);
+            for x in x.chunks_mut(self.size) {
+                self.pinned.iter().for_each(|&at| x[at] = T::ZERO);
+            }
+            return;
+        };
+        for x in x.chunks_mut(self.size) {
+            let mut values: Vec<T> = self.border.iter().map(|&at| x[at]).collect();
+            let mut without_border = x.to_vec();
+            self.complete(&mut without_border, &vec![T::ZERO; values.len()]);
+            self.rows.add_product(-1.0, &without_border, &mut values);
+            complement.solve(&mut values);
+            self.complete(x, &values);
+        }
+    }
+}

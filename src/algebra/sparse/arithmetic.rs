@@ -1,0 +1,116 @@
+//! Sums, products and transposes of sparse matrices.
+
+use super::{Run, Sparse};
+use crate::algebra::vector::zeros;
+use crate::scalar::Scalar;
+
+/// The asymmetry that assembly leaves in an entry, as a share of its row.
+pub const ASSEMBLY_ASYMMETRY: f64 = 1e-11;
+
+impl<T: Scalar> Sparse<T> {
+    /// `self + sign · other`, in time linear in what the two store.
+    pub fn plus(&self, sign: f64, other: &Self) -> Self {
+        let mut sum = Self::zero(self.height, self.width);
+        let (mut lefts, mut rights) = (&self.runs[..], &other.runs[..]);
+        let mut row = 0;
+        while !lefts.is_empty() || !rights.is_empty() {
+            // The entries at `row`, and the next row where they change.
+            let at = |runs: &[Run]| match runs.first() {
+                Some(run) if run.rows().contains(&row) => (run.entries.clone(), run.rows().end),
+                Some(run) => (0..0, run.rows().start),
+                None => (0..0, usize::MAX),
+            };
+            let ((left, left_end), (right, right_end)) = (at(lefts), at(rights));
+            let mut left = self.entries_in(left).peekable();
+            let mut right =
+                other.entries_in(right).map(|(at, value)| (at, value * sign)).peekable();
+            let merged = std::iter::from_fn(|| match (left.peek(), right.peek()) {
+                (Some(a), Some(b)) if a.0 == b.0 => Some((a.0, left.next()?.1 + right.next()?.1)),
+                (Some(a), Some(b)) if a.0 > b.0 => right.next(),
+                _ => left.next().or_else(|| right.next()),
+            });
+            let end = left_end.min(right_end);
+            sum.push(row..end, merged);
+            row = end;
+            for runs in [&mut lefts, &mut rights] {
+                if runs.first().is_some_and(|run| run.rows().end == row) {
+                    *runs = &runs[1..];
+                }
+            }
+        }
+        sum
+    }
+
+    /// The conjugate transpose.
+    pub fn adjoint(&self) -> Self {
+        let mut starts = vec![0; self.width + 2];
+        self.triplets().for_each(|(_, column, _)| starts[column + 2] += 1);
+        (2..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
+        let (mut offsets, mut values) = (zeros(self.nonzeros), zeros(self.nonzeros));
+        self.triplets().for_each(|(row, column, value)| {
+            let at = &mut starts[column + 1];
+            (offsets[*at], values[*at]) = (row as i32 - column as i32, value.conjugate());
+            *at += 1;
+        });
+        let run = |row: usize| Run {
+            rows: row as u32..row as u32 + 1,
+            entries: starts[row]..starts[row + 1],
+        };
+        let runs: Vec<Run> = (0..self.width).map(run).filter(|run| run.width() > 0).collect();
+        let (height, width, listed_rows) = (self.width, self.height, runs.len());
+        Self { height, width, runs, offsets, values, nonzeros: self.nonzeros, listed_rows }
+    }
+
+    /// Whether each entry is the conjugate of its mirror image, but for rounding.
+    pub fn is_hermitian(&self) -> bool {
+        let rows = self.rows();
+        self.all_runs(|run| {
+            let allowed = (ASSEMBLY_ASYMMETRY * self.row_sum(run)).max(f64::MIN_POSITIVE);
+            self.entries(run).all(|(offset, value)| {
+                let [mut image, end] =
+                    [run.rows().start, run.rows().end].map(|row| row.wrapping_add_signed(offset));
+                while image < end {
+                    if (rows.at_offset(image, -offset).conjugate() - value).modulus() > allowed {
+                        return false;
+                    }
+                    image = rows.end_of_run(image);
+                }
+                true
+            })
+        })
+    }
+
+    /// Each entry times the factors of its row and its column.
+    pub fn scaled(&self, row_factors: &[f64], column_factors: &[f64]) -> Self {
+        let rows = self.rows();
+        Self::from_rows(
+            self.height,
+            self.width,
+            self.nonzeros,
+            || (),
+            |(), row, entries| {
+                let scale = |(column, value): (usize, T)| {
+                    (column, value * row_factors[row] * column_factors[column])
+                };
+                entries.extend(rows.get(row).map(scale));
+            },
+        )
+    }
+
+    /// The square matrix with row and column i moved to `places[i]`.
+    pub fn permuted(&self, places: &[usize]) -> Self {
+        let (rows, mut sources) = (self.rows(), vec![0; places.len()]);
+        places.iter().enumerate().for_each(|(source, &place)| sources[place] = source);
+        Self::from_rows(
+            self.height,
+            self.width,
+            self.nonzeros,
+            || (),
+            |(), row, entries| {
+                entries
+                    .extend(rows.get(sources[row]).map(|(column, value)| (places[column], value)));
+                entries.sort_unstable_by_key(|entry| entry.0);
+            },
+        )
+    }
+}

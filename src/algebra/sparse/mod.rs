@@ -1,0 +1,294 @@
+//! Compressed sparse rows that store only the non-empty rows, and a repeated row only once.
+//!
+//! Columns are kept relative to the row, so the interior of a regular grid is a few long runs and
+//! its product is a stencil loop. A matrix with no two rows alike is plain CSR.
+
+mod arithmetic;
+mod parts;
+mod product;
+mod rows;
+
+pub use arithmetic::ASSEMBLY_ASYMMETRY;
+
+use super::vector::{PARALLEL_WORK, with_capacity};
+use crate::error::{Error, Result};
+use crate::grid::MAX_UNKNOWNS;
+use crate::scalar::{Scalar, cast};
+use rayon::prelude::*;
+use std::ops::Range;
+
+/// Consecutive rows that hold the same entries at the same distances from the diagonal.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Run {
+    rows: Range<u32>,
+    entries: Range<usize>,
+}
+
+impl Run {
+    pub fn rows(&self) -> Range<usize> {
+        self.rows.start as usize..self.rows.end as usize
+    }
+
+    pub fn width(&self) -> usize {
+        self.entries.len()
+    }
+}
+
+/// An entry's column minus its row, and its value.
+pub type Entry<T> = (isize, T);
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Sparse<T> {
+    pub height: usize,
+    pub width: usize,
+    runs: Vec<Run>,
+    offsets: Vec<i32>,
+    values: Vec<T>,
+    nonzeros: usize,
+    listed_rows: usize,
+}
+
+impl<T: Scalar> Sparse<T> {
+    pub fn zero(height: usize, width: usize) -> Self {
+        Self {
+            height,
+            width,
+            runs: Vec::new(),
+            offsets: Vec::new(),
+            values: Vec::new(),
+            nonzeros: 0,
+            listed_rows: 0,
+        }
+    }
+
+    /// Room that is never filled takes address space, and no memory.
+    fn with_capacity(height: usize, width: usize, entries: usize) -> Self {
+        Self {
+            runs: with_capacity(height.min(entries)),
+            offsets: with_capacity(entries),
+            values: with_capacity(entries),
+            ..Self::zero(height, width)
+        }
+    }
+
+    /// Takes a user's matrix, which `what` names in errors.
+    pub fn from_sprs(what: &str, matrix: &sprs::CsMat<T>) -> Result<Self> {
+        let (height, width) = matrix.shape();
+        if height.max(width) > MAX_UNKNOWNS {
+            let limit = format!("{what} is {height}×{width}; the limit is {MAX_UNKNOWNS} a side");
+            return Err(Error::invalid(limit));
+        }
+        if !matrix.is_csr() {
+            return Self::from_sprs(what, &matrix.to_csr());
+        }
+        let mut sparse = Self::with_capacity(height, width, matrix.nnz());
+        let (starts, columns, values) = (matrix.proper_indptr(), matrix.indices(), matrix.data());
+        let stored = |row: usize| starts[row]..starts[row + 1];
+        // Most rows of a grid repeat the one above, and are only compared.
+        let repeats = |row: &usize| {
+            let (above, own) = (stored(row - 1), stored(*row));
+            values[above.clone()] == values[own.clone()]
+                && columns[above].iter().zip(&columns[own]).all(|(above, own)| above + 1 == *own)
+        };
+        let mut row = 0;
+        while row < height {
+            let end = row + 1 + (row + 1..height).take_while(repeats).count();
+            let entry = |at: usize| (columns[at] as isize - row as isize, values[at]);
+            sparse.push(row..end, stored(row).map(entry));
+            row = end;
+        }
+        if sparse.values.iter().all(|value| value.finite()) {
+            return Ok(sparse);
+        }
+        let (row, col, _) = sparse.triplets().find(|entry| !entry.2.finite()).unwrap_or_default();
+        Err(Error::not_finite(what, format!("row {row}, column {col}")))
+    }
+
+    /// Sums repeated entries.
+    pub fn from_triplets(height: usize, width: usize, mut all: Vec<(usize, usize, T)>) -> Self {
+        all.sort_by_key(|&(row, col, _)| (row, col));
+        let mut sparse = Self::zero(height, width);
+        for line in all.chunk_by(|a, b| a.0 == b.0) {
+            let row = line[0].0;
+            let entries = line.chunk_by(|a, b| a.1 == b.1).map(|same| {
+                (same[0].1 as isize - row as isize, same.iter().map(|entry| entry.2).sum())
+            });
+            sparse.push(row..row + 1, entries);
+        }
+        sparse
+    }
+
+    pub fn from_diagonal(values: impl ExactSizeIterator<Item = T>) -> Self {
+        let mut sparse = Self::with_capacity(values.len(), values.len(), values.len());
+        values.enumerate().for_each(|(row, value)| sparse.push(row..row + 1, [(0, value)]));
+        sparse
+    }
+
+    /// A matrix that lists `rows` and holds nothing in them, so that its product clears them.
+    pub fn blank_rows(size: usize, rows: &[usize]) -> Self {
+        let runs = rows
+            .chunk_by(|a, b| a + 1 == *b)
+            .map(|run| Run { rows: run[0] as u32..(run[0] + run.len()) as u32, entries: 0..0 });
+        Self { runs: runs.collect(), listed_rows: rows.len(), ..Self::zero(size, size) }
+    }
+
+    /// Appends equal `rows` below all earlier ones. The entries come in order; zeros are dropped.
+    #[inline]
+    pub fn push(&mut self, rows: Range<usize>, entries: impl IntoIterator<Item = Entry<T>>) {
+        let start = self.values.len();
+        for (offset, value) in entries {
+            if value != T::ZERO {
+                self.offsets.push(offset as i32);
+                self.values.push(value);
+            }
+        }
+        let entries = start..self.values.len();
+        self.nonzeros += entries.len() * rows.len();
+        self.listed_rows += if entries.is_empty() { 0 } else { rows.len() };
+        let rows = rows.start as u32..rows.end as u32;
+        let repeats = |last: &Run| {
+            let earlier =
+                self.offsets[last.entries.clone()].iter().zip(&self.values[last.entries.clone()]);
+            last.rows.end == rows.start
+                && last.width() == entries.len()
+                && earlier.eq(self.offsets[start..].iter().zip(&self.values[start..]))
+        };
+        match self.runs.last_mut() {
+            Some(last) if repeats(last) => last.rows.end = rows.end,
+            _ if rows.is_empty() || entries.is_empty() => {}
+            _ => return self.runs.push(Run { rows, entries }),
+        }
+        self.offsets.truncate(start);
+        self.values.truncate(start);
+    }
+
+    pub fn runs(&self) -> &[Run] {
+        &self.runs
+    }
+
+    pub fn entries(&self, run: &Run) -> impl Iterator<Item = Entry<T>> + Clone + use<'_, T> {
+        self.entries_in(run.entries.clone())
+    }
+
+    fn entries_in(&self, range: Range<usize>) -> impl Iterator<Item = Entry<T>> + Clone + '_ {
+        let offsets = self.offsets[range.clone()].iter().map(|&offset| offset as isize);
+        offsets.zip(self.values[range].iter().copied())
+    }
+
+    /// The columns and values of one row.
+    pub fn row(&self, row: usize) -> impl Iterator<Item = (usize, T)> + Clone + '_ {
+        let run = self.runs_from(row).first().filter(|run| run.rows().contains(&row));
+        self.entries_in(run.map_or(0..0, |run| run.entries.clone()))
+            .map(move |(offset, value)| (row.wrapping_add_signed(offset), value))
+    }
+
+    pub fn at(&self, row: usize, column: usize) -> T {
+        let run = self.runs_from(row).first().filter(|run| run.rows().contains(&row));
+        run.map_or(T::ZERO, |run| self.entry_of(run, column as isize - row as isize))
+    }
+
+    #[inline]
+    fn entry_of(&self, Run { entries, .. }: &Run, offset: isize) -> T {
+        let found = self.offsets[entries.clone()].binary_search(&(offset as i32));
+        found.map_or(T::ZERO, |index| self.values[entries.start + index])
+    }
+
+    pub fn triplets(&self) -> impl Iterator<Item = (usize, usize, T)> + '_ {
+        self.runs.iter().flat_map(move |run| {
+            run.rows().flat_map(move |row| {
+                self.entries(run)
+                    .map(move |(offset, value)| (row, row.wrapping_add_signed(offset), value))
+            })
+        })
+    }
+
+    fn runs_from(&self, row: usize) -> &[Run] {
+        &self.runs[self.runs.partition_point(|run| run.rows().end <= row)..]
+    }
+
+    pub fn nonzeros(&self) -> usize {
+        self.nonzeros
+    }
+
+    /// The entries that take memory: those of a run count once.
+    pub fn stored_entries(&self) -> usize {
+        self.values.len()
+    }
+
+    pub fn listed_rows(&self) -> usize {
+        self.listed_rows
+    }
+
+    pub fn row_sum(&self, run: &Run) -> f64 {
+        self.entries(run).map(|(_, value)| value.modulus()).sum()
+    }
+
+    pub fn diagonal_of(&self, run: &Run) -> T {
+        self.entries(run).find(|entry| entry.0 == 0).map_or(T::ZERO, |entry| entry.1)
+    }
+
+    /// A figure for each run, on all cores.
+    pub fn map_runs<R: Send>(&self, each: impl Fn(&Run) -> R + Sync + Send) -> Vec<R> {
+        if self.values.len() < PARALLEL_WORK {
+            return self.runs.iter().map(each).collect();
+        }
+        let mut figures = with_capacity(self.runs.len());
+        self.runs.par_iter().map(each).collect_into_vec(&mut figures);
+        figures
+    }
+
+    fn all_runs(&self, holds: impl Fn(&Run) -> bool + Sync + Send) -> bool {
+        if self.values.len() < PARALLEL_WORK {
+            return self.runs.iter().all(holds);
+        }
+        self.runs.par_chunks(1 << 10).all(|runs| runs.iter().all(&holds))
+    }
+
+    /// A figure for each row from that of its run, or `otherwise` for an empty one.
+    pub fn per_row<R: Copy + Send>(
+        &self,
+        otherwise: R,
+        each: impl Fn(&Run) -> R + Sync + Send,
+    ) -> Vec<R> {
+        let mut figures = with_capacity(self.height);
+        for (run, figure) in self.runs.iter().zip(self.map_runs(each)) {
+            figures.resize(run.rows().start, otherwise);
+            figures.resize(run.rows().end, figure);
+        }
+        figures.resize(self.height, otherwise);
+        figures
+    }
+
+    /// ‖·‖∞.
+    pub fn norm(&self) -> f64 {
+        self.map_runs(|run| self.row_sum(run)).into_iter().fold(0.0, f64::max)
+    }
+
+    pub fn map<U: Scalar>(&self, rule: impl Fn(T) -> U) -> Sparse<U> {
+        Sparse {
+            height: self.height,
+            width: self.width,
+            runs: self.runs.clone(),
+            offsets: self.offsets.clone(),
+            values: self.values.iter().map(|&value| rule(value)).collect(),
+            nonzeros: self.nonzeros,
+            listed_rows: self.listed_rows,
+        }
+    }
+
+    pub fn cast<U: Scalar>(&self) -> Sparse<U> {
+        self.map(cast)
+    }
+
+    pub fn to_sprs(&self) -> sprs::CsMat<T> {
+        let mut starts = vec![0; self.height + 1];
+        let (mut columns, mut values) = (Vec::new(), Vec::new());
+        for (row, column, value) in self.triplets() {
+            starts[row + 1] += 1;
+            columns.push(column);
+            values.push(value);
+        }
+        (0..self.height).for_each(|row| starts[row + 1] += starts[row]);
+        sprs::CsMat::new((self.height, self.width), starts, columns, values)
+    }
+}

@@ -1,0 +1,102 @@
+//! A sparse matrix times a vector.
+
+use super::{Run, Sparse};
+use crate::algebra::vector::map_pieces;
+use crate::scalar::Scalar;
+use std::ops::Range;
+
+/// The rows whose sums are handed over together, from the first-level cache.
+const STRETCH: usize = 256;
+/// The entries that a thread takes at a time.
+const PIECE_WORK: usize = 1 << 15;
+/// From this many equal rows on, a loop down each diagonal beats one along each row.
+const STENCIL_ROWS: usize = 8;
+
+impl<T: Scalar> Sparse<T> {
+    /// Computes `scale · self · x`, and hands each stretch of listed rows to `finish` with its first
+    /// row, its sums and its part of `out`. Returns the sum of what `finish` returns.
+    pub fn product(
+        &self,
+        scale: f64,
+        x: &[T],
+        out: &mut [T],
+        finish: impl Fn(usize, &[T], &mut [T]) -> f64 + Sync,
+    ) -> f64 {
+        let piece = (self.height * PIECE_WORK / self.nonzeros.max(1)).clamp(1, self.height.max(1));
+        let parts = map_pieces(&mut out[..self.height], piece, self.nonzeros / 2, |first, out| {
+            let end = first + out.len();
+            let (mut sums, mut total) = ([T::ZERO; STRETCH], 0.0);
+            let (mut runs, mut start) = (self.runs_from(first), first);
+            while let Some(run) = runs.first().filter(|run| run.rows().start.max(start) < end) {
+                start = start.max(run.rows().start);
+                let count = self.sum_stretch(
+                    &mut runs,
+                    start..end.min(start + STRETCH),
+                    scale,
+                    x,
+                    &mut sums,
+                );
+                total += finish(start, &sums[..count], &mut out[start - first..][..count]);
+                start += count;
+            }
+            total
+        });
+        parts.into_iter().sum()
+    }
+
+    /// Sums `rows` up to the first that is not listed, and returns their number. Drops the `runs`
+    /// that it finishes.
+    fn sum_stretch(
+        &self,
+        runs: &mut &[Run],
+        rows: Range<usize>,
+        scale: f64,
+        x: &[T],
+        sums: &mut [T; STRETCH],
+    ) -> usize {
+        let (mut row, mut rest) = (rows.start, *runs);
+        while let [run, later @ ..] = rest
+            && run.rows().start <= row
+            && row < rows.end
+        {
+            let end = run.rows().end.min(rows.end);
+            if end - row < STENCIL_ROWS {
+                for row in row..end {
+                    let term = |sum, (offset, value): (isize, T)| {
+                        sum + value * scale * x[row.wrapping_add_signed(offset)]
+                    };
+                    sums[row - rows.start] = self.entries(run).fold(T::ZERO, term);
+                }
+            } else {
+                let sums = &mut sums[row - rows.start..end - rows.start];
+                sums.fill(T::ZERO);
+                for (offset, value) in self.entries(run) {
+                    let (value, x) = (value * scale, &x[row.wrapping_add_signed(offset)..]);
+                    sums.iter_mut().zip(x).for_each(|(sum, &x)| *sum += value * x);
+                }
+            }
+            row = end;
+            if end == run.rows().end {
+                rest = later;
+            }
+        }
+        *runs = rest;
+        row - rows.start
+    }
+
+    /// `out += scale · self · x`.
+    pub fn add_product(&self, scale: f64, x: &[T], out: &mut [T]) {
+        self.product(scale, x, out, |_, sums, out| {
+            out.iter_mut().zip(sums).for_each(|(out, &sum)| *out += sum);
+            0.0
+        });
+    }
+
+    /// `out = self · x`, in the listed rows.
+    pub fn assign_product(&self, x: &[T], out: &mut [T]) {
+        self.product(1.0, x, out, |_, sums, out| {
+            out.copy_from_slice(sums);
+            0.0
+        });
+    }
+}

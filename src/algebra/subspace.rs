@@ -1,0 +1,125 @@
+//! A subspace, given by an orthonormal basis of long and of short vectors.
+
+use super::sparse::Sparse;
+use super::vector::{dot, norms, update, zeros};
+use crate::scalar::Scalar;
+
+/// What is left of a vector that lies in the subspace already, at most.
+const DEPENDENT: f64 = 1e-6;
+
+/// The sorted entries of a vector.
+pub type Direction<T> = Vec<(usize, T)>;
+
+#[derive(Clone, Default)]
+pub struct Subspace<T> {
+    long: Vec<Vec<T>>,
+    /// No two have a place in common.
+    short: Vec<Direction<T>>,
+}
+
+impl<T: Scalar> Subspace<T> {
+    /// From vectors of `size` numbers, no two of which have a place in common.
+    pub fn of_disjoint(size: usize, directions: impl IntoIterator<Item = Direction<T>>) -> Self {
+        let mut subspace = Self::default();
+        for mut direction in directions {
+            let values: Vec<T> = direction.iter().map(|entry| entry.1).collect();
+            let scale = norms(&values).two.recip();
+            direction.iter_mut().for_each(|entry| entry.1 = entry.1 * scale);
+            if 4 * direction.len() > size {
+                let mut long = zeros(size);
+                direction.into_iter().for_each(|(at, value)| long[at] = value);
+                subspace.long.push(long);
+            } else {
+                subspace.short.push(direction);
+            }
+        }
+        subspace
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.long.len() + self.short.len()
+    }
+
+    pub fn is_trivial(&self) -> bool {
+        self.dimension() == 0
+    }
+
+    /// Adds the direction of `x`, unless it is there already.
+    pub fn extend(&mut self, mut x: Vec<T>) {
+        let before = norms(&x).two;
+        self.project_out(&mut x);
+        let after = norms(&x).two;
+        if after > DEPENDENT * before {
+            x.iter_mut().for_each(|value| *value = *value * after.recip());
+            self.long.push(x);
+        }
+    }
+
+    /// Removes from `x` its part in the subspace, and returns that part's norm.
+    pub fn project_out(&self, x: &mut [T]) -> f64 {
+        let mut removed = 0.0;
+        for direction in &self.short {
+            let amount: T = direction.iter().map(|&(at, value)| value.conjugate() * x[at]).sum();
+            direction.iter().for_each(|&(at, value)| x[at] -= value * amount);
+            removed = amount.modulus().hypot(removed);
+        }
+        for direction in &self.long {
+            let amount = dot(direction, x);
+            update(x, direction, |x, direction| x - direction * amount);
+            removed = amount.modulus().hypot(removed);
+        }
+        removed
+    }
+
+    /// The image under a map that moves and scales each entry, with the `units` added to it.
+    pub fn mapped(
+        &self,
+        size: usize,
+        map: impl Fn(usize, T) -> (usize, T),
+        units: impl Iterator<Item = usize>,
+    ) -> Self {
+        let short = self.short.iter().map(|direction| {
+            let mut image: Direction<T> =
+                direction.iter().map(|&(at, value)| map(at, value)).collect();
+            image.sort_by_key(|entry| entry.0);
+            image
+        });
+        let mut image = Self::of_disjoint(size, short.chain(units.map(|at| vec![(at, T::ONE)])));
+        for direction in &self.long {
+            let mut long = zeros(size);
+            direction
+                .iter()
+                .enumerate()
+                .map(|(at, &value)| map(at, value))
+                .for_each(|(at, value)| long[at] = value);
+            image.extend(long);
+        }
+        image
+    }
+
+    /// The adjoint of the basis: one row for each vector of `size` numbers.
+    pub fn coordinates(&self, size: usize) -> Sparse<T> {
+        let mut rows = Sparse::zero(self.dimension(), size);
+        let relative = |row: usize| {
+            move |(at, value): (usize, T)| (at as isize - row as isize, value.conjugate())
+        };
+        for (row, direction) in self.short.iter().enumerate() {
+            rows.push(row..row + 1, direction.iter().copied().map(relative(row)));
+        }
+        for (row, direction) in (self.short.len()..).zip(&self.long) {
+            rows.push(row..row + 1, direction.iter().copied().enumerate().map(relative(row)));
+        }
+        rows
+    }
+
+    /// Whether each vector of the basis is constant where it is not zero.
+    pub fn is_piecewise_constant(&self) -> bool {
+        fn is_constant<T: Scalar>(values: impl Iterator<Item = T>) -> bool {
+            let mut stored = values.filter(|&value| value != T::ZERO);
+            let first = stored.next().unwrap_or_default();
+            stored.all(|value| (value - first).modulus() <= DEPENDENT * first.modulus())
+        }
+        self.long.iter().all(|direction| is_constant(direction.iter().copied()))
+            && self.short.iter().all(|direction| is_constant(direction.iter().map(|entry| entry.1)))
+    }
+}

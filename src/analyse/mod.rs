@@ -1,0 +1,16 @@
+//! What can be seen in A: its grid and stencil, its band, how well an M fits it, and its symmetry.
+//!
+//! Most of it comes from a sample of the rows. A wrong guess costs time, never correctness.
+
+mod band;
+mod detect;
+mod fit;
+pub mod sample;
+mod spectrum;
+mod symmetrizer;
+
+pub use band::BandShape;
+pub use detect::{GridHint, MAX_FOUND_COMPONENTS, Reduced, Structure, by_wrapped_diagonals};
+pub use fit::Fit;
+pub use spectrum::Spectrum;
+pub use symmetrizer::symmetrizer;

@@ -1,0 +1,50 @@
+//! The one thing that a method knows of A and of a preconditioner.
+
+use super::apply::product;
+use crate::backend::{Coefficient, Op, Program, Vector};
+use crate::operator::{Operator, Term};
+use crate::scalar::Scalar;
+
+/// Emits the operations that apply a matrix. The input is left as it is.
+pub trait LinearMap<T>: Send + Sync {
+    /// `to ← map · from`.
+    fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>>;
+
+    /// `r ← b − map · x`.
+    fn residual(&self, program: &mut Program<T>, b: Vector, x: Vector, r: Vector) -> Vec<Op<T>> {
+        let mut ops = self.apply(program, x, r);
+        ops.push(Op::blend(r, Coefficient::constant(-1.0), Coefficient::ONE, b));
+        ops
+    }
+
+    /// Whether the vectors of several right-hand sides can lie side by side in one program.
+    fn can_batch(&self) -> bool {
+        true
+    }
+}
+
+pub struct Maps<'a, T> {
+    pub a: &'a dyn LinearMap<T>,
+    /// About A⁻¹.
+    pub preconditioner: &'a dyn LinearMap<T>,
+}
+
+/// An operator times a number.
+pub struct Multiple<T>(pub f64, pub Operator<T>);
+
+impl<T: Scalar> LinearMap<T> for Multiple<T> {
+    fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
+        product(program, to, None, self.0, &self.1, from)
+    }
+
+    fn residual(&self, program: &mut Program<T>, b: Vector, x: Vector, r: Vector) -> Vec<Op<T>> {
+        product(program, r, Some(b), -self.0, &self.1, x)
+    }
+
+    fn can_batch(&self) -> bool {
+        self.1.terms.iter().all(|(_, term)| match term {
+            Term::Square { square, .. } => square.size() == self.1.size(),
+            Term::LowRank(_) => true,
+        })
+    }
+}

@@ -1,0 +1,233 @@
+//! M's private form: a stencil or a dense kernel on a grid.
+
+use super::inverse::Inverse;
+use crate::algebra::sparse::{Entry, Sparse};
+use crate::grid::Grid;
+use crate::scalar::{Scalar, Values, normalizer};
+use crate::transform::{Filter, Symbol, Tap};
+use num_complex::Complex64;
+use std::fmt;
+use std::sync::{Arc, OnceLock};
+
+/// Up to here a kernel is cheaper to sum term by term than to transform.
+const SHORT_KERNEL: usize = 32;
+const SHORT_RINGS: [usize; 2] = [1 << 14, 1 << 17];
+
+#[derive(Debug, PartialEq)]
+enum Kernel {
+    Stencil(Vec<Tap>),
+    /// A K×K block for each grid point, as [`Symbol::of_kernel`] reads it.
+    Dense(Values),
+}
+
+pub struct Convolution {
+    pub grid: Grid,
+    kernel: Kernel,
+    pub is_real: bool,
+    /// The sum of the kernel's absolute values for each component's row.
+    pub row_sizes: Vec<f64>,
+    symbol: OnceLock<Arc<Symbol>>,
+    inverse: OnceLock<Inverse>,
+}
+
+impl Convolution {
+    /// Along a mirrored axis the stencil must be even.
+    pub fn from_taps(grid: Grid, mut taps: Vec<Tap>) -> Self {
+        taps.retain(|tap| tap.value != Complex64::default());
+        let mut row_sizes = vec![0.0; grid.components];
+        taps.iter().for_each(|tap| row_sizes[tap.row] += tap.value.norm());
+        let is_real = taps.iter().all(|tap| tap.value.im == 0.0);
+        Self::new(grid, Kernel::Stencil(taps), is_real, row_sizes)
+    }
+
+    pub fn from_kernel<T: Scalar>(grid: Grid, kernel: &[T]) -> Self {
+        let size = grid.components;
+        let stored = || kernel.iter().enumerate().filter(|(_, value)| **value != T::ZERO);
+        if stored().nth(SHORT_KERNEL * size).is_none() {
+            let taps =
+                stored().flat_map(|(index, value)| taps_at(&grid, index, value.widen())).collect();
+            return Self::from_taps(grid, taps);
+        }
+        let mut row_sizes = vec![0.0; size];
+        stored().for_each(|(index, value)| row_sizes[index / size % size] += value.modulus());
+        Self::new(grid, Kernel::Dense(Values::new(kernel.to_vec())), !T::IS_COMPLEX, row_sizes)
+    }
+
+    fn new(grid: Grid, kernel: Kernel, is_real: bool, row_sizes: Vec<f64>) -> Self {
+        Self { grid, kernel, is_real, row_sizes, symbol: OnceLock::new(), inverse: OnceLock::new() }
+    }
+
+    /// The weights, unless the kernel is dense.
+    pub fn taps(&self) -> Option<&[Tap]> {
+        if let Kernel::Stencil(taps) = &self.kernel { Some(taps) } else { None }
+    }
+
+    /// The sorted entries of one row of a stencil.
+    pub fn row(&self, row: usize) -> Vec<Entry<Complex64>> {
+        let mut entries = Vec::new();
+        stencil_row(&self.grid, self.taps().unwrap_or_default(), row, &mut entries);
+        entries
+    }
+
+    pub fn norm(&self) -> f64 {
+        self.row_sizes.iter().copied().fold(0.0, f64::max)
+    }
+
+    /// The power of two that the symbol is multiplied by, to keep it near one at any scale of A.
+    pub fn scale(&self) -> f64 {
+        normalizer(self.norm())
+    }
+
+    pub fn symbol(&self) -> Arc<Symbol> {
+        let (grid, scale) = (&self.grid, self.scale());
+        match &self.kernel {
+            Kernel::Stencil(taps) if taps.len() > SHORT_KERNEL && grid.is_ring() => {
+                let mut column = vec![Complex64::default(); grid.points()];
+                for tap in taps {
+                    column[(-tap.offset[0]).rem_euclid(grid.points() as isize) as usize] +=
+                        tap.value;
+                }
+                Arc::new(Symbol::of_kernel(grid, &Values::Complex(column), scale))
+            }
+            Kernel::Stencil(taps) => Arc::new(Symbol::of_stencil(grid, taps, scale, self.is_real)),
+            Kernel::Dense(kernel) => {
+                self.symbol.get_or_init(|| Arc::new(Symbol::of_kernel(grid, kernel, scale))).clone()
+            }
+        }
+    }
+
+    /// `factor · M`.
+    pub fn filter(&self, factor: f64) -> Filter {
+        Filter::Diagonal { symbol: self.symbol(), factor: factor / self.scale() }
+    }
+
+    pub fn inverse(&self) -> &Inverse {
+        self.inverse.get_or_init(|| {
+            Inverse::new(self.symbol(), &self.row_sizes, self.scale(), || {
+                self.short_inverse_column()
+            })
+        })
+    }
+
+    /// If M⁻¹ dies away within a short ring, it is the same on any longer one. That spares the
+    /// set-up a transform of all n points, which is slow for an awkward n.
+    fn short_inverse_column(&self) -> Option<Values> {
+        let Kernel::Stencil(taps) = &self.kernel else { return None };
+        let suits = |&points: &usize| {
+            let is_narrow = taps.iter().all(|tap| 16 * tap.offset[0].unsigned_abs() < points);
+            is_narrow && self.grid.is_ring() && self.grid.points() > 2 * points
+        };
+        SHORT_RINGS.into_iter().filter(suits).find_map(|points| {
+            let short = Self::from_taps(Grid::ring(points), taps.clone());
+            let short = short.inverse();
+            short.symbol.column_if_short().filter(|_| !short.is_singular)
+        })
+    }
+
+    /// `(scale · M)⁻¹`.
+    pub fn inverse_filter(&self, scale: f64) -> Filter {
+        Filter::Diagonal { symbol: self.inverse().symbol.clone(), factor: self.scale() / scale }
+    }
+
+    /// The matrix of a stencil. Its interior is one run for each grid line.
+    pub fn to_sparse<T: Scalar>(&self) -> Option<Sparse<T>> {
+        let Kernel::Stencil(taps) = &self.kernel else { return None };
+        let (grid, last) = (&self.grid, self.grid.axes.len() - 1);
+        let (size, points) = (grid.components, grid.axes[last].points);
+        let reach = taps.iter().map(|tap| tap.offset[last].unsigned_abs()).fold(1, usize::max);
+        let free = grid.axes[last].free_points();
+        let mut matrix = Sparse::zero(grid.unknowns(), grid.unknowns());
+        let mut rows = vec![Vec::new(); size];
+        let mut point = 0;
+        while point < grid.points() {
+            let along = point % points;
+            let is_interior = along >= free.start + reach && along + reach < free.end;
+            let alike = if is_interior { free.end - reach - along } else { 1 };
+            for (component, entries) in rows.iter_mut().enumerate() {
+                stencil_row(grid, taps, point * size + component, entries);
+            }
+            let entries = |row: usize| {
+                rows[row % size].iter().map(|&(offset, value)| (offset, T::narrow(value)))
+            };
+            if size == 1 {
+                matrix.push(point..point + alike, entries(0));
+            } else {
+                (point * size..(point + alike) * size)
+                    .for_each(|row| matrix.push(row..row + 1, entries(row)));
+            }
+            point += alike;
+        }
+        Some(matrix)
+    }
+}
+
+impl PartialEq for Convolution {
+    fn eq(&self, other: &Self) -> bool {
+        self.grid == other.grid && self.kernel == other.kernel
+    }
+}
+
+impl fmt::Display for Convolution {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.kernel {
+            Kernel::Stencil(taps) if self.grid.is_ring() && (1..=9).contains(&taps.len()) => {
+                let weight = |tap: &Tap| match (tap.value, self.is_real) {
+                    (value, true) => format!("{:+}: {:.4e}", tap.offset[0], value.re),
+                    (value, false) => format!("{:+}: {value:.4e}", tap.offset[0]),
+                };
+                let weights: Vec<_> = taps.iter().map(weight).collect();
+                write!(f, "a circulant with the diagonals {}", weights.join(", "))
+            }
+            Kernel::Stencil(taps) => {
+                write!(f, "a stencil of {} weights on a {}", taps.len(), self.grid)
+            }
+            Kernel::Dense(_) => write!(f, "a dense kernel on a {}", self.grid),
+        }
+    }
+}
+
+/// Writes the sorted entries of one row of W·M into `entries`.
+pub fn stencil_row(grid: &Grid, taps: &[Tap], row: usize, entries: &mut Vec<Entry<Complex64>>) {
+    let (point, component) = (grid.coordinates(row / grid.components), row % grid.components);
+    let weight: f64 = grid.axes.iter().zip(point).map(|(axis, at)| axis.row_weight(at)).product();
+    let entry = |tap: &Tap| {
+        let (mut target, mut factor) = (0, weight);
+        for (index, axis) in grid.axes.iter().enumerate() {
+            let (at, sign) = axis.fold(point[index] as isize + tap.offset[index])?;
+            (target, factor) = (target * axis.points + at, factor * sign);
+        }
+        Some(((target * grid.components + tap.column) as isize - row as isize, tap.value * factor))
+    };
+    entries.clear();
+    if !grid.axes.iter().zip(point).all(|(axis, at)| axis.free_points().contains(&at)) {
+        return;
+    }
+    entries.extend(taps.iter().filter(|tap| tap.row == component).filter_map(entry));
+    entries.sort_by_key(|entry| entry.0);
+    entries.dedup_by(|later, earlier| {
+        let is_same = later.0 == earlier.0;
+        if is_same {
+            earlier.1 += later.1;
+        }
+        is_same
+    });
+}
+
+/// The taps that one entry of a dense kernel stands for: two on each mirrored axis.
+fn taps_at(grid: &Grid, index: usize, value: Complex64) -> Vec<Tap> {
+    let size = grid.components;
+    let lags = grid.coordinates(index / (size * size));
+    let mut taps =
+        vec![Tap { offset: [0; 3], row: index / size % size, column: index % size, value }];
+    for (index, axis) in grid.axes.iter().enumerate() {
+        let (lag, points) = (lags[index] as isize, axis.points as isize);
+        let offsets = match axis.is_periodic() {
+            true if 2 * lag > points => vec![points - lag],
+            false if lag > 0 => vec![-lag, lag],
+            _ => vec![-lag],
+        };
+        let moved = |tap: Tap| offsets.iter().map(move |&offset| tap.moved(index, offset));
+        taps = taps.into_iter().flat_map(moved).collect();
+    }
+    taps
+}

@@ -1,0 +1,145 @@
+//! A, N and M⁻¹ applied to the caller's slices in f64: for the final check, and for set-up.
+
+use super::splitting::BlockDiagonal;
+use super::{LowRank, Operator, Square, Term};
+use crate::algebra::sparse::ASSEMBLY_ASYMMETRY;
+use crate::algebra::vector::{clear, copy, dot, norms, random, update};
+use crate::scalar::{Scalar, normalizer};
+use crate::transform::HostPlan;
+
+pub struct HostOperator<T> {
+    pub operator: Operator<T>,
+    /// A plan for each term that is a convolution.
+    plans: Vec<Option<HostPlan>>,
+    scratch: Vec<T>,
+}
+
+impl<T: Scalar> HostOperator<T> {
+    pub fn new(operator: &Operator<T>) -> Self {
+        let plan = |(_, term): &(f64, Term<T>)| match term {
+            Term::Square { square: Square::Convolution(m), .. } => {
+                Some(HostPlan::of::<T>(&m.filter(1.0), m.grid.unknowns()))
+            }
+            _ => None,
+        };
+        Self {
+            operator: operator.clone(),
+            plans: operator.terms.iter().map(plan).collect(),
+            scratch: Vec::new(),
+        }
+    }
+
+    /// `out += scale · operator · x`.
+    pub fn add_product(&mut self, scale: f64, x: &[T], out: &mut [T]) {
+        self.operator.sparse.add_product(scale, x, out);
+        self.add_terms(scale, x, out);
+    }
+
+    /// `r = b − operator · x`.
+    pub fn residual(&mut self, b: &[T], x: &[T], r: &mut [T]) {
+        if self.operator.sparse.listed_rows() < b.len() {
+            copy(r, b);
+        }
+        self.operator.sparse.product(1.0, x, r, |row, sums, r| {
+            r.iter_mut().zip(sums.iter().zip(&b[row..])).for_each(|(r, (&sum, &b))| *r = b - sum);
+            0.0
+        });
+        self.add_terms(-1.0, x, r);
+    }
+
+    fn add_terms(&mut self, scale: f64, x: &[T], out: &mut [T]) {
+        for ((sign, term), plan) in self.operator.terms.iter().zip(&mut self.plans) {
+            match term {
+                Term::LowRank(LowRank { p, q }) => {
+                    let mut weights = vec![T::ZERO; q.height];
+                    q.add_product(sign * scale, x, &mut weights);
+                    p.add_product(1.0, &weights, out);
+                }
+                Term::Square { square, row, column } => {
+                    let x = &x[*column..][..square.size()];
+                    self.scratch.resize(x.len(), T::ZERO);
+                    if let Some(plan) = plan {
+                        plan.run(x, &mut self.scratch);
+                    } else if let Square::Custom(m) = square {
+                        copy(&mut self.scratch, x);
+                        m.multiply(&mut self.scratch);
+                    }
+                    update(&mut out[*row..][..x.len()], &self.scratch, |out, term| {
+                        out + term * (sign * scale)
+                    });
+                }
+            }
+        }
+    }
+
+    pub fn product(&mut self, scale: f64, x: &[T]) -> Vec<T> {
+        let mut out = vec![T::ZERO; x.len()];
+        self.add_product(scale, x, &mut out);
+        out
+    }
+
+    /// |A|·|x|, or a bound on it: the size of the terms whose rounding makes a residual.
+    pub fn term_sizes(&self, x: &[T]) -> Vec<T> {
+        let dense = self.operator.dense_norm() * norms(x).two / (x.len() as f64).sqrt();
+        let mut sizes = vec![T::ONE * dense; x.len()];
+        self.operator.sparse.triplets().for_each(|(row, column, value)| {
+            sizes[row] += T::ONE * (value.modulus() * x[column].modulus())
+        });
+        sizes
+    }
+
+    /// Whether uᴴ(Av) = (Au)ᴴv to rounding for two random vectors.
+    pub fn is_hermitian(&mut self) -> bool {
+        let scale = normalizer(self.operator.norm());
+        let [u, v] = [3, 4].map(|seed| random::<T>(self.operator.size(), seed));
+        let (au, av) = (self.product(scale, &u), self.product(scale, &v));
+        (dot(&u, &av) - dot(&au, &v)).modulus() <= ASSEMBLY_ASYMMETRY * norms(&av).two
+    }
+
+    /// The matrix, stored by columns.
+    pub fn assemble_dense(&mut self) -> Vec<T> {
+        let size = self.operator.size();
+        let mut dense = vec![T::ZERO; size * size];
+        if let Some(sparse) = self.operator.as_sparse() {
+            sparse.triplets().for_each(|(row, column, value)| dense[column * size + row] = value);
+            return dense;
+        }
+        let mut unit = vec![T::ZERO; size];
+        for (index, column) in dense.chunks_mut(size).enumerate() {
+            clear(&mut unit);
+            unit[index] = T::ONE;
+            self.add_product(1.0, &unit, column);
+        }
+        dense
+    }
+}
+
+/// `(scale · M)⁻¹`.
+pub struct HostInverse<T> {
+    m: BlockDiagonal<T>,
+    plans: Vec<Option<HostPlan>>,
+}
+
+impl<T: Scalar> HostInverse<T> {
+    pub fn new(m: &BlockDiagonal<T>) -> Self {
+        let plans = m.groups().map(|group| {
+            Some(HostPlan::of::<T>(
+                &group.square.convolution()?.inverse_filter(m.scale()),
+                group.rows().len(),
+            ))
+        });
+        Self { m: m.clone(), plans: plans.collect() }
+    }
+
+    pub fn solve(&mut self, b: &[T]) -> Vec<T> {
+        let mut x = b.to_vec();
+        for (group, plan) in self.m.groups().zip(&mut self.plans) {
+            match (plan, group.square) {
+                (Some(plan), _) => plan.run(&b[group.rows()], &mut x[group.rows()]),
+                (None, Square::Custom(m)) => m.solve(&mut x[group.rows()]),
+                (None, Square::Convolution(_)) => unreachable!("every convolution has a plan"),
+            }
+        }
+        x
+    }
+}

@@ -1,0 +1,68 @@
+//! A dense LU with partial pivoting.
+
+use super::candidate::{OrRefusal, SMALL_PIVOT};
+use super::{Built, Candidate, Family, cost};
+use crate::algebra::Factorization;
+use crate::algebra::border::Bordered;
+use crate::algebra::dense::Lu;
+use crate::operator::HostOperator;
+use crate::prepare::Prepared;
+use crate::report::Method;
+use crate::scalar::Scalar;
+use std::sync::Arc;
+
+/// It takes a second or two.
+const MAX_SIZE: usize = 4096;
+
+pub fn families<T: Scalar>() -> Vec<Family<T>> {
+    vec![Family {
+        name: "dense-lu",
+        direct: Some(Method::DenseLu),
+        needs_host: true,
+        floor: |system| cost::dense_lu::<T>(system.size()),
+        propose,
+    }]
+}
+
+fn propose<T: Scalar>(system: &Arc<Prepared<T>>, _: bool) -> OrRefusal<Candidate<T>> {
+    let (size, system) = (system.size(), system.clone());
+    if size > MAX_SIZE {
+        return Err(format!("dense-lu takes up to {MAX_SIZE} unknowns, not {size}"));
+    }
+    let cost = cost::dense_lu::<T>(size);
+    Ok(Candidate::exact("a dense LU".into(), cost, move || Ok(build(&system))).stable(true))
+}
+
+fn build<T: Scalar>(system: &Prepared<T>) -> Built<T> {
+    let mut lu = factor(system, &[]);
+    let null_space =
+        if lu.distance < SMALL_PIVOT { system.closed_pieces().clone() } else { Arc::default() };
+    if !null_space.anchors.is_empty() {
+        lu = factor(system, &null_space.anchors);
+    }
+    let is_singular = lu.is_singular();
+    let factors: Arc<dyn Factorization<T>> = Arc::new(Bordered::new(
+        Arc::new(lu),
+        &system.a.sparse,
+        system.scale,
+        &[],
+        &null_space.anchors,
+    ));
+    Built {
+        singularity: is_singular.then_some("its LU factorisation breaks down"),
+        may_be_singular: is_singular,
+        ..Built::new(factors, null_space)
+    }
+}
+
+/// The fixed unknowns and the `anchors` get rows and columns of the identity.
+fn factor<T: Scalar>(system: &Prepared<T>, anchors: &[usize]) -> Lu {
+    let (size, mut matrix) = (system.size(), HostOperator::new(&system.a).assemble_dense());
+    matrix.iter_mut().for_each(|entry| *entry = *entry * system.scale);
+    for &unknown in system.fixed_rows().iter().chain(anchors) {
+        matrix[unknown * size..][..size].fill(T::ZERO);
+        matrix[unknown..].iter_mut().step_by(size).for_each(|entry| *entry = T::ZERO);
+        matrix[unknown * (size + 1)] = T::ONE;
+    }
+    Lu::new(matrix, size)
+}

@@ -1,0 +1,32 @@
+//! Everything that can stand in for A⁻¹, exactly or roughly.
+//!
+//! A [`Family`] looks at a system and proposes a [`Candidate`], which states its cost and is built
+//! only if it is chosen. To add one, write its file and list it in [`families`].
+
+mod banded_lu;
+mod candidate;
+mod cost;
+mod dense_lu;
+mod identity;
+mod scaled;
+mod sparse_lu;
+mod spectral;
+mod woodbury;
+
+pub use candidate::{Built, Candidate, Family, Outline};
+pub use cost::Cost;
+
+use crate::scalar::Scalar;
+
+/// Of two that cost the same, the earlier one is taken.
+pub fn families<T: Scalar>() -> Vec<Family<T>> {
+    [
+        spectral::families(),
+        banded_lu::families(),
+        sparse_lu::families(),
+        dense_lu::families(),
+        scaled::families(),
+        identity::families(),
+    ]
+    .concat()
+}
