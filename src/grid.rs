@@ -91,9 +91,20 @@ impl Axis {
         self.walls[0] == Wall::Periodic
     }
 
+    pub(crate) fn wall_names(&self) -> String {
+        match self.walls {
+            [low, high] if low == high => low.to_string(),
+            [low, high] => format!("{low}:{high}"),
+        }
+    }
+
+    pub(crate) fn inside_margins(&self) -> Range<usize> {
+        self.margins[0]..self.points - self.margins[1]
+    }
+
     /// The points that M acts on. It has a mode for each.
     pub(crate) fn free_points(&self) -> Range<usize> {
-        let free = self.margins[0]..self.points - self.margins[1];
+        let free = self.inside_margins();
         // Their transform must have a bin for every point.
         if !self.is_periodic() && self.mirrored_period(free.len()) >= self.points {
             free
@@ -228,7 +239,11 @@ impl Grid {
     }
 
     pub(crate) fn ring(points: usize) -> Self {
-        Self { axes: vec![Axis::new(points, Wall::Periodic)], components: 1 }
+        Self::line(Axis::new(points, Wall::Periodic))
+    }
+
+    pub(crate) fn line(axis: Axis) -> Self {
+        Self { axes: vec![axis], components: 1 }
     }
 
     /// The same grid with M on all its points.
@@ -265,6 +280,21 @@ impl Grid {
         self.axes.iter().zip(coordinates).fold(0, |point, (axis, at)| point * axis.points + at)
     }
 
+    /// Describes the grid with a word for each axis.
+    pub(crate) fn write(
+        &self,
+        f: &mut fmt::Formatter<'_>,
+        words: impl Iterator<Item = String>,
+    ) -> fmt::Result {
+        let shape: Vec<_> = self.axes.iter().map(|axis| axis.points.to_string()).collect();
+        let unit = if shape.len() == 1 { "-point" } else { "" };
+        write!(f, "{}{unit} grid ({})", shape.join("x"), Vec::from_iter(words).join(", "))?;
+        if self.components > 1 {
+            write!(f, " with {} components", self.components)?;
+        }
+        Ok(())
+    }
+
     fn checked(self) -> Result<Self> {
         let refuse = |message: String| Err(Error::invalid(message));
         if !(1..=3).contains(&self.axes.len()) {
@@ -296,17 +326,6 @@ impl Grid {
 /// Writes `200x400 grid (dirichlet, dirichlet:neumann)`.
 impl fmt::Display for Grid {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let shape: Vec<_> = self.axes.iter().map(|axis| axis.points.to_string()).collect();
-        let walls = self.axes.iter().map(|axis| match axis.walls {
-            [low, high] if low == high => low.to_string(),
-            [low, high] => format!("{low}:{high}"),
-        });
-        let walls: Vec<_> = walls.collect();
-        let unit = if shape.len() == 1 { "-point" } else { "" };
-        write!(f, "{}{unit} grid ({})", shape.join("x"), walls.join(", "))?;
-        if self.components > 1 {
-            write!(f, " with {} components", self.components)?;
-        }
-        Ok(())
+        self.write(f, self.axes.iter().map(Axis::wall_names))
     }
 }

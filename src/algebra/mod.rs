@@ -1,9 +1,13 @@
 //! Linear algebra on the host that knows nothing of circulants.
 
 pub mod band;
+pub mod band_batch;
 pub mod border;
+pub mod csr;
 pub mod dense;
 pub mod memory;
+pub mod pencil;
+pub mod sliced;
 pub mod sparse;
 pub mod sparse_direct;
 pub mod subspace;

@@ -99,6 +99,11 @@ impl<T: Scalar> CpuEngine<T> {
                     this.measured = changes.sum::<f64>().into();
                 })
             }
+            Op::Sliced { matrix, x, out, adds } => self.with_output(*out, |this, out| {
+                let columns =
+                    this.vectors[x.index].chunks(matrix.width).zip(out.chunks_mut(matrix.height));
+                columns.for_each(|(x, out)| matrix.product(x, out, *adds));
+            }),
             Op::Combine { y, add: None, .. } => clear(&mut self.vectors[y.vector.index][y.range()]),
             Op::Combine { y, keep, add: Some((weight, x)), measure } => {
                 self.combine(*y, *keep, *weight, *x, *measure)

@@ -1,6 +1,7 @@
 //! A method as data: vectors, scalar slots and lists of coarse operations on them.
 
 use crate::algebra::Factorization;
+use crate::algebra::sliced::Sliced;
 use crate::algebra::sparse::Sparse;
 use crate::operator::Invertible;
 use crate::transform::Filter;
@@ -101,6 +102,8 @@ pub enum Op<T> {
         out: Vector,
         measures: bool,
     },
+    /// `out ← matrix · x`, or that added to `out`.
+    Sliced { matrix: Arc<Sliced>, x: Vector, out: Vector, adds: bool },
     /// `y ← keep · y + weight · x`. Without `keep`, whatever y held has no effect, even NaN.
     Combine {
         y: Span,

@@ -103,6 +103,33 @@ pub fn variable_diffusion(shape: &[usize]) -> Result<System<f64>> {
     Ok(System::from_sparse(by_faces(&grid(shape, Wall::Dirichlet)?, face)))
 }
 
+/// Finite volumes for −Δu between Dirichlet walls, with cells that crowd towards both ends of the
+/// first axis.
+pub fn stretched_channel(shape: &[usize]) -> Result<System<f64>> {
+    let grid = grid(shape, Wall::Dirichlet)?;
+    let cells = shape[0] as f64;
+    let edge = |index: f64| cells / 2.0 * (2.0 * (2.0 * index / cells - 1.0)).tanh();
+    let face = |point: [usize; 3], axis: usize, step: isize| {
+        let centre = point[0] as f64 + 0.5;
+        let conductance = match axis {
+            0 => (edge(centre + step as f64) - edge(centre)).abs().recip(),
+            _ => edge(centre + 0.5) - edge(centre - 0.5),
+        };
+        [conductance, -conductance]
+    };
+    Ok(System::from_sparse(by_faces(&grid, face)))
+}
+
+/// Finite volumes for −Δu in a cylinder with Dirichlet walls. The last axis is the radius.
+pub fn cylinder(shape: &[usize]) -> Result<System<f64>> {
+    let face = |point: [usize; 3], axis: usize, step: isize| {
+        let last = shape.len() - 1;
+        let radius = point[last] as f64 + 0.5 + if axis == last { 0.5 * step as f64 } else { 0.0 };
+        [radius, -radius]
+    };
+    Ok(System::from_sparse(by_faces(&grid(shape, Wall::Dirichlet)?, face)))
+}
+
 /// [`poisson`] around a ball of `radius` cells in the middle, whose cells are rows of the identity.
 pub fn obstacle(shape: &[usize], radius: f64) -> Result<System<f64>> {
     let is_inside = |point: [usize; 3], axis: usize, step: isize| {

@@ -11,8 +11,8 @@ mod grids;
 mod paper;
 
 pub use grids::{
-    convection_diffusion, helmholtz, obstacle, poisson, pressure, reaction_diffusion,
-    tensor_splines, variable_diffusion,
+    convection_diffusion, cylinder, helmholtz, obstacle, poisson, pressure, reaction_diffusion,
+    stretched_channel, tensor_splines, variable_diffusion,
 };
 pub use paper::{
     cubic_splines, dense_circulant, four_by_four, linear_elements, mixed_elements, poisson_by_lines,

@@ -6,6 +6,7 @@ mod inverse;
 mod invertible;
 mod low_rank;
 mod projection;
+mod separable;
 mod splitting;
 
 pub use convolution::{Convolution, stencil_row};
@@ -13,6 +14,7 @@ pub use host::{HostInverse, HostOperator};
 pub use inverse::parts;
 pub use invertible::Invertible;
 pub use projection::Projection;
+pub use separable::{AxisKind, AxisMatrices, Separable};
 pub use splitting::{BlockDiagonal, Group, NOISE, Splitting};
 
 use crate::algebra::sparse::Sparse;

@@ -28,9 +28,10 @@ pub struct Family<T> {
     /// The least that it can cost, `propose` included. This looks at a few rows at most.
     pub floor: fn(&Prepared<T>) -> Cost,
     /// Is told whether the user has named it, which lifts the limits that only save time.
-    pub propose: fn(&Arc<Prepared<T>>, bool) -> OrRefusal<Candidate<T>>,
+    pub propose: Proposer<T>,
 }
 
+type Proposer<T> = fn(&Arc<Prepared<T>>, bool) -> OrRefusal<Candidate<T>>;
 type Builder<T> = Box<dyn FnOnce() -> OrRefusal<Built<T>> + Send>;
 
 pub struct Candidate<T> {

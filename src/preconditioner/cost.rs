@@ -1,8 +1,9 @@
 //! What a candidate should take, from rates that were measured on two cores. Only the ratios matter.
 
-use crate::grid::Grid;
+use crate::grid::{Axis, Grid};
 use crate::operator::{Operator, Term};
 use crate::scalar::Scalar;
+use crate::transform::is_smooth;
 
 pub const NANOSECOND: f64 = 1e-9;
 /// For each real number of a vector that is updated.
@@ -63,9 +64,21 @@ pub fn transform<T: Scalar>(len: usize) -> f64 {
     TRANSFORM * reals::<T>() * len as f64
 }
 
+/// The same along a given axis. An awkward length takes Bluestein's or Rader's algorithm.
+pub fn transform_along<T: Scalar>(len: usize, axis: &Axis) -> f64 {
+    transform::<T>(len) * if is_smooth(axis.period()) { 1.0 } else { 2.0 }
+}
+
 /// Of M⁻¹ on a grid.
 pub fn filter<T: Scalar>(grid: &Grid) -> f64 {
-    transform::<T>(grid.unknowns() * grid.axes.len())
+    let along = |axis| {
+        if grid.is_ring() {
+            transform::<T>(grid.unknowns())
+        } else {
+            transform_along::<T>(grid.unknowns(), axis)
+        }
+    };
+    grid.axes.iter().map(along).sum::<f64>()
         + 2.0 * pass::<T>(grid.unknowns() * (grid.components - 1))
 }
 

@@ -8,7 +8,9 @@ mod candidate;
 mod cost;
 mod dense_lu;
 mod identity;
+mod multigrid;
 mod scaled;
+mod separable;
 mod sparse_lu;
 mod spectral;
 mod woodbury;
@@ -22,10 +24,12 @@ use crate::scalar::Scalar;
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
     [
         spectral::families(),
+        separable::families(),
         banded_lu::families(),
         sparse_lu::families(),
         dense_lu::families(),
         scaled::families(),
+        multigrid::families(),
         identity::families(),
     ]
     .concat()

@@ -29,7 +29,6 @@ enum Source {
     Given,
     Ring,
     WithStencil,
-    WithWalls,
 }
 
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
@@ -57,7 +56,6 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
         plain(|system, _| propose_plain(system, Source::Given)),
         plain(|system, _| propose_plain(system, Source::Ring)),
         plain(|system, _| propose_plain(system, Source::WithStencil)),
-        plain(|system, _| propose_plain(system, Source::WithWalls)),
     ]
 }
 
@@ -78,10 +76,6 @@ fn find_m<T: Scalar>(
                 && ring.inverse().condition <= RING_CONDITION[usize::from(!is_exact)]
         })?,
         Source::WithStencil => &system.structure()?.with_stencil,
-        Source::WithWalls => {
-            let structure = system.structure()?;
-            Some(&structure.with_walls).filter(|m| !Arc::ptr_eq(m, &structure.with_stencil))?
-        }
     };
     Some(m.into())
 }
@@ -130,10 +124,7 @@ fn propose_exact<T: Scalar>(
     .ok_or_else(refusal)?;
     let (rank, alone) = (factors.rank(), cost_of(&m));
     let projection = (1 + factors.solves(&m)) as f64 * alone.apply + LOOKUP * (rank as f64).powi(2);
-    let description = match rank {
-        0 => format!("the inverse of {m}"),
-        _ => format!("the inverse of {m}, with Woodbury's correction of rank {rank},"),
-    };
+    let description = woodbury::describe(&m, rank);
     let outline = Outline::new(m.single().map(|m| &m.grid), &n, Some(rank));
     let is_m = source == Source::Given && system.is_given_m();
     let system = system.clone();
@@ -176,14 +167,7 @@ fn build_exact<T: Scalar>(
 
 fn propose_plain<T: Scalar>(system: &Arc<Prepared<T>>, source: Source) -> OrRefusal<Candidate<T>> {
     let m = find_m(system, source, false).ok_or("no M was found in A")?;
-    let mut steps = fit(system, &m).map_or(STEPS_UNSEEN, |fit| fit.steps());
-    // Where there are two readings of a convected axis, its Péclet number says which goes first.
-    if matches!(source, Source::WithStencil | Source::WithWalls)
-        && find_m(system, Source::WithWalls, false).is_some()
-    {
-        let prefers_walls = system.structure().is_some_and(|structure| structure.prefers_walls);
-        steps *= if prefers_walls == (source == Source::WithWalls) { 1.0 } else { 3.0 };
-    }
+    let steps = fit(system, &m).map_or(STEPS_UNSEEN, |fit| fit.steps());
     let is_definite = !m.has_custom_block() && m.convolutions().all(|m| m.inverse().is_definite);
     let (description, cost) = (m.to_string(), Cost { steps, ..cost_of(&m) });
     let outline = {

@@ -42,6 +42,13 @@ pub fn cost<T: Scalar>(without: Cost, rank: usize, projection: f64) -> Cost {
     }
 }
 
+pub fn describe(m: &impl std::fmt::Display, rank: usize) -> String {
+    match rank {
+        0 => format!("the inverse of {m}"),
+        _ => format!("the inverse of {m}, with Woodbury's correction of rank {rank},"),
+    }
+}
+
 pub struct Woodbury<T> {
     inverse: Arc<dyn LinearMap<T>>,
     /// What A, and so M and N, are multiplied by.

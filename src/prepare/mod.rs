@@ -13,7 +13,7 @@ use crate::algebra::sparse::Sparse;
 use crate::algebra::subspace::Subspace;
 use crate::analyse::{BandShape, Fit, GridHint, Reduced, Structure};
 use crate::error::Result;
-use crate::operator::{HostOperator, Operator, Splitting};
+use crate::operator::{HostOperator, Operator, Separable, Splitting};
 use crate::scalar::{Scalar, normalizer};
 use equilibration::{Balance, Equilibration};
 use std::sync::{Arc, OnceLock};
@@ -45,6 +45,7 @@ pub struct Prepared<T> {
     is_scaled: bool,
     hint: GridHint,
     structure: OnceLock<Option<Structure>>,
+    separation: OnceLock<Option<(Arc<Separable>, Fit)>>,
     is_hermitian: OnceLock<bool>,
     closed_pieces: OnceLock<Arc<NullSpace<T>>>,
 }
@@ -62,6 +63,7 @@ impl<T: Scalar> Prepared<T> {
             is_scaled: false,
             hint: GridHint::new(),
             structure: OnceLock::new(),
+            separation: OnceLock::new(),
             is_hermitian: OnceLock::new(),
             closed_pieces: OnceLock::new(),
         }
@@ -118,6 +120,7 @@ impl<T: Scalar> Prepared<T> {
     fn fits_an_m(&self) -> bool {
         let fit = |structure: &Structure| Fit::of_stencil(&self.a.sparse, &structure.with_stencil);
         self.structure().map(fit).is_some_and(|fit| fit.is_close())
+            || self.separation().is_some_and(|(_, fit)| fit.is_close())
     }
 
     fn changed(
@@ -177,6 +180,13 @@ impl<T: Scalar> Prepared<T> {
         self.structure
             .get_or_init(|| Structure::find(self.reduced.as_ref()?, &self.hint).ok())
             .as_ref()
+    }
+
+    /// The nearest separable operator.
+    pub fn separation(&self) -> Option<&(Arc<Separable>, Fit)> {
+        let find =
+            || self.structure()?.separation(&self.a.sparse).map(|(m, fit)| (Arc::new(m), fit));
+        self.separation.get_or_init(find).as_ref()
     }
 
     pub fn is_hermitian(&self) -> bool {

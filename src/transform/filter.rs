@@ -2,6 +2,7 @@
 
 use super::column::{reach, ring_spectrum, stretched};
 use super::plan::Plan;
+use super::separated::Separated;
 use super::sizes::{Capacity, is_smooth};
 use super::symbol::Symbol;
 use crate::grid::Grid;
@@ -15,7 +16,9 @@ const PADDED_ACCURACY: f64 = 0.68;
 pub enum Filter {
     /// `factor` times the operator with this symbol.
     Diagonal { symbol: Arc<Symbol>, factor: f64 },
-    /// The first half of such a filter on a ring of complex numbers, to test and to time.
+    /// The inverse of a separable operator.
+    Separated(Arc<Separated>),
+    /// The first half of a diagonal filter on a ring of complex numbers, to test and to time.
     #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     Fft(usize),
 }
@@ -29,6 +32,7 @@ impl Filter {
             Self::Diagonal { symbol, factor } => {
                 (Arc::as_ptr(symbol) as usize, factor.to_bits(), elements)
             }
+            Self::Separated(m) => (Arc::as_ptr(m) as usize, 0, elements),
             Self::Fft(_) => (0, 0, elements),
         }
     }
@@ -38,6 +42,7 @@ impl Filter {
     pub fn plan(&self, is_real: bool, elements: usize, capacity: Capacity, epsilon: f64) -> Plan {
         let (symbol, factor) = match self {
             Self::Diagonal { symbol, factor } => (symbol, *factor),
+            Self::Separated(m) => return m.plan(is_real, elements / m.grid.unknowns(), capacity),
             Self::Fft(n) => return Plan::fft(*n, capacity).0,
         };
         let (n, copies) = (symbol.grid.unknowns(), elements / symbol.grid.unknowns());

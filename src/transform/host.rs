@@ -1,13 +1,15 @@
 //! Runs a plan on the CPU: gather a tile of short transforms into cache, rustfft, scatter.
 
 mod array;
+mod bands;
+mod dense;
 mod pass;
 mod ring;
 mod stretches;
 mod sweep;
 mod tile;
 
-use super::pass::{Mix, Place, Stage};
+use super::pass::{Bands, Dense, Mix, Place, Stage};
 use super::plan::Plan;
 use super::{Capacity, Filter};
 use crate::algebra::vector::{map_pieces, paged_in};
@@ -20,6 +22,8 @@ use rustfft::FftPlanner;
 enum HostStage {
     Pass(Box<HostPass>),
     Mix(Mix),
+    Dense(Dense),
+    Bands(Bands),
 }
 
 pub struct HostPlan {
@@ -38,6 +42,8 @@ impl HostPlan {
         let stages = plan.stages.into_iter().map(|stage| match stage {
             Stage::Pass(pass) => HostStage::Pass(Box::new(HostPass::new(*pass, &mut planner))),
             Stage::Mix(mix) => HostStage::Mix(mix),
+            Stage::Dense(dense) => HostStage::Dense(dense),
+            Stage::Bands(bands) => HostStage::Bands(bands),
         });
         Self { stages: stages.zip(routes).collect(), scratch: scratch.map(paged_in) }
     }
@@ -65,7 +71,16 @@ impl HostPlan {
                 (HostStage::Mix(mix), Some(source)) => {
                     multiply_blocks::<Complex64>(mix, source, target)
                 }
-                (HostStage::Mix(_), None) => unreachable!("a mix never runs in place"),
+                (HostStage::Bands(stage), _) if stage.is_real() => {
+                    bands::solve::<f64>(stage, &SharedArray::new(source, target))
+                }
+                (HostStage::Bands(stage), _) => {
+                    bands::solve::<Complex64>(stage, &SharedArray::new(source, target))
+                }
+                (HostStage::Dense(stage), Some(source)) => dense::multiply(stage, source, target),
+                (HostStage::Mix(_) | HostStage::Dense(_), None) => {
+                    unreachable!("a product never runs in place")
+                }
             }
         }
     }

@@ -1,6 +1,7 @@
 //! One pass over memory, as data.
 
 use super::line::Link;
+use crate::algebra::band_batch::BandBatch;
 use crate::scalar::Values;
 use num_complex::Complex64;
 use std::sync::Arc;
@@ -130,24 +131,83 @@ pub struct Mix {
     pub is_real: bool,
 }
 
+/// Multiplies each of `lines` lines, whose points are `inner` apart, by one dense matrix.
+#[derive(Clone, Debug)]
+pub struct Dense {
+    /// By rows. A real one goes with real lines.
+    pub matrix: Arc<Values>,
+    pub lines: usize,
+    pub inner: usize,
+    /// Of a line, before and after.
+    pub points: [usize; 2],
+    /// Whether those points are real, so that the imaginary part is zero or dropped.
+    pub is_real: [bool; 2],
+}
+
+/// Solves along each line of each of `copies` arrays with that line's band matrix.
+#[derive(Clone, Debug)]
+pub struct Bands {
+    pub batch: Arc<BandBatch>,
+    pub copies: usize,
+    /// From one point of a line to the next, in points.
+    pub inner: usize,
+    pub components: usize,
+    /// Whether the rows take the points from both ends in turn, which makes a band of a ring.
+    pub is_folded: bool,
+}
+
+impl Bands {
+    pub fn is_real(&self) -> bool {
+        matches!(self.batch.factors, Values::Real(_))
+    }
+
+    /// The first element of a line. The copies' lines are counted on.
+    pub fn line_start(&self, line: usize) -> usize {
+        line / self.inner * self.batch.shape.size * self.inner + line % self.inner * self.components
+    }
+
+    /// How far from that the unknown of a row is.
+    pub fn offset(&self, row: usize) -> usize {
+        let (turn, points) = (row / self.components, self.batch.shape.size / self.components);
+        let point = match (self.is_folded, turn % 2) {
+            (false, _) => turn,
+            (true, 0) => turn / 2,
+            (true, _) => points - 1 - turn / 2,
+        };
+        point * self.inner * self.components + row % self.components
+    }
+}
+
 #[derive(Clone, Debug)]
 pub enum Stage {
     Pass(Box<Pass>),
     Mix(Mix),
+    Dense(Dense),
+    Bands(Bands),
 }
 
 impl Stage {
     /// The real numbers read and written, tables apart.
     pub fn reals(&self) -> [usize; 2] {
+        let reals = |count: usize, is_real: bool| if is_real { count } else { 2 * count };
         match self {
             Self::Pass(pass) => [pass.load.reals(), pass.store.reals()],
-            Self::Mix(mix) => [mix.elements * if mix.is_real { 1 } else { 2 }; 2],
+            Self::Mix(mix) => [reals(mix.elements, mix.is_real); 2],
+            Self::Dense(dense) => {
+                [0, 1].map(|side| reals(dense.lines * dense.points[side], dense.is_real[side]))
+            }
+            Self::Bands(bands) => {
+                [reals(
+                    bands.copies * bands.batch.shape.count * bands.batch.shape.size,
+                    bands.is_real(),
+                ); 2]
+            }
         }
     }
 
     /// Whether each transform writes only where it has read.
     pub fn can_run_in_place(&self) -> bool {
-        let Self::Pass(pass) = self else { return false };
+        let Self::Pass(pass) = self else { return matches!(self, Self::Bands(_)) };
         let layout = |port: &Port| (port.lanes, port.lines, port.points, port.inner);
         let is_direct = pass.load.map == Map::Direct && pass.store.map == Map::Direct;
         layout(&pass.load) == layout(&pass.store) && (is_direct || pass.before * pass.after == 1)

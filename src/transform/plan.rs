@@ -46,10 +46,10 @@ impl Along {
 }
 
 /// The passes there and back along one axis, and the mode that each slot between them holds.
-struct AxisPlan {
-    there: Vec<Pass>,
-    back: Vec<Pass>,
-    modes: Vec<u32>,
+pub(super) struct AxisPlan {
+    pub there: Vec<Pass>,
+    pub back: Vec<Pass>,
+    pub modes: Vec<u32>,
 }
 
 impl Plan {
@@ -135,7 +135,7 @@ impl Plan {
         Self::from_passes(mapped(line, along, [lanes; 2], capacity))
     }
 
-    fn from_passes(passes: Vec<Pass>) -> Self {
+    pub(super) fn from_passes(passes: Vec<Pass>) -> Self {
         Self { stages: passes.into_iter().map(|pass| Stage::Pass(Box::new(pass))).collect() }
     }
 
@@ -159,7 +159,13 @@ impl Plan {
     }
 }
 
-fn periodic(n: usize, along: Along, is_real: bool, may_fuse: bool, capacity: Capacity) -> AxisPlan {
+pub(super) fn periodic(
+    n: usize,
+    along: Along,
+    is_real: bool,
+    may_fuse: bool,
+    capacity: Capacity,
+) -> AxisPlan {
     let lanes = if is_real { Lanes::Real } else { Lanes::Complex };
     let Some(lens) = capacity.split(n, along.inner == 1) else {
         let bins = if is_real { n / 2 + 1 } else { n };
@@ -182,7 +188,7 @@ fn periodic(n: usize, along: Along, is_real: bool, may_fuse: bool, capacity: Cap
     AxisPlan { there, back, modes }
 }
 
-fn mirrored(
+pub(super) fn mirrored(
     axis: &Axis,
     along: Along,
     is_real: bool,

@@ -1,7 +1,9 @@
 //! Finds M in a sparse A. A wrong guess only makes N larger: N = M − A is always exact.
 
 mod dissection;
+mod fibres;
 mod layout;
+mod separation;
 mod stencil;
 mod walls;
 mod wrapped;
@@ -17,8 +19,6 @@ use crate::operator::{Convolution, NOISE, Splitting};
 use crate::scalar::Scalar;
 use std::sync::Arc;
 
-/// Above this Péclet number, dropping the convection spoils M more than dropping the walls does.
-const MILD_CONVECTION: f64 = 50.0;
 /// With fewer entries of N than this for each row, no other reading of the grid is looked for.
 const GOOD_FIT: f64 = 1.0 / 16.0;
 
@@ -79,12 +79,10 @@ pub struct Structure {
     pub with_stencil: Arc<Convolution>,
     /// The same on every grid point, for the paper's methods, which fix no rows.
     pub uncropped: Arc<Convolution>,
-    /// M with A's own walls, and so with the stencil made symmetric where it must be.
-    pub with_walls: Arc<Convolution>,
     /// For a plain line, its circulant, which is cheaper to apply than a mirrored M.
     pub ring: Option<Arc<Convolution>>,
-    /// Whether `with_walls` is likely the better preconditioner.
-    pub prefers_walls: bool,
+    /// The grid with A's own walls along every axis.
+    walled: Grid,
     /// How far the stencil reaches along each axis.
     reaches: Vec<usize>,
 }
@@ -165,19 +163,16 @@ impl Structure {
                 .for_each(|axis| open.axes[axis].walls = [Wall::Periodic; 2]);
             open
         };
-        let with_walls = on(grid.clone());
+
         let open =
             opened(&mut walled_axes().filter(|&axis| stencil::asymmetry(&taps, axis) > NOISE));
-        let with_stencil = if open == grid { with_walls.clone() } else { on(open) };
+        let with_stencil = on(open);
         let uncropped = Some(with_stencil.grid.without_margins())
             .filter(|grid| *grid != with_stencil.grid)
             .map_or(with_stencil.clone(), on);
         let line = opened(&mut walled_axes());
         let ring = (line.is_ring() && line != with_stencil.grid).then(|| on(line));
-        let prefers_walls = walled_axes().all(|axis| {
-            stencil::cell_peclet(&taps, axis) * grid.axes[axis].points as f64 <= MILD_CONVECTION
-        });
-        Ok(Self { with_stencil, uncropped, with_walls, ring, prefers_walls, reaches })
+        Ok(Self { with_stencil, uncropped, ring, walled: grid, reaches })
     }
 }
 

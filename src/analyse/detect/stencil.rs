@@ -153,14 +153,3 @@ pub fn asymmetry(taps: &[Tap], axis: usize) -> f64 {
     let odd: f64 = taps.iter().map(|tap| (tap.value - even[&tap.place()]).norm()).sum();
     odd / taps.iter().map(|tap| tap.value.norm()).sum::<f64>()
 }
-
-/// Convection over diffusion across one cell: the first moment over half the second.
-pub fn cell_peclet(taps: &[Tap], axis: usize) -> f64 {
-    let mut first: BTreeMap<(usize, usize), Complex64> = BTreeMap::new();
-    taps.iter().for_each(|tap| {
-        *first.entry((tap.row, tap.column)).or_default() += tap.value * tap.offset[axis] as f64
-    });
-    let second: f64 =
-        taps.iter().map(|tap| tap.value.norm() * (tap.offset[axis] as f64).powi(2)).sum();
-    2.0 * first.values().map(|moment| moment.norm()).sum::<f64>() / second
-}

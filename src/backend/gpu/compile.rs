@@ -1,10 +1,12 @@
 //! From a program's operations to dispatches.
 
-use super::fft::{DevicePlan, capacity};
+use super::fft::capacity;
+use super::plan::DevicePlan;
 use super::product::{self, Piece, RowList};
 use super::resources::{Dispatch, Resources};
 use super::shader::{GROUP, Kernel, Shader};
 use crate::algebra::Factorization;
+use crate::algebra::sliced::{SLICE, Sliced};
 use crate::algebra::sparse::Sparse;
 use crate::backend::judge::{CEILING, RISES, Verdict, WINDOW};
 use crate::backend::program::{Coefficient, Measure, Op, Span, Vector};
@@ -22,6 +24,10 @@ use wgpu::Buffer;
 const MAX_GROUPS: usize = 4096;
 /// The elements that one invocation takes at least, to spread the cost of a reduction.
 const MIN_ROUNDS: usize = 4;
+/// WebGPU's default limit for one dimension of a dispatch.
+const MAX_SLICED_GROUPS: usize = 65_535;
+/// One invocation walks a row of a sliced matrix, and Mesa's software drivers cut long loops short.
+const MAX_SLICE_STEPS: usize = 1 << 14;
 
 /// Dispatches that run without the host, and what the host does after them.
 #[derive(Clone)]
@@ -47,6 +53,7 @@ pub struct Compiler<'a> {
     /// How many shares the last measuring operation left in `partials`, and whether they are maxima.
     measured: (usize, bool),
     plans: HashMap<PlanKey, DevicePlan>,
+    sliced: HashMap<usize, [Buffer; 2]>,
     matrices: HashMap<(usize, u64), Rc<Vec<Piece>>>,
 }
 
@@ -66,6 +73,7 @@ impl<'a> Compiler<'a> {
             partials,
             measured: (0, false),
             plans: HashMap::new(),
+            sliced: HashMap::new(),
             matrices: HashMap::new(),
         })
     }
@@ -82,6 +90,9 @@ impl<'a> Compiler<'a> {
                         if base == *out { Base::Out } else { Base::Other(self.buffer(base)) }
                     });
                     dispatches.extend(self.product(matrix, *scale, *x, base, *out, *measures)?);
+                }
+                Op::Sliced { matrix, x, out, adds } => {
+                    dispatches.push(self.sliced::<T>(matrix, *x, *out, *adds)?)
                 }
                 Op::Combine { y, keep, add, measure } => {
                     dispatches.push(self.combine::<T>(*y, *keep, *add, *measure)?)
@@ -216,6 +227,51 @@ impl<'a> Compiler<'a> {
         }
         self.measured = (shares, false);
         Ok(dispatches)
+    }
+
+    fn sliced<T: Scalar>(
+        &mut self,
+        matrix: &Arc<Sliced>,
+        x: Vector,
+        out: Vector,
+        adds: bool,
+    ) -> Result<Dispatch> {
+        let resources = self.resources;
+        let (groups, rounds) = divide(matrix.height, 1, MAX_SLICED_GROUPS);
+        if matrix.longest_slice() > MAX_SLICE_STEPS {
+            return Err(Error::Unsupported(
+                "multigrid on a GPU needs short rows and columns; use the CPU back end".into(),
+            ));
+        }
+        let [starts, steps] = &*match self.sliced.entry(Arc::as_ptr(matrix) as usize) {
+            Entry::Occupied(shared) => shared.into_mut(),
+            Entry::Vacant(new) => new.insert([
+                resources.upload_bytes(bytemuck::cast_slice(&matrix.starts))?,
+                resources.upload_bytes(bytemuck::cast_slice(&matrix.steps))?,
+            ]),
+        };
+        let shader = resources
+            .shader::<T>(Kernel::Sliced)
+            .constant("ADDS", adds)
+            .number("SLICE", SLICE)
+            .number("PARTS", 1 + usize::from(T::IS_COMPLEX));
+        let parameters = resources.parameters(&[matrix.height, matrix.width, rounds], &[]);
+        let buffers = [
+            &resources.judge,
+            &parameters,
+            starts,
+            steps,
+            &self.vectors[x.index],
+            &self.vectors[out.index],
+        ];
+        let bytes = self.columns * steps.size() as usize
+            + resources.bytes::<T>(x.len + (1 + usize::from(adds)) * out.len);
+        Ok(resources.dispatch(
+            &resources.pipeline(&shader)?,
+            &buffers,
+            [groups, self.columns],
+            bytes,
+        ))
     }
 
     fn combine<T: Scalar>(

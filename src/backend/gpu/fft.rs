@@ -1,15 +1,12 @@
-//! A transform plan on the device: one dispatch for each pass.
+//! The kernel and the tables of one pass of the FFT.
 
 use super::Gpu;
-use super::resources::{Dispatch, Resources};
-use super::shader::{GROUP, Kernel, Shader};
+use super::resources::Resources;
+use super::shader::{Kernel, Shader};
 use crate::error::Result;
 use crate::report::Precision;
 use crate::scalar::Values;
-use crate::transform::{
-    Capacity, Lanes, MAX_WORKERS, Map, Mix, Pass, Place, Plan, Port, Roots, Stage, Step, radices,
-    root,
-};
+use crate::transform::{Capacity, Lanes, MAX_WORKERS, Map, Pass, Port, Roots, Step, radices, root};
 use wgpu::Buffer;
 
 /// More workgroup memory than this would leave a hardware GPU too few workgroups to hide latency.
@@ -23,91 +20,8 @@ pub fn capacity(gpu: &Gpu, precision: Precision) -> Capacity {
     Capacity::device(1 << available.clamp(1 << 10, MAX_TILE_BYTES).ilog2(), 2 * precision.bytes())
 }
 
-struct DeviceStage {
-    pipeline: wgpu::ComputePipeline,
-    tables: Vec<Buffer>,
-    /// Whether the kernel takes offsets into its two arrays, as one at either end of a plan must.
-    takes_starts: bool,
-    route: [Place; 2],
-    groups: usize,
-    bytes: usize,
-}
-
-pub struct DevicePlan {
-    stages: Vec<DeviceStage>,
-    scratch: [Buffer; 2],
-}
-
-impl DevicePlan {
-    pub fn new(plan: &Plan, resources: &Resources) -> Result<Self> {
-        let (routes, scratch) = plan.route(false);
-        let [first, second] = scratch.map(|reals| resources.storage(resources.bytes::<f64>(reals)));
-        let scratch = [first?, second?];
-        let stage = |(stage, route): (&Stage, [Place; 2])| {
-            let (shader, groups) = stage_shader(
-                stage,
-                resources.precision,
-                capacity(&resources.gpu, resources.precision),
-            );
-            let tables = match stage {
-                Stage::Pass(pass) => pass_tables(pass, resources)?,
-                Stage::Mix(mix) if mix.is_real => vec![
-                    resources
-                        .upload(&mix.table.iter().map(|entry| entry.re).collect::<Vec<_>>())?,
-                ],
-                Stage::Mix(mix) => vec![resources.upload(&mix.table)?],
-            };
-            let bytes = resources.bytes::<f64>(stage.reals().iter().sum())
-                + tables.iter().map(|table| table.size() as usize).sum::<usize>();
-            let takes_starts = matches!(stage, Stage::Pass(_));
-            Ok(DeviceStage {
-                pipeline: resources.pipeline(&shader)?,
-                tables,
-                takes_starts,
-                route,
-                groups,
-                bytes,
-            })
-        };
-        Ok(Self {
-            stages: plan.stages.iter().zip(routes).map(stage).collect::<Result<_>>()?,
-            scratch,
-        })
-    }
-
-    /// The dispatches that take a stretch of one buffer to a stretch of another, given by their starts.
-    pub fn bind(
-        &self,
-        resources: &Resources,
-        input: (&Buffer, usize),
-        output: (&Buffer, usize),
-    ) -> Vec<Dispatch> {
-        let bind = |stage: &DeviceStage| {
-            let [from, to] = stage.route.map(|place| match place {
-                Place::Input => input,
-                Place::Output => output,
-                Place::Scratch(array) => (&self.scratch[array], 0),
-            });
-            let starts = stage.takes_starts.then(|| resources.parameters(&[from.1, to.1], &[]));
-            let buffers: Vec<_> = [&resources.judge]
-                .into_iter()
-                .chain(&starts)
-                .chain(&stage.tables)
-                .chain([from.0, to.0])
-                .collect();
-            resources.dispatch(
-                &stage.pipeline,
-                &buffers,
-                resources.spread(stage.groups),
-                stage.bytes,
-            )
-        };
-        self.stages.iter().map(bind).collect()
-    }
-}
-
 /// Bindings 2 to 6 of the FFT kernel.
-fn pass_tables(pass: &Pass, resources: &Resources) -> Result<Vec<Buffer>> {
+pub fn pass_tables(pass: &Pass, resources: &Resources) -> Result<Vec<Buffer>> {
     let unused = || Ok(resources.unused.clone());
     let links = |port: &Port| {
         let Map::Table(links) = &port.map else { return unused() };
@@ -119,11 +33,7 @@ fn pass_tables(pass: &Pass, resources: &Resources) -> Result<Vec<Buffer>> {
         }
         resources.upload_bytes(&bytes)
     };
-    let scale = match pass.scale.as_deref() {
-        Some(Values::Real(scale)) => resources.upload(scale),
-        Some(Values::Complex(scale)) => resources.upload(scale),
-        None => unused(),
-    };
+    let scale = pass.scale.as_deref().map_or_else(unused, |scale| resources.upload_values(scale));
     let table = if let Step::Convolve { table, .. } = &pass.step {
         resources.upload(table)
     } else {
@@ -138,21 +48,7 @@ fn pass_tables(pass: &Pass, resources: &Resources) -> Result<Vec<Buffer>> {
     ])
 }
 
-/// A stage's kernel, and how many workgroups it takes.
-fn stage_shader(stage: &Stage, precision: Precision, capacity: Capacity) -> (Shader, usize) {
-    match stage {
-        Stage::Pass(pass) => pass_shader(pass, precision, capacity),
-        Stage::Mix(Mix { table, components, elements, is_real }) => {
-            let shader = Shader::new(Kernel::Mix, precision, !is_real)
-                .number("ELEMENTS", *elements)
-                .number("COMPONENTS", *components)
-                .number("TABLE_ROWS", table.len() / components);
-            (shader, elements.div_ceil(GROUP))
-        }
-    }
-}
-
-fn pass_shader(pass: &Pass, precision: Precision, capacity: Capacity) -> (Shader, usize) {
+pub fn pass_shader(pass: &Pass, precision: Precision, capacity: Capacity) -> (Shader, usize) {
     let radices = radices(pass.len).expect("a device's plan has only lengths that split");
     let workers = pass.len / radices.iter().min().unwrap_or(&1);
     let wanted =

@@ -5,6 +5,7 @@ mod compile;
 mod device;
 mod engine;
 mod fft;
+mod plan;
 mod product;
 mod readback;
 mod resources;

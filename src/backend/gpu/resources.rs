@@ -4,12 +4,12 @@ use super::Gpu;
 use super::shader::{Kernel, Shader};
 use crate::error::{Error, Result};
 use crate::report::Precision;
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, Values};
 use std::borrow::Cow;
 use wgpu::{Buffer, BufferUsages};
 
 /// The smallest buffer that every kernel accepts for any binding.
-const MIN_BYTES: u64 = 32;
+const MIN_BYTES: u64 = 64;
 
 #[derive(Clone)]
 pub struct Dispatch {
@@ -90,6 +90,13 @@ impl Resources {
 
     pub fn upload<T: Scalar>(&self, values: &[T]) -> Result<Buffer> {
         self.upload_bytes(&self.encode(values))
+    }
+
+    pub fn upload_values(&self, values: &Values) -> Result<Buffer> {
+        match values {
+            Values::Real(values) => self.upload(values),
+            Values::Complex(values) => self.upload(values),
+        }
     }
 
     /// A kernel's parameters: `words`, then any further bytes.

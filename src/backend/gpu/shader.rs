@@ -21,7 +21,10 @@ macro_rules! files {
 pub enum Kernel {
     Fft,
     Mix,
+    Dense,
+    Bands,
     Product,
+    Sliced,
     Combine,
     Dot,
     Total,
@@ -33,7 +36,10 @@ impl Kernel {
         match self {
             Self::Fft => files!("halt", "fft_butterfly", "fft_twiddle", "fft_ports", "fft"),
             Self::Mix => files!("halt", "mix"),
+            Self::Dense => files!("halt", "dense"),
+            Self::Bands => files!("halt", "bands"),
             Self::Product => files!("halt", "reduce", "product"),
+            Self::Sliced => files!("halt", "sliced"),
             Self::Combine => files!("halt", "reduce", "combine"),
             Self::Dot => files!("halt", "reduce", "dot"),
             Self::Total => files!("halt", "reduce", "total"),
@@ -69,6 +75,13 @@ impl Shader {
     pub fn alias(mut self, name: &str, to: &str) -> Self {
         self.prelude += &format!("alias {name} = {to};\n");
         self
+    }
+
+    /// Defines `Sink`, and `to_sink`, which makes one of a complex number.
+    pub fn sink(mut self, is_real: bool) -> Self {
+        let (sink, part) = if is_real { ("Real", ".x") } else { ("Complex", "") };
+        self.prelude += &format!("fn to_sink(a: Complex) -> Sink {{ return a{part}; }}\n");
+        self.alias("Sink", sink)
     }
 
     pub fn constant(mut self, name: &str, value: impl Display) -> Self {

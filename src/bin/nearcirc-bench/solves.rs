@@ -41,6 +41,8 @@ pub fn grids(targets: &[Target], max_n: usize) -> Result<Vec<Table>> {
         ConvectionDiffusion,
         TensorSplines,
         VariableDiffusion,
+        StretchedChannel,
+        Cylinder,
     ];
     let rows = problems.into_iter().flat_map(|problem| {
         targets.iter().map(move |target| solve(problem, Method::Auto, target, max_n))

@@ -39,6 +39,10 @@ pub enum Problem {
     VariableDiffusion,
     /// The singular pressure equation in 2-D
     Pressure,
+    /// Poisson in a 2-D channel whose cells crowd towards its walls
+    StretchedChannel,
+    /// Poisson in a cylinder, by height and radius
+    Cylinder,
 }
 
 pub struct Instance {
@@ -72,6 +76,8 @@ impl Problem {
             Self::Obstacle => gallery::obstacle(&square, square[0] as f64 / 10.0),
             Self::ReactionDiffusion => gallery::reaction_diffusion(&[side(n / 2, 2.0); 2]),
             Self::VariableDiffusion => gallery::variable_diffusion(&square),
+            Self::StretchedChannel => gallery::stretched_channel(&square),
+            Self::Cylinder => gallery::cylinder(&square),
             Self::Pressure => gallery::pressure(&square),
         }
     }

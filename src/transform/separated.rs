@@ -1,0 +1,241 @@
+//! A separable operator in the modes of all its axes but one, where it is a band matrix for each
+//! mode. This is the fast diagonalisation of Lynch, Rice and Thomas (1964).
+
+use super::pass::{Bands, Dense, Stage};
+use super::plan::{Along, Plan, mirrored, periodic};
+use super::sizes::Capacity;
+use super::symbol::Symbol;
+use crate::algebra::band_batch::{BandBatch, BatchShape};
+use crate::algebra::pencil::Eigenbasis;
+use crate::algebra::sparse::Sparse;
+use crate::grid::Grid;
+use crate::scalar::{Scalar, Values, cast};
+use num_complex::Complex64;
+use std::sync::{Arc, OnceLock};
+
+/// What makes the matrices along one axis diagonal.
+pub enum Basis {
+    /// Fourier, sine or cosine modes, as the axis's walls have them.
+    Waves,
+    Eigenvectors(Eigenbasis),
+    /// Nothing: this axis, with the components, is left to the band matrices.
+    Band,
+}
+
+pub struct Separated {
+    pub grid: Grid,
+    pub bases: Vec<Basis>,
+    pub band_axis: usize,
+    /// For each term, its eigenvalues along each other axis, and its matrix along the band's.
+    terms: Vec<(Vec<Vec<Complex64>>, Sparse<Complex64>)>,
+    is_folded: bool,
+    /// Whether a real vector stays real in the modes.
+    pub is_real: bool,
+    natural: OnceLock<Arc<BandBatch>>,
+}
+
+impl Separated {
+    pub fn new(
+        grid: Grid,
+        bases: Vec<Basis>,
+        terms: Vec<(Vec<Vec<Complex64>>, Sparse<Complex64>)>,
+        is_real: bool,
+    ) -> Self {
+        let band_axis = bases.iter().position(|basis| matches!(basis, Basis::Band)).unwrap_or(0);
+        let mut this = Self {
+            grid,
+            bases,
+            band_axis,
+            terms,
+            is_folded: true,
+            is_real,
+            natural: OnceLock::new(),
+        };
+        this.is_real &= (0..this.bases.len()).all(|axis| this.keeps_real(axis));
+        let folded = this.shape(1).width();
+        this.is_folded = false;
+        this.is_folded = folded < this.shape(1).width();
+        this
+    }
+
+    fn keeps_real(&self, axis: usize) -> bool {
+        match &self.bases[axis] {
+            Basis::Waves => !self.grid.axes[axis].is_periodic(),
+            Basis::Eigenvectors(basis) => matches!(*basis.back, Values::Real(_)),
+            Basis::Band => true,
+        }
+    }
+
+    /// The band matrices' row for the unknown `index` of a line.
+    pub fn band_row(&self, index: usize) -> usize {
+        let (size, points) = (self.grid.components, self.grid.axes[self.band_axis].points);
+        let point = index / size;
+        let turn = if self.is_folded { (2 * point).min(2 * (points - point) - 1) } else { point };
+        turn * size + index % size
+    }
+
+    fn entries(&self, term: usize) -> impl Iterator<Item = (usize, usize, Complex64)> {
+        self.terms[term]
+            .1
+            .triplets()
+            .map(|(row, column, value)| (self.band_row(row), self.band_row(column), value))
+    }
+
+    fn shape(&self, count: usize) -> BatchShape {
+        let size = self.grid.axes[self.band_axis].points * self.grid.components;
+        let (below, above) = (0..self.terms.len()).flat_map(|term| self.entries(term)).fold(
+            (0, 0),
+            |(below, above), (row, column, _)| {
+                (row.saturating_sub(column).max(below), column.saturating_sub(row).max(above))
+            },
+        );
+        BatchShape { count, size, below, above }
+    }
+
+    /// The modes of each axis in their own order. The band's axis has one.
+    pub fn natural_modes(&self) -> Vec<Vec<u32>> {
+        let count = |(basis, axis): (&Basis, &crate::grid::Axis)| match basis {
+            Basis::Waves => axis.free_points().len(),
+            Basis::Eigenvectors(basis) => basis.eigenvalues.len(),
+            Basis::Band => 1,
+        };
+        self.bases
+            .iter()
+            .zip(&self.grid.axes)
+            .map(|axis| (0..count(axis) as u32).collect())
+            .collect()
+    }
+
+    /// The factors for those modes, last axis fastest.
+    pub fn natural_bands(&self) -> &Arc<BandBatch> {
+        self.natural.get_or_init(|| self.bands(&self.natural_modes()))
+    }
+
+    fn bands(&self, modes: &[Vec<u32>]) -> Arc<BandBatch> {
+        Arc::new(if self.is_real {
+            self.factor::<f64>(modes)
+        } else {
+            self.factor::<Complex64>(modes)
+        })
+    }
+
+    fn factor<T: Scalar>(&self, modes: &[Vec<u32>]) -> BandBatch {
+        let shape = self.shape(modes.iter().map(Vec::len).product());
+        // A Fourier transform there and back multiplies by its length.
+        let rings = self
+            .bases
+            .iter()
+            .zip(&self.grid.axes)
+            .filter(|(basis, axis)| matches!(basis, Basis::Waves) && axis.is_periodic());
+        let lengths: f64 = rings.map(|(_, axis)| axis.points as f64).product();
+        let by_rows = |term: usize| {
+            let mut rows = vec![T::ZERO; shape.size * shape.width()];
+            for (row, column, value) in self.entries(term) {
+                rows[row * shape.width() + shape.below + column - row] = cast(value * lengths);
+            }
+            rows
+        };
+        BandBatch::new(
+            shape,
+            &Vec::from_iter((0..self.terms.len()).map(by_rows)),
+            |mut line, term| {
+                let mut weight = Complex64::ONE;
+                for (modes, eigenvalues) in modes.iter().zip(&self.terms[term].0).rev() {
+                    weight *= eigenvalues[modes[line % modes.len()] as usize];
+                    line /= modes.len();
+                }
+                cast(weight)
+            },
+        )
+    }
+
+    /// For each of the natural modes, what it takes from the grid `point` on the way there or, if
+    /// `is_back`, what it gives to it.
+    pub fn mode_values<T: Scalar>(&self, point: [usize; 3], is_back: bool) -> Vec<T> {
+        let mut values = vec![T::ONE];
+        for ((basis, axis), at) in self.bases.iter().zip(&self.grid.axes).zip(point) {
+            let wave = |mode: usize| match (Symbol::wave(axis, mode, at), axis.is_periodic()) {
+                (wave, _) if is_back => wave,
+                (wave, true) => wave.conj(),
+                (wave, false) => wave * (axis.mode_weight(at) / axis.mode_norm(mode)),
+            };
+            let along: Vec<T> = match basis {
+                Basis::Band => continue,
+                Basis::Waves => (0..axis.free_points().len()).map(wave).map(cast).collect(),
+                Basis::Eigenvectors(Eigenbasis { eigenvalues, there, back, .. }) => {
+                    let modes = eigenvalues.len();
+                    let entry = |mode| {
+                        if is_back {
+                            back.get(at * modes + mode)
+                        } else {
+                            there.get(mode * axis.points + at)
+                        }
+                    };
+                    (0..modes).map(entry).map(cast).collect()
+                }
+            };
+            values = values
+                .iter()
+                .flat_map(|&outer| along.iter().map(move |&inner| outer * inner))
+                .collect();
+        }
+        values
+    }
+
+    pub(super) fn plan(&self, mut is_real: bool, copies: usize, capacity: Capacity) -> Plan {
+        let mut extents = [vec![copies], self.grid.shape(), vec![self.grid.components]].concat();
+        // Real data stay real for as long as they can, and a ring then halves them.
+        let mut order: Vec<usize> = (0..self.bases.len()).collect();
+        order.sort_by_key(|&axis| {
+            (!self.keeps_real(axis), !matches!(self.bases[axis], Basis::Waves))
+        });
+        let (mut there, mut back, mut modes) = (Vec::new(), Vec::new(), self.natural_modes());
+        for index in order {
+            let (axis, along) = (&self.grid.axes[index], Along::axis(&extents, index + 1));
+            let stages = match &self.bases[index] {
+                Basis::Band => continue,
+                Basis::Eigenvectors(basis) => dense_stages(basis, axis.points, along, is_real),
+                Basis::Waves => {
+                    let plan = match axis.is_periodic() {
+                        true => periodic(axis.points, along, is_real, false, capacity),
+                        false => mirrored(axis, along, is_real, true, capacity),
+                    };
+                    modes[index] = plan.modes;
+                    [plan.there, plan.back].map(|passes| Plan::from_passes(passes).stages)
+                }
+            };
+            let [forward, backward] = stages;
+            there.extend(forward);
+            back.splice(..0, backward);
+            (extents[index + 1], is_real) = (modes[index].len(), is_real && self.keeps_real(index));
+        }
+        there.push(Stage::Bands(Bands {
+            batch: if modes == self.natural_modes() {
+                self.natural_bands().clone()
+            } else {
+                self.bands(&modes)
+            },
+            copies,
+            inner: modes[self.band_axis..].iter().map(Vec::len).product(),
+            components: self.grid.components,
+            is_folded: self.is_folded,
+        }));
+        Plan { stages: [there, back].concat() }
+    }
+}
+
+fn dense_stages(basis: &Eigenbasis, points: usize, along: Along, is_real: bool) -> [Vec<Stage>; 2] {
+    let (modes, has_real_vectors) =
+        (basis.eigenvalues.len(), matches!(*basis.back, Values::Real(_)));
+    // To real vectors, a complex line is two real ones.
+    let parts = if has_real_vectors && !is_real { 2 } else { 1 };
+    let (lines, inner, outside) =
+        (parts * along.lines, parts * along.inner, is_real || has_real_vectors);
+    [
+        (&basis.there, [points, modes], [outside, has_real_vectors]),
+        (&basis.back, [modes, points], [has_real_vectors, outside]),
+    ]
+    .map(|(matrix, points, is_real)| {
+        vec![Stage::Dense(Dense { matrix: matrix.clone(), lines, inner, points, is_real })]
+    })
+}
