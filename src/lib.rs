@@ -23,7 +23,7 @@
 //!
 //! | To | Use |
 //! |---|---|
-//! | Describe A | [`System`], from a matrix, a [`Circulant`], [`Blocks`] or your own [`Invertible`] M |
+//! | Describe A | [`System`], from a matrix, a [`Circulant`], a [`Toeplitz`] kernel, [`Blocks`] or your own [`Invertible`] M |
 //! | Solve once | [`solve`] |
 //! | Choose the [`Method`] or the [`Backend`], or solve many times | [`Solver::builder`] |
 //! | Keep the vectors in your own GPU buffers | [`Gpu::from_device`] and [`DeviceSolver`] |
@@ -68,7 +68,7 @@ pub use report::{
 };
 pub use scalar::Scalar;
 pub use solver::{Backend, DeviceSolver, Estimate, Inspection, Solver, SolverBuilder, solve};
-pub use system::{Blocks, Circulant, Stencil, System};
+pub use system::{Blocks, Circulant, Stencil, System, Toeplitz};
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]

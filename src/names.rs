@@ -42,6 +42,7 @@ named!(Method, "a method", {
     DenseLu => "dense-lu",
     BandedLu => "banded-lu",
     SparseLu => "sparse-lu",
+    ToeplitzLu => "toeplitz-lu",
     Separable => "separable",
 });
 

@@ -31,6 +31,9 @@ pub enum Method {
     SparseLu,
     /// A direct solve for a separable A on two or three axes, with Woodbury's correction for the rest.
     Separable,
+    /// Elimination with pivoting for a dense Toeplitz A of one level and up to 65,536 unknowns, on the
+    /// CPU. It takes time n² for each batch of right-hand sides, and memory n.
+    ToeplitzLu,
 }
 
 impl Method {

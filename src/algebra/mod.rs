@@ -3,6 +3,7 @@
 pub mod band;
 pub mod band_batch;
 pub mod border;
+pub mod cauchy;
 pub mod csr;
 pub mod dense;
 pub mod memory;

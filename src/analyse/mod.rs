@@ -8,9 +8,11 @@ mod fit;
 pub mod sample;
 mod spectrum;
 mod symmetrizer;
+mod toeplitz;
 
 pub use band::BandShape;
 pub use detect::{GridHint, MAX_FOUND_COMPONENTS, Reduced, Structure, by_wrapped_diagonals};
 pub use fit::Fit;
 pub use spectrum::Spectrum;
 pub use symmetrizer::symmetrizer;
+pub use toeplitz::{WIDE_ROW, as_toeplitz};

@@ -5,6 +5,7 @@ use crate::algebra::subspace::Subspace;
 use crate::backend::{Coefficient, Op, Program, Span, Vector};
 use crate::operator::{BlockDiagonal, Group, LowRank, Operator, Square, Term};
 use crate::scalar::Scalar;
+use crate::transform::Filter;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -49,6 +50,14 @@ pub fn add_terms<T: Scalar>(
                     Op::product(out, Some(out), 1.0, p, weights),
                 ]);
             }
+            Term::Toeplitz { embedding, corner, .. } => ops.extend(in_corner(
+                program,
+                corner,
+                embedding.filter(sign * scale),
+                x,
+                Some(out),
+                out,
+            )),
             Term::Square { square, row, column } => {
                 let [from, to] = [(x, column), (out, row)]
                     .map(|(vector, &at)| rows_of(vector, at..at + square.size(), operator.size()));
@@ -67,6 +76,23 @@ pub fn add_terms<T: Scalar>(
         }
     }
     ops
+}
+
+/// `out ← base + P · filter · Q · x`, where Q pads x with zeros and P crops the result.
+pub fn in_corner<T: Scalar>(
+    program: &mut Program<T>,
+    LowRank { p, q }: &LowRank<T>,
+    filter: Filter,
+    x: Vector,
+    base: Option<Vector>,
+    out: Vector,
+) -> Vec<Op<T>> {
+    let [padded, image] = [(); 2].map(|()| program.vector(q.height));
+    vec![
+        Op::product(padded, None, 1.0, q, x),
+        Op::Filter { filter, from: padded.into(), to: image.into() },
+        Op::product(out, base, 1.0, p, image),
+    ]
 }
 
 /// `to ← (scale · square)⁻¹ · from`, for one block or for several equal ones.

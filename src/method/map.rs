@@ -44,7 +44,7 @@ impl<T: Scalar> LinearMap<T> for Multiple<T> {
     fn can_batch(&self) -> bool {
         self.1.terms.iter().all(|(_, term)| match term {
             Term::Square { square, .. } => square.size() == self.1.size(),
-            Term::LowRank(_) => true,
+            Term::LowRank(_) | Term::Toeplitz { .. } => true,
         })
     }
 }

@@ -17,7 +17,8 @@ pub struct HostOperator<T> {
 impl<T: Scalar> HostOperator<T> {
     pub fn new(operator: &Operator<T>) -> Self {
         let plan = |(_, term): &(f64, Term<T>)| match term {
-            Term::Square { square: Square::Convolution(m), .. } => {
+            Term::Square { square: Square::Convolution(m), .. }
+            | Term::Toeplitz { embedding: m, .. } => {
                 Some(HostPlan::of::<T>(&m.filter(1.0), m.grid.unknowns()))
             }
             _ => None,
@@ -54,6 +55,14 @@ impl<T: Scalar> HostOperator<T> {
                     let mut weights = vec![T::ZERO; q.height];
                     q.add_product(sign * scale, x, &mut weights);
                     p.add_product(1.0, &weights, out);
+                }
+                Term::Toeplitz { corner: LowRank { p, q }, .. } => {
+                    self.scratch.resize(2 * q.height, T::ZERO);
+                    let (padded, image) = self.scratch.split_at_mut(q.height);
+                    clear(padded);
+                    q.assign_product(x, padded);
+                    plan.iter_mut().for_each(|plan| plan.run(padded, image));
+                    p.add_product(sign * scale, image, out);
                 }
                 Term::Square { square, row, column } => {
                     let x = &x[*column..][..square.size()];

@@ -8,6 +8,7 @@ mod low_rank;
 mod projection;
 mod separable;
 mod splitting;
+mod toeplitz;
 
 pub use convolution::{Convolution, stencil_row};
 pub use host::{HostInverse, HostOperator};
@@ -16,10 +17,11 @@ pub use invertible::Invertible;
 pub use projection::Projection;
 pub use separable::{AxisKind, AxisMatrices, Separable};
 pub use splitting::{BlockDiagonal, Group, NOISE, Splitting};
+pub use toeplitz::{Lag, ToeplitzKernel};
 
 use crate::algebra::sparse::Sparse;
 use crate::algebra::vector::{norms, random};
-use crate::scalar::{Scalar, normalizer};
+use crate::scalar::{Scalar, cast, normalizer};
 use invertible::ByParts;
 use std::ops::Range;
 use std::sync::Arc;
@@ -76,12 +78,29 @@ pub struct LowRank<T> {
 #[derive(Clone)]
 pub enum Term<T> {
     LowRank(LowRank<T>),
+    /// P·C·Q, where C is the `embedding` of the kernel and the `corner` is P and Q.
+    Toeplitz {
+        kernel: Arc<ToeplitzKernel<T>>,
+        embedding: Arc<Convolution>,
+        corner: LowRank<T>,
+    },
     /// A square block with its top left corner at `row` and `column`.
     Square {
         square: Square<T>,
         row: usize,
         column: usize,
     },
+}
+
+impl<T: Scalar> Term<T> {
+    /// The same term with other outer factors, if it has any.
+    fn with_factors(&self, change: impl Fn(&LowRank<T>) -> LowRank<T>) -> Self {
+        let mut term = self.clone();
+        if let Self::LowRank(factors) | Self::Toeplitz { corner: factors, .. } = &mut term {
+            *factors = change(factors);
+        }
+        term
+    }
 }
 
 #[derive(Clone)]
@@ -132,6 +151,16 @@ impl<T: Scalar> Operator<T> {
         self.terms.is_empty().then_some(&self.sparse)
     }
 
+    /// The kernel, if this is one Toeplitz matrix plus a sparse and a low-rank part.
+    pub fn toeplitz(&self) -> Option<&Arc<ToeplitzKernel<T>>> {
+        let [(1.0, Term::Toeplitz { kernel, .. }), rest @ ..] = &self.terms[..] else {
+            return None;
+        };
+        (kernel.grid.points() == self.size()
+            && rest.iter().all(|(_, term)| matches!(term, Term::LowRank(_))))
+        .then_some(kernel)
+    }
+
     pub fn is_zero(&self) -> bool {
         self.terms.is_empty() && self.sparse.nonzeros() == 0
     }
@@ -168,10 +197,12 @@ impl<T: Scalar> Operator<T> {
             Arc::new(placed)
         };
         let move_term = |term: &Term<T>| match term {
-            Term::LowRank(LowRank { p, q }) => Term::LowRank(LowRank {
-                p: place(p, size, p.width, down, 0),
-                q: place(q, q.height, size, 0, right),
-            }),
+            Term::LowRank(_) | Term::Toeplitz { .. } => {
+                term.with_factors(|LowRank { p, q }| LowRank {
+                    p: place(p, size, p.width, down, 0),
+                    q: place(q, q.height, size, 0, right),
+                })
+            }
             Term::Square { square, row, column } => {
                 Term::Square { square: square.clone(), row: row + down, column: column + right }
             }
@@ -186,9 +217,10 @@ impl<T: Scalar> Operator<T> {
     pub fn rows(&self, rows: Range<usize>) -> Self {
         let window = |of: &Sparse<T>| Arc::new(of.window(rows.clone(), 0..of.width));
         let terms = self.terms.iter().filter_map(|(sign, term)| match term {
-            Term::LowRank(LowRank { p, q }) => {
+            Term::LowRank(LowRank { p, q }) | Term::Toeplitz { corner: LowRank { p, q }, .. } => {
                 let p = window(p);
-                (p.nonzeros() > 0).then(|| (*sign, Term::LowRank(LowRank { p, q: q.clone() })))
+                (p.nonzeros() > 0)
+                    .then(|| (*sign, term.with_factors(|_| LowRank { p: p.clone(), q: q.clone() })))
             }
             Term::Square { row, .. } => rows.contains(row).then(|| (*sign, term.clone())),
         });
@@ -201,6 +233,7 @@ impl<T: Scalar> Operator<T> {
         for (_, term) in &self.terms {
             match term {
                 Term::LowRank(LowRank { p, q }) => low_rank += p.norm() * q.norm(),
+                Term::Toeplitz { embedding, .. } => low_rank += embedding.norm(),
                 Term::Square { square, row, .. } => {
                     *squares.entry(row).or_insert(0.0) += square.norm()
                 }
@@ -230,10 +263,20 @@ impl<T: Scalar> Operator<T> {
     }
 
     pub fn cast<U: Scalar>(&self) -> Operator<U> {
+        let cast_factors = |LowRank { p, q }: &LowRank<T>| LowRank {
+            p: Arc::new(p.cast()),
+            q: Arc::new(q.cast()),
+        };
         let cast_term = |term: &Term<T>| match term {
-            Term::LowRank(LowRank { p, q }) => {
-                Term::LowRank(LowRank { p: Arc::new(p.cast()), q: Arc::new(q.cast()) })
-            }
+            Term::LowRank(factors) => Term::LowRank(cast_factors(factors)),
+            Term::Toeplitz { kernel, embedding, corner } => Term::Toeplitz {
+                kernel: Arc::new(ToeplitzKernel {
+                    grid: kernel.grid.clone(),
+                    weights: kernel.weights.iter().copied().map(cast).collect(),
+                }),
+                embedding: embedding.clone(),
+                corner: cast_factors(corner),
+            },
             Term::Square { square, row, column } => {
                 Term::Square { square: square.cast(), row: *row, column: *column }
             }

@@ -40,6 +40,7 @@ impl Cost {
             Term::LowRank(factors) => {
                 PRODUCT[1] * (factors.p.nonzeros() + factors.q.nonzeros()) as f64
             }
+            Term::Toeplitz { embedding, .. } => filter::<f64>(&embedding.grid),
             Term::Square { square, .. } => TRANSFORM * square.size() as f64,
         };
         let sparse =

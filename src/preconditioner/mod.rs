@@ -13,10 +13,12 @@ mod scaled;
 mod separable;
 mod sparse_lu;
 mod spectral;
+mod toeplitz;
 mod woodbury;
 
 pub use candidate::{Built, Candidate, Family, Outline};
 pub use cost::Cost;
+pub use toeplitz::MAX_ELIMINATED;
 
 use crate::scalar::Scalar;
 
@@ -30,6 +32,7 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
         dense_lu::families(),
         scaled::families(),
         multigrid::families(),
+        toeplitz::families(),
         identity::families(),
     ]
     .concat()

@@ -11,7 +11,7 @@ pub use null_space::NullSpace;
 
 use crate::algebra::sparse::Sparse;
 use crate::algebra::subspace::Subspace;
-use crate::analyse::{BandShape, Fit, GridHint, Reduced, Structure};
+use crate::analyse::{BandShape, Fit, GridHint, Reduced, Structure, as_toeplitz};
 use crate::error::Result;
 use crate::operator::{HostOperator, Operator, Separable, Splitting};
 use crate::scalar::{Scalar, normalizer};
@@ -46,6 +46,7 @@ pub struct Prepared<T> {
     hint: GridHint,
     structure: OnceLock<Option<Structure>>,
     separation: OnceLock<Option<(Arc<Separable>, Fit)>>,
+    toeplitz: OnceLock<Option<Operator<T>>>,
     is_hermitian: OnceLock<bool>,
     closed_pieces: OnceLock<Arc<NullSpace<T>>>,
 }
@@ -64,6 +65,7 @@ impl<T: Scalar> Prepared<T> {
             hint: GridHint::new(),
             structure: OnceLock::new(),
             separation: OnceLock::new(),
+            toeplitz: OnceLock::new(),
             is_hermitian: OnceLock::new(),
             closed_pieces: OnceLock::new(),
         }
@@ -189,10 +191,16 @@ impl<T: Scalar> Prepared<T> {
         self.separation.get_or_init(find).as_ref()
     }
 
+    /// Â in the form that is quickest to multiply by. It may differ from Â by rounding.
+    pub fn multiplier(&self) -> &Operator<T> {
+        let find = || as_toeplitz(&self.reduced.as_ref().filter(|a| a.fixed.is_empty())?.free);
+        self.toeplitz.get_or_init(find).as_ref().unwrap_or(&self.a)
+    }
+
     pub fn is_hermitian(&self) -> bool {
-        *self.is_hermitian.get_or_init(|| match self.a.as_sparse() {
+        *self.is_hermitian.get_or_init(|| match self.multiplier().as_sparse() {
             Some(a) => a.is_hermitian(),
-            None => HostOperator::new(&self.a).is_hermitian(),
+            None => HostOperator::new(self.multiplier()).is_hermitian(),
         })
     }
 

@@ -18,8 +18,9 @@ use std::time::Instant;
 /// A rate is trusted from this step on, and for this many times the steps that it was taken from.
 const FIRST_RATE: usize = 6;
 const FORESIGHT: f64 = 20.0;
-/// From this step on, `auto` gives up an iteration whose rate cannot meet the limit.
-const HOPELESS_AFTER: usize = 1000;
+/// From each of these steps on, `auto` gives up an iteration whose rate would need so many times the
+/// steps that are left. The first holds only for GMRES, whose residual does not rest as CG's does.
+const HOPELESS: [(usize, f64); 2] = [(100, 10.0), (1000, 1.0)];
 /// Up to this size everything is quick, so a low iteration limit is not there to bound the time.
 const SMALL_SYSTEM: usize = 4096;
 
@@ -64,7 +65,7 @@ impl<T: Scalar> Running<T> {
 pub fn is_too_slow(
     history: &[f64],
     rules: &Rules,
-    asked: Method,
+    [asked, running]: [Method; 2],
     has_faster: impl FnOnce(f64) -> bool,
 ) -> bool {
     let done = history.len();
@@ -73,10 +74,12 @@ pub fn is_too_slow(
         return false;
     }
     let steps = remaining_steps(history, rules.target());
+    let left = rules.max_iterations.saturating_sub(done) as f64;
+    let mut limits = HOPELESS.into_iter().skip(usize::from(running != Method::Gmres));
     has_faster(steps.min(FORESIGHT * done as f64))
         || asked == Method::Auto
-            && done >= HOPELESS_AFTER
-            && steps > rules.max_iterations.saturating_sub(done) as f64
+            && left > 0.0
+            && limits.any(|(after, times)| done >= after && steps > times * left)
 }
 
 impl<T: Scalar> Solver<T> {
@@ -205,7 +208,7 @@ impl<T: Scalar> Solver<T> {
                 };
                 let is_slow = || {
                     setup.choice.method.is_krylov()
-                        && is_too_slow(history, &rules, asked, has_faster)
+                        && is_too_slow(history, &rules, [asked, setup.choice.method], has_faster)
                 };
                 interruption =
                     tell(callback, history).or_else(|| is_slow().then_some(Status::Stalled));

@@ -128,9 +128,10 @@ impl<T: Scalar> DeviceSolver<T> {
         self.check_buffer("b", b, BufferUsages::COPY_SRC)?;
         self.check_buffer("x", x, BufferUsages::COPY_SRC | BufferUsages::COPY_DST)?;
         let (rules, callback, asked) = (&self.rules, &mut self.callback, self.options.method);
-        let is_krylov = self.setup.choice.method.is_krylov();
+        let method = self.setup.choice.method;
         let mut observe = |history: &[f64]| {
-            let is_hopeless = is_krylov && is_too_slow(history, rules, asked, |_| false);
+            let is_hopeless =
+                method.is_krylov() && is_too_slow(history, rules, [asked, method], |_| false);
             tell(callback, history).or(is_hopeless.then_some(Status::Stalled))
         };
         self.resident.engine.take_traffic();

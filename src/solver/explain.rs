@@ -4,6 +4,7 @@ use super::options::Options;
 use super::plan::{Choice, Plan};
 use super::setup::Setup;
 use super::stopping::{Column, Rules};
+use crate::preconditioner::MAX_ELIMINATED;
 use crate::prepare::Prepared;
 use crate::report::{Attempt, Method, Precision, Preconditioner, Report, Status};
 use crate::scalar::Scalar;
@@ -236,6 +237,10 @@ impl Failure {
         } else if let Some((why, _)) = too_large {
             format!(
                 "no preconditioner suits A, and {why}; use a machine with more memory, or a coarser grid"
+            )
+        } else if setup.system.a.toeplitz().is_some() {
+            format!(
+                "A is near no circulant, and elimination takes only one level of up to {MAX_ELIMINATED} unknowns, since its time grows with n²; regularise A, or solve a smaller system"
             )
         } else if setup.system.a.as_sparse().is_none() {
             "M is too far from A, which is too large to factor densely; give a nearer M, or A as a sparse matrix".into()

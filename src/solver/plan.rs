@@ -102,7 +102,7 @@ impl<T: Scalar> Plan<T> {
         };
         Ok(Self {
             choices: families.into_iter().filter_map(choice).collect(),
-            overheads: Cost::overheads(&system.a, looks_hermitian(&system.a.sparse)),
+            overheads: Cost::overheads(system.multiplier(), looks_hermitian(&system.a.sparse)),
             count: options.right_hand_sides,
             refusals: Vec::new(),
             asked,
@@ -224,7 +224,10 @@ impl<T: Scalar> Plan<T> {
             let choices = std::mem::take(&mut self.choices).into_iter();
             self.choices = choices.filter(|choice| self.seconds(choice) <= ceiling).collect();
         }
-        if self.asked == Method::Auto && failed.method != Method::Gmres && !may_be_singular {
+        // Where each solve costs more than the set-up, GMRES would take hours to fail.
+        let is_final =
+            may_be_singular || candidate.is_stable && failed.cost.apply > failed.cost.setup;
+        if self.asked == Method::Auto && failed.method != Method::Gmres && !is_final {
             let steps = if failed.is_direct() { MENDING_STEPS } else { failed.cost.steps };
             let cost = Cost { setup: 0.0, steps, ..failed.cost };
             self.choices.push(Choice { method: Method::Gmres, cost, ..failed.clone() });

@@ -106,7 +106,7 @@ impl<T: Scalar> Setup<T> {
     }
 
     fn a(&self) -> Multiple<T> {
-        Multiple(self.system.scale, self.system.a.clone())
+        Multiple(self.system.scale, self.system.multiplier().clone())
     }
 
     pub fn can_batch(&self) -> bool {

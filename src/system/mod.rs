@@ -2,13 +2,15 @@
 
 mod blocks;
 mod circulant;
+mod toeplitz;
 
 pub use blocks::Blocks;
 pub use circulant::{Circulant, Stencil};
+pub use toeplitz::Toeplitz;
 
 use crate::algebra::sparse::Sparse;
 use crate::algebra::vector::finite_norms;
-use crate::analyse::{GridHint, by_wrapped_diagonals};
+use crate::analyse::{GridHint, WIDE_ROW, by_wrapped_diagonals};
 use crate::error::{Error, Result};
 use crate::grid::{Grid, MAX_UNKNOWNS};
 use crate::operator::{
@@ -73,6 +75,14 @@ impl<T: Scalar> System<T> {
         Self::from_square(Square::Convolution(m.convolution))
     }
 
+    /// A = T. Follow it with [`Self::minus`] or [`Self::minus_low_rank`] for A = T − N.
+    pub fn from_toeplitz(Toeplitz(kernel): Toeplitz<T>) -> Self {
+        let started = Instant::now();
+        let is_narrow = kernel.entries().nth(WIDE_ROW).is_none();
+        let a = if is_narrow { kernel.to_sparse().into() } else { kernel.into_operator() };
+        Self::of(a, None, started.elapsed().as_secs_f64())
+    }
+
     /// A = M, for an M of your own. Follow it with [`Self::minus`] or [`Self::minus_low_rank`].
     pub fn from_invertible(m: impl Invertible<T> + 'static) -> Result<Self> {
         if !(1..=MAX_UNKNOWNS).contains(&m.size()) {
@@ -130,6 +140,15 @@ impl<T: Scalar> System<T> {
         if u.is_empty() {
             return Ok(self);
         }
+        let n =
+            Operator::of_term(self.size(), Term::LowRank(LowRank::from_columns(self.size(), u, v)));
+        if self.given.is_none() && self.a.toeplitz().is_some() {
+            return Ok(Self::of(
+                self.a.plus(-1.0, &n),
+                None,
+                self.assembly_seconds + started.elapsed().as_secs_f64(),
+            ));
+        }
         // No grid can be found once A has a dense part, so M is settled now.
         let has_grid = self.given.is_none()
             && self.grid().is_some_and(|grid| grid.axes.len() > 1 || grid.components > 1);
@@ -137,8 +156,6 @@ impl<T: Scalar> System<T> {
             .then(|| self.splitting_on_grid())
             .flatten()
             .unwrap_or_else(|| self.paper_splitting());
-        let n =
-            Operator::of_term(self.size(), Term::LowRank(LowRank::from_columns(self.size(), u, v)));
         Ok(self.subtract(&splitting, &n, started))
     }
 
@@ -188,9 +205,10 @@ impl<T: Scalar> System<T> {
     }
 
     /// The grid that A was given on or appears to come from. `None` if A is neither sparse nor built
-    /// from one [`Circulant`].
+    /// from one [`Circulant`] or [`Toeplitz`].
     pub fn grid(&self) -> Option<Grid> {
         let given = self.given.as_ref().and_then(|given| given.m.single()).map(|m| m.grid.clone());
+        let given = given.or_else(|| Some(self.a.toeplitz()?.grid.clone()));
         given.or_else(|| Some(self.prepared().structure()?.uncropped.grid.clone()))
     }
 
@@ -229,6 +247,9 @@ impl<T: Scalar> System<T> {
     pub(crate) fn paper_splitting(&self) -> Arc<Splitting<T>> {
         if let Some(given) = &self.given {
             return given.clone();
+        }
+        if let Some(kernel) = self.a.toeplitz() {
+            return Arc::new(Splitting::new(&self.a, (&kernel.strang()).into()));
         }
         let is_named = self.hint.as_ref().is_some_and(GridHint::names_axes);
         let on_grid = is_named.then(|| self.splitting_on_grid()).flatten();

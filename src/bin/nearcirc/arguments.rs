@@ -2,7 +2,7 @@
 
 use crate::shared::plot::PlotFile;
 use crate::shared::problem::Problem;
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 use nearcirc::io::Order;
 use nearcirc::{
     Backend, Complex64, Gpu, Method, Precision, Preconditioner, Result, Scalar, Solver,
@@ -24,6 +24,7 @@ Examples:
   nearcirc solve A.npz --rhs b.npy -o x.npy --method smw --backend gpu --plot history.svg
   nearcirc solve A.mtx --rhs b.csv -o x.csv --grid 200x200 --walls dirichlet,periodic --order column
   nearcirc solve --circulant c.npy --perturbation N.mtx --rhs b.npy --method esmw --omega 1.2
+  nearcirc solve --toeplitz column.npy row.npy --rhs b.npy -o x.npy
   nearcirc solve A.mtx --rhs b.npy --method block-gauss-seidel --blocks 1000,600 --json";
 
 const INSPECT_EXAMPLES: &str = "\
@@ -71,9 +72,6 @@ pub struct SolveArguments {
     /// Where to write x, shaped like b: .npy, .mtx, .csv or .txt
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,
-    /// How an array shaped like the grid is flattened: row (NumPy) or column (MATLAB, Julia, Fortran)
-    #[arg(long)]
-    pub order: Option<Order>,
     /// Draw the convergence history
     #[arg(long, value_name = "FILE.svg", value_parser = PlotFile::parse)]
     pub plot: Option<PlotFile>,
@@ -93,20 +91,25 @@ pub struct CommonArguments {
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "The system")]
+#[command(next_help_heading = "The system", group(ArgGroup::new("kernel").args(["circulant", "toeplitz"])))]
 pub struct SystemArguments {
     /// A, as Matrix Market, NumPy (.npy, .npz) or text
-    #[arg(required_unless_present = "circulant")]
+    #[arg(required_unless_present = "kernel")]
     pub matrix: Option<PathBuf>,
     /// The first column of M. With MATRIX, N = M − A; alone, A = M
     #[arg(long, value_name = "FILE")]
     pub circulant: Option<PathBuf>,
-    /// A sparse N, with --circulant and in place of MATRIX
-    #[arg(long, value_name = "FILE", requires = "circulant", conflicts_with = "matrix")]
+    /// In place of MATRIX: the first column of a Toeplitz A, and its first row unless A is Hermitian.
+    /// With --grid, one kernel of 2m − 1 weights along each axis of m points
+    #[arg(long, num_args = 1..=2, value_names = ["COLUMN", "ROW"], action = clap::ArgAction::Set)]
+    #[arg(conflicts_with_all = ["matrix", "blocks", "walls", "components"])]
+    pub toeplitz: Vec<PathBuf>,
+    /// A sparse N, with --circulant or --toeplitz and in place of MATRIX
+    #[arg(long, value_name = "FILE", requires = "kernel", conflicts_with = "matrix")]
     pub perturbation: Option<PathBuf>,
-    /// N = U·Vᵀ from two n×r files, with --circulant and in place of MATRIX
+    /// N = U·Vᵀ from two n×r files, with --circulant or --toeplitz and in place of MATRIX
     #[arg(long, num_args = 2, value_names = ["U", "V"], action = clap::ArgAction::Set)]
-    #[arg(requires = "circulant", conflicts_with = "matrix")]
+    #[arg(requires = "kernel", conflicts_with = "matrix")]
     pub low_rank: Vec<PathBuf>,
     /// 200 for equal diagonal blocks of that size, or their sizes: 1000,600
     #[arg(long, value_name = "SIZES", value_delimiter = ',')]
@@ -115,6 +118,9 @@ pub struct SystemArguments {
     /// The grid's shape, last axis fastest: 200x400 [default: found from A]
     #[arg(long, value_name = "SHAPE", value_delimiter = 'x')]
     pub grid: Vec<usize>,
+    /// How an array shaped like the grid is flattened: row (NumPy) or column (MATLAB, Julia, Fortran)
+    #[arg(long)]
+    pub order: Option<Order>,
     /// For each axis, or once for all: periodic, dirichlet, dirichlet-half, neumann, neumann-node,
     /// neumann-element, or one for each end as in dirichlet:neumann [default: found from A]
     #[arg(long, value_delimiter = ',', value_parser = parse_walls)]
@@ -128,7 +134,7 @@ pub struct SystemArguments {
 #[command(next_help_heading = "The solver")]
 pub struct SolverArguments {
     /// auto, smw, esmw, block-jacobi, block-gauss-seidel, woodbury, separable, cg, gmres, banded-lu,
-    /// sparse-lu or dense-lu
+    /// sparse-lu, dense-lu or toeplitz-lu
     #[arg(long, default_value = "auto")]
     pub method: Method,
     /// For esmw: auto, 1.2 or 0.9+0.1i

@@ -3,7 +3,7 @@
 use crate::arguments::SystemArguments;
 use crate::progress::read;
 use nearcirc::io::Contents;
-use nearcirc::{Axis, Circulant, Error, Grid, GridHint, Result, Scalar, System, Wall};
+use nearcirc::{Axis, Circulant, Error, Grid, GridHint, Result, Scalar, System, Toeplitz, Wall};
 use std::path::PathBuf;
 
 /// The files, read but not yet real or complex.
@@ -11,6 +11,7 @@ pub struct SystemFiles<'a> {
     arguments: &'a SystemArguments,
     matrix: Option<Contents>,
     circulant: Option<Contents>,
+    toeplitz: Vec<Contents>,
     perturbation: Option<Contents>,
     factors: Vec<Contents>,
 }
@@ -22,6 +23,7 @@ impl<'a> SystemFiles<'a> {
             arguments,
             matrix: optional(&arguments.matrix)?,
             circulant: optional(&arguments.circulant)?,
+            toeplitz: arguments.toeplitz.iter().map(|path| read(path)).collect::<Result<_>>()?,
             perturbation: optional(&arguments.perturbation)?,
             factors: arguments.low_rank.iter().map(|path| read(path)).collect::<Result<_>>()?,
         })
@@ -31,6 +33,7 @@ impl<'a> SystemFiles<'a> {
         self.matrix
             .iter()
             .chain(&self.circulant)
+            .chain(&self.toeplitz)
             .chain(&self.perturbation)
             .chain(&self.factors)
             .any(Contents::is_complex)
@@ -46,9 +49,7 @@ impl<'a> SystemFiles<'a> {
             (Some(a), Some(m)) => return System::from_splitting(&a, m),
             (Some(a), None) => return with_structure(System::from_matrix(&a)?, self.arguments),
             (None, Some(m)) => System::from_circulant(m),
-            (None, None) => {
-                return Err(Error::InvalidInput("give a matrix, or --circulant".into()));
-            }
+            (None, None) => System::from_toeplitz(toeplitz(self.toeplitz, self.arguments)?),
         };
         let n = system.size();
         if let Some(perturbation) = self.perturbation {
@@ -83,6 +84,37 @@ fn circulant<T: Scalar>(column: &[T], arguments: &SystemArguments) -> Result<Cir
         .zip(walls.iter().cycle())
         .map(|(&points, &[low, high])| Axis::between(points, low, high));
     Circulant::from_kernel(Grid::new(axes)?.with_components(components)?, column)
+}
+
+fn toeplitz<T: Scalar>(files: Vec<Contents>, arguments: &SystemArguments) -> Result<Toeplitz<T>> {
+    let (mut files, shape) = (files.into_iter(), &arguments.grid[..]);
+    match (files.next(), files.next(), shape) {
+        (Some(column), None, []) => Toeplitz::hermitian(&column.into_vector()?),
+        (Some(column), Some(row), []) => Toeplitz::new(&column.into_vector()?, &row.into_vector()?),
+        (Some(kernel), None, _) => {
+            Grid::new(shape.iter().map(|&points| Axis::new(points, Wall::Dirichlet)))?;
+            let lags: Vec<usize> = shape.iter().map(|points| 2 * points - 1).collect();
+            let long = |shape: &[usize]| {
+                Vec::from_iter(shape.iter().copied().filter(|&length| length > 1))
+            };
+            let (found, needed) = (long(kernel.shape()), long(&lags));
+            if found.len() <= 1 {
+                return Toeplitz::on_grid(shape, &kernel.into_vector()?);
+            }
+            if found != needed && !found.iter().rev().eq(&needed) {
+                let [found, needed] = [kernel.shape(), &lags]
+                    .map(|shape| Vec::from_iter(shape.iter().map(usize::to_string)).join("x"));
+                return Err(Error::InvalidInput(format!(
+                    "the kernel's shape is {found}, and this grid needs {needed}: 2m − 1 along each axis of m points"
+                )));
+            }
+            Toeplitz::on_grid(
+                shape,
+                &kernel.into_columns(lags.iter().product(), Some(&lags), arguments.order)?.0,
+            )
+        }
+        _ => Err(Error::InvalidInput("with --grid, --toeplitz takes one file, the kernel".into())),
+    }
 }
 
 fn with_structure<T: Scalar>(system: System<T>, arguments: &SystemArguments) -> Result<System<T>> {

@@ -77,11 +77,15 @@ fn vectors<T: Scalar>(
     arguments: &SolveArguments,
 ) -> Result<(Vec<T>, Layout)> {
     let may_be_gridded = file.shape().len() > 1 && !file.shape().contains(&system.size());
+    let given = &arguments.common.system;
+    let kernel_shape =
+        Some(given.grid.clone()).filter(|shape| !(given.toeplitz.is_empty() || shape.is_empty()));
     let shape = may_be_gridded.then(|| system.grid()).flatten().map(|grid| {
         let components = Some(grid.components()).filter(|&count| count > 1);
         Vec::from_iter(grid.shape().into_iter().chain(components))
     });
-    let (values, layout) = file.into_columns(system.size(), shape.as_deref(), arguments.order)?;
+    let (values, layout) =
+        file.into_columns(system.size(), kernel_shape.or(shape).as_deref(), given.order)?;
     if let Some(order) = layout.order() {
         note(format_args!("{name} is shaped like the grid, and is flattened in {order} order"));
     }

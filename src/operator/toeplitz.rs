@@ -1,0 +1,145 @@
+//! A convolution that is cut off at the edges of its grid, and the circulants near it.
+
+use super::convolution::Convolution;
+use super::{LowRank, Operator, Term};
+use crate::algebra::sparse::Sparse;
+use crate::algebra::vector::{norms, zeros};
+use crate::grid::{Axis, Grid, Wall};
+use crate::scalar::Scalar;
+use crate::transform::Capacity;
+use std::sync::Arc;
+
+/// Weights below this share of the largest cannot add up to a rounding error, and need no room.
+const NEGLIGIBLE: f64 = 1e-26;
+
+/// A row's coordinates minus a column's. Those of absent axes are zero.
+pub type Lag = [isize; 3];
+
+#[derive(Clone)]
+pub struct ToeplitzKernel<T> {
+    pub grid: Grid,
+    /// For each lag, the last axis fastest, with lag zero in the middle.
+    pub weights: Vec<T>,
+}
+
+impl<T: Scalar> ToeplitzKernel<T> {
+    pub fn from_fn(grid: Grid, weight: impl Fn(Lag) -> T) -> Self {
+        Self { weights: lags(&grid).map(weight).collect(), grid }
+    }
+
+    pub fn at(&self, lag: Lag) -> T {
+        let place = |index, (axis, lag): (&Axis, isize)| {
+            index * (2 * axis.points - 1) + (axis.points - 1).wrapping_add_signed(lag)
+        };
+        self.weights[self.grid.axes.iter().zip(lag).fold(0, place)]
+    }
+
+    /// The weights that are not zero.
+    pub fn entries(&self) -> impl Iterator<Item = (Lag, T)> + '_ {
+        lags(&self.grid).zip(self.weights.iter().copied()).filter(|entry| entry.1 != T::ZERO)
+    }
+
+    /// Wraps the kernel round rings of these sizes, each weight times a `share` for each axis, which
+    /// is told the distance and the axis's points.
+    fn wrapped(&self, rings: &[usize], share: impl Fn(usize, usize) -> f64) -> Arc<Convolution> {
+        let grid = Grid {
+            axes: rings.iter().map(|&points| Axis::new(points, Wall::Periodic)).collect(),
+            components: 1,
+        };
+        let mut column: Vec<T> = zeros(grid.points());
+        for (lag, weight) in self.entries() {
+            let (mut index, mut weight) = (0, weight);
+            for ((axis, &ring), lag) in self.grid.axes.iter().zip(rings).zip(lag) {
+                index =
+                    index * ring + if lag < 0 { ring - lag.unsigned_abs() } else { lag as usize };
+                weight = weight * share(lag.unsigned_abs(), axis.points);
+            }
+            column[index] += weight;
+        }
+        Arc::new(Convolution::from_kernel(grid, &column))
+    }
+
+    /// Strang's circulant keeps the near half of the diagonals.
+    pub fn strang(&self) -> Arc<Convolution> {
+        self.wrapped(&self.grid.shape(), |distance, points| {
+            (f64::from(2 * distance < points) + f64::from(2 * distance <= points)) / 2.0
+        })
+    }
+
+    /// T. Chan's is the nearest in the Frobenius norm, and is definite if the matrix is.
+    pub fn chan(&self) -> Arc<Convolution> {
+        self.wrapped(&self.grid.shape(), |distance, points| 1.0 - distance as f64 / points as f64)
+    }
+
+    /// A circulant of a convenient size that has this matrix in its corner.
+    pub fn embedding(&self) -> Arc<Convolution> {
+        let (floor, mut reaches) = (NEGLIGIBLE * norms(&self.weights).max, [0; 3]);
+        for (lag, _) in self.entries().filter(|entry| entry.1.modulus() > floor) {
+            reaches
+                .iter_mut()
+                .zip(lag)
+                .for_each(|(reach, lag)| *reach = lag.unsigned_abs().max(*reach));
+        }
+        let ring = |(axis, reach): (&Axis, usize)| {
+            if axis.points == 1 {
+                1
+            } else {
+                Capacity::HOST.padded(axis.points + reach + 1, true).0
+            }
+        };
+        self.wrapped(&Vec::from_iter(self.grid.axes.iter().zip(reaches).map(ring)), |_, _| 1.0)
+    }
+
+    /// The matrices that cut this grid out of the corner of a `larger` one, and put it there.
+    pub fn corner_of(&self, larger: &Grid) -> LowRank<T> {
+        let (size, line) = (self.grid.points(), self.grid.axes[self.grid.axes.len() - 1].points);
+        let (mut crop, mut pad) =
+            (Sparse::zero(size, larger.points()), Sparse::zero(larger.points(), size));
+        for start in (0..size).step_by(line) {
+            let image = larger.point(self.grid.coordinates(start));
+            crop.push(start..start + line, [((image - start) as isize, T::ONE)]);
+            pad.push(image..image + line, [(-((image - start) as isize), T::ONE)]);
+        }
+        LowRank { p: Arc::new(crop), q: Arc::new(pad) }
+    }
+
+    /// The matrix, applied through its embedding.
+    pub fn into_operator(self) -> Operator<T> {
+        let embedding = self.embedding();
+        let corner = self.corner_of(&embedding.grid);
+        Operator::of_term(
+            self.grid.points(),
+            Term::Toeplitz { kernel: Arc::new(self), embedding, corner },
+        )
+    }
+
+    /// The matrix itself, for a kernel with few weights.
+    pub fn to_sparse(&self) -> Sparse<T> {
+        let (grid, mut matrix) = (&self.grid, Sparse::zero(self.grid.points(), self.grid.points()));
+        let mut entries: Vec<_> = self.entries().collect();
+        entries.reverse();
+        for row in 0..grid.points() {
+            let point = grid.coordinates(row);
+            let entry = |&(lag, weight): &(Lag, T)| {
+                let mut source = point;
+                for (index, axis) in grid.axes.iter().enumerate() {
+                    source[index] = point[index]
+                        .checked_add_signed(-lag[index])
+                        .filter(|&at| at < axis.points)?;
+                }
+                Some((grid.point(source) as isize - row as isize, weight))
+            };
+            matrix.push(row..row + 1, entries.iter().filter_map(entry));
+        }
+        matrix
+    }
+}
+
+fn lags(grid: &Grid) -> impl Iterator<Item = Lag> + use<> {
+    let [first, second, third] = std::array::from_fn(|index| {
+        let points = grid.axes.get(index).map_or(1, |axis| axis.points as isize);
+        1 - points..points
+    });
+    let planes = first.flat_map(move |i| second.clone().map(move |j| (i, j)));
+    planes.flat_map(move |(i, j)| third.clone().map(move |k| [i, j, k]))
+}
