@@ -17,3 +17,9 @@ fn conj(a: Complex) -> Complex {
 fn times_minus_i(a: Complex) -> Complex {
     return Complex(a.y, -a.x);
 }
+
+// By the bits, since a compiler may assume that no comparison meets NaN or infinity. The prelude's
+// INTO_F32 keeps every finite number finite in f32.
+fn is_finite(a: Real) -> bool {
+    return (bitcast<u32>(f32(a * INTO_F32)) & 0x7f800000u) != 0x7f800000u;
+}

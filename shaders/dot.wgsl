@@ -13,7 +13,9 @@ struct Parameters {
 // The caller's vector has any scale, so its square might overflow.
 fn modulus(a: Complex) -> Real {
     let larger = max(abs(a.x), abs(a.y));
-    return select(larger * length(a / larger), larger, a.y == 0);
+    let size = select(larger * length(a / select(larger, 1, larger == 0)), larger, a.y == 0);
+    // The host reads the largest number as "not finite".
+    return select(LARGEST, size, is_finite(a.x) && is_finite(a.y));
 }
 
 @compute @workgroup_size(GROUP)

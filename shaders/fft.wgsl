@@ -1,6 +1,6 @@
 // One pass of the FFT: each workgroup takes TILE transforms of LEN points from memory and back.
 //
-// A transform is a Stockham FFT of up to three stages. Each of its WORKERS invocations holds one
+// A transform is a Stockham FFT of up to four stages. Each of its WORKERS invocations holds one
 // butterfly of a stage in registers, and the stages trade points through workgroup memory. The inverse
 // is the same code between two conjugations. With CONVOLVES the stages run forward, the spectrum is
 // multiplied by `table` while it is still in registers, and the stages run again in reverse.
@@ -83,10 +83,10 @@ fn point_of(radix: u32, t: u32) -> u32 {
     return select(0u, worker, is_busy(radix)) + t * (LEN / radix);
 }
 
-// The exclusive or spreads a stride of 32 points over the banks, where there is no room for padding.
+// The exclusive or spreads a stride of 8 or 16 points over the banks, where there is no room for padding.
 fn cell(point: u32) -> u32 {
     let index = select(column * LEN + point, point * TILE + column, STRIDED);
-    return index ^ (index / 32u % 16u);
+    return index ^ (index / 16u % 16u);
 }
 
 // The factors between this pass and the next, for the bins in this worker's registers.

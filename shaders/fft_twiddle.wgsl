@@ -1,6 +1,6 @@
-// Twiddle factors: up to 32 roots of unity in geometric progression.
+// Twiddle factors: up to 16 roots of unity in geometric progression.
 //
-// Four come from a table that the host made in f64, and the rest are products of those. No factor is
+// Three come from a table that the host made in f64, and the rest are products of those. No factor is
 // more than a few multiplications from the table, so the error stays at a few units of rounding.
 //
 // Constants: FINE_BITS, HAS_COARSE_ROOTS.
@@ -10,7 +10,7 @@
 // Term t is `low[t % 4] · high[t / 4]`.
 struct Progression {
     low: array<Complex, 4>,
-    high: array<Complex, 8>,
+    high: array<Complex, 4>,
 }
 
 // One for each of the two strands of a real transform.
@@ -30,11 +30,9 @@ fn prepare_twiddles(lane: u32, first: Complex, step: u32) {
     let w2 = mul(w1, w1);
     let w4 = root(4u * step);
     let w8 = mul(w4, w4);
-    let w12 = mul(w4, w8);
-    let w16 = root(16u * step);
     progressions[lane] = Progression(
         array(first, mul(first, w1), mul(first, w2), mul(first, mul(w1, w2))),
-        array(Complex(1, 0), w4, w8, w12, w16, mul(w16, w4), mul(w16, w8), mul(w16, w12)),
+        array(Complex(1, 0), w4, w8, mul(w4, w8)),
     );
 }
 

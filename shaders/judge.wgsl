@@ -3,6 +3,9 @@
 //
 // Constants: WINDOW, CEILING, RISES, and the verdicts REACHED, DIVERGED, STALLED, EXHAUSTED.
 
+// Stands for any square that is larger, or is not finite.
+const OVERFLOW: Real = 1e36;
+
 struct Judge {
     verdict: u32,
     iterations: u32,
@@ -35,7 +38,7 @@ fn main(@builtin(local_invocation_index) local: u32) {
     }
     let total = reduce(local, share);
     if local == 0u && judge.verdict == 0u {
-        judge.verdict = observe(f32(sqrt(total.x)));
+        judge.verdict = observe(f32(sqrt(select(OVERFLOW, min(total.x, OVERFLOW), is_finite(total.x)))));
     }
 }
 
@@ -45,11 +48,11 @@ fn observe(norm: f32) -> u32 {
     if judge.iterations == 1u {
         judge.first = norm;
     }
+    if norm > min(CEILING * max(judge.first, 1.0), f32(sqrt(OVERFLOW)) / 2.0) {
+        return DIVERGED;
+    }
     if norm <= max(judge.goal, judge.relative_goal * judge.first) {
         return REACHED;
-    }
-    if !(norm <= CEILING * max(judge.first, 1.0)) {
-        return DIVERGED;
     }
     judge.peak = max(judge.peak, norm);
     if judge.iterations % judge.window == 0u {

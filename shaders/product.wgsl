@@ -1,10 +1,10 @@
 // out[row] ← base[row] + (S·x)[row] for the listed rows of a CSR matrix S.
 //
 // No invocation walks a long row: that is slow on hardware, and some drivers cut long loops short
-// without an error. A first dispatch, with SUMS_SEGMENTS, sums interleaved segments of such a row,
-// and the row then adds up those sums.
+// without an error. A first dispatch, with SUMS_SEGMENTS, sums interleaved segments of such a row.
+// A second, with READS_SUMS too, sums groups of those, and the row then adds up the groups.
 //
-// Constants: SUMS_SEGMENTS, ADDS_BASE, ADDS_OUT, MEASURES.
+// Constants: SUMS_SEGMENTS, READS_SUMS, ADDS_BASE, ADDS_OUT, MEASURES.
 
 struct Parameters {
     rows: u32,
@@ -37,8 +37,8 @@ struct Row {
 
 fn row_sum(row: Row, column: u32) -> Scalar {
     var sum = Scalar();
-    if row.step == 0u {
-        for (var i = row.start; i < row.end; i++) {
+    if READS_SUMS || row.step == 0u {
+        for (var i = row.start; i < row.end; i += max(row.step, 1u)) {
             sum += segment_sums[column * parameters.segment_stride + i];
         }
     } else {

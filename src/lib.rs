@@ -26,6 +26,8 @@
 //! | Describe A | [`System`], from a matrix, a [`Circulant`], a [`Toeplitz`] kernel, [`Blocks`] or your own [`Invertible`] M |
 //! | Solve once | [`solve`] |
 //! | Choose the [`Method`] or the [`Backend`], or solve many times | [`Solver::builder`] |
+//! | Change A inside a loop | [`Solver::update`] |
+//! | Precondition an iteration of your own | [`Solver::precondition`] |
 //! | Keep the vectors in your own GPU buffers | [`Gpu::from_device`] and [`DeviceSolver`] |
 //! | See what would be done | [`SolverBuilder::inspect`] |
 //! | Read and write files | [`io`] |
@@ -50,6 +52,8 @@ mod names;
 mod operator;
 mod preconditioner;
 mod prepare;
+#[doc(hidden)]
+pub mod present;
 mod report;
 mod scalar;
 mod solver;
@@ -66,7 +70,7 @@ pub use operator::Invertible;
 pub use report::{
     Attempt, Method, Precision, Preconditioner, Progress, Report, Solution, Status, Stop, Traffic,
 };
-pub use scalar::Scalar;
+pub use scalar::{Index, Scalar};
 pub use solver::{Backend, DeviceSolver, Estimate, Inspection, Solver, SolverBuilder, solve};
 pub use system::{Blocks, Circulant, Stencil, System, Toeplitz};
 

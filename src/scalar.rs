@@ -11,9 +11,34 @@ pub trait Scalar: sealed::Field + From<f64> + Into<Complex64> {}
 impl Scalar for f64 {}
 impl Scalar for Complex64 {}
 
+/// The indices of a sparse matrix: [`i32`], [`u32`], [`i64`], [`u64`] or [`usize`]. No other type can
+/// implement it.
+pub trait Index: sealed::Position {}
+
+macro_rules! indices {
+    ($($type:ty),+) => {$(
+        impl Index for $type {}
+
+        impl sealed::Position for $type {
+            #[inline]
+            fn position(self) -> usize {
+                self.try_into().unwrap_or(usize::MAX)
+            }
+        }
+    )+};
+}
+indices!(i32, u32, i64, u64, usize);
+
 mod sealed {
     use num_complex::Complex64;
     use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
+
+    /// What the crate asks of an index. It cannot be named outside.
+    pub trait Position: Copy + Sync + std::fmt::Display {
+        /// Beyond any length if the index is negative.
+        #[doc(hidden)]
+        fn position(self) -> usize;
+    }
 
     /// What the crate asks of a scalar. It cannot be named outside.
     pub trait Field:

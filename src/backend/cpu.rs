@@ -3,12 +3,14 @@
 use super::Watcher;
 use super::judge::{Judge, Verdict};
 use super::program::{Coefficient, Measure, Op, Program, Routine, Span, Vector};
+use crate::algebra::sparse::Sparse;
 use crate::algebra::vector::{clear, dot, map_chunks, norms, paged_in, sum_pairs};
 use crate::scalar::Scalar;
 use crate::transform::{HostPlan, PlanKey};
 use num_complex::Complex64;
 use std::collections::HashMap;
 use std::mem::take;
+use std::sync::Arc;
 
 pub struct CpuEngine<T> {
     routines: Vec<Vec<Op<T>>>,
@@ -43,6 +45,17 @@ impl<T: Scalar> CpuEngine<T> {
 
     pub fn vector(&mut self, vector: Vector) -> &mut [T] {
         &mut self.vectors[vector.index]
+    }
+
+    /// Both must list the same rows.
+    pub fn swap_matrix(&mut self, old: &Arc<Sparse<T>>, new: &Arc<Sparse<T>>) {
+        for op in self.routines.iter_mut().flatten() {
+            if let Op::Product { matrix, .. } = op
+                && Arc::ptr_eq(matrix, old)
+            {
+                *matrix = new.clone();
+            }
+        }
     }
 
     pub fn run(&mut self, routine: Routine) {

@@ -161,6 +161,13 @@ impl<T: Scalar> Operator<T> {
         .then_some(kernel)
     }
 
+    /// Whether part of it is a user's code, which only the CPU can run.
+    pub fn has_custom_term(&self) -> bool {
+        self.terms
+            .iter()
+            .any(|(_, term)| matches!(term, Term::Square { square: Square::Custom(_), .. }))
+    }
+
     pub fn is_zero(&self) -> bool {
         self.terms.is_empty() && self.sparse.nonzeros() == 0
     }

@@ -17,6 +17,7 @@ const WORTHWHILE: f64 = 1.25;
 /// Each of Ruiz's sweeps takes the root of the spread that is left.
 const RUIZ_SWEEPS: usize = 6;
 
+#[derive(Clone)]
 pub struct Equilibration {
     pub rows: Vec<f64>,
     pub columns: Vec<f64>,

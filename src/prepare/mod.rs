@@ -21,6 +21,9 @@ use std::sync::{Arc, OnceLock};
 /// A band this narrow is factored sooner than it is analysed, and factoring scales its rows.
 const NARROW_BAND: usize = 8;
 
+/// Two systems that differ in size by less can share one scale, in f32 too.
+const ALIKE_SCALES: f64 = 1024.0;
+
 /// Â = R·A·C. Each of the two has at most one entry in a row or a column.
 pub struct Change<T> {
     /// R, which takes a residual of A to one of Â.
@@ -28,6 +31,8 @@ pub struct Change<T> {
     /// C, which takes a solution of Â to one of A.
     pub way_out: Arc<Sparse<T>>,
     pub description: String,
+    fields: Option<usize>,
+    scaling: Option<Equilibration>,
 }
 
 pub struct Prepared<T> {
@@ -42,7 +47,6 @@ pub struct Prepared<T> {
     pub change: Option<Change<T>>,
     /// The user's own M and N.
     pub given: Option<Arc<Splitting<T>>>,
-    is_scaled: bool,
     hint: GridHint,
     structure: OnceLock<Option<Structure>>,
     separation: OnceLock<Option<(Arc<Separable>, Fit)>>,
@@ -54,14 +58,18 @@ pub struct Prepared<T> {
 impl<T: Scalar> Prepared<T> {
     /// A as it is, for the methods that are defined on just that.
     pub fn untouched(a: &Operator<T>) -> Self {
+        Self::at_scale(a, normalizer(a.norm()))
+    }
+
+    fn at_scale(a: &Operator<T>, scale: f64) -> Self {
         Self {
             a: a.clone(),
             reduced: None,
-            scale: normalizer(a.norm()),
+            scale,
             fixed: Arc::default(),
             change: None,
             given: None,
-            is_scaled: false,
+
             hint: GridHint::new(),
             structure: OnceLock::new(),
             separation: OnceLock::new(),
@@ -73,7 +81,7 @@ impl<T: Scalar> Prepared<T> {
 
     /// A as it is, with the splitting of one of the paper's methods.
     pub fn split(a: &Operator<T>, splitting: Arc<Splitting<T>>) -> Self {
-        Self { scale: splitting.m.scale(), given: Some(splitting), ..Self::untouched(a) }
+        Self { given: Some(splitting.clone()), ..Self::at_scale(a, splitting.m.scale()) }
     }
 
     /// A without its fixed rows.
@@ -119,6 +127,27 @@ impl<T: Scalar> Prepared<T> {
         }
     }
 
+    /// The same system in the units, the order and the scale of an `earlier` one, so that what stood
+    /// in for the inverse of that still serves. `None` if their fixed rows differ, or their size does
+    /// by far.
+    pub fn like(&self, earlier: &Self) -> Option<Self> {
+        let this = match (&self.reduced, &earlier.change) {
+            _ if self.fixed.rows != earlier.fixed.rows => return None,
+            (Some(a), Some(change)) => self.changed(a, change.fields, change.scaling.clone()),
+            (None, Some(_)) => return None,
+            (reduced, None) => Self {
+                reduced: reduced.clone(),
+                fixed: self.fixed.clone(),
+                given: self.given.clone(),
+                hint: self.hint.clone(),
+                ..Self::at_scale(&self.a, self.scale)
+            },
+        };
+        (ALIKE_SCALES.recip()..ALIKE_SCALES)
+            .contains(&(this.scale / earlier.scale))
+            .then(|| Self { scale: earlier.scale, ..this })
+    }
+
     fn fits_an_m(&self) -> bool {
         let fit = |structure: &Structure| Fit::of_stencil(&self.a.sparse, &structure.with_stencil);
         self.structure().map(fit).is_some_and(|fit| fit.is_close())
@@ -154,11 +183,13 @@ impl<T: Scalar> Prepared<T> {
             way_in: Arc::new(moving(scaling.as_ref().map(|scaling| &scaling.rows)).adjoint()),
             way_out: Arc::new(moving(scaling.as_ref().map(|scaling| &scaling.columns))),
             description: done.join(", and "),
+            fields,
+            scaling,
         };
         Self {
             fixed: self.fixed.clone(),
             change: Some(change),
-            is_scaled: scaling.is_some(),
+
             hint,
             ..Self::of_sparse(whole, fixed)
         }
@@ -207,7 +238,8 @@ impl<T: Scalar> Prepared<T> {
     /// The null vectors that Â's graph shows.
     pub fn closed_pieces(&self) -> &Arc<NullSpace<T>> {
         self.closed_pieces.get_or_init(|| {
-            let find = |a| NullSpace::of_closed_pieces(a, self.is_hermitian(), self.is_scaled);
+            let is_scaled = self.change.as_ref().is_some_and(|change| change.scaling.is_some());
+            let find = |a| NullSpace::of_closed_pieces(a, self.is_hermitian(), is_scaled);
             Arc::new(self.reduced.as_ref().map(find).unwrap_or_default())
         })
     }

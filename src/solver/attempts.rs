@@ -3,13 +3,16 @@
 use super::driver::{refine, tell};
 use super::explain::{Failure, worst_status};
 use super::host::{Batch, OnHost};
+use super::moving::Outlook;
 use super::options::{DEFAULT_MAX_ITERATIONS, Options};
 use super::plan::{Plan, remaining_steps};
 use super::runner::Runner;
+use super::running::Running;
 use super::setup::Setup;
 use super::stopping::{Column, Rules};
 use super::{Solver, placement};
 use crate::algebra::vector::{clear, norms};
+use crate::backend::Placement;
 use crate::error::{Error, Result};
 use crate::report::{Method, Precision, Report, Status};
 use crate::scalar::{Scalar, Values};
@@ -24,41 +27,17 @@ const HOPELESS: [(usize, f64); 2] = [(100, 10.0), (1000, 1.0)];
 /// Up to this size everything is quick, so a low iteration limit is not there to bound the time.
 const SMALL_SYSTEM: usize = 4096;
 
-/// A set-up with its runners: one for single solves and one for batches, each with its width.
-pub struct Running<T> {
-    pub setup: Setup<T>,
-    pub runners: Vec<(usize, Runner<T>)>,
+/// Why an attempt that might have succeeded was left.
+enum Departure {
+    ForRival,
+    To(Placement),
 }
 
-impl<T: Scalar> Running<T> {
-    pub fn new(setup: Setup<T>) -> Self {
-        Self { setup, runners: Vec::new() }
-    }
-
-    /// Finds the runner for `count` right-hand sides, on the CPU if the device cannot and need not.
-    pub async fn compile(&mut self, count: usize, options: &Options) -> Result<usize> {
-        let width = Runner::width(&self.setup, count);
-        loop {
-            if let Some(index) = self.runners.iter().position(|runner| runner.0 == width) {
-                return Ok(index);
-            }
-            self.runners.retain(|runner| runner.0 == 1);
-            match Runner::new(&self.setup, width, options).await {
-                Ok(runner) => self.runners.push((width, runner)),
-                Err(error) => self.leave_device(error, options)?,
-            }
-        }
-    }
-
-    /// Moves to the CPU after the device's `error`, or returns that if the user chose the device.
-    fn leave_device(&mut self, error: Error, options: &Options) -> Result<()> {
-        let Some(cpu) = placement::after_device_error(&self.setup.placement, options) else {
-            return Err(error);
-        };
-        self.setup.reason += &format!("; the CPU took over ({error})");
-        (self.setup.placement, self.runners) = (cpu, Vec::new());
-        Ok(())
-    }
+/// The steps that should be left, whenever that is worth working out: it takes time linear in the history.
+fn foreseen_steps(history: &[f64], rules: &Rules) -> Option<f64> {
+    let done = history.len();
+    (done >= FIRST_RATE && done.is_multiple_of(1 + done / 32))
+        .then(|| remaining_steps(history, rules.target()).min(FORESIGHT * done as f64))
 }
 
 /// Whether an iteration with this `history` should be left, for a faster way or as hopeless.
@@ -68,15 +47,11 @@ pub fn is_too_slow(
     [asked, running]: [Method; 2],
     has_faster: impl FnOnce(f64) -> bool,
 ) -> bool {
-    let done = history.len();
-    // The rate takes time linear in the history.
-    if done < FIRST_RATE || !done.is_multiple_of(1 + done / 32) {
-        return false;
-    }
-    let steps = remaining_steps(history, rules.target());
+    let Some(foreseen) = foreseen_steps(history, rules) else { return false };
+    let (done, steps) = (history.len(), remaining_steps(history, rules.target()));
     let left = rules.max_iterations.saturating_sub(done) as f64;
     let mut limits = HOPELESS.into_iter().skip(usize::from(running != Method::Gmres));
-    has_faster(steps.min(FORESIGHT * done as f64))
+    has_faster(foreseen)
         || asked == Method::Auto
             && left > 0.0
             && limits.any(|(after, times)| done >= after && steps > times * left)
@@ -99,7 +74,7 @@ impl<T: Scalar> Solver<T> {
         let (mut earlier, mut best) = (Vec::new(), None::<(Report, Vec<T>)>);
         let mut report = loop {
             let batch = Batch { b, b_norms: &b_norms, x, starts_at_zero };
-            let (mut report, was_left) =
+            let (mut report, departure) =
                 match self.attempt(later.as_mut(), &mut plan, batch, &mut failure).await {
                     Ok(outcome) => outcome,
                     Err(error) => {
@@ -117,14 +92,20 @@ impl<T: Scalar> Solver<T> {
             let failed = &later.as_ref().unwrap_or(&self.running).setup;
             let next = match self.is_final(&report, &failure) {
                 true => None,
-                false => next_setup(failed, &report, was_left, &mut plan, &self.options).await?,
+                false => next_setup(failed, &report, &departure, &mut plan, &self.options).await?,
             };
             self.setup_seconds += attempt_started.elapsed().as_secs_f64();
-            let Some(next) = next else { break report };
+            let Some(next) = next else {
+                if let Some(Departure::To(placement)) = departure {
+                    later = Some(Running::new(Setup { placement, ..failed.clone() }));
+                }
+                break report;
+            };
             // A direct solve needs no guess, and a failed one may leave a huge x.
-            starts_at_zero = next.choice.is_direct()
-                || failed.choice.is_direct()
-                || failure.singularity.is_some();
+            starts_at_zero = !matches!(departure, Some(Departure::To(_)))
+                && (next.choice.is_direct()
+                    || failed.choice.is_direct()
+                    || failure.singularity.is_some());
             if starts_at_zero {
                 if best
                     .as_ref()
@@ -145,6 +126,9 @@ impl<T: Scalar> Solver<T> {
             if let Some(later) = later {
                 (self.running, self.plan) = (later, plan);
             }
+            self.running.setup.wear.note(report.iterations);
+            self.past.columns += b_norms.len();
+            self.past.seconds += report.solve_seconds;
             return Ok(report);
         }
         if let Some((better, iterate)) =
@@ -174,14 +158,14 @@ impl<T: Scalar> Solver<T> {
         }
     }
 
-    /// Refines batch after batch. Also returns whether the attempt made way for a faster one.
+    /// Refines batch after batch. Also returns whether the attempt was left for a faster one.
     async fn attempt(
         &mut self,
         later: Option<&mut Running<T>>,
         plan: &mut Plan<T>,
         whole: Batch<'_, T>,
         failure: &mut Failure,
-    ) -> Result<(Report, bool)> {
+    ) -> Result<(Report, Option<Departure>)> {
         let (running, started) = (later.unwrap_or(&mut self.running), Instant::now());
         let was_compiled = running
             .runners
@@ -194,24 +178,57 @@ impl<T: Scalar> Solver<T> {
         rules.is_singular |= failure.has_unknown_null_vectors;
         runner.take_traffic();
 
-        let (mut columns, mut history, mut was_left) = (Vec::<Column>::new(), Vec::new(), false);
+        let (mut columns, mut history, mut departure) = (Vec::<Column>::new(), Vec::new(), None);
         let (callback, asked, mut interruption) = (&mut self.callback, self.options.method, None);
         let vectors =
             whole.b.chunks(*width * self.size).zip(whole.x.chunks_mut(*width * self.size));
         for ((b, x), b_norms) in vectors.zip(whole.b_norms.chunks(*width)) {
             // After an interruption the other columns are only checked.
             rules.max_iterations *= usize::from(interruption.is_none());
+            let (batch_started, count) = (Instant::now(), b_norms.len());
+            let (batches_to_come, past) =
+                ((plan.count - columns.len() - count) as f64 / count as f64, self.past);
             let mut observe = |history: &[f64]| {
-                let has_faster = |steps| {
-                    was_left = plan.has_faster(&setup.choice, steps);
-                    was_left
-                };
-                let is_slow = || {
-                    setup.choice.method.is_krylov()
-                        && is_too_slow(history, &rules, [asked, setup.choice.method], has_faster)
-                };
-                interruption =
-                    tell(callback, history).or_else(|| is_slow().then_some(Status::Stalled));
+                interruption = tell(callback, history).or_else(|| {
+                    let has_faster = |steps| {
+                        departure =
+                            plan.has_faster(&setup.choice, steps).then_some(Departure::ForRival);
+                        departure.is_some()
+                    };
+                    let method = setup.choice.method;
+                    if method.is_krylov()
+                        && is_too_slow(history, &rules, [asked, method], has_faster)
+                    {
+                        return Some(Status::Stalled);
+                    }
+                    let steps_left = if setup.choice.is_direct() {
+                        0.0
+                    } else {
+                        foreseen_steps(history, &rules)?
+                    };
+                    let (steps_done, elapsed) =
+                        (history.len(), batch_started.elapsed().as_secs_f64());
+                    let (step_seconds, columns) = (
+                        elapsed / steps_done as f64,
+                        count as f64 * (1.0 + batches_to_come) + past.columns as f64,
+                    );
+                    let outlook = Outlook {
+                        steps_done,
+                        step_seconds: step_seconds / count as f64,
+                        seconds_to_come: step_seconds * steps_left * (1.0 + batches_to_come)
+                            + elapsed * batches_to_come
+                            + past.seconds,
+                        host_seconds: columns * plan.check_seconds(),
+                        reals_to_move: columns * (size_of_val(b) / count / size_of::<f64>()) as f64,
+                        seconds_spent: started.elapsed().as_secs_f64() + past.seconds,
+                    };
+                    departure = Some(Departure::To(self.residence.reconsider(
+                        setup,
+                        &outlook,
+                        &self.options,
+                    )?));
+                    Some(Status::Stalled)
+                });
                 interruption
             };
             let batch = Batch { b, b_norms, x, ..whole };
@@ -226,18 +243,21 @@ impl<T: Scalar> Solver<T> {
             .filter(|status| status.is_solved() || interruption.is_none());
         let report =
             setup.report(status.or(interruption).unwrap_or(Status::Stalled), &columns, history);
-        Ok((Report { gpu: runner.take_traffic(), ..report }, was_left))
+        Ok((Report { gpu: runner.take_traffic(), ..report }, departure))
     }
 }
 
 async fn next_setup<T: Scalar>(
     failed: &Setup<T>,
     report: &Report,
-    was_left: bool,
+    departure: &Option<Departure>,
     plan: &mut Plan<T>,
     options: &Options,
 ) -> Result<Option<Setup<T>>> {
-    if !was_left {
+    if let Some(Departure::To(placement)) = departure {
+        return Ok(Some(Setup { placement: placement.clone(), ..failed.clone() }));
+    }
+    if departure.is_none() {
         let in_f64 = placement::after_f32_stall(&failed.placement, options);
         if let Some(placement) = in_f64.filter(|_| report.status != Status::MaxIterations) {
             return Ok(Some(Setup { placement, ..failed.clone() }));
@@ -248,6 +268,6 @@ async fn next_setup<T: Scalar>(
         );
     }
     let Some(next) = Setup::next(plan, options.method) else { return Ok(None) };
-    let placement = placement::place(&next, plan, Some(&failed.placement), options).await?;
+    let placement = placement::place(&next, Some(&failed.placement), options).await?;
     Ok(Some(Setup { placement, ..next }))
 }

@@ -10,8 +10,9 @@ use super::placement::native_precision;
 use super::plan::Plan;
 use super::setup::{self, Setup};
 use super::stopping::Rules;
-use crate::backend::Placement;
+use super::update;
 use crate::backend::gpu::Gpu;
+use crate::backend::{Placement, Slot};
 use crate::error::{Error, Result};
 use crate::method::Stationary;
 use crate::report::{Precision, Report, Status};
@@ -71,32 +72,49 @@ impl<T: Scalar> DeviceSolver<T> {
         callback: Option<Callback>,
     ) -> Result<Self> {
         let started = Instant::now();
-        let seconds = || system.assembly_seconds + started.elapsed().as_secs_f64();
-        let (precision, matrix_norm) =
-            (native_precision(gpu, options.precision)?, system.checked_norm()?);
-        let needs_host =
-            |what| Error::Unsupported(format!("{what} needs vectors on the host; use `build`"));
+        let placement = Placement::Gpu(gpu.clone(), native_precision(gpu, options.precision)?);
+        system.checked_norm()?;
         let mut plan = setup::plan(&system, &options)?;
         if plan.needs_host() {
-            return Err(needs_host(options.method.to_string()));
+            return Err(needs_host(options.method));
         }
-        let mut setup = Setup {
-            placement: Placement::Gpu(gpu.clone(), precision),
-            ..Setup::first(&mut plan, &options)?
-        };
+        let setup = Setup { placement, ..Setup::first(&mut plan, &options)? };
+        Ok(Self { callback, ..Self::compile(&system, plan, setup, options, started).await? })
+    }
+
+    async fn compile(
+        system: &System<T>,
+        plan: Plan<T>,
+        mut setup: Setup<T>,
+        options: Options,
+        started: Instant,
+    ) -> Result<Self> {
+        let seconds = || system.assembly_seconds + started.elapsed().as_secs_f64();
         setup.start(&options, seconds())?;
         if setup.stationary.as_ref().and_then(Stationary::widened).is_some() {
-            return Err(needs_host("a complex ω on a real system".into()));
+            return Err(needs_host("a complex ω on a real system"));
         }
         Ok(Self {
-            rules: setup.rules(&options, precision, matrix_norm),
-            resident: Resident::new(&system, &setup, &options).await?,
+            rules: setup.rules(&options, setup.placement.precision(), system.checked_norm()?),
+            resident: Resident::new(system, &setup, &options).await?,
             setup_seconds: seconds(),
             setup,
             plan,
             options,
-            callback,
+            callback: None,
         })
+    }
+
+    /// Takes a new A of the same size, as [`Solver::update`](crate::Solver::update) does.
+    pub fn update(&mut self, system: &System<T>) -> Result<()> {
+        let started = Instant::now();
+        system.checked_norm()?;
+        let (plan, setup) = update::next(system, &self.setup, &self.plan, &self.options)?;
+        let setup = Setup { placement: self.setup.placement.clone(), ..setup };
+        let next =
+            pollster::block_on(Self::compile(system, plan, setup, self.options.clone(), started))?;
+        *self = Self { callback: self.callback.take(), ..next };
+        Ok(())
     }
 
     /// The type of the numbers in the buffers.
@@ -138,6 +156,8 @@ impl<T: Scalar> DeviceSolver<T> {
         let mut workspace = OnDevice::new(&mut self.resident, b, x, rules.matrix_norm);
         let (columns, history) = refine(&mut workspace, rules, &mut observe).await?;
 
+        // Any read proves that all work before it has run, and so that x was handed out.
+        self.resident.engine.scalars(Slot::ONE, 1).await?;
         let mut report = Report {
             check_precision: rules.check_precision,
             setup_seconds: self.setup_seconds,
@@ -146,6 +166,7 @@ impl<T: Scalar> DeviceSolver<T> {
             ..self.setup.report(worst_status(&columns), &columns, history)
         };
         report.attempts[0].seconds = report.solve_seconds;
+        self.setup.wear.note(report.iterations);
         if report.status.is_solved() {
             return Ok(report);
         }
@@ -172,6 +193,10 @@ impl<T: Scalar> DeviceSolver<T> {
         };
         Err(Error::invalid(format!("the buffer {name} {fault}")))
     }
+}
+
+fn needs_host(what: impl std::fmt::Display) -> Error {
+    Error::Unsupported(format!("{what} needs vectors on the host; use `build`"))
 }
 
 impl<T> std::fmt::Debug for DeviceSolver<T> {

@@ -1,7 +1,7 @@
 //! What a solver would do, without solving.
 
+use super::moving::might_move;
 use super::options::{Backend, Options};
-use super::placement::gpu_might_pay;
 use super::plan::{Choice, Plan};
 use super::setup;
 use crate::analyse::Spectrum;
@@ -48,7 +48,8 @@ pub struct Inspection {
     pub method: Method,
     /// Why, with what M is, in words.
     pub reason: String,
-    /// Whether the solve would run on a GPU. With [`Backend::Auto`] that takes a hardware adapter.
+    /// Whether the solve would run on a GPU. With [`Backend::Auto`] that takes a hardware adapter
+    /// that measures faster than the CPU.
     pub prefers_gpu: bool,
     /// The grid of M; `None` for blocks or an M of your own.
     pub grid: Option<Grid>,
@@ -118,7 +119,10 @@ impl Inspection {
             method: choices[0].method,
             reason: estimate(&choices[0]).reason,
             prefers_gpu: match options.backend {
-                Backend::Auto => gpu_might_pay(&choices[0], &plan),
+                Backend::Auto => {
+                    !choices[0].family.needs_host
+                        && might_move(plan.seconds(&choices[0]) - choices[0].cost.setup)
+                }
                 ref backend => matches!(backend, Backend::Gpu(_)) && !choices[0].family.needs_host,
             },
             grid,

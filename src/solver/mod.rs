@@ -3,6 +3,7 @@
 //! In the order of a solve: `plan` ranks what could be tried, `setup` builds the best of it,
 //! `placement` picks its back end, and `runner` compiles it. `driver` then refines in a workspace,
 //! `host` or `device`, until `stopping` has a status. If that is a failure, `attempts` moves on.
+//! `moving` takes the work to a GPU when that pays, and `update` carries it over to a new A.
 
 mod attempts;
 mod builder;
@@ -12,16 +13,20 @@ mod driver;
 mod explain;
 mod host;
 mod inspect;
+mod moving;
 mod options;
 mod placement;
 mod plan;
+mod precondition;
 #[cfg(feature = "cli")]
 pub mod probe;
 mod runner;
+mod running;
 mod setup;
 mod stopping;
 #[cfg(test)]
 mod tests;
+mod update;
 
 pub use builder::SolverBuilder;
 pub use device::DeviceSolver;
@@ -33,11 +38,13 @@ use crate::error::{Error, Result};
 use crate::report::{Report, Solution};
 use crate::scalar::Scalar;
 use crate::system::System;
-use attempts::Running;
 use check::Checker;
 use host::Buffers;
+use moving::{Past, Residence};
 use options::{Callback, Options};
 use plan::Plan;
+use precondition::Preconditioning;
+use running::Running;
 use setup::Setup;
 use std::time::Instant;
 
@@ -76,6 +83,9 @@ pub struct Solver<T> {
     running: Running<T>,
     /// What is left to try.
     plan: Plan<T>,
+    preconditioning: Option<Preconditioning<T>>,
+    past: Past,
+    residence: Residence,
     setup_seconds: f64,
 }
 
@@ -122,13 +132,71 @@ impl<T: Scalar> Solver<T> {
         self.solve_from_guess(b, x).await
     }
 
+    /// Takes a new A of the same size, as in a time loop or in Newton's method. Later answers are
+    /// checked against it.
+    ///
+    /// A dear preconditioner is kept until the steps that it wastes would have paid for a new one. The
+    /// pattern of A may change too. [`Report::setup_seconds`] counts from here.
+    ///
+    /// ```
+    /// use nearcirc::{Solver, gallery};
+    ///
+    /// let mut solver = Solver::builder(&gallery::helmholtz(&[50, 60], 0.0)?).build()?;
+    /// solver.update(&gallery::helmholtz(&[50, 60], 0.05)?)?;
+    /// assert!(solver.solve(&[1.0; 3000])?.report.relative_residual <= 1e-10);
+    /// # Ok::<(), nearcirc::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As for [`SolverBuilder::build`]. The solver is then as it was.
+    pub fn update(&mut self, system: &System<T>) -> Result<()> {
+        let started = Instant::now();
+        let seconds = || system.assembly_seconds + started.elapsed().as_secs_f64();
+        let matrix_norm = system.checked_norm()?;
+        let (plan, mut setup) =
+            update::next(system, &self.running.setup, &self.plan, &self.options)?;
+        setup.placement = pollster::block_on(placement::place(
+            &setup,
+            Some(&self.running.setup.placement),
+            &self.options,
+        ))?;
+        setup.start(&self.options, seconds())?;
+        if !self.running.carry_on(&setup) {
+            let mut running = Running::new(setup);
+            pollster::block_on(running.compile(self.options.right_hand_sides, &self.options))?;
+            self.running = running;
+        }
+        (self.checker, self.matrix_norm) = (Checker::new(system, &plan.system), matrix_norm);
+        (self.plan, self.preconditioning, self.setup_seconds) = (plan, None, seconds());
+        Ok(())
+    }
+
+    /// Writes into `z` about A⁻¹·`r`, for an iteration of your own. Nothing is checked.
+    ///
+    /// It is one fixed linear map from its first use until [`Self::update`]: the preconditioner or the
+    /// factorisation that the solver holds. For a Hermitian definite A it is Hermitian and definite
+    /// if the solver's own method is direct or [`Method::Cg`](crate::Method::Cg).
+    pub fn precondition(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        Error::check_size("r", self.size, r.len())?;
+        Error::check_size("z", self.size, z.len())?;
+        finite_norms("r", r)?;
+        pollster::block_on(async {
+            let preconditioning = match &mut self.preconditioning {
+                Some(ready) => ready,
+                none => none.insert(Preconditioning::new(&self.running.setup).await?),
+            };
+            preconditioning.apply(r, z).await
+        })
+    }
+
     async fn new(system: System<T>, options: Options, callback: Option<Callback>) -> Result<Self> {
         let started = Instant::now();
         let seconds = || system.assembly_seconds + started.elapsed().as_secs_f64();
         let matrix_norm = system.checked_norm()?;
         let mut plan = setup::plan(&system, &options)?;
         let mut setup = Setup::first(&mut plan, &options)?;
-        setup.placement = placement::place(&setup, &plan, None, &options).await?;
+        setup.placement = placement::place(&setup, None, &options).await?;
         setup.start(&options, seconds())?;
         let mut running = Running::new(setup);
         running.compile(options.right_hand_sides, &options).await?;
@@ -136,6 +204,9 @@ impl<T: Scalar> Solver<T> {
             size: system.size(),
             checker: Checker::new(&system, &plan.system),
             buffers: Buffers { residuals: paged_in(system.size()), best: Vec::new() },
+            preconditioning: None,
+            past: Past::default(),
+            residence: Residence::default(),
             setup_seconds: seconds(),
             matrix_norm,
             options,

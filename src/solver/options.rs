@@ -10,8 +10,8 @@ use std::ops::ControlFlow;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub enum Backend {
-    /// Whichever is expected to be faster, so never a software adapter. It opens no device for a
-    /// problem that the CPU solves sooner, and finishes on the CPU what the device cannot.
+    /// Starts on the CPU, and moves to a hardware GPU once the work that remains, in this solve or in
+    /// repeated ones, pays for that at measured rates. It finishes on the CPU what the device cannot.
     #[default]
     Auto,
     /// rustfft on all cores.

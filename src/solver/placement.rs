@@ -1,7 +1,6 @@
 //! Which back end and which precision.
 
 use super::options::{Backend, Options};
-use super::plan::{Choice, Plan};
 use super::setup::Setup;
 use crate::backend::Placement;
 use crate::backend::gpu::Gpu;
@@ -9,38 +8,31 @@ use crate::error::{Error, Result};
 use crate::report::Precision;
 use crate::scalar::Scalar;
 
-/// Opening a device and compiling its kernels.
-const DEVICE_SECONDS: f64 = 1.0;
 /// f32 takes two or three rounds, so it must be this much faster to win.
 const F32_WINS_ABOVE: f64 = 3.0;
 /// With a worse M, a round in f32 gains under two digits.
 const F32_MAX_CONDITION: f64 = 1e5;
 
-/// Whether a hardware GPU would be worth opening. A direct solve never is: it would spend its time
-/// on the transfers.
-pub fn gpu_might_pay<T: Scalar>(choice: &Choice<T>, plan: &Plan<T>) -> bool {
-    let has_custom_m = plan.system.given.as_ref().is_some_and(|given| given.m.has_custom_block());
-    !(choice.is_direct() || choice.family.needs_host || has_custom_m)
-        && plan.seconds(choice) - choice.cost.setup > DEVICE_SECONDS
-}
-
+/// Where a set-up starts. `Backend::Auto` stays where the `previous` one was, and at first on the CPU.
 pub async fn place<T: Scalar>(
     setup: &Setup<T>,
-    plan: &Plan<T>,
     previous: Option<&Placement>,
     options: &Options,
 ) -> Result<Placement> {
-    let gpu = match &options.backend {
-        _ if setup.choice.family.needs_host => None,
-        // One device is enough, and one failure in f32.
-        _ if let Some(gpu @ Placement::Gpu(..)) = previous => return Ok(gpu.clone()),
-        Backend::Gpu(gpu) => Some(gpu.clone()),
-        Backend::Auto if gpu_might_pay(&setup.choice, plan) => {
-            Gpu::hardware().filter(|gpu| options.precision != Precision::F64 || gpu.supports_f64())
-        }
-        Backend::Auto | Backend::Cpu => None,
-    };
-    let Some(gpu) = gpu else { return Ok(Placement::Cpu) };
+    match (&options.backend, previous) {
+        _ if setup.choice.family.needs_host => Ok(Placement::Cpu),
+        // One failure in f32 is enough.
+        (_, Some(gpu @ Placement::Gpu(..))) => Ok(gpu.clone()),
+        (Backend::Gpu(gpu), _) => on_device(gpu.clone(), setup, options).await,
+        (Backend::Auto | Backend::Cpu, _) => Ok(Placement::Cpu),
+    }
+}
+
+pub async fn on_device<T: Scalar>(
+    gpu: Gpu,
+    setup: &Setup<T>,
+    options: &Options,
+) -> Result<Placement> {
     // A software adapter does both precisions at the CPU's speed.
     let may_be_slow =
         options.precision == Precision::Auto && gpu.supports_f64() && !gpu.is_software();

@@ -115,8 +115,13 @@ impl<T: Scalar> Plan<T> {
         self.choices.iter().all(|choice| choice.family.needs_host)
     }
 
-    fn step_seconds(&self, choice: &Choice<T>) -> f64 {
+    pub fn step_seconds(&self, choice: &Choice<T>) -> f64 {
         choice.cost.apply + self.overheads[usize::from(!choice.is_direct())]
+    }
+
+    /// Of checking one answer.
+    pub fn check_seconds(&self) -> f64 {
+        self.overheads[0]
     }
 
     /// For all the right-hand sides.
@@ -235,7 +240,12 @@ impl<T: Scalar> Plan<T> {
     }
 }
 
-impl<T> Choice<T> {
+impl<T: Scalar> Choice<T> {
+    /// As the preconditioner of `method` for another A, where it must make way for a faster one.
+    pub fn kept(&self, method: Method) -> Self {
+        Self { method, is_patient: false, ..self.clone() }
+    }
+
     pub fn is_direct(&self) -> bool {
         self.family.direct == Some(self.method)
     }

@@ -3,6 +3,7 @@
 use super::options::Options;
 use super::setup::Setup;
 use super::stopping::{Column, Rules};
+use crate::algebra::sparse::Sparse;
 use crate::algebra::vector::{clear, update};
 use crate::backend::{Engine, Goal, Placement, Program, Verdict, Watcher};
 use crate::error::Result;
@@ -10,6 +11,7 @@ use crate::method::{Equation, Recipe, Stationary};
 use crate::report::{Precision, Traffic};
 use crate::scalar::{Scalar, cast};
 use num_complex::Complex64;
+use std::sync::Arc;
 
 /// A batch grows until its vectors fill the device, or overflow a CPU's cache.
 const BATCH_ELEMENTS: usize = 1 << 21;
@@ -19,11 +21,11 @@ const MAX_BATCH: usize = 64;
 pub struct Compiled<U> {
     pub engine: Engine<U>,
     pub recipe: Recipe,
-    equation: Equation,
+    pub equation: Equation,
 }
 
 impl<U: Scalar> Compiled<U> {
-    async fn new(
+    pub async fn new(
         size: usize,
         width: usize,
         placement: &Placement,
@@ -116,6 +118,13 @@ impl<T: Scalar> Runner<T> {
             Self::Native(compiled) => compiled.run(exchange, goal, watch).await,
             Self::Complex(compiled) => compiled.run(exchange, goal, watch).await,
         }
+    }
+
+    /// Returns whether its engine can.
+    pub fn swap_matrix(&mut self, old: &Arc<Sparse<T>>, new: &Arc<Sparse<T>>) -> bool {
+        let Self::Native(Compiled { engine: Engine::Cpu(cpu), .. }) = self else { return false };
+        cpu.swap_matrix(old, new);
+        true
     }
 
     pub fn take_traffic(&mut self) -> Option<Traffic> {

@@ -3,6 +3,7 @@
 use super::options::{Backend, Options};
 use super::plan::{Choice, Plan};
 use super::stopping::Rules;
+use super::update::Wear;
 use crate::backend::{Placement, Program};
 use crate::error::{Error, Result};
 use crate::method::{
@@ -44,6 +45,7 @@ pub struct Setup<T> {
     pub stationary: Option<Stationary<T>>,
     pub placement: Placement,
     pub reason: String,
+    pub wear: Wear,
 }
 
 impl<T: Scalar> Setup<T> {
@@ -61,6 +63,7 @@ impl<T: Scalar> Setup<T> {
             reason: choice.reason(&plan.system, asked),
             system: plan.system.clone(),
             stationary: None,
+            wear: Wear::default(),
             placement: Placement::Cpu,
             choice,
             built,

@@ -1,6 +1,6 @@
 //! What `Backend::Auto` does once it has chosen a GPU, which it never does for a software adapter.
 
-use super::attempts::Running;
+use super::running::Running;
 use super::setup::Setup;
 use super::{Solver, SolverBuilder};
 use crate::backend::Placement;

@@ -1,6 +1,7 @@
 //! The matrix A, and the ways to split it into M − N.
 
 mod blocks;
+mod borrowed;
 mod circulant;
 mod toeplitz;
 

@@ -181,7 +181,8 @@ pub(super) fn periodic(
         };
     };
     // A short last axis goes there and back in one pass, which beats three at half the cost.
-    let halved = is_real && !(may_fuse && lens.len() == 1);
+    let halved = is_real
+        && !(may_fuse && lens.len() == 1 && (along.inner == 1 || capacity.takes_unpaired(n)));
     let (mut there, modes) = digits(&lens, along, halved);
     there[0].load.lanes = lanes;
     let back = there.iter().rev().map(Pass::reversed).collect();

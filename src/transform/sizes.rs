@@ -1,9 +1,13 @@
 //! How a transform's length divides into passes over memory, and a pass into radices.
 
-/// The invocations that share one short transform: WebGPU's default limit for a workgroup.
-pub const MAX_WORKERS: usize = 256;
-/// The most points that one invocation keeps in registers.
-const MAX_RADIX: usize = 32;
+/// The most points that one invocation keeps in registers. More would spill in f64.
+const MAX_RADIX: usize = 16;
+const MAX_STAGES: usize = 4;
+/// With more workgroup memory for each invocation, too few would be in flight to hide latency.
+const BYTES_FOR_EACH_INVOCATION: usize = 128;
+/// Memory is fetched in sectors, and best in whole cache lines.
+const SECTOR: usize = 32;
+const CACHE_LINE: usize = 64;
 /// The unit of [`Capacity::work`]: one stage with every invocation busy, or one trip to memory.
 const STAGE_WORK: usize = 8;
 const PRIMES: [usize; 6] = [2, 3, 5, 7, 11, 13];
@@ -18,18 +22,46 @@ pub fn is_smooth(mut n: usize) -> bool {
     n == 1
 }
 
-/// The fewest and most even radices, at most three, that a workgroup can transform `len` with.
-pub fn radices(len: usize) -> Option<Vec<usize>> {
-    let choices: Vec<_> =
-        (2..=MAX_RADIX).filter(|&r| len.is_multiple_of(r) && is_smooth(r)).collect();
-    if len == 1 {
-        return Some(vec![1]);
-    }
-    (1..=3).find_map(|count| {
+/// What a device's workgroup offers.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Workgroup {
+    pub bytes: usize,
+    pub invocations: usize,
+    /// Of one complex number.
+    pub point_bytes: usize,
+}
+
+impl Workgroup {
+    /// The fewest and most even radices that `len` can be transformed with, `tile` times side by side.
+    pub fn radices(&self, len: usize, tile: usize) -> Option<Vec<usize>> {
+        let choices: Vec<_> =
+            (2..=MAX_RADIX).filter(|&r| len.is_multiple_of(r) && is_smooth(r)).collect();
+        if len == 1 {
+            return Some(vec![1]);
+        }
+        // The smallest radix sets the invocations.
         let smallest = |radices: &Vec<usize>| radices.iter().min().copied().unwrap_or(1);
-        let best = products(len, count, &choices, &choices).into_iter().max_by_key(smallest)?;
-        (len / smallest(&best) <= MAX_WORKERS).then_some(best)
-    })
+        let fits = |radices: &Vec<usize>| tile * len / smallest(radices) <= self.invocations;
+        let is_lean = |radices: &Vec<usize>| {
+            smallest(radices) * self.point_bytes <= BYTES_FOR_EACH_INVOCATION
+        };
+        let best = |is_allowed: &dyn Fn(&Vec<usize>) -> bool| {
+            (1..=MAX_STAGES).find_map(|count| {
+                let allowed =
+                    products(len, count, &choices, &choices).into_iter().filter(is_allowed);
+                allowed.max_by_key(|radices| {
+                    (smallest(radices), std::cmp::Reverse(radices.iter().sum::<usize>()))
+                })
+            })
+        };
+        best(&|radices| fits(radices) && is_lean(radices))
+            .or_else(|| best(&fits).filter(|_| len <= MAX_RADIX))
+    }
+
+    /// The transforms that must lie side by side.
+    pub fn least_tile(&self, is_strided: bool) -> usize {
+        if is_strided { SECTOR / self.point_bytes } else { 1 }
+    }
 }
 
 /// Every way to write `n` with `count` factors: the last from `lasts`, the rest from `others`.
@@ -57,35 +89,49 @@ pub struct Capacity {
     pub strided: usize,
     /// How many times longer than the others the last pass should be.
     pub aspect: usize,
-    /// Whether a pass takes any length, as rustfft does, or only what [`radices`] can split.
-    pub any_length: bool,
+    /// Without one, a pass takes any length, as rustfft does.
+    pub workgroup: Option<Workgroup>,
 }
 
 impl Capacity {
     pub const HOST: Self =
-        Self { whole: 1 << 14, adjacent: 1 << 16, strided: 1 << 10, aspect: 32, any_length: true };
+        Self { whole: 1 << 14, adjacent: 1 << 16, strided: 1 << 10, aspect: 32, workgroup: None };
 
-    /// For a device with `bytes` of workgroup memory and complex numbers of `point_bytes`.
-    pub fn device(bytes: usize, point_bytes: usize) -> Self {
-        // Memory is fetched in sectors of 32 bytes.
-        let (whole, strided) = (bytes / point_bytes, bytes / 32);
-        Self { whole, adjacent: whole, strided, aspect: 1, any_length: false }
+    pub fn device(workgroup: Workgroup) -> Self {
+        let (whole, strided) = (workgroup.bytes / workgroup.point_bytes, workgroup.bytes / SECTOR);
+        Self { whole, adjacent: whole, strided, aspect: 1, workgroup: Some(workgroup) }
+    }
+
+    fn fits(&self, len: usize, is_strided: bool) -> bool {
+        self.workgroup.is_none_or(|workgroup| {
+            let tile = workgroup.least_tile(is_strided);
+            tile * len <= self.whole && workgroup.radices(len, tile).is_some()
+        })
+    }
+
+    /// Whether a pass over distant real numbers can read enough of them at a time without pairing them.
+    pub fn takes_unpaired(&self, len: usize) -> bool {
+        self.workgroup.is_none_or(|workgroup| {
+            2 * len <= self.strided
+                && workgroup.radices(len, 2 * workgroup.least_tile(true)).is_some()
+        })
     }
 
     /// The lengths of the passes that transform `n` points, or `None` if that takes Bluestein.
     pub fn split(&self, n: usize, is_adjacent: bool) -> Option<Vec<usize>> {
-        let fits = |len: usize| self.any_length || radices(len).is_some();
-        if n <= self.whole && fits(n) {
+        if n <= self.whole && self.fits(n, !is_adjacent) {
             return Some(vec![n]);
         }
         if !is_smooth(n) {
             return None;
         }
-        let up_to = |max: usize| -> Vec<usize> {
-            (2..=max.min(n)).filter(|&len| n.is_multiple_of(len) && fits(len)).collect()
+        let up_to = |max: usize, is_strided: bool| -> Vec<usize> {
+            (2..=max.min(n))
+                .filter(|&len| n.is_multiple_of(len) && self.fits(len, is_strided))
+                .collect()
         };
-        let others = up_to(self.strided);
-        let lasts = if is_adjacent { up_to(self.adjacent) } else { others.clone() };
+        let others = up_to(self.strided, true);
+        let lasts = if is_adjacent { up_to(self.adjacent, false) } else { others.clone() };
         let works: Vec<_> = lasts.iter().map(|&len| (len, self.work(len))).collect();
         let cost = |lens: &Vec<usize>| {
             let work: usize = works
@@ -95,7 +141,14 @@ impl Capacity {
             let last = lens.len() - 1;
             let longest =
                 lens[..last].iter().map(|len| len * self.aspect).fold(lens[last], usize::max);
-            (work, longest)
+            let is_narrow = |&&len: &&usize| {
+                self.workgroup.is_some_and(|workgroup| len * CACHE_LINE > workgroup.bytes)
+            };
+            (
+                lens[..lens.len() - usize::from(is_adjacent)].iter().filter(is_narrow).count(),
+                work,
+                longest,
+            )
         };
         (2..=n.ilog2() as usize)
             .find_map(|count| products(n, count, &others, &lasts).into_iter().min_by_key(cost))
@@ -104,7 +157,7 @@ impl Capacity {
     /// A pass's arithmetic for each point. A stage of a larger radix keeps fewer invocations busy
     /// for longer, and the others wait.
     fn work(&self, len: usize) -> usize {
-        match (!self.any_length).then(|| radices(len)).flatten() {
+        match self.workgroup.and_then(|workgroup| workgroup.radices(len, 1)) {
             Some(radices) => {
                 STAGE_WORK * radices.iter().sum::<usize>() / radices.iter().min().unwrap_or(&1)
             }
@@ -131,22 +184,24 @@ mod tests {
 
     #[test]
     fn a_million_points_take_two_passes() {
-        let device = Capacity::device(32 << 10, 16);
-        assert_eq!(device.split(1 << 20, true), Some(vec![1024, 1024]));
-        assert_eq!(device.split(1_000_000, true), Some(vec![625, 1600]));
-        assert_eq!(radices(1024), Some(vec![32, 32]));
+        let workgroup = Workgroup { bytes: 32 << 10, invocations: 1024, point_bytes: 16 };
+        let device = Capacity::device(workgroup);
+        assert_eq!(device.split(1 << 20, true), Some(vec![512, 2048]));
+        assert_eq!(device.split(1_000_000, true), Some(vec![500, 2000]));
+        assert_eq!(workgroup.radices(512, 4), Some(vec![8, 8, 8]));
         assert_eq!(device.split(1_000_003, true), None);
     }
 
     #[test]
     fn every_smooth_length_splits_within_capacity() {
-        let device = Capacity::device(16 << 10, 16);
+        let workgroup = Workgroup { bytes: 16 << 10, invocations: 256, point_bytes: 16 };
+        let device = Capacity::device(workgroup);
         for n in (1..3000).chain([1 << 24, 10_000_000, 13usize.pow(6)]).filter(|&n| is_smooth(n)) {
             let passes = device.split(n, true).unwrap();
             assert_eq!(passes.iter().product::<usize>(), n);
             for len in passes {
                 assert!(len <= device.whole);
-                assert_eq!(radices(len).unwrap().iter().product::<usize>(), len);
+                assert_eq!(workgroup.radices(len, 1).unwrap().iter().product::<usize>(), len);
             }
         }
     }

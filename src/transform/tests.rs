@@ -12,8 +12,13 @@ use proptest::test_runner::RngSeed;
 use std::sync::Arc;
 
 /// So small that a few dozen points take several passes, and Bluestein.
-const CRAMPED: Capacity =
-    Capacity { whole: 16, adjacent: 16, strided: 13, aspect: 1, any_length: false };
+const CRAMPED: Capacity = Capacity {
+    whole: 16,
+    adjacent: 16,
+    strided: 13,
+    aspect: 1,
+    workgroup: Some(Workgroup { bytes: 1 << 10, invocations: 256, point_bytes: 32 }),
+};
 
 #[test]
 fn the_fft_matches_a_naive_dft() {

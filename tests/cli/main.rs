@@ -150,7 +150,7 @@ fn solve_writes_x_and_reports_every_key() {
     }
     folder
         .run("nearcirc solve A.mtx --rhs b.npy --x0 x.npy")
-        .says(0, &["Solved", "woodbury on the CPU", "iterations  0"]);
+        .says(0, &["Solved", "banded-lu on the CPU", "iterations  0"]);
 }
 
 #[test]
@@ -174,6 +174,70 @@ fn a_system_given_by_its_parts() {
         .json(0);
     folder.assert_solution(&folder.read("x.mtx"));
     assert_eq!(report["omega"], json!([0.9, 0.1]));
+}
+
+#[test]
+fn a_toeplitz_system_by_its_column_and_row_or_its_kernel() {
+    let kernel =
+        [0.5, -1.0, 0.25, 2.0, 0.0, 1.0, -0.5, 9.0, 1.5, 0.75, -2.0, 0.0, 1.25, 0.5, -0.25];
+    let folder =
+        Folder::new(nearcirc::Toeplitz::on_grid(&[2, 3], &kernel).map(System::from_toeplitz));
+    std::fs::write(
+        folder.path("k.txt"),
+        kernel
+            .chunks(5)
+            .map(|row| format!("{row:?}\n").replace(['[', ']'], ""))
+            .collect::<String>(),
+    )
+    .unwrap();
+    folder
+        .run("nearcirc solve --toeplitz k.txt --grid 2x3 --rhs b.npy -o x.npy")
+        .says(0, &["Solved"]);
+    folder.assert_solution(&folder.read("x.npy"));
+    folder.run("nearcirc solve --toeplitz k.txt --grid 3x3 --rhs b.npy").says(2, &["3x5", "5x5"]);
+
+    let folder = Folder::new(nearcirc::Toeplitz::on_grid(&[8], &kernel).map(System::from_toeplitz));
+    folder.write("c.npy", &kernel[7..], 1);
+    folder.write("r.npy", &Vec::from_iter(kernel[..8].iter().rev().copied()), 1);
+    folder.run("nearcirc solve --toeplitz c.npy r.npy --rhs b.npy -o x.npy").says(0, &["Solved"]);
+    folder.assert_solution(&folder.read("x.npy"));
+    folder.run("nearcirc solve --toeplitz c.npy b.npy --rhs b.npy").says(2, &["starts with 9"]);
+}
+
+#[test]
+fn attempts_least_squares_and_the_plan() {
+    let folder = Folder::new(gallery::pressure(&[40, 50]));
+    folder.write(
+        "off.npy",
+        &Vec::from_iter(folder.read::<f64>("b.npy").iter().map(|b| b + 1.0)),
+        1,
+    );
+    assert_eq!(
+        folder.run("nearcirc solve A.mtx --rhs off.npy --json").json(1)["status"],
+        "singular"
+    );
+    let report = folder
+        .run("nearcirc solve A.mtx --rhs off.npy --least-squares --preconditioner multigrid --json")
+        .json(0);
+    assert!(report["status"] == "least_squares" && report["out_of_range"].as_f64().unwrap() > 0.1);
+    for key in ["method", "preconditioner", "backend", "status", "iterations"] {
+        assert_eq!(report["attempts"][0][key], report[key], "{key}");
+    }
+    assert_eq!(report["preconditioner"], "multigrid");
+    Folder::new(gallery::linear_elements(100_000, 1e-5))
+        .run("nearcirc inspect A.mtx")
+        .says(0, &["The plan", "banded-lu", "too slow to use"]);
+}
+
+#[test]
+fn the_check_verifies_every_kind_of_kernel() {
+    let folder = Folder::new(gallery::four_by_four());
+    folder.run("WGPU_ADAPTER_NAME=none nearcirc-bench check").says(1, &["no GPU adapter"]);
+    if has_gpu() {
+        folder
+            .run("nearcirc-bench check --max-n 4096")
+            .says(0, &["Driver", "band solves", "multigrid", "ok"]);
+    }
 }
 
 #[test]

@@ -53,6 +53,7 @@ fn from_buffer_to_buffer_with_no_vector_crossing() {
         (gallery::obstacle(&[100, 100], 9.0), Method::Auto, 1.0),
         (gallery::variable_diffusion(&[100, 100]), Method::Auto, 1e-20),
         (gallery::pressure(&[100, 100]), Method::Auto, 1.0),
+        (gallery::cylinder(&[100, 100]), Method::Separable, 1.0),
     ];
     for (target, (system, method, size)) in precisions_of(Some(gpu.clone()))
         .iter()
@@ -126,8 +127,8 @@ fn buffers_are_checked_with_the_rows_scaled_too() {
         .build_on_device(&gpu, Precision::F32)
         .unwrap();
     let [b_buffer, x] = [&b, &vec![0.0; 200]].map(|values| upload(&gpu, Precision::F32, values));
-    let is_solved = solver.solve_into(b_buffer.slice(..), x.slice(..)).is_ok();
-    assert_eq!(is_solved, distance(&download(&gpu, Precision::F32, &x), &a.dense_solve(&b)) < 1e-2);
+    solver.solve_into(b_buffer.slice(..), x.slice(..)).unwrap();
+    assert!(distance(&download(&gpu, Precision::F32, &x), &a.dense_solve(&b)) < 1e-2);
 }
 
 #[test]
@@ -244,6 +245,28 @@ fn a_callback_sees_progress_and_cancels() {
         assert!(
             (5..=16).contains(&report.iterations)
                 && distance(&system.multiply(&x).unwrap(), &b) < 0.05,
+            "{report:?}"
+        );
+    }
+}
+
+#[test]
+fn a_device_solver_runs_multigrid_and_takes_a_new_a() {
+    let Some(gpu) = gpu() else { return };
+    let a = Matrix::of(&gallery::variable_diffusion(&[70, 80]).unwrap());
+    let builder = Solver::builder(&a.system()).preconditioner(Preconditioner::Multigrid);
+    let mut solver = builder.build_on_device(&gpu, Precision::F32).unwrap();
+    let b = random(a.n, 1);
+    let [b_buffer, x] = [&b, &vec![0.0; a.n]].map(|values| upload(&gpu, Precision::F32, values));
+    assert!(solver.update(&gallery::poisson(&[5]).unwrap()).is_err());
+    for a in [a.clone(), a.scaled(1.5)] {
+        solver.update(&a.system()).unwrap();
+        let report = solver.solve_into(b_buffer.slice(..), x.slice(..)).unwrap();
+        assert!(distance(&a.times(&download(&gpu, Precision::F32, &x)), &b) < 1e-4);
+        let traffic = report.gpu.unwrap();
+        assert!(
+            traffic.bytes_downloaded + traffic.bytes_uploaded < 4096
+                && report.reason.contains("kept"),
             "{report:?}"
         );
     }

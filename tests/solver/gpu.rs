@@ -141,3 +141,26 @@ fn a_lost_device_is_an_error_before_during_and_after_set_up() {
     let fresh = targets::all().pop().unwrap();
     Matrix::of(&system).check(&b, fresh.builder(&system, Method::Smw).build().unwrap().solve(&b));
 }
+
+#[test]
+fn one_solve_of_each_method() {
+    use nearcirc::Preconditioner::{Auto, Multigrid, Scaled};
+    let cases = [
+        (gallery::linear_elements(256, 1.0), Method::Smw, Auto),
+        (gallery::linear_elements(256, 1.0), Method::Esmw, Auto),
+        (gallery::linear_elements(256, 1.0), Method::Woodbury, Auto),
+        (gallery::mixed_elements(256), Method::BlockJacobi, Auto),
+        (gallery::mixed_elements(256), Method::BlockGaussSeidel, Auto),
+        (gallery::tensor_splines(&[15, 31]), Method::Separable, Auto),
+        (gallery::variable_diffusion(&[15, 31]), Method::Cg, Scaled),
+        (gallery::convection_diffusion(&[15, 31], 0.5), Method::Gmres, Multigrid),
+    ];
+    for (system, method, preconditioner) in cases {
+        let system = system.unwrap();
+        let (a, b) = (Matrix::of(&system), random(system.size(), 1));
+        for target in precisions_of(gpu()) {
+            let solver = target.builder(&system, method).preconditioner(preconditioner).build();
+            assert!(a.check_densely(&b, solver.unwrap().solve(&b)).adapter.is_some());
+        }
+    }
+}

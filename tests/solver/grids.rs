@@ -1,6 +1,8 @@
 //! Grids, assembled here from Kronecker products and found by the solver from the matrix alone.
 
-use crate::reference::{Matrix, assert_mentions, distance, failure, random, seeded};
+use crate::reference::{
+    Matrix, assert_mentions, distance, failure, identity, kronecker, kronecker_sum, random, seeded,
+};
 use crate::targets::{self, CPU, Target};
 use nearcirc::{
     Axis, Circulant, Complex64, Grid, GridHint, Method, Report, Solver, Status, Stencil, System,
@@ -28,29 +30,6 @@ fn line(axis: Axis, side: f64, centre: f64) -> Matrix<f64> {
         });
     }
     matrix
-}
-
-fn kronecker(factors: impl Iterator<Item = Matrix<f64>>) -> Matrix<f64> {
-    factors.fold(Matrix::new(1, [(0, 0, 1.0)]), |outer, inner| {
-        let block = |&(i, j, a): &(usize, usize, f64)| {
-            inner
-                .entries
-                .iter()
-                .map(move |&(k, l, b)| (i * inner.n + k, j * inner.n + l, a * b))
-                .collect::<Vec<_>>()
-        };
-        Matrix::new(outer.n * inner.n, outer.entries.iter().flat_map(block))
-    })
-}
-
-fn identity(n: usize) -> Matrix<f64> {
-    Matrix::toeplitz(n, &[1.0])
-}
-
-/// `slow` along the first of two axes, plus `fast` along the second.
-fn kronecker_sum(slow: Matrix<f64>, fast: Matrix<f64>) -> Matrix<f64> {
-    let (lines, points) = (identity(slow.n), identity(fast.n));
-    kronecker([slow, points].into_iter()).plus(1.0, &kronecker([lines, fast].into_iter()))
 }
 
 /// Σ (1 + axis / 2) · stiffness along an axis ⊗ `mass` along the others, plus `shift` · mass.
@@ -306,11 +285,12 @@ fn pressure_equations_get_the_minimum_norm_solution() {
                 (target.builder(&a.system(), Method::Auto).build().unwrap(), vec![5.0; a.n]);
             solver.solve_into(&b, &mut x).unwrap();
             assert!(distance(&x, &exact) < 1e-8, "{wall} on {target:?}");
-            let shifted: Vec<f64> = b.iter().map(|b| b + 1e-6).collect();
+            let shifted = |by: f64| Vec::from_iter(b.iter().map(|b| b + by));
             assert_mentions(
-                failure(solver.solve(&shifted), Status::Singular).1,
-                &["e-7 of b's norm", "mean"],
+                failure(solver.solve(&shifted(1e-4)), Status::Singular).1,
+                &["e-5 of b's norm", "mean"],
             );
+            assert_eq!(solver.solve(&shifted(1e-6)).unwrap().report.status, Status::LeastSquares);
         }
     }
 }
@@ -331,7 +311,7 @@ fn pressure_around_an_obstacle_with_no_flux() {
     failure(solve(&a.system(), &vec![1.0; a.n]), Status::Singular);
     // A consistent b is not blamed for a tolerance that no x can meet.
     let exacting = Solver::builder(&a.system()).tolerance(1e-18).build();
-    assert_mentions(failure(exacting.unwrap().solve(&b), Status::Stalled).1, &["tolerance"]);
+    assert_eq!(exacting.unwrap().solve(&b).unwrap().report.status, Status::RoundingLimit);
 }
 
 /// An axis, and a coordinate along it.
@@ -397,13 +377,15 @@ fn the_papers_iteration_keeps_boundary_values_in_n() {
 #[test]
 fn the_gallery_by_the_expected_methods() {
     let cases = [
-        (gallery::variable_diffusion(&[20, 30]), Method::Cg, 45),
-        (gallery::variable_diffusion(&[300, 400]), Method::Cg, 45),
-        (gallery::variable_diffusion(&[30, 31, 32]), Method::Cg, 45),
-        (gallery::tensor_splines(&[150, 170]), Method::Cg, 30),
-        (gallery::convection_diffusion(&[150, 170], 0.5), Method::Woodbury, 2),
-        (gallery::convection_diffusion(&[60, 70, 20], 0.1), Method::Gmres, 30),
-        (gallery::convection_diffusion(&[60, 70, 50], 1.5), Method::Gmres, 150),
+        (gallery::variable_diffusion(&[20, 30]), Method::BandedLu, 1),
+        (gallery::variable_diffusion(&[300, 400]), Method::Cg, 25),
+        (gallery::variable_diffusion(&[30, 31, 32]), Method::Cg, 25),
+        (gallery::tensor_splines(&[150, 170]), Method::Separable, 2),
+        (gallery::convection_diffusion(&[150, 170], 0.5), Method::Separable, 1),
+        (gallery::convection_diffusion(&[60, 70, 20], 0.1), Method::Separable, 1),
+        (gallery::convection_diffusion(&[60, 70, 50], 1.5), Method::Separable, 1),
+        (gallery::stretched_channel(&[150, 170]), Method::Separable, 1),
+        (gallery::cylinder(&[150, 170]), Method::Separable, 1),
         (gallery::helmholtz(&[211, 223], 0.3), Method::Woodbury, 2),
         (gallery::reaction_diffusion(&[150, 170]), Method::Woodbury, 1),
         (gallery::obstacle(&[30, 31, 32], 6.0), Method::Woodbury, 1),

@@ -1,11 +1,17 @@
 //! The library as a user sees it, checked against code that shares nothing with it.
 
 mod auto;
+mod direct;
 mod embedding;
 mod failures;
 mod gpu;
 mod grids;
+mod multigrid;
 mod paper;
 mod reference;
+mod separable;
+mod singular;
 mod splittings;
 mod targets;
+mod toeplitz;
+mod updates;

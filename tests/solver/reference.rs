@@ -54,6 +54,17 @@ impl<T: Number> Matrix<T> {
         Self::new(self.n, []).plus(scale, self)
     }
 
+    pub fn map<U>(&self, entry: impl Fn(usize, usize, T) -> (usize, usize, U)) -> Matrix<U> {
+        Matrix {
+            n: self.n,
+            entries: self
+                .entries
+                .iter()
+                .map(|&(row, column, value)| entry(row, column, value))
+                .collect(),
+        }
+    }
+
     pub fn csr(&self) -> CsMat<T> {
         let mut triplets = TriMat::new((self.n, self.n));
         self.entries
@@ -121,6 +132,51 @@ impl<T: Number> Matrix<T> {
         assert!(error < 1e-7, "error {error:e} by {}", solution.report.reason);
         solution.report
     }
+}
+
+pub fn kronecker<T: Number>(factors: impl Iterator<Item = Matrix<T>>) -> Matrix<T> {
+    factors.fold(Matrix::new(1, [(0, 0, T::one())]), |outer, inner| {
+        let block = |&(i, j, a): &(usize, usize, T)| {
+            inner
+                .entries
+                .iter()
+                .map(move |&(k, l, b)| (i * inner.n + k, j * inner.n + l, a * b))
+                .collect::<Vec<_>>()
+        };
+        Matrix::new(outer.n * inner.n, outer.entries.iter().flat_map(block))
+    })
+}
+
+pub fn identity<T: Number>(n: usize) -> Matrix<T> {
+    Matrix::toeplitz(n, &[T::one()])
+}
+
+/// `slow` along the first of two axes, plus `fast` along the second.
+pub fn kronecker_sum<T: Number>(slow: Matrix<T>, fast: Matrix<T>) -> Matrix<T> {
+    let (lines, points) = (identity(slow.n), identity(fast.n));
+    kronecker([slow, points].into_iter()).plus(1.0, &kronecker([lines, fast].into_iter()))
+}
+
+/// −∇·(k∇u) with no flux through the walls. `conductance` is told the two cells of a face and its axis.
+pub fn diffusion(shape: &[usize], conductance: impl Fn(usize, usize, usize) -> f64) -> Matrix<f64> {
+    let mut a = Matrix::new(shape.iter().product(), []);
+    for (cell, axis) in (0..a.n).flat_map(|cell| (0..shape.len()).map(move |axis| (cell, axis))) {
+        let stride: usize = shape[axis + 1..].iter().product();
+        if cell / stride % shape[axis] + 1 < shape[axis] {
+            let (next, k) = (cell + stride, conductance(cell, cell + stride, axis));
+            a.entries.extend([
+                (cell, cell, k),
+                (next, next, k),
+                (cell, next, -k),
+                (next, cell, -k),
+            ]);
+        }
+    }
+    a
+}
+
+pub fn diagonal<T: Number>(n: usize, entry: impl Fn(usize) -> T) -> Matrix<T> {
+    Matrix::new(n, (0..n).map(|row| (row, row, entry(row))))
 }
 
 /// ‖found − expected‖₂ / ‖expected‖₂, at any scale.

@@ -63,14 +63,23 @@ impl<T: Scalar> Sparse<T> {
 
     /// Whether each entry is the conjugate of its mirror image, but for rounding.
     pub fn is_hermitian(&self) -> bool {
+        self.equals_its_mirror(ASSEMBLY_ASYMMETRY, T::conjugate)
+    }
+
+    /// Whether each entry is what `turn` makes of its mirror image, but for a `share` of its row.
+    pub(super) fn equals_its_mirror(
+        &self,
+        share: f64,
+        turn: impl Fn(T) -> T + Sync + Send,
+    ) -> bool {
         let rows = self.rows();
         self.all_runs(|run| {
-            let allowed = (ASSEMBLY_ASYMMETRY * self.row_sum(run)).max(f64::MIN_POSITIVE);
+            let allowed = (share * self.row_sum(run)).max(f64::MIN_POSITIVE);
             self.entries(run).all(|(offset, value)| {
                 let [mut image, end] =
                     [run.rows().start, run.rows().end].map(|row| row.wrapping_add_signed(offset));
                 while image < end {
-                    if (rows.at_offset(image, -offset).conjugate() - value).modulus() > allowed {
+                    if (turn(rows.at_offset(image, -offset)) - value).modulus() > allowed {
                         return false;
                     }
                     image = rows.end_of_run(image);

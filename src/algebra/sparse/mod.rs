@@ -4,15 +4,15 @@
 //! its product is a stencil loop. A matrix with no two rows alike is plain CSR.
 
 mod arithmetic;
+mod import;
 mod parts;
 mod product;
 mod rows;
 
 pub use arithmetic::ASSEMBLY_ASYMMETRY;
+pub use import::Compressed;
 
 use super::vector::{PARALLEL_WORK, with_capacity};
-use crate::error::{Error, Result};
-use crate::grid::MAX_UNKNOWNS;
 use crate::scalar::{Scalar, cast};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -69,39 +69,6 @@ impl<T: Scalar> Sparse<T> {
             values: with_capacity(entries),
             ..Self::zero(height, width)
         }
-    }
-
-    /// Takes a user's matrix, which `what` names in errors.
-    pub fn from_sprs(what: &str, matrix: &sprs::CsMat<T>) -> Result<Self> {
-        let (height, width) = matrix.shape();
-        if height.max(width) > MAX_UNKNOWNS {
-            let limit = format!("{what} is {height}×{width}; the limit is {MAX_UNKNOWNS} a side");
-            return Err(Error::invalid(limit));
-        }
-        if !matrix.is_csr() {
-            return Self::from_sprs(what, &matrix.to_csr());
-        }
-        let mut sparse = Self::with_capacity(height, width, matrix.nnz());
-        let (starts, columns, values) = (matrix.proper_indptr(), matrix.indices(), matrix.data());
-        let stored = |row: usize| starts[row]..starts[row + 1];
-        // Most rows of a grid repeat the one above, and are only compared.
-        let repeats = |row: &usize| {
-            let (above, own) = (stored(row - 1), stored(*row));
-            values[above.clone()] == values[own.clone()]
-                && columns[above].iter().zip(&columns[own]).all(|(above, own)| above + 1 == *own)
-        };
-        let mut row = 0;
-        while row < height {
-            let end = row + 1 + (row + 1..height).take_while(repeats).count();
-            let entry = |at: usize| (columns[at] as isize - row as isize, values[at]);
-            sparse.push(row..end, stored(row).map(entry));
-            row = end;
-        }
-        if sparse.values.iter().all(|value| value.finite()) {
-            return Ok(sparse);
-        }
-        let (row, col, _) = sparse.triplets().find(|entry| !entry.2.finite()).unwrap_or_default();
-        Err(Error::not_finite(what, format!("row {row}, column {col}")))
     }
 
     /// Sums repeated entries.

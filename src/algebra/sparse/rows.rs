@@ -58,24 +58,40 @@ impl<T: Scalar> Sparse<T> {
         scratch: impl Fn() -> S + Sync,
         fill: impl Fn(&mut S, usize, &mut Vec<(usize, T)>) + Sync,
     ) -> Self {
+        let Ok(matrix) = Self::in_parts(height, width, nonzeros, |rows, part| {
+            let (mut scratch, mut entries) = (scratch(), Vec::new());
+            for row in rows {
+                fill(&mut scratch, row, &mut entries);
+                let relative = |(column, value)| (column as isize - row as isize, value);
+                part.push(row..row + 1, entries.drain(..).map(relative));
+            }
+            Ok::<_, std::convert::Infallible>(())
+        });
+        matrix
+    }
+
+    /// Has each core `fill` one range of the rows, and joins them.
+    pub(super) fn in_parts<E: Send>(
+        height: usize,
+        width: usize,
+        nonzeros: usize,
+        fill: impl Fn(std::ops::Range<usize>, &mut Self) -> Result<(), E> + Sync,
+    ) -> Result<Self, E> {
         let count = if nonzeros < PARALLEL_WORK { 1 } else { rayon::current_num_threads() };
         let part = |index: usize| {
             // The first part has room for the others.
             let room = if index == 0 { nonzeros } else { 2 * nonzeros / count };
             let mut part = Self::with_capacity(height, width, room);
-            let (mut scratch, mut entries) = (scratch(), Vec::new());
-            for row in height * index / count..height * (index + 1) / count {
-                fill(&mut scratch, row, &mut entries);
-                let relative = |(column, value)| (column as isize - row as isize, value);
-                part.push(row..row + 1, entries.drain(..).map(relative));
-            }
-            part
+            fill(height * index / count..height * (index + 1) / count, &mut part).map(|()| part)
         };
         if count == 1 {
             return part(0);
         }
-        let parts: Vec<Self> = (0..count).into_par_iter().map(part).collect();
-        parts.into_iter().reduce(Self::followed_by).unwrap_or(Self::zero(height, width))
+        let parts: Vec<_> = (0..count).into_par_iter().map(part).collect();
+        parts
+            .into_iter()
+            .reduce(|above, below| Ok(above?.followed_by(below?)))
+            .unwrap_or(Ok(Self::zero(height, width)))
     }
 
     fn followed_by(mut self, below: Self) -> Self {

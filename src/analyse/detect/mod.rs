@@ -64,6 +64,7 @@ impl GridHint {
 }
 
 /// A sparse A, and the same without the rows that each fix one unknown.
+#[derive(Clone)]
 pub struct Reduced<T> {
     /// Shows the stencil next to a fixed row too.
     pub whole: Arc<Sparse<T>>,

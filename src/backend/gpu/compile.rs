@@ -2,8 +2,8 @@
 
 use super::fft::capacity;
 use super::plan::DevicePlan;
-use super::product::{self, Piece, RowList};
-use super::resources::{Dispatch, Resources};
+use super::product::{self, Piece};
+use super::resources::{Dispatch, Launch, Resources};
 use super::shader::{GROUP, Kernel, Shader};
 use crate::algebra::Factorization;
 use crate::algebra::sliced::{SLICE, Sliced};
@@ -31,8 +31,8 @@ const MAX_SLICE_STEPS: usize = 1 << 14;
 
 /// Dispatches that run without the host, and what the host does after them.
 #[derive(Clone)]
-pub struct Stretch<T> {
-    pub dispatches: Vec<Dispatch>,
+pub struct Stretch<T, D = Dispatch> {
+    pub dispatches: Vec<D>,
     pub then_solve: Option<(Arc<dyn Factorization<T>>, Vector)>,
 }
 
@@ -78,7 +78,7 @@ impl<'a> Compiler<'a> {
         })
     }
 
-    pub fn routine<T: Scalar>(&mut self, ops: &[Op<T>]) -> Result<Vec<Stretch<T>>> {
+    pub fn routine<T: Scalar>(&mut self, ops: &[Op<T>]) -> Result<Vec<Stretch<T, Launch>>> {
         let (mut stretches, mut dispatches) = (Vec::new(), Vec::new());
         for op in ops {
             match op {
@@ -95,14 +95,14 @@ impl<'a> Compiler<'a> {
                     dispatches.push(self.sliced::<T>(matrix, *x, *out, *adds)?)
                 }
                 Op::Combine { y, keep, add, measure } => {
-                    dispatches.push(self.combine::<T>(*y, *keep, *add, *measure)?)
+                    dispatches.push(self.combine::<T>(*y, *keep, *add, *measure))
                 }
-                Op::Dot { x, y } => dispatches.push(self.dot::<T>(*x, *y, false)?),
-                Op::Peak { x } => dispatches.push(self.dot::<T>(*x, *x, true)?),
+                Op::Dot { x, y } => dispatches.push(self.dot::<T>(*x, *y, false)),
+                Op::Peak { x } => dispatches.push(self.dot::<T>(*x, *x, true)),
                 Op::Total { slot, previous } => {
-                    dispatches.push(self.total(slot.0, previous.unwrap_or(*slot).0)?)
+                    dispatches.push(self.total(slot.0, previous.unwrap_or(*slot).0))
                 }
-                Op::Judge => dispatches.push(self.judge()?),
+                Op::Judge => dispatches.push(self.judge()),
                 Op::SolveOnHost { factors, on } => {
                     stretches.push(Stretch {
                         dispatches: std::mem::take(&mut dispatches),
@@ -133,7 +133,7 @@ impl<'a> Compiler<'a> {
         filter: &Filter,
         from: &Span,
         to: &Span,
-    ) -> Result<Vec<Dispatch>> {
+    ) -> Result<Vec<Launch>> {
         let resources = self.resources;
         let (input, output) =
             ((self.buffer(from.vector), from.start), (self.buffer(to.vector), to.start));
@@ -160,7 +160,7 @@ impl<'a> Compiler<'a> {
         base: Base,
         out: Vector,
         measures: bool,
-    ) -> Result<Vec<Dispatch>> {
+    ) -> Result<Vec<Launch>> {
         let resources = self.resources;
         let pieces = match self.matrices.entry((Arc::as_ptr(matrix) as usize, scale.to_bits())) {
             Entry::Occupied(shared) => shared.get().clone(),
@@ -170,27 +170,26 @@ impl<'a> Compiler<'a> {
         };
         let (mut dispatches, mut shares) = (Vec::new(), 0);
         for piece in pieces.iter() {
-            let segment_count = piece.segments.as_ref().map_or(0, |(segments, _)| segments.count);
-            let mut add = |rows: &RowList,
-                           sums: Option<&Buffer>,
-                           base: Base,
-                           out: &Buffer,
-                           is_final: bool|
-             -> Result<()> {
+            let targets = piece.levels.iter().map(|(rows, sums)| (rows, sums, rows.count));
+            let (mut sums, mut sums_stride) = (&resources.unused, 0);
+            for (level, (rows, target, stride)) in
+                targets.chain([(&piece.rows, self.buffer(out), matrix.height)]).enumerate()
+            {
+                let is_final = level == piece.levels.len();
+                let base = if is_final { base } else { Base::Zero };
                 let shader = (self.reducing::<T>(Kernel::Product, false))
                     .constant("SUMS_SEGMENTS", !is_final)
+                    .constant("READS_SUMS", !is_final && level > 0)
                     .constant("ADDS_BASE", matches!(base, Base::Other(_)))
                     .constant("ADDS_OUT", matches!(base, Base::Out))
                     .constant("MEASURES", measures && is_final);
                 let (groups, rounds) =
                     divide(rows.count, 1, MAX_GROUPS / (self.columns * pieces.len()));
-                let out_stride = if is_final { matrix.height } else { segment_count };
                 let parameters = resources.parameters(
-                    &[rows.count, rounds, shares, matrix.width, out_stride, segment_count],
+                    &[rows.count, rounds, shares, matrix.width, stride, sums_stride],
                     &[],
                 );
                 let base = if let Base::Other(base) = base { base } else { &resources.unused };
-                let sums = sums.unwrap_or(&resources.unused);
                 let buffers = [
                     &resources.judge,
                     &parameters,
@@ -200,30 +199,19 @@ impl<'a> Compiler<'a> {
                     self.buffer(x),
                     sums,
                     base,
-                    out,
+                    target,
                     &self.partials,
                 ];
-                let tables = rows.buffer.size() + piece.offsets.size() + piece.values.size();
-                let bytes = tables as usize + resources.bytes::<T>(3 * rows.count * self.columns);
-                dispatches.push(resources.dispatch(
-                    &resources.pipeline(&shader)?,
-                    &buffers,
-                    [groups, self.columns],
-                    bytes,
-                ));
+                // Rows that share their entries find them in the cache.
+                let tables = rows.buffer.size()
+                    + ((piece.offsets.size() + piece.values.size())
+                        .min(resources.bytes::<T>(2 * rows.terms) as u64));
+                let bytes = tables as usize
+                    + resources.bytes::<T>((rows.terms + 2 * rows.count) * self.columns);
+                dispatches.push(Launch::new(&shader, &buffers, [groups, self.columns], bytes));
                 shares += if is_final { groups * self.columns } else { 0 };
-                Ok(())
-            };
-            if let Some((segments, sums)) = &piece.segments {
-                add(segments, None, Base::Zero, sums, false)?;
+                (sums, sums_stride) = (target, stride);
             }
-            add(
-                &piece.rows,
-                piece.segments.as_ref().map(|(_, sums)| sums),
-                base,
-                self.buffer(out),
-                true,
-            )?;
         }
         self.measured = (shares, false);
         Ok(dispatches)
@@ -235,7 +223,7 @@ impl<'a> Compiler<'a> {
         x: Vector,
         out: Vector,
         adds: bool,
-    ) -> Result<Dispatch> {
+    ) -> Result<Launch> {
         let resources = self.resources;
         let (groups, rounds) = divide(matrix.height, 1, MAX_SLICED_GROUPS);
         if matrix.longest_slice() > MAX_SLICE_STEPS {
@@ -266,12 +254,7 @@ impl<'a> Compiler<'a> {
         ];
         let bytes = self.columns * steps.size() as usize
             + resources.bytes::<T>(x.len + (1 + usize::from(adds)) * out.len);
-        Ok(resources.dispatch(
-            &resources.pipeline(&shader)?,
-            &buffers,
-            [groups, self.columns],
-            bytes,
-        ))
+        Ok(Launch::new(&shader, &buffers, [groups, self.columns], bytes))
     }
 
     fn combine<T: Scalar>(
@@ -280,7 +263,7 @@ impl<'a> Compiler<'a> {
         keep: Option<Coefficient>,
         add: Option<(Coefficient, Span)>,
         measure: Measure,
-    ) -> Result<Dispatch> {
+    ) -> Launch {
         let resources = self.resources;
         let shader = (self.reducing::<T>(Kernel::Combine, false))
             .constant("KEEPS", keep.is_some())
@@ -309,43 +292,38 @@ impl<'a> Compiler<'a> {
         let buffers =
             [&resources.judge, &parameters, self.scalars, x, self.buffer(y.vector), &self.partials];
         self.measured = (groups, false);
-        Ok(resources.dispatch(
-            &resources.pipeline(&shader)?,
-            &buffers,
-            [groups, 1],
-            resources.bytes::<T>(streams * y.len),
-        ))
+        Launch::new(&shader, &buffers, [groups, 1], resources.bytes::<T>(streams * y.len))
     }
 
-    fn dot<T: Scalar>(&mut self, x: Vector, y: Vector, takes_max: bool) -> Result<Dispatch> {
+    fn dot<T: Scalar>(&mut self, x: Vector, y: Vector, takes_max: bool) -> Launch {
         let resources = self.resources;
-        let pipeline = resources.pipeline(&self.reducing::<T>(Kernel::Dot, takes_max))?;
+        let shader = self.reducing::<T>(Kernel::Dot, takes_max);
         let (groups, rounds) = divide(x.len, MIN_ROUNDS, MAX_GROUPS);
         let parameters = resources.parameters(&[x.len, rounds], &[]);
         let buffers =
             [&resources.judge, &parameters, self.buffer(x), self.buffer(y), &self.partials];
         self.measured = (groups, takes_max);
-        Ok(resources.dispatch(
-            &pipeline,
+        Launch::new(
+            &shader,
             &buffers,
             [groups, 1],
             resources.bytes::<T>(if x == y { x.len } else { 2 * x.len }),
-        ))
+        )
     }
 
-    fn total(&self, slot: usize, previous: usize) -> Result<Dispatch> {
+    fn total(&self, slot: usize, previous: usize) -> Launch {
         let (resources, (count, takes_max)) = (self.resources, self.measured);
-        let pipeline = resources.pipeline(&self.reducing::<f64>(Kernel::Total, takes_max))?;
+        let shader = self.reducing::<f64>(Kernel::Total, takes_max);
         let buffers = [
             &resources.judge,
             &resources.parameters(&[count, slot, previous], &[]),
             &self.partials,
             self.scalars,
         ];
-        Ok(resources.dispatch(&pipeline, &buffers, [1, 1], resources.bytes::<Complex64>(count)))
+        Launch::new(&shader, &buffers, [1, 1], resources.bytes::<Complex64>(count))
     }
 
-    fn judge(&self) -> Result<Dispatch> {
+    fn judge(&self) -> Launch {
         let (resources, (count, _)) = (self.resources, self.measured);
         let shader = (self.reducing::<f64>(Kernel::Judge, false))
             .number("WINDOW", WINDOW)
@@ -356,12 +334,7 @@ impl<'a> Compiler<'a> {
             .number("STALLED", Verdict::Stalled as usize)
             .number("EXHAUSTED", Verdict::Exhausted as usize);
         let buffers = [&resources.parameters(&[count], &[]), &self.partials, &resources.judge];
-        Ok(resources.dispatch(
-            &resources.pipeline(&shader)?,
-            &buffers,
-            [1, 1],
-            resources.bytes::<Complex64>(count),
-        ))
+        Launch::new(&shader, &buffers, [1, 1], resources.bytes::<Complex64>(count))
     }
 }
 

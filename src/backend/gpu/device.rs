@@ -1,10 +1,12 @@
 //! A device with its compiled kernels, and the error scopes around every call to it.
 
 use super::adapter::{adapters, best_adapter, is_hardware};
+use super::speed::Speeds;
+use super::stored::StoredKernels;
 use crate::error::{Error, Result};
 use crate::report::Precision;
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 use wgpu::{Backends, DeviceType, ErrorFilter};
 
 /// A GPU to solve on. Clones share the device and its compiled kernels, across threads too.
@@ -23,7 +25,9 @@ struct Shared {
     info: wgpu::AdapterInfo,
     /// By source text.
     pipelines: Mutex<HashMap<String, wgpu::ComputePipeline>>,
-    f64_slowdown: OnceLock<f64>,
+    /// Only for a device that was opened here.
+    stored: Option<StoredKernels>,
+    speeds: Speeds,
 }
 
 impl Gpu {
@@ -42,25 +46,32 @@ impl Gpu {
     pub fn from_adapter(adapter: &wgpu::Adapter) -> Result<Self> {
         let request = adapter.request_device(&wgpu::DeviceDescriptor {
             label: Some("nearcirc"),
-            required_features: adapter.features() & wgpu::Features::SHADER_F64,
+            required_features: adapter.features()
+                & (wgpu::Features::SHADER_F64 | wgpu::Features::PIPELINE_CACHE),
             required_limits: adapter.limits(),
             ..Default::default()
         });
         let (device, queue) =
             pollster::block_on(request).map_err(|error| Error::Device(error.to_string()))?;
-        Ok(Self::from_device(device, queue))
+        let stored = StoredKernels::open(&device);
+        Ok(Self::with(device, queue, stored))
     }
 
     /// Uses your own device, within its features and limits. WebGPU's default limits are enough. Its
     /// error handler and its device-lost callback are left alone.
     pub fn from_device(device: wgpu::Device, queue: wgpu::Queue) -> Self {
+        Self::with(device, queue, None)
+    }
+
+    fn with(device: wgpu::Device, queue: wgpu::Queue, stored: Option<StoredKernels>) -> Self {
         let info = device.adapter_info();
         Self(Arc::new(Shared {
             device,
             queue,
             info,
             pipelines: Mutex::default(),
-            f64_slowdown: OnceLock::new(),
+            stored,
+            speeds: Speeds::default(),
         }))
     }
 
@@ -102,9 +113,26 @@ impl Gpu {
         (reals - reals / 32).min(crate::grid::MAX_UNKNOWNS)
     }
 
-    /// The best adapter, if that is hardware.
+    /// The best adapter, if that is hardware. The whole process shares one device on it.
     pub(crate) fn hardware() -> Option<Self> {
-        Self::from_adapter(&best_adapter().filter(is_hardware)?).ok()
+        static SHARED: Mutex<Option<(u32, Option<Gpu>)>> = Mutex::new(None);
+        let mut shared = SHARED.lock().unwrap_or_else(PoisonError::into_inner);
+        let open = || {
+            (
+                std::process::id(),
+                best_adapter()
+                    .filter(is_hardware)
+                    .and_then(|adapter| Self::from_adapter(&adapter).ok()),
+            )
+        };
+        // No driver works in a process that was forked from its own.
+        let (owner, gpu) = shared.get_or_insert_with(open);
+        gpu.as_ref().filter(|gpu| *owner == std::process::id() && !gpu.is_lost()).cloned()
+    }
+
+    /// What a lost device makes is invalid without an error, and fails only when it is used.
+    fn is_lost(&self) -> bool {
+        self.in_scopes(|| self.queue().submit([])).0.is_none()
     }
 
     /// The kernels need three of WebGPU's default limits in full.
@@ -146,19 +174,21 @@ impl Gpu {
         self.0.pipelines.lock().unwrap().keys().cloned().collect()
     }
 
-    pub(super) fn f64_slowdown(&self) -> &OnceLock<f64> {
-        &self.0.f64_slowdown
+    pub(super) fn speeds(&self) -> &Speeds {
+        &self.0.speeds
+    }
+
+    pub(super) fn store_kernels(&self) {
+        self.0.stored.iter().for_each(StoredKernels::save);
     }
 
     /// Runs `work` in error scopes of its own, so that nothing reaches the device's handler, which
     /// panics by default and may be the caller's.
     pub(super) fn guarded<R>(&self, work: impl FnOnce() -> Result<R>) -> Result<R> {
         let (result, error) = self.in_scopes(work);
-        // What a lost device makes is invalid without an error, and fails only when it is used.
-        let is_lost = || self.in_scopes(|| self.queue().submit([])).0.is_none();
         match error {
             Some(wgpu::Error::OutOfMemory { .. }) => Err(Error::OutOfMemory),
-            Some(_) if is_lost() => Err(Error::DeviceLost),
+            Some(_) if self.is_lost() => Err(Error::DeviceLost),
             Some(error) if result.is_ok() => Err(Error::Device(error.to_string())),
             _ => result,
         }
@@ -173,15 +203,15 @@ impl Gpu {
         (result, errors.fold(None, Option::or))
     }
 
-    pub(super) fn pipeline(&self, label: &str, source: String) -> Result<wgpu::ComputePipeline> {
+    pub(super) fn pipeline(&self, label: &str, source: &str) -> Result<wgpu::ComputePipeline> {
         let cache = || self.0.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(pipeline) = cache().get(&source) {
+        if let Some(pipeline) = cache().get(source) {
             return Ok(pipeline.clone());
         }
         let pipeline = self.guarded(|| {
             let module = self.device().create_shader_module(wgpu::ShaderModuleDescriptor {
                 label: Some(label),
-                source: wgpu::ShaderSource::Wgsl(source.as_str().into()),
+                source: wgpu::ShaderSource::Wgsl(source.into()),
             });
             let messages = pollster::block_on(module.get_compilation_info()).messages;
             if let Some(error) = messages
@@ -203,10 +233,10 @@ impl Gpu {
                     zero_initialize_workgroup_memory: false,
                     constants: &[],
                 },
-                cache: None,
+                cache: self.0.stored.as_ref().map(|stored| &stored.cache),
             }))
         })?;
-        cache().insert(source, pipeline.clone());
+        cache().insert(source.into(), pipeline.clone());
         Ok(pipeline)
     }
 }

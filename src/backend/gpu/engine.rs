@@ -2,8 +2,9 @@
 
 use super::Gpu;
 use super::compile::{Compiler, Stretch};
-use super::readback::{Pending, Readback, Waiter};
-use super::resources::{Dispatch, Resources};
+use super::readback::{HEADER, Pending, Readback, Waiter};
+use super::resources::{Dispatch, Launch, Resources};
+use super::shader::{Kernel, Shader};
 use crate::backend::Watcher;
 use crate::backend::judge::{Judge, Verdict};
 use crate::backend::program::{Program, Routine, Slot, Vector};
@@ -32,6 +33,9 @@ pub struct GpuEngine<T> {
     readbacks: [Readback; 2],
     /// A vector on its way to or from the device.
     host: Vec<T>,
+    /// Counts the submissions on the device, as `submitted` does here.
+    tally: (Buffer, Dispatch),
+    pub(super) submitted: u32,
     may_be_halted: bool,
     traffic: Traffic,
 }
@@ -49,9 +53,10 @@ impl<T: Scalar> GpuEngine<T> {
             .flatten()
             .flat_map(|stretch| stretch.dispatches.clone())
             .collect();
-        engine.submit(&all, None)?;
+        engine.submit(&all, &[])?;
         engine.scalars(Slot::ONE, 1).await?;
         engine.take_traffic();
+        gpu.store_kernels();
         Ok(engine)
     }
 
@@ -64,15 +69,36 @@ impl<T: Scalar> GpuEngine<T> {
             .collect::<Result<Vec<_>>>()?;
         let scalars = resources.storage(resources.bytes::<Complex64>(program.slots))?;
         let mut compiler = Compiler::new(&resources, &vectors, &scalars, program.columns)?;
-        let routines =
-            program.routines.iter().map(|ops| compiler.routine(ops)).collect::<Result<_>>()?;
+        let drafts =
+            program.routines.iter().map(|ops| compiler.routine(ops)).collect::<Result<Vec<_>>>()?;
+        let count = resources.storage(size_of::<u32>())?;
+        let tally =
+            Launch::new(&Shader::new(Kernel::Tally, Precision::F32, false), &[&count], [1, 1], 0);
+        resources.compile(
+            drafts.iter().flatten().flat_map(|stretch| &stretch.dispatches).chain([&tally]),
+        )?;
+        let bind = |Stretch { dispatches, then_solve }: Stretch<T, Launch>| {
+            Ok(Stretch {
+                dispatches: dispatches
+                    .into_iter()
+                    .map(|launch| resources.bind(launch))
+                    .collect::<Result<_>>()?,
+                then_solve,
+            })
+        };
+        let routines = drafts
+            .into_iter()
+            .map(|stretches| stretches.into_iter().map(bind).collect())
+            .collect::<Result<_>>()?;
         let largest =
             vectors.iter().chain([&scalars, &resources.judge]).map(Buffer::size).max().unwrap_or(0);
         Ok(Self {
             readbacks: [largest as usize, size_of::<Judge>()]
-                .map(|bytes| Readback::new(resources.readable(bytes))),
+                .map(|bytes| Readback::new(resources.readable(HEADER + bytes))),
             waiter: Waiter::new(gpu)?,
             host: Vec::new(),
+            tally: (count, resources.bind(tally)?),
+            submitted: 0,
             may_be_halted: false,
             traffic: Traffic::default(),
             resources,
@@ -119,7 +145,7 @@ impl<T: Scalar> GpuEngine<T> {
         let to = self.vectors[vector.index].clone();
         self.submit(
             &[],
-            Some(((from.buffer(), from.offset()), (&to, 0), self.resources.bytes::<T>(vector.len))),
+            &[((from.buffer(), from.offset()), (&to, 0), self.resources.bytes::<T>(vector.len))],
         )
         .map(drop)
     }
@@ -128,7 +154,7 @@ impl<T: Scalar> GpuEngine<T> {
         let from = self.vectors[vector.index].clone();
         self.submit(
             &[],
-            Some(((&from, 0), (to.buffer(), to.offset()), self.resources.bytes::<T>(vector.len))),
+            &[((&from, 0), (to.buffer(), to.offset()), self.resources.bytes::<T>(vector.len))],
         )
         .map(drop)
     }
@@ -163,7 +189,7 @@ impl<T: Scalar> GpuEngine<T> {
             self.may_be_halted = false;
         }
         let rest = self.run_to_last_stretch(routines).await?;
-        self.submit(&rest, None).map(drop)
+        self.submit(&rest, &[]).map(drop)
     }
 
     /// Keeps one chunk queued behind the running one, so the device never waits for the host. After
@@ -183,7 +209,7 @@ impl<T: Scalar> GpuEngine<T> {
             if is_unattended { (fitting.clamp(1, judge.window as usize), 2) } else { (1, 1) };
 
         let (mut queued, mut turn) = (VecDeque::<(usize, Pending)>::new(), 0);
-        let (mut unsent, mut seen, mut is_cancelled) = (judge.limit.max(1) as usize, 0, false);
+        let (mut unsent, mut seen, mut is_cancelled) = (judge.limit.max(1) as usize, 0u32, false);
         loop {
             while queued.len() < depth && unsent > 0 && !is_cancelled {
                 let chunk = chunk.min(unsent);
@@ -208,6 +234,11 @@ impl<T: Scalar> GpuEngine<T> {
             let judge: Judge = self.readbacks[readback]
                 .receive(gpu, &mut self.waiter, pending, bytemuck::pod_read_unaligned)
                 .await?;
+            if !(seen..=seen + chunk as u32).contains(&judge.iterations) {
+                return Err(Error::Device(
+                    "it counted iterations that were never asked of it".into(),
+                ));
+            }
             for iteration in std::mem::replace(&mut seen, judge.iterations)..judge.iterations {
                 is_cancelled |= watch(judge.norm(iteration)).is_break();
             }
@@ -225,7 +256,7 @@ impl<T: Scalar> GpuEngine<T> {
         for stretch in stretches {
             dispatches.extend(stretch.dispatches);
             if let Some((factors, vector)) = stretch.then_solve {
-                self.submit(&std::mem::take(&mut dispatches), None)?;
+                self.submit(&std::mem::take(&mut dispatches), &[])?;
                 factors.solve(self.read(vector).await?);
                 self.write(vector, |_| {})?;
             }
@@ -260,18 +291,23 @@ impl<T: Scalar> GpuEngine<T> {
     ) -> Result<Pending> {
         self.readbacks[readback].release(&self.resources.gpu);
         let target = self.readbacks[readback].buffer.clone();
-        let submission =
-            self.submit(dispatches, Some(((source, offset as u64), (&target, 0), bytes)))?;
-        self.traffic.bytes_downloaded += bytes as u64;
-        self.readbacks[readback].request(&self.resources.gpu, submission, bytes as u64)
+        let count = self.tally.0.clone();
+        let copies = [
+            ((&count, 0), (&target, 0), size_of::<u32>()),
+            ((source, offset as u64), (&target, HEADER as u64), bytes),
+        ];
+        let submission = self.submit(dispatches, &copies)?;
+        self.traffic.bytes_downloaded += (size_of::<u32>() + bytes) as u64;
+        self.readbacks[readback].request(&self.resources.gpu, submission, self.submitted, bytes)
     }
 
     fn submit(
         &mut self,
         dispatches: &[Dispatch],
-        copy: Option<Copy>,
+        copies: &[Copy],
     ) -> Result<wgpu::SubmissionIndex> {
-        self.traffic.dispatches += dispatches.len() as u64;
+        self.submitted = self.submitted.wrapping_add(1);
+        self.traffic.dispatches += 1 + dispatches.len() as u64;
         self.traffic.submissions += 1;
         let gpu = &self.resources.gpu;
         let submission = gpu.guarded(|| {
@@ -279,11 +315,13 @@ impl<T: Scalar> GpuEngine<T> {
                 gpu.device().create_command_encoder(&wgpu::CommandEncoderDescriptor {
                     label: Some("nearcirc"),
                 });
-            if !dispatches.is_empty() {
-                let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor::default());
-                dispatches.iter().for_each(|dispatch| dispatch.record(&mut pass));
-            }
-            if let Some(((from, from_offset), (to, to_offset), bytes)) = copy {
+            let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor::default());
+            dispatches
+                .iter()
+                .chain([&self.tally.1])
+                .for_each(|dispatch| dispatch.record(&mut pass));
+            drop(pass);
+            for &((from, from_offset), (to, to_offset), bytes) in copies {
                 encoder.copy_buffer_to_buffer(from, from_offset, to, to_offset, bytes as u64);
             }
             Ok(gpu.queue().submit([encoder.finish()]))

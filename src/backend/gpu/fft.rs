@@ -6,18 +6,28 @@ use super::shader::{Kernel, Shader};
 use crate::error::Result;
 use crate::report::Precision;
 use crate::scalar::Values;
-use crate::transform::{Capacity, Lanes, MAX_WORKERS, Map, Pass, Port, Roots, Step, radices, root};
+use crate::transform::{Capacity, Lanes, Map, Pass, Port, Roots, Step, Workgroup, root};
 use wgpu::Buffer;
 
 /// More workgroup memory than this would leave a hardware GPU too few workgroups to hide latency.
 const MAX_TILE_BYTES: usize = 32 << 10;
+const MAX_INVOCATIONS: usize = 1024;
 const MIN_INVOCATIONS: usize = 64;
 /// Adjacent strided transforms, enough to fill a cache line.
 const STRIDED_TILE: usize = 16;
 
 pub fn capacity(gpu: &Gpu, precision: Precision) -> Capacity {
-    let available = gpu.device().limits().max_compute_workgroup_storage_size as usize;
-    Capacity::device(1 << available.clamp(1 << 10, MAX_TILE_BYTES).ilog2(), 2 * precision.bytes())
+    let limits = gpu.device().limits();
+    let invocations =
+        limits.max_compute_invocations_per_workgroup.min(limits.max_compute_workgroup_size_x);
+    Capacity::device(Workgroup {
+        bytes: 1
+            << (limits.max_compute_workgroup_storage_size as usize)
+                .clamp(1 << 10, MAX_TILE_BYTES)
+                .ilog2(),
+        invocations: MAX_INVOCATIONS.min(invocations as usize),
+        point_bytes: 2 * precision.bytes(),
+    })
 }
 
 /// Bindings 2 to 6 of the FFT kernel.
@@ -48,14 +58,32 @@ pub fn pass_tables(pass: &Pass, resources: &Resources) -> Result<Vec<Buffer>> {
     ])
 }
 
-pub fn pass_shader(pass: &Pass, precision: Precision, capacity: Capacity) -> (Shader, usize) {
-    let radices = radices(pass.len).expect("a device's plan has only lengths that split");
+/// A pass's radices, the invocations for each of its transforms, and the transforms of a workgroup.
+pub fn layout(pass: &Pass, capacity: Capacity) -> (Vec<usize>, usize, usize) {
+    let workgroup = capacity.workgroup.expect("a device has workgroups");
+    let wanted = if pass.is_strided() { STRIDED_TILE } else { 1 }
+        .min(1 << (capacity.whole / pass.len).ilog2());
+    // The widest tile that takes no more stages than the narrowest one allowed.
+    let stages = |tile: usize| workgroup.radices(pass.len, tile).map(|radices| radices.len());
+    let is_unpaired = pass.load.lanes == Lanes::Real && !pass.halved;
+    let least = (workgroup.least_tile(pass.is_strided()) << usize::from(is_unpaired)).min(wanted);
+    let tile = (0..=wanted.ilog2())
+        .rev()
+        .map(|bits| 1 << bits)
+        .find(|&tile| stages(tile).is_some() && (tile <= least || stages(tile) == stages(least)));
+    let (tile, radices) = tile
+        .and_then(|tile| Some((tile, workgroup.radices(pass.len, tile)?)))
+        .expect("a device's plan has only lengths that split");
     let workers = pass.len / radices.iter().min().unwrap_or(&1);
-    let wanted =
-        MIN_INVOCATIONS.div_ceil(workers).max(if pass.is_strided() { STRIDED_TILE } else { 1 });
-    let room = (capacity.whole / pass.len).min(MAX_WORKERS / workers);
-    let tile = wanted.min(pass.transforms()).next_power_of_two().min(1 << room.ilog2());
+    let filled = MIN_INVOCATIONS
+        .div_ceil(workers)
+        .next_power_of_two()
+        .min(1 << (capacity.whole / pass.len).ilog2());
+    (radices, workers, tile.max(filled).min(pass.transforms().next_power_of_two()))
+}
 
+pub fn pass_shader(pass: &Pass, precision: Precision, capacity: Capacity) -> (Shader, usize) {
+    let (radices, workers, tile) = layout(pass, capacity);
     // Each stage's radix with the product of those before it.
     let mut stages = with_products(radices.iter().copied());
     let (table_len, repeat) = match &pass.step {

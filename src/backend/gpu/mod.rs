@@ -11,6 +11,7 @@ mod readback;
 mod resources;
 mod shader;
 mod speed;
+mod stored;
 #[cfg(test)]
 mod tests;
 
@@ -18,3 +19,4 @@ pub use device::Gpu;
 pub use engine::GpuEngine;
 #[cfg(test)]
 pub use fft::capacity;
+pub use speed::Rates;

@@ -1,7 +1,7 @@
 //! A transform plan on the device: one dispatch for each stage.
 
 use super::fft::{capacity, pass_shader, pass_tables};
-use super::resources::{Dispatch, Resources};
+use super::resources::{Launch, Resources};
 use super::shader::{GROUP, Kernel, Shader};
 use crate::algebra::band_batch::LANES;
 use crate::error::{Error, Result};
@@ -20,7 +20,7 @@ const BAND_CHUNK_BYTES: usize = 64;
 const MAX_BAND_ROWS: usize = 1 << 15;
 
 struct DeviceStage {
-    pipeline: wgpu::ComputePipeline,
+    shader: Shader,
     tables: Vec<Buffer>,
     /// Whether the kernel takes offsets into its two arrays, as one at either end of a plan must.
     takes_starts: bool,
@@ -63,14 +63,7 @@ impl DevicePlan {
             let bytes = resources.bytes::<f64>(stage.reals().iter().sum())
                 + tables.iter().map(|table| table.size() as usize).sum::<usize>();
             let takes_starts = matches!(stage, Stage::Pass(_));
-            Ok(DeviceStage {
-                pipeline: resources.pipeline(&shader)?,
-                tables,
-                takes_starts,
-                route,
-                groups,
-                bytes,
-            })
+            Ok(DeviceStage { shader, tables, takes_starts, route, groups, bytes })
         };
         Ok(Self {
             stages: plan.stages.iter().zip(routes).map(stage).collect::<Result<_>>()?,
@@ -84,7 +77,7 @@ impl DevicePlan {
         resources: &Resources,
         input: (&Buffer, usize),
         output: (&Buffer, usize),
-    ) -> Vec<Dispatch> {
+    ) -> Vec<Launch> {
         let bind = |stage: &DeviceStage| {
             let [from, to] = stage.route.map(|place| match place {
                 Place::Input => input,
@@ -98,12 +91,7 @@ impl DevicePlan {
                 .chain(&stage.tables)
                 .chain([from.0, to.0])
                 .collect();
-            resources.dispatch(
-                &stage.pipeline,
-                &buffers,
-                resources.spread(stage.groups),
-                stage.bytes,
-            )
+            Launch::new(&stage.shader, &buffers, resources.spread(stage.groups), stage.bytes)
         };
         self.stages.iter().map(bind).collect()
     }

@@ -8,6 +8,8 @@ use wgpu::Buffer;
 
 /// A longer row is summed in segments.
 const LONG_ROW: usize = 256;
+/// The entries of a segment: few enough to spread one long row over the whole device.
+const SEGMENT: usize = 16;
 
 /// `Row` in `product.wgsl`: its index, its first entry, the end of its entries and their step.
 type Row = [u32; 4];
@@ -15,12 +17,14 @@ type Row = [u32; 4];
 pub struct RowList {
     pub buffer: Buffer,
     pub count: usize,
+    /// What its rows add up, in all.
+    pub terms: usize,
 }
 
 pub struct Piece {
     pub rows: RowList,
-    /// The segments of the long rows, and room for their sums.
-    pub segments: Option<(RowList, Buffer)>,
+    /// The segments of the long rows, then groups of those, each with room for their sums.
+    pub levels: Vec<(RowList, Buffer)>,
     pub offsets: Buffer,
     pub values: Buffer,
 }
@@ -28,7 +32,7 @@ pub struct Piece {
 #[derive(Default)]
 struct Draft<T> {
     rows: Vec<Row>,
-    segments: Vec<Row>,
+    levels: [Vec<Row>; 2],
     offsets: Vec<i32>,
     values: Vec<T>,
 }
@@ -41,10 +45,14 @@ impl<T: Scalar> Draft<T> {
         if width <= LONG_ROW {
             return self.rows.push([row, start, end, 1]);
         }
-        // Both levels then loop about √width times.
-        let (count, first) = (width.isqrt() as u32, self.segments.len() as u32);
-        self.segments.extend((0..count).map(|segment| [row, start + segment, end, count]));
-        self.rows.push([row, first, first + count, 0]);
+        let (mut start, mut end, segments) = (start, end, width.div_ceil(SEGMENT));
+        for (level, count) in self.levels.iter_mut().zip([segments as u32, segments.isqrt() as u32])
+        {
+            let first = level.len() as u32;
+            level.extend((0..count).map(|part| [row, start + part, end, count]));
+            (start, end) = (first, first + count);
+        }
+        self.rows.push([row, start, end, 0]);
     }
 
     fn upload(self, columns: usize, resources: &Resources) -> Result<Piece> {
@@ -52,17 +60,23 @@ impl<T: Scalar> Draft<T> {
             Ok(RowList {
                 buffer: resources.upload_bytes(bytemuck::cast_slice(rows))?,
                 count: rows.len(),
+                terms: rows
+                    .iter()
+                    .map(|&[_, start, end, step]| (end - start).div_ceil(step.max(1)) as usize)
+                    .sum(),
             })
         };
-        let segments = || -> Result<_> {
-            Ok((
-                list(&self.segments)?,
-                resources.storage(resources.bytes::<T>(columns * self.segments.len()))?,
-            ))
+        let level = |rows: &Vec<Row>| {
+            Ok((list(rows)?, resources.storage(resources.bytes::<T>(columns * rows.len()))?))
         };
         Ok(Piece {
             rows: list(&self.rows)?,
-            segments: (!self.segments.is_empty()).then(segments).transpose()?,
+            levels: self
+                .levels
+                .iter()
+                .filter(|rows| !rows.is_empty())
+                .map(level)
+                .collect::<Result<_>>()?,
             offsets: resources.upload_bytes(bytemuck::cast_slice(&self.offsets))?,
             values: resources.upload(&self.values)?,
         })
@@ -83,7 +97,7 @@ pub fn upload<T: Scalar>(
     for run in matrix.runs() {
         let (width, mut is_stored) = (run.width(), false);
         for row in run.rows() {
-            let is_full = draft.rows.len().max(draft.segments.len() + width.isqrt()) >= max_rows
+            let is_full = draft.rows.len().max(draft.levels[0].len() + width / SEGMENT) >= max_rows
                 || !is_stored && draft.values.len() + width > max_entries;
             if is_full && !draft.rows.is_empty() {
                 pieces.push(std::mem::take(&mut draft).upload(columns, resources)?);

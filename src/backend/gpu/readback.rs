@@ -11,6 +11,9 @@ use std::sync::mpsc;
 use std::thread::{self, JoinHandle};
 use wgpu::{Buffer, SubmissionIndex};
 
+/// In front of what is read stands the device's count of its submissions.
+pub const HEADER: usize = 8;
+
 /// A thread that waits for submissions.
 pub struct Waiter {
     requests: Option<mpsc::Sender<(SubmissionIndex, oneshot::Sender<bool>)>>,
@@ -70,6 +73,8 @@ pub struct Pending {
     submission: SubmissionIndex,
     mapped: oneshot::Receiver<Result<(), wgpu::BufferAsyncError>>,
     bytes: u64,
+    /// What that count must be.
+    submitted: u32,
 }
 
 impl Readback {
@@ -93,13 +98,15 @@ impl Readback {
         &mut self,
         gpu: &Gpu,
         submission: SubmissionIndex,
-        bytes: u64,
+        submitted: u32,
+        bytes: usize,
     ) -> Result<Pending> {
+        let bytes = (HEADER + bytes) as u64;
         let (sender, mapped) = oneshot::channel();
         self.is_mapped = true;
         gpu.guarded(|| {
             self.buffer.map_async(wgpu::MapMode::Read, ..bytes, |result| drop(sender.send(result)));
-            Ok(Pending { submission, mapped, bytes })
+            Ok(Pending { submission, mapped, bytes, submitted })
         })
     }
 
@@ -112,9 +119,11 @@ impl Readback {
     ) -> Result<R> {
         waiter.finish(pending.submission).await?;
         pending.mapped.await.ok().and_then(Result::ok).ok_or(Error::DeviceLost)?;
+        let view = self.buffer.get_mapped_range(..pending.bytes).map_err(|_| Error::DeviceLost)?;
         let result =
-            take(&self.buffer.get_mapped_range(..pending.bytes).map_err(|_| Error::DeviceLost)?);
+            view.starts_with(&pending.submitted.to_ne_bytes()).then(|| take(&view[HEADER..]));
+        drop(view);
         self.release(gpu);
-        Ok(result)
+        result.ok_or(Error::Device("it called work finished that it has not run; build the solver again, or use the CPU back end".into()))
     }
 }

@@ -5,11 +5,36 @@ use super::shader::{Kernel, Shader};
 use crate::error::{Error, Result};
 use crate::report::Precision;
 use crate::scalar::{Scalar, Values};
+use rayon::prelude::*;
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 use wgpu::{Buffer, BufferUsages};
 
 /// The smallest buffer that every kernel accepts for any binding.
 const MIN_BYTES: u64 = 64;
+
+/// A dispatch whose kernel is not compiled yet.
+pub struct Launch {
+    label: String,
+    source: String,
+    buffers: Vec<Buffer>,
+    groups: [usize; 2],
+    bytes: usize,
+}
+
+impl Launch {
+    /// With `buffers` in the order of the kernel's binding numbers.
+    pub fn new(shader: &Shader, buffers: &[&Buffer], groups: [usize; 2], bytes: usize) -> Self {
+        let buffers = buffers.iter().copied().cloned().collect();
+        Self {
+            label: format!("{:?}", shader.kernel),
+            source: shader.source(),
+            buffers,
+            groups,
+            bytes,
+        }
+    }
+}
 
 #[derive(Clone)]
 pub struct Dispatch {
@@ -117,19 +142,20 @@ impl Resources {
         Shader::new(kernel, self.precision, T::IS_COMPLEX)
     }
 
-    pub fn pipeline(&self, shader: &Shader) -> Result<wgpu::ComputePipeline> {
-        self.gpu.pipeline(&format!("{:?}", shader.kernel), shader.source())
+    /// Compiles on all cores the kernels that the device does not have yet.
+    pub fn compile<'a>(&self, launches: impl Iterator<Item = &'a Launch>) -> Result<()> {
+        let kernels: BTreeSet<_> = launches.map(|launch| (&launch.source, &launch.label)).collect();
+        kernels
+            .into_par_iter()
+            .try_for_each(|(source, label)| self.gpu.pipeline(label, source).map(drop))
     }
 
-    /// Binds `buffers` in the order of the kernel's binding numbers.
-    pub fn dispatch(
+    pub fn bind(
         &self,
-        pipeline: &wgpu::ComputePipeline,
-        buffers: &[&Buffer],
-        groups: [usize; 2],
-        bytes: usize,
-    ) -> Dispatch {
-        let entries = (0..).zip(buffers).map(|(binding, buffer)| wgpu::BindGroupEntry {
+        Launch { label, source, buffers, groups, bytes }: Launch,
+    ) -> Result<Dispatch> {
+        let pipeline = self.gpu.pipeline(&label, &source)?;
+        let entries = (0..).zip(&buffers).map(|(binding, buffer)| wgpu::BindGroupEntry {
             binding,
             resource: buffer.as_entire_binding(),
         });
@@ -138,12 +164,7 @@ impl Resources {
             layout: &pipeline.get_bind_group_layout(0),
             entries: &entries.collect::<Vec<_>>(),
         });
-        Dispatch {
-            pipeline: pipeline.clone(),
-            bindings,
-            groups: groups.map(|count| count as u32),
-            bytes,
-        }
+        Ok(Dispatch { pipeline, bindings, groups: groups.map(|count| count as u32), bytes })
     }
 
     /// At least `count` workgroups, in two dimensions since one is limited.

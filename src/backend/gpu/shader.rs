@@ -29,6 +29,7 @@ pub enum Kernel {
     Dot,
     Total,
     Judge,
+    Tally,
 }
 
 impl Kernel {
@@ -43,6 +44,7 @@ impl Kernel {
             Self::Combine => files!("halt", "reduce", "combine"),
             Self::Dot => files!("halt", "reduce", "dot"),
             Self::Total => files!("halt", "reduce", "total"),
+            Self::Tally => files!("tally"),
             Self::Judge => files!("reduce", "judge"),
         }
     }
@@ -59,9 +61,9 @@ pub struct Shader {
 impl Shader {
     pub fn new(kernel: Kernel, precision: Precision, is_complex: bool) -> Self {
         let real = if precision == Precision::F32 {
-            "alias Real = f32;"
+            "alias Real = f32;\nconst LARGEST: Real = 3.4e38;\nconst INTO_F32: Real = 1.0;"
         } else {
-            "enable wgpu_f64;\nalias Real = f64;"
+            "enable wgpu_f64;\nalias Real = f64;\nconst LARGEST: Real = 1.79e308;\nconst INTO_F32: Real = 1e-280;"
         };
         let scalar = if is_complex {
             include_str!("../../../shaders/complex.wgsl")

@@ -1,17 +1,22 @@
 //! What is special to devices: their limits, their shading languages and their speed in f64.
 
-use super::Gpu;
+use super::fft::layout;
+use super::stored::{StoredKernels, intact};
+use super::{Gpu, GpuEngine};
 use crate::algebra::sparse::Sparse;
 use crate::backend::tests::{
     check_filter, check_judge, check_product, check_vector_ops, varied_grids,
 };
-use crate::backend::{Coefficient, Engine, Measure, Op, Placement, Program};
-use crate::grid::Grid;
+use crate::backend::{Coefficient, Engine, Measure, Op, Placement, Program, Slot};
+use crate::grid::{Axis, Grid, Wall};
+use crate::report::Precision;
 use crate::scalar::Scalar;
 use crate::testing::{gpu, gpu_with, placements_on};
+use crate::transform::{Capacity, Filter, Lanes, Stage, Symbol, Workgroup};
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 use num_complex::Complex64;
+use pollster::block_on;
 use std::sync::Arc;
 
 /// Metal and DX12 cannot run everywhere, so each kernel that the checks compile is translated too.
@@ -56,7 +61,7 @@ fn compile_every_flag<T: Scalar>(placement: &Placement) {
         );
     }
     program.routine(ops);
-    pollster::block_on(Engine::new(program, placement)).unwrap();
+    block_on(Engine::new(program, placement)).unwrap();
 }
 
 fn translate(source: &str) {
@@ -90,7 +95,104 @@ fn a_matrix_larger_than_a_binding_goes_in_pieces() {
 #[test]
 fn the_speed_of_f64_is_measured_once() {
     let Some(gpu) = gpu().filter(Gpu::supports_f64) else { return };
-    let slowdown = pollster::block_on(gpu.measure_f64_slowdown()).unwrap();
+    let slowdown = block_on(gpu.measure_f64_slowdown()).unwrap();
     assert!(slowdown.is_finite() && slowdown > 0.0);
-    assert_eq!(pollster::block_on(gpu.measure_f64_slowdown()).unwrap(), slowdown);
+    assert_eq!(block_on(gpu.measure_f64_slowdown()).unwrap(), slowdown);
+}
+
+#[test]
+fn every_pass_touches_whole_sectors_and_fills_the_device() {
+    let ring = |points| Axis::new(points, Wall::Periodic);
+    let walled = |points| Axis::new(points, Wall::Dirichlet);
+    let lines = (16..=22).map(|bits| 1 << bits).chain([1_000_000]).map(|points| vec![ring(points)]);
+    let boxes = [
+        vec![walled(1000); 2],
+        vec![ring(2048); 2],
+        vec![ring(1024), walled(511)],
+        vec![walled(100); 3],
+        vec![ring(128); 3],
+    ];
+    for axes in lines.chain(boxes) {
+        let grid = Grid::new(axes).unwrap();
+        let symbol = Arc::new(Symbol {
+            values: vec![Complex64::ONE; grid.points()],
+            grid: grid.clone(),
+            is_inverse: true,
+            short_column: None,
+        });
+        for (bytes, invocations, point_bytes) in
+            [(32 << 10, 1024, 16), (32 << 10, 1024, 8), (16 << 10, 256, 16), (16 << 10, 256, 8)]
+        {
+            let capacity = Capacity::device(Workgroup { bytes, invocations, point_bytes });
+            let plan = Filter::Diagonal { symbol: symbol.clone(), factor: 1.0 }.plan(
+                true,
+                grid.points(),
+                capacity,
+                f64::EPSILON,
+            );
+            for stage in &plan.stages {
+                let Stage::Pass(pass) = stage else { continue };
+                let (_, workers, tile) = layout(pass, capacity);
+                let element = if pass.load.lanes == Lanes::Real && !pass.halved {
+                    point_bytes / 2
+                } else {
+                    point_bytes
+                };
+                let adjacent = element * if pass.is_strided() { tile } else { pass.len };
+                let least = if 64 * pass.len <= bytes && 64 / element * workers <= invocations {
+                    64
+                } else {
+                    32
+                };
+                assert!(
+                    adjacent >= least,
+                    "{grid}, {capacity:?}: {adjacent} bytes in a pass of {}",
+                    pass.len
+                );
+                assert!(tile * workers <= invocations && tile * pass.len * point_bytes <= bytes);
+            }
+            assert!(grid != Grid::ring(1 << 20) || bytes < 32 << 10 || plan.stages.len() == 3);
+        }
+    }
+}
+
+#[test]
+fn a_submission_that_never_ran_is_noticed() {
+    let Some(gpu) = gpu() else { return };
+    let mut engine =
+        block_on(GpuEngine::<f64>::new(Program::new(1), &gpu, Precision::F32)).unwrap();
+    assert_eq!(block_on(engine.scalars(Slot::ONE, 1)).unwrap(), [Complex64::ONE]);
+    engine.submitted += 1;
+    assert!(
+        block_on(engine.scalars(Slot::ONE, 1)).unwrap_err().to_string().contains("has not run")
+    );
+}
+
+#[test]
+fn stored_kernels_are_ignored_once_damaged() {
+    let Some(gpu) =
+        gpu().filter(|gpu| gpu.device().features().contains(wgpu::Features::PIPELINE_CACHE))
+    else {
+        return;
+    };
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("new").join("kernels");
+    let reopen = || {
+        StoredKernels::at(gpu.device(), path.clone()).save();
+        std::fs::read(&path).unwrap()
+    };
+    let mut file = reopen();
+    assert!(intact(&file).is_some());
+    *file.last_mut().unwrap() ^= 1;
+    assert!(intact(&file).is_none());
+    std::fs::write(&path, file).unwrap();
+    assert!(intact(&reopen()).is_some());
+}
+
+#[test]
+fn the_rates_beside_the_cpu_are_measured_once() {
+    let Some(gpu) = gpu() else { return };
+    let rates = block_on(gpu.measure_rates()).unwrap();
+    assert!(rates.speedup.is_normal() && rates.transfer_seconds > 0.0);
+    assert_eq!(block_on(gpu.measure_rates()).unwrap().speedup, rates.speedup);
 }

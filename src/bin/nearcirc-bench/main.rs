@@ -2,6 +2,7 @@
 
 mod backends;
 mod baselines;
+mod check;
 mod kernels;
 mod paper;
 mod serve;
@@ -56,6 +57,8 @@ enum Suite {
     Paper,
     /// Awkward sizes, n = 10⁷ and peak memory
     Sizes,
+    /// Verifies each kind of kernel on your GPU and times a few, in one block for a bug report
+    Check,
     /// Answers the requests of `benches/peers.py` on standard input
     #[value(hide = true)]
     Serve,
@@ -85,6 +88,8 @@ fn run(arguments: &Arguments) -> Result<()> {
         Suite::Grids => solves::grids(&targets, max_n)?,
         Suite::Paper => paper::run(&targets, max_n)?,
         Suite::Sizes => sizes::run(&targets, max_n)?,
+        Suite::Check if gpu.is_none() => return Err(Error::NoAdapter),
+        Suite::Check => check::run(&targets, max_n)?,
         Suite::Serve => return serve::run(&targets),
     });
     let threads = rayon::current_num_threads();
@@ -96,10 +101,19 @@ fn run(arguments: &Arguments) -> Result<()> {
         );
     } else {
         say(format_args!(
-            "Adapter: {}\nCPU threads: {threads}",
-            gpu.as_ref().map_or("none".into(), describe)
+            "nearcirc {} on {} {}\nAdapter: {}\nDriver: {}\nCPU threads: {threads}",
+            env!("CARGO_PKG_VERSION"),
+            std::env::consts::OS,
+            std::env::consts::ARCH,
+            gpu.as_ref().map_or("none".into(), describe),
+            gpu.as_ref()
+                .map(|gpu| gpu.device().adapter_info())
+                .map_or("none".into(), |info| format!("{} {}", info.driver, info.driver_info))
         ));
         tables.iter().for_each(|table| say(format_args!("\n{table}")));
+    }
+    if check::has_failed(&tables) {
+        return Err(Error::Device("a kernel failed its check".into()));
     }
     Ok(())
 }

@@ -4,10 +4,10 @@ use crate::arguments::SolveArguments;
 use crate::load::SystemFiles;
 use crate::progress;
 use crate::shared::plot::Chart;
-use crate::shared::{duration, note, say};
+use crate::shared::{note, say};
 use nearcirc::io::{Contents, Layout, Output};
-use nearcirc::{Attempt, Complex64, Error, Method, Report, Result, Scalar, Status, Stop, System};
-use serde_json::{Value, json};
+use nearcirc::present::json;
+use nearcirc::{Complex64, Error, Method, Report, Result, Scalar, Stop, System};
 use std::time::Instant;
 
 pub fn run(arguments: &SolveArguments) -> Result<()> {
@@ -49,9 +49,9 @@ fn solve<T: Scalar>(
     {
         report.setup_seconds += opening_seconds;
         say(if arguments.common.json {
-            as_json(&report, &layout).to_string()
+            json::report(&report, layout.order()).to_string()
         } else {
-            as_text(&report)
+            report.to_string()
         });
         arguments.plot.iter().try_for_each(|file| {
             file.write(&history_chart(&report, options.stop, &title(&report)))
@@ -116,100 +116,4 @@ fn history_chart<'a>(report: &Report, stop: Stop, title: &'a str) -> Chart<'a> {
         has_log_x: false,
         series: vec![(String::new(), points)],
     }
-}
-
-pub fn complex_text(value: Complex64) -> String {
-    match (value.im == 0.0, (1e-3..1e4).contains(&value.norm()) || value == Complex64::ZERO) {
-        (true, true) => format!("{:.7}", value.re),
-        (true, false) => format!("{:.4e}", value.re),
-        (false, true) => format!("{value:.6}"),
-        (false, false) => format!("{value:.4e}"),
-    }
-}
-
-fn as_text(report: &Report) -> String {
-    let outcome = match report.status {
-        Status::Converged => "Solved",
-        Status::RoundingLimit => "Solved as far as f64 allows",
-        Status::LeastSquares => "Solved for the part of b that is in range",
-        _ => "Not solved",
-    };
-    let place = report
-        .adapter
-        .as_ref()
-        .map_or("the CPU".into(), |name| format!("{name}, in {}", report.precision));
-    let omega =
-        report.omega.map_or(String::new(), |omega| format!(" with ω = {}", complex_text(omega)));
-    let preconditioner =
-        report.preconditioner.as_ref().map_or(String::new(), |name| format!(" with {name}"));
-    let mut lines = vec![
-        format!("{outcome} ({}), n = {}", report.status, report.n),
-        format!("  method      {}{omega}{preconditioner} on {place}", report.method),
-        format!("  why         {}", report.reason),
-        format!("  iterations  {}", report.iterations),
-        format!(
-            "  residual    {:.1e} relative, backward error {:.1e}",
-            report.relative_residual, report.backward_error
-        ),
-        format!(
-            "  time        {} set-up, {} solve",
-            duration(report.setup_seconds),
-            duration(report.solve_seconds)
-        ),
-    ];
-    if report.status == Status::LeastSquares {
-        lines.push(format!(
-            "  dropped     {:.1e} of b, which is out of A's range",
-            report.out_of_range
-        ));
-    }
-    lines.extend(report.gpu.map(|gpu| {
-        let (up, down) = (gpu.bytes_uploaded, gpu.bytes_downloaded);
-        format!(
-            "  GPU         {} dispatches in {} submissions, {up} bytes up, {down} down",
-            gpu.dispatches, gpu.submissions
-        )
-    }));
-    lines.join("\n")
-}
-
-fn as_json(report: &Report, layout: &Layout) -> Value {
-    let backend = |adapter: &Option<String>| if adapter.is_some() { "gpu" } else { "cpu" };
-    let attempt = |attempt: &Attempt| {
-        json!({
-            "method": attempt.method.to_string(),
-            "preconditioner": attempt.preconditioner,
-            "backend": backend(&attempt.adapter),
-            "precision": attempt.precision.to_string(),
-            "status": attempt.status.to_string(),
-            "iterations": attempt.iterations,
-            "seconds": attempt.seconds,
-        })
-    };
-    json!({
-        "status": report.status.to_string(),
-        "method": report.method.to_string(),
-        "preconditioner": report.preconditioner,
-        "backend": backend(&report.adapter),
-        "precision": report.precision.to_string(),
-        "adapter": report.adapter,
-        "n": report.n,
-        "iterations": report.iterations,
-        "omega": report.omega.map(|omega| [omega.re, omega.im]),
-        "relative_residual": report.relative_residual,
-        "backward_error": report.backward_error,
-        "out_of_range": report.out_of_range,
-        "setup_seconds": report.setup_seconds,
-        "solve_seconds": report.solve_seconds,
-        "gpu": report.gpu.map(|gpu| json!({
-            "dispatches": gpu.dispatches,
-            "submissions": gpu.submissions,
-            "bytes_uploaded": gpu.bytes_uploaded,
-            "bytes_downloaded": gpu.bytes_downloaded,
-        })),
-        "reason": report.reason,
-        "attempts": Vec::from_iter(report.attempts.iter().map(attempt)),
-        "order": layout.order().map(|order| order.to_string()),
-        "history": report.history,
-    })
 }

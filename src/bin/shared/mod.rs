@@ -3,6 +3,8 @@
 pub mod plot;
 pub mod problem;
 
+pub use nearcirc::present::duration;
+
 use nearcirc::{Error, Gpu};
 use std::io::Write;
 use std::process::ExitCode;
@@ -38,17 +40,6 @@ pub fn describe(gpu: &Gpu) -> String {
         "hardware"
     };
     format!("{} on {}, {kind}", gpu.name(), gpu.device().adapter_info().backend)
-}
-
-/// A time with three digits, in the unit that suits it.
-pub fn duration(seconds: f64) -> String {
-    let (value, unit) = match seconds {
-        ..1e-3 => (seconds * 1e6, "µs"),
-        ..1.0 => (seconds * 1e3, "ms"),
-        _ => (seconds, "s"),
-    };
-    let decimals = usize::from(value < 100.0) + usize::from(value < 10.0);
-    format!("{value:.decimals$} {unit}")
 }
 
 /// Lines up the cells of a table, the first column on the left and the others on the right.

@@ -8,6 +8,7 @@ use crate::backend::{
 };
 use crate::error::{Error, Result};
 use crate::method::{Equation, Projector, Recipe, product};
+use crate::report::Precision;
 use crate::scalar::Scalar;
 use crate::solver::check::row_weights;
 use crate::solver::driver::Workspace;
@@ -39,6 +40,7 @@ const SLOTS: usize = 2 * (Figure::Step as usize + 1);
 pub struct Resident<T> {
     pub engine: Engine<T>,
     recipe: Recipe,
+    precision: Precision,
     b: Vector,
     x: Vector,
     best: Vector,
@@ -154,6 +156,7 @@ impl<T: Scalar> Resident<T> {
             engine: Engine::new(std::mem::replace(program, Program::new(1)), &setup.placement)
                 .await?,
             recipe,
+            precision: setup.placement.precision(),
             b,
             x,
             best,
@@ -167,8 +170,11 @@ impl<T: Scalar> Resident<T> {
     async fn measure(&mut self, routines: &[Routine]) -> Result<(Check, Norms, f64)> {
         self.engine.run(routines).await?;
         let slots = self.engine.scalars(self.figures, SLOTS).await?;
+        // The kernel puts its largest number for one that is not finite.
+        let largest = if self.precision == Precision::F32 { 3.3e38 } else { 1.78e308 };
         let norms = |figure: Figure, otherwise: Norms| {
             let [peak, squares] = [0, 1].map(|part| slots[2 * figure as usize + part].re);
+            let peak = if peak < largest { peak } else { f64::NAN };
             if self.is_measured[figure as usize] {
                 Norms { two: peak * squares.sqrt(), max: peak }
             } else {

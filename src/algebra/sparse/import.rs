@@ -1,0 +1,147 @@
+//! A sparse matrix from a user's compressed rows.
+
+use super::Sparse;
+use crate::error::{Error, Result};
+use crate::grid::MAX_UNKNOWNS;
+use crate::scalar::{Index, Scalar};
+
+/// Rows as a user holds them: in any order of columns, and perhaps with repeats, which add up.
+pub struct Compressed<'a, I, T> {
+    pub starts: &'a [I],
+    pub indices: &'a [I],
+    pub values: &'a [T],
+    pub width: usize,
+    /// Whether these rows are the columns of the user's matrix.
+    pub is_transposed: bool,
+}
+
+impl<T: Scalar> Sparse<T> {
+    /// Takes a user's matrix, which `what` names in errors.
+    pub fn from_sprs(what: &str, matrix: &sprs::CsMat<T>) -> Result<Self> {
+        let (starts, width) = (&matrix.proper_indptr(), matrix.inner_dims());
+        Self::import(
+            what,
+            &Compressed {
+                starts,
+                indices: matrix.indices(),
+                values: matrix.data(),
+                width,
+                is_transposed: matrix.is_csc(),
+            },
+        )
+    }
+
+    pub fn import<I: Index>(what: &str, given: &Compressed<I, T>) -> Result<Self> {
+        let height = given.check_sizes(what)?;
+        let parts = Self::in_parts(height, given.width, given.values.len(), |rows, part| {
+            let (mut row, mut entries) = (rows.start, Vec::new());
+            while row < rows.end {
+                let end =
+                    row + 1 + (row + 1..rows.end).take_while(|&row| given.repeats(row)).count();
+                given.read(what, row..end, part, &mut entries)?;
+                row = end;
+            }
+            Ok::<_, Error>(())
+        })?;
+        Ok(if given.is_transposed { parts.transposed() } else { parts })
+    }
+
+    fn transposed(self) -> Self {
+        if self.height == self.width && self.equals_its_mirror(0.0, |value| value) {
+            return self;
+        }
+        self.adjoint().map(T::conjugate).select(|_| true)
+    }
+}
+
+impl<I: Index, T: Scalar> Compressed<'_, I, T> {
+    /// What the outer and the inner index are called.
+    fn names(&self) -> [&'static str; 2] {
+        if self.is_transposed { ["column", "row"] } else { ["row", "column"] }
+    }
+
+    /// Returns the number of rows.
+    fn check_sizes(&self, what: &str) -> Result<usize> {
+        let (height, [outer, inner]) = (self.starts.len().saturating_sub(1), self.names());
+        if height.max(self.width) > MAX_UNKNOWNS {
+            return Err(Error::invalid(format!(
+                "{what} is {height}×{}; the limit is {MAX_UNKNOWNS} a side",
+                self.width
+            )));
+        }
+        Error::check_size(
+            &format!("the list of {what}'s {inner} indices"),
+            self.values.len(),
+            self.indices.len(),
+        )?;
+        let ends =
+            [self.starts.first(), self.starts.last()].map(|end| end.map(|end| end.position()));
+        if ends != [Some(0), Some(self.values.len())]
+            || !self.starts.is_sorted_by_key(|start| start.position())
+        {
+            return Err(Error::invalid(format!(
+                "the starts of {what}'s {outer}s must rise from 0 to {}, the number of values; indices count from 0",
+                self.values.len()
+            )));
+        }
+        Ok(height)
+    }
+
+    #[inline]
+    fn stored(&self, row: usize) -> std::ops::Range<usize> {
+        self.starts[row].position()..self.starts[row + 1].position()
+    }
+
+    /// Most rows of a grid repeat the one above, and are only compared.
+    #[inline]
+    fn repeats(&self, row: usize) -> bool {
+        let (above, own) = (self.stored(row - 1), self.stored(row));
+        self.values[above.clone()] == self.values[own.clone()]
+            && self.indices[above].iter().zip(&self.indices[own]).all(|(above, own)| {
+                above.position().wrapping_add(1) == own.position() && own.position() < self.width
+            })
+    }
+
+    /// Appends equal `rows`.
+    #[inline]
+    fn read(
+        &self,
+        what: &str,
+        rows: std::ops::Range<usize>,
+        part: &mut Sparse<T>,
+        entries: &mut Vec<(isize, T)>,
+    ) -> Result<()> {
+        let (row, stored) = (rows.start, self.stored(rows.start));
+        let (indices, values, [outer, inner]) =
+            (&self.indices[stored.clone()], &self.values[stored], self.names());
+        if let Some(index) = indices.iter().find(|index| index.position() >= self.width) {
+            return Err(Error::invalid(format!(
+                "{outer} {row} of {what} has the {inner} index {index}, and there are {} {inner}s; indices count from 0",
+                self.width
+            )));
+        }
+        let own = indices
+            .iter()
+            .zip(values)
+            .map(|(index, &value)| (index.position() as isize - row as isize, value));
+        let mut place = own.clone().find(|entry| !entry.1.finite());
+        if indices.is_sorted_by(|a, b| a.position() < b.position()) {
+            part.push(rows, own);
+        } else {
+            entries.clear();
+            entries.extend(own);
+            entries.sort_by_key(|entry| entry.0);
+            let sums = entries
+                .chunk_by(|a, b| a.0 == b.0)
+                .map(|same| (same[0].0, same.iter().map(|entry| entry.1).sum::<T>()));
+            place = sums.clone().find(|entry| !entry.1.finite());
+            part.push(rows, sums);
+        }
+        place.map_or(Ok(()), |(offset, _)| {
+            Err(Error::not_finite(
+                what,
+                format!("{outer} {row}, {inner} {}", row.wrapping_add_signed(offset)),
+            ))
+        })
+    }
+}

@@ -1,0 +1,8 @@
+//! Reports as the command line and Python show them.
+
+#[cfg(feature = "cli")]
+pub mod json;
+mod text;
+
+#[cfg(feature = "cli")]
+pub use text::duration;
