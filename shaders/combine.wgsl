@@ -1,6 +1,6 @@
 // y ← keep·y + weight·x, with coefficients that are ratios of scalars on the device.
 //
-// Constants: KEEPS, ADDS, MEASURES_RESULT, MEASURES_GAP.
+// Constants: KEEPS, ADDS, MEASURES_RESULT, MEASURES_GAP, MEASURES_AGAINST.
 
 struct Parameters {
     y_start: u32,
@@ -18,6 +18,7 @@ struct Parameters {
 @group(0) @binding(3) var<storage> x: array<Scalar>;
 @group(0) @binding(4) var<storage, read_write> y: array<Scalar>;
 @group(0) @binding(5) var<storage, read_write> partials: array<Complex>;
+@group(0) @binding(6) var<storage> z: array<Scalar>;
 
 // A zero denominator is a breakdown. It gives a step of zero, which the judge sees as a stall.
 fn coefficient(factor: Complex, slots: vec2<u32>) -> Scalar {
@@ -54,9 +55,13 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
             result += times(keep, old);
         }
         y[y_start + i] = result;
-        measured += square(select(result, added - old, MEASURES_GAP));
+        if MEASURES_AGAINST {
+            measured += inner(z[i], result);
+        } else {
+            measured += square(select(result, added - old, MEASURES_GAP));
+        }
     }
-    if MEASURES_RESULT || MEASURES_GAP {
+    if MEASURES_RESULT || MEASURES_GAP || MEASURES_AGAINST {
         let total = reduce(local, measured);
         if local == 0u {
             partials[group.x] = total;

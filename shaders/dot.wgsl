@@ -30,7 +30,7 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
         if TAKES_MAX {
             share.x = max(share.x, modulus(widen(x[i])));
         } else {
-            share += widen(times(narrow(conj(widen(x[i]))), y[i]));
+            share += inner(x[i], y[i]);
         }
     }
     let total = reduce(local, share);

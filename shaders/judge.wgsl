@@ -5,6 +5,7 @@
 
 // Stands for any square that is larger, or is not finite.
 const OVERFLOW: Real = 1e36;
+const HIGHEST_NORM: f32 = 9e17;
 
 struct Judge {
     verdict: u32,
@@ -48,7 +49,7 @@ fn observe(norm: f32) -> u32 {
     if judge.iterations == 1u {
         judge.first = norm;
     }
-    if norm > min(CEILING * max(judge.first, 1.0), f32(sqrt(OVERFLOW)) / 2.0) {
+    if norm > min(CEILING * max(judge.first, 1.0), HIGHEST_NORM) {
         return DIVERGED;
     }
     if norm <= max(judge.goal, judge.relative_goal * judge.first) {

@@ -4,7 +4,7 @@
 // without an error. A first dispatch, with SUMS_SEGMENTS, sums interleaved segments of such a row.
 // A second, with READS_SUMS too, sums groups of those, and the row then adds up the groups.
 //
-// Constants: SUMS_SEGMENTS, READS_SUMS, ADDS_BASE, ADDS_OUT, MEASURES.
+// Constants: SUMS_SEGMENTS, READS_SUMS, ADDS_BASE, ADDS_OUT, MEASURES_GAP, MEASURES_AGAINST.
 
 struct Parameters {
     rows: u32,
@@ -60,7 +60,7 @@ fn main(
     }
     let first = group.x * GROUP * parameters.rounds;
     let end = min(first + GROUP * parameters.rounds, parameters.rows);
-    var change = Complex();
+    var measured = Complex();
     for (var i = first + local; i < end; i += GROUP) {
         let row = rows[i];
         let at = group.y * parameters.out_stride + select(row.index, i, SUMS_SEGMENTS);
@@ -71,13 +71,16 @@ fn main(
         if ADDS_OUT {
             result += out[at];
         }
-        if MEASURES {
-            change += square(result - out[at]);
+        if MEASURES_GAP {
+            measured += square(result - out[at]);
+        }
+        if MEASURES_AGAINST {
+            measured += inner(x[at], result);
         }
         out[at] = result;
     }
-    if MEASURES {
-        let total = reduce(local, change);
+    if MEASURES_GAP || MEASURES_AGAINST {
+        let total = reduce(local, measured);
         if local == 0u {
             partials[parameters.first_partial + group.y * groups.x + group.x] = total;
         }

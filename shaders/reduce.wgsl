@@ -14,6 +14,10 @@ fn square(a: Scalar) -> Complex {
     return Complex(dot(widen(a), widen(a)), 0);
 }
 
+fn inner(a: Scalar, b: Scalar) -> Complex {
+    return widen(times(narrow(conj(widen(a))), b));
+}
+
 fn merge_shares(first: u32, step: u32) {
     var total = shares[first];
     for (var i = 1u; i < FAN_IN; i++) {

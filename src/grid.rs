@@ -262,6 +262,7 @@ impl Grid {
     }
 
     /// The coordinates of a point; those of absent axes are zero.
+    #[inline]
     pub(crate) fn coordinates(&self, mut point: usize) -> [usize; 3] {
         let mut coordinates = [0; 3];
         for (coordinate, axis) in coordinates.iter_mut().zip(&self.axes).rev() {

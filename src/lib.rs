@@ -46,6 +46,7 @@ mod backend;
 mod error;
 pub mod gallery;
 mod grid;
+mod instances;
 pub mod io;
 mod method;
 mod names;
@@ -77,6 +78,9 @@ pub use system::{Blocks, Circulant, Stencil, System, Toeplitz};
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use solver::probe;
+
+#[doc(hidden)]
+pub use instances::instances;
 
 pub use num_complex::Complex64;
 pub use {sprs, wgpu};

@@ -154,6 +154,7 @@ pub(crate) fn cast<T: Scalar, U: Scalar>(value: T) -> U {
 }
 
 /// The power of two that brings `magnitude` into [1, 2). Scaling by it rounds nothing.
+#[inline]
 pub(crate) fn normalizer(magnitude: f64) -> f64 {
     if magnitude > 0.0 && magnitude.is_finite() {
         let biased_exponent = (magnitude.to_bits() >> 52).clamp(1, 2045);

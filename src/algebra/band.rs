@@ -6,6 +6,7 @@ use super::Factorization;
 use super::sparse::{Run, Sparse};
 use super::vector::{map_pieces, zeros};
 use crate::scalar::{Scalar, normalizer};
+use std::ops::Range;
 
 /// The diagonals below and above the main one.
 pub type Reach = [usize; 2];
@@ -31,6 +32,11 @@ macro_rules! unrolled {
     };
 }
 
+/// A shorter stretch of settled factors is not worth skipping.
+const LEAST_SETTLED: usize = 256;
+/// Beyond this reach the solves keep nothing in registers, and want every row stored.
+const NARROW: usize = 4;
+
 /// Every row with its run, or with none if it is empty.
 fn every_row<T: Scalar>(matrix: &Sparse<T>) -> impl Iterator<Item = (usize, Option<&Run>)> {
     let mut runs = matrix.runs();
@@ -51,6 +57,9 @@ pub struct BandLdl<T> {
     reach: usize,
     /// For each row, its `reach` entries of L and the inverse of its pivot.
     rows: Vec<T>,
+    /// Along equal rows of the matrix those settle, and are stored no further. Each of these ranges
+    /// repeats the row before it.
+    settled: Vec<Range<usize>>,
     /// The smallest pivot, as a share of its diagonal entry.
     pub smallest_pivot: f64,
 }
@@ -69,8 +78,23 @@ impl<T: Scalar> BandLdl<T> {
         let mut rows: Vec<T> = zeros((matrix.height + reach) * width);
         let (mut scaled, mut smallest_pivot) = (vec![T::ZERO; width], 1.0);
         let scaled = &mut scaled[..width];
-        for (row, run) in every_row(matrix) {
+        let (mut runs, mut settled, mut row, mut unchanged) = (matrix.runs(), Vec::new(), 0, 0);
+        while row < matrix.height {
+            if runs.first().is_some_and(|run| run.rows().end == row) {
+                (runs, unchanged) = (&runs[1..], 0);
+            }
+            let run = runs.first().filter(|run| run.rows().start <= row);
+            if let Some(end) = run
+                .map(|run| run.rows().end)
+                .filter(|&end| unchanged > reach && reach <= NARROW && end >= row + LEAST_SETTLED)
+            {
+                let last = (row + reach - 1) * width;
+                (end..end + reach).for_each(|to| rows.copy_within(last..last + width, to * width));
+                settled.push(std::mem::replace(&mut row, end)..end);
+                continue;
+            }
             let (above, own) = rows[row * width..][..width * width].split_at_mut(reach * width);
+            row += 1;
             let Some(run) = run else {
                 own[reach] = T::ONE;
                 continue;
@@ -95,27 +119,51 @@ impl<T: Scalar> BandLdl<T> {
                 smallest_pivot = pivot / diagonal;
             }
             own[reach] = T::ONE * pivot.recip();
+            let is_same = |(&new, &old): (&T, &T)| {
+                (new - old).modulus() <= 2.0 * f64::EPSILON * new.modulus()
+            };
+            let repeats = run.rows().len() > LEAST_SETTLED
+                && reach > 0
+                && own.iter().zip(&above[(reach - 1) * width..]).all(is_same);
+            unchanged = if repeats { unchanged + 1 } else { 0 };
         }
-        Some(Self { reach, rows, smallest_pivot })
+        Some(Self { reach, rows, settled, smallest_pivot })
     }
 
     /// Keeps the last unknowns in registers, since each waits for the one before it.
     fn solve_narrow<const REACH: usize>(&self, x: &mut [T]) {
-        let rows = self.rows.chunks_exact(REACH + 1).skip(REACH);
+        // Each stretch of x with its first row of factors, and the distance to the next.
+        let (mut stretches, mut next) = (Vec::new(), 0);
+        for settled in &self.settled {
+            stretches.extend([
+                (next..settled.start, next, REACH + 1),
+                (settled.clone(), settled.start - 1, 0),
+            ]);
+            next = settled.end;
+        }
+        stretches.push((next..x.len(), next, REACH + 1));
+        let factors = |first: usize, step: usize, index: usize| {
+            &self.rows[(first + REACH) * (REACH + 1) + step * index..][..=REACH]
+        };
         let mut recent = [T::ZERO; REACH];
-        for (x, row) in x.iter_mut().zip(rows.clone()) {
-            let value = (0..REACH).fold(*x, |value, place| value - row[place] * recent[place]);
-            recent = std::array::from_fn(|place| *recent.get(place + 1).unwrap_or(&value));
-            *x = value * row[REACH].widen().re;
+        for (rows, first, step) in stretches.iter().cloned() {
+            for (index, x) in x[rows].iter_mut().enumerate() {
+                let row = factors(first, step, index);
+                let value = (0..REACH).fold(*x, |value, place| value - row[place] * recent[place]);
+                recent = std::array::from_fn(|place| *recent.get(place + 1).unwrap_or(&value));
+                *x = value * row[REACH].widen().re;
+            }
         }
         let mut pending = [T::ZERO; REACH];
-        for (x, row) in x.iter_mut().zip(rows).rev() {
-            let value = *x - pending[REACH - 1];
-            pending = std::array::from_fn(|place| match place {
-                0 => row[0].conjugate() * value,
-                _ => pending[place - 1] + row[place].conjugate() * value,
-            });
-            *x = value;
+        for (rows, first, step) in stretches.into_iter().rev() {
+            for (index, x) in x[rows].iter_mut().enumerate().rev() {
+                let (row, value) = (factors(first, step, index), *x - pending[REACH - 1]);
+                pending = std::array::from_fn(|place| match place {
+                    0 => row[0].conjugate() * value,
+                    _ => pending[place - 1] + row[place].conjugate() * value,
+                });
+                *x = value;
+            }
         }
     }
 
@@ -151,7 +199,7 @@ impl<T: Scalar> Factorization<T> for BandLdl<T> {
             1 => self.solve_narrow::<1>(x),
             2 => self.solve_narrow::<2>(x),
             3 => self.solve_narrow::<3>(x),
-            4 => self.solve_narrow::<4>(x),
+            NARROW => self.solve_narrow::<NARROW>(x),
             _ => self.solve_wide(x),
         });
     }

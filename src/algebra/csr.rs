@@ -5,17 +5,23 @@ use super::vector::{PARALLEL_WORK, map_chunks, with_capacity, zeros};
 use crate::scalar::Scalar;
 use rayon::prelude::*;
 
-#[derive(Clone)]
 pub struct Csr<T> {
+    height: usize,
     pub width: usize,
-    starts: Vec<usize>,
+    /// Each holds `part_rows` rows and was written by one thread. Joining them would cost as much again.
+    parts: Vec<Part<T>>,
+    part_rows: u32,
+}
+
+struct Part<T> {
+    starts: Vec<u32>,
     columns: Vec<u32>,
     values: Vec<T>,
 }
 
 /// The row that is being written.
 pub struct RowSum<T> {
-    matrix: Csr<T>,
+    part: Part<T>,
     /// For each column, one more than the index of its latest entry.
     ends: Vec<u32>,
     row_start: usize,
@@ -25,18 +31,18 @@ impl<T: Scalar> RowSum<T> {
     /// For a column that the row does not have yet, and will not be added to.
     #[inline]
     pub fn push(&mut self, column: usize, value: T) {
-        self.matrix.columns.push(column as u32);
-        self.matrix.values.push(value);
+        self.part.columns.push(column as u32);
+        self.part.values.push(value);
     }
 
     #[inline]
     pub fn add(&mut self, column: usize, value: T) {
         let end = self.ends[column] as usize;
         if end > self.row_start {
-            self.matrix.values[end - 1] += value;
+            self.part.values[end - 1] += value;
         } else {
             self.push(column, value);
-            self.ends[column] = self.matrix.values.len() as u32;
+            self.ends[column] = self.part.values.len() as u32;
         }
     }
 }
@@ -50,35 +56,30 @@ impl<T: Scalar> Csr<T> {
         fill: impl Fn(usize, &mut RowSum<T>) + Sync,
     ) -> Self {
         let count = if entries < PARALLEL_WORK { 1 } else { rayon::current_num_threads() };
+        let part_rows = height.div_ceil(count).max(1);
         let part = |index: usize| {
-            // The first part has room for the others. Room that is never filled takes no memory.
-            let room = 2 * if index == 0 { entries } else { entries / count };
-            let matrix = Self {
-                width,
-                starts: with_capacity(height + 1),
+            // Room that is never filled takes no memory.
+            let room = 2 * entries / count;
+            let part = Part {
+                starts: with_capacity(part_rows + 1),
                 columns: with_capacity(room),
                 values: with_capacity(room),
             };
-            let mut sum = RowSum { matrix, ends: zeros(width), row_start: 0 };
-            sum.matrix.starts.push(0);
-            for row in height * index / count..height * (index + 1) / count {
+            let mut sum = RowSum { part, ends: zeros(width), row_start: 0 };
+            sum.part.starts.push(0);
+            for row in index * part_rows..height.min((index + 1) * part_rows) {
                 fill(row, &mut sum);
-                sum.row_start = sum.matrix.values.len();
-                sum.matrix.starts.push(sum.row_start);
+                sum.row_start = sum.part.values.len();
+                sum.part.starts.push(sum.row_start as u32);
             }
-            sum.matrix
+            sum.part
         };
-        let mut parts: Vec<Self> = (0..count).into_par_iter().map(part).collect();
-        let mut whole = parts.remove(0);
-        for part in parts {
-            let stored = whole.values.len();
-            whole.starts.extend(part.starts[1..].iter().map(|start| start + stored));
-            rayon::join(
-                || whole.columns.extend_from_slice(&part.columns),
-                || whole.values.extend_from_slice(&part.values),
-            );
+        Self {
+            height,
+            width,
+            parts: (0..count).into_par_iter().map(part).collect(),
+            part_rows: part_rows as u32,
         }
-        whole
     }
 
     pub fn from_sparse(matrix: &Sparse<T>, scale: f64) -> Self {
@@ -89,20 +90,46 @@ impl<T: Scalar> Csr<T> {
     }
 
     pub fn height(&self) -> usize {
-        self.starts.len() - 1
+        self.height
     }
 
     pub fn entries(&self) -> usize {
-        self.values.len()
+        self.parts.iter().map(|part| part.values.len()).sum()
     }
 
     #[inline]
     pub fn row(&self, row: usize) -> impl ExactSizeIterator<Item = (usize, T)> + Clone + '_ {
-        let stored = self.starts[row]..self.starts[row + 1];
-        self.columns[stored.clone()]
+        let (part, row) = (
+            &self.parts[(row as u32 / self.part_rows) as usize],
+            (row as u32 % self.part_rows) as usize,
+        );
+        let stored = part.starts[row] as usize..part.starts[row + 1] as usize;
+        part.columns[stored.clone()]
             .iter()
             .map(|&column| column as usize)
-            .zip(self.values[stored].iter().copied())
+            .zip(part.values[stored].iter().copied())
+    }
+
+    /// The entries in each column.
+    pub fn column_counts(&self) -> Vec<u32> {
+        let mut counts: Vec<u32> = zeros(self.width);
+        self.parts
+            .iter()
+            .flat_map(|part| &part.columns)
+            .for_each(|&column| counts[column as usize] += 1);
+        counts
+    }
+
+    /// Lets `change` rewrite the values of each row, which it is given with their columns.
+    pub fn update(&mut self, change: impl Fn(usize, &[u32], &mut [T]) + Sync) {
+        self.parts.par_iter_mut().enumerate().for_each(
+            |(index, Part { starts, columns, values })| {
+                for (row, ends) in (index * self.part_rows as usize..).zip(starts.windows(2)) {
+                    let stored = ends[0] as usize..ends[1] as usize;
+                    change(row, &columns[stored.clone()], &mut values[stored]);
+                }
+            },
+        );
     }
 
     /// A figure for each row, on all cores.
@@ -128,18 +155,22 @@ impl<T: Scalar> Csr<T> {
 
     /// The conjugate transpose.
     pub fn adjoint(&self) -> Self {
-        let mut starts: Vec<usize> = zeros(self.width + 2);
-        self.columns.iter().for_each(|&column| starts[column as usize + 2] += 1);
+        let mut starts = [vec![0, 0], self.column_counts()].concat();
         (2..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
         let (mut columns, mut values) = (zeros(self.entries()), zeros(self.entries()));
         for row in 0..self.height() {
             for (column, value) in self.row(row) {
                 let at = &mut starts[column + 1];
-                (columns[*at], values[*at]) = (row as u32, value.conjugate());
+                (columns[*at as usize], values[*at as usize]) = (row as u32, value.conjugate());
                 *at += 1;
             }
         }
         starts.pop();
-        Self { width: self.height(), starts, columns, values }
+        Self {
+            height: self.width,
+            width: self.height,
+            parts: vec![Part { starts, columns, values }],
+            part_rows: u32::MAX,
+        }
     }
 }

@@ -33,34 +33,66 @@ pub struct Sliced {
 impl Sliced {
     /// The `matrix`, with `entry` deciding what each of its rows, columns and values becomes.
     pub fn new<T: Scalar>(matrix: &Csr<T>, entry: impl Fn(usize, usize, T) -> T + Sync) -> Self {
-        let (height, parts) = (matrix.height(), 1 + usize::from(T::IS_COMPLEX));
-        let rows = |slice: usize| slice * SLICE..height.min((slice + 1) * SLICE);
-        let mut starts = vec![0];
-        for slice in 0..height.div_ceil(SLICE) {
-            let longest = rows(slice).map(|row| matrix.row(row).len()).max().unwrap_or(0);
-            starts.push(starts[slice] + (parts * longest) as u32);
-        }
-        let mut steps: Vec<Step> = zeros(starts[starts.len() - 1] as usize);
-        let mut rest = &mut steps[..];
-        let slices: Vec<_> = starts
+        let mut this =
+            Self::with_rows::<T>(&matrix.per_row(|row| matrix.row(row).len() as u32), matrix.width);
+        let mut rest = &mut this.steps[..];
+        let slices: Vec<_> = this
+            .starts
             .windows(2)
             .filter_map(|ends| rest.split_off_mut(..(ends[1] - ends[0]) as usize))
             .collect();
         slices.into_par_iter().enumerate().with_min_len(PIECE_WORK / 64).for_each(
             |(slice, steps)| {
-                for (lane, row) in rows(slice).enumerate() {
+                for row in slice * SLICE..matrix.height().min((slice + 1) * SLICE) {
                     for (steps, (column, value)) in
-                        steps.chunks_exact_mut(parts).zip(matrix.row(row))
+                        steps.chunks_exact_mut(parts::<T>()).zip(matrix.row(row))
                     {
-                        let Complex64 { re, im } = entry(row, column, value).widen();
-                        for (step, part) in steps.iter_mut().zip([re, im]) {
-                            (step.columns[lane], step.values[lane]) = (column as u32, part as f32);
-                        }
+                        put(steps, row, column, entry(row, column, value));
                     }
                 }
             },
         );
-        Self { height, width: matrix.width, starts, steps }
+        this
+    }
+
+    pub fn diagonal<T: Scalar>(size: usize, entry: impl Fn(usize) -> T) -> Self {
+        let mut this = Self::with_rows::<T>(&vec![1; size], size);
+        (0..size).for_each(|row| {
+            put(&mut this.steps[row / SLICE * parts::<T>()..][..parts::<T>()], row, row, entry(row))
+        });
+        this
+    }
+
+    /// The conjugate transpose of `matrix`.
+    pub fn adjoint_of<T: Scalar>(matrix: &Csr<T>) -> Self {
+        let mut this = Self::with_rows::<T>(&matrix.column_counts(), matrix.height());
+        let mut next = Vec::from_iter((0..matrix.width).map(|row| this.starts[row / SLICE]));
+        for column in 0..matrix.height() {
+            for (row, value) in matrix.row(column) {
+                put(
+                    &mut this.steps[next[row] as usize..][..parts::<T>()],
+                    row,
+                    column,
+                    value.conjugate(),
+                );
+                next[row] += parts::<T>() as u32;
+            }
+        }
+        this
+    }
+
+    /// Zeros, with room for rows of these `lengths`.
+    fn with_rows<T: Scalar>(lengths: &[u32], width: usize) -> Self {
+        let mut starts = vec![0];
+        for (slice, lengths) in lengths.chunks(SLICE).enumerate() {
+            starts.push(starts[slice] + parts::<T>() as u32 * lengths.iter().max().unwrap_or(&0));
+        }
+        Self {
+            height: lengths.len(),
+            width,
+            steps: zeros(starts[starts.len() - 1] as usize),
+            starts,
+        }
     }
 
     pub fn longest_slice(&self) -> usize {
@@ -80,7 +112,7 @@ impl Sliced {
                     {
                         let mut sums = [T::ZERO; SLICE];
                         for parts in self.steps[ends[0] as usize..ends[1] as usize]
-                            .chunks_exact(1 + usize::from(T::IS_COMPLEX))
+                            .chunks_exact(parts::<T>())
                         {
                             let (re, im) = (&parts[0], &parts[parts.len() - 1]);
                             // Every column is within x. Saying so with `min` takes no branch.
@@ -101,5 +133,17 @@ impl Sliced {
                 },
             )
         });
+    }
+}
+
+fn parts<T: Scalar>() -> usize {
+    1 + usize::from(T::IS_COMPLEX)
+}
+
+#[inline]
+fn put<T: Scalar>(steps: &mut [Step], row: usize, column: usize, value: T) {
+    let Complex64 { re, im } = value.widen();
+    for (step, part) in steps.iter_mut().zip([re, im]) {
+        (step.columns[row % SLICE], step.values[row % SLICE]) = (column as u32, part as f32);
     }
 }

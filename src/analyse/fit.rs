@@ -80,11 +80,12 @@ impl Fit {
         };
         let least_rank = share(surely) * a.listed_rows() as f64;
         Self {
-            misfit: share(misfits),
+            misfit: if rows.is_empty() { 1.0 } else { share(misfits) },
             least_rank,
             leak: leak * share(1),
             contrast: sample::contrast(ratios),
-            gaps: share(gaps),
+            // A dense matrix has no row that a stencil could fit.
+            gaps: if rows.is_empty() { 1.0 } else { share(gaps) },
         }
     }
 

@@ -88,28 +88,34 @@ impl<T: Scalar> CpuEngine<T> {
                     if *inverts { m.solve(piece) } else { m.multiply(piece) }
                 }
             }
-            Op::Product { matrix, scale, x, base, out: target, measures } => {
+            Op::Product { matrix, scale, x, base, out: target, measure } => {
                 self.with_output(*target, |this, out| {
                     let columns = this.vectors[x.index]
                         .chunks(matrix.width)
                         .zip(out.chunks_mut(matrix.height));
-                    let changes = columns.enumerate().map(|(column, (x, out))| {
+                    let figures = columns.enumerate().map(|(column, (x, out))| {
                         let other_base = base
                             .filter(|base| base != target)
                             .map(|base| &this.vectors[base.index][column * matrix.height..]);
-                        matrix.product(*scale, x, out, |row, sums, out| match other_base {
-                            Some(base) => replace(out, sums, &base[row..], *measures),
-                            None if base.is_some() => {
-                                out.iter_mut().zip(sums).for_each(|(out, &sum)| *out += sum);
-                                0.0
+                        matrix.product(*scale, x, out, |row, sums, out| {
+                            let mut change = 0.0;
+                            match other_base {
+                                Some(base) => {
+                                    change =
+                                        replace(out, sums, &base[row..], *measure == Measure::Gap)
+                                }
+                                None if base.is_some() => {
+                                    out.iter_mut().zip(sums).for_each(|(out, &sum)| *out += sum)
+                                }
+                                None => out.copy_from_slice(sums),
                             }
-                            None => {
-                                out.copy_from_slice(sums);
-                                0.0
+                            match measure {
+                                Measure::Against(_) => inner(&x[row..][..out.len()], out),
+                                _ => change.into(),
                             }
                         })
                     });
-                    this.measured = changes.sum::<f64>().into();
+                    this.measured = figures.sum();
                 })
             }
             Op::Sliced { matrix, x, out, adds } => self.with_output(*out, |this, out| {
@@ -153,8 +159,8 @@ impl<T: Scalar> CpuEngine<T> {
         let (keep, weight) = (keep.map(|keep| self.evaluate(keep)), self.evaluate(weight));
         self.with_output(y.vector, |this, out| {
             let x = &this.vectors[x.vector.index][x.range()];
-            let squares = map_chunks(&mut out[y.range()], |range, y| {
-                let x = &x[range];
+            let figures = map_chunks(&mut out[y.range()], |range, y| {
+                let x = &x[range.clone()];
                 let gap = if measure == Measure::Gap {
                     sum_pairs(x, y, |x, y| (x - y).modulus_squared())
                 } else {
@@ -166,13 +172,13 @@ impl<T: Scalar> CpuEngine<T> {
                     }
                     None => y.iter_mut().zip(x).for_each(|(y, &x)| *y = weight * x),
                 }
-                if measure == Measure::Result {
-                    sum_pairs(y, y, |y, _| y.modulus_squared())
-                } else {
-                    gap
+                match measure {
+                    Measure::Result => sum_pairs(y, y, |y, _| y.modulus_squared()).into(),
+                    Measure::Against(z) => inner(&this.vectors[z.index][range], y),
+                    Measure::Nothing | Measure::Gap => gap.into(),
                 }
             });
-            this.measured = squares.into_iter().sum::<f64>().into();
+            this.measured = figures.into_iter().sum();
         });
     }
 
@@ -197,4 +203,9 @@ fn replace<T: Scalar>(out: &mut [T], sums: &[T], base: &[T], measures: bool) -> 
         *out = base + sum;
     }
     change
+}
+
+#[inline]
+fn inner<T: Scalar>(x: &[T], y: &[T]) -> Complex64 {
+    sum_pairs(x, y, |x, y| x.conjugate() * y).widen()
 }

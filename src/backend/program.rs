@@ -74,14 +74,16 @@ impl Coefficient {
     }
 }
 
-/// The squared norm that [`Op::Combine`] takes on its way.
+/// What an operation measures on its way: a squared norm, or an inner product.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Measure {
     Nothing,
-    /// Of the new y.
+    /// Of the output.
     Result,
-    /// Of x minus the old y.
+    /// Of x minus the old y in a combination, and of the change of the output in a product.
     Gap,
+    /// zᴴ times the output, for this z. A product takes only its own x.
+    Against(Vector),
 }
 
 /// An operation's input and output are different vectors, unless it says otherwise. One that
@@ -92,15 +94,14 @@ pub enum Op<T> {
     Filter { filter: Filter, from: Span, to: Span },
     /// Applies a user's M, or its inverse, in place to each consecutive piece of its size.
     Custom { m: Arc<dyn Invertible<T>>, inverts: bool, on: Span },
-    /// `out ← base + scale · matrix · x` in the matrix's listed rows. `base` may be `out`. It can
-    /// measure how much `out` changes.
+    /// `out ← base + scale · matrix · x` in the matrix's listed rows. `base` may be `out`.
     Product {
         matrix: Arc<Sparse<T>>,
         scale: f64,
         x: Vector,
         base: Option<Vector>,
         out: Vector,
-        measures: bool,
+        measure: Measure,
     },
     /// `out ← matrix · x`, or that added to `out`.
     Sliced { matrix: Arc<Sliced>, x: Vector, out: Vector, adds: bool },
@@ -162,9 +163,9 @@ impl<T> Op<T> {
         }
     }
 
-    /// Makes a combination measure something.
+    /// Makes a combination or a product measure something.
     pub fn measuring(mut self, what: Measure) -> Self {
-        if let Self::Combine { measure, .. } = &mut self {
+        if let Self::Combine { measure, .. } | Self::Product { measure, .. } = &mut self {
             *measure = what;
         }
         self
@@ -177,7 +178,7 @@ impl<T> Op<T> {
         matrix: &Arc<Sparse<T>>,
         x: Vector,
     ) -> Self {
-        Self::Product { matrix: matrix.clone(), scale, x, base, out, measures: false }
+        Self::Product { matrix: matrix.clone(), scale, x, base, out, measure: Measure::Nothing }
     }
 
     pub fn total(slot: Slot) -> Self {

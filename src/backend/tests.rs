@@ -158,7 +158,7 @@ pub fn check_product<T: Scalar>(placements: &[Placement]) {
                     x,
                     base: Some(x),
                     out,
-                    measures: true,
+                    measure: Measure::Gap,
                 },
                 Op::total(slot),
             ]
@@ -185,7 +185,12 @@ pub fn check_vector_ops<T: Scalar>(placements: &[Placement]) {
         Op::blend(y, Coefficient::constant(keep.widen()), Coefficient::constant(weight.widen()), x)
     };
     type Case<'a, T> = (&'a dyn Fn(Vector, Vector) -> Op<T>, &'a [T], Complex64);
-    let cases: [Case<T>; 4] = [
+    let cases: [Case<T>; 5] = [
+        (
+            &|x, y| blend(x, y).measuring(Measure::Against(x)),
+            &blended,
+            x.iter().zip(&blended).map(|(x, y)| x.widen().conj() * y.widen()).sum(),
+        ),
         (
             &|x, y| blend(x, y).measuring(Measure::Result),
             &blended,

@@ -5,7 +5,7 @@
 
 use super::{Equation, Maps, Projector, Recipe};
 use crate::algebra::subspace::Subspace;
-use crate::backend::{Coefficient, Measure, Op, Pace, Program, WINDOW};
+use crate::backend::{Coefficient, Measure, Op, Pace, Program, Vector, WINDOW};
 use crate::scalar::Scalar;
 
 /// The residual can stay flat for all of the n steps that end the iteration in exact arithmetic, and
@@ -37,8 +37,8 @@ pub fn plan<T: Scalar>(
         preconditioner.apply(program, r, z),
         vec![Op::Dot { x: r, y: z }, Op::Total { slot: rho, previous: Some(last_rho) }],
         vec![Op::blend(p, beta, Coefficient::ONE, z)],
-        a.apply(program, p, ap),
-        vec![Op::Dot { x: p, y: ap }, Op::total(curvature)],
+        with_inner_product(a.apply(program, p, ap), p, ap),
+        vec![Op::total(curvature)],
         vec![
             Op::add(x, alpha(1.0), p),
             Op::add(r, alpha(-1.0), ap).measuring(Measure::Result),
@@ -52,4 +52,15 @@ pub fn plan<T: Scalar>(
         pace: Pace { window: WINDOW, patience, gain: 0.5, watches_growth: false },
         factor: 1.0,
     }
+}
+
+/// Has `ops`, which take x to y, measure xᴴy too: on the way, if they end in the one sparse product.
+fn with_inner_product<T>(mut ops: Vec<Op<T>>, x: Vector, y: Vector) -> Vec<Op<T>> {
+    match ops.last_mut() {
+        Some(Op::Product { x: input, base: None, measure, .. }) if *input == x => {
+            *measure = Measure::Against(x)
+        }
+        _ => ops.push(Op::Dot { x, y }),
+    }
+    ops
 }

@@ -4,7 +4,9 @@
 //! one column of the Hessenberg matrix in each iteration, and solves the small least-squares problem.
 
 use super::{Equation, Maps, Recipe};
-use crate::backend::{Coefficient, Engine, Goal, Op, Program, Routine, Slot, Verdict, Watcher};
+use crate::backend::{
+    Coefficient, Engine, Goal, Measure, Op, Program, Routine, Slot, Verdict, Watcher,
+};
 use crate::error::Result;
 use crate::scalar::Scalar;
 use num_complex::Complex64;
@@ -33,10 +35,12 @@ pub struct Gmres {
     measure: Routine,
     /// For each j, vⱼ ← w · `inverse_norm`.
     keep: Vec<Routine>,
-    /// w ← A·M⁻¹·v, for the v kept last.
+    /// w ← A·M⁻¹·v, for the v kept last, and measures it against v₀.
     expand: Routine,
-    /// For each j, takes vⱼ out of w, and leaves the amount in `column`.
+    /// For each j, takes vⱼ out of w, leaves the amount in `column`, and measures w against the next.
     orthogonalize: Vec<Routine>,
+    /// The same for the last vector so far, after which it is w itself that is measured.
+    finish: Vec<Routine>,
     /// For each j, adds vⱼ times its entry of `column` to a sum.
     gather: Vec<Routine>,
     /// x ← x + M⁻¹ · that sum.
@@ -59,7 +63,9 @@ pub fn plan<T: Scalar>(
     let entry = |sign, j: usize| Coefficient::ratio(sign, column.after(1 + j), Slot::ONE);
 
     let precondition = preconditioner.apply(program, v, z);
-    let expand = [precondition.clone(), a.apply(program, z, w)].concat();
+    let expand =
+        [precondition.clone(), a.apply(program, z, w), vec![Op::Dot { x: basis[0], y: w }]]
+            .concat();
     let residual = a.residual(program, b, x, w);
     let mut for_each_vector =
         |ops: &dyn Fn(usize) -> Vec<Op<T>>| (0..restart).map(|j| program.routine(ops(j))).collect();
@@ -69,13 +75,17 @@ pub fn plan<T: Scalar>(
             Op::copy(basis[j], v),
         ]
     });
-    let orthogonalize = for_each_vector(&|j| {
+    let take_out = |j: usize, measure| {
         vec![
-            Op::Dot { x: basis[j], y: w },
             Op::total(column.after(1 + j)),
-            Op::add(w, entry(-1.0, j), basis[j]),
+            Op::add(w, entry(-1.0, j), basis[j]).measuring(measure),
         ]
+    };
+    let orthogonalize = for_each_vector(&|j| {
+        take_out(j, basis.get(j + 1).map_or(Measure::Nothing, |&next| Measure::Against(next)))
     });
+    let finish =
+        for_each_vector(&|j| [take_out(j, Measure::Result), vec![Op::total(column)]].concat());
     let gather = for_each_vector(&|j| {
         vec![if j == 0 {
             Op::assign(v, entry(1.0, j), basis[j])
@@ -94,6 +104,7 @@ pub fn plan<T: Scalar>(
         ],
         keep,
         orthogonalize,
+        finish,
         gather,
         column,
         inverse_norm,
@@ -145,7 +156,7 @@ impl Gmres {
             engine.set_scalars(self.inverse_norm, &[norm.recip().into()])?;
             engine
                 .run(
-                    &[&[self.keep[j], self.expand], &self.orthogonalize[..=j], &[self.measure]]
+                    &[&[self.keep[j], self.expand], &self.orthogonalize[..j], &[self.finish[j]]]
                         .concat(),
                 )
                 .await?;

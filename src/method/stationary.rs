@@ -112,7 +112,7 @@ impl<T: Scalar> Iteration<'_, T> {
                 x,
                 base: Some(b),
                 out: rhs,
-                measures: true,
+                measure: Measure::Gap,
             };
             [solve_m(self.m, self.m.scale(), rhs, x), vec![change]].concat()
         } else {

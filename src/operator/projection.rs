@@ -11,6 +11,7 @@ use crate::algebra::sparse::{Run, Sparse};
 use crate::algebra::vector::{map_pieces, norms};
 use crate::scalar::Scalar;
 use crate::transform::{Filter, Green, HostPlan};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 /// The entries of a column of P, or `None` for a long one.
@@ -94,24 +95,33 @@ impl<T: Scalar> LowRank<T> {
         matrix: &mut [T],
     ) -> f64 {
         let (rank, q) = (self.rank(), self.q.without_rows(long_rows));
+        // Neighbouring rows share their columns, and each is looked up once.
+        let used = Vec::from_iter(BTreeSet::from_iter(q.triplets().map(|entry| entry.1)));
+        let sites: Vec<_> = used.iter().map(|&column| green.site(column)).collect();
         let entries: Vec<_> = q
             .triplets()
-            .map(|(row, column, value)| (row, green.site(column), value * scale))
+            .map(|(row, column, value)| {
+                (row as u32, used.partition_point(|&other| other < column) as u32, value * scale)
+            })
             .collect();
         let peaks = map_pieces(matrix, rank, rank * entries.len(), |start, result| {
-            let mut peak = 0.0f64;
+            let (mut peak, mut responses) = (0.0f64, vec![T::ZERO; sites.len()]);
             for &(row, weight) in columns[start / rank].iter().flatten() {
                 let source = green.site(row);
                 let response = |site| T::narrow(green.entry(site, source)) * weight;
                 if !long_rows.is_empty() {
                     peak = peak.max(response(source).modulus_squared());
                 }
-                for &(index, site, value) in &entries {
-                    let response = response(site);
+                for (sum, response) in
+                    responses.iter_mut().zip(sites.iter().map(|&site| response(site)))
+                {
                     peak = peak.max(response.modulus_squared());
-                    result[index] += value * response;
+                    *sum += response;
                 }
             }
+            entries.iter().for_each(|&(index, site, value)| {
+                result[index as usize] += value * responses[site as usize]
+            });
             peak.sqrt()
         });
         peaks.into_iter().fold(0.0, f64::max)

@@ -17,6 +17,11 @@ const DENSE: f64 = 0.05 * NANOSECOND;
 /// The passes in a step beside its two maps: refinement's, CG's, and on average those of GMRES.
 const PASSES: [f64; 3] = [4.0, 6.0, 25.0];
 
+/// Finding a grid's stencil, or reading its lines.
+pub const ANALYSIS: f64 = 2e-3;
+/// An indefinite M has small eigenvalues that magnify any misfit, and so takes this many times the steps.
+pub const INDEFINITE: f64 = 10.0;
+
 /// In seconds.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Cost {

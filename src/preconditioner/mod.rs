@@ -23,6 +23,7 @@ pub use toeplitz::MAX_ELIMINATED;
 use crate::scalar::Scalar;
 
 /// Of two that cost the same, the earlier one is taken.
+#[inline(never)]
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
     [
         spectral::families(),

@@ -1,7 +1,8 @@
 //! S·M·S with a diagonal S, for coefficients that vary smoothly (Concus and Golub, 1973).
 
 use super::candidate::OrRefusal;
-use super::{Built, Candidate, Cost, Family, cost, spectral};
+use super::{Built, Candidate, Cost, Family, cost, separable, spectral};
+use crate::algebra::sliced::Sliced;
 use crate::algebra::sparse::Sparse;
 use crate::analyse::Fit;
 use crate::backend::{Op, Program, Vector};
@@ -53,41 +54,57 @@ fn propose<T: Scalar>(system: &Arc<Prepared<T>>, is_named: bool) -> OrRefusal<Ca
     let (is_definite, description) =
         (m.inverse().is_definite, format!("{m}, scaled on both sides"));
     let (m, system) = (BlockDiagonal::from(m), system.clone());
-    let alone = spectral::cost_of(&m);
+    let stencil = m.to_operator().sparse;
+    // M is separable too, and band solves may be cheaper than its last transform.
+    let by_bands = structure
+        .separation(&stencil)
+        .filter(|(_, fit)| fit.misfit == 0.0)
+        .map(|(m, _)| (separable::cost_of(&system, &m), m));
+    let by_bands = by_bands
+        .filter(|(cost, _)| cost.setup + steps * cost.apply < steps * spectral::cost_of(&m).apply);
+    let alone = by_bands.as_ref().map_or(spectral::cost_of(&m), |(cost, _)| *cost);
+    let steps = steps * if is_definite { 1.0 } else { cost::INDEFINITE };
     let cost = Cost {
         steps,
-        ..Cost::direct(2.0 * alone.setup, alone.apply + 6.0 * cost::pass::<T>(m.size()))
+        ..Cost::direct(2.0 * alone.setup, alone.apply + 4.0 * cost::pass::<T>(m.size()))
     };
-    Ok(Candidate::approximate(description, cost, move || Ok(build(&system, &m)))
-        .definite(is_definite))
+    let build = move || {
+        let alone = match by_bands {
+            Some((_, m)) => separable::alone(&system, &m)?.0,
+            None => spectral::alone(&system, &m, Arc::default()),
+        };
+        let inverse = Scaled {
+            factors: Arc::new(factors(&stencil, &system.a.sparse)),
+            inverse: alone.inverse,
+        };
+        Ok(Built {
+            condition: alone.condition,
+            ..Built::new(inverse, system.closed_pieces().clone())
+        })
+    };
+    Ok(Candidate::approximate(description, cost, build).definite(is_definite))
 }
 
 fn root_of_ratio(numerator: f64, denominator: f64) -> f64 {
     Some((numerator / denominator).sqrt()).filter(|root| root.is_normal()).unwrap_or(1.0)
 }
 
-fn build<T: Scalar>(system: &Prepared<T>, m: &BlockDiagonal<T>) -> Built<T> {
-    let diagonal =
-        |matrix: &Sparse<T>| matrix.per_row(0.0, |run| matrix.diagonal_of(run).modulus());
-    let pairs = diagonal(&m.to_operator().sparse).into_iter().zip(diagonal(&system.a.sparse));
-    let factors = Sparse::from_diagonal(pairs.map(|(m, a)| T::ONE * root_of_ratio(m, a)));
-    let built = spectral::alone(system, m, system.closed_pieces().clone());
-    Built {
-        inverse: Arc::new(Scaled { factors: Arc::new(factors), inverse: built.inverse }),
-        ..built
-    }
+/// S⁻¹.
+fn factors<T: Scalar>(m: &Sparse<T>, a: &Sparse<T>) -> Sliced {
+    let [of_m, of_a] =
+        [m, a].map(|matrix| matrix.per_row(0.0, |run| matrix.diagonal_of(run).modulus()));
+    Sliced::diagonal(a.height, |row| T::ONE * root_of_ratio(of_m[row], of_a[row]))
 }
 
 struct Scaled<T> {
-    /// S⁻¹.
-    factors: Arc<Sparse<T>>,
+    factors: Arc<Sliced>,
     inverse: Arc<dyn LinearMap<T>>,
 }
 
 impl<T: Scalar> LinearMap<T> for Scaled<T> {
     fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
         let (solved, scale) = (program.vector(self.factors.height), |to, from| {
-            vec![Op::product(to, None, 1.0, &self.factors, from)]
+            vec![Op::Sliced { matrix: self.factors.clone(), x: from, out: to, adds: false }]
         });
         [scale(to, from), self.inverse.apply(program, to, solved), scale(to, solved)].concat()
     }

@@ -1,7 +1,7 @@
 //! The nearest separable M: exact with Woodbury's correction if N has low rank, or else alone.
 
 use super::candidate::{OrRefusal, SMALL_PIVOT};
-use super::cost::{self, NANOSECOND};
+use super::cost::{self, ANALYSIS, NANOSECOND};
 use super::woodbury::{self, Woodbury};
 use super::{Built, Candidate, Cost, Family, Outline};
 use crate::algebra::band_batch::{LANES, Lanes};
@@ -19,11 +19,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 /// Of finding all eigenvectors, in dense products of that size: for a symmetric pencil, and for any.
-const EIGEN_PRODUCTS: [f64; 2] = [12.0, 100.0];
+const EIGEN_PRODUCTS: [f64; 2] = [8.0, 30.0];
+/// Where the rank of N is high, its rows hold contrasts that a sample mostly misses.
+const HIDDEN_DEFECTS: f64 = 2.0;
 /// For each real number and each diagonal of the bands: to factor, and to solve.
 const BAND: [f64; 2] = [1.5 * NANOSECOND, 0.8 * NANOSECOND];
-/// Reading the lines of A.
-const ANALYSIS: f64 = 2e-3;
 
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
     let exact = Family {
@@ -52,7 +52,7 @@ fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
     )
 }
 
-fn cost_of<T: Scalar>(system: &Prepared<T>, m: &Separable) -> Cost {
+pub(super) fn cost_of<T: Scalar>(system: &Prepared<T>, m: &Separable) -> Cost {
     let (size, mut cost) = (system.size(), Cost { apply: 0.0, ..floor(system) });
     for (axis, matrices) in m.grid.axes.iter().zip(&m.axes) {
         let points = axis.points as f64;
@@ -88,7 +88,7 @@ const NO_GRID: &str = "separable needs a sparse A on a grid of two or three axes
 fn propose_plain<T: Scalar>(system: &Arc<Prepared<T>>, _: bool) -> OrRefusal<Candidate<T>> {
     let (m, fit) = system.separation().ok_or(NO_GRID)?.clone();
     let (cost, is_definite) =
-        (Cost { steps: fit.steps(), ..cost_of(system, &m) }, m.is_hermitian());
+        (Cost { steps: HIDDEN_DEFECTS * fit.steps(), ..cost_of(system, &m) }, m.is_hermitian());
     let (system, description) = (system.clone(), m.to_string());
     let build =
         move || Ok(Built { null_space: system.closed_pieces().clone(), ..alone(&system, &m)?.0 });
@@ -155,7 +155,10 @@ fn perturbation<T: Scalar>(a: &Sparse<T>, m: &Separable) -> Operator<T> {
     Sparse::from_triplets(a.height, a.width, entries).into()
 }
 
-fn alone<T: Scalar>(system: &Prepared<T>, m: &Separable) -> OrRefusal<(Built<T>, Arc<Separated>)> {
+pub(super) fn alone<T: Scalar>(
+    system: &Prepared<T>,
+    m: &Separable,
+) -> OrRefusal<(Built<T>, Arc<Separated>)> {
     let (separated, skew) = m
         .separate(system.scale, !T::IS_COMPLEX)
         .ok_or("separable needs eigenvectors, and those of A are too close to parallel")?;

@@ -4,7 +4,7 @@ use super::candidate::{OrRefusal, SMALL_PIVOT};
 use super::cost::{self, NANOSECOND};
 use super::woodbury::{self, MAX_RANK, Woodbury};
 use super::{Built, Candidate, Cost, Family, Outline};
-use crate::analyse::Fit;
+use crate::analyse::{BandShape, Fit};
 use crate::backend::{Op, Program, Vector};
 use crate::method::{LinearMap, solve_m};
 use crate::operator::{BlockDiagonal, LowRank, Operator, Splitting};
@@ -18,8 +18,11 @@ use std::sync::Arc;
 const RING_CONDITION: [f64; 2] = [1e13, 1e4];
 /// Finding M's eigenvalues and planning its transforms, in products with M⁻¹.
 const SETUP_FILTERS: f64 = 1.0;
-/// Looking up one entry of the capacitance matrix.
-const LOOKUP: f64 = 25.0 * NANOSECOND;
+/// Forming N, for each entry of A that is stored.
+const SUBTRACTION: f64 = 8.0 * NANOSECOND;
+const NARROW_BAND: usize = 3;
+/// Looking up one entry of M⁻¹.
+const LOOKUP: f64 = 15.0 * NANOSECOND;
 /// What to expect of an M that the user gave and that cannot be compared with A.
 const STEPS_UNSEEN: f64 = 20.0;
 
@@ -60,8 +63,14 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
 }
 
 fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
-    let line = cost::transform::<T>(system.size());
-    Cost::direct(2.0 * line, line)
+    let (line, a) = (cost::transform::<T>(system.size()), &system.a.sparse);
+    // A narrow band is factored sooner than its stencil is found.
+    let search = if system.given.is_none() && BandShape::typical_reach(a) <= NARROW_BAND {
+        cost::ANALYSIS
+    } else {
+        0.0
+    };
+    Cost::direct(search + 2.0 * line + SUBTRACTION * a.stored_entries() as f64, line)
 }
 
 fn find_m<T: Scalar>(
@@ -123,7 +132,8 @@ fn propose_exact<T: Scalar>(
     })
     .ok_or_else(refusal)?;
     let (rank, alone) = (factors.rank(), cost_of(&m));
-    let projection = (1 + factors.solves(&m)) as f64 * alone.apply + LOOKUP * (rank as f64).powi(2);
+    let projection =
+        (1 + factors.solves(&m)) as f64 * alone.apply + LOOKUP * 2.0 * (rank as f64).powi(2);
     let description = woodbury::describe(&m, rank);
     let outline = Outline::new(m.single().map(|m| &m.grid), &n, Some(rank));
     let is_m = source == Source::Given && system.is_given_m();
@@ -169,6 +179,8 @@ fn propose_plain<T: Scalar>(system: &Arc<Prepared<T>>, source: Source) -> OrRefu
     let m = find_m(system, source, false).ok_or("no M was found in A")?;
     let steps = fit(system, &m).map_or(STEPS_UNSEEN, |fit| fit.steps());
     let is_definite = !m.has_custom_block() && m.convolutions().all(|m| m.inverse().is_definite);
+    let is_resonant = source != Source::Given && m.convolutions().any(|m| !m.inverse().is_definite);
+    let steps = steps * if is_resonant { cost::INDEFINITE } else { 1.0 };
     let (description, cost) = (m.to_string(), Cost { steps, ..cost_of(&m) });
     let outline = {
         let (system, m) = (system.clone(), m.clone());

@@ -123,9 +123,11 @@ fn propose_circulant<T: Scalar>(
     let (m, chan) = (circulant(&kernel), kernel.chan());
     let (inverse, may_be_definite) =
         (m.inverse(), system.is_hermitian() && chan.inverse().is_definite);
-    let is_poor = inverse.is_singular
-        || may_be_definite && !inverse.is_definite
-        || !may_be_definite && distance_from_circulants(&kernel, &chan) > FAR;
+    let is_far = !may_be_definite && distance_from_circulants(&kernel, &chan) > FAR;
+    if is_far && m != chan {
+        return Err("A is near no circulant, so only the nearest is tried".into());
+    }
+    let is_poor = is_far || inverse.is_singular || may_be_definite && !inverse.is_definite;
     let cost = Cost {
         steps: if is_poor { POOR_STEPS + steps } else { steps },
         ..spectral::cost_of::<T>(&(&m).into())

@@ -19,6 +19,12 @@ pub struct FixedRows<T> {
 impl<T: Scalar> FixedRows<T> {
     pub fn find(a: &Sparse<T>) -> Self {
         let is_dominated = a.map_runs(|run| {
+            // Most rows are ruled out by an entry that is neither most of the row nor nearly none of it.
+            let first =
+                a.entries(run).next().map_or(0.0, |entry| entry.1.modulus() / a.row_sum(run));
+            if (2.0 / PENALTY..0.5).contains(&first) {
+                return false;
+            }
             let size = a.diagonal_of(run).modulus();
             PENALTY * (a.row_sum(run) - size) <= size
         });

@@ -21,6 +21,7 @@ use std::time::Instant;
 /// A rate is trusted from this step on, and for this many times the steps that it was taken from.
 const FIRST_RATE: usize = 6;
 const FORESIGHT: f64 = 20.0;
+const LONGEST_REST: f64 = 24.0;
 /// From each of these steps on, `auto` gives up an iteration whose rate would need so many times the
 /// steps that are left. The first holds only for GMRES, whose residual does not rest as CG's does.
 const HOPELESS: [(usize, f64); 2] = [(100, 10.0), (1000, 1.0)];
@@ -118,6 +119,9 @@ impl<T: Scalar> Solver<T> {
             earlier.push(report);
             later = Some(Running::new(next));
         };
+        if report.status == Status::Stalled && failure.has_unknown_null_vectors {
+            report.status = Status::Singular;
+        }
         report.include(earlier);
         report.setup_seconds = self.setup_seconds;
         report.solve_seconds =
@@ -191,8 +195,11 @@ impl<T: Scalar> Solver<T> {
             let mut observe = |history: &[f64]| {
                 interruption = tell(callback, history).or_else(|| {
                     let has_faster = |steps| {
-                        departure =
-                            plan.has_faster(&setup.choice, steps).then_some(Departure::ForRival);
+                        // A residual may rest at first, the longer the more steps were expected.
+                        let has_had_its_chance = history.len() as f64
+                            >= (setup.choice.cost.steps / 4.0).min(LONGEST_REST);
+                        departure = (has_had_its_chance && plan.has_faster(&setup.choice, steps))
+                            .then_some(Departure::ForRival);
                         departure.is_some()
                     };
                     let method = setup.choice.method;

@@ -109,6 +109,7 @@ impl<T: Scalar> SolverBuilder<T> {
     ///
     /// Among others, [`Error::Unsolved`] if the method needs M⁻¹ and M is
     /// singular, or if no ω converges.
+    #[inline(never)]
     pub fn build(self) -> Result<Solver<T>> {
         pollster::block_on(Solver::new(self.system, self.options.checked()?, self.callback))
     }
@@ -119,6 +120,7 @@ impl<T: Scalar> SolverBuilder<T> {
     /// # Errors
     ///
     /// As for [`Self::build`]. [`Precision::Auto`] is refused: your kernels must know what they read.
+    #[inline(never)]
     pub fn build_on_device(mut self, gpu: &Gpu, precision: Precision) -> Result<DeviceSolver<T>> {
         if precision == Precision::Auto {
             return Err(Error::invalid("the precision of the buffers is auto; say f32 or f64"));
@@ -133,6 +135,7 @@ impl<T: Scalar> SolverBuilder<T> {
     }
 
     /// Says what [`Method::Auto`] would do and how [`Method::Smw`] would fare, whichever method is set.
+    #[inline(never)]
     pub fn inspect(&self) -> Result<Inspection> {
         Inspection::new(&self.system, &self.options.clone().checked()?)
     }

@@ -106,6 +106,7 @@ impl<T: Scalar> DeviceSolver<T> {
     }
 
     /// Takes a new A of the same size, as [`Solver::update`](crate::Solver::update) does.
+    #[inline(never)]
     pub fn update(&mut self, system: &System<T>) -> Result<()> {
         let started = Instant::now();
         system.checked_norm()?;
@@ -132,6 +133,7 @@ impl<T: Scalar> DeviceSolver<T> {
     ///
     /// `b` needs the usage `COPY_SRC`, and `x` needs `COPY_SRC` and `COPY_DST`. They may be the same
     /// slice. If the solve fails with [`Error::Unsolved`], `x` holds the best iterate.
+    #[inline(never)]
     pub fn solve_into(&mut self, b: BufferSlice<'_>, x: BufferSlice<'_>) -> Result<Report> {
         pollster::block_on(self.solve_into_async(b, x))
     }

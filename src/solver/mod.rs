@@ -100,21 +100,25 @@ impl<T: Scalar> Solver<T> {
     /// # Errors
     ///
     /// [`Error::Unsolved`] if there is no checked answer. It carries the report and the best iterate.
+    #[inline(never)]
     pub fn solve(&mut self, b: &[T]) -> Result<Solution<T>> {
         pollster::block_on(self.solve_async(b))
     }
 
     /// Solves from the guess in `x`, and reuses every buffer. If that fails, `x` holds the best iterate.
+    #[inline(never)]
     pub fn solve_into(&mut self, b: &[T], x: &mut [T]) -> Result<Report> {
         pollster::block_on(self.solve_into_async(b, x))
     }
 
     /// Solves for several right-hand sides that lie one after another in `b`, in batches.
+    #[inline(never)]
     pub fn solve_many(&mut self, b: &[T]) -> Result<Solution<T>> {
         pollster::block_on(self.solve_from_zero(b))
     }
 
     /// [`Self::solve_many`] from the guesses in `x`.
+    #[inline(never)]
     pub fn solve_many_into(&mut self, b: &[T], x: &mut [T]) -> Result<Report> {
         pollster::block_on(self.solve_from_guess(b, x))
     }
@@ -150,6 +154,7 @@ impl<T: Scalar> Solver<T> {
     /// # Errors
     ///
     /// As for [`SolverBuilder::build`]. The solver is then as it was.
+    #[inline(never)]
     pub fn update(&mut self, system: &System<T>) -> Result<()> {
         let started = Instant::now();
         let seconds = || system.assembly_seconds + started.elapsed().as_secs_f64();
@@ -177,6 +182,7 @@ impl<T: Scalar> Solver<T> {
     /// It is one fixed linear map from its first use until [`Self::update`]: the preconditioner or the
     /// factorisation that the solver holds. For a Hermitian definite A it is Hermitian and definite
     /// if the solver's own method is direct or [`Method::Cg`](crate::Method::Cg).
+    #[inline(never)]
     pub fn precondition(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         Error::check_size("r", self.size, r.len())?;
         Error::check_size("z", self.size, z.len())?;

@@ -59,6 +59,7 @@ impl<T: Scalar> System<T> {
     }
 
     /// A sparse A, in which the solver finds M and N.
+    #[inline(never)]
     pub fn from_matrix(a: &sprs::CsMat<T>) -> Result<Self> {
         let started = Instant::now();
         let (rows, columns) = a.shape();
@@ -72,11 +73,13 @@ impl<T: Scalar> System<T> {
     }
 
     /// A = M.
+    #[inline(never)]
     pub fn from_circulant(m: Circulant<T>) -> Self {
         Self::from_square(Square::Convolution(m.convolution))
     }
 
     /// A = T. Follow it with [`Self::minus`] or [`Self::minus_low_rank`] for A = T − N.
+    #[inline(never)]
     pub fn from_toeplitz(Toeplitz(kernel): Toeplitz<T>) -> Self {
         let started = Instant::now();
         let is_narrow = kernel.entries().nth(WIDE_ROW).is_none();
@@ -96,6 +99,7 @@ impl<T: Scalar> System<T> {
     }
 
     /// A sparse A with the M to split it by: N = M − A.
+    #[inline(never)]
     pub fn from_splitting(a: &sprs::CsMat<T>, m: Circulant<T>) -> Result<Self> {
         let started = Instant::now();
         let a = Self::from_matrix(a)?.a;
@@ -105,6 +109,7 @@ impl<T: Scalar> System<T> {
     }
 
     /// Subtracts a sparse matrix from A, which adds it to N.
+    #[inline(never)]
     pub fn minus(self, n: &sprs::CsMat<T>) -> Result<Self> {
         let started = Instant::now();
         Error::check_size("a column of N", self.size(), n.rows())?;
@@ -161,6 +166,7 @@ impl<T: Scalar> System<T> {
     }
 
     /// Divides a sparse A into diagonal blocks of these sizes, and reads a circulant off each.
+    #[inline(never)]
     pub fn with_blocks(self, sizes: &[usize]) -> Result<Self> {
         let started = Instant::now();
         let a = self.sparse("blocks")?;
@@ -188,6 +194,7 @@ impl<T: Scalar> System<T> {
     }
 
     /// Tells the solver the grid that a sparse A comes from, or part of it. The rest is found.
+    #[inline(never)]
     pub fn with_grid(self, hint: &GridHint) -> Result<Self> {
         let started = Instant::now();
         self.sparse("a grid")?;
@@ -207,6 +214,7 @@ impl<T: Scalar> System<T> {
 
     /// The grid that A was given on or appears to come from. `None` if A is neither sparse nor built
     /// from one [`Circulant`] or [`Toeplitz`].
+    #[inline(never)]
     pub fn grid(&self) -> Option<Grid> {
         let given = self.given.as_ref().and_then(|given| given.m.single()).map(|m| m.grid.clone());
         let given = given.or_else(|| Some(self.a.toeplitz()?.grid.clone()));
@@ -214,6 +222,7 @@ impl<T: Scalar> System<T> {
     }
 
     /// A·x, in f64.
+    #[inline(never)]
     pub fn multiply(&self, x: &[T]) -> Result<Vec<T>> {
         Error::check_size("x", self.size(), x.len())?;
         Ok(HostOperator::new(&self.a).product(1.0, x))

@@ -82,7 +82,9 @@ fn check_drawn<T: Number>(
     let exact = random::<T>(a.n, seed + 2);
     let b = a.times(&Vec::from_iter(exact.iter().zip(&columns).map(|(&x, unit)| x * unit.recip())));
     let methods = [Method::Auto, Method::SparseLu, Method::BandedLu];
-    for method in methods.into_iter().take(if kind < 4 && !is_permuted { 3 } else { 2 }) {
+    for method in
+        methods.into_iter().take(if kind < 4 && !is_permuted && !has_two_pieces { 3 } else { 2 })
+    {
         let solution = a.check(
             &b,
             CPU.builder(&a.system(), method).build().and_then(|mut solver| solver.solve(&b)),

@@ -542,7 +542,7 @@ fn pressure_with_a_varying_density_and_a_smooth_load() {
     let faces = (0..side * side)
         .flat_map(|cell| [(cell, cell + 1, cell % side + 1), (cell, cell + side, cell / side + 1)]);
     let couple = |(i, j, _): (usize, usize, usize)| {
-        let k = 1.0 + 9.0 * place(i) * place(j);
+        let k = 1.0 + 9.0 * place(j) * place(j / side);
         [(i, i, k), (j, j, k), (i, j, -k), (j, i, -k)]
     };
     let a = Matrix::new(side * side, faces.filter(|face| face.2 < side).flat_map(couple));

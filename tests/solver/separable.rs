@@ -218,12 +218,17 @@ fn rows_divided_by_their_volumes_in_a_closed_box() {
 
 #[test]
 fn fields_one_after_another_are_solved_as_components() {
-    let a = with_species(&[(Walled, 60), (Walled, 70)]).map(|row, column, value| {
-        (row % 2 * 4200 + row / 2, column % 2 * 4200 + column / 2, value)
+    let a = with_species(&[(Walled, 160), (Stretched, 170)]).map(|row, column, value| {
+        (row % 2 * 27_200 + row / 2, column % 2 * 27_200 + column / 2, value)
     });
     let b = random(a.n, 1);
     let report = a.check(&b, solve(&a.system(), &b)).report;
-    assert!(report.iterations == 1 && report.reason.contains("2 fields"), "{report:?}");
+    assert!(report.iterations == 1 && report.method == Method::Separable, "{report:?}");
+
+    let noise = random::<f64>(a.n, 2);
+    let a = a.plus(0.1, &diagonal(b.len(), |row| noise[row]));
+    let report = a.check(&b, solve(&a.system(), &b)).report;
+    assert!(report.iterations < 40 && report.reason.contains("2 fields"), "{report:?}");
 }
 
 #[test]

@@ -136,7 +136,7 @@ fn a_function_with_a_circulant_beside_it() {
     let multiply = move |x: &[f64], ax: &mut [f64]| ax.copy_from_slice(&own.times(x));
     let system =
         System::from_function(multiply, Circulant::from_stencil(6000, &[-1.0, 3.0, -1.5]).unwrap());
-    for method in [Method::Auto, Method::Smw] {
+    for method in [Method::Auto, Method::Gmres] {
         assert!(
             a.check(&b, CPU.builder(&system, method).build().unwrap().solve(&b)).report.iterations
                 < 60

@@ -16,7 +16,7 @@ impl<T: Scalar> Sparse<T> {
         while !lefts.is_empty() || !rights.is_empty() {
             // The entries at `row`, and the next row where they change.
             let at = |runs: &[Run]| match runs.first() {
-                Some(run) if run.rows().contains(&row) => (run.entries.clone(), run.rows().end),
+                Some(run) if run.rows().contains(&row) => (run.entries(), run.rows().end),
                 Some(run) => (0..0, run.rows().start),
                 None => (0..0, usize::MAX),
             };
@@ -54,11 +54,13 @@ impl<T: Scalar> Sparse<T> {
         });
         let run = |row: usize| Run {
             rows: row as u32..row as u32 + 1,
-            entries: starts[row]..starts[row + 1],
+            stored: starts[row] as u32..starts[row + 1] as u32,
+            size: 0.0,
         };
         let runs: Vec<Run> = (0..self.width).map(run).filter(|run| run.width() > 0).collect();
         let (height, width, listed_rows) = (self.width, self.height, runs.len());
         Self { height, width, runs, offsets, values, nonzeros: self.nonzeros, listed_rows }
+            .with_sizes()
     }
 
     /// Whether each entry is the conjugate of its mirror image, but for rounding.
@@ -75,11 +77,12 @@ impl<T: Scalar> Sparse<T> {
         let rows = self.rows();
         self.all_runs(|run| {
             let allowed = (share * self.row_sum(run)).max(f64::MIN_POSITIVE);
-            self.entries(run).all(|(offset, value)| {
+            self.entries(run).enumerate().all(|(place, (offset, value))| {
                 let [mut image, end] =
                     [run.rows().start, run.rows().end].map(|row| row.wrapping_add_signed(offset));
                 while image < end {
-                    if (turn(rows.at_offset(image, -offset)) - value).modulus() > allowed {
+                    if (turn(rows.mirror_image(image, -offset, place)) - value).modulus() > allowed
+                    {
                         return false;
                     }
                     image = rows.end_of_run(image);

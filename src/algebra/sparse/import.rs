@@ -5,6 +5,9 @@ use crate::error::{Error, Result};
 use crate::grid::MAX_UNKNOWNS;
 use crate::scalar::{Index, Scalar};
 
+/// Entries are indexed with 32 bits, and a sum of two matrices must fit too.
+const MAX_STORED: usize = (1 << 31) - 1;
+
 /// Rows as a user holds them: in any order of columns, and perhaps with repeats, which add up.
 pub struct Compressed<'a, I, T> {
     pub starts: &'a [I],
@@ -43,6 +46,11 @@ impl<T: Scalar> Sparse<T> {
             }
             Ok::<_, Error>(())
         })?;
+        if parts.stored_entries() > MAX_STORED {
+            return Err(Error::invalid(format!(
+                "{what} has over {MAX_STORED} entries in rows that differ; use a coarser grid"
+            )));
+        }
         Ok(if given.is_transposed { parts.transposed() } else { parts })
     }
 

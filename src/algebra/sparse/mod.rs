@@ -21,16 +21,25 @@ use std::ops::Range;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Run {
     rows: Range<u32>,
-    entries: Range<usize>,
+    stored: Range<u32>,
+    /// The sum of the moduli of a row.
+    size: f64,
 }
 
 impl Run {
+    #[inline]
     pub fn rows(&self) -> Range<usize> {
         self.rows.start as usize..self.rows.end as usize
     }
 
+    #[inline]
     pub fn width(&self) -> usize {
-        self.entries.len()
+        self.stored.len()
+    }
+
+    #[inline]
+    fn entries(&self) -> Range<usize> {
+        self.stored.start as usize..self.stored.end as usize
     }
 }
 
@@ -93,20 +102,23 @@ impl<T: Scalar> Sparse<T> {
 
     /// A matrix that lists `rows` and holds nothing in them, so that its product clears them.
     pub fn blank_rows(size: usize, rows: &[usize]) -> Self {
-        let runs = rows
-            .chunk_by(|a, b| a + 1 == *b)
-            .map(|run| Run { rows: run[0] as u32..(run[0] + run.len()) as u32, entries: 0..0 });
+        let runs = rows.chunk_by(|a, b| a + 1 == *b).map(|run| Run {
+            rows: run[0] as u32..(run[0] + run.len()) as u32,
+            stored: 0..0,
+            size: 0.0,
+        });
         Self { runs: runs.collect(), listed_rows: rows.len(), ..Self::zero(size, size) }
     }
 
     /// Appends equal `rows` below all earlier ones. The entries come in order; zeros are dropped.
     #[inline]
     pub fn push(&mut self, rows: Range<usize>, entries: impl IntoIterator<Item = Entry<T>>) {
-        let start = self.values.len();
+        let (start, mut size) = (self.values.len(), 0.0);
         for (offset, value) in entries {
             if value != T::ZERO {
                 self.offsets.push(offset as i32);
                 self.values.push(value);
+                size += value.modulus();
             }
         }
         let entries = start..self.values.len();
@@ -114,16 +126,18 @@ impl<T: Scalar> Sparse<T> {
         self.listed_rows += if entries.is_empty() { 0 } else { rows.len() };
         let rows = rows.start as u32..rows.end as u32;
         let repeats = |last: &Run| {
-            let earlier =
-                self.offsets[last.entries.clone()].iter().zip(&self.values[last.entries.clone()]);
+            let earlier = self.offsets[last.entries()].iter().zip(&self.values[last.entries()]);
             last.rows.end == rows.start
+                && last.size == size
                 && last.width() == entries.len()
                 && earlier.eq(self.offsets[start..].iter().zip(&self.values[start..]))
         };
         match self.runs.last_mut() {
             Some(last) if repeats(last) => last.rows.end = rows.end,
             _ if rows.is_empty() || entries.is_empty() => {}
-            _ => return self.runs.push(Run { rows, entries }),
+            _ => {
+                return self.runs.push(Run { rows, stored: start as u32..entries.end as u32, size });
+            }
         }
         self.offsets.truncate(start);
         self.values.truncate(start);
@@ -134,7 +148,7 @@ impl<T: Scalar> Sparse<T> {
     }
 
     pub fn entries(&self, run: &Run) -> impl Iterator<Item = Entry<T>> + Clone + use<'_, T> {
-        self.entries_in(run.entries.clone())
+        self.entries_in(run.entries())
     }
 
     fn entries_in(&self, range: Range<usize>) -> impl Iterator<Item = Entry<T>> + Clone + '_ {
@@ -145,7 +159,7 @@ impl<T: Scalar> Sparse<T> {
     /// The columns and values of one row.
     pub fn row(&self, row: usize) -> impl Iterator<Item = (usize, T)> + Clone + '_ {
         let run = self.runs_from(row).first().filter(|run| run.rows().contains(&row));
-        self.entries_in(run.map_or(0..0, |run| run.entries.clone()))
+        self.entries_in(run.map_or(0..0, |run| run.entries()))
             .map(move |(offset, value)| (row.wrapping_add_signed(offset), value))
     }
 
@@ -155,9 +169,9 @@ impl<T: Scalar> Sparse<T> {
     }
 
     #[inline]
-    fn entry_of(&self, Run { entries, .. }: &Run, offset: isize) -> T {
-        let found = self.offsets[entries.clone()].binary_search(&(offset as i32));
-        found.map_or(T::ZERO, |index| self.values[entries.start + index])
+    fn entry_of(&self, run: &Run, offset: isize) -> T {
+        let found = self.offsets[run.entries()].binary_search(&(offset as i32));
+        found.map_or(T::ZERO, |index| self.values[run.entries().start + index])
     }
 
     pub fn triplets(&self) -> impl Iterator<Item = (usize, usize, T)> + '_ {
@@ -187,7 +201,7 @@ impl<T: Scalar> Sparse<T> {
     }
 
     pub fn row_sum(&self, run: &Run) -> f64 {
-        self.entries(run).map(|(_, value)| value.modulus()).sum()
+        run.size
     }
 
     pub fn diagonal_of(&self, run: &Run) -> T {
@@ -228,7 +242,9 @@ impl<T: Scalar> Sparse<T> {
 
     /// ‖·‖∞.
     pub fn norm(&self) -> f64 {
-        self.map_runs(|run| self.row_sum(run)).into_iter().fold(0.0, f64::max)
+        self.runs
+            .iter()
+            .fold(0.0, |largest, run| if run.size > largest { run.size } else { largest })
     }
 
     pub fn map<U: Scalar>(&self, rule: impl Fn(T) -> U) -> Sparse<U> {
@@ -241,6 +257,14 @@ impl<T: Scalar> Sparse<T> {
             nonzeros: self.nonzeros,
             listed_rows: self.listed_rows,
         }
+        .with_sizes()
+    }
+
+    fn with_sizes(mut self) -> Self {
+        self.runs.iter_mut().for_each(|run| {
+            run.size = self.values[run.entries()].iter().map(|value| value.modulus()).sum()
+        });
+        self
     }
 
     pub fn cast<U: Scalar>(&self) -> Sparse<U> {

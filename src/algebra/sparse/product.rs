@@ -15,17 +15,17 @@ const STENCIL_ROWS: usize = 8;
 impl<T: Scalar> Sparse<T> {
     /// Computes `scale · self · x`, and hands each stretch of listed rows to `finish` with its first
     /// row, its sums and its part of `out`. Returns the sum of what `finish` returns.
-    pub fn product(
+    pub fn product<S: Scalar>(
         &self,
         scale: f64,
         x: &[T],
         out: &mut [T],
-        finish: impl Fn(usize, &[T], &mut [T]) -> f64 + Sync,
-    ) -> f64 {
+        finish: impl Fn(usize, &[T], &mut [T]) -> S + Sync,
+    ) -> S {
         let piece = (self.height * PIECE_WORK / self.nonzeros.max(1)).clamp(1, self.height.max(1));
         let parts = map_pieces(&mut out[..self.height], piece, self.nonzeros / 2, |first, out| {
             let end = first + out.len();
-            let (mut sums, mut total) = ([T::ZERO; STRETCH], 0.0);
+            let (mut sums, mut total) = ([T::ZERO; STRETCH], S::ZERO);
             let (mut runs, mut start) = (self.runs_from(first), first);
             while let Some(run) = runs.first().filter(|run| run.rows().start.max(start) < end) {
                 start = start.max(run.rows().start);
@@ -55,25 +55,32 @@ impl<T: Scalar> Sparse<T> {
         sums: &mut [T; STRETCH],
     ) -> usize {
         let (mut row, mut rest) = (rows.start, *runs);
+        let sum_of = |run: &Run, row: usize| {
+            self.entries(run).fold(T::ZERO, |sum, (offset, value)| {
+                sum + value * scale * x[row.wrapping_add_signed(offset)]
+            })
+        };
         while let [run, later @ ..] = rest
             && run.rows().start <= row
             && row < rows.end
         {
             let end = run.rows().end.min(rows.end);
-            if end - row < STENCIL_ROWS {
-                for row in row..end {
-                    let term = |sum, (offset, value): (isize, T)| {
-                        sum + value * scale * x[row.wrapping_add_signed(offset)]
-                    };
-                    sums[row - rows.start] = self.entries(run).fold(T::ZERO, term);
-                }
+            if end - row == 1 {
+                sums[row - rows.start] = sum_of(run, row);
+            } else if end - row < STENCIL_ROWS {
+                (row..end).for_each(|row| sums[row - rows.start] = sum_of(run, row));
             } else {
                 let sums = &mut sums[row - rows.start..end - rows.start];
-                sums.fill(T::ZERO);
-                for (offset, value) in self.entries(run) {
-                    let (value, x) = (value * scale, &x[row.wrapping_add_signed(offset)..]);
-                    sums.iter_mut().zip(x).for_each(|(sum, &x)| *sum += value * x);
-                }
+                pulp::Arch::new().dispatch(
+                    #[inline(always)]
+                    || {
+                        sums.fill(T::ZERO);
+                        for (offset, value) in self.entries(run) {
+                            let (value, x) = (value * scale, &x[row.wrapping_add_signed(offset)..]);
+                            sums.iter_mut().zip(x).for_each(|(sum, &x)| *sum += value * x);
+                        }
+                    },
+                );
             }
             row = end;
             if end == run.rows().end {

@@ -21,7 +21,7 @@ impl<'a, T: Scalar> Rows<'a, T> {
     /// The columns and the values of a row.
     #[inline]
     pub fn get(&self, row: usize) -> impl Iterator<Item = (usize, T)> + Clone + use<'a, T> {
-        let entries = self.matrix.entries_in(self.run(row).map_or(0..0, |run| run.entries.clone()));
+        let entries = self.matrix.entries_in(self.run(row).map_or(0..0, |run| run.entries()));
         entries.map(move |(offset, value)| (row.wrapping_add_signed(offset), value))
     }
 
@@ -29,6 +29,16 @@ impl<'a, T: Scalar> Rows<'a, T> {
     #[inline]
     pub fn at_offset(&self, row: usize, offset: isize) -> T {
         self.run(row).map_or(T::ZERO, |run| self.matrix.entry_of(run, offset))
+    }
+
+    /// The same, where it probably stands at this `place` from the row's end, as on any regular grid.
+    #[inline]
+    pub fn mirror_image(&self, row: usize, offset: isize, place: usize) -> T {
+        let guess = self.run(row).and_then(|run| run.entries().nth_back(place));
+        match guess.filter(|&at| self.matrix.offsets[at] as isize == offset) {
+            Some(at) => self.matrix.values[at],
+            None => self.at_offset(row, offset),
+        }
     }
 
     /// The next row that may differ from this one.
@@ -95,13 +105,18 @@ impl<T: Scalar> Sparse<T> {
     }
 
     fn followed_by(mut self, below: Self) -> Self {
-        let stored = self.values.len();
-        self.runs.extend(below.runs.into_iter().map(|Run { rows, entries }| Run {
-            rows,
-            entries: entries.start + stored..entries.end + stored,
-        }));
-        self.offsets.extend_from_slice(&below.offsets);
-        self.values.extend_from_slice(&below.values);
+        let stored = self.values.len() as u32;
+        let moved = |run: &Run| Run {
+            stored: run.stored.start + stored..run.stored.end + stored,
+            ..run.clone()
+        };
+        rayon::join(
+            || {
+                self.runs.extend(below.runs.iter().map(moved));
+                self.offsets.extend_from_slice(&below.offsets);
+            },
+            || self.values.extend_from_slice(&below.values),
+        );
         self.nonzeros += below.nonzeros;
         self.listed_rows += below.listed_rows;
         self

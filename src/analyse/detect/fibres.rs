@@ -6,10 +6,15 @@ use crate::analyse::symmetrizer;
 use crate::grid::{Axis, Grid, Wall};
 use crate::operator::{AxisKind, AxisMatrices, NOISE, stencil_row};
 use crate::scalar::Scalar;
-use crate::transform::Tap;
+use crate::transform::{Tap, is_smooth};
 use num_complex::Complex64;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
+
+/// Up to so many points, a dense product is faster than a transform: of a smooth length, and of any other.
+const SHORT_AXIS: [usize; 2] = [128, 256];
+/// The eigenvectors of a longer axis would take minutes.
+const LONGEST_IRREGULAR_AXIS: usize = 1 << 13;
 
 type Matrix = Sparse<Complex64>;
 
@@ -115,7 +120,7 @@ impl Fibres {
             _ => [Wall::Periodic; 2],
         };
         let axis = Axis { walls, ..self.axis };
-        if axis.free_points() != free || !fits(walls, free) {
+        if axis.free_points() != free || !fits(walls, free.clone()) {
             return None;
         }
         let offsets: Vec<isize> =
@@ -132,7 +137,14 @@ impl Fibres {
         };
         let stencils =
             [vec![tap((0, 1.0))]].into_iter().chain(offsets.iter().map(difference)).collect();
-        Some(Span { axis, matrices: AxisMatrices::uniform(axis, stencils), offsets })
+        let mut matrices = AxisMatrices::uniform(axis, stencils);
+        if offsets.len() == 1
+            && !axis.is_periodic()
+            && free.len() <= SHORT_AXIS[usize::from(!is_smooth(axis.period()))]
+        {
+            matrices.kind = AxisKind::Irregular(symmetrizer(&matrices.members[1]));
+        }
+        Some(Span { axis, matrices, offsets })
     }
 
     /// The span as a mass and a stiffness matrix. It comes from the sum of all fibres, which keeps
@@ -145,6 +157,9 @@ impl Fibres {
                 sum.plus(1.0, matrix)
             })
         };
+        if self.axis.points > LONGEST_IRREGULAR_AXIS {
+            return None;
+        }
         let sums = [sum(|_| true), sum(|place| place.0 != [0; 3])];
         let neighbours = self.taps(&sums[0]).into_iter().filter(|tap| tap.offset[0] != 0);
         let offset = neighbours.max_by(|a, b| a.value.norm().total_cmp(&b.value.norm()))?.offset[0];
@@ -156,22 +171,32 @@ impl Fibres {
             ]
         };
         let [[a, b], [c, d]] = sums.each_ref().map(figures);
-        let determinant = Some(a * d - b * c).filter(|value| {
-            value.norm() > NOISE * (a * d).norm().max((b * c).norm()) && value.is_finite()
-        })?;
-        let members = [[d, -b], [-c, a]].map(|weights| {
-            let [first, second] =
-                [0, 1].map(|index| sums[index].map(|value| value * (weights[index] / determinant)));
-            first.plus(1.0, &second)
-        });
+        let determinant = a * d - b * c;
+        let (members, offsets) = if determinant.norm() > NOISE * (a * d).norm().max((b * c).norm())
+        {
+            let member = |weights: [Complex64; 2]| {
+                let [first, second] = [0, 1]
+                    .map(|index| sums[index].map(|value| value * (weights[index] / determinant)));
+                first.plus(1.0, &second)
+            };
+            ([[d, -b], [-c, a]].map(member), vec![offset])
+        } else if a.norm() > NOISE * b.norm() {
+            // All fibres are multiples of one, as in a mass matrix.
+            (
+                [sums[0].map(|value| value / a), Sparse::zero(self.axis.points, self.axis.points)],
+                Vec::new(),
+            )
+        } else {
+            return None;
+        };
         let is_real = members.iter().all(|matrix| matrix.triplets().all(|entry| entry.2.im == 0.0));
         let ones = vec![1.0; self.axis.points];
-        let weights = symmetrizer(&members[1]).filter(|weights| {
+        let weights = symmetrizer(&members[offsets.len()]).filter(|weights| {
             is_real
                 && weights.iter().all(|&weight| weight > 0.0)
                 && members[0].scaled(weights, &ones).is_hermitian()
         });
         let matrices = AxisMatrices { kind: AxisKind::Irregular(weights), members: members.into() };
-        Some(Span { axis: self.axis, matrices, offsets: vec![offset] })
+        Some(Span { axis: self.axis, matrices, offsets })
     }
 }

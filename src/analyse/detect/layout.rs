@@ -10,25 +10,32 @@ use crate::error::{Error, Result};
 use crate::grid::{Axis, Grid, Wall};
 use crate::operator::NOISE;
 use crate::scalar::Scalar;
+use rayon::prelude::*;
 use std::collections::{BTreeMap, BTreeSet};
 
 const SAMPLED_ENTRIES: usize = 1 << 13;
 pub const MAX_FOUND_COMPONENTS: usize = 8;
 const MAX_STRIDES: usize = 8;
+const COMPARED_ROWS: usize = 128;
 
 /// An offset on the grid, the row's component and the column's.
 pub type Place = ([isize; 3], usize, usize);
 
 /// Where an entry stands relative to its row, by the shorter way round each axis.
 pub fn place_of(grid: &Grid, row: usize, column: usize) -> Place {
+    place_from(grid, (grid.coordinates(row / grid.components), row % grid.components), column)
+}
+
+/// The same for a row whose coordinates and component are known.
+fn place_from(grid: &Grid, (from, component): ([usize; 3], usize), column: usize) -> Place {
     let size = grid.components;
-    let (from, to) = (grid.coordinates(row / size), grid.coordinates(column / size));
+    let to = grid.coordinates(column / size);
     let mut offset = [0; 3];
     for (index, axis) in grid.axes.iter().enumerate() {
         let (step, points) = (to[index] as isize - from[index] as isize, axis.points as isize);
         offset[index] = if 2 * step.abs() > points { step - step.signum() * points } else { step };
     }
-    (offset, row % size, column % size)
+    (offset, component, column % size)
 }
 
 /// Whether `offset` leads from `point` to a grid point without crossing an end.
@@ -141,12 +148,31 @@ fn search<T: Scalar>(
         if 20 * (best.misplaced + best.uneven) <= sample.len() {
             break;
         }
+        // Components make a row more like the one a point further on than like its neighbour.
+        if sample.len() >= COMPARED_ROWS
+            && likeness(a, sample, size) <= likeness(a, sample, 1) + COMPARED_ROWS / 16
+        {
+            continue;
+        }
         let other = best_shape(a, sample, size, axes)?;
         if other.beats(&best) {
             best = other;
         }
     }
     Ok(best)
+}
+
+/// How many of some rows have the pattern of the row `shift` below, plus how many have its values.
+fn likeness<T: Scalar>(a: &Sparse<T>, sample: &[usize], shift: usize) -> usize {
+    let count = |&row: &usize| {
+        let pairs = || a.row(row).zip(a.row(row + shift));
+        let has_pattern = a.row(row).size_hint() == a.row(row + shift).size_hint()
+            && pairs().all(|(own, other)| own.0 + shift == other.0);
+        let has_values = has_pattern
+            && pairs().all(|(own, other)| (own.1 - other.1).modulus() <= NOISE * own.1.modulus());
+        usize::from(has_pattern) + usize::from(has_values)
+    };
+    sample.iter().step_by(sample.len() / COMPARED_ROWS).take(COMPARED_ROWS).map(count).sum()
 }
 
 fn best_shape<T: Scalar>(
@@ -177,7 +203,7 @@ fn best_shape<T: Scalar>(
     }
     let grids =
         shapes.iter().map(|shape| open_grid(shape, components)).collect::<Result<Vec<_>>>()?;
-    let best = grids.into_iter().map(|grid| score(a, &rows, grid)).min_by_key(Candidate::rank);
+    let best = grids.into_par_iter().map(|grid| score(a, &rows, grid)).min_by_key(Candidate::rank);
     Ok(best.expect("one axis is always a candidate"))
 }
 
@@ -213,15 +239,21 @@ fn score<T: Scalar>(a: &Sparse<T>, rows: &[usize], grid: Grid) -> Candidate {
     let mut found: BTreeMap<Place, Vec<(usize, T)>> = BTreeMap::new();
     for (index, &row) in rows.iter().enumerate() {
         a.row(row).for_each(|(column, value)| {
-            found.entry(place_of(&grid, row, column)).or_default().push((index, value))
+            found
+                .entry(place_from(&grid, (points[index], row % size), column))
+                .or_default()
+                .push((index, value))
         });
     }
+    let by_component = Vec::from_iter((0..size).map(|component| {
+        Vec::from_iter((0..rows.len()).filter(|&index| rows[index] % size == component))
+    }));
     let (mut misplaced, mut reach) = (0, 0);
     let mut is_interior = vec![true; rows.len()];
     found.retain(|&(offset, component, _), entries| {
         reach += entries.len() * offset.iter().map(|step| step.unsigned_abs()).sum::<usize>();
         let is_inside = |index: usize| stays_inside(&grid, points[index], offset);
-        let own_rows = || (0..rows.len()).filter(|&index| rows[index] % size == component);
+        let own_rows = || by_component[component].iter().copied();
         let is_rare = 16 * size * entries.len() < rows.len();
         let missing = match is_rare {
             true => usize::MAX,
@@ -232,8 +264,10 @@ fn score<T: Scalar>(a: &Sparse<T>, rows: &[usize], grid: Grid) -> Candidate {
         };
         misplaced += missing.min(entries.len());
         if missing < entries.len() {
-            let has_it = |index| entries.binary_search_by_key(&index, |entry| entry.0).is_ok();
-            own_rows().for_each(|index| is_interior[index] &= has_it(index));
+            let mut having = entries.iter().map(|entry| entry.0).peekable();
+            own_rows().for_each(|index| {
+                is_interior[index] &= std::iter::from_fn(|| having.next_if_eq(&index)).count() > 0
+            });
         }
         missing < entries.len()
     });

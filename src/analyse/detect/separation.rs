@@ -55,9 +55,16 @@ fn through<T: Scalar>(a: &Sparse<T>, grid: &Grid, point: [usize; 3]) -> Option<S
     let fibres: Vec<Fibres> = (0..grid.axes.len())
         .map(|axis| Fibres::read(a, grid, point, axis))
         .collect::<Option<_>>()?;
-    let mut spans: Vec<_> =
-        fibres.iter().map(|fibres| fibres.uniform().or_else(|| fibres.irregular())).collect();
-    let band_axis = (0..spans.len()).rev().max_by_key(|&axis| difficulty(spans[axis].as_ref()))?;
+    let uniform: Vec<_> = fibres.iter().map(Fibres::uniform).collect();
+    let is_uniform: Vec<bool> = uniform.iter().map(Option::is_some).collect();
+    let mut spans: Vec<_> = uniform
+        .into_iter()
+        .zip(&fibres)
+        .map(|(span, fibres)| span.or_else(|| fibres.irregular()))
+        .collect();
+    let band_axis = (0..spans.len())
+        .rev()
+        .max_by_key(|&axis| difficulty(spans[axis].as_ref(), is_uniform[axis]))?;
     let band = AxisMatrices { kind: AxisKind::Band, members: Vec::new() };
     spans[band_axis] =
         Some(Span { axis: grid.axes[band_axis], matrices: band, offsets: Vec::new() });
@@ -105,7 +112,7 @@ fn through<T: Scalar>(a: &Sparse<T>, grid: &Grid, point: [usize; 3]) -> Option<S
 }
 
 /// How hard an axis is to make diagonal: a grade, and then a length.
-fn difficulty(span: Option<&Span>) -> (u8, usize) {
+fn difficulty(span: Option<&Span>, is_uniform: bool) -> (u8, usize) {
     let Some(Span { axis, matrices, .. }) = span else { return (6, 0) };
     let spread = |weights: &[f64]| {
         let free = || weights[axis.inside_margins()].iter().copied();
@@ -114,7 +121,7 @@ fn difficulty(span: Option<&Span>) -> (u8, usize) {
     let grade = match &matrices.kind {
         AxisKind::Irregular(Some(weights)) if spread(weights) > SKEWED => 5,
         AxisKind::Irregular(None) => 4,
-        AxisKind::Irregular(_) => 3,
+        AxisKind::Irregular(_) if !is_uniform => 3,
         _ if !is_smooth(axis.period()) => 2,
         _ => u8::from(!axis.is_periodic()),
     };

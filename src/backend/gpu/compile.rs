@@ -85,11 +85,11 @@ impl<'a> Compiler<'a> {
                 Op::Filter { filter, from, to } => {
                     dispatches.extend(self.filter::<T>(filter, from, to)?)
                 }
-                Op::Product { matrix, scale, x, base, out, measures } => {
+                Op::Product { matrix, scale, x, base, out, measure } => {
                     let base = base.map_or(Base::Zero, |base| {
                         if base == *out { Base::Out } else { Base::Other(self.buffer(base)) }
                     });
-                    dispatches.extend(self.product(matrix, *scale, *x, base, *out, *measures)?);
+                    dispatches.extend(self.product(matrix, *scale, *x, base, *out, *measure)?);
                 }
                 Op::Sliced { matrix, x, out, adds } => {
                     dispatches.push(self.sliced::<T>(matrix, *x, *out, *adds)?)
@@ -159,7 +159,7 @@ impl<'a> Compiler<'a> {
         x: Vector,
         base: Base,
         out: Vector,
-        measures: bool,
+        measure: Measure,
     ) -> Result<Vec<Launch>> {
         let resources = self.resources;
         let pieces = match self.matrices.entry((Arc::as_ptr(matrix) as usize, scale.to_bits())) {
@@ -182,7 +182,11 @@ impl<'a> Compiler<'a> {
                     .constant("READS_SUMS", !is_final && level > 0)
                     .constant("ADDS_BASE", matches!(base, Base::Other(_)))
                     .constant("ADDS_OUT", matches!(base, Base::Out))
-                    .constant("MEASURES", measures && is_final);
+                    .constant("MEASURES_GAP", is_final && measure == Measure::Gap)
+                    .constant(
+                        "MEASURES_AGAINST",
+                        is_final && matches!(measure, Measure::Against(_)),
+                    );
                 let (groups, rounds) =
                     divide(rows.count, 1, MAX_GROUPS / (self.columns * pieces.len()));
                 let parameters = resources.parameters(
@@ -269,10 +273,14 @@ impl<'a> Compiler<'a> {
             .constant("KEEPS", keep.is_some())
             .constant("ADDS", add.is_some())
             .constant("MEASURES_RESULT", measure == Measure::Result)
-            .constant("MEASURES_GAP", measure == Measure::Gap);
+            .constant("MEASURES_GAP", measure == Measure::Gap)
+            .constant("MEASURES_AGAINST", matches!(measure, Measure::Against(_)));
+        let z = if let Measure::Against(z) = measure { Some(self.buffer(z)) } else { None };
         let (groups, rounds) = divide(y.len, MIN_ROUNDS, MAX_GROUPS);
-        let streams =
-            1 + usize::from(keep.is_some() || measure == Measure::Gap) + usize::from(add.is_some());
+        let streams = 1
+            + usize::from(keep.is_some() || measure == Measure::Gap)
+            + usize::from(add.is_some())
+            + usize::from(z.is_some());
         let (x, x_start) =
             add.map_or((&resources.unused, 0), |(_, x)| (self.buffer(x.vector), x.start));
         let [keep, weight] =
@@ -289,8 +297,15 @@ impl<'a> Compiler<'a> {
         ];
         let parameters =
             resources.parameters(&words, &resources.encode(&[keep.factor, weight.factor]));
-        let buffers =
-            [&resources.judge, &parameters, self.scalars, x, self.buffer(y.vector), &self.partials];
+        let buffers = [
+            &resources.judge,
+            &parameters,
+            self.scalars,
+            x,
+            self.buffer(y.vector),
+            &self.partials,
+            z.unwrap_or(&resources.unused),
+        ];
         self.measured = (groups, false);
         Launch::new(&shader, &buffers, [groups, 1], resources.bytes::<T>(streams * y.len))
     }

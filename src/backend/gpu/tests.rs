@@ -51,12 +51,12 @@ fn compile_every_flag<T: Scalar>(placement: &Placement) {
     let ([x, out], mut ops) = ([(); 2].map(|()| program.vector(1)), Vec::new());
     for base in [None, Some(x), Some(out)] {
         let product =
-            |measures| Op::Product { matrix: matrix.clone(), scale: 1.0, x, base, out, measures };
-        ops.extend([false, true].map(product));
+            |measure| Op::Product { matrix: matrix.clone(), scale: 1.0, x, base, out, measure };
+        ops.extend([Measure::Nothing, Measure::Gap, Measure::Against(x)].map(product));
     }
     for op in [Op::clear(out), Op::copy(out, x), Op::add(out, Coefficient::ONE, x)] {
         ops.extend(
-            [Measure::Nothing, Measure::Result, Measure::Gap]
+            [Measure::Nothing, Measure::Result, Measure::Gap, Measure::Against(x)]
                 .map(|what| op.clone().measuring(what)),
         );
     }

@@ -12,7 +12,7 @@ fn strong() -> f64 {
 const DOMINATED: f64 = 0.2;
 /// The damping of the Jacobi step that smooths the interpolation, over the row's size.
 fn damping() -> f64 {
-    super::knob("DAMP", 4.0 / 3.0)
+    super::knob("DAMPN", 4.0 / 3.0)
 }
 const NONE: u32 = u32::MAX;
 
@@ -134,13 +134,25 @@ impl<'a, T: Scalar> Aggregates<'a, T> {
 
     /// One Jacobi step with `a` on the aggregates' constants. Weak links go to the diagonal first,
     /// which keeps the row sums and stops the coarse matrices from filling in.
-    pub fn interpolation(&self, a: &Csr<T>) -> Csr<T> {
-        let damping = damping();
+    pub fn interpolation(&self, a: &Csr<T>, is_hermitian: bool) -> Csr<T> {
+        let (damping, filter) = (
+            if is_hermitian { super::knob("DAMP", 1.5) } else { damping() },
+            super::knob("FILTER", 0.25),
+        );
         Csr::from_rows(a.height(), self.count, a.entries() / 2, |row, sum| {
             if self.of[row] == NONE {
                 return;
             }
-            let is_strong = |entry: (usize, T)| self.strength(row, entry) >= self.thresholds[row];
+            // Here the row alone decides, so a weak unknown follows a strong region beside it.
+            let pull = |(column, value): (usize, T)| {
+                if self.components[column] == self.components[row] {
+                    -(value * self.nodes[row].phase).widen().re
+                } else {
+                    0.0
+                }
+            };
+            let threshold = filter * a.row(row).map(pull).fold(f64::MIN_POSITIVE, f64::max);
+            let is_strong = |entry: (usize, T)| pull(entry) >= threshold;
             let (mut diagonal, mut links) = (T::ZERO, 0.0);
             for entry in a.row(row).filter(|entry| self.components[entry.0] == self.components[row])
             {

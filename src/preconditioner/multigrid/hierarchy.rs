@@ -90,6 +90,25 @@ fn sliced<T: Scalar>(matrix: &Csr<T>) -> Arc<Sliced> {
     Arc::new(Sliced::new(matrix, |_, _, value| value))
 }
 
+/// Turns A·P into (I − W·A)·P, which has no further entries.
+fn sweep_after<T: Scalar>(
+    image: &mut Csr<T>,
+    interpolation: &Csr<T>,
+    sweep: impl Fn(usize) -> T + Sync,
+) {
+    image.update(|row, columns, values| {
+        let factor = -sweep(row);
+        values.iter_mut().for_each(|value| *value *= factor);
+        for (column, value) in interpolation.row(row) {
+            columns
+                .iter()
+                .position(|&own| own as usize == column)
+                .into_iter()
+                .for_each(|at| values[at] += value);
+        }
+    });
+}
+
 impl<T: Scalar> Problem<T> {
     fn node(&self, row: usize) -> Node<T> {
         let (diagonal, size) =
@@ -106,8 +125,17 @@ impl<T: Scalar> Problem<T> {
 
     fn coarsen(&self, is_hermitian: bool, may_go_on: bool) -> (Level, Option<Self>) {
         let (a, nodes, sweep) = (&self.a, self.a.per_row(|row| self.node(row)), sweep());
+        let spai = super::knob("SPAI", 1.0);
         let sweeps = a.per_row(|row| {
-            nodes[row].phase * nodes[row].inverse_root.powi(2).min(sweep / nodes[row].size)
+            let Node { phase, inverse_root, size } = nodes[row];
+            let inverse = inverse_root * inverse_root;
+            // Convection can outweigh the diagonal, and the sweep then must not exceed the best approximate inverse.
+            let safe = if is_hermitian {
+                inverse
+            } else {
+                spai / (inverse * a.row(row).map(|entry| entry.1.modulus_squared()).sum::<f64>())
+            };
+            phase * inverse.min(safe).min(sweep / size)
         });
         let both_sweeps = |row: usize, column: usize, value: T| {
             let twice = if row == column { sweeps[row] * 2.0 } else { T::ZERO };
@@ -123,30 +151,26 @@ impl<T: Scalar> Problem<T> {
         {
             return (Level { smoother, transfers: None }, None);
         }
-        // P, A·P and (I − W·A)·P. With Aᴴ they give the adjoints of the way down.
-        let chain = |a: &Csr<T>, turn: fn(T) -> T| {
-            let interpolation = aggregates.interpolation(a);
-            let image = a.times(&interpolation);
-            let swept =
-                Csr::from_rows(a.height(), aggregates.count, image.entries(), |row, sum| {
-                    image
-                        .row(row)
-                        .for_each(|(column, value)| sum.add(column, -turn(sweeps[row]) * value));
-                    interpolation.row(row).for_each(|(column, value)| sum.add(column, value));
-                });
-            (interpolation, image, swept)
-        };
-        let ((interpolation, image, up), mirrored) = rayon::join(
-            || chain(a, |sweep| sweep),
-            || (!is_hermitian).then(|| chain(&a.adjoint(), T::conjugate)),
+        let interpolation = aggregates.interpolation(a, is_hermitian);
+        // The way down is the adjoint of the way up for Aᴴ.
+        let adjoint = (!is_hermitian).then(|| a.adjoint());
+        let mirrored =
+            adjoint.as_ref().map(|adjoint| aggregates.interpolation(adjoint, is_hermitian));
+        let (restriction, mut up) = rayon::join(
+            || mirrored.as_ref().unwrap_or(&interpolation).adjoint(),
+            || a.times(&interpolation),
         );
-        let (restriction, down) = mirrored
-            .as_ref()
-            .map_or((&interpolation, &up), |(restriction, _, down)| (restriction, down));
-        let (coarse, transfers) = rayon::join(
-            || restriction.adjoint().times(&image),
-            || [sliced(&down.adjoint()), sliced(&up)],
-        );
+        let coarse = restriction.times(&up);
+        sweep_after(&mut up, &interpolation, |row| sweeps[row]);
+        let down = adjoint.zip(mirrored).map(|(adjoint, mirrored)| {
+            let mut down = adjoint.times(&mirrored);
+            sweep_after(&mut down, &mirrored, |row| sweeps[row].conjugate());
+            down
+        });
+        let transfers = <[_; 2]>::from(rayon::join(
+            || Arc::new(Sliced::adjoint_of(down.as_ref().unwrap_or(&up))),
+            || sliced(&up),
+        ));
         let (mut components, mut weights) =
             (vec![0; aggregates.count], vec![0.0; aggregates.count]);
         for (row, aggregate) in aggregates.members() {
@@ -184,7 +208,10 @@ impl<T: Scalar> Problem<T> {
                 }
             })
         });
-        Level { smoother: None, transfers: Some([sliced(&left.adjoint()), sliced(&right)]) }
+        Level {
+            smoother: None,
+            transfers: Some([Arc::new(Sliced::adjoint_of(&left)), sliced(&right)]),
+        }
     }
 }
 

@@ -113,7 +113,7 @@ fn recomputed_figures_decide() {
             "creeping",
             Rules { stop: Stop::Step, ..RULES },
             0.0,
-            vec![[0.9, 0.9, 1.0, 1e-11]],
+            twice(0.9, 0.9, 1.0, 1e-11),
             Some(Stalled),
         ),
     ];

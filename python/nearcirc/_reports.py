@@ -1,0 +1,86 @@
+"""What a solve or an inspection returns beside x."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Record(Mapping[str, Any]):
+    """The command line's JSON object. Its keys are attributes too."""
+
+    def __init__(self, values: dict[str, Any], text: str = "") -> None:
+        self._values, self._text = values, text
+
+    def __getitem__(self, key: str) -> Any:
+        return self._values[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __getattr__(self, key: str) -> Any:
+        if key.startswith("_") or key not in self._values:
+            raise AttributeError(key)
+        return self._values[key]
+
+    def __dir__(self) -> list[str]:
+        return list(self._values)
+
+    def __repr__(self) -> str:
+        return self._text or repr(self._values)
+
+
+class Report(Record):
+    """What ran, and how good the answer is."""
+
+    status: str
+    method: str
+    preconditioner: str | None
+    backend: str
+    precision: str
+    adapter: str | None
+    reason: str
+    n: int
+    iterations: int
+    relative_residual: float
+    backward_error: float
+    out_of_range: float
+    setup_seconds: float
+    solve_seconds: float
+    attempts: list[Record]
+    history: list[float]
+
+
+class Inspection(Record):
+    """What `auto` would do, and why."""
+
+    n: int
+    method: str
+    reason: str
+    grid: list[int] | None
+    plan: list[Record]
+
+
+def parsed(shown: tuple[str, str]) -> tuple[dict[str, Any], str]:
+    return dict(json.loads(shown[0], object_hook=Record)), shown[1]
+
+
+class NotSolved(np.linalg.LinAlgError):
+    """There is no checked answer. `x` is the best iterate, if there was one."""
+
+    def __init__(self, message: str, report: Report, x: NDArray[Any] | None) -> None:
+        super().__init__(message)
+        self.report, self.x = report, x
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return NotSolved, (str(self), self.report, self.x)
+
+
+def not_solved(message: str, shown: tuple[str, str], x: NDArray[Any] | None) -> NotSolved:
+    """Is called by the native module."""
+    return NotSolved(message, Report(*parsed(shown)), x)

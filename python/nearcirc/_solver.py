@@ -1,0 +1,159 @@
+"""The solver, and the functions that use one once."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._inputs import Array, Reals, describe, numbers, reals, split_options
+from ._reports import Inspection, NotSolved, Report, parsed
+
+Progress = Callable[[int, float], object]
+
+
+class Solver:
+    """Plans once for A, and then solves for any b.
+
+    A is a SciPy sparse matrix or array of any format, or a dense array. The keyword options
+    are the command line's, such as `method`, `preconditioner`, `backend`, `tol` and `grid`.
+    `progress` is called after each iteration with their number and the latest residual, and
+    stops the solve by returning False.
+
+    >>> solver = Solver([[2, 1], [0, 4]])
+    >>> solver.solve([3, 4])
+    array([1., 1.])
+    >>> solver.report.status
+    'converged'
+    """
+
+    def __init__(self, A: Any = None, *, progress: Progress | None = None, **options: Any) -> None:
+        self._options, self._described = split_options(options)
+        parts = describe(A, False, **self._described)
+        self._native = _native.Solver(parts, self._options)
+        self._size, self._is_complex, self._progress = parts.size, parts.is_complex, progress
+        self._report: Report | None = None
+
+    @property
+    def report(self) -> Report:
+        """That of the last solve, solved or not."""
+        if self._report is None:
+            raise AttributeError("there is no report before the first solve")
+        return self._report
+
+    def solve(self, b: ArrayLike, x0: ArrayLike | None = None) -> Array:
+        """Returns x in the shape of b: a vector, n×k, or shaped like the grid.
+
+        Raises `NotSolved` if there is no checked answer.
+        """
+        b = numbers("b", b)
+        guess = None if x0 is None else numbers("x0", x0)
+        if guess is not None and guess.shape != b.shape:
+            raise ValueError(f"x0 has the shape {guess.shape}, and b {b.shape}")
+        if b.size != self._size and (b.ndim != 2 or len(b) != self._size):
+            raise ValueError(f"b has the shape {b.shape}, and A has {self._size} rows")
+        is_complex = np.iscomplexobj(b) or (guess is not None and np.iscomplexobj(guess))
+        start = None if guess is None else self._packed(guess, is_complex)
+        try:
+            x, shown = self._native.solve(self._packed(b, is_complex), start, self._progress)
+        except NotSolved as failure:
+            self._report = failure.report
+            if failure.x is not None:
+                failure.x = self._unpacked(failure.x, b.shape, is_complex)
+            raise
+        self._report = Report(*parsed(shown))
+        return self._unpacked(x, b.shape, is_complex)
+
+    def update(self, A: Any = None, **described: Any) -> None:
+        """Takes a new A of the same size. If that is refused, the solver stays as it was.
+
+        The preconditioner is kept until a new one pays. Options that describe A, such as
+        `toeplitz` or `perturbation`, may be given anew.
+        """
+        described = self._described | described
+        parts = describe(A, self._is_complex, **described)
+        if parts.size != self._size:
+            raise ValueError(f"the new A has {parts.size} rows, and the old one {self._size}")
+        if parts.is_complex == self._is_complex:
+            self._native.update(parts)
+        else:
+            self._native, self._is_complex = _native.Solver(parts, self._options), True
+        self._described = described
+
+    def aspreconditioner(self) -> Any:
+        """A SciPy `LinearOperator` that applies about the inverse of A, as one fixed linear map.
+
+        >>> Solver([[2, 0], [0, 4]]).aspreconditioner() @ [2, 2]
+        array([1. , 0.5])
+        """
+        from scipy.sparse.linalg import LinearOperator
+
+        def apply(r: Array) -> Array:
+            if np.iscomplexobj(r) and not self._is_complex:
+                return apply(r.real) + 1j * apply(r.imag)
+            z = self._native.precondition(reals(r, self._is_complex))
+            return z.view(complex) if self._is_complex else z
+
+        return LinearOperator((self._size,) * 2, apply, dtype=complex if self._is_complex else float)
+
+    def _packed(self, vectors: Array, is_complex: bool) -> Reals:
+        """One vector after another. A real A takes the two parts of a complex b as two vectors."""
+        rows = vectors.reshape(self._size, -1).T
+        if is_complex and not self._is_complex:
+            rows = np.concatenate([rows.real, rows.imag])
+        return reals(rows, self._is_complex)
+
+    def _unpacked(self, packed: Array, shape: tuple[int, ...], is_complex: bool) -> Array:
+        if self._is_complex:
+            packed = packed.view(complex)
+        elif is_complex:
+            real, imaginary = packed.reshape(2, -1)
+            packed = real + 1j * imaginary
+        return packed.reshape(-1, self._size).T.reshape(shape)
+
+
+def solve(A: Any, b: ArrayLike, x0: ArrayLike | None = None, **options: Any) -> Array:
+    """Solves A·x = b, as `scipy.sparse.linalg.spsolve` does. `Solver` explains the options.
+
+    >>> import scipy.sparse as sp
+    >>> solve(sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(3, 3)), [1, 0, 1])
+    array([1., 1., 1.])
+    """
+    b = numbers("b", b)
+    if b.ndim == 2 and (A is None or np.shape(A)[:1] == b.shape[:1]) and "grid" not in options:
+        options.setdefault("right_hand_sides", b.shape[1])
+    return Solver(A, **options).solve(b, x0)
+
+
+def solve_toeplitz(c_or_cr: Any, b: ArrayLike, **options: Any) -> Array:
+    """Solves with the first column and row `(c, r)`, or with `c` alone if A is Hermitian.
+
+    With `grid`, the first argument is a kernel of 2m − 1 weights along each axis of m points,
+    and A·x is `scipy.signal.convolve(kernel, x, "valid")`.
+
+    >>> solve_toeplitz(([2, 1], [2, 0]), [2, 3])
+    array([1., 1.])
+    """
+    return solve(None, b, toeplitz=c_or_cr, **options)
+
+
+def solve_circulant(c: ArrayLike, b: ArrayLike, **options: Any) -> Array:
+    """Solves with the circulant whose first column is `c`, which may have up to three axes.
+
+    >>> solve_circulant([3, 1, 0], [4, 4, 4])
+    array([1., 1., 1.])
+    """
+    if np.ndim(c) > 1 and "components" not in options:
+        options.setdefault("grid", np.shape(c))
+    return solve(None, b, circulant=c, **options)
+
+
+def inspect(A: Any = None, **options: Any) -> Inspection:
+    """Says what `auto` would do with A, and why. Print it, or read its keys.
+
+    >>> inspect([[2, 1], [1, 2]]).n
+    2
+    """
+    own, described = split_options(options)
+    return Inspection(*parsed(_native.inspect(describe(A, False, **described), own)))

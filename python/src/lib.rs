@@ -1,0 +1,201 @@
+//! The native part of the Python package. It converts arguments, and holds no numerics.
+//!
+//! Complex arrays cross as pairs of f64, and reports as JSON.
+
+mod options;
+mod system;
+mod worker;
+
+use nearcirc::present::json;
+use nearcirc::{Complex64, Error, Report, Scalar};
+use numpy::{PyArray1, PyReadonlyArray1};
+use options::Options;
+use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+use std::sync::{Arc, Mutex, PoisonError};
+use system::Parts;
+use worker::Watch;
+
+type Array<'py> = PyReadonlyArray1<'py, f64>;
+/// As JSON, and in words.
+type Shown = (String, String);
+
+fn shown(report: &Report) -> Shown {
+    (json::report(report, None).to_string(), report.to_string())
+}
+
+fn exception(py: Python<'_>, error: Error) -> PyErr {
+    let message = error.to_string();
+    match error {
+        Error::Unsolved(unsolved) => {
+            let best = unsolved
+                .best_iterate::<f64>()
+                .or(unsolved.best_iterate::<Complex64>().map(bytemuck::cast_slice));
+            let arguments =
+                (message, shown(unsolved.report()), best.map(|x| PyArray1::from_slice(py, x)));
+            let made = py
+                .import("nearcirc._reports")
+                .and_then(|module| module.call_method1("not_solved", arguments));
+            made.map_or_else(|failure| failure, PyErr::from_value)
+        }
+        Error::SizeMismatch { .. }
+        | Error::NotFinite { .. }
+        | Error::InvalidInput(_)
+        | Error::Unsupported(_) => PyValueError::new_err(message),
+        Error::OutOfMemory | Error::TooLarge { .. } => PyMemoryError::new_err(message),
+        _ => PyRuntimeError::new_err(message),
+    }
+}
+
+/// A solver, and who watches its current solve.
+struct Typed<T> {
+    solver: Arc<Mutex<nearcirc::Solver<T>>>,
+    watch: Arc<Mutex<Option<Watch>>>,
+}
+
+impl<T: Scalar> Typed<T> {
+    fn new(py: Python<'_>, parts: &Parts<'_>, options: Options) -> PyResult<Self> {
+        let (system, watch) = (parts.system::<T>(py)?, Arc::<Mutex<Option<Watch>>>::default());
+        let current = watch.clone();
+        let tell = move |progress| {
+            lock(&current)
+                .as_ref()
+                .map_or(std::ops::ControlFlow::Continue(()), |watch| watch.tell(progress))
+        };
+        let solver = worker::run(py, None, move |pool, _| {
+            pool.install(|| options.builder(&system)?.on_progress(tell).build())
+        })?;
+        Ok(Self { solver: Arc::new(Mutex::new(solver)), watch })
+    }
+
+    /// Threads that share the solver take turns.
+    fn with<R: Send + 'static>(
+        &self,
+        py: Python<'_>,
+        progress: Option<Bound<'_, PyAny>>,
+        work: impl FnOnce(&mut nearcirc::Solver<T>) -> nearcirc::Result<R> + Send + 'static,
+    ) -> PyResult<R> {
+        let (solver, current) = (self.solver.clone(), self.watch.clone());
+        worker::run(py, progress, move |pool, watch| {
+            let solver = &mut *lock(&solver);
+            *lock(&current) = Some(watch);
+            pool.install(|| work(solver))
+        })
+    }
+
+    fn solve(
+        &self,
+        py: Python<'_>,
+        b: &[f64],
+        guess: Option<&[f64]>,
+        progress: Option<Bound<'_, PyAny>>,
+    ) -> PyResult<(Vec<f64>, Shown)> {
+        let (b, guess) = (
+            system::typed::<T>(b)?.to_vec(),
+            guess.map(system::typed::<T>).transpose()?.map(<[T]>::to_vec),
+        );
+        self.with(py, progress, move |solver| {
+            let (x, report) = match guess {
+                Some(mut x) => solver.solve_many_into(&b, &mut x).map(|report| (x, report))?,
+                None => solver.solve_many(&b).map(|solution| (solution.x, solution.report))?,
+            };
+            Ok((reals(x), shown(&report)))
+        })
+    }
+
+    fn precondition(&self, py: Python<'_>, r: &[f64]) -> PyResult<Vec<f64>> {
+        let r = system::typed::<T>(r)?.to_vec();
+        self.with(py, None, move |solver| {
+            let mut z = r.clone();
+            solver.precondition(&r, &mut z).map(|()| reals(z))
+        })
+    }
+
+    fn update(&self, py: Python<'_>, parts: &Parts<'_>) -> PyResult<()> {
+        let system = parts.system::<T>(py)?;
+        self.with(py, None, move |solver| solver.update(&system))
+    }
+}
+
+fn lock<T>(shared: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    shared.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn reals<T: Scalar>(values: Vec<T>) -> Vec<f64> {
+    bytemuck::cast_vec(values)
+}
+
+enum Either {
+    Real(Typed<f64>),
+    Complex(Typed<Complex64>),
+}
+
+macro_rules! either {
+    ($solver:expr, $typed:ident => $body:expr) => {
+        match &$solver.0 {
+            Either::Real($typed) => $body,
+            Either::Complex($typed) => $body,
+        }
+    };
+}
+
+#[pyclass(frozen)]
+struct Solver(Either);
+
+#[pymethods]
+impl Solver {
+    #[new]
+    fn new(py: Python<'_>, parts: Parts<'_>, options: Options) -> PyResult<Self> {
+        Ok(Self(match parts.is_complex {
+            false => Either::Real(Typed::new(py, &parts, options)?),
+            true => Either::Complex(Typed::new(py, &parts, options)?),
+        }))
+    }
+
+    fn solve<'py>(
+        &self,
+        py: Python<'py>,
+        b: Array<'_>,
+        guess: Option<Array<'_>>,
+        progress: Option<Bound<'_, PyAny>>,
+    ) -> PyResult<(Bound<'py, PyArray1<f64>>, Shown)> {
+        let guess = guess.as_ref().map(Array::as_slice).transpose()?;
+        let (x, report) = either!(self, typed => typed.solve(py, b.as_slice()?, guess, progress))?;
+        Ok((PyArray1::from_vec(py, x), report))
+    }
+
+    fn precondition<'py>(
+        &self,
+        py: Python<'py>,
+        r: Array<'_>,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        Ok(PyArray1::from_vec(py, either!(self, typed => typed.precondition(py, r.as_slice()?))?))
+    }
+
+    fn update(&self, py: Python<'_>, parts: Parts<'_>) -> PyResult<()> {
+        either!(self, typed => typed.update(py, &parts))
+    }
+}
+
+#[pyfunction]
+fn inspect(py: Python<'_>, parts: Parts<'_>, options: Options) -> PyResult<Shown> {
+    fn typed<T: Scalar>(py: Python<'_>, parts: &Parts<'_>, options: Options) -> PyResult<Shown> {
+        let system = parts.system::<T>(py)?;
+        let found = worker::run(py, None, move |pool, _| {
+            pool.install(|| options.builder(&system)?.inspect())
+        })?;
+        Ok((json::inspection(&found).to_string(), found.to_string()))
+    }
+    if parts.is_complex {
+        typed::<Complex64>(py, &parts, options)
+    } else {
+        typed::<f64>(py, &parts, options)
+    }
+}
+
+#[pymodule]
+fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<Solver>()?;
+    module.add_function(wrap_pyfunction!(inspect, module)?)
+}

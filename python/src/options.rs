@@ -1,0 +1,62 @@
+//! The solver's keyword options.
+
+use nearcirc::{Backend, Complex64, Error, Gpu, Result, Scalar, Solver, SolverBuilder, System};
+use pyo3::prelude::*;
+use std::sync::OnceLock;
+
+#[derive(FromPyObject)]
+pub struct Options {
+    method: String,
+    backend: String,
+    precision: String,
+    stop: String,
+    preconditioner: String,
+    tol: f64,
+    max_iterations: usize,
+    omega: Option<(f64, f64)>,
+    restart: Option<usize>,
+    least_squares: bool,
+    right_hand_sides: usize,
+}
+
+impl Options {
+    pub fn builder<T: Scalar>(&self, system: &System<T>) -> Result<SolverBuilder<T>> {
+        let backend = match self.backend.as_str() {
+            "auto" => Backend::Auto,
+            "cpu" => Backend::Cpu,
+            "gpu" => Backend::Gpu(shared_gpu()?),
+            other => {
+                return Err(Error::InvalidInput(format!(
+                    "`{other}` is not a back end; use one of auto, gpu, cpu"
+                )));
+            }
+        };
+        let mut builder = Solver::builder(system)
+            .method(self.method.parse()?)
+            .backend(backend)
+            .precision(self.precision.parse()?)
+            .stop(self.stop.parse()?)
+            .preconditioner(self.preconditioner.parse()?)
+            .tolerance(self.tol)
+            .max_iterations(self.max_iterations)
+            .least_squares(self.least_squares)
+            .right_hand_sides(self.right_hand_sides);
+        if let Some((re, im)) = self.omega {
+            builder = builder.omega(Complex64::new(re, im));
+        }
+        Ok(self.restart.into_iter().fold(builder, SolverBuilder::restart))
+    }
+}
+
+/// One device for the process, so that its solvers share their kernels.
+fn shared_gpu() -> Result<Gpu> {
+    static SHARED: OnceLock<(u32, Gpu)> = OnceLock::new();
+    let (owner, gpu) = match SHARED.get() {
+        Some(shared) => shared,
+        None => Gpu::new().map(|gpu| SHARED.get_or_init(|| (std::process::id(), gpu)))?,
+    };
+    if *owner != std::process::id() {
+        return Err(Error::Unsupported("a GPU does not work in a process forked from one that has used it; start the workers with \"spawn\", or use the CPU back end".into()));
+    }
+    Ok(gpu.clone())
+}
