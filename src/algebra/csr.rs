@@ -97,7 +97,7 @@ impl<T: Scalar> Csr<T> {
         self.parts.iter().map(|part| part.values.len()).sum()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn row(&self, row: usize) -> impl ExactSizeIterator<Item = (usize, T)> + Clone + '_ {
         let (part, row) = (
             &self.parts[(row as u32 / self.part_rows) as usize],

@@ -31,7 +31,7 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
 fn propose<T: Scalar>(system: &Arc<Prepared<T>>, is_named: bool) -> OrRefusal<Candidate<T>> {
     let refusal = "the preconditioner scaled needs a sparse A";
     let (structure, a) = system.structure().zip(system.a.as_sparse()).ok_or(refusal)?;
-    let m = &structure.with_stencil;
+    let m = structure.preconditioner(a);
     let factor = |row: usize| {
         let centre =
             m.row(row).iter().find(|entry| entry.0 == 0).map_or(0.0, |entry| entry.1.norm());

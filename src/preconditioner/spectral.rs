@@ -25,13 +25,15 @@ const NARROW_BAND: usize = 3;
 const LOOKUP: f64 = 15.0 * NANOSECOND;
 /// What to expect of an M that the user gave and that cannot be compared with A.
 const STEPS_UNSEEN: f64 = 20.0;
+/// And of one that is A without its mixed derivatives.
+const STEPS_WITHOUT_MIXED_TERMS: f64 = 50.0;
 
 /// Where M comes from. `Structure` explains all but the first.
 #[derive(Clone, Copy, PartialEq)]
 enum Source {
     Given,
     Ring,
-    WithStencil,
+    OnGrid,
 }
 
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
@@ -55,22 +57,26 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
             ..exact(|system, is_named| propose_exact(system, Source::Given, is_named))
         },
         exact(|system, is_named| propose_exact(system, Source::Ring, is_named)),
-        exact(|system, is_named| propose_exact(system, Source::WithStencil, is_named)),
+        exact(|system, is_named| propose_exact(system, Source::OnGrid, is_named)),
         plain(|system, _| propose_plain(system, Source::Given)),
         plain(|system, _| propose_plain(system, Source::Ring)),
-        plain(|system, _| propose_plain(system, Source::WithStencil)),
+        plain(|system, _| propose_plain(system, Source::OnGrid)),
     ]
 }
 
 fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
     let (line, a) = (cost::transform::<T>(system.size()), &system.a.sparse);
     // A narrow band is factored sooner than its stencil is found.
-    let search = if system.given.is_none() && BandShape::typical_reach(a) <= NARROW_BAND {
-        cost::ANALYSIS
-    } else {
-        0.0
-    };
-    Cost::direct(search + 2.0 * line + SUBTRACTION * a.stored_entries() as f64, line)
+    if system.given.is_some() || BandShape::typical_reach(a) <= NARROW_BAND {
+        return Cost::direct(
+            if system.given.is_none() { cost::ANALYSIS } else { 0.0 } + 2.0 * line,
+            line,
+        );
+    }
+    let filter = system
+        .structure()
+        .map_or(line, |structure| cost::filter::<T>(&structure.with_stencil.grid));
+    Cost::direct(SETUP_FILTERS * filter + SUBTRACTION * a.stored_entries() as f64, filter)
 }
 
 fn find_m<T: Scalar>(
@@ -84,7 +90,8 @@ fn find_m<T: Scalar>(
             !ring.inverse().is_singular
                 && ring.inverse().condition <= RING_CONDITION[usize::from(!is_exact)]
         })?,
-        Source::WithStencil => &system.structure()?.with_stencil,
+        Source::OnGrid if is_exact => &system.structure()?.with_stencil,
+        Source::OnGrid => system.structure()?.preconditioner(&system.a.sparse),
     };
     Some(m.into())
 }
@@ -177,7 +184,18 @@ fn build_exact<T: Scalar>(
 
 fn propose_plain<T: Scalar>(system: &Arc<Prepared<T>>, source: Source) -> OrRefusal<Candidate<T>> {
     let m = find_m(system, source, false).ok_or("no M was found in A")?;
-    let steps = fit(system, &m).map_or(STEPS_UNSEEN, |fit| fit.steps());
+    let has_stencil =
+        |whole: BlockDiagonal<T>| fit(system, &whole).is_some_and(|fit| fit.is_close());
+    let steps = match fit(system, &m) {
+        Some(fit)
+            if !fit.is_close()
+                && source == Source::OnGrid
+                && find_m(system, source, true).is_some_and(has_stencil) =>
+        {
+            STEPS_WITHOUT_MIXED_TERMS
+        }
+        fit => fit.map_or(STEPS_UNSEEN, |fit| fit.steps()),
+    };
     let is_definite = !m.has_custom_block() && m.convolutions().all(|m| m.inverse().is_definite);
     let is_resonant = source != Source::Given && m.convolutions().any(|m| !m.inverse().is_definite);
     let steps = steps * if is_resonant { cost::INDEFINITE } else { 1.0 };

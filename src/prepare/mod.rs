@@ -113,12 +113,15 @@ impl<T: Scalar> Prepared<T> {
         }
         let balance = Some(Balance::sample(&a.free)).filter(|balance| balance.is_poor(&a.free));
         let fields = stacked::count_fields(&a.free).filter(|_| self.hint.is_empty());
-        if balance.is_none() && fields.is_none() || self.fits_an_m() {
+        if balance.is_none() && fields.is_none() || self.fits_a_stencil() {
             return self;
         }
         let interleaved = fields.map(|fields| Arc::new(self.changed(a, Some(fields), None)));
-        if balance.is_none() || interleaved.as_ref().is_some_and(|this| this.fits_an_m()) {
-            return interleaved.unwrap_or(self);
+        let fits = |this: &&Arc<Self>| {
+            this.fits_a_stencil() || this.separation().is_some_and(|(_, fit)| fit.is_close())
+        };
+        if let Some(fitting) = interleaved.iter().chain([&self]).find(fits) {
+            return fitting.clone();
         }
         let scaling = balance.and_then(|balance| Equilibration::find(&a.free, &balance));
         match scaling.filter(Equilibration::is_representable) {
@@ -148,10 +151,9 @@ impl<T: Scalar> Prepared<T> {
             .then(|| Self { scale: earlier.scale, ..this })
     }
 
-    fn fits_an_m(&self) -> bool {
+    fn fits_a_stencil(&self) -> bool {
         let fit = |structure: &Structure| Fit::of_stencil(&self.a.sparse, &structure.with_stencil);
         self.structure().map(fit).is_some_and(|fit| fit.is_close())
-            || self.separation().is_some_and(|(_, fit)| fit.is_close())
     }
 
     fn changed(

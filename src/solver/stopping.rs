@@ -317,7 +317,8 @@ impl Column {
         let is_at_rounding = || {
             let (Quality { free, .. }, terms) = (self.best, terms());
             free.plain <= rounding * (terms.plain + self.reference.plain)
-                && free.weighted <= rounding * (terms.weighted + self.reference.weighted)
+                && (free.weighted <= rounding * (terms.weighted + self.reference.weighted)
+                    || !self.best.hides_rows())
         };
         let findings = Findings {
             meets_rule,

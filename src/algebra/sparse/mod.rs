@@ -136,7 +136,11 @@ impl<T: Scalar> Sparse<T> {
             Some(last) if repeats(last) => last.rows.end = rows.end,
             _ if rows.is_empty() || entries.is_empty() => {}
             _ => {
-                return self.runs.push(Run { rows, stored: start as u32..entries.end as u32, size });
+                return self.runs.push(Run {
+                    rows,
+                    stored: start as u32..entries.end as u32,
+                    size,
+                });
             }
         }
         self.offsets.truncate(start);

@@ -8,7 +8,7 @@ type Cuboid = [Range<usize>; 3];
 impl Structure {
     /// An order of elimination, if the grid has more than one axis.
     pub fn nested_dissection(&self) -> Option<Vec<u32>> {
-        let axes = Some(&self.walled.axes).filter(|axes| axes.len() > 1)?;
+        let axes = Some(&self.with_walls.grid.axes).filter(|axes| axes.len() > 1)?;
         let mut whole: Cuboid =
             std::array::from_fn(|index| 0..axes.get(index).map_or(1, |axis| axis.points));
         // One more layer opens each ring.
@@ -27,7 +27,7 @@ impl Structure {
     }
 
     fn dissect(&self, part: Cuboid, order: &mut Vec<u32>) {
-        let (grid, reach) = (&self.walled, |index: usize| self.reaches[index].max(1));
+        let (grid, reach) = (&self.with_walls.grid, |index: usize| self.reaches[index].max(1));
         let divisible = (0..grid.axes.len()).filter(|&index| part[index].len() >= reach(index) + 2);
         if let Some(index) = divisible.max_by_key(|&index| 64 * part[index].len() / reach(index)) {
             let Range { start, end } = part[index];

@@ -80,15 +80,21 @@ pub struct Structure {
     pub with_stencil: Arc<Convolution>,
     /// The same on every grid point, for the paper's methods, which fix no rows.
     pub uncropped: Arc<Convolution>,
+    /// M with A's own walls, and so without the mixed derivatives that they do not allow. A Hermitian
+    /// A is nearer to that than to an M without its walls.
+    pub with_walls: Arc<Convolution>,
     /// For a plain line, its circulant, which is cheaper to apply than a mirrored M.
     pub ring: Option<Arc<Convolution>>,
-    /// The grid with A's own walls along every axis.
-    walled: Grid,
     /// How far the stencil reaches along each axis.
     reaches: Vec<usize>,
 }
 
 impl Structure {
+    /// The M to iterate with.
+    pub fn preconditioner<T: Scalar>(&self, a: &Sparse<T>) -> &Arc<Convolution> {
+        if looks_hermitian(a) { &self.with_walls } else { &self.with_stencil }
+    }
+
     pub fn find<T: Scalar>(a: &Reduced<T>, hint: &GridHint) -> Result<Self> {
         let fit = |hint: &GridHint| Self::fit(a, hint);
         let found = fit(hint)?;
@@ -167,13 +173,14 @@ impl Structure {
 
         let open =
             opened(&mut walled_axes().filter(|&axis| stencil::asymmetry(&taps, axis) > NOISE));
-        let with_stencil = on(open);
+        let with_walls = on(grid.clone());
+        let with_stencil = if open == grid { with_walls.clone() } else { on(open) };
         let uncropped = Some(with_stencil.grid.without_margins())
             .filter(|grid| *grid != with_stencil.grid)
             .map_or(with_stencil.clone(), on);
         let line = opened(&mut walled_axes());
         let ring = (line.is_ring() && line != with_stencil.grid).then(|| on(line));
-        Ok(Self { with_stencil, uncropped, ring, walled: grid, reaches })
+        Ok(Self { with_stencil, uncropped, with_walls, ring, reaches })
     }
 }
 

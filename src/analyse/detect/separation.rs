@@ -16,6 +16,7 @@ use num_complex::Complex64;
 use std::collections::BTreeMap;
 
 const TRIED_POINTS: usize = 12;
+const SMALL_GRID: usize = 1 << 13;
 /// No more are tried once so many have each left this share of the rows unexplained.
 const HOPELESS: (usize, f64) = (3, 0.8);
 /// Convection skews eigenvectors by the root of this spread of the weights, so such an axis is the
@@ -26,14 +27,16 @@ const WIDEST_BAND: usize = 64;
 
 impl Structure {
     pub fn separation<T: Scalar>(&self, a: &Sparse<T>) -> Option<(Separable, Fit)> {
-        let grid = Some(&self.walled).filter(|grid| grid.axes.len() > 1)?;
+        let grid = Some(&self.with_walls.grid).filter(|grid| grid.axes.len() > 1)?;
         let ranges: Vec<_> = grid
             .axes
             .iter()
             .zip(&self.reaches)
             .map(|(axis, &reach)| interior(axis, reach))
             .collect();
-        let points = sample_points(grid, &ranges, TRIED_POINTS).into_iter();
+        // On a thin grid a few lines are much of A.
+        let affordable = (grid.points() / 8).max(SMALL_GRID) / grid.shape().iter().sum::<usize>();
+        let points = sample_points(grid, &ranges, TRIED_POINTS).into_iter().take(affordable.max(1));
         let mut best: Option<(Separable, Fit)> = None;
         for (tried, m) in
             (1..).zip(points.filter_map(|point| through(a, grid, grid.coordinates(point))))

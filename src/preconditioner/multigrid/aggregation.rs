@@ -5,15 +5,12 @@ use crate::algebra::csr::Csr;
 use crate::scalar::Scalar;
 
 /// A link is strong from this share of the strongest one on.
-fn strong() -> f64 {
-    super::knob("STRONG", 0.25)
-}
+const STRONG: f64 = 0.25;
 /// A row whose links are below this share of its diagonal is left to the smoother.
 const DOMINATED: f64 = 0.2;
-/// The damping of the Jacobi step that smooths the interpolation, over the row's size.
-fn damping() -> f64 {
-    super::knob("DAMPN", 4.0 / 3.0)
-}
+/// The damping of the Jacobi step that smooths the interpolation, over the row's size. With convection
+/// it takes the second figure, since more would cost the coarse matrices their diagonal dominance.
+const DAMPING: [f64; 2] = [1.5, 1.1];
 const NONE: u32 = u32::MAX;
 
 /// What is known of an unknown and its row.
@@ -46,12 +43,12 @@ impl<'a, T: Scalar> Aggregates<'a, T> {
             of: vec![NONE; nodes.len()],
             count: 0,
         };
-        let strong = strong();
+
         this.thresholds = a.per_row(|row| {
             let strongest = a.row(row).map(|entry| this.strength(row, entry)).fold(0.0, f64::max);
             let is_coupled = strongest > 0.0
                 && nodes[row].size * nodes[row].inverse_root.powi(2) > 1.0 + DOMINATED;
-            if is_coupled { strong * strongest } else { f64::INFINITY }
+            if is_coupled { STRONG * strongest } else { f64::INFINITY }
         });
         this.seed(a);
         this.of = a.per_row(|row| this.nearest(a, row));
@@ -135,10 +132,7 @@ impl<'a, T: Scalar> Aggregates<'a, T> {
     /// One Jacobi step with `a` on the aggregates' constants. Weak links go to the diagonal first,
     /// which keeps the row sums and stops the coarse matrices from filling in.
     pub fn interpolation(&self, a: &Csr<T>, is_hermitian: bool) -> Csr<T> {
-        let (damping, filter) = (
-            if is_hermitian { super::knob("DAMP", 1.5) } else { damping() },
-            super::knob("FILTER", 0.25),
-        );
+        let damping = DAMPING[usize::from(!is_hermitian)];
         Csr::from_rows(a.height(), self.count, a.entries() / 2, |row, sum| {
             if self.of[row] == NONE {
                 return;
@@ -151,7 +145,7 @@ impl<'a, T: Scalar> Aggregates<'a, T> {
                     0.0
                 }
             };
-            let threshold = filter * a.row(row).map(pull).fold(f64::MIN_POSITIVE, f64::max);
+            let threshold = STRONG * a.row(row).map(pull).fold(f64::MIN_POSITIVE, f64::max);
             let is_strong = |entry: (usize, T)| pull(entry) >= threshold;
             let (mut diagonal, mut links) = (T::ZERO, 0.0);
             for entry in a.row(row).filter(|entry| self.components[entry.0] == self.components[row])

@@ -17,9 +17,7 @@ use std::sync::Arc;
 /// A level this small is solved exactly.
 const COARSEST: usize = 64;
 /// A sweep is this over the row's size, so it damps every mode if that is below two.
-fn sweep() -> f64 {
-    super::knob("SWEEP", 1.7)
-}
+const SWEEP: f64 = 1.7;
 /// Below this share of the fine diagonal entries that it stands for, a figure is their rounding. It
 /// belongs to a null vector, which the cycle must leave alone.
 const ROUNDING: f64 = 4e-15;
@@ -63,19 +61,6 @@ impl Hierarchy {
                 ..=COARSEST => (problem.solve_exactly(), None),
                 _ => problem.coarsen(is_hermitian, this.complexity < MAX_COMPLEXITY),
             };
-            if std::env::var_os("MGV").is_some() {
-                eprintln!(
-                    "{} {} {:?}",
-                    problem.a.height(),
-                    problem.a.entries(),
-                    level
-                        .smoother
-                        .iter()
-                        .chain(level.transfers.iter().flatten())
-                        .map(|m| 8 * m.steps.len())
-                        .collect::<Vec<_>>()
-                );
-            }
             this.levels.push(level);
         }
         this
@@ -124,8 +109,8 @@ impl<T: Scalar> Problem<T> {
     }
 
     fn coarsen(&self, is_hermitian: bool, may_go_on: bool) -> (Level, Option<Self>) {
-        let (a, nodes, sweep) = (&self.a, self.a.per_row(|row| self.node(row)), sweep());
-        let spai = super::knob("SPAI", 1.0);
+        let (a, nodes) = (&self.a, self.a.per_row(|row| self.node(row)));
+
         let sweeps = a.per_row(|row| {
             let Node { phase, inverse_root, size } = nodes[row];
             let inverse = inverse_root * inverse_root;
@@ -133,9 +118,9 @@ impl<T: Scalar> Problem<T> {
             let safe = if is_hermitian {
                 inverse
             } else {
-                spai / (inverse * a.row(row).map(|entry| entry.1.modulus_squared()).sum::<f64>())
+                1.0 / (inverse * a.row(row).map(|entry| entry.1.modulus_squared()).sum::<f64>())
             };
-            phase * inverse.min(safe).min(sweep / size)
+            phase * inverse.min(safe).min(SWEEP / size)
         });
         let both_sweeps = |row: usize, column: usize, value: T| {
             let twice = if row == column { sweeps[row] * 2.0 } else { T::ZERO };

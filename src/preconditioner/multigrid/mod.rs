@@ -16,13 +16,9 @@ use crate::scalar::Scalar;
 use hierarchy::Hierarchy;
 use std::sync::Arc;
 
-fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |text| text.parse().unwrap())
-}
-
 const SAMPLED_ROWS: usize = 128;
 /// For each entry of A: the set-up, a cycle, and the bytes at the set-up's peak.
-const PER_ENTRY: [f64; 3] = [45.0 * NANOSECOND, 1.6 * NANOSECOND, 90.0];
+const PER_ENTRY: [f64; 3] = [80.0 * NANOSECOND, 1.4 * NANOSECOND, 70.0];
 /// For diffusion, whatever its coefficients.
 const FEWEST_STEPS: f64 = 20.0;
 
