@@ -17,6 +17,7 @@ from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
+import nearcirc
 import numpy as np
 import pyfftw
 import scipy
@@ -229,6 +230,25 @@ def reading(ours: Nearcirc) -> tuple[float, float]:
     return min(our_times), min(peer_times)
 
 
+def covariances() -> Iterator[Row]:
+    """Through the Python package, with all its set-up."""
+    lag = np.arange(50_000.0)
+    power = [abs(lag + step) ** 1.7 for step in (-1, 0, 1)]
+    b = np.random.default_rng(1).uniform(-1, 1, len(lag))
+    for name, column in {
+        "Gaussian": np.exp(-0.5 * (lag / 200) ** 2) + 1e-2 * (lag == 0),
+        "exponential": np.exp(-lag / 5000),
+        "long memory": (power[0] - 2 * power[1] + power[2]) / 2,
+    }.items():
+        runs = [timed(partial(nearcirc.solve_toeplitz, column, b)) for _ in range(5)]
+        peer_seconds, x = timed(partial(scipy.linalg.solve_toeplitz, column, b))
+        gap = np.linalg.norm(runs[0][1] - x) / np.linalg.norm(x)
+        if not gap <= 1e-5:
+            sys.exit(f"the two answers for the {name} kernel differ by {gap:.1e}")
+        our_seconds = min(seconds for seconds, _ in runs)
+        yield Row(f"Toeplitz, {name}", "solve_toeplitz", our_seconds, peer_seconds, 50)
+
+
 def measure(ours: Nearcirc, has_gpu: bool) -> Iterator[Row]:
     yield from smw_steps(ours)
     if has_gpu and (vkfft := os.environ.get("VKFFT_PEER")):
@@ -245,6 +265,7 @@ def measure(ours: Nearcirc, has_gpu: bool) -> Iterator[Row]:
     ]
     for work, a, peers, wanted in cases:
         yield Row(work, *race(ours, a, peers, "set-up too" in work), wanted)
+    yield from covariances()
     yield Row("Read five million entries", "mmread", *reading(ours), 1 / 2)
 
 

@@ -40,7 +40,9 @@ def simulate(solver: Any, side: int, steps: int) -> tuple[Any, float]:
     solver._solve_ = timed
     mesh = fipy.Grid2D(nx=side, ny=side, dx=1 / side, dy=1 / side)
     x, y = mesh.cellCenters.value
-    u = fipy.CellVariable(mesh=mesh, value=np.exp(-30 * ((x - 0.4) ** 2 + (y - 0.6) ** 2)))
+    u = fipy.CellVariable(
+        mesh=mesh, value=np.exp(-30 * ((x - 0.4) ** 2 + (y - 0.6) ** 2))
+    )
     u.constrain(0.0, mesh.facesLeft)
     equation = fipy.TransientTerm() == fipy.DiffusionTerm(0.1 + u.faceValue**2)
     for _ in range(steps):
@@ -52,7 +54,9 @@ def main(side: int = 100, steps: int = 10) -> None:
     ours, our_seconds = simulate(NearcircSolver(), side, steps)
     theirs, their_seconds = simulate(DefaultSolver(), side, steps)
     gap = abs(ours - theirs).max()
-    print(f"In the solver: {our_seconds:.3f} s, against {their_seconds:.3f} s for FiPy's")
+    print(
+        f"In the solver: {our_seconds:.3f} s, against {their_seconds:.3f} s for FiPy's"
+    )
     print(f"The two differ by {gap:.1e}")
     assert gap < 1e-7
 

@@ -5,7 +5,9 @@ import skfem
 from skfem.models.poisson import laplace, unit_load
 
 basis = skfem.Basis(skfem.MeshTri.init_lshaped().refined(6), skfem.ElementTriP2())
-system = skfem.condense(laplace.assemble(basis), unit_load.assemble(basis), D=basis.get_dofs())
+system = skfem.condense(
+    laplace.assemble(basis), unit_load.assemble(basis), D=basis.get_dofs()
+)
 
 ours = skfem.solve(*system, solver=nearcirc.solve)
 

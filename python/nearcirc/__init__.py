@@ -4,4 +4,14 @@ from ._native import __version__
 from ._reports import Inspection, NotSolved, Report
 from ._solver import Solver, inspect, solve, solve_circulant, solve_toeplitz
 
-__all__ = ["Inspection", "NotSolved", "Report", "Solver", "__version__", "inspect", "solve", "solve_circulant", "solve_toeplitz"]
+__all__ = [
+    "Inspection",
+    "NotSolved",
+    "Report",
+    "Solver",
+    "__version__",
+    "inspect",
+    "solve",
+    "solve_circulant",
+    "solve_toeplitz",
+]

@@ -28,8 +28,15 @@ class Options:
     right_hand_sides: int = 1
 
     def __post_init__(self) -> None:
-        self.omega = None if self.omega in ("auto", None) else (complex(self.omega).real, complex(self.omega).imag)
-        counts("max_iterations, restart and right_hand_sides", [self.max_iterations, self.restart or 0, self.right_hand_sides])
+        self.omega = (
+            None
+            if self.omega in ("auto", None)
+            else (complex(self.omega).real, complex(self.omega).imag)
+        )
+        counts(
+            "max_iterations, restart and right_hand_sides",
+            [self.max_iterations, self.restart or 0, self.right_hand_sides],
+        )
 
 
 @dataclass
@@ -65,12 +72,16 @@ def split_options(keywords: dict[str, Any]) -> tuple[Options, dict[str, Any]]:
     described = {key: value for key, value in keywords.items() if key not in own}
     known = own | set(describe.__kwdefaults__ or ())
     if unknown := set(keywords) - known:
-        raise TypeError(f"there is no option {min(unknown)}; use {', '.join(sorted(known))}")
+        raise TypeError(
+            f"there is no option {min(unknown)}; use {', '.join(sorted(known))}"
+        )
     return Options(**{key: keywords[key] for key in own & set(keywords)}), described
 
 
 def counts(name: str, values: Any) -> list[int]:
-    listed = [] if values is None else [operator.index(value) for value in np.ravel(values)]
+    listed = (
+        [] if values is None else [operator.index(value) for value in np.ravel(values)]
+    )
     if min(listed, default=0) < 0:
         raise ValueError(f"{name} cannot be negative")
     return listed
@@ -81,13 +92,19 @@ def numbers(name: str, values: Any) -> Array:
         raise ValueError(f"{name} has masked entries; fill them first")
     array = np.asarray(values.toarray() if sp.issparse(values) else values)
     if array.dtype.kind not in "biufc":
-        raise TypeError(f"{name} must hold real or complex numbers, not {type(values).__name__} of {array.dtype}")
+        raise TypeError(
+            f"{name} must hold real or complex numbers, not {type(values).__name__} of {array.dtype}"
+        )
     return array
 
 
 def reals(array: Array, is_complex: bool) -> Reals:
     """Flat, with a complex number as two real ones. It copies only if it must."""
-    return np.require(array, complex if is_complex else float, ["C", "A", "E"]).ravel().view(float)
+    return (
+        np.require(array, complex if is_complex else float, ["C", "A", "E"])
+        .ravel()
+        .view(float)
+    )
 
 
 def square(name: str, matrix: Any) -> Any:
@@ -104,15 +121,25 @@ def square(name: str, matrix: Any) -> Any:
 def widened(matrix: Any) -> Any:
     wide = complex if matrix.dtype.kind == "c" else float
     if sp.issparse(matrix) and matrix.format == "coo":
-        return sp.coo_array((matrix.data.astype(wide, copy=False), (matrix.row, matrix.col)), matrix.shape)
+        return sp.coo_array(
+            (matrix.data.astype(wide, copy=False), (matrix.row, matrix.col)),
+            matrix.shape,
+        )
     return matrix.astype(wide, copy=False)
 
 
 def compressed(matrix: Any, is_complex: bool) -> Compressed:
     kind = np.result_type(matrix.indptr, matrix.indices, np.int32)
     stored = matrix.indptr[-1]
-    starts, indices = (np.require(part, kind, ["C", "A"]) for part in (matrix.indptr, matrix.indices[:stored]))
-    return Compressed((starts, indices), reals(matrix.data[:stored], is_complex), matrix.format == "csc")
+    starts, indices = (
+        np.require(part, kind, ["C", "A"])
+        for part in (matrix.indptr, matrix.indices[:stored])
+    )
+    return Compressed(
+        (starts, indices),
+        reals(matrix.data[:stored], is_complex),
+        matrix.format == "csc",
+    )
 
 
 def describe(
@@ -129,25 +156,43 @@ def describe(
     components: int | None = None,
 ) -> Parts:
     """With `is_complex`, real arrays are widened too."""
-    matrices = {name: square(name, given) for name, given in [("A", a), ("perturbation", perturbation)] if given is not None}
+    matrices = {
+        name: square(name, given)
+        for name, given in [("A", a), ("perturbation", perturbation)]
+        if given is not None
+    }
     columns = [numbers("circulant", circulant)] if circulant is not None else []
     given = toeplitz if isinstance(toeplitz, tuple) else [toeplitz]
     kernels = [numbers("toeplitz", part) for part in given if part is not None]
     factors = [numbers("low_rank", factor) for factor in (low_rank or [])]
-    is_complex |= any(part.dtype.kind == "c" for part in [*matrices.values(), *columns, *kernels, *factors])
+    is_complex |= any(
+        part.dtype.kind == "c"
+        for part in [*matrices.values(), *columns, *kernels, *factors]
+    )
 
-    shape = counts("grid", [int(side) for side in grid.split("x")] if isinstance(grid, str) else grid)
+    shape = counts(
+        "grid",
+        [int(side) for side in grid.split("x")] if isinstance(grid, str) else grid,
+    )
     if "A" in matrices:
         size = matrices["A"].shape[0]
     elif columns:
         size = columns[0].size // (components or 1)
-        shape = shape or ([] if components or columns[0].ndim < 2 else list(columns[0].shape))
+        shape = shape or (
+            [] if components or columns[0].ndim < 2 else list(columns[0].shape)
+        )
     elif kernels:
         size = toeplitz_size(kernels, shape)
     else:
         raise TypeError("give a matrix A, or the option circulant or toeplitz")
-    if factors and (len(factors) != 2 or factors[0].shape != factors[1].shape or factors[0].shape[:1] != (size,)):
-        raise ValueError(f"low_rank is (U, V), two arrays of one shape with {size} rows")
+    if factors and (
+        len(factors) != 2
+        or factors[0].shape != factors[1].shape
+        or factors[0].shape[:1] != (size,)
+    ):
+        raise ValueError(
+            f"low_rank is (U, V), two arrays of one shape with {size} rows"
+        )
 
     sizes = counts("blocks", blocks)
     if len(sizes) == 1 and sizes[0] > 0:
@@ -164,7 +209,11 @@ def describe(
         sparse.get("perturbation"),
         reals(columns[0], is_complex) if columns else None,
         [reals(kernel, is_complex) for kernel in kernels],
-        [reals(column, is_complex) for factor in factors for column in factor.reshape(size, -1).T],
+        [
+            reals(column, is_complex)
+            for factor in factors
+            for column in factor.reshape(size, -1).T
+        ],
     )
 
 
@@ -172,6 +221,8 @@ def toeplitz_size(kernels: list[Array], grid: list[int]) -> int:
     needed = tuple(2 * points - 1 for points in grid) or (kernels[0].size,)
     for kernel in kernels:
         if kernel.squeeze().ndim > 1 and kernel.shape != needed:
-            advice = f"this grid needs {needed}" if grid else "give the grid, or a vector"
+            advice = (
+                f"this grid needs {needed}" if grid else "give the grid, or a vector"
+            )
             raise ValueError(f"the kernel's shape is {kernel.shape}; {advice}")
     return int(np.prod(grid)) if grid else kernels[0].size

@@ -1,17 +1,23 @@
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._inputs import Options, Parts
 
-_Reals = NDArray[np.float64]
+_Reals: TypeAlias = NDArray[np.float64]
 
 __version__: str
 
 class Solver:
     def __init__(self, parts: Parts, options: Options) -> None: ...
-    def solve(self, b: _Reals, guess: _Reals | None, progress: Callable[[int, float], object] | None) -> tuple[_Reals, tuple[str, str]]: ...
+    def solve(
+        self,
+        b: _Reals,
+        guess: _Reals | None,
+        progress: Callable[[int, float], object] | None,
+    ) -> tuple[_Reals, tuple[str, str]]: ...
     def precondition(self, r: _Reals) -> _Reals: ...
     def update(self, parts: Parts) -> None: ...
 

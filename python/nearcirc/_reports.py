@@ -81,6 +81,8 @@ class NotSolved(np.linalg.LinAlgError):
         return NotSolved, (str(self), self.report, self.x)
 
 
-def not_solved(message: str, shown: tuple[str, str], x: NDArray[Any] | None) -> NotSolved:
+def not_solved(
+    message: str, shown: tuple[str, str], x: NDArray[Any] | None
+) -> NotSolved:
     """Is called by the native module."""
     return NotSolved(message, Report(*parsed(shown)), x)

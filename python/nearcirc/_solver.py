@@ -28,11 +28,17 @@ class Solver:
     'converged'
     """
 
-    def __init__(self, A: Any = None, *, progress: Progress | None = None, **options: Any) -> None:
+    def __init__(
+        self, A: Any = None, *, progress: Progress | None = None, **options: Any
+    ) -> None:
         self._options, self._described = split_options(options)
         parts = describe(A, False, **self._described)
         self._native = _native.Solver(parts, self._options)
-        self._size, self._is_complex, self._progress = parts.size, parts.is_complex, progress
+        self._size, self._is_complex, self._progress = (
+            parts.size,
+            parts.is_complex,
+            progress,
+        )
         self._report: Report | None = None
 
     @property
@@ -53,10 +59,14 @@ class Solver:
             raise ValueError(f"x0 has the shape {guess.shape}, and b {b.shape}")
         if b.size != self._size and (b.ndim != 2 or len(b) != self._size):
             raise ValueError(f"b has the shape {b.shape}, and A has {self._size} rows")
-        is_complex = np.iscomplexobj(b) or (guess is not None and np.iscomplexobj(guess))
+        is_complex = np.iscomplexobj(b) or (
+            guess is not None and np.iscomplexobj(guess)
+        )
         start = None if guess is None else self._packed(guess, is_complex)
         try:
-            x, shown = self._native.solve(self._packed(b, is_complex), start, self._progress)
+            x, shown = self._native.solve(
+                self._packed(b, is_complex), start, self._progress
+            )
         except NotSolved as failure:
             self._report = failure.report
             if failure.x is not None:
@@ -74,7 +84,9 @@ class Solver:
         described = self._described | described
         parts = describe(A, self._is_complex, **described)
         if parts.size != self._size:
-            raise ValueError(f"the new A has {parts.size} rows, and the old one {self._size}")
+            raise ValueError(
+                f"the new A has {parts.size} rows, and the old one {self._size}"
+            )
         if parts.is_complex == self._is_complex:
             self._native.update(parts)
         else:
@@ -95,7 +107,9 @@ class Solver:
             z = self._native.precondition(reals(r, self._is_complex))
             return z.view(complex) if self._is_complex else z
 
-        return LinearOperator((self._size,) * 2, apply, dtype=complex if self._is_complex else float)
+        return LinearOperator(
+            (self._size,) * 2, apply, dtype=complex if self._is_complex else float
+        )
 
     def _packed(self, vectors: Array, is_complex: bool) -> Reals:
         """One vector after another. A real A takes the two parts of a complex b as two vectors."""
@@ -104,7 +118,9 @@ class Solver:
             rows = np.concatenate([rows.real, rows.imag])
         return reals(rows, self._is_complex)
 
-    def _unpacked(self, packed: Array, shape: tuple[int, ...], is_complex: bool) -> Array:
+    def _unpacked(
+        self, packed: Array, shape: tuple[int, ...], is_complex: bool
+    ) -> Array:
         if self._is_complex:
             packed = packed.view(complex)
         elif is_complex:
@@ -121,7 +137,11 @@ def solve(A: Any, b: ArrayLike, x0: ArrayLike | None = None, **options: Any) -> 
     array([1., 1., 1.])
     """
     b = numbers("b", b)
-    if b.ndim == 2 and (A is None or np.shape(A)[:1] == b.shape[:1]) and "grid" not in options:
+    if (
+        b.ndim == 2
+        and (A is None or np.shape(A)[:1] == b.shape[:1])
+        and "grid" not in options
+    ):
         options.setdefault("right_hand_sides", b.shape[1])
     return Solver(A, **options).solve(b, x0)
 

@@ -38,16 +38,26 @@ def test_the_docstrings():
 @pytest.mark.parametrize("kind", ["matrix", "array"])
 def test_every_sparse_format(form, kind):
     a, b = unsymmetric(), rng.random(12)
-    assert_allclose(nearcirc.solve(getattr(sp, f"{form}_{kind}")(a), b), np.linalg.solve(a, b), atol=1e-9)
+    assert_allclose(
+        nearcirc.solve(getattr(sp, f"{form}_{kind}")(a), b),
+        np.linalg.solve(a, b),
+        atol=1e-9,
+    )
 
 
-@pytest.mark.parametrize("of_a", [np.uint8, np.float16, ">f8", np.longdouble, np.complex64])
+@pytest.mark.parametrize(
+    "of_a", [np.uint8, np.float16, ">f8", np.longdouble, np.complex64]
+)
 @pytest.mark.parametrize("of_b", [bool, np.float32, complex])
 def test_any_dtype_in_strided_read_only_views(of_a, of_b):
     a = unsymmetric().astype(of_a).T
     b = (rng.random((24, 3)) * (1j if of_b is complex else 1)).astype(of_b)[::-2]
     a.flags.writeable = b.flags.writeable = False
-    assert_allclose(nearcirc.solve(a, b), np.linalg.solve(a.astype(complex), b.astype(complex)), atol=1e-9)
+    assert_allclose(
+        nearcirc.solve(a, b),
+        np.linalg.solve(a.astype(complex), b.astype(complex)),
+        atol=1e-9,
+    )
 
 
 def test_unsorted_and_repeated_entries_are_left_alone():
@@ -65,16 +75,32 @@ def test_b_shaped_like_the_grid():
 
 
 def test_toeplitz_and_circulant():
-    c, r, b = rng.random(300) + 1j * rng.random(300), rng.random(300), rng.random((300, 2))
+    c, r, b = (
+        rng.random(300) + 1j * rng.random(300),
+        rng.random(300),
+        rng.random((300, 2)),
+    )
     c[0] = r[0] = 40
     for given in [(c, r), c, r]:
-        assert_allclose(nearcirc.solve_toeplitz(given, b), scipy.linalg.solve_toeplitz(given, b), atol=1e-9)
-    assert_allclose(nearcirc.solve_circulant(c, b), scipy.linalg.solve_circulant(c, b), atol=1e-9)
+        assert_allclose(
+            nearcirc.solve_toeplitz(given, b),
+            scipy.linalg.solve_toeplitz(given, b),
+            atol=1e-9,
+        )
+    assert_allclose(
+        nearcirc.solve_circulant(c, b), scipy.linalg.solve_circulant(c, b), atol=1e-9
+    )
 
     kernel, x = rng.random((15, 21)) - 0.5, rng.random((8, 11))
     kernel[7, 10] = 20
     image = scipy.signal.convolve(kernel, x, "valid") + 2 * x
-    assert_allclose(nearcirc.solve_toeplitz(kernel, image, grid=x.shape, perturbation=-2 * sp.identity(88)), x, atol=1e-8)
+    assert_allclose(
+        nearcirc.solve_toeplitz(
+            kernel, image, grid=x.shape, perturbation=-2 * sp.identity(88)
+        ),
+        x,
+        atol=1e-8,
+    )
 
 
 def test_update_to_other_values_and_to_complex_ones():
@@ -93,7 +119,9 @@ def test_a_failure_carries_its_report_and_both_can_be_pickled():
     failure = pickle.loads(pickle.dumps(caught.value))
     assert failure.report.status == failure.report["attempts"][0].status == "singular"
     assert failure.x.shape == (2, 1) and str(failure.report).startswith("Not solved")
-    assert "20x30" in str(pickle.loads(pickle.dumps(nearcirc.inspect(laplacian(20, 30)))))
+    assert "20x30" in str(
+        pickle.loads(pickle.dumps(nearcirc.inspect(laplacian(20, 30))))
+    )
 
 
 @pytest.mark.parametrize(
@@ -117,13 +145,18 @@ def test_bad_input(a, b, options, error, words):
 
 def slow_solver(**options):
     a = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(10**6,) * 2)
-    return nearcirc.Solver(a, method="cg", preconditioner="identity", max_iterations=10**6, **options)
+    return nearcirc.Solver(
+        a, method="cg", preconditioner="identity", max_iterations=10**6, **options
+    )
 
 
 def test_progress_can_stop_a_solve_or_raise():
     with pytest.raises(nearcirc.NotSolved) as caught:
         slow_solver(progress=lambda count, _: count < 3).solve(np.ones(10**6))
-    assert (caught.value.report.status, caught.value.report.iterations) == ("cancelled", 3)
+    assert (caught.value.report.status, caught.value.report.iterations) == (
+        "cancelled",
+        3,
+    )
     with pytest.raises(ZeroDivisionError):
         slow_solver(progress=lambda *_: 1 / 0).solve(np.ones(10**6))
 
@@ -152,7 +185,9 @@ def test_threads_with_their_own_solvers_and_with_one():
         assert max(pool.map(residual, range(1, 7), [None, shared, shared] * 2)) < 2e-10
 
 
-@pytest.mark.parametrize("start", sorted({"fork", "spawn"} & set(multiprocessing.get_all_start_methods())))
+@pytest.mark.parametrize(
+    "start", sorted({"fork", "spawn"} & set(multiprocessing.get_all_start_methods()))
+)
 def test_worker_processes_after_the_parent_has_solved(start):
     residual(1)
     with multiprocessing.get_context(start).Pool(2) as pool:

@@ -97,7 +97,7 @@ fn minimize(bound: f64, cost: impl Fn(f64) -> f64) -> f64 {
 /// Estimates the extreme eigenvalues by Arnoldi's method.
 fn ritz_values<T: Scalar>(splitting: &Splitting<T>) -> Option<Vec<Complex64>> {
     let steps = (BUDGET / splitting.size()).clamp(20, ARNOLDI_STEPS).min(splitting.size());
-    let (mut n, mut inverse) = (HostOperator::new(&splitting.n), HostInverse::new(&splitting.m));
+    let (mut n, inverse) = (HostOperator::new(&splitting.n), HostInverse::new(&splitting.m));
     let (mut basis, mut columns) = (Vec::<Vec<T>>::new(), Vec::new());
     let mut next = random::<T>(splitting.size(), 5);
     let mut length = norms(&next).two;

@@ -79,8 +79,7 @@ impl<T: Scalar> CpuEngine<T> {
     fn execute(&mut self, op: &Op<T>) {
         match op {
             Op::Filter { filter, from, to } => self.with_output(to.vector, |this, out| {
-                let plan =
-                    this.plans.get_mut(&filter.key(from.len)).expect("every filter was planned");
+                let plan = this.plans.get(&filter.key(from.len)).expect("every filter was planned");
                 plan.run(&this.vectors[from.vector.index][from.range()], &mut out[to.range()]);
             }),
             Op::Custom { m, inverts, on } => {

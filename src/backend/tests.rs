@@ -4,7 +4,7 @@ use super::*;
 use crate::algebra::sparse::Sparse;
 use crate::algebra::vector::random;
 use crate::grid::{Axis, Grid, Wall};
-use crate::scalar::{Values, cast};
+use crate::scalar::cast;
 use crate::testing::{naive_dft, placements, relative_error};
 use crate::transform::{Capacity, Filter, Plan, Symbol};
 use pollster::block_on;
@@ -102,7 +102,7 @@ pub fn varied_grids() -> Vec<(Grid, usize)> {
 }
 
 pub fn check_filter<T: Scalar>(placements: &[Placement], grid: &Grid, copies: usize) {
-    let kernel = Values::new(random::<T>(grid.unknowns() * grid.components, 1));
+    let kernel = random::<T>(grid.unknowns() * grid.components, 1);
     let filter =
         Filter::Diagonal { symbol: Arc::new(Symbol::of_kernel(grid, &kernel, 1.0)), factor: 0.5 };
     let x = random::<T>(grid.unknowns() * copies, 2);

@@ -13,11 +13,11 @@ use std::sync::{Arc, OnceLock};
 const SHORT_KERNEL: usize = 32;
 const SHORT_RINGS: [usize; 2] = [1 << 14, 1 << 17];
 
-#[derive(Debug, PartialEq)]
+#[derive(PartialEq)]
 enum Kernel {
     Stencil(Vec<Tap>),
-    /// A K×K block for each grid point, as [`Symbol::of_kernel`] reads it.
-    Dense(Values),
+    /// Only the eigenvalues are kept, times [`Convolution::scale`].
+    Dense(Arc<Symbol>),
 }
 
 pub struct Convolution {
@@ -26,7 +26,6 @@ pub struct Convolution {
     pub is_real: bool,
     /// The sum of the kernel's absolute values for each component's row.
     pub row_sizes: Vec<f64>,
-    symbol: OnceLock<Arc<Symbol>>,
     inverse: OnceLock<Inverse>,
 }
 
@@ -50,11 +49,13 @@ impl Convolution {
         }
         let mut row_sizes = vec![0.0; size];
         stored().for_each(|(index, value)| row_sizes[index / size % size] += value.modulus());
-        Self::new(grid, Kernel::Dense(Values::new(kernel.to_vec())), !T::IS_COMPLEX, row_sizes)
+        let scale = normalizer(row_sizes.iter().copied().fold(0.0, f64::max));
+        let symbol = Symbol::of_kernel(&grid, kernel, scale);
+        Self::new(grid, Kernel::Dense(Arc::new(symbol)), !T::IS_COMPLEX, row_sizes)
     }
 
     fn new(grid: Grid, kernel: Kernel, is_real: bool, row_sizes: Vec<f64>) -> Self {
-        Self { grid, kernel, is_real, row_sizes, symbol: OnceLock::new(), inverse: OnceLock::new() }
+        Self { grid, kernel, is_real, row_sizes, inverse: OnceLock::new() }
     }
 
     /// The weights, unless the kernel is dense.
@@ -87,12 +88,10 @@ impl Convolution {
                     column[(-tap.offset[0]).rem_euclid(grid.points() as isize) as usize] +=
                         tap.value;
                 }
-                Arc::new(Symbol::of_kernel(grid, &Values::Complex(column), scale))
+                Arc::new(Symbol::of_kernel(grid, &column, scale))
             }
             Kernel::Stencil(taps) => Arc::new(Symbol::of_stencil(grid, taps, scale, self.is_real)),
-            Kernel::Dense(kernel) => {
-                self.symbol.get_or_init(|| Arc::new(Symbol::of_kernel(grid, kernel, scale))).clone()
-            }
+            Kernel::Dense(symbol) => symbol.clone(),
         }
     }
 
@@ -163,7 +162,7 @@ impl Convolution {
 
 impl PartialEq for Convolution {
     fn eq(&self, other: &Self) -> bool {
-        self.grid == other.grid && self.kernel == other.kernel
+        self.grid == other.grid && self.row_sizes == other.row_sizes && self.kernel == other.kernel
     }
 }
 

@@ -38,6 +38,15 @@ impl<T: Scalar> HostOperator<T> {
 
     /// `r = b − operator · x`.
     pub fn residual(&mut self, b: &[T], x: &[T], r: &mut [T]) {
+        // A convolution on the whole grid can use r as its scratch.
+        if let ([(sign, Term::Square { square, .. })], [Some(plan)]) =
+            (&self.operator.terms[..], &self.plans[..])
+            && square.size() == b.len()
+        {
+            plan.run(x, r);
+            update(r, b, |product, b| b - product * *sign);
+            return self.operator.sparse.add_product(-1.0, x, r);
+        }
         if self.operator.sparse.listed_rows() < b.len() {
             copy(r, b);
         }
@@ -49,7 +58,7 @@ impl<T: Scalar> HostOperator<T> {
     }
 
     fn add_terms(&mut self, scale: f64, x: &[T], out: &mut [T]) {
-        for ((sign, term), plan) in self.operator.terms.iter().zip(&mut self.plans) {
+        for ((sign, term), plan) in self.operator.terms.iter().zip(&self.plans) {
             match term {
                 Term::LowRank(LowRank { p, q }) => {
                     let mut weights = vec![T::ZERO; q.height];
@@ -61,7 +70,7 @@ impl<T: Scalar> HostOperator<T> {
                     let (padded, image) = self.scratch.split_at_mut(q.height);
                     clear(padded);
                     q.assign_product(x, padded);
-                    plan.iter_mut().for_each(|plan| plan.run(padded, image));
+                    plan.iter().for_each(|plan| plan.run(padded, image));
                     p.add_product(sign * scale, image, out);
                 }
                 Term::Square { square, row, column } => {
@@ -140,9 +149,9 @@ impl<T: Scalar> HostInverse<T> {
         Self { m: m.clone(), plans: plans.collect() }
     }
 
-    pub fn solve(&mut self, b: &[T]) -> Vec<T> {
+    pub fn solve(&self, b: &[T]) -> Vec<T> {
         let mut x = b.to_vec();
-        for (group, plan) in self.m.groups().zip(&mut self.plans) {
+        for (group, plan) in self.m.groups().zip(&self.plans) {
             match (plan, group.square) {
                 (Some(plan), _) => plan.run(&b[group.rows()], &mut x[group.rows()]),
                 (None, Square::Custom(m)) => m.solve(&mut x[group.rows()]),

@@ -4,7 +4,7 @@
 
 use super::cost::{self, Cost};
 use crate::algebra::dense::Lu;
-use crate::algebra::sparse::Sparse;
+use crate::algebra::sparse::{Run, Sparse};
 use crate::analyse::Fit;
 use crate::backend::{Op, Program, Vector};
 use crate::method::LinearMap;
@@ -54,6 +54,8 @@ pub struct Woodbury<T> {
     /// What A, and so M and N, are multiplied by.
     scale: f64,
     factors: LowRank<T>,
+    /// The matrix that picks the rows which P lists, and its transpose.
+    changed_rows: [Arc<Sparse<T>>; 2],
     /// It stays on the host in f64.
     pub capacitance: Arc<Lu>,
     /// (scale · M)⁻¹·P, if that is sparse. It saves the second solve with M.
@@ -72,7 +74,23 @@ impl<T: Scalar> Woodbury<T> {
         matrix.iter_mut().step_by(factors.rank() + 1).for_each(|entry| *entry += T::ONE);
         row_sizes.iter_mut().for_each(|size| *size += 1.0);
         let capacitance = Arc::new(Lu::of_sums(matrix, &row_sizes));
-        Self { inverse, scale, factors, capacitance, response: response.map(Arc::new) }
+        let (p, mut picked) = (&factors.p, 0);
+        let (mut pick, mut put_back) =
+            (Sparse::zero(p.listed_rows(), p.height), Sparse::zero(p.height, p.listed_rows()));
+        for rows in p.runs().iter().map(Run::rows) {
+            let shift = (rows.start - picked) as isize;
+            pick.push(picked..picked + rows.len(), [(shift, T::ONE)]);
+            picked += rows.len();
+            put_back.push(rows, [(-shift, T::ONE)]);
+        }
+        Self {
+            changed_rows: [pick, put_back].map(Arc::new),
+            inverse,
+            scale,
+            factors,
+            capacitance,
+            response: response.map(Arc::new),
+        }
     }
 }
 
@@ -88,12 +106,15 @@ impl<T: Scalar> LinearMap<T> for Woodbury<T> {
         if let Some(response) = &self.response {
             ops.push(Op::product(to, Some(to), 1.0, response, weights));
         } else {
-            let corrected = program.vector(p.height);
+            // The input is corrected in place, and its few changed rows are put back.
+            let [pick, put_back] = &self.changed_rows;
+            let kept = program.vector(pick.height);
             ops.extend([
-                Op::copy(corrected, from),
-                Op::product(corrected, Some(corrected), 1.0, p, weights),
+                Op::product(kept, None, 1.0, pick, from),
+                Op::product(from, Some(from), 1.0, p, weights),
             ]);
-            ops.extend(self.inverse.apply(program, corrected, to));
+            ops.extend(self.inverse.apply(program, from, to));
+            ops.push(Op::product(from, None, 1.0, put_back, kept));
         }
         ops
     }

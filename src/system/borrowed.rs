@@ -65,7 +65,7 @@ impl<T: Scalar> System<T> {
             multiply,
         })));
         let splitting = Splitting::new(&a, (&m.convolution).into());
-        Self::given(a, splitting, started.elapsed().as_secs_f64())
+        Self::given(a, splitting, m.seconds + started.elapsed().as_secs_f64())
     }
 }
 

@@ -10,6 +10,7 @@ use num_complex::Complex64;
 use std::collections::HashMap;
 use std::marker::PhantomData;
 use std::sync::Arc;
+use std::time::Instant;
 
 /// A matrix that the FFT makes diagonal: a circulant, or a convolution on a [`Grid`].
 ///
@@ -30,6 +31,8 @@ use std::sync::Arc;
 #[derive(Clone)]
 pub struct Circulant<T> {
     pub(super) convolution: Arc<Convolution>,
+    /// What it took to make.
+    pub(super) seconds: f64,
     scalar: PhantomData<T>,
 }
 
@@ -57,7 +60,7 @@ impl<T: Scalar> Circulant<T> {
     /// A stencil on a grid. Along an axis that is not periodic, it must be the same in both directions.
     pub fn on_grid(grid: Grid, stencil: &Stencil<T>) -> Result<Self> {
         let taps = stencil.taps(&grid)?;
-        Self::checked(Convolution::from_taps(grid, taps))
+        Self::checked(|| Convolution::from_taps(grid, taps))
     }
 
     /// A dense kernel with one weight for each grid point, last axis fastest.
@@ -68,7 +71,7 @@ impl<T: Scalar> Circulant<T> {
     pub fn from_kernel(grid: Grid, kernel: &[T]) -> Result<Self> {
         Error::check_size("the kernel of M", grid.unknowns() * grid.components, kernel.len())?;
         finite_norms("the kernel of M", kernel)?;
-        Self::checked(Convolution::from_kernel(grid, kernel))
+        Self::checked(|| Convolution::from_kernel(grid, kernel))
     }
 
     /// The grid that this matrix acts on.
@@ -76,11 +79,17 @@ impl<T: Scalar> Circulant<T> {
         &self.convolution.grid
     }
 
-    fn checked(convolution: Convolution) -> Result<Self> {
+    fn checked(make: impl FnOnce() -> Convolution) -> Result<Self> {
+        let started = Instant::now();
+        let convolution = make();
         if !convolution.norm().is_finite() {
             return Err(Error::invalid("the sum of M's weights overflows; scale the system down"));
         }
-        Ok(Self { convolution: Arc::new(convolution), scalar: PhantomData })
+        Ok(Self {
+            convolution: Arc::new(convolution),
+            seconds: started.elapsed().as_secs_f64(),
+            scalar: PhantomData,
+        })
     }
 }
 

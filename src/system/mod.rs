@@ -75,7 +75,8 @@ impl<T: Scalar> System<T> {
     /// A = M.
     #[inline(never)]
     pub fn from_circulant(m: Circulant<T>) -> Self {
-        Self::from_square(Square::Convolution(m.convolution))
+        let system = Self::from_square(Square::Convolution(m.convolution));
+        Self { assembly_seconds: system.assembly_seconds + m.seconds, ..system }
     }
 
     /// A = T. Follow it with [`Self::minus`] or [`Self::minus_low_rank`] for A = T − N.
@@ -105,7 +106,7 @@ impl<T: Scalar> System<T> {
         let a = Self::from_matrix(a)?.a;
         Error::check_size("the first column of M", a.size(), m.grid().unknowns())?;
         let splitting = Splitting::new(&a, (&m.convolution).into());
-        Ok(Self::given(a, splitting, started.elapsed().as_secs_f64()))
+        Ok(Self::given(a, splitting, m.seconds + started.elapsed().as_secs_f64()))
     }
 
     /// Subtracts a sparse matrix from A, which adds it to N.

@@ -5,6 +5,7 @@ mod bands;
 mod dense;
 mod pass;
 mod ring;
+mod spares;
 mod stretches;
 mod sweep;
 mod tile;
@@ -12,12 +13,14 @@ mod tile;
 use super::pass::{Bands, Dense, Mix, Place, Stage};
 use super::plan::Plan;
 use super::{Capacity, Filter};
-use crate::algebra::vector::{map_pieces, paged_in};
+use crate::algebra::vector::map_pieces;
 use crate::scalar::{Scalar, cast};
 use array::SharedArray;
 use num_complex::Complex64;
 use pass::HostPass;
 use rustfft::FftPlanner;
+use spares::Spares;
+use std::sync::Arc;
 
 enum HostStage {
     Pass(Box<HostPass>),
@@ -28,7 +31,9 @@ enum HostStage {
 
 pub struct HostPlan {
     stages: Vec<(HostStage, [Place; 2])>,
-    scratch: [Vec<f64>; 2],
+    /// The real numbers that the two scratch arrays must hold.
+    scratch: [usize; 2],
+    spares: Arc<Spares>,
 }
 
 impl HostPlan {
@@ -45,14 +50,19 @@ impl HostPlan {
             Stage::Dense(dense) => HostStage::Dense(dense),
             Stage::Bands(bands) => HostStage::Bands(bands),
         });
-        Self { stages: stages.zip(routes).collect(), scratch: scratch.map(paged_in) }
+        let spares = Spares::shared();
+        spares.lend(scratch, |_| {});
+        Self { stages: stages.zip(routes).collect(), scratch, spares }
     }
 
-    pub fn run<T: Scalar>(&mut self, input: &[T], output: &mut [T]) {
-        let (input, output): (&[f64], &mut [f64]) =
-            (bytemuck::cast_slice(input), bytemuck::cast_slice_mut(output));
+    pub fn run<T: Scalar>(&self, input: &[T], output: &mut [T]) {
+        self.spares.lend(self.scratch, |scratch| {
+            self.run_stages(bytemuck::cast_slice(input), bytemuck::cast_slice_mut(output), scratch)
+        });
+    }
+
+    fn run_stages(&self, input: &[f64], output: &mut [f64], [first, second]: &mut [Vec<f64>; 2]) {
         for (stage, [from, to]) in &self.stages {
-            let [first, second] = &mut self.scratch;
             let mut arrays = [Some(&mut *output), Some(&mut first[..]), Some(&mut second[..])];
             let mut take = |place: Place| match place {
                 Place::Input => None,

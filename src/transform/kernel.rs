@@ -12,14 +12,11 @@ use crate::scalar::{Scalar, Values};
 
 impl Symbol {
     /// The kernel is indexed by row minus column on a periodic axis, and by distance on a mirrored one.
-    pub fn of_kernel(grid: &Grid, kernel: &Values, scale: f64) -> Self {
-        let scaled = (0..kernel.len()).map(|index| kernel.get(index) * scale);
-        let values = match kernel {
-            Values::Real(_) if grid.is_ring() => {
-                ring_spectrum(Values::Real(scaled.map(|z| z.re).collect()))
-            }
-            _ if grid.is_ring() => ring_spectrum(Values::Complex(scaled.collect())),
-            _ => along_every_axis(grid, scaled.collect(), |axis| {
+    pub fn of_kernel<T: Scalar>(grid: &Grid, kernel: &[T], scale: f64) -> Self {
+        let scaled = kernel.iter().map(|&weight| weight * scale);
+        let values = match grid.is_ring() {
+            true => ring_spectrum(Values::new(scaled.collect())),
+            false => along_every_axis(grid, scaled.map(T::widen).collect(), |axis| {
                 if axis.is_periodic() {
                     return LineTransform::dft(axis.points, axis.points);
                 }

@@ -31,6 +31,7 @@ impl Tap {
 
 /// D: a K×K block, stored by rows, for each mode of a grid. A real ring stores only the first half,
 /// since the rest are the conjugates.
+#[derive(PartialEq)]
 pub struct Symbol {
     pub grid: Grid,
     pub values: Vec<Complex64>,

@@ -3,7 +3,7 @@
 use super::*;
 use crate::algebra::vector::random;
 use crate::grid::{Axis, Grid, Wall};
-use crate::scalar::{Scalar, Values, cast};
+use crate::scalar::{Scalar, cast};
 use crate::testing::{naive_dft, relative_error};
 use num_complex::Complex64;
 use proptest::collection::vec;
@@ -74,7 +74,7 @@ fn convolve<T: Scalar>(grid: &Grid, kernel: &[T], x: &[T]) -> Vec<T> {
 fn check_filter<T: Scalar>(grid: &Grid, copies: usize, seed: u64) {
     let n = grid.unknowns();
     let (kernel, x) = (random::<T>(n * grid.components, seed), random::<T>(n * copies, seed + 1));
-    let symbol = Arc::new(Symbol::of_kernel(grid, &Values::new(kernel.clone()), 1.0));
+    let symbol = Arc::new(Symbol::of_kernel(grid, &kernel, 1.0));
     let expected: Vec<T> = x.chunks(n).flat_map(|x| convolve(grid, &kernel, x)).collect();
     for capacity in [CRAMPED, Capacity::HOST] {
         let plan = Filter::Diagonal { symbol: symbol.clone(), factor: 1.0 }.plan(

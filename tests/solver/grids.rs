@@ -387,7 +387,7 @@ fn the_gallery_by_the_expected_methods() {
         (gallery::stretched_channel(&[150, 170]), Method::Separable, 1),
         (gallery::cylinder(&[150, 170]), Method::Separable, 1),
         (gallery::helmholtz(&[211, 223], 0.3), Method::Woodbury, 2),
-        (gallery::reaction_diffusion(&[150, 170]), Method::Woodbury, 1),
+        (gallery::reaction_diffusion(&[150, 170]), Method::Separable, 1),
         (gallery::obstacle(&[30, 31, 32], 6.0), Method::Woodbury, 1),
     ];
     for (system, method, most) in cases {

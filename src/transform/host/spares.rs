@@ -1,0 +1,33 @@
+//! Scratch arrays that the plans of one thread share, since they seldom run at the same time.
+
+use crate::algebra::vector::paged_in;
+use std::cell::RefCell;
+use std::sync::{Arc, Mutex, PoisonError, Weak};
+
+#[derive(Default)]
+pub struct Spares(Mutex<Vec<[Vec<f64>; 2]>>);
+
+impl Spares {
+    /// They are freed with the last plan that holds them.
+    pub fn shared() -> Arc<Self> {
+        thread_local!(static CURRENT: RefCell<Weak<Spares>> = const { RefCell::new(Weak::new()) });
+        CURRENT.with_borrow_mut(|current| {
+            let spares = current.upgrade().unwrap_or_default();
+            *current = Arc::downgrade(&spares);
+            spares
+        })
+    }
+
+    /// Lends `work` two arrays of at least these `lengths`, which hold anything.
+    pub fn lend(&self, lengths: [usize; 2], work: impl FnOnce(&mut [Vec<f64>; 2])) {
+        let stock = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut arrays = stock().pop().unwrap_or_default();
+        for (array, length) in
+            arrays.iter_mut().zip(lengths).filter(|(array, length)| array.len() < *length)
+        {
+            *array = paged_in(length);
+        }
+        work(&mut arrays);
+        stock().push(arrays);
+    }
+}
