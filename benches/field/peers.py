@@ -40,14 +40,28 @@ def is_solved(a: Matrix, x: Array, b: Array) -> bool:
     return bool(relative <= 2 * TOLERANCE or (backward <= 1e-14 and relative <= 1e-3))
 
 
+class AmgclProblem(ctypes.Structure):
+    _fields_ = (
+        ("unknowns", ctypes.c_int),
+        *(
+            (name, ctypes.c_void_p)
+            for name in ("starts", "columns", "values", "b", "x")
+        ),
+        ("tolerance", ctypes.c_double),
+        ("max_iterations", ctypes.c_int),
+        ("is_symmetric", ctypes.c_bool),
+    )
+
+
 def amgcl(a: Matrix, b: Array, hermitian: bool) -> Solve | None:
     if "AMGCL_PEER" not in os.environ or np.iscomplexobj(b):
         return None
     library, x = ctypes.CDLL(os.environ["AMGCL_PEER"]), np.zeros_like(b)
 
     def solve() -> Array:
-        arrays = (v.ctypes for v in (a.indptr, a.indices, a.data, b, x))
-        library.solve(int(hermitian), len(b), *arrays)
+        arrays = (v.ctypes.data for v in (a.indptr, a.indices, a.data, b, x))
+        problem = AmgclProblem(len(b), *arrays, TOLERANCE, MAX_ITERATIONS, hermitian)
+        library.solve(ctypes.byref(problem))
         return x
 
     return solve

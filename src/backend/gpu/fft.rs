@@ -63,8 +63,12 @@ pub fn layout(pass: &Pass, capacity: Capacity) -> (Vec<usize>, usize, usize) {
     let workgroup = capacity.workgroup.expect("a device has workgroups");
     let wanted = if pass.is_strided() { STRIDED_TILE } else { 1 }
         .min(1 << (capacity.whole / pass.len).ilog2());
-    // The widest tile that takes no more stages than the narrowest one allowed.
-    let stages = |tile: usize| workgroup.radices(pass.len, tile).map(|radices| radices.len());
+    let radices = |tile: usize| match pass.step {
+        Step::Convolve { .. } => workgroup.convolving_radices(pass.len, tile),
+        _ => workgroup.radices(pass.len, tile),
+    };
+    // The widest tile that takes as many stages as the narrowest one allowed.
+    let stages = |tile: usize| radices(tile).map(|radices| radices.len());
     let is_unpaired = pass.load.lanes == Lanes::Real && !pass.halved;
     let least = (workgroup.least_tile(pass.is_strided()) << usize::from(is_unpaired)).min(wanted);
     let tile = (0..=wanted.ilog2())
@@ -72,7 +76,7 @@ pub fn layout(pass: &Pass, capacity: Capacity) -> (Vec<usize>, usize, usize) {
         .map(|bits| 1 << bits)
         .find(|&tile| stages(tile).is_some() && (tile <= least || stages(tile) == stages(least)));
     let (tile, radices) = tile
-        .and_then(|tile| Some((tile, workgroup.radices(pass.len, tile)?)))
+        .and_then(|tile| Some((tile, radices(tile)?)))
         .expect("a device's plan has only lengths that split");
     let workers = pass.len / radices.iter().min().unwrap_or(&1);
     let filled = MIN_INVOCATIONS
