@@ -1,8 +1,9 @@
 //! Solves large, nearly circulant linear systems with the FFT, on any GPU or on the CPU.
 //!
 //! Finite differences, finite elements and convolutions on regular grids give A = M − N, where the
-//! FFT inverts M and N is a small correction for boundaries and defects. Hand over the matrix, and
-//! get an f64 answer whose residual has been checked:
+//! FFT inverts M and N is a small correction for boundaries and defects. Where no transform fits,
+//! multigrid or a factorisation takes over. Hand over the matrix, and get an f64 answer whose
+//! residual has been checked:
 //!
 //! ```
 //! use nearcirc::{System, sprs::TriMat};

@@ -135,7 +135,9 @@ impl Convolution {
         let (size, points) = (grid.components, grid.axes[last].points);
         let reach = taps.iter().map(|tap| tap.offset[last].unsigned_abs()).fold(1, usize::max);
         let free = grid.axes[last].free_points();
-        let mut matrix = Sparse::zero(grid.unknowns(), grid.unknowns());
+        // Rows of several components take turns, and so form no runs.
+        let stored = if size == 1 { 0 } else { grid.points() * taps.len() };
+        let mut matrix = Sparse::with_capacity(grid.unknowns(), grid.unknowns(), stored);
         let mut rows = vec![Vec::new(); size];
         let mut point = 0;
         while point < grid.points() {

@@ -105,7 +105,8 @@ fn multiply_blocks<T: Scalar>(mix: &Mix, source: &[f64], target: &mut [f64]) {
         size << 12,
         mix.elements,
         |start, part: &mut [T]| {
-            let rows = mix.table.chunks(size).cycle().skip(start % (mix.table.len() / size));
+            let rest = &mix.table[start * size % mix.table.len()..];
+            let rows = rest.chunks(size).chain(mix.table.chunks(size).cycle());
             let points =
                 source[start..].chunks(size).flat_map(|point| std::iter::repeat_n(point, size));
             for ((value, row), point) in part.iter_mut().zip(rows).zip(points) {

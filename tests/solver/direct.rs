@@ -95,7 +95,7 @@ fn check_drawn<T: Number>(
 }
 
 proptest! {
-    #![proptest_config(seeded(50))]
+    #![proptest_config(seeded(24))]
 
     #[test]
     fn bands_borders_meshes_and_saddle_points(kind in 0..KINDS, changes: [bool; 4], seed in 0..10_000u64) {

@@ -3,6 +3,7 @@
 use super::{Run, Sparse};
 use crate::algebra::vector::zeros;
 use crate::scalar::Scalar;
+use std::ops::Range;
 
 /// The asymmetry that assembly leaves in an entry, as a share of its row.
 pub const ASSEMBLY_ASYMMETRY: f64 = 1e-11;
@@ -10,10 +11,18 @@ pub const ASSEMBLY_ASYMMETRY: f64 = 1e-11;
 impl<T: Scalar> Sparse<T> {
     /// `self + sign · other`, in time linear in what the two store.
     pub fn plus(&self, sign: f64, other: &Self) -> Self {
-        let mut sum = Self::zero(self.height, self.width);
-        let (mut lefts, mut rights) = (&self.runs[..], &other.runs[..]);
-        let mut row = 0;
-        while !lefts.is_empty() || !rights.is_empty() {
+        let stored = self.stored_entries() + other.stored_entries();
+        let Ok(sum) = Self::in_parts(self.height, self.width, stored, |rows, part| {
+            part.push_sum(rows, self, sign, other);
+            Ok::<_, std::convert::Infallible>(())
+        });
+        sum
+    }
+
+    fn push_sum(&mut self, rows: Range<usize>, first: &Self, sign: f64, second: &Self) {
+        let mut row = rows.start;
+        let (mut lefts, mut rights) = (first.runs_from(row), second.runs_from(row));
+        while row < rows.end {
             // The entries at `row`, and the next row where they change.
             let at = |runs: &[Run]| match runs.first() {
                 Some(run) if run.rows().contains(&row) => (run.entries(), run.rows().end),
@@ -21,16 +30,16 @@ impl<T: Scalar> Sparse<T> {
                 None => (0..0, usize::MAX),
             };
             let ((left, left_end), (right, right_end)) = (at(lefts), at(rights));
-            let mut left = self.entries_in(left).peekable();
+            let mut left = first.entries_in(left).peekable();
             let mut right =
-                other.entries_in(right).map(|(at, value)| (at, value * sign)).peekable();
+                second.entries_in(right).map(|(at, value)| (at, value * sign)).peekable();
             let merged = std::iter::from_fn(|| match (left.peek(), right.peek()) {
                 (Some(a), Some(b)) if a.0 == b.0 => Some((a.0, left.next()?.1 + right.next()?.1)),
                 (Some(a), Some(b)) if a.0 > b.0 => right.next(),
                 _ => left.next().or_else(|| right.next()),
             });
-            let end = left_end.min(right_end);
-            sum.push(row..end, merged);
+            let end = left_end.min(right_end).min(rows.end);
+            self.push(row..end, merged);
             row = end;
             for runs in [&mut lefts, &mut rights] {
                 if runs.first().is_some_and(|run| run.rows().end == row) {
@@ -38,7 +47,6 @@ impl<T: Scalar> Sparse<T> {
                 }
             }
         }
-        sum
     }
 
     /// The conjugate transpose.

@@ -71,7 +71,7 @@ impl<T: Scalar> Sparse<T> {
     }
 
     /// Room that is never filled takes address space, and no memory.
-    fn with_capacity(height: usize, width: usize, entries: usize) -> Self {
+    pub fn with_capacity(height: usize, width: usize, entries: usize) -> Self {
         Self {
             runs: with_capacity(height.min(entries)),
             offsets: with_capacity(entries),
@@ -188,7 +188,10 @@ impl<T: Scalar> Sparse<T> {
     }
 
     fn runs_from(&self, row: usize) -> &[Run] {
-        &self.runs[self.runs.partition_point(|run| run.rows().end <= row)..]
+        // Each run holds a row at least, so plain CSR needs no search.
+        let last = row.min(self.runs.len());
+        let first = (self.runs.len() + row).saturating_sub(self.height).min(last);
+        &self.runs[first + self.runs[first..last].partition_point(|run| run.rows().end <= row)..]
     }
 
     pub fn nonzeros(&self) -> usize {

@@ -175,31 +175,48 @@ impl Tile<'_> {
     ) {
         let (array, Pass { after, halved, store, scale, .. }) = (self.array, self.pass);
         let (after, inner) = (*after, store.inner);
-        let find = |strand: &Strand, point: usize, value: Complex64| {
-            let (point, factor) = map(strand.slot + point * after).filter(|_| !strand.is_copy)?;
-            Some((strand.line_start + point * inner, times(value, factor)))
-        };
+        let find = std::convert::identity(
+            #[inline(always)]
+            |strand: &Strand, point: usize, value: Complex64| {
+                let (point, factor) =
+                    map(strand.slot + point * after).filter(|_| !strand.is_copy)?;
+                Some((strand.line_start + point * inner, times(value, factor)))
+            },
+        );
         if store.lanes == Lanes::Complex {
             let scale = scale.as_deref().and_then(Values::as_slice::<Complex64>);
-            return self.visit(strands, count, |[strand, _], point, row| {
-                if let Some((at, value)) = find(strand, point, row[point]) {
-                    array.write(at, times(value, scale.map(|scale| scale[wrap(at, scale.len())])));
-                }
-            });
+            return self.visit(
+                strands,
+                count,
+                #[inline(always)]
+                |[strand, _], point, row| {
+                    if let Some((at, value)) = find(strand, point, row[point]) {
+                        array.write(
+                            at,
+                            times(value, scale.map(|scale| scale[wrap(at, scale.len())])),
+                        );
+                    }
+                },
+            );
         }
         let scale = scale.as_deref().and_then(Values::as_slice::<f64>);
         let write = |at: usize, value: f64| {
             array.write(at, scale.map_or(value, |scale| value * scale[wrap(at, scale.len())]))
         };
         let has_second = *halved || store.lanes == Lanes::Pair;
-        self.visit(strands, count, |[first, second], point, row| {
-            if let Some((at, value)) = find(first, point, row[point]) {
-                write(at, value.re);
-            }
-            if has_second && let Some((at, value)) = find(second, point, row[point]) {
-                write(at, value.im);
-            }
-        });
+        self.visit(
+            strands,
+            count,
+            #[inline(always)]
+            |[first, second], point, row| {
+                if let Some((at, value)) = find(first, point, row[point]) {
+                    write(at, value.re);
+                }
+                if has_second && let Some((at, value)) = find(second, point, row[point]) {
+                    write(at, value.im);
+                }
+            },
+        );
     }
 
     fn twiddle(&mut self, strands: &Strands, direction: impl Fn(Complex64) -> Complex64) {
