@@ -96,6 +96,8 @@ class Solver:
     def aspreconditioner(self) -> Any:
         """A SciPy `LinearOperator` that applies about the inverse of A, as one fixed linear map.
 
+        It has no adjoint, which SciPy's `bicg` and `qmr` would need.
+
         >>> Solver([[2, 0], [0, 4]]).aspreconditioner() @ [2, 2]
         array([1. , 0.5])
         """

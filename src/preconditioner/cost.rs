@@ -1,5 +1,6 @@
 //! What a candidate should take, from rates that were measured on two cores. Only the ratios matter.
 
+use crate::algebra::sparse::Sparse;
 use crate::grid::{Axis, Grid};
 use crate::operator::{Operator, Term};
 use crate::scalar::Scalar;
@@ -17,8 +18,8 @@ const DENSE: f64 = 0.05 * NANOSECOND;
 /// The passes in a step beside its two maps: refinement's, CG's, and on average those of GMRES.
 const PASSES: [f64; 3] = [4.0, 6.0, 25.0];
 
-/// Finding a grid's stencil, or reading its lines.
-pub const ANALYSIS: f64 = 2e-3;
+/// Finding a grid's stencil, or reading its lines, where a row has up to so many entries.
+const ANALYSIS: (f64, f64) = (2e-3, 32.0);
 /// An indefinite M has small eigenvalues that magnify any misfit, and so takes this many times the steps.
 pub const INDEFINITE: f64 = 10.0;
 
@@ -54,6 +55,17 @@ impl Cost {
         [PASSES[0], PASSES[if is_hermitian { 1 } else { 2 }]]
             .map(|count| product + count * pass::<T>(a.size()))
     }
+}
+
+/// Whether `a` is a dense matrix in all but its format.
+pub fn is_full<T: Scalar>(a: &Sparse<T>) -> bool {
+    let width = a.nonzeros() / a.height;
+    width as f64 > ANALYSIS.1 && 4 * width > a.height
+}
+
+/// Of looking for a grid in `a`. A full matrix can be read as almost any.
+pub fn analysis<T: Scalar>(a: &Sparse<T>) -> f64 {
+    ANALYSIS.0 * if is_full(a) { (a.height as f64 / ANALYSIS.1).powi(2) } else { 1.0 }
 }
 
 /// The real numbers in a scalar.

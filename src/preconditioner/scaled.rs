@@ -22,7 +22,10 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
         needs_host: false,
         floor: |system| {
             let line = cost::transform::<T>(system.size());
-            Cost { steps: FEWEST_STEPS, ..Cost::direct(4.0 * line, 2.0 * line) }
+            Cost {
+                steps: FEWEST_STEPS,
+                ..Cost::direct(cost::analysis(&system.a.sparse) + 4.0 * line, 2.0 * line)
+            }
         },
         propose,
     }]

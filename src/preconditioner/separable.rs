@@ -1,7 +1,7 @@
 //! The nearest separable M: exact with Woodbury's correction if N has low rank, or else alone.
 
 use super::candidate::{OrRefusal, SMALL_PIVOT};
-use super::cost::{self, ANALYSIS, NANOSECOND};
+use super::cost::{self, NANOSECOND};
 use super::woodbury::{self, Woodbury};
 use super::{Built, Candidate, Cost, Family, Outline};
 use crate::algebra::band_batch::{LANES, Lanes};
@@ -47,7 +47,9 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
 fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
     let reals = cost::reals::<T>() * system.size() as f64;
     Cost::direct(
-        ANALYSIS + 3.0 * BAND[0] * reals + 8.0 * cost::pass::<T>(system.size()),
+        cost::analysis(&system.a.sparse)
+            + 3.0 * BAND[0] * reals
+            + 8.0 * cost::pass::<T>(system.size()),
         cost::transform::<T>(system.size()) + 3.0 * BAND[1] * reals,
     )
 }

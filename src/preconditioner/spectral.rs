@@ -66,10 +66,10 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
 
 fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
     let (line, a) = (cost::transform::<T>(system.size()), &system.a.sparse);
-    // A narrow band is factored sooner than its stencil is found.
-    if system.given.is_some() || BandShape::typical_reach(a) <= NARROW_BAND {
+    // A narrow band, or a full matrix, is factored sooner than its stencil is found.
+    if system.given.is_some() || BandShape::typical_reach(a) <= NARROW_BAND || cost::is_full(a) {
         return Cost::direct(
-            if system.given.is_none() { cost::ANALYSIS } else { 0.0 } + 2.0 * line,
+            if system.given.is_none() { cost::analysis(a) } else { 0.0 } + 2.0 * line,
             line,
         );
     }

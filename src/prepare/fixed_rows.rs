@@ -6,6 +6,9 @@ use std::ops::Range;
 
 /// A diagonal entry this much larger than the rest of its row is a penalty that fixes one unknown.
 const PENALTY: f64 = 1e8;
+/// What penalty rows may add to another row's diagonal entry when they are eliminated, as a share
+/// of it. Refinement makes up for so little.
+const FEEDBACK: f64 = 1e-4;
 
 #[derive(Default)]
 pub struct FixedRows<T> {
@@ -45,8 +48,9 @@ impl<T: Scalar> FixedRows<T> {
         let stand_out = |(others, size): (usize, f64)| {
             dominated < others || others > 0 && their_size > PENALTY.sqrt() * size
         };
-        let mut fixed =
-            Self { has_penalties: dominated > 0 && stand_out(survey(false)), ..Self::default() };
+        let has_penalties =
+            dominated > 0 && stand_out(survey(false)) && feed_back_little(a, &is_dominated);
+        let mut fixed = Self { has_penalties, ..Self::default() };
         let mut next = 0;
         for (run, is_dominated) in runs() {
             fixed.add(next..run.rows().start, T::ZERO);
@@ -98,4 +102,23 @@ impl<T: Scalar> FixedRows<T> {
     pub fn clear(&self, x: &mut [T]) {
         self.rows.iter().for_each(|&row| x[row] = T::ZERO);
     }
+}
+
+/// Whether the other rows are much the same with the dominated ones eliminated as with them cut out.
+/// They are not in a saddle-point system with a huge first block, or where columns differ in units.
+fn feed_back_little<T: Scalar>(a: &Sparse<T>, is_dominated: &[bool]) -> bool {
+    let mut slack = vec![0.0; a.height];
+    for (run, _) in a.runs().iter().zip(is_dominated).filter(|pair| *pair.1) {
+        let links = a.entries(run).filter(|entry| entry.0 != 0).map(|entry| entry.1.modulus());
+        slack[run.rows()].fill(links.sum::<f64>() / a.diagonal_of(run).modulus());
+    }
+    a.runs().iter().all(|run| {
+        let allowed = FEEDBACK * a.diagonal_of(run).modulus();
+        run.rows().all(|row| {
+            let fill = |(offset, value): (isize, T)| {
+                value.modulus() * slack[row.wrapping_add_signed(offset)]
+            };
+            a.entries(run).map(fill).sum::<f64>() <= allowed
+        })
+    })
 }

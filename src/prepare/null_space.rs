@@ -49,6 +49,7 @@ impl<T: Scalar> NullSpace<T> {
         let firsts = first_of_each_piece(matrix);
         let mut is_closed = vec![[true; 2]; size];
         a.fixed.iter().for_each(|&row| is_closed[row] = [false; 2]);
+        loosely_tied(a).for_each(|row| is_closed[firsts[row] as usize] = [false; 2]);
         for (side, leaks) in leaks.into_iter().enumerate() {
             firsts
                 .iter()
@@ -92,7 +93,10 @@ impl<T: Scalar> NullSpace<T> {
             }
             candidates.retain(|candidate| norms(candidate).max > f64::EPSILON.sqrt());
             let is_null = is_m
-                || a.is_some_and(|a| candidates.iter().all(|x| annihilates(&a.free, x, adjoint)));
+                || a.is_some_and(|a| {
+                    candidates.iter().all(|x| annihilates(&a.free, x, adjoint))
+                        && loosely_tied(a).next().is_none()
+                });
             if is_null {
                 candidates.into_iter().for_each(|candidate| subspace.extend(candidate));
             }
@@ -113,6 +117,15 @@ impl<T: Scalar> NullSpace<T> {
         }
         replaced
     }
+}
+
+/// The rows that hold an unknown which its own row, being empty or a penalty, does not quite fix.
+/// That unknown can still move, so what looks like a null vector without it is none of A.
+fn loosely_tied<T: Scalar>(a: &Reduced<T>) -> impl Iterator<Item = usize> {
+    let loose =
+        Vec::from_iter(a.fixed.iter().copied().filter(|&row| a.whole.row(row).count() != 1));
+    let entries = (!loose.is_empty()).then(|| a.whole.triplets()).into_iter().flatten();
+    entries.filter(move |entry| loose.binary_search(&entry.1).is_ok()).map(|entry| entry.0)
 }
 
 /// For each unknown, the first one that it is connected to, by union and find.

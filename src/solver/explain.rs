@@ -118,6 +118,8 @@ pub struct Failure {
     /// Whether known null vectors show that no x can match some b.
     pub is_out_of_range: bool,
     hides_rows: bool,
+    /// Whether a factorisation that is stable for any A has been tried.
+    has_factored: bool,
 }
 
 impl Failure {
@@ -130,6 +132,8 @@ impl Failure {
         self.singularity = setup.singularity().or(found).or(self.singularity.take());
         self.has_unknown_null_vectors = rules.is_singular || met_null_vector;
         self.is_out_of_range = failed().any(|column| column.is_refused);
+        self.has_factored |=
+            setup.choice.candidate.as_ref().is_some_and(|candidate| candidate.is_stable);
         self.hides_rows = failed().any(|column| column.best.hides_rows());
     }
 
@@ -179,11 +183,10 @@ impl Failure {
                 report.relative_residual
             );
         }
-        let left = &setup.null_space.left;
+        let (left, empty_rows) = (&setup.null_space.left, setup.system.fixed.empty_rows().count());
         let way_out = match (left.is_piecewise_constant(), left.dimension()) {
-            (true, 1) if setup.system.fixed.empty_rows().next().is_none() => {
-                "subtract b's mean from b, leaving out any obstacle's rows"
-            }
+            (_, dimension) if dimension == empty_rows => "set b to zero in A's empty rows",
+            (true, 1) => "subtract b's mean from b, leaving out any obstacle's rows",
             (true, _) => "subtract from b its mean over each closed piece of the domain",
             _ => {
                 "remove from b its part along the null vectors of Aᴴ (for a pressure equation its mean, weighted by cell volume)"
@@ -223,9 +226,7 @@ impl Failure {
                 "M's condition is about {:.0e}, so A's may be beyond f64 too; use the method auto, or a coarser grid",
                 setup.built.condition
             )
-        } else if report.backward_error <= ROUNDING
-            || setup.choice.candidate.as_ref().is_some_and(|candidate| candidate.is_stable)
-        {
+        } else if report.backward_error <= ROUNDING || self.has_factored {
             "A's condition is so high that f64 cannot reach the tolerance; raise it, or regularise A".into()
         } else if !is_auto {
             let what = if options.preconditioner == Preconditioner::Auto {

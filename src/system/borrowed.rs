@@ -34,7 +34,7 @@ impl<T: Scalar> System<T> {
     ) -> Result<Self> {
         let (started, width) = (Instant::now(), starts.len().saturating_sub(1));
         if width == 0 {
-            return Err(Error::invalid("A is empty; a matrix of size n has n + 1 starts"));
+            return Err(Error::invalid("A is empty; it needs a row at least, and so two starts"));
         }
         let a = Sparse::import("A", &Compressed { starts, indices, values, width, is_transposed })?;
         Ok(Self::of(a.into(), None, started.elapsed().as_secs_f64()))

@@ -1,7 +1,8 @@
 //! Systems above the dense limit that are far from any circulant, against their known solutions.
 
 use crate::reference::{
-    Matrix, Number, assert_mentions, diagonal, diffusion, distance, identity, random, seeded,
+    Matrix, Number, assert_mentions, diagonal, diffusion, distance, failure, identity, random,
+    seeded,
 };
 use crate::targets::CPU;
 use nearcirc::{Complex64, Method, Solver, Status, gallery, solve};
@@ -175,4 +176,51 @@ fn a_factorisation_that_cannot_fit_is_refused_before_it_is_allocated() {
         .builder(&Matrix::new(n, far).plus(3.0, &identity(n)).system(), Method::BandedLu)
         .build();
     assert_mentions(refusal.unwrap_err(), &["GB of memory", "auto"]);
+}
+
+#[test]
+fn a_huge_block_of_a_saddle_point_is_no_penalty() {
+    // Darcy's law in SI units: 51 fluxes, then 50 pressures.
+    for resistance in [1e7, 1e9, 1e13] {
+        let gradient =
+            (0..50).flat_map(|cell| [(cell, 51 + cell, 1.0), (cell + 1, 51 + cell, -1.0)]);
+        let gradient = Matrix::new(101, gradient);
+        let a = Matrix::new(101, (0..51).map(|face| (face, face, resistance)))
+            .plus(1.0, &gradient)
+            .plus(1.0, &gradient.map(|row, column, value| (column, row, value)));
+        let mut b = vec![0.0; 101];
+        b[0] = 51.0;
+        let x = a.check(&b, solve(&a.system(), &b)).x;
+        assert!(distance(&x[..51], &[1.0 / resistance; 51]) < 1e-8);
+        assert!(distance(&x[51..], &Vec::from_iter((1..=50).rev().map(f64::from))) < 1e-8);
+    }
+}
+
+#[test]
+fn a_column_in_large_units_is_no_penalty() {
+    for shape in [&[500][..], &[20, 27]] {
+        let plain = Matrix::of(&gallery::poisson(shape).unwrap());
+        let (b, powers) = (vec![1.0; plain.n], random::<f64>(plain.n, 1));
+        let unit = |at: usize| 1e6f64.powf(powers[at]);
+        let a = plain.map(|row, column, value| (row, column, value * unit(column)));
+        for method in [Method::Auto, Method::BandedLu, Method::SparseLu, Method::DenseLu] {
+            let x = a.check(&b, CPU.builder(&a.system(), method).build().unwrap().solve(&b)).x;
+            let x = Vec::from_iter(x.iter().enumerate().map(|(at, x)| x * unit(at)));
+            assert!(distance(&x, &plain.dense_solve(&b)) < 1e-7);
+        }
+    }
+}
+
+#[test]
+fn an_equation_for_the_unknown_of_an_empty_row_is_not_dropped() {
+    let mut a =
+        Matrix::toeplitz(100, &[-1.0, 2.0, -1.0]).plus(1.0, &Matrix::new(102, [(101, 100, 1.0)]));
+    a.n = 102;
+    let b = [vec![1.0; 100], vec![0.0, 1e-6]].concat();
+    for least_squares in [false, true] {
+        let outcome =
+            Solver::builder(&a.system()).least_squares(least_squares).build().unwrap().solve(&b);
+        let (report, _) = failure(outcome, Status::Singular);
+        assert_eq!(report.out_of_range, 0.0);
+    }
 }

@@ -11,6 +11,8 @@ use num_complex::Complex64;
 use std::collections::BTreeMap;
 
 const SAMPLED_POINTS: usize = 16;
+/// A wide stencil gets fewer points, so that they hold about this many weights.
+const SAMPLED_TAPS: usize = 1 << 12;
 
 /// Sets the margins to the outer layers whose rows are all `fixed`.
 pub fn find_margins(grid: &mut Grid, fixed: &[usize]) {
@@ -42,13 +44,14 @@ pub fn find<T: Scalar>(
     reaches: &[usize],
     must_stay_hermitian: bool,
 ) -> Grid {
+    let points = (SAMPLED_TAPS / taps.len().max(1)).clamp(1, SAMPLED_POINTS);
     // On a grid with no interior, each axis's rows also show the other axes' walls.
     let has_interior =
         grid.axes.iter().zip(reaches).all(|(axis, reach)| axis.free_points().len() > 2 * reach);
     for axis in
         (0..grid.axes.len()).cycle().take(grid.axes.len() * if has_interior { 1 } else { 2 })
     {
-        let faces = [0, 1].map(|end| face_rows(&grid, reaches, axis, end));
+        let faces = [0, 1].map(|end| face_rows(&grid, reaches, axis, end, points));
         let cost = |walls: [Wall; 2], rows: &[usize]| {
             let mut trial = grid.clone();
             trial.axes[axis].walls = walls;
@@ -77,14 +80,14 @@ pub fn find<T: Scalar>(
 }
 
 /// A sample of the rows that feel one end of an axis, away from the ends of the others.
-fn face_rows(grid: &Grid, reaches: &[usize], axis: usize, end: usize) -> Vec<usize> {
+fn face_rows(grid: &Grid, reaches: &[usize], axis: usize, end: usize, points: usize) -> Vec<usize> {
     let mut ranges: Vec<_> =
         grid.axes.iter().zip(reaches).map(|(axis, &reach)| interior(axis, reach)).collect();
     let (free, size) = (grid.axes[axis].free_points(), grid.components);
     let depth = reaches[axis].min(free.len() / 2).max(1);
     ranges[axis] =
         if end == 0 { free.start..free.start + depth } else { free.end - depth..free.end };
-    let sample = sample_points(grid, &ranges, SAMPLED_POINTS);
+    let sample = sample_points(grid, &ranges, points);
     sample.into_iter().flat_map(|point| point * size..(point + 1) * size).collect()
 }
 
