@@ -34,7 +34,9 @@ fn main() -> nearcirc::Result<()> {
     let error = |x: &[f64]| {
         (x.iter().zip(&truth).map(|(x, truth)| (x - truth).powi(2)).sum::<f64>() / n as f64).sqrt()
     };
-    println!("{} iterations: {}", weights.report.iterations, weights.report.reason);
+    for attempt in &weights.report.attempts {
+        println!("{} iterations of {attempt}", attempt.iterations);
+    }
     println!("The error fell from {:.3} to {:.3}.", error(&observed), error(&mean));
     assert!(error(&mean) < error(&observed) / 5.0);
     Ok(())

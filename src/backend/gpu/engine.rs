@@ -62,10 +62,11 @@ impl<T: Scalar> GpuEngine<T> {
 
     fn compile(program: Program<T>, gpu: &Gpu, precision: Precision) -> Result<Self> {
         let resources = Resources::new(gpu, precision);
+        // Where the device shares the host's memory, going on after the first failure would exhaust that too.
         let vectors = program
             .vectors
             .iter()
-            .map(|&len| resources.storage(resources.bytes::<T>(len)))
+            .map(|&len| gpu.guarded(|| resources.storage(resources.bytes::<T>(len))))
             .collect::<Result<Vec<_>>>()?;
         let scalars = resources.storage(resources.bytes::<Complex64>(program.slots))?;
         let mut compiler = Compiler::new(&resources, &vectors, &scalars, program.columns)?;
