@@ -2,7 +2,7 @@
 //
 // A workgroup moves CHUNK rows of its lines at a time through workgroup memory, so that neighbouring
 // invocations touch neighbouring addresses whichever way the lines run. `Bands` on the host explains
-// the layout.
+// the layout. The loops over a chunk stay loops: written out, they exhaust SwiftShader's compiler.
 //
 // Constants: LINES_AT_ONCE, CHUNK, LANES, LINES, COPIES, ROWS, BELOW, ABOVE, INNER, COMPONENTS, FOLDED.
 
@@ -44,7 +44,7 @@ fn factor(line: u32, row: u32, place: u32) -> Scalar {
 
 fn store_chunk(first_line: u32, first_row: u32, local: u32) {
     workgroupBarrier();
-    for (var t = 0u; t < CHUNK; t++) { // unrolled
+    for (var t = 0u; t < CHUNK; t++) {
         let to = cell(first_line, first_row, local, t);
         if to.exists {
             sink[to.in_array] = tile[to.in_tile];
@@ -67,12 +67,12 @@ fn main(
     // The latest unknowns, the oldest first.
     var before = array<Scalar, BELOW + 1u>();
     for (var chunk = 0u; chunk < CHUNKS; chunk++) {
-        for (var t = 0u; t < CHUNK; t++) { // unrolled
+        for (var t = 0u; t < CHUNK; t++) {
             let at = cell(first_line, chunk * CHUNK, local, t);
             tile[at.in_tile] = source[at.in_array];
         }
         workgroupBarrier();
-        for (var t = 0u; t < CHUNK; t++) { // unrolled
+        for (var t = 0u; t < CHUNK; t++) {
             before[BELOW] = tile[t * PITCH + local];
             for (var k = 0u; k < BELOW; k++) { // unrolled
                 before[BELOW] -= times(factor(line, chunk * CHUNK + t, k), before[k]);
@@ -89,7 +89,7 @@ fn main(
     var after = array<Scalar, ABOVE + 1u>();
     for (var left = CHUNKS; left > 0u; left--) {
         let first_row = (left - 1u) * CHUNK;
-        for (var t = 0u; t < CHUNK; t++) { // unrolled
+        for (var t = 0u; t < CHUNK; t++) {
             let at = cell(first_line, first_row, local, t);
             tile[at.in_tile] = Scalar();
             if at.exists {
@@ -97,8 +97,8 @@ fn main(
             }
         }
         workgroupBarrier();
-        for (var t = 0u; t < CHUNK; t++) { // unrolled
-            const step = CHUNK - 1u - t;
+        for (var t = 0u; t < CHUNK; t++) {
+            let step = CHUNK - 1u - t;
             var value = tile[step * PITCH + local];
             for (var k = 0u; k < ABOVE; k++) { // unrolled
                 value -= times(factor(line, first_row + step, BELOW + ABOVE - k), after[k]);

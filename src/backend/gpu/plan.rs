@@ -16,8 +16,9 @@ const DENSE_SIDE: usize = 16;
 const BAND_LINES: usize = 64;
 /// What it moves of each at a time.
 const BAND_CHUNK_BYTES: usize = 64;
-/// One invocation walks a whole line, and Mesa's software drivers cut long loops short.
-const MAX_BAND_ROWS: usize = 1 << 15;
+/// One invocation walks a whole line: on hardware, and on a software adapter. A row takes up to
+/// eight turns of a loop, and Mesa's software drivers stop after 65,535.
+const MAX_BAND_ROWS: [usize; 2] = [1 << 15, 8000];
 
 struct DeviceStage {
     shader: Shader,
@@ -39,6 +40,7 @@ impl DevicePlan {
         let (routes, scratch) = plan.route(false);
         let [first, second] = scratch.map(|reals| resources.storage(resources.bytes::<f64>(reals)));
         let scratch = [first?, second?];
+        let band_rows = MAX_BAND_ROWS[usize::from(resources.gpu.is_software())];
         let stage = |(stage, route): (&Stage, [Place; 2])| {
             let (shader, groups) = stage_shader(
                 stage,
@@ -53,9 +55,9 @@ impl DevicePlan {
                 ],
                 Stage::Mix(mix) => vec![resources.upload(&mix.table)?],
                 Stage::Dense(dense) => vec![resources.upload_values(&dense.matrix)?],
-                Stage::Bands(bands) if bands.batch.shape.size > MAX_BAND_ROWS => {
+                Stage::Bands(bands) if bands.batch.shape.size > band_rows => {
                     return Err(Error::Unsupported(format!(
-                        "a GPU solves along an irregular axis of up to {MAX_BAND_ROWS} unknowns; use the CPU back end"
+                        "this GPU solves along an irregular axis of up to {band_rows} unknowns; use the CPU back end"
                     )));
                 }
                 Stage::Bands(bands) => vec![resources.upload_values(&bands.batch.factors)?],
