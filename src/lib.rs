@@ -49,6 +49,7 @@ pub mod gallery;
 mod grid;
 mod instances;
 pub mod io;
+mod memo;
 mod method;
 mod names;
 mod operator;

@@ -3,11 +3,12 @@
 use super::inverse::Inverse;
 use crate::algebra::sparse::{Entry, Sparse};
 use crate::grid::Grid;
+use crate::memo::Memo;
 use crate::scalar::{Scalar, Values, normalizer};
 use crate::transform::{Filter, Symbol, Tap};
 use num_complex::Complex64;
 use std::fmt;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 /// Up to here a kernel is cheaper to sum term by term than to transform.
 const SHORT_KERNEL: usize = 32;
@@ -26,7 +27,7 @@ pub struct Convolution {
     pub is_real: bool,
     /// The sum of the kernel's absolute values for each component's row.
     pub row_sizes: Vec<f64>,
-    inverse: OnceLock<Inverse>,
+    inverse: Memo<Inverse>,
 }
 
 impl Convolution {
@@ -55,7 +56,7 @@ impl Convolution {
     }
 
     fn new(grid: Grid, kernel: Kernel, is_real: bool, row_sizes: Vec<f64>) -> Self {
-        Self { grid, kernel, is_real, row_sizes, inverse: OnceLock::new() }
+        Self { grid, kernel, is_real, row_sizes, inverse: Memo::default() }
     }
 
     /// The weights, unless the kernel is dense.
@@ -101,7 +102,7 @@ impl Convolution {
     }
 
     pub fn inverse(&self) -> &Inverse {
-        self.inverse.get_or_init(|| {
+        self.inverse.get_or_compute(|| {
             Inverse::new(self.symbol(), &self.row_sizes, self.scale(), || {
                 self.short_inverse_column()
             })

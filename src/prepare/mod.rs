@@ -13,10 +13,11 @@ use crate::algebra::sparse::Sparse;
 use crate::algebra::subspace::Subspace;
 use crate::analyse::{BandShape, Fit, GridHint, Reduced, Structure, as_toeplitz};
 use crate::error::Result;
+use crate::memo::Memo;
 use crate::operator::{HostOperator, Operator, Separable, Splitting};
 use crate::scalar::{Scalar, normalizer};
 use equilibration::{Balance, Equilibration};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 /// A band this narrow is factored sooner than it is analysed, and factoring scales its rows.
 const NARROW_BAND: usize = 8;
@@ -48,11 +49,11 @@ pub struct Prepared<T> {
     /// The user's own M and N.
     pub given: Option<Arc<Splitting<T>>>,
     hint: GridHint,
-    structure: OnceLock<Option<Structure>>,
-    separation: OnceLock<Option<(Arc<Separable>, Fit)>>,
-    toeplitz: OnceLock<Option<Operator<T>>>,
-    is_hermitian: OnceLock<bool>,
-    closed_pieces: OnceLock<Arc<NullSpace<T>>>,
+    structure: Memo<Option<Structure>>,
+    separation: Memo<Option<(Arc<Separable>, Fit)>>,
+    toeplitz: Memo<Option<Operator<T>>>,
+    is_hermitian: Memo<bool>,
+    closed_pieces: Memo<Arc<NullSpace<T>>>,
 }
 
 impl<T: Scalar> Prepared<T> {
@@ -71,11 +72,11 @@ impl<T: Scalar> Prepared<T> {
             given: None,
 
             hint: GridHint::new(),
-            structure: OnceLock::new(),
-            separation: OnceLock::new(),
-            toeplitz: OnceLock::new(),
-            is_hermitian: OnceLock::new(),
-            closed_pieces: OnceLock::new(),
+            structure: Memo::default(),
+            separation: Memo::default(),
+            toeplitz: Memo::default(),
+            is_hermitian: Memo::default(),
+            closed_pieces: Memo::default(),
         }
     }
 
@@ -101,7 +102,7 @@ impl<T: Scalar> Prepared<T> {
     /// Looks for the grid at once, so that a `hint` that does not fit A is an error.
     pub fn with_hint(self, hint: &GridHint) -> Result<Self> {
         let structure = self.reduced.as_ref().map(|a| Structure::find(a, hint)).transpose()?;
-        Ok(Self { hint: hint.clone(), structure: structure.into(), ..self })
+        Ok(Self { hint: hint.clone(), structure: Memo::known(structure), ..self })
     }
 
     /// The same system in consistent units and with its fields interleaved, where it needs that. One
@@ -213,7 +214,7 @@ impl<T: Scalar> Prepared<T> {
 
     pub fn structure(&self) -> Option<&Structure> {
         self.structure
-            .get_or_init(|| Structure::find(self.reduced.as_ref()?, &self.hint).ok())
+            .get_or_compute(|| Structure::find(self.reduced.as_ref()?, &self.hint).ok())
             .as_ref()
     }
 
@@ -221,17 +222,17 @@ impl<T: Scalar> Prepared<T> {
     pub fn separation(&self) -> Option<&(Arc<Separable>, Fit)> {
         let find =
             || self.structure()?.separation(&self.a.sparse).map(|(m, fit)| (Arc::new(m), fit));
-        self.separation.get_or_init(find).as_ref()
+        self.separation.get_or_compute(find).as_ref()
     }
 
     /// Â in the form that is quickest to multiply by. It may differ from Â by rounding.
     pub fn multiplier(&self) -> &Operator<T> {
         let find = || as_toeplitz(&self.reduced.as_ref().filter(|a| a.fixed.is_empty())?.free);
-        self.toeplitz.get_or_init(find).as_ref().unwrap_or(&self.a)
+        self.toeplitz.get_or_compute(find).as_ref().unwrap_or(&self.a)
     }
 
     pub fn is_hermitian(&self) -> bool {
-        *self.is_hermitian.get_or_init(|| match self.multiplier().as_sparse() {
+        *self.is_hermitian.get_or_compute(|| match self.multiplier().as_sparse() {
             Some(a) => a.is_hermitian(),
             None => HostOperator::new(self.multiplier()).is_hermitian(),
         })
@@ -239,7 +240,7 @@ impl<T: Scalar> Prepared<T> {
 
     /// The null vectors that Â's graph shows.
     pub fn closed_pieces(&self) -> &Arc<NullSpace<T>> {
-        self.closed_pieces.get_or_init(|| {
+        self.closed_pieces.get_or_compute(|| {
             let is_scaled = self.change.as_ref().is_some_and(|change| change.scaling.is_some());
             let find = |a| NullSpace::of_closed_pieces(a, self.is_hermitian(), is_scaled);
             Arc::new(self.reduced.as_ref().map(find).unwrap_or_default())

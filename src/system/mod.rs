@@ -17,10 +17,11 @@ use crate::grid::{Grid, MAX_UNKNOWNS};
 use crate::operator::{
     BlockDiagonal, HostOperator, Invertible, LowRank, Operator, Splitting, Square, Term,
 };
+use crate::memo::Memo;
 use crate::prepare::Prepared;
 use crate::scalar::Scalar;
 use std::borrow::Borrow;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::Instant;
 
 /// A square matrix A = M − N, where M is easy to invert and N is small. Clones share their data.
@@ -48,7 +49,7 @@ pub struct System<T> {
     hint: Option<GridHint>,
     pub(crate) has_blocks: bool,
     /// Shared by all solvers, and with it what analysis has found.
-    prepared: Arc<OnceLock<Arc<Prepared<T>>>>,
+    prepared: Arc<Memo<Arc<Prepared<T>>>>,
     pub(crate) assembly_seconds: f64,
 }
 
@@ -203,7 +204,7 @@ impl<T: Scalar> System<T> {
         let seconds = self.assembly_seconds + started.elapsed().as_secs_f64();
         Ok(Self {
             hint: Some(hint.clone()),
-            prepared: Arc::new(prepared.into()),
+            prepared: Arc::new(Memo::known(prepared)),
             ..Self::of(self.a, None, seconds)
         })
     }
@@ -251,7 +252,7 @@ impl<T: Scalar> System<T> {
 
     /// A as it was given, without its fixed rows.
     pub(crate) fn prepared(&self) -> &Arc<Prepared<T>> {
-        self.prepared.get_or_init(|| Arc::new(Prepared::new(&self.a, self.given.clone())))
+        self.prepared.get_or_compute(|| Arc::new(Prepared::new(&self.a, self.given.clone())))
     }
 
     /// The splitting of the paper's methods: the user's, or else one plain circulant.

@@ -9,9 +9,10 @@ use crate::algebra::band_batch::{BandBatch, BatchShape};
 use crate::algebra::pencil::Eigenbasis;
 use crate::algebra::sparse::Sparse;
 use crate::grid::Grid;
+use crate::memo::Memo;
 use crate::scalar::{Scalar, Values, cast};
 use num_complex::Complex64;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 /// What makes the matrices along one axis diagonal.
 pub enum Basis {
@@ -31,7 +32,7 @@ pub struct Separated {
     is_folded: bool,
     /// Whether a real vector stays real in the modes.
     pub is_real: bool,
-    natural: OnceLock<Arc<BandBatch>>,
+    natural: Memo<Arc<BandBatch>>,
 }
 
 impl Separated {
@@ -49,7 +50,7 @@ impl Separated {
             terms,
             is_folded: true,
             is_real,
-            natural: OnceLock::new(),
+            natural: Memo::default(),
         };
         this.is_real &= (0..this.bases.len()).all(|axis| this.keeps_real(axis));
         let folded = this.shape(1).width();
@@ -108,7 +109,7 @@ impl Separated {
 
     /// The factors for those modes, last axis fastest.
     pub fn natural_bands(&self) -> &Arc<BandBatch> {
-        self.natural.get_or_init(|| self.bands(&self.natural_modes()))
+        self.natural.get_or_compute(|| self.bands(&self.natural_modes()))
     }
 
     fn bands(&self, modes: &[Vec<u32>]) -> Arc<BandBatch> {
