@@ -83,6 +83,10 @@ impl Error {
         if let Self::Unsolved(unsolved) = self { Some(&unsolved.report) } else { None }
     }
 
+    pub(crate) fn report_mut(&mut self) -> Option<&mut Report> {
+        if let Self::Unsolved(unsolved) = self { Some(&mut unsolved.report) } else { None }
+    }
+
     pub(crate) fn invalid(message: impl Into<String>) -> Self {
         Self::InvalidInput(message.into())
     }

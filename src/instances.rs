@@ -2,6 +2,7 @@
 //!
 //! rustc lets other crates share an instance of a generic function that is `#[inline(never)]`.
 
+use crate::describe::Description;
 use crate::{Complex64, DeviceSolver, Scalar, Solver, SolverBuilder, System};
 
 fn entry_points<T: Scalar>() {
@@ -21,6 +22,7 @@ fn entry_points<T: Scalar>() {
         System::<T>::from_circulant as *const (),
         System::<T>::from_splitting as *const (),
         System::<T>::from_toeplitz as *const (),
+        Description::<T>::into_system as *const (),
         System::<T>::minus as *const (),
         System::<T>::with_blocks as *const (),
         System::<T>::with_grid as *const (),

@@ -85,6 +85,8 @@ pub use solver::probe;
 pub use instances::instances;
 
 pub use num_complex::Complex64;
+#[doc(hidden)]
+pub use system::describe;
 pub use {sprs, wgpu};
 
 /// Runs the README's example as a test.

@@ -42,6 +42,10 @@ impl Method {
         matches!(self, Self::Smw | Self::Esmw | Self::BlockJacobi | Self::BlockGaussSeidel)
     }
 
+    pub(crate) fn is_direct(self) -> bool {
+        !(self == Self::Auto || self.is_stationary() || self.is_krylov())
+    }
+
     pub(crate) fn is_krylov(self) -> bool {
         matches!(self, Self::Cg | Self::Gmres)
     }

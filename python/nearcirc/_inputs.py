@@ -195,8 +195,6 @@ def describe(
         )
 
     sizes = counts("blocks", blocks)
-    if len(sizes) == 1 and sizes[0] > 0:
-        sizes *= max(size // sizes[0], 1)
     names = walls.split(",") if isinstance(walls, str) else walls or []
     ends = [(name.split(":")[0], name.split(":", 1)[-1]) for name in names]
     counts("components", components)

@@ -6,6 +6,7 @@ pub mod border;
 pub mod cauchy;
 pub mod csr;
 pub mod dense;
+pub mod gather;
 pub mod memory;
 pub mod pencil;
 pub mod sliced;

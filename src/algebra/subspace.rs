@@ -1,5 +1,6 @@
 //! A subspace, given by an orthonormal basis of long and of short vectors.
 
+use super::gather::Gather;
 use super::sparse::Sparse;
 use super::vector::{dot, norms, update, zeros};
 use crate::scalar::Scalar;
@@ -71,27 +72,22 @@ impl<T: Scalar> Subspace<T> {
         removed
     }
 
-    /// The image under a map that moves and scales each entry, with the `units` added to it.
-    pub fn mapped(
-        &self,
-        size: usize,
-        map: impl Fn(usize, T) -> (usize, T),
-        units: impl Iterator<Item = usize>,
-    ) -> Self {
+    /// The image under `map`, with the unit vectors at `units` added to it.
+    pub fn image(&self, map: &Gather, units: &[usize]) -> Self {
+        let forward = map.transposed();
+        let moved = |&(at, value): &(usize, T)| {
+            forward.entry(at).map(|(place, factor)| (place, value * factor))
+        };
         let short = self.short.iter().map(|direction| {
-            let mut image: Direction<T> =
-                direction.iter().map(|&(at, value)| map(at, value)).collect();
+            let mut image: Direction<T> = direction.iter().filter_map(moved).collect();
             image.sort_by_key(|entry| entry.0);
             image
         });
-        let mut image = Self::of_disjoint(size, short.chain(units.map(|at| vec![(at, T::ONE)])));
+        let units = units.iter().map(|&at| vec![(at, T::ONE)]);
+        let mut image = Self::of_disjoint(map.height(), short.chain(units));
         for direction in &self.long {
-            let mut long = zeros(size);
-            direction
-                .iter()
-                .enumerate()
-                .map(|(at, &value)| map(at, value))
-                .for_each(|(at, value)| long[at] = value);
+            let mut long = zeros(map.height());
+            map.apply(1.0, direction, &mut long);
             image.extend(long);
         }
         image

@@ -5,6 +5,20 @@ use crate::scalar::Scalar;
 
 /// A longer row is a constraint or a defect, and no part of a stencil.
 pub const WIDEST_ROW: usize = 1 << 10;
+/// A sample of this many rows tells any share of them to within a twentieth.
+pub const USUAL_ROWS: usize = 128;
+/// An unsymmetric matrix is so in most rows, and this many find one.
+const ROWS_FOR_SYMMETRY: usize = 64;
+/// The rows that are drawn for each that is wanted, since most of a grid may be an obstacle.
+const DRAWS: usize = 16;
+/// One in so many sizes at each end of a sample is left out of its contrast, as a local defect.
+const EXTREMES: usize = 50;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Symmetry {
+    Hermitian,
+    General,
+}
 
 /// Sampling is seeded, so the same matrix always gets the same plan.
 pub fn sampler() -> fastrand::Rng {
@@ -13,24 +27,32 @@ pub fn sampler() -> fastrand::Rng {
 
 /// Up to `wanted` rows that are neither empty nor very long, or all of them in a small matrix.
 pub fn rows<T: Scalar>(a: &Sparse<T>, wanted: usize) -> Vec<usize> {
-    let (mut rng, is_small) = (sampler(), a.height <= wanted);
-    // Many draws, since most of a grid may be an obstacle.
-    let draws = 0..if is_small { a.height } else { 16 * wanted };
-    let rows = draws.map(|draw| if is_small { draw } else { rng.usize(..a.height) });
-    rows.filter(|&row| (1..=WIDEST_ROW).contains(&a.row(row).size_hint().0)).take(wanted).collect()
+    let is_ordinary = |&row: &usize| (1..=WIDEST_ROW).contains(&a.row(row).len());
+    if a.height <= wanted {
+        return (0..a.height).filter(is_ordinary).collect();
+    }
+    let mut rng = sampler();
+    (0..DRAWS * wanted).map(|_| rng.usize(..a.height)).filter(is_ordinary).take(wanted).collect()
 }
 
 pub fn looks_hermitian<T: Scalar>(a: &Sparse<T>) -> bool {
-    rows(a, 64).into_iter().all(|row| {
-        let allowed = ASSEMBLY_ASYMMETRY * a.row(row).map(|entry| entry.1.modulus()).sum::<f64>();
-        a.row(row)
-            .all(|(column, value)| (a.at(column, row).conjugate() - value).modulus() <= allowed)
+    rows(a, ROWS_FOR_SYMMETRY).into_iter().all(|row| {
+        let size: f64 = a.row(row).map(|(_, value)| value.modulus()).sum();
+        let gap = |(column, value): (usize, T)| (a.at(column, row).conjugate() - value).modulus();
+        a.row(row).all(|entry| gap(entry) <= ASSEMBLY_ASYMMETRY * size)
     })
 }
 
-/// The ratio of the large `sizes` to the small ones, without the most extreme fiftieth of each.
+pub fn symmetry<T: Scalar>(a: &Sparse<T>) -> Symmetry {
+    if looks_hermitian(a) { Symmetry::Hermitian } else { Symmetry::General }
+}
+
+/// The ratio of the large `sizes` to the small ones, without the most extreme of each.
 pub fn contrast(mut sizes: Vec<f64>) -> f64 {
+    if sizes.is_empty() {
+        return 1.0;
+    }
     sizes.sort_by(f64::total_cmp);
-    let extremes = sizes.len() / 50;
-    sizes.get(extremes).map_or(1.0, |small| sizes[sizes.len() - 1 - extremes] / small)
+    let extremes = sizes.len() / EXTREMES;
+    sizes[sizes.len() - 1 - extremes] / sizes[extremes]
 }

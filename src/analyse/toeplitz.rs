@@ -90,25 +90,19 @@ fn remainder<T: Scalar>(a: &Sparse<T>, kernel: &ToeplitzKernel<T>) -> Option<Spa
     let (rows, count) = (a.rows(), AtomicUsize::new(0));
     let is_within_limit =
         |more: usize| count.fetch_add(more, Ordering::Relaxed) + more <= EXCEPTIONS * a.height;
-    let rest = Sparse::from_rows(
-        a.height,
-        a.height,
-        a.nonzeros(),
-        || (),
-        |(), row, entries| {
-            if !is_within_limit(0) {
-                return;
-            }
-            let mut next = row.saturating_sub(reach);
-            for (column, value) in rows.get(row).chain([(a.height, T::ZERO)]) {
-                let absent = (next..column.min(row + reach + 1))
-                    .map(|column| (column, -weight(row, column)));
-                let present = (column < a.height).then(|| (column, value - weight(row, column)));
-                entries.extend(absent.chain(present).filter(|entry| is_significant(entry.1)));
-                next = next.max(column + 1);
-            }
-            is_within_limit(entries.len());
-        },
-    );
+    let rest = Sparse::from_rows(a.height, a.height, a.nonzeros(), |row, entries| {
+        if !is_within_limit(0) {
+            return;
+        }
+        let mut next = row.saturating_sub(reach);
+        for (column, value) in rows.get(row).chain([(a.height, T::ZERO)]) {
+            let absent =
+                (next..column.min(row + reach + 1)).map(|column| (column, -weight(row, column)));
+            let present = (column < a.height).then(|| (column, value - weight(row, column)));
+            entries.extend(absent.chain(present).filter(|entry| is_significant(entry.1)));
+            next = next.max(column + 1);
+        }
+        is_within_limit(entries.len());
+    });
     is_within_limit(0).then_some(rest)
 }

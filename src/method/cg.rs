@@ -3,7 +3,7 @@
 //! The step lengths are ratios of two forms with the same sign, so a negative definite A needs no
 //! special case.
 
-use super::{Equation, Maps, Projector, Recipe};
+use super::{Equation, Maps, Projector, Schedule};
 use crate::algebra::subspace::Subspace;
 use crate::backend::{Coefficient, Measure, Op, Pace, Program, Vector, WINDOW};
 use crate::scalar::Scalar;
@@ -19,7 +19,7 @@ pub fn plan<T: Scalar>(
     Maps { a, preconditioner }: Maps<T>,
     null_space: &Subspace<T>,
     Equation { b, x }: Equation,
-) -> Recipe {
+) -> Schedule {
     let size = b.len / program.columns;
     let [r, z, p] = [(); 3].map(|()| program.vector(size));
     // z is dead once p is updated.
@@ -46,7 +46,7 @@ pub fn plan<T: Scalar>(
         ],
     ];
     let patience = (size / WINDOW * PATIENCE).max(LEAST_PATIENCE);
-    Recipe::Loop {
+    Schedule::Loop {
         start: program.routine(start),
         step: program.routine(step.concat()),
         pace: Pace { window: WINDOW, patience, gain: 0.5, watches_growth: false },

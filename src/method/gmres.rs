@@ -3,7 +3,7 @@
 //! The basis stays with the back end, which orthogonalises by modified Gram-Schmidt. The host reads
 //! one column of the Hessenberg matrix in each iteration, and solves the small least-squares problem.
 
-use super::{Equation, Maps, Recipe};
+use super::{Equation, Maps, Schedule};
 use crate::backend::{
     Coefficient, Engine, Goal, Measure, Op, Program, Routine, Slot, Verdict, Watcher,
 };
@@ -55,7 +55,7 @@ pub fn plan<T: Scalar>(
     Maps { a, preconditioner }: Maps<T>,
     Equation { b, x }: Equation,
     restart: usize,
-) -> Recipe {
+) -> Schedule {
     let size = b.len / program.columns;
     let [w, v, z] = [(); 3].map(|()| program.vector(size));
     let basis: Vec<_> = (0..restart).map(|_| program.spare_vector(size)).collect();
@@ -93,7 +93,7 @@ pub fn plan<T: Scalar>(
             Op::add(v, entry(1.0, j), basis[j])
         }]
     });
-    Recipe::Gmres(Gmres {
+    Schedule::Gmres(Gmres {
         start: program.routine([Op::clear(x), Op::copy(w, b)]),
         residual: program.routine(residual),
         measure: program.routine([Op::Dot { x: w, y: w }, Op::total(column)]),

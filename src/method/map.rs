@@ -1,9 +1,11 @@
 //! The one thing that a method knows of A and of a preconditioner.
 
 use super::apply::product;
+use crate::algebra::Factorization;
 use crate::backend::{Coefficient, Op, Program, Vector};
 use crate::operator::{Operator, Term};
 use crate::scalar::Scalar;
+use std::sync::Arc;
 
 /// Emits the operations that apply a matrix. The input is left as it is.
 pub trait LinearMap<T>: Send + Sync {
@@ -46,5 +48,12 @@ impl<T: Scalar> LinearMap<T> for Multiple<T> {
             Term::Square { square, .. } => square.size() == self.1.size(),
             Term::LowRank(_) | Term::Toeplitz { .. } => true,
         })
+    }
+}
+
+/// The inverse of a factored matrix.
+impl<T: Scalar> LinearMap<T> for Arc<dyn Factorization<T>> {
+    fn apply(&self, _: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
+        vec![Op::copy(to, from), Op::SolveOnHost { factors: self.clone(), on: to }]
     }
 }

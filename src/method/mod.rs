@@ -32,7 +32,7 @@ impl Equation {
 }
 
 /// How a method's routines are driven.
-pub enum Recipe {
+pub enum Schedule {
     /// One pass that measures nothing.
     Once(Routine),
     /// `step` until there is a verdict. The norm of the stop rule is `factor` times what it measures.
@@ -45,7 +45,7 @@ pub enum Recipe {
     Gmres(gmres::Gmres),
 }
 
-impl Recipe {
+impl Schedule {
     pub async fn solve<T: Scalar>(
         &self,
         engine: &mut Engine<T>,

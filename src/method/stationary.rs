@@ -1,11 +1,11 @@
 //! The paper's iterations: x ← x + ω(M⁻¹(Nx + b) − x), with M whole or swept block by block.
 
 use super::apply::{add_terms, product, rows_of, solve_block, solve_m};
-use super::{Equation, Recipe};
-use crate::analyse::Spectrum;
+use super::{Equation, Schedule};
+
 use crate::backend::{Coefficient, Measure, Op, Pace, Program, Vector, WINDOW};
 use crate::operator::{BlockDiagonal, Operator, Splitting};
-use crate::report::{Method, Precision, Status, Stop};
+use crate::report::{Method, Precision, Stop};
 use crate::scalar::Scalar;
 use num_complex::Complex64;
 use std::sync::Arc;
@@ -13,55 +13,20 @@ use std::sync::Arc;
 /// One of these methods with its splitting, which it needs in place of two maps.
 #[derive(Clone)]
 pub struct Stationary<T> {
-    method: Method,
-    splitting: Arc<Splitting<T>>,
+    pub method: Method,
+    /// M is not singular.
+    pub splitting: Arc<Splitting<T>>,
     pub omega: Option<Complex64>,
-    /// What a step multiplies the error by, if ω was chosen for that.
-    pub rate: Option<f64>,
 }
 
 impl<T: Scalar> Stationary<T> {
-    /// Fails if the method cannot even start.
-    pub fn new(
-        method: Method,
-        splitting: Arc<Splitting<T>>,
-        omega: Option<Complex64>,
-    ) -> Result<Self, (Status, String)> {
-        if let Some(block) = splitting.m.singular_block() {
-            let name = match splitting.m.blocks().len() {
-                1 => "M".into(),
-                _ => format!("block {block} of M (counted from 0)"),
-            };
-            return Err((
-                Status::Singular,
-                format!("{name} is singular, and {method} needs its inverse; use the method auto"),
-            ));
-        }
-        if method != Method::Esmw || omega.is_some() {
-            return Ok(Self { method, splitting, omega, rate: None });
-        }
-        let spectrum = Spectrum::of(&splitting);
-        let Some((omega, rate)) = spectrum.as_ref().and_then(Spectrum::best_omega) else {
-            let how =
-                if spectrum.is_some_and(|spectrum| spectrum.is_exact) { "" } else { "estimated " };
-            let message = format!(
-                "no ω makes esmw converge, since the {how}eigenvalues of M⁻¹N, with 0 among them, \
-                 surround 1; use the method auto"
-            );
-            return Err((Status::Diverged, message));
-        };
-        Ok(Self { method, splitting, omega: Some(omega), rate: Some(rate) })
-    }
-
     /// The same in complex numbers, if a real system has a complex ω.
     pub fn widened(&self) -> Option<Stationary<Complex64>> {
-        let Self { method, omega, rate, .. } = *self;
-        (!T::IS_COMPLEX && omega?.im != 0.0).then(|| Stationary {
-            method,
-            splitting: Arc::new(self.splitting.cast()),
-            omega,
-            rate,
-        })
+        let Self { method, omega, .. } = *self;
+        if T::IS_COMPLEX || omega?.im == 0.0 {
+            return None;
+        }
+        Some(Stationary { method, splitting: Arc::new(self.splitting.cast()), omega })
     }
 
     pub fn plan(
@@ -70,7 +35,7 @@ impl<T: Scalar> Stationary<T> {
         equation: Equation,
         stop: Stop,
         precision: Precision,
-    ) -> Recipe {
+    ) -> Schedule {
         let iteration = Iteration { m: &self.splitting.m, n: &self.splitting.n, stop, precision };
         match self.method {
             Method::BlockGaussSeidel => iteration.sweeping(program, equation),
@@ -93,7 +58,7 @@ impl<T: Scalar> Iteration<'_, T> {
         program: &mut Program<T>,
         Equation { b, x }: Equation,
         omega: Complex64,
-    ) -> Recipe {
+    ) -> Schedule {
         let rhs = program.vector(self.n.size());
         let mut start = vec![Op::clear(x), Op::copy(rhs, b)];
         let step = if self.stop == Stop::Step {
@@ -126,11 +91,16 @@ impl<T: Scalar> Iteration<'_, T> {
             ]
             .concat()
         };
-        self.recipe(program, start, step, if self.stop == Stop::Step { omega.norm() } else { 1.0 })
+        self.schedule(
+            program,
+            start,
+            step,
+            if self.stop == Stop::Step { omega.norm() } else { 1.0 },
+        )
     }
 
     /// Block Gauss-Seidel, of which the paper's Algorithm 1 is the case with a block for each grid line.
-    fn sweeping(&self, program: &mut Program<T>, Equation { b, x }: Equation) -> Recipe {
+    fn sweeping(&self, program: &mut Program<T>, Equation { b, x }: Equation) -> Schedule {
         let (size, scale) = (self.n.size(), self.m.scale());
         let (used, other) = (program.vector(size), program.vector(size));
         let mut step = Vec::new();
@@ -154,7 +124,7 @@ impl<T: Scalar> Iteration<'_, T> {
             step.extend(self.update_rhs(program, other, b, x));
             step.push(relax(used, other, Complex64::ONE));
         }
-        self.recipe(program, start, step, 1.0)
+        self.schedule(program, start, step, 1.0)
     }
 
     /// `rhs ← Nx + b`, where `rhs` already holds b in the rows that a sparse N leaves empty.
@@ -171,16 +141,16 @@ impl<T: Scalar> Iteration<'_, T> {
         }
     }
 
-    fn recipe(
+    fn schedule(
         &self,
         program: &mut Program<T>,
         start: Vec<Op<T>>,
         step: Vec<Op<T>>,
         factor: f64,
-    ) -> Recipe {
+    ) -> Schedule {
         // In f32 a stall usually means the floor of the arithmetic, and the next round goes on from there.
         let patience = if self.precision == Precision::F32 { 6 } else { 32 };
-        Recipe::Loop {
+        Schedule::Loop {
             start: program.routine(start),
             step: program.routine(step.into_iter().chain([Op::Judge])),
             pace: Pace { window: WINDOW, patience, gain: 1.0, watches_growth: true },

@@ -1,13 +1,14 @@
 //! A banded LDLᴴ or LU, with a border for periodic corners and dense rows and columns.
 
-use super::candidate::{OrRefusal, SMALL_PIVOT};
-use super::cost::{self, NANOSECOND};
-use super::{Built, Candidate, Cost, Family};
+use super::built::{Built, SMALL_PIVOT};
+use super::candidate::{Candidate, Family, OrRefusal, Request};
+use super::cost::{self, Cost, NANOSECOND};
+use super::kind::Kind;
 use crate::algebra::Factorization;
 use crate::algebra::band::{BandLdl, BandLu, Reach};
 use crate::algebra::border::Bordered;
 use crate::algebra::sparse::Sparse;
-use crate::analyse::{BandShape, sample};
+use crate::analyse::{BandShape, Symmetry, sample};
 use crate::prepare::Prepared;
 use crate::report::Method;
 use crate::scalar::Scalar;
@@ -16,42 +17,69 @@ use std::sync::Arc;
 /// A pivot below this share of its row may be a zero and its rounding.
 const ROUNDING_PIVOT: f64 = 1e-14;
 
+/// The time to factor one row, fitted to bands of 1 to 64 diagonals on each side.
+struct RowTime {
+    fixed: f64,
+    /// For each diagonal below the main one.
+    each_multiplier: f64,
+    /// For each entry that the row's elimination updates.
+    each_update: f64,
+}
+
+const LDL: RowTime = RowTime {
+    fixed: 4.0 * NANOSECOND,
+    each_multiplier: 2.0 * NANOSECOND,
+    each_update: 0.2 * NANOSECOND,
+};
+const LU: RowTime = RowTime {
+    fixed: 12.0 * NANOSECOND,
+    each_multiplier: 4.0 * NANOSECOND,
+    each_update: 0.3 * NANOSECOND,
+};
+/// The time of a solve for each row, in which each unknown waits for the one before it.
+const SOLVE_ROW: f64 = 2.5 * NANOSECOND;
+/// The time of a solve for each entry of the factors.
+const SOLVE_ENTRY: f64 = 0.6 * NANOSECOND;
+/// A border takes two solves with the band, and the products between them.
+const SOLVES_WITH_A_BORDER: f64 = 2.5;
+
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
     vec![Family {
-        name: "banded-lu",
+        kind: Kind::BandedLu,
         direct: Some(Method::BandedLu),
         needs_host: true,
         floor: |system| {
             let reach = BandShape::typical_reach(&system.a.sparse);
-            cost::<T>(system.size(), [reach; 2], 0, true)
+            cost::<T>(system.size(), [reach; 2], 0, Symmetry::Hermitian)
         },
         propose,
     }]
 }
 
-fn cost<T: Scalar>(size: usize, [below, above]: Reach, border: usize, is_hermitian: bool) -> Cost {
+fn cost<T: Scalar>(size: usize, [below, above]: Reach, border: usize, symmetry: Symmetry) -> Cost {
     let (below, above) = (below as f64, above as f64);
-    // For each row: the entries of the factors, and the nanoseconds to find them.
-    let (entries, factoring) = match is_hermitian {
-        true => (below + 1.0, 4.0 + 2.0 * below + 0.2 * below * below),
-        false => (2.0 * below + above + 3.0, 12.0 + 4.0 * below + 0.3 * below * (below + above)),
+    // Row exchanges widen U by the diagonals below. An LU also stores those exchanges and the rows' scales.
+    let (time, width, entries) = match symmetry {
+        Symmetry::Hermitian => (LDL, below, below + 1.0),
+        Symmetry::General => (LU, below + above, 2.0 * below + above + 3.0),
     };
-    let each = size as f64 * NANOSECOND * cost::reals::<T>();
-    let solve = each * (2.5 + 0.6 * entries);
+    let rows = size as f64 * cost::reals::<T>();
+    let factor = rows * (time.fixed + below * (time.each_multiplier + width * time.each_update));
+    let solve = rows * (SOLVE_ROW + SOLVE_ENTRY * entries);
     Cost {
+        setup: factor + border as f64 * solve,
+        apply: if border > 0 { SOLVES_WITH_A_BORDER * solve } else { solve },
+        steps: 1.0,
         bytes: size as f64 * entries * size_of::<T>() as f64,
-        ..Cost::direct(
-            each * factoring + border as f64 * solve,
-            if border > 0 { 2.5 * solve } else { solve },
-        )
     }
 }
 
-fn propose<T: Scalar>(system: &Arc<Prepared<T>>, _: bool) -> OrRefusal<Candidate<T>> {
+fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefusal<Candidate<T>> {
     let a =
         system.a.as_sparse().ok_or("banded-lu needs a sparse A, and this one has a dense part")?;
-    let (shape, system) = (BandShape::find(a), system.clone());
-    let cost = cost::<T>(a.height, shape.reach, shape.border.len(), sample::looks_hermitian(a));
+    let shape = BandShape::find(a);
+    let system = system.clone();
+    let cost = cost::<T>(a.height, shape.reach, shape.border.len(), sample::symmetry(a));
     let mut description =
         format!("a factorisation of its band of {} diagonals", shape.reach[0] + shape.reach[1] + 1);
     // The band alone may be singular where A is not.
@@ -59,7 +87,8 @@ fn propose<T: Scalar>(system: &Arc<Prepared<T>>, _: bool) -> OrRefusal<Candidate
     if !is_stable {
         description += &format!(" with a border of {}", shape.border.len());
     }
-    Ok(Candidate::exact(description, cost, move || Ok(build(&system, &shape))).stable(is_stable))
+    Ok(Candidate::exact(request, description, cost, move || Ok(build(&system, &shape)))
+        .stable(is_stable))
 }
 
 fn build<T: Scalar>(system: &Prepared<T>, BandShape { reach, border }: &BandShape) -> Built<T> {
@@ -78,8 +107,8 @@ fn build<T: Scalar>(system: &Prepared<T>, BandShape { reach, border }: &BandShap
         (Arc::new(lu), pivot)
     };
     let (mut band, mut pivot) = factor(&[]);
-    let may_be_closed = pivot < SMALL_PIVOT || !border.is_empty();
-    let null_space = if may_be_closed { system.closed_pieces().clone() } else { Arc::default() };
+    let may_float = pivot < SMALL_PIVOT || !border.is_empty();
+    let null_space = if may_float { system.floating_components().clone() } else { Arc::default() };
     if !null_space.anchors.is_empty() {
         (band, pivot) = factor(&null_space.anchors);
     }

@@ -1,79 +1,126 @@
-//! What a preconditioner says of itself: before it has seen A, once it has, and once it is built.
+//! What a preconditioner says of itself: as a [`Family`] before it has seen A, and as a [`Candidate`]
+//! once it has.
 
-use super::Cost;
-use crate::algebra::Factorization;
-use crate::backend::{Op, Program, Vector};
+use super::built::Built;
+use super::cost::Cost;
+use super::kind::Kind;
 use crate::grid::Grid;
-use crate::method::LinearMap;
 use crate::operator::Operator;
-use crate::prepare::{NullSpace, Prepared};
-use crate::report::Method;
+use crate::prepare::Prepared;
+use crate::report::{Method, Status};
 use crate::scalar::Scalar;
+use num_complex::Complex64;
 use std::sync::{Arc, LazyLock};
-
-/// A pivot below this share of its row is reason to look for null vectors.
-pub(super) const SMALL_PIVOT: f64 = 1e-8;
-
-/// A result, or why the family does not apply.
-pub type OrRefusal<R> = Result<R, String>;
 
 #[derive(Clone)]
 pub struct Family<T> {
-    /// As a preconditioner.
-    pub name: &'static str,
-    /// The method that it is where it is exact.
+    pub kind: Kind,
+    /// The direct method that it is, if it can be exact.
     pub direct: Option<Method>,
     /// Whether it works on whole vectors in the host's memory.
     pub needs_host: bool,
     /// The least that it can cost, `propose` included. This looks at a few rows at most.
     pub floor: fn(&Prepared<T>) -> Cost,
-    /// Is told whether the user has named it, which lifts the limits that only save time.
     pub propose: Proposer<T>,
 }
 
-type Proposer<T> = fn(&Arc<Prepared<T>>, bool) -> OrRefusal<Candidate<T>>;
+pub type Proposer<T> = fn(&Arc<Prepared<T>>, &Request<T>) -> OrRefusal<Candidate<T>>;
+
+/// What a family is asked for.
+#[derive(Clone)]
+pub struct Request<T> {
+    pub family: Family<T>,
+    /// The method that is to use it. [`Method::Auto`] stands for the Krylov method that suits it.
+    pub method: Method,
+    /// Whether the user has named it, which lifts the limits that only save time.
+    pub is_named: bool,
+    pub omega: Option<Complex64>,
+    /// All the families, for one that needs the inverse of another matrix.
+    pub catalogue: fn() -> Vec<Family<T>>,
+}
+
+/// Why a family has nothing to offer. Each holds a sentence for the user.
+#[derive(Clone, Debug)]
+pub enum Refusal {
+    DoesNotApply(String),
+    /// It would apply to a smaller system. The sentence ends in the way out.
+    TooLarge(String),
+    /// The method would run, and is sure to end with this status.
+    CannotConverge(Status, String),
+}
+
+impl<S: Into<String>> From<S> for Refusal {
+    fn from(why: S) -> Self {
+        Self::DoesNotApply(why.into())
+    }
+}
+
+pub type OrRefusal<R> = Result<R, Refusal>;
+
 type Builder<T> = Box<dyn FnOnce() -> OrRefusal<Built<T>> + Send>;
 
+#[derive(Clone)]
 pub struct Candidate<T> {
+    pub kind: Kind,
+    /// The method that is to use it. [`Method::Auto`] stands for the Krylov method that suits it.
+    pub method: Method,
+    pub needs_host: bool,
+    /// Whether it keeps its turn however slow it is.
+    pub is_never_abandoned: bool,
     /// A noun phrase.
     pub description: String,
     /// Of what is still to do.
     pub cost: Cost,
+    /// Whether its family has looked at A. If not, the cost is only the family's floor.
+    pub is_examined: bool,
     /// Whether it is A⁻¹ but for rounding.
     pub is_exact: bool,
-    /// Whether it is backward stable too, so that where it fails a dearer way would not do better.
+    /// Whether it is backward stable too, so that where it fails a more expensive way would not do better.
     pub is_stable: bool,
     /// Whether it is Hermitian and definite if A is, as CG needs.
     pub is_definite: bool,
     /// Its M and N, if it is a splitting.
-    pub outline: Option<Box<dyn Fn() -> Outline + Send + Sync>>,
-    built: LazyLock<OrRefusal<Built<T>>, Builder<T>>,
+    pub outline: Option<Arc<dyn Fn() -> Outline + Send + Sync>>,
+    /// Clones share the set-up. They all belong to one solver, so no two threads want it at once.
+    built: Arc<LazyLock<OrRefusal<Built<T>>, Builder<T>>>,
 }
 
 impl<T: Scalar> Candidate<T> {
     pub fn approximate(
+        request: &Request<T>,
         description: String,
         cost: Cost,
         build: impl FnOnce() -> OrRefusal<Built<T>> + Send + 'static,
     ) -> Self {
-        let built = LazyLock::new(Box::new(build) as Builder<T>);
         Self {
+            kind: request.family.kind,
+            method: request.method,
+            needs_host: request.family.needs_host,
+            is_never_abandoned: request.is_named,
             description,
             cost,
+            is_examined: true,
             is_exact: false,
             is_stable: false,
             is_definite: true,
             outline: None,
-            built,
+            built: Arc::new(LazyLock::new(Box::new(build) as Builder<T>)),
         }
     }
 
     pub fn exact(
+        request: &Request<T>,
         description: String,
         cost: Cost,
         build: impl FnOnce() -> OrRefusal<Built<T>> + Send + 'static,
     ) -> Self {
-        Self { is_exact: true, ..Self::approximate(description, cost, build) }
+        Self { is_exact: true, ..Self::approximate(request, description, cost, build) }
+    }
+
+    /// Stands for a family that has not looked at A yet.
+    pub(super) fn unexamined(request: &Request<T>, floor: Cost) -> Self {
+        let build = || Err("it was not looked at".into());
+        Self { is_examined: false, ..Self::approximate(request, String::new(), floor, build) }
     }
 
     pub fn stable(self, is_stable: bool) -> Self {
@@ -85,12 +132,17 @@ impl<T: Scalar> Candidate<T> {
     }
 
     pub fn outlined(self, outline: impl Fn() -> Outline + Send + Sync + 'static) -> Self {
-        Self { outline: Some(Box::new(outline)), ..self }
+        Self { outline: Some(Arc::new(outline)), ..self }
     }
 
     /// Does the set-up, once.
     pub fn build(&self) -> OrRefusal<Built<T>> {
-        (*self.built).clone()
+        (**self.built).clone()
+    }
+
+    /// Its name as a report has it, which is none for a direct method.
+    pub fn preconditioner(&self) -> Option<String> {
+        self.method.is_krylov().then(|| self.kind.to_string())
     }
 }
 
@@ -98,46 +150,19 @@ impl<T: Scalar> Candidate<T> {
 #[derive(Clone, Default)]
 pub struct Outline {
     pub grid: Option<Grid>,
-    /// The rows and the entries of a sparse N.
-    pub perturbation: Option<[usize; 2]>,
+    /// The rows that a sparse N touches, and its entries.
+    pub perturbation_rows: Option<usize>,
+    pub perturbation_nonzeros: Option<usize>,
     pub rank: Option<usize>,
 }
 
 impl Outline {
     pub fn new<T: Scalar>(grid: Option<&Grid>, n: &Operator<T>, rank: Option<usize>) -> Self {
-        let perturbation = n.as_sparse().map(|n| [n.listed_rows(), n.nonzeros()]);
-        Self { grid: grid.map(Grid::without_margins), perturbation, rank }
-    }
-}
-
-#[derive(Clone)]
-pub struct Built<T> {
-    /// About the inverse of the prepared A times its scale.
-    pub inverse: Arc<dyn LinearMap<T>>,
-    pub null_space: Arc<NullSpace<T>>,
-    /// What else showed A itself to be singular.
-    pub singularity: Option<&'static str>,
-    /// Whether A may have null vectors beyond those. That proves nothing, and only makes the solver
-    /// wary of a large residual.
-    pub may_be_singular: bool,
-    /// Roughly that of the matrix whose inverse this is.
-    pub condition: f64,
-}
-
-impl<T: Scalar> Built<T> {
-    pub fn new(inverse: impl LinearMap<T> + 'static, null_space: Arc<NullSpace<T>>) -> Self {
         Self {
-            inverse: Arc::new(inverse),
-            null_space,
-            singularity: None,
-            may_be_singular: false,
-            condition: 1.0,
+            grid: grid.map(Grid::without_margins),
+            perturbation_rows: n.as_sparse().map(|n| n.listed_rows()),
+            perturbation_nonzeros: n.as_sparse().map(|n| n.nonzeros()),
+            rank,
         }
-    }
-}
-
-impl<T: Scalar> LinearMap<T> for Arc<dyn Factorization<T>> {
-    fn apply(&self, _: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
-        vec![Op::copy(to, from), Op::SolveOnHost { factors: self.clone(), on: to }]
     }
 }

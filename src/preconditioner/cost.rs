@@ -1,6 +1,8 @@
-//! What a candidate should take, from rates that were measured on two cores. Only the ratios matter.
+//! What a candidate should take. The rates here were timed on two cores, on vectors of 250,000 to a
+//! million numbers.
 
 use crate::algebra::sparse::Sparse;
+use crate::analyse::sample::looks_hermitian;
 use crate::grid::{Axis, Grid};
 use crate::operator::{Operator, Term};
 use crate::scalar::Scalar;
@@ -9,21 +11,39 @@ use crate::transform::is_smooth;
 pub const NANOSECOND: f64 = 1e-9;
 /// For each real number of a vector that is updated.
 const PASS: f64 = 0.4 * NANOSECOND;
-/// For each entry of a sparse product: in a run of equal rows, and on top of that in a row alone.
-const PRODUCT: [f64; 2] = [0.25 * NANOSECOND, 0.6 * NANOSECOND];
-/// For each real number and each axis, there and back.
+/// For each entry of a sparse product.
+const PRODUCT: f64 = 0.25 * NANOSECOND;
+/// What an entry of a sparse product takes in addition, if it must be read from memory. Those in a run
+/// of equal rows are read once.
+const READ_ENTRY: f64 = 0.6 * NANOSECOND;
+/// For each real number and each axis of a transform, there and back.
 const TRANSFORM: f64 = 8.0 * NANOSECOND;
+/// How many times as long a transform takes with Bluestein's or Rader's algorithm.
+const AWKWARD_LENGTH: f64 = 2.0;
 /// For each multiplication and addition in a large dense product or factorisation.
 const DENSE: f64 = 0.05 * NANOSECOND;
-/// The passes in a step beside its two maps: refinement's, CG's, and on average those of GMRES.
-const PASSES: [f64; 3] = [4.0, 6.0, 25.0];
+/// The search for a grid's stencil, which reads a sample of a fixed size.
+const GRID_SEARCH: f64 = 2e-3;
 
-/// Finding a grid's stencil, or reading its lines, where a row has up to so many entries.
-const ANALYSIS: (f64, f64) = (2e-3, 32.0);
-/// An indefinite M has small eigenvalues that magnify any misfit, and so takes this many times the steps.
+/// The passes over a vector in a round of refinement, counted from its code.
+const PASSES_OF_A_CHECK: f64 = 4.0;
+/// The passes over a vector in a step of CG, counted from its code.
+const PASSES_OF_CG: f64 = 6.0;
+/// A step of GMRES passes over each vector of its basis, which on average is half full.
+const PASSES_OF_GMRES: f64 = 25.0;
+/// The passes over a dense matrix that form it, scale it and estimate its condition.
+const PASSES_OF_A_DENSE_LU: f64 = 30.0;
+
+/// No stencil that the search for a grid reads in its usual time has more entries in a row.
+const WIDEST_USUAL_STENCIL: usize = 32;
+/// A matrix is full if one in so many of its entries is not zero.
+const FULL_DENSITY: usize = 4;
+
+/// An indefinite M has small eigenvalues that magnify any misfit. On Helmholtz's equation that takes
+/// about this many times the steps.
 pub const INDEFINITE: f64 = 10.0;
 
-/// In seconds.
+/// The times are in seconds.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Cost {
     pub setup: f64,
@@ -39,65 +59,87 @@ impl Cost {
     pub fn direct(setup: f64, apply: f64) -> Self {
         Self { setup, apply, steps: 1.0, bytes: 0.0 }
     }
+}
 
-    /// What each step takes beside the preconditioner: a direct solve's, and a Krylov method's.
-    pub fn overheads<T: Scalar>(a: &Operator<T>, is_hermitian: bool) -> [f64; 2] {
-        let term = |(_, term): &(f64, Term<T>)| match term {
+/// The seconds that a step takes beside its preconditioner.
+#[derive(Clone, Copy)]
+pub struct Overhead {
+    /// Of a direct solve, which is the check of its answer.
+    pub check: f64,
+    pub krylov_step: f64,
+}
+
+impl Overhead {
+    pub fn of<T: Scalar>(a: &Operator<T>) -> Self {
+        let krylov_passes = if looks_hermitian(&a.sparse) { PASSES_OF_CG } else { PASSES_OF_GMRES };
+        Self {
+            check: product(a) + PASSES_OF_A_CHECK * pass::<T>(a.size()),
+            krylov_step: product(a) + krylov_passes * pass::<T>(a.size()),
+        }
+    }
+}
+
+/// Of multiplying a vector by `a`.
+pub fn product<T: Scalar>(a: &Operator<T>) -> f64 {
+    let mut seconds =
+        PRODUCT * a.sparse.nonzeros() as f64 + READ_ENTRY * a.sparse.stored_entries() as f64;
+    for (_, term) in &a.terms {
+        seconds += match term {
             Term::LowRank(factors) => {
-                PRODUCT[1] * (factors.p.nonzeros() + factors.q.nonzeros()) as f64
+                READ_ENTRY * (factors.p.nonzeros() + factors.q.nonzeros()) as f64
             }
             Term::Toeplitz { embedding, .. } => filter::<f64>(&embedding.grid),
-            Term::Square { square, .. } => TRANSFORM * square.size() as f64,
+            Term::Square { square, .. } => transform::<f64>(square.size()),
         };
-        let sparse =
-            PRODUCT[0] * a.sparse.nonzeros() as f64 + PRODUCT[1] * a.sparse.stored_entries() as f64;
-        let product = reals::<T>() * (sparse + a.terms.iter().map(term).sum::<f64>());
-        [PASSES[0], PASSES[if is_hermitian { 1 } else { 2 }]]
-            .map(|count| product + count * pass::<T>(a.size()))
     }
+    reals::<T>() * seconds
 }
 
 /// Whether `a` is a dense matrix in all but its format.
 pub fn is_full<T: Scalar>(a: &Sparse<T>) -> bool {
     let width = a.nonzeros() / a.height;
-    width as f64 > ANALYSIS.1 && 4 * width > a.height
+    width > WIDEST_USUAL_STENCIL && FULL_DENSITY * width > a.height
 }
 
-/// Of looking for a grid in `a`. A full matrix can be read as almost any.
-pub fn analysis<T: Scalar>(a: &Sparse<T>) -> f64 {
-    ANALYSIS.0 * if is_full(a) { (a.height as f64 / ANALYSIS.1).powi(2) } else { 1.0 }
+/// Of looking for a grid in `a`. A full matrix can be read as almost any grid.
+pub fn grid_search<T: Scalar>(a: &Sparse<T>) -> f64 {
+    if is_full(a) {
+        GRID_SEARCH * (a.height as f64 / WIDEST_USUAL_STENCIL as f64).powi(2)
+    } else {
+        GRID_SEARCH
+    }
 }
 
 /// The real numbers in a scalar.
 pub fn reals<T: Scalar>() -> f64 {
-    (size_of::<T>() / size_of::<f64>()) as f64
+    if T::IS_COMPLEX { 2.0 } else { 1.0 }
 }
 
+/// Of updating a vector of `len` numbers.
 pub fn pass<T: Scalar>(len: usize) -> f64 {
     PASS * reals::<T>() * len as f64
 }
 
-/// Of `len` numbers along one axis.
+/// Of transforming `len` numbers along one axis of a convenient length, there and back.
 pub fn transform<T: Scalar>(len: usize) -> f64 {
     TRANSFORM * reals::<T>() * len as f64
 }
 
-/// The same along a given axis. An awkward length takes Bluestein's or Rader's algorithm.
+/// Of transforming `len` numbers along this axis, there and back.
 pub fn transform_along<T: Scalar>(len: usize, axis: &Axis) -> f64 {
-    transform::<T>(len) * if is_smooth(axis.period()) { 1.0 } else { 2.0 }
+    transform::<T>(len) * if is_smooth(axis.period()) { 1.0 } else { AWKWARD_LENGTH }
 }
 
 /// Of M⁻¹ on a grid.
 pub fn filter<T: Scalar>(grid: &Grid) -> f64 {
-    let along = |axis| {
-        if grid.is_ring() {
-            transform::<T>(grid.unknowns())
-        } else {
-            transform_along::<T>(grid.unknowns(), axis)
-        }
-    };
-    grid.axes.iter().map(along).sum::<f64>()
-        + 2.0 * pass::<T>(grid.unknowns() * (grid.components - 1))
+    let len = grid.unknowns();
+    // A circulant of an awkward length is padded to a convenient one.
+    if grid.is_ring() {
+        return transform::<T>(len);
+    }
+    let transforms: f64 = grid.axes.iter().map(|axis| transform_along::<T>(len, axis)).sum();
+    // Each further component adds a complex entry to each row of D⁻¹.
+    transforms + 2.0 * pass::<T>(len * (grid.components - 1))
 }
 
 /// Of so many multiplications of scalars, each with an addition.
@@ -105,9 +147,11 @@ pub fn dense<T: Scalar>(products: f64) -> f64 {
     DENSE * reals::<T>().powi(2) * products
 }
 
-/// Of forming, factoring and probing a dense matrix, and of one solve with it.
+/// Of a dense LU, and of one solve with it.
 pub fn dense_lu<T: Scalar>(size: usize) -> Cost {
-    let (cube, pass) = ((size as f64).powi(3), pass::<T>(size.saturating_pow(2)));
-    let bytes = 2.0 * (size as f64).powi(2) * size_of::<T>() as f64;
-    Cost { bytes, ..Cost::direct(dense::<T>(cube / 3.0) + 30.0 * pass, 2.0 * pass) }
+    let entries = (size as f64).powi(2);
+    let pass = pass::<T>(size.saturating_pow(2));
+    let setup = dense::<T>(entries * size as f64 / 3.0) + PASSES_OF_A_DENSE_LU * pass;
+    // The matrix and its factors are held at once, and a solve is two substitutions.
+    Cost { bytes: 2.0 * entries * size_of::<T>() as f64, ..Cost::direct(setup, 2.0 * pass) }
 }

@@ -1,7 +1,9 @@
 //! A dense LU with partial pivoting.
 
-use super::candidate::{OrRefusal, SMALL_PIVOT};
-use super::{Built, Candidate, Family, cost};
+use super::built::{Built, SMALL_PIVOT};
+use super::candidate::{Candidate, Family, OrRefusal, Request};
+use super::cost;
+use super::kind::Kind;
 use crate::algebra::Factorization;
 use crate::algebra::border::Bordered;
 use crate::algebra::dense::Lu;
@@ -11,12 +13,12 @@ use crate::report::Method;
 use crate::scalar::Scalar;
 use std::sync::Arc;
 
-/// It takes a second or two.
+/// A dense LU of this size takes a second or two.
 const MAX_SIZE: usize = 4096;
 
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
     vec![Family {
-        name: "dense-lu",
+        kind: Kind::DenseLu,
         direct: Some(Method::DenseLu),
         needs_host: true,
         floor: |system| cost::dense_lu::<T>(system.size()),
@@ -24,19 +26,24 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
     }]
 }
 
-fn propose<T: Scalar>(system: &Arc<Prepared<T>>, _: bool) -> OrRefusal<Candidate<T>> {
-    let (size, system) = (system.size(), system.clone());
+fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefusal<Candidate<T>> {
+    let size = system.size();
     if size > MAX_SIZE {
-        return Err(format!("dense-lu takes up to {MAX_SIZE} unknowns, not {size}"));
+        return Err(format!("dense-lu takes up to {MAX_SIZE} unknowns, not {size}").into());
     }
     let cost = cost::dense_lu::<T>(size);
-    Ok(Candidate::exact("a dense LU".into(), cost, move || Ok(build(&system))).stable(true))
+    let system = system.clone();
+    Ok(Candidate::exact(request, "a dense LU".into(), cost, move || Ok(build(&system)))
+        .stable(true))
 }
 
 fn build<T: Scalar>(system: &Prepared<T>) -> Built<T> {
     let mut lu = factor(system, &[]);
-    let null_space =
-        if lu.distance < SMALL_PIVOT { system.closed_pieces().clone() } else { Arc::default() };
+    let null_space = if lu.distance < SMALL_PIVOT {
+        system.floating_components().clone()
+    } else {
+        Arc::default()
+    };
     if !null_space.anchors.is_empty() {
         lu = factor(system, &null_space.anchors);
     }
@@ -57,7 +64,8 @@ fn build<T: Scalar>(system: &Prepared<T>) -> Built<T> {
 
 /// The fixed unknowns and the `anchors` get rows and columns of the identity.
 fn factor<T: Scalar>(system: &Prepared<T>, anchors: &[usize]) -> Lu {
-    let (size, mut matrix) = (system.size(), HostOperator::new(&system.a).assemble_dense());
+    let size = system.size();
+    let mut matrix = HostOperator::new(&system.a).assemble_dense();
     matrix.iter_mut().for_each(|entry| *entry = *entry * system.scale);
     for &unknown in system.fixed_rows().iter().chain(anchors) {
         matrix[unknown * size..][..size].fill(T::ZERO);

@@ -1,30 +1,34 @@
 //! No preconditioner.
 
-use super::{Built, Candidate, Cost, Family};
+use super::built::Built;
+use super::candidate::{Candidate, Family, OrRefusal, Request};
+use super::cost::Cost;
+use super::kind::Kind;
 use crate::backend::{Op, Program, Vector};
 use crate::method::LinearMap;
 use crate::prepare::Prepared;
 use crate::scalar::Scalar;
+use std::sync::Arc;
+
+/// Plain CG on the Laplacian of a square takes about this many steps for each point along its side.
+const STEPS_FOR_EACH_POINT: f64 = 4.0;
 
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
-    vec![Family {
-        name: "identity",
-        direct: None,
-        needs_host: false,
-        floor: cost,
-        propose: |system, is_named| {
-            let (cost, system) = (cost(system), system.clone());
-            let build = move || Ok(Built::new(Identity, system.closed_pieces().clone()));
-            is_named
-                .then(|| Candidate::approximate("the identity".into(), cost, build))
-                .ok_or("it was not asked for".into())
-        },
-    }]
+    vec![Family { kind: Kind::Identity, direct: None, needs_host: false, floor, propose }]
 }
 
-/// As for a Laplacian on a square.
-fn cost<T: Scalar>(system: &Prepared<T>) -> Cost {
-    Cost { steps: 4.0 * (system.size() as f64).sqrt(), ..Cost::default() }
+fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
+    Cost { steps: STEPS_FOR_EACH_POINT * (system.size() as f64).sqrt(), ..Cost::default() }
+}
+
+fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefusal<Candidate<T>> {
+    if !request.is_named {
+        return Err("it was not asked for".into());
+    }
+    let cost = floor(system);
+    let system = system.clone();
+    let build = move || Ok(Built::new(Identity, system.floating_components().clone()));
+    Ok(Candidate::approximate(request, "the identity".into(), cost, build))
 }
 
 struct Identity;

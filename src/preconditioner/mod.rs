@@ -1,14 +1,22 @@
 //! Everything that can stand in for A⁻¹, exactly or roughly.
 //!
 //! A [`Family`] looks at a system and proposes a [`Candidate`], which states its cost and is built
-//! only if it is chosen. To add one, write its file and list it in [`families`].
+//! only if it is chosen. A [`Ranking`] finds the cheapest. A family that needs the inverse of some other
+//! matrix asks `rank::best_inverse` for it.
+//!
+//! To add a preconditioner, give it a [`Kind`], write its family in a file of its own, and list that
+//! in [`families`].
 
 mod banded_lu;
+mod built;
 mod candidate;
 mod cost;
 mod dense_lu;
 mod identity;
+mod kind;
 mod multigrid;
+mod paper;
+mod rank;
 mod scaled;
 mod separable;
 mod sparse_lu;
@@ -16,9 +24,11 @@ mod spectral;
 mod toeplitz;
 mod woodbury;
 
-pub use candidate::{Built, Candidate, Family, Outline};
+pub use built::Built;
+pub use candidate::{Candidate, Family, Refusal, Request};
 pub use cost::Cost;
-pub use toeplitz::MAX_ELIMINATED;
+pub use kind::Kind;
+pub use rank::{NEGLIGIBLE_SECONDS, Priority, Ranking};
 
 use crate::scalar::Scalar;
 
@@ -35,6 +45,7 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
         multigrid::families(),
         toeplitz::families(),
         identity::families(),
+        paper::families(),
     ]
     .concat()
 }

@@ -1,102 +1,103 @@
 //! S·M·S with a diagonal S, for coefficients that vary smoothly (Concus and Golub, 1973).
 
-use super::candidate::OrRefusal;
-use super::{Built, Candidate, Cost, Family, cost, separable, spectral};
+use super::built::Built;
+use super::candidate::{Candidate, Family, OrRefusal, Request};
+use super::cost::{self, Cost};
+use super::kind::Kind;
+use super::rank::best_inverse;
 use crate::algebra::sliced::Sliced;
 use crate::algebra::sparse::Sparse;
 use crate::analyse::Fit;
 use crate::backend::{Op, Program, Vector};
 use crate::method::LinearMap;
-use crate::operator::BlockDiagonal;
+use crate::operator::Convolution;
 use crate::prepare::Prepared;
 use crate::scalar::Scalar;
 use std::sync::Arc;
 
-/// What it takes where the coefficients are as smooth as they can be.
+/// The steps that CG was seen to take where the coefficients are as smooth as they can be.
 const FEWEST_STEPS: f64 = 12.0;
+/// Where the fit promises more steps than this, multigrid has always been faster.
+const MOST_STEPS: f64 = 120.0;
+/// A Laplacian's largest eigenvalue over its diagonal entry is two, and a smooth reaction term shifts
+/// the lowest modes by about a quarter of its mean size.
+const REACTION_DIVISOR: f64 = 8.0;
+/// The two scalings each read and write a vector.
+const SCALING_PASSES: f64 = 4.0;
 
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
-    vec![Family {
-        name: "scaled",
-        direct: None,
-        needs_host: false,
-        floor: |system| {
-            let line = cost::transform::<T>(system.size());
-            Cost {
-                steps: FEWEST_STEPS,
-                ..Cost::direct(cost::analysis(&system.a.sparse) + 4.0 * line, 2.0 * line)
-            }
-        },
-        propose,
-    }]
+    vec![Family { kind: Kind::Scaled, direct: None, needs_host: false, floor, propose }]
 }
 
-fn propose<T: Scalar>(system: &Arc<Prepared<T>>, is_named: bool) -> OrRefusal<Candidate<T>> {
-    let refusal = "the preconditioner scaled needs a sparse A";
-    let (structure, a) = system.structure().zip(system.a.as_sparse()).ok_or(refusal)?;
-    let m = structure.preconditioner(a);
-    let factor = |row: usize| {
-        let centre =
-            m.row(row).iter().find(|entry| entry.0 == 0).map_or(0.0, |entry| entry.1.norm());
-        root_of_ratio(a.at(row, row).modulus(), centre)
+/// The cheapest M has two axes, and is set up in the time of two products with its inverse.
+fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
+    let apply = 2.0 * cost::transform::<T>(system.size());
+    let setup = cost::grid_search(&system.a.sparse) + 2.0 * apply;
+    Cost { steps: FEWEST_STEPS, ..Cost::direct(setup, apply) }
+}
+
+fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefusal<Candidate<T>> {
+    let (Some(structure), Some(a)) = (system.structure(), system.a.as_sparse()) else {
+        return Err("the preconditioner scaled needs a sparse A".into());
     };
-    let fit = Fit::new(a, |row| {
-        let (mut entries, own) = (m.row(row), factor(row));
-        entries
-            .iter_mut()
-            .for_each(|(offset, value)| *value *= own * factor(row.wrapping_add_signed(*offset)));
-        entries
-    });
-    if !is_named && fit.steps() > 10.0 * FEWEST_STEPS {
+    let m = structure.preconditioner(a);
+    let fit = fit_after_scaling(a, m);
+    if !request.is_named && fit.steps() > MOST_STEPS {
         return Err("the coefficients are rough".into());
     }
     // What the scaling leaves in the row sums acts as a reaction term, against M's lowest mode.
-    let steps = fit.steps() / Fit::FEWEST_STEPS
-        * FEWEST_STEPS
-        * (1.0 + fit.leak * m.inverse().condition / 8.0).sqrt();
-    let (is_definite, description) =
-        (m.inverse().is_definite, format!("{m}, scaled on both sides"));
-    let (m, system) = (BlockDiagonal::from(m), system.clone());
-    let stencil = m.to_operator().sparse;
-    // M is separable too, and band solves may be cheaper than its last transform.
-    let by_bands = structure
-        .separation(&stencil)
-        .filter(|(_, fit)| fit.misfit == 0.0)
-        .map(|(m, _)| (separable::cost_of(&system, &m), m));
-    let by_bands = by_bands
-        .filter(|(cost, _)| cost.setup + steps * cost.apply < steps * spectral::cost_of(&m).apply);
-    let alone = by_bands.as_ref().map_or(spectral::cost_of(&m), |(cost, _)| *cost);
-    let steps = steps * if is_definite { 1.0 } else { cost::INDEFINITE };
-    let cost = Cost {
-        steps,
-        ..Cost::direct(2.0 * alone.setup, alone.apply + 4.0 * cost::pass::<T>(m.size()))
-    };
+    let reaction = (1.0 + fit.leak * m.inverse().condition / REACTION_DIVISOR).sqrt();
+    let mut steps = fit.steps() / Fit::FEWEST_STEPS * FEWEST_STEPS * reaction;
+    let is_definite = m.inverse().is_definite;
+    if !is_definite {
+        steps *= cost::INDEFINITE;
+    }
+
+    let model = Arc::new(system.of_model(m.into()));
+    let is_a_transform = |family: &Family<T>| family.direct.is_some() && !family.needs_host;
+    let inner = best_inverse(model.clone(), request, steps as usize, is_a_transform)?;
+    // Forming S takes about as long as M's own set-up.
+    let setup = 2.0 * inner.cost.setup;
+    let apply = inner.cost.apply + SCALING_PASSES * cost::pass::<T>(a.height);
+    let cost = Cost { steps, ..Cost::direct(setup, apply) };
+    let description = format!("{m}, scaled on both sides");
+    let system = system.clone();
     let build = move || {
-        let alone = match by_bands {
-            Some((_, m)) => separable::alone(&system, &m)?.0,
-            None => spectral::alone(&system, &m, Arc::default()),
-        };
-        let inverse = Scaled {
-            factors: Arc::new(factors(&stencil, &system.a.sparse)),
-            inverse: alone.inverse,
-        };
-        Ok(Built {
-            condition: alone.condition,
-            ..Built::new(inverse, system.closed_pieces().clone())
-        })
+        let inner = inner.build()?;
+        let factors = Arc::new(inverse_factors(&model.a.sparse, &system.a.sparse));
+        let inverse = Scaled { factors, inverse: inner.inverse };
+        let null_space = system.floating_components().clone();
+        Ok(Built { condition: inner.condition, ..Built::new(inverse, null_space) })
     };
-    Ok(Candidate::approximate(description, cost, build).definite(is_definite))
+    Ok(Candidate::approximate(request, description, cost, build).definite(is_definite))
 }
 
+fn fit_after_scaling<T: Scalar>(a: &Sparse<T>, m: &Convolution) -> Fit {
+    let factor = |row: usize| {
+        let centre = m.row(row).into_iter().find(|&(offset, _)| offset == 0);
+        root_of_ratio(a.at(row, row).modulus(), centre.map_or(0.0, |(_, value)| value.norm()))
+    };
+    Fit::new(a, |row| {
+        let row_factor = factor(row);
+        let mut entries = m.row(row);
+        for (offset, value) in &mut entries {
+            *value *= row_factor * factor(row.wrapping_add_signed(*offset));
+        }
+        entries
+    })
+}
+
+/// One where either is zero.
 fn root_of_ratio(numerator: f64, denominator: f64) -> f64 {
-    Some((numerator / denominator).sqrt()).filter(|root| root.is_normal()).unwrap_or(1.0)
+    let root = (numerator / denominator).sqrt();
+    if root.is_normal() { root } else { 1.0 }
 }
 
 /// S⁻¹.
-fn factors<T: Scalar>(m: &Sparse<T>, a: &Sparse<T>) -> Sliced {
-    let [of_m, of_a] =
-        [m, a].map(|matrix| matrix.per_row(0.0, |run| matrix.diagonal_of(run).modulus()));
-    Sliced::diagonal(a.height, |row| T::ONE * root_of_ratio(of_m[row], of_a[row]))
+fn inverse_factors<T: Scalar>(m: &Sparse<T>, a: &Sparse<T>) -> Sliced {
+    let diagonal = |of: &Sparse<T>| of.per_row(0.0, |run| of.diagonal_of(run).modulus());
+    let (of_m, of_a) = (diagonal(m), diagonal(a));
+    Sliced::diagonal(a.height, |row| T::from(root_of_ratio(of_m[row], of_a[row])))
 }
 
 struct Scaled<T> {
@@ -106,9 +107,8 @@ struct Scaled<T> {
 
 impl<T: Scalar> LinearMap<T> for Scaled<T> {
     fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
-        let (solved, scale) = (program.vector(self.factors.height), |to, from| {
-            vec![Op::Sliced { matrix: self.factors.clone(), x: from, out: to, adds: false }]
-        });
+        let solved = program.vector(self.factors.height);
+        let scale = |out, x| vec![Op::Sliced { matrix: self.factors.clone(), x, out, adds: false }];
         [scale(to, from), self.inverse.apply(program, to, solved), scale(to, solved)].concat()
     }
 }

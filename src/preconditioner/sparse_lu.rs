@@ -1,8 +1,9 @@
 //! A sparse LDLᴴ for a Hermitian A, and a sparse LU for any.
 
-use super::candidate::OrRefusal;
-use super::cost::{self, NANOSECOND};
-use super::{Built, Candidate, Cost, Family};
+use super::built::Built;
+use super::candidate::{Candidate, Family, OrRefusal, Request};
+use super::cost::{self, Cost, NANOSECOND};
+use super::kind::Kind;
 use crate::algebra::Factorization;
 use crate::algebra::border::Bordered;
 use crate::algebra::sparse::Sparse;
@@ -16,7 +17,7 @@ const TOO_LARGE: &str = "sparse-lu would need factors of over two billion entrie
 
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
     let ldl = Family {
-        name: "sparse-lu",
+        kind: Kind::SparseLu,
         direct: Some(Method::SparseLu),
         needs_host: true,
         floor: |system| floor(system, 1.0),
@@ -39,30 +40,40 @@ fn cost<T: Scalar>(size: usize, Work { entries, products }: Work) -> Cost {
     Cost { bytes: 12.0 * reals, ..Cost::direct(setup, NANOSECOND * (2.0 * reals + 30.0 * size)) }
 }
 
-/// A with one unknown of each closed piece held at zero.
+/// A with one unknown of each floating component held at zero.
 fn anchored<T: Scalar>(system: &Prepared<T>) -> OrRefusal<Arc<Sparse<T>>> {
     let a =
         system.a.as_sparse().ok_or("sparse-lu needs a sparse A, and this one has a dense part")?;
-    Ok(Sparse::without_unknowns(a, system.closed_pieces().anchors.iter().copied()))
+    Ok(Sparse::without_unknowns(a, system.floating_components().anchors.iter().copied()))
 }
 
 fn candidate<T: Scalar>(
     system: &Arc<Prepared<T>>,
+    request: &Request<T>,
     what: &str,
     work: Work,
     factor: impl FnOnce(f64) -> Option<Arc<dyn Factorization<T>>> + Send + 'static,
 ) -> Candidate<T> {
     let (cost, system) = (cost::<T>(system.size(), work), system.clone());
-    Candidate::exact(format!("{what} with up to {:.1e} entries", work.entries), cost, move || {
-        let factors = factor(system.scale).ok_or("sparse-lu broke down or ran out of memory")?;
-        let null_space = system.closed_pieces().clone();
-        let whole =
-            Bordered::new(factors, &system.a.sparse, system.scale, &[], &null_space.anchors);
-        Ok(Built::new(Arc::new(whole) as Arc<dyn Factorization<T>>, null_space))
-    })
+    Candidate::exact(
+        request,
+        format!("{what} with up to {:.1e} entries", work.entries),
+        cost,
+        move || {
+            let factors =
+                factor(system.scale).ok_or("sparse-lu broke down or ran out of memory")?;
+            let null_space = system.floating_components().clone();
+            let whole =
+                Bordered::new(factors, &system.a.sparse, system.scale, &[], &null_space.anchors);
+            Ok(Built::new(Arc::new(whole) as Arc<dyn Factorization<T>>, null_space))
+        },
+    )
 }
 
-fn propose_ldl<T: Scalar>(system: &Arc<Prepared<T>>, _: bool) -> OrRefusal<Candidate<T>> {
+fn propose_ldl<T: Scalar>(
+    system: &Arc<Prepared<T>>,
+    request: &Request<T>,
+) -> OrRefusal<Candidate<T>> {
     if !system.is_hermitian() {
         return Err("A is not Hermitian".into());
     }
@@ -73,10 +84,14 @@ fn propose_ldl<T: Scalar>(system: &Arc<Prepared<T>>, _: bool) -> OrRefusal<Candi
     } else {
         "a sparse LDLᴴ"
     };
-    Ok(candidate(system, what, symbolic.work, |scale| symbolic.factor(scale)))
+    Ok(candidate(system, request, what, symbolic.work, |scale| symbolic.factor(scale)))
 }
 
-fn propose_lu<T: Scalar>(system: &Arc<Prepared<T>>, _: bool) -> OrRefusal<Candidate<T>> {
+fn propose_lu<T: Scalar>(
+    system: &Arc<Prepared<T>>,
+    request: &Request<T>,
+) -> OrRefusal<Candidate<T>> {
     let symbolic = SymbolicLu::new(&*anchored(system)?).ok_or(TOO_LARGE)?;
-    Ok(candidate(system, "a sparse LU", symbolic.work, |scale| symbolic.factor(scale)).stable(true))
+    Ok(candidate(system, request, "a sparse LU", symbolic.work, |scale| symbolic.factor(scale))
+        .stable(true))
 }

@@ -1,15 +1,17 @@
 //! For a Toeplitz matrix: three circulants, a power series if it is triangular, and elimination.
 
-use super::candidate::OrRefusal;
-use super::cost::{self, NANOSECOND};
-use super::{Built, Candidate, Cost, Family, Outline, spectral};
+use super::built::Built;
+use super::candidate::{Candidate, Family, OrRefusal, Outline, Refusal, Request};
+use super::cost::{self, Cost, NANOSECOND};
+use super::kind::Kind;
+use super::spectral;
 use crate::algebra::Factorization;
 use crate::algebra::cauchy::CauchyLike;
 use crate::algebra::vector::norms;
 use crate::backend::{Op, Program, Vector};
 use crate::grid::Grid;
 use crate::method::{LinearMap, in_corner};
-use crate::operator::{Convolution, HostOperator, LowRank, Term, ToeplitzKernel};
+use crate::operator::{Convolution, HostOperator, Lag, LowRank, Term, ToeplitzKernel};
 use crate::prepare::Prepared;
 use crate::report::Method;
 use crate::scalar::Scalar;
@@ -17,218 +19,262 @@ use crate::transform::Filter;
 use std::sync::Arc;
 
 /// Elimination takes about half a minute at this size.
-pub const MAX_ELIMINATED: usize = 1 << 16;
-/// For each entry of the matrix.
+const MAX_ELIMINATED: usize = 1 << 16;
+/// The time of elimination for each entry of the matrix.
 const ELIMINATION: f64 = 5.0 * NANOSECOND;
-/// What the embedding, Strang's and T. Chan's circulant take where each works well.
-const STEPS: [f64; 3] = [12.0, 20.0, 60.0];
-/// What a circulant takes that is singular, or indefinite where the matrix is not, or far from it.
+/// The transforms that it takes to form a circulant and to find its eigenvalues.
+const SETUP_TRANSFORMS: f64 = 4.0;
+/// The transforms in all of Newton's steps for a reciprocal power series: each does two products, and
+/// their lengths double.
+const SERIES_TRANSFORMS: f64 = 32.0;
+/// The steps that GMRES takes with an exact inverse. Each unit of rank beside it adds one.
+const STEPS_WHEN_EXACT: f64 = 2.0;
+/// A sparse part of a higher rank than this is mostly small, and adds no further steps.
+const MOST_STEPS_FOR_RANK: usize = 100;
+/// The steps added for a circulant that is singular, or indefinite where the matrix is not, or far
+/// from it. That puts it behind every circulant that is none of these.
 const POOR_STEPS: f64 = 500.0;
-/// A random kernel is √⅓ of its Frobenius norm from the nearest circulant.
+/// From this share of its Frobenius norm on, a matrix is far from every circulant. A random kernel has √⅓.
 const FAR: f64 = 0.5;
+/// A reciprocal series with larger terms than this leaves no digit of any solution.
+const LARGEST_TERM: f64 = 1.0 / (f64::EPSILON * f64::EPSILON);
 
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
     let family =
-        |name, floor, propose| Family { name, direct: None, needs_host: false, floor, propose };
+        |kind, floor, propose| Family { kind, direct: None, needs_host: false, floor, propose };
     vec![
-        family("series", |system| floor(system, 2.0), propose_series),
-        family(
-            "embedding",
-            |system| floor(system, STEPS[0]),
-            |system, _| {
-                propose_circulant(
-                    system,
-                    "the circulant that A is embedded in",
-                    ToeplitzKernel::embedding,
-                    STEPS[0],
-                )
-            },
-        ),
-        family(
-            "strang",
-            |system| floor(system, STEPS[1]),
-            |system, _| {
-                propose_circulant(system, "Strang's circulant", ToeplitzKernel::strang, STEPS[1])
-            },
-        ),
-        family(
-            "chan",
-            |system| floor(system, STEPS[2]),
-            |system, _| {
-                propose_circulant(system, "T. Chan's circulant", ToeplitzKernel::chan, STEPS[2])
-            },
-        ),
+        family(Kind::Series, |system| floor(system, Kind::Series), propose_series),
+        family(Kind::Embedding, |system| floor(system, Kind::Embedding), propose_circulant),
+        family(Kind::Strang, |system| floor(system, Kind::Strang), propose_circulant),
+        family(Kind::Chan, |system| floor(system, Kind::Chan), propose_circulant),
         Family {
             direct: Some(Method::ToeplitzLu),
             needs_host: true,
-            ..family("toeplitz-lu", elimination_cost, propose_elimination)
+            ..family(Kind::ToeplitzLu, elimination_cost, propose_elimination)
         },
     ]
 }
 
-fn floor<T: Scalar>(system: &Prepared<T>, steps: f64) -> Cost {
-    let line = cost::transform::<T>(system.size());
-    Cost { steps, ..Cost::direct(4.0 * line, line) }
+/// The steps that each was seen to take on the kernels that it suits.
+fn usual_steps(kind: Kind) -> f64 {
+    match kind {
+        Kind::Embedding => 12.0,
+        Kind::Strang => 20.0,
+        Kind::Chan => 60.0,
+        _ => STEPS_WHEN_EXACT,
+    }
+}
+
+fn floor<T: Scalar>(system: &Prepared<T>, kind: Kind) -> Cost {
+    let transform = cost::transform::<T>(system.size());
+    Cost { steps: usual_steps(kind), ..Cost::direct(SETUP_TRANSFORMS * transform, transform) }
 }
 
 fn elimination_cost<T: Scalar>(system: &Prepared<T>) -> Cost {
-    Cost::direct(floor(system, 1.0).setup, ELIMINATION * (system.size() as f64).powi(2))
+    let setup = SETUP_TRANSFORMS * cost::transform::<T>(system.size());
+    Cost::direct(setup, ELIMINATION * (system.size() as f64).powi(2))
 }
 
-/// The kernel with the mean of the sparse part's diagonal, and about the rank of what is left.
-fn kernel_of<T: Scalar>(system: &Prepared<T>) -> OrRefusal<(ToeplitzKernel<T>, usize)> {
-    let a = system.multiplier();
-    let mut kernel = ToeplitzKernel::clone(a.toeplitz().ok_or("A is no dense Toeplitz matrix")?);
-    let (middle, sparse) = (kernel.weights.len() / 2, &a.sparse);
-    if 2 * sparse.listed_rows() > a.size() {
-        kernel.weights[middle] += sparse
-            .runs()
-            .iter()
-            .map(|run| sparse.diagonal_of(run) * (run.rows().len() as f64 / a.size() as f64))
-            .sum();
-    }
-    let rank = |(_, term): &(f64, Term<T>)| {
-        if let Term::LowRank(factors) = term { factors.rank() } else { 0 }
-    };
-    Ok((kernel, sparse.listed_rows() + a.terms.iter().map(rank).sum::<usize>()))
+/// The Toeplitz matrix that is nearest to A.
+struct Nearest<T> {
+    kernel: ToeplitzKernel<T>,
+    /// About that of A minus this matrix.
+    rank: usize,
 }
+
+impl<T: Scalar> Nearest<T> {
+    fn find(system: &Prepared<T>) -> Option<Self> {
+        let a = system.multiplier();
+        let mut kernel = ToeplitzKernel::clone(a.toeplitz()?);
+        // A sparse part in most rows is noise on the diagonal, and its mean goes into the kernel.
+        if 2 * a.sparse.listed_rows() > a.size() {
+            let middle = kernel.weights.len() / 2;
+            for run in a.sparse.runs() {
+                let share = run.rows().len() as f64 / a.size() as f64;
+                kernel.weights[middle] += a.sparse.diagonal_of(run) * share;
+            }
+        }
+        let mut rank = a.sparse.listed_rows();
+        for (_, term) in &a.terms {
+            if let Term::LowRank(factors) = term {
+                rank += factors.rank();
+            }
+        }
+        Some(Self { kernel, rank })
+    }
+
+    /// Of GMRES with the exact inverse of this matrix.
+    fn steps(&self) -> f64 {
+        STEPS_WHEN_EXACT + self.rank.min(MOST_STEPS_FOR_RANK) as f64
+    }
+}
+
+const NOT_TOEPLITZ: &str = "A is no dense Toeplitz matrix";
 
 /// The Frobenius distance from T. Chan's circulant, as a share of the matrix.
 fn distance_from_circulants<T: Scalar>(kernel: &ToeplitzKernel<T>, chan: &Convolution) -> f64 {
-    let count = |lag: [isize; 3]| {
-        kernel
-            .grid
-            .axes
-            .iter()
-            .zip(lag)
-            .map(|(axis, lag)| 1.0 - lag.unsigned_abs() as f64 / axis.points as f64)
-            .product::<f64>()
+    let share_of_rows = |lag: Lag| -> f64 {
+        let axes = kernel.grid.axes.iter().zip(lag);
+        axes.map(|(axis, lag)| 1.0 - lag.unsigned_abs() as f64 / axis.points as f64).product()
     };
     let whole: f64 = kernel
         .entries()
-        .map(|(lag, weight)| count(lag) * (weight * chan.scale()).modulus_squared())
+        .map(|(lag, weight)| share_of_rows(lag) * (weight * chan.scale()).modulus_squared())
         .sum();
-    let (symbol, size) = (chan.symbol(), kernel.grid.points());
+    let symbol = chan.symbol();
+    let size = kernel.grid.points();
     let nearest = (0..size).map(|mode| symbol.get(mode).norm_sqr()).sum::<f64>() / size as f64;
     (1.0 - nearest / whole).max(0.0).sqrt()
 }
 
 fn propose_circulant<T: Scalar>(
     system: &Arc<Prepared<T>>,
-    what: &str,
-    circulant: fn(&ToeplitzKernel<T>) -> Arc<Convolution>,
-    steps: f64,
+    request: &Request<T>,
 ) -> OrRefusal<Candidate<T>> {
-    let (kernel, _) = kernel_of(system)?;
-    let (m, chan) = (circulant(&kernel), kernel.chan());
-    let (inverse, may_be_definite) =
-        (m.inverse(), system.is_hermitian() && chan.inverse().is_definite);
+    let kernel = Nearest::find(system).ok_or(NOT_TOEPLITZ)?.kernel;
+    let kind = request.family.kind;
+    let chan = kernel.chan();
+    // T. Chan's circulant is definite whenever the matrix is.
+    let may_be_definite = system.is_hermitian() && chan.inverse().is_definite;
     let is_far = !may_be_definite && distance_from_circulants(&kernel, &chan) > FAR;
-    if is_far && m != chan {
-        return Err("A is near no circulant, so only the nearest is tried".into());
-    }
-    let is_poor = is_far || inverse.is_singular || may_be_definite && !inverse.is_definite;
-    let cost = Cost {
-        steps: if is_poor { POOR_STEPS + steps } else { steps },
-        ..spectral::cost_of::<T>(&(&m).into())
+    let (what, m) = match kind {
+        Kind::Chan => ("T. Chan's circulant", chan),
+        _ if is_far => return Err("A is near no circulant, so only the nearest is tried".into()),
+        Kind::Strang => ("Strang's circulant", kernel.strang()),
+        _ => ("the circulant that A is embedded in", kernel.embedding()),
     };
-    let description = format!(
-        "{what}, for a Toeplitz matrix of {} points",
-        Vec::from_iter(kernel.grid.shape().iter().map(usize::to_string)).join("x")
-    );
-    let (is_definite, scale) = (may_be_definite && inverse.is_definite, system.scale);
+    let inverse = m.inverse();
+    let mut steps = usual_steps(kind);
+    if is_far || inverse.is_singular || (may_be_definite && !inverse.is_definite) {
+        steps += POOR_STEPS;
+    }
+    let cost = Cost { steps, ..spectral::cost_of::<T>(&(&m).into()) };
+    let shape: Vec<String> = kernel.grid.shape().iter().map(usize::to_string).collect();
+    let description = format!("{what}, for a Toeplitz matrix of {} points", shape.join("x"));
+    let is_definite = may_be_definite && inverse.is_definite;
     let outline = Outline { grid: Some(kernel.grid.clone()), ..Outline::default() };
+    let scale = system.scale;
     let build = move || {
         let inverse =
             Cropped { corner: kernel.corner_of(&m.grid), filter: m.inverse_filter(scale) };
         Ok(Built { condition: m.inverse().condition, ..Built::new(inverse, Arc::default()) })
     };
-    Ok(Candidate::approximate(description, cost, build)
-        .definite(is_definite)
-        .outlined(move || outline.clone()))
+    let candidate = Candidate::approximate(request, description, cost, build);
+    Ok(candidate.definite(is_definite).outlined(move || outline.clone()))
+}
+
+/// The side of the diagonal that a triangular matrix fills.
+#[derive(Clone, Copy)]
+enum Triangle {
+    Lower,
+    Upper,
+}
+
+impl Triangle {
+    fn of<T: Scalar>(kernel: &ToeplitzKernel<T>) -> Option<Self> {
+        let is_empty = |side: Self| {
+            (1..kernel.grid.points()).all(|distance| kernel.at(side.lag(distance)) == T::ZERO)
+        };
+        if kernel.grid.axes.len() > 1 {
+            None
+        } else if is_empty(Self::Upper) {
+            Some(Self::Lower)
+        } else {
+            is_empty(Self::Lower).then_some(Self::Upper)
+        }
+    }
+
+    /// Of the diagonal that is this far into the triangle.
+    fn lag(self, distance: usize) -> Lag {
+        match self {
+            Self::Lower => [distance as isize, 0, 0],
+            Self::Upper => [-(distance as isize), 0, 0],
+        }
+    }
+
+    /// The matrix that multiplies by a power series.
+    fn kernel<T: Scalar>(self, series: &[T]) -> ToeplitzKernel<T> {
+        ToeplitzKernel::from_fn(Grid::ring(series.len()), |lag| {
+            let distance = lag[0].unsigned_abs();
+            if lag == self.lag(distance) { series[distance] } else { T::ZERO }
+        })
+    }
 }
 
 /// The inverse of a triangular Toeplitz matrix is one too: that of the reciprocal power series.
-fn propose_series<T: Scalar>(system: &Arc<Prepared<T>>, _: bool) -> OrRefusal<Candidate<T>> {
-    let (kernel, rank) = kernel_of(system)?;
-    let size = kernel.grid.points();
-    let is_empty = |side: isize| {
-        kernel.grid.axes.len() == 1
-            && (1..size as isize).all(|lag| kernel.at([-side * lag, 0, 0]) == T::ZERO)
-    };
-    let side = [1, -1].into_iter().find(|&side| is_empty(side)).ok_or("A is not triangular")?;
-    let series: Vec<T> =
-        (0..size as isize).map(|lag| kernel.at([side * lag, 0, 0]) * system.scale).collect();
+fn propose_series<T: Scalar>(
+    system: &Arc<Prepared<T>>,
+    request: &Request<T>,
+) -> OrRefusal<Candidate<T>> {
+    let nearest = Nearest::find(system).ok_or(NOT_TOEPLITZ)?;
+    let triangle = Triangle::of(&nearest.kernel).ok_or("A is not triangular")?;
+    let term = |power: usize| nearest.kernel.at(triangle.lag(power)) * system.scale;
+    let series: Vec<T> = (0..system.size()).map(term).collect();
     let build = move || {
-        let inverse = triangular(
-            &reciprocal(&series).ok_or("the inverse of this triangular A overflows")?,
-            side,
-        );
-        let embedding = inverse.embedding();
-        Ok(Built::new(
-            Cropped { corner: inverse.corner_of(&embedding.grid), filter: embedding.filter(1.0) },
-            Arc::default(),
-        ))
+        let terms = reciprocal(&series).ok_or("the inverse of this triangular A overflows")?;
+        let kernel = triangle.kernel(&terms);
+        let embedding = kernel.embedding();
+        let inverse =
+            Cropped { corner: kernel.corner_of(&embedding.grid), filter: embedding.filter(1.0) };
+        Ok(Built::new(inverse, Arc::default()))
     };
-    let cost = Cost {
-        steps: 2.0 + rank.min(20) as f64,
-        ..Cost::direct(8.0 * floor(system, 1.0).setup, 2.0 * floor(system, 1.0).apply)
-    };
-    Ok(Candidate::approximate(
-        "the reciprocal power series of a triangular Toeplitz matrix".into(),
-        cost,
-        build,
-    )
-    .definite(false))
-}
-
-fn triangular<T: Scalar>(series: &[T], side: isize) -> ToeplitzKernel<T> {
-    ToeplitzKernel::from_fn(Grid::ring(series.len()), |[lag, ..]| {
-        usize::try_from(side * lag).map_or(T::ZERO, |power| series[power])
-    })
+    let transform = cost::transform::<T>(system.size());
+    // The embedding is twice as long as the matrix.
+    let apply = 2.0 * transform;
+    let cost =
+        Cost { steps: nearest.steps(), ..Cost::direct(SERIES_TRANSFORMS * transform, apply) };
+    let description = "the reciprocal power series of a triangular Toeplitz matrix".into();
+    Ok(Candidate::approximate(request, description, cost, build).definite(false))
 }
 
 /// By Newton's iteration, which doubles the known terms in each step.
 fn reciprocal<T: Scalar>(series: &[T]) -> Option<Vec<T>> {
-    let times =
-        |a: &[T], b: &[T]| HostOperator::new(&triangular(a, 1).into_operator()).product(1.0, b);
+    let times = |a: &[T], b: &[T]| {
+        HostOperator::new(&Triangle::Lower.kernel(a).into_operator()).product(1.0, b)
+    };
+    let is_moderate = |terms: &[T]| norms(terms).max < LARGEST_TERM;
     let mut known = vec![T::ONE / series[0]];
-    while known.len() < series.len() && norms(&known).max < f64::EPSILON.powi(-2) {
-        let (done, wanted) = (known.len(), series.len().min(2 * known.len()));
+    while known.len() < series.len() && is_moderate(&known) {
+        let done = known.len();
+        let wanted = series.len().min(2 * done);
         known.resize(wanted, T::ZERO);
         let excess = times(&series[..wanted], &known);
         let correction = times(&known[..wanted - done], &excess[done..]);
-        known[done..].iter_mut().zip(correction).for_each(|(term, correction)| *term = -correction);
+        for (term, correction) in known[done..].iter_mut().zip(correction) {
+            *term = -correction;
+        }
     }
-    (norms(&known).max < f64::EPSILON.powi(-2)).then_some(known)
+    is_moderate(&known).then_some(known)
 }
 
-fn propose_elimination<T: Scalar>(system: &Arc<Prepared<T>>, _: bool) -> OrRefusal<Candidate<T>> {
-    let (kernel, rank) =
-        kernel_of(system).map_err(|why| format!("toeplitz-lu does not apply: {why}"))?;
-    let (size, scale) = (system.size(), system.scale);
-    if kernel.grid.axes.len() > 1 || size > MAX_ELIMINATED {
-        return Err(format!(
-            "toeplitz-lu takes one level of up to {MAX_ELIMINATED} unknowns, since its time grows with n²"
-        ));
+fn propose_elimination<T: Scalar>(
+    system: &Arc<Prepared<T>>,
+    request: &Request<T>,
+) -> OrRefusal<Candidate<T>> {
+    let nearest = Nearest::find(system)
+        .ok_or_else(|| format!("toeplitz-lu does not apply: {NOT_TOEPLITZ}"))?;
+    let size = system.size();
+    if nearest.kernel.grid.axes.len() > 1 || size > MAX_ELIMINATED {
+        return Err(Refusal::TooLarge(format!(
+            "toeplitz-lu, for an A that is near no circulant, takes one level of up to \
+             {MAX_ELIMINATED} unknowns, since its time grows with n²; regularise A, or solve a \
+             smaller system"
+        )));
     }
+    let description = "an elimination with pivoting on its Toeplitz generators".into();
+    let cost = elimination_cost(system);
+    let is_exact = nearest.rank == 0;
+    let steps = nearest.steps();
+    let scale = system.scale;
     let build = move || {
-        let factors: Arc<dyn Factorization<T>> =
-            Arc::new(CauchyLike::new(size, |lag| kernel.at([lag, 0, 0]).widen() * scale));
+        let entry = |lag| nearest.kernel.at([lag, 0, 0]).widen() * scale;
+        let factors: Arc<dyn Factorization<T>> = Arc::new(CauchyLike::new(size, entry));
         Ok(Built::new(factors, Arc::default()))
     };
-    let (description, cost) = (
-        "an elimination with pivoting on its Toeplitz generators".into(),
-        elimination_cost(system),
-    );
-    Ok(match rank {
-        0 => Candidate::exact(description, cost, build).stable(true),
-        _ => Candidate::approximate(
-            description,
-            Cost { steps: 2.0 + rank.min(100) as f64, ..cost },
-            build,
-        )
-        .definite(false),
+    Ok(if is_exact {
+        Candidate::exact(request, description, cost, build).stable(true)
+    } else {
+        Candidate::approximate(request, description, Cost { steps, ..cost }, build).definite(false)
     })
 }
 
@@ -240,13 +286,10 @@ struct Cropped<T> {
 
 impl<T: Scalar> LinearMap<T> for Cropped<T> {
     fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
+        let filter = self.filter.clone();
         if self.corner.q.height == self.corner.q.width {
-            return vec![Op::Filter {
-                filter: self.filter.clone(),
-                from: from.into(),
-                to: to.into(),
-            }];
+            return vec![Op::Filter { filter, from: from.into(), to: to.into() }];
         }
-        in_corner(program, &self.corner, self.filter.clone(), from, None, to)
+        in_corner(program, &self.corner, filter, from, None, to)
     }
 }

@@ -2,31 +2,33 @@
 //!
 //! For N = P·Q, (M − N)⁻¹b = M⁻¹(b + P·s), where s = (I − Q·M⁻¹·P)⁻¹·Q·M⁻¹b.
 
+use super::candidate::Request;
 use super::cost::{self, Cost};
 use crate::algebra::dense::Lu;
 use crate::algebra::sparse::{Run, Sparse};
-use crate::analyse::Fit;
+
 use crate::backend::{Op, Program, Vector};
 use crate::method::LinearMap;
-use crate::operator::{LowRank, Operator, Projection};
+use crate::operator::{LowRank, Projection};
 use crate::scalar::Scalar;
 use std::sync::Arc;
 
 /// The largest capacitance matrix, which takes half a gigabyte.
 pub const MAX_RANK: usize = 8192;
+/// A Krylov solve of a hundred steps takes as long for each unknown as a dense LU does for this much of r³.
+const DENSE_PRODUCTS_FOR_EACH_UNKNOWN: f64 = 1e5;
+/// The corners of a short line with a wide stencil have up to this rank.
+const ALWAYS_LOW_RANK: usize = 8;
 
-/// The factors of N if its rank is low. `n` is formed only if the `fit` leaves hope of that.
-pub fn low_rank<T: Scalar>(
-    size: usize,
-    fit: Option<Fit>,
-    is_named: bool,
-    n: impl FnOnce() -> Operator<T>,
-) -> Option<(Operator<T>, LowRank<T>)> {
-    // An LU takes r³ operations at full speed; a Krylov solve, about a hundred slow passes over n.
-    let worthwhile = ((1e5 * size as f64).cbrt() as usize).min((size / 2).max(8));
-    let limit = if is_named { MAX_RANK } else { worthwhile.min(MAX_RANK) };
-    let n = fit.is_none_or(|fit| fit.least_rank <= limit as f64).then(n)?;
-    LowRank::of(&n, limit).map(|factors| (n, factors))
+/// The highest rank of N that is corrected for in a system of this `size`.
+pub fn rank_limit<T>(size: usize, request: &Request<T>) -> usize {
+    if request.is_named {
+        return MAX_RANK;
+    }
+    let by_time = (DENSE_PRODUCTS_FOR_EACH_UNKNOWN * size as f64).cbrt() as usize;
+    // Beyond half the size, an LU of A itself is hardly more work and is stable.
+    let by_size = (size / 2).max(ALWAYS_LOW_RANK);
+    by_time.min(by_size).min(MAX_RANK)
 }
 
 /// The cost with a correction, given that `without` and the seconds that Q·M⁻¹·P takes.
@@ -55,7 +57,8 @@ pub struct Woodbury<T> {
     scale: f64,
     factors: LowRank<T>,
     /// The matrix that picks the rows which P lists, and its transpose.
-    changed_rows: [Arc<Sparse<T>>; 2],
+    pick: Arc<Sparse<T>>,
+    put_back: Arc<Sparse<T>>,
     /// It stays on the host in f64.
     pub capacitance: Arc<Lu>,
     /// (scale · M)⁻¹·P, if that is sparse. It saves the second solve with M.
@@ -70,13 +73,15 @@ impl<T: Scalar> Woodbury<T> {
         projection: Projection<T>,
     ) -> Self {
         let Projection { mut matrix, mut row_sizes, response } = projection;
+        // The capacitance matrix is I − Q·M⁻¹·P.
         matrix.iter_mut().for_each(|entry| *entry = -*entry);
         matrix.iter_mut().step_by(factors.rank() + 1).for_each(|entry| *entry += T::ONE);
         row_sizes.iter_mut().for_each(|size| *size += 1.0);
         let capacitance = Arc::new(Lu::of_sums(matrix, &row_sizes));
-        let (p, mut picked) = (&factors.p, 0);
-        let (mut pick, mut put_back) =
-            (Sparse::zero(p.listed_rows(), p.height), Sparse::zero(p.height, p.listed_rows()));
+        let p = &factors.p;
+        let mut pick = Sparse::zero(p.listed_rows(), p.height);
+        let mut put_back = Sparse::zero(p.height, p.listed_rows());
+        let mut picked = 0;
         for rows in p.runs().iter().map(Run::rows) {
             let shift = (rows.start - picked) as isize;
             pick.push(picked..picked + rows.len(), [(shift, T::ONE)]);
@@ -84,7 +89,8 @@ impl<T: Scalar> Woodbury<T> {
             put_back.push(rows, [(-shift, T::ONE)]);
         }
         Self {
-            changed_rows: [pick, put_back].map(Arc::new),
+            pick: Arc::new(pick),
+            put_back: Arc::new(put_back),
             inverse,
             scale,
             factors,
@@ -107,7 +113,7 @@ impl<T: Scalar> LinearMap<T> for Woodbury<T> {
             ops.push(Op::product(to, Some(to), 1.0, response, weights));
         } else {
             // The input is corrected in place, and its few changed rows are put back.
-            let [pick, put_back] = &self.changed_rows;
+            let Self { pick, put_back, .. } = self;
             let kept = program.vector(pick.height);
             ops.extend([
                 Op::product(kept, None, 1.0, pick, from),

@@ -6,15 +6,21 @@ use crate::algebra::sparse::Sparse;
 use crate::analyse::{sample, symmetrizer};
 use crate::scalar::Scalar;
 
-const SAMPLED_ROWS: usize = 128;
-/// A diagonal that spreads less than this slows no method much.
+/// The most entries of a sampled row that are read, so that a dense matrix costs no more than a sparse one.
+const SAMPLED_ENTRIES: usize = 128;
+/// A diagonal whose entries differ by less than this factor costs an iteration too few steps to pay
+/// for a scaled copy of A.
 const EVEN_DIAGONAL: f64 = 16.0;
-/// Beyond this spread an unsymmetric matrix is scaled even if it is smooth, since a method that
-/// minimises the residual would not see its small rows.
+/// If the diagonal of an unsymmetric matrix spreads by more than this factor, it is scaled even if it
+/// is smooth. A method that minimises the residual would not see its small rows.
 const UNEVEN_DIAGONAL: f64 = 1e4;
-/// A scaling must cut the imbalance by this factor to be preferred to a simpler one.
-const WORTHWHILE: f64 = 1.25;
-/// Each of Ruiz's sweeps takes the root of the spread that is left.
+/// A scaling must cut the imbalance by this factor to be preferred to a simpler one. Less is within the
+/// noise of the sample.
+const LEAST_GAIN: f64 = 1.25;
+/// The imbalance of diffusion in consistent units, whatever its coefficients: the off-diagonal entries
+/// add up to the diagonal one.
+const IMBALANCE_OF_DIFFUSION: f64 = 2.0;
+/// Each of Ruiz's sweeps takes the root of the spread that is left, so these bring 10⁶⁴ down to 10.
 const RUIZ_SWEEPS: usize = 6;
 
 #[derive(Clone)]
@@ -23,87 +29,95 @@ pub struct Equilibration {
     pub columns: Vec<f64>,
 }
 
-/// An entry, its mirror image and the diagonal entry of its column, as moduli.
-struct Link {
+/// An entry of a sampled row. All sizes are moduli.
+struct Entry {
     column: usize,
-    entry: f64,
-    image: f64,
-    diagonal: f64,
+    size: f64,
+    /// Of the entry across the diagonal.
+    transposed_size: f64,
+    /// Of the diagonal entry of its column.
+    column_diagonal: f64,
 }
 
-/// Some rows of a matrix with their links, the diagonal among them.
-pub struct Balance(Vec<(usize, Vec<Link>)>);
+struct Row {
+    index: usize,
+    diagonal: f64,
+    /// With the diagonal one.
+    entries: Vec<Entry>,
+}
+
+/// A sample of a matrix's rows, which shows how well a scaling would balance it.
+pub struct Balance(Vec<Row>);
 
 impl Balance {
     pub fn sample<T: Scalar>(a: &Sparse<T>) -> Self {
-        let links = |row: usize| {
-            let link = |(column, value): (usize, T)| Link {
+        let read = |row: usize| {
+            let entry = |(column, value): (usize, T)| Entry {
                 column,
-                entry: value.modulus(),
-                image: a.at(column, row).modulus(),
-                diagonal: a.at(column, column).modulus(),
+                size: value.modulus(),
+                transposed_size: a.at(column, row).modulus(),
+                column_diagonal: a.at(column, column).modulus(),
             };
-            (row, a.row(row).take(SAMPLED_ROWS).map(link).collect())
+            let entries = a.row(row).take(SAMPLED_ENTRIES).map(entry).collect();
+            Row { index: row, diagonal: a.at(row, row).modulus(), entries }
         };
-        Self(sample::rows(a, SAMPLED_ROWS).into_iter().map(links).collect())
-    }
-
-    fn diagonal(&self) -> impl Iterator<Item = f64> {
-        let own = |(row, links): &(usize, Vec<Link>)| {
-            links.iter().find(|link| link.column == *row).map_or(0.0, |link| link.entry)
-        };
-        self.0.iter().map(own)
+        Self(sample::rows(a, sample::USUAL_ROWS).into_iter().map(read).collect())
     }
 
     fn has_zero_diagonal(&self) -> bool {
-        self.diagonal().any(|value| value == 0.0)
+        self.0.iter().any(|row| row.diagonal == 0.0)
     }
 
-    /// Of the diagonal or, where that has zeros, of the rows.
+    /// The contrast in the diagonal or, where that has zeros, in the rows' sizes.
     fn spread(&self) -> f64 {
-        let row_sums = self.0.iter().map(|(_, links)| links.iter().map(|link| link.entry).sum());
-        sample::contrast(if self.has_zero_diagonal() {
-            row_sums.collect()
+        let size: fn(&Row) -> f64 = if self.has_zero_diagonal() {
+            |row| row.entries.iter().map(|entry| entry.size).sum()
         } else {
-            self.diagonal().collect()
-        })
+            |row| row.diagonal
+        };
+        sample::contrast(self.0.iter().map(size).collect())
     }
 
-    /// The mean of the larger of a row's and its column's sum, over the diagonal entry. It is two
-    /// for diffusion in consistent units, whatever the coefficients.
-    fn imbalance(&self, rows: impl Fn(usize) -> f64, columns: impl Fn(usize) -> f64) -> f64 {
-        let one = |((row, links), diagonal): (&(usize, Vec<Link>), f64)| {
-            let across: f64 = links
-                .iter()
-                .map(|link| link.entry * (columns(link.column) / columns(*row)).abs())
-                .sum();
-            let down: f64 =
-                links.iter().map(|link| link.image * (rows(link.column) / rows(*row)).abs()).sum();
-            across.max(down) / diagonal
-        };
-        self.0.iter().zip(self.diagonal()).map(one).sum::<f64>() / self.0.len() as f64
+    fn mean(&self, of_row: impl Fn(&Row) -> f64) -> f64 {
+        self.0.iter().map(of_row).sum::<f64>() / self.0.len() as f64
+    }
+
+    /// The mean of the larger of a row's and its column's sum, over the diagonal entry.
+    fn imbalance(&self, scaling: Option<&Equilibration>) -> f64 {
+        let row_factor = |at: usize| scaling.map_or(1.0, |scaling| scaling.rows[at].abs());
+        let column_factor = |at: usize| scaling.map_or(1.0, |scaling| scaling.columns[at].abs());
+        self.mean(|row| {
+            let mut row_sum = 0.0;
+            let mut column_sum = 0.0;
+            for entry in &row.entries {
+                row_sum += entry.size * (column_factor(entry.column) / column_factor(row.index));
+                column_sum +=
+                    entry.transposed_size * (row_factor(entry.column) / row_factor(row.index));
+            }
+            f64::max(row_sum, column_sum) / row.diagonal
+        })
     }
 
     /// A bound on the imbalance that no scaling changes.
     fn least_imbalance(&self) -> f64 {
-        let one = |((_, links), diagonal): (&(usize, Vec<Link>), f64)| {
-            links
-                .iter()
-                .map(|link| (link.entry / diagonal * (link.image / link.diagonal)).sqrt())
-                .sum::<f64>()
-        };
-        self.0.iter().zip(self.diagonal()).map(one).sum::<f64>() / self.0.len() as f64
+        self.mean(|row| {
+            let geometric_mean = |entry: &Entry| {
+                (entry.size / row.diagonal * (entry.transposed_size / entry.column_diagonal)).sqrt()
+            };
+            row.entries.iter().map(geometric_mean).sum()
+        })
     }
 
     /// Whether scaling might help at all.
     pub fn is_poor<T: Scalar>(&self, a: &Sparse<T>) -> bool {
-        let (spread, imbalance) = (self.spread(), self.imbalance(|_| 1.0, |_| 1.0));
-        // Contrast alone leaves the mean of the links a little below their sum.
-        let is_balanced = imbalance <= WORTHWHILE * self.least_imbalance().max(2.0);
-        spread > EVEN_DIAGONAL
-            && (!is_balanced
-                || self.has_zero_diagonal()
-                || spread > UNEVEN_DIAGONAL && !sample::looks_hermitian(a))
+        let spread = self.spread();
+        if spread <= EVEN_DIAGONAL {
+            return false;
+        }
+        let attainable = self.least_imbalance().max(IMBALANCE_OF_DIFFUSION);
+        let is_balanced = self.imbalance(None) <= LEAST_GAIN * attainable;
+        let hides_rows = spread > UNEVEN_DIAGONAL && !sample::looks_hermitian(a);
+        !is_balanced || self.has_zero_diagonal() || hides_rows
     }
 }
 
@@ -112,71 +126,89 @@ impl Equilibration {
     /// can become so does.
     pub fn find<T: Scalar>(a: &Sparse<T>, balance: &Balance) -> Option<Self> {
         let is_hermitian = sample::looks_hermitian(a);
-        let spread = balance.spread();
-        // Convection has weights too, which grow exponentially and help nobody.
-        let is_moderate = |weights: &Vec<f64>| {
-            sample::contrast(balance.0.iter().map(|(row, _)| weights[*row].abs()).collect())
-                <= spread.powi(2)
-        };
-        let weights = (!is_hermitian).then(|| symmetrizer(a)).flatten().filter(is_moderate);
-        let ones = || vec![1.0; a.height];
+        let weights = if is_hermitian { None } else { moderate_symmetrizer(a, balance) };
         if balance.has_zero_diagonal() {
-            return Some(Self::ruiz(a, weights.unwrap_or_else(ones)));
+            let start = weights.unwrap_or_else(|| vec![1.0; a.height]);
+            return Self::ruiz(a, start).if_representable();
         }
-        let inverses = a.per_row(1.0, |run| match a.diagonal_of(run).modulus() {
+        let inverse_diagonal = a.per_row(1.0, |run| match a.diagonal_of(run).modulus() {
             0.0 => a.row_sum(run).recip(),
             diagonal => diagonal.recip(),
         });
-        let mut options = Vec::new();
-        if let Some(weights) = &weights {
-            options.push(Some(Self { rows: weights.clone(), columns: ones() }));
-            options.push(Some(Self {
-                rows: ones(),
-                columns: weights.iter().map(|w| w.recip()).collect(),
-            }));
-        } else if is_hermitian || spread <= UNEVEN_DIAGONAL {
-            options.push(None);
-        }
-        if !is_hermitian && weights.is_none() {
-            options.push(Some(Self { rows: inverses.clone(), columns: ones() }));
-            options.push(Some(Self { rows: ones(), columns: inverses.clone() }));
-        }
-        let weights = weights.unwrap_or_else(ones);
-        let columns: Vec<f64> =
-            inverses.iter().zip(&weights).map(|(inverse, w)| (inverse / w.abs()).sqrt()).collect();
-        options.push(Some(Self {
-            rows: columns.iter().zip(weights).map(|(c, w)| c * w).collect(),
-            columns,
-        }));
 
-        let imbalance = |option: &Option<Self>| match option {
-            Some(Self { rows, columns }) => {
-                balance.imbalance(|row| rows[row], |column| columns[column])
+        // The simplest go first.
+        let mut choices = Vec::new();
+        if let Some(weights) = &weights {
+            choices.push(Self::of_rows(weights.clone()));
+            choices.push(Self::of_columns(weights.iter().map(|weight| weight.recip()).collect()));
+        } else if !is_hermitian {
+            choices.push(Self::of_rows(inverse_diagonal.clone()));
+            choices.push(Self::of_columns(inverse_diagonal.clone()));
+        }
+        choices.push(Self::to_unit_diagonal(&inverse_diagonal, weights.as_deref()));
+
+        let may_stay = weights.is_none() && (is_hermitian || balance.spread() <= UNEVEN_DIAGONAL);
+        let mut best = None;
+        let mut lowest = if may_stay { balance.imbalance(None) } else { f64::INFINITY };
+        for choice in choices {
+            let imbalance = balance.imbalance(Some(&choice));
+            if LEAST_GAIN * imbalance < lowest {
+                best = Some(choice);
+                lowest = imbalance;
             }
-            None => balance.imbalance(|_| 1.0, |_| 1.0),
-        };
-        options.into_iter().reduce(|best, next| {
-            if WORTHWHILE * imbalance(&next) < imbalance(&best) { next } else { best }
-        })?
+        }
+        best?.if_representable()
     }
 
-    /// Brings the largest entry of each row and column to one, starting from the factors `rows`.
+    fn of_rows(rows: Vec<f64>) -> Self {
+        Self { columns: vec![1.0; rows.len()], rows }
+    }
+
+    fn of_columns(columns: Vec<f64>) -> Self {
+        Self { rows: vec![1.0; columns.len()], columns }
+    }
+
+    /// The same factors on both sides, after the rows have had their `weights`.
+    fn to_unit_diagonal(inverse_diagonal: &[f64], weights: Option<&[f64]>) -> Self {
+        let weight = |at: usize| weights.map_or(1.0, |weights| weights[at]);
+        let unknowns = 0..inverse_diagonal.len();
+        let columns: Vec<f64> =
+            unknowns.clone().map(|at| (inverse_diagonal[at] / weight(at).abs()).sqrt()).collect();
+        Self { rows: unknowns.map(|at| columns[at] * weight(at)).collect(), columns }
+    }
+
+    /// Brings the largest entry of each row and column to one (Ruiz, 2001), starting from the factors `rows`.
     fn ruiz<T: Scalar>(a: &Sparse<T>, mut rows: Vec<f64>) -> Self {
         let mut columns = vec![1.0; a.width];
         for _ in 0..RUIZ_SWEEPS {
-            let (mut across, mut down) = (vec![0.0; a.height], vec![0.0; a.width]);
+            let mut row_peaks = vec![0.0; a.height];
+            let mut column_peaks = vec![0.0; a.width];
             a.triplets().for_each(|(row, column, value)| {
                 let size = (value.modulus() * rows[row] * columns[column]).abs();
-                (across[row], down[column]) = (size.max(across[row]), size.max(down[column]));
+                row_peaks[row] = size.max(row_peaks[row]);
+                column_peaks[column] = size.max(column_peaks[column]);
             });
-            for (factor, peak) in rows.iter_mut().zip(across).chain(columns.iter_mut().zip(down)) {
-                *factor /= if peak > 0.0 { peak.sqrt() } else { 1.0 };
+            let factors =
+                rows.iter_mut().zip(row_peaks).chain(columns.iter_mut().zip(column_peaks));
+            for (factor, peak) in factors {
+                if peak > 0.0 {
+                    *factor /= peak.sqrt();
+                }
             }
         }
         Self { rows, columns }
     }
 
-    pub fn is_representable(&self) -> bool {
-        self.rows.iter().chain(&self.columns).all(|factor| factor.is_normal())
+    fn if_representable(self) -> Option<Self> {
+        let is_representable = self.rows.iter().chain(&self.columns).all(|each| each.is_normal());
+        is_representable.then_some(self)
     }
+}
+
+/// Weights for the rows that make A Hermitian. Convection has such weights too, but they grow
+/// exponentially and help nobody.
+fn moderate_symmetrizer<T: Scalar>(a: &Sparse<T>, balance: &Balance) -> Option<Vec<f64>> {
+    let weights = symmetrizer(a)?;
+    let sampled = balance.0.iter().map(|row| weights[row.index].abs()).collect();
+    (sample::contrast(sampled) <= balance.spread().powi(2)).then_some(weights)
 }

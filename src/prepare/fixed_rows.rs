@@ -1,10 +1,11 @@
 //! The rows of A that each fix one unknown: boundary values, an obstacle's cells, penalties.
 
-use crate::algebra::sparse::Sparse;
+use crate::algebra::sparse::{Run, Sparse};
 use crate::scalar::{Scalar, normalizer};
 use std::ops::Range;
 
 /// A diagonal entry this much larger than the rest of its row is a penalty that fixes one unknown.
+/// Finite-element packages use 10¹⁰ and more.
 const PENALTY: f64 = 1e8;
 /// What penalty rows may add to another row's diagonal entry when they are eliminated, as a share
 /// of it. Refinement makes up for so little.
@@ -21,40 +22,16 @@ pub struct FixedRows<T> {
 
 impl<T: Scalar> FixedRows<T> {
     pub fn find(a: &Sparse<T>) -> Self {
-        let is_dominated = a.map_runs(|run| {
-            // Most rows are ruled out by an entry that is neither most of the row nor nearly none of it.
-            let first =
-                a.entries(run).next().map_or(0.0, |entry| entry.1.modulus() / a.row_sum(run));
-            if (2.0 / PENALTY..0.5).contains(&first) {
-                return false;
-            }
-            let size = a.diagonal_of(run).modulus();
-            PENALTY * (a.row_sum(run) - size) <= size
-        });
-        let runs = || a.runs().iter().zip(is_dominated.iter().copied());
+        let is_dominated = a.map_runs(|run| is_dominated(a, run));
         if !is_dominated.contains(&true) && a.listed_rows() == a.height {
             return Self::default();
         }
-        // The number of coupled rows that are dominated, or are not, and the size of the largest.
-        let survey = |wanted: bool| {
-            let runs =
-                runs().filter(|&(run, is_dominated)| run.width() > 1 && is_dominated == wanted);
-            runs.fold((0, 0.0), |(count, size), (run, _)| {
-                (count + run.rows().len(), a.row_sum(run).max(size))
-            })
-        };
-        let (dominated, their_size) = survey(true);
-        // Where most rows are like that and do not tower over the rest, it is just the stencil.
-        let stand_out = |(others, size): (usize, f64)| {
-            dominated < others || others > 0 && their_size > PENALTY.sqrt() * size
-        };
-        let has_penalties =
-            dominated > 0 && stand_out(survey(false)) && feed_back_little(a, &is_dominated);
+        let has_penalties = stand_out(a, &is_dominated) && feed_back_little(a, &is_dominated);
         let mut fixed = Self { has_penalties, ..Self::default() };
         let mut next = 0;
-        for (run, is_dominated) in runs() {
+        for (run, is_dominated) in a.runs().iter().zip(is_dominated) {
             fixed.add(next..run.rows().start, T::ZERO);
-            if is_dominated && (run.width() == 1 || fixed.has_penalties) {
+            if is_dominated && (run.width() == 1 || has_penalties) {
                 fixed.add(run.rows(), a.diagonal_of(run));
             }
             next = run.rows().end;
@@ -104,13 +81,49 @@ impl<T: Scalar> FixedRows<T> {
     }
 }
 
+/// Whether the diagonal entry is all of a row, or a penalty.
+fn is_dominated<T: Scalar>(a: &Sparse<T>, run: &Run) -> bool {
+    let size = a.row_sum(run);
+    // Most rows are ruled out by an entry that is neither most of the row nor nearly none of it.
+    let first_share = a.entries(run).next().map_or(0.0, |(_, value)| value.modulus() / size);
+    if (2.0 / PENALTY..0.5).contains(&first_share) {
+        return false;
+    }
+    let diagonal = a.diagonal_of(run).modulus();
+    PENALTY * (size - diagonal) <= diagonal
+}
+
+/// Some of the rows that have off-diagonal entries.
+#[derive(Default)]
+struct Group {
+    rows: usize,
+    largest_size: f64,
+}
+
+/// Whether there are dominated rows with off-diagonal entries that differ from the rest. Where most rows
+/// are dominated and do not tower over the others, that is just the stencil.
+fn stand_out<T: Scalar>(a: &Sparse<T>, is_dominated: &[bool]) -> bool {
+    let mut dominated = Group::default();
+    let mut others = Group::default();
+    for (run, &is_dominated) in a.runs().iter().zip(is_dominated) {
+        if run.width() > 1 {
+            let group = if is_dominated { &mut dominated } else { &mut others };
+            group.rows += run.rows().len();
+            group.largest_size = group.largest_size.max(a.row_sum(run));
+        }
+    }
+    let towers = others.rows > 0 && dominated.largest_size > PENALTY.sqrt() * others.largest_size;
+    dominated.rows > 0 && (dominated.rows < others.rows || towers)
+}
+
 /// Whether the other rows are much the same with the dominated ones eliminated as with them cut out.
 /// They are not in a saddle-point system with a huge first block, or where columns differ in units.
 fn feed_back_little<T: Scalar>(a: &Sparse<T>, is_dominated: &[bool]) -> bool {
     let mut slack = vec![0.0; a.height];
     for (run, _) in a.runs().iter().zip(is_dominated).filter(|pair| *pair.1) {
-        let links = a.entries(run).filter(|entry| entry.0 != 0).map(|entry| entry.1.modulus());
-        slack[run.rows()].fill(links.sum::<f64>() / a.diagonal_of(run).modulus());
+        let off_diagonal =
+            a.entries(run).filter(|entry| entry.0 != 0).map(|entry| entry.1.modulus());
+        slack[run.rows()].fill(off_diagonal.sum::<f64>() / a.diagonal_of(run).modulus());
     }
     a.runs().iter().all(|run| {
         let allowed = FEEDBACK * a.diagonal_of(run).modulus();

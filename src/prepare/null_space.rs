@@ -1,17 +1,19 @@
-//! The null vectors of a singular A: one for each closed piece of its graph, and those of an M.
+//! The null vectors of a singular A: one for each floating component of its graph, and those of an M.
 
 use crate::algebra::sparse::Sparse;
 use crate::algebra::subspace::{Direction, Subspace};
 use crate::algebra::vector::norms;
-use crate::analyse::{Reduced, symmetrizer};
+use crate::analyse::{Reduced, Symmetry, symmetrizer};
 use crate::operator::{Convolution, LowRank, parts};
 use crate::scalar::Scalar;
 use num_complex::Complex64;
 
-/// A sum below this share of its terms is their rounding.
+/// A sum below this share of its terms is their rounding. Assembly leaves a few units.
 const CANCELLED: f64 = 16.0 * f64::EPSILON;
-/// Scaling by weights that were multiplied up along paths leaves this much more.
+/// What a sum may keep of its terms after scaling by weights that were multiplied up along paths.
 const CANCELLED_AFTER_SCALING: f64 = 1e3 * CANCELLED;
+/// A wave has entries of size one, so a real or imaginary part below this is zero and its rounding.
+const VANISHING_PART: f64 = 1e-8;
 
 #[derive(Clone, Default)]
 pub struct NullSpace<T> {
@@ -19,8 +21,45 @@ pub struct NullSpace<T> {
     pub right: Subspace<T>,
     /// What A's range is orthogonal to.
     pub left: Subspace<T>,
-    /// An unknown in each closed piece. Holding these at zero makes A regular.
+    /// An unknown in each floating component. Holding these at zero makes A regular.
     pub anchors: Vec<usize>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Side {
+    Right,
+    Left,
+}
+
+/// A connected component of A's graph from which nothing leaks.
+struct Floating {
+    /// Sorted.
+    unknowns: Vec<usize>,
+    /// Whether all its rows sum to zero, so that the constant is a right null vector.
+    rows_cancel: bool,
+    /// Whether all its columns sum to zero, so that the constant is a left null vector.
+    columns_cancel: bool,
+}
+
+impl Floating {
+    /// Where the constant is no null vector, the `weights` that make A Hermitian give one.
+    fn null_vector<T: Scalar>(&self, side: Side, weights: Option<&[f64]>) -> Option<Direction<T>> {
+        let entry = |at: usize| match side {
+            Side::Right if self.rows_cancel => Some(1.0),
+            Side::Left if self.columns_cancel => Some(1.0),
+            Side::Right => Some(weights?[at].recip()),
+            Side::Left => Some(weights?[at]),
+        };
+        self.unknowns.iter().map(|&at| Some((at, T::from(entry(at)?)))).collect()
+    }
+}
+
+/// How to tell whether a null mode of M is a null vector of A too.
+pub enum ModeTest<'a, T> {
+    AIsM,
+    Against(&'a Reduced<T>),
+    /// A has a dense part, whose rounding would hide the answer.
+    Impossible,
 }
 
 impl<T: Scalar> NullSpace<T> {
@@ -28,108 +67,136 @@ impl<T: Scalar> NullSpace<T> {
         self.right.dimension().max(self.left.dimension())
     }
 
-    /// A piece is closed if nothing leaks from it: all its rows sum to zero, or all its columns.
-    /// The constant is then a null vector on one side, and the weights that make A Hermitian give
-    /// the one on the other side.
-    pub fn of_closed_pieces(a: &Reduced<T>, is_hermitian: bool, is_scaled: bool) -> Self {
-        let (size, matrix) = (a.free.height, &*a.free);
-        let share = if is_scaled { CANCELLED_AFTER_SCALING } else { CANCELLED };
-        let row_leaks = matrix.per_row(false, |run| {
-            matrix.entries(run).map(|entry| entry.1).sum::<T>().modulus()
-                > share * matrix.row_sum(run)
-        });
-        let column_leaks = (!is_hermitian).then(|| {
-            let sums = sums_of_terms(matrix, |_| T::ONE, true);
-            Vec::from_iter(sums.into_iter().map(|(sum, size)| sum.modulus() > share * size))
-        });
-        let leaks = [&row_leaks, column_leaks.as_ref().unwrap_or(&row_leaks)];
-        if leaks.iter().all(|leaks| !leaks.contains(&false)) {
-            return Self::default();
+    pub fn of_floating_components(a: &Reduced<T>, symmetry: Symmetry, is_scaled: bool) -> Self {
+        let allowed = if is_scaled { CANCELLED_AFTER_SCALING } else { CANCELLED };
+        let components = floating_components(a, symmetry, allowed);
+        let needs_weights = components.iter().any(|each| each.rows_cancel != each.columns_cancel);
+        let weights = if needs_weights { symmetrizer(&a.free) } else { None };
+        let subspace = |side| {
+            let vectors =
+                components.iter().filter_map(|each| each.null_vector(side, weights.as_deref()));
+            Subspace::of_disjoint(a.free.height, vectors)
+        };
+        Self {
+            right: subspace(Side::Right),
+            left: subspace(Side::Left),
+            anchors: components.iter().map(|each| each.unknowns[0]).collect(),
         }
-        let firsts = first_of_each_piece(matrix);
-        let mut is_closed = vec![[true; 2]; size];
-        a.fixed.iter().for_each(|&row| is_closed[row] = [false; 2]);
-        loosely_tied(a).for_each(|row| is_closed[firsts[row] as usize] = [false; 2]);
-        for (side, leaks) in leaks.into_iter().enumerate() {
-            firsts
-                .iter()
-                .zip(leaks)
-                .filter(|pair| *pair.1)
-                .for_each(|(&first, _)| is_closed[first as usize][side] = false);
-        }
-        let mut members: Vec<usize> =
-            (0..size).filter(|&at| is_closed[firsts[at] as usize].contains(&true)).collect();
-        members.sort_by_key(|&at| firsts[at]);
-        let pieces: Vec<&[usize]> = members.chunk_by(|&a, &b| firsts[a] == firsts[b]).collect();
-        let needs_weights = pieces.iter().any(|piece| is_closed[piece[0]].contains(&false));
-        let weights = needs_weights.then(|| symmetrizer(matrix)).flatten();
-        let [right, left] = [(0, -1), (1, 1)].map(|(side, power)| {
-            let direction = |piece: &&[usize]| -> Option<Direction<T>> {
-                let weights =
-                    if is_closed[piece[0]][side] { None } else { Some(weights.as_ref()?) };
-                let entry = |&at: &usize| {
-                    (at, T::ONE * weights.map_or(1.0, |weights| weights[at].powi(power)))
-                };
-                Some(piece.iter().map(entry).collect())
-            };
-            Subspace::of_disjoint(size, pieces.iter().filter_map(direction))
-        });
-        Self { right, left, anchors: pieces.iter().map(|piece| piece[0]).collect() }
     }
 
-    /// Adds the null modes of `m` that A shares, which takes a sparse `a` to tell, unless A
-    /// `is_m`. Returns the part of M̃ − M that belongs to the others.
-    pub fn add_modes(
-        &mut self,
-        m: &Convolution,
-        a: Option<&Reduced<T>>,
-        is_m: bool,
-    ) -> Vec<LowRank<T>> {
-        // Adds the vector to the subspace if A, or Aᴴ, sends it to zero.
-        let admit = |subspace: &mut Subspace<T>, vector: Vec<Complex64>, adjoint: bool| {
-            let mut candidates = parts::<T>(&vector);
-            for candidate in &mut candidates {
-                a.iter().flat_map(|a| &a.fixed).for_each(|&row| candidate[row] = T::ZERO);
-            }
-            candidates.retain(|candidate| norms(candidate).max > f64::EPSILON.sqrt());
-            let is_null = is_m
-                || a.is_some_and(|a| {
-                    candidates.iter().all(|x| annihilates(&a.free, x, adjoint))
-                        && loosely_tied(a).next().is_none()
-                });
-            if is_null {
-                candidates.into_iter().for_each(|candidate| subspace.extend(candidate));
-            }
-            is_null
-        };
-        let mut replaced = Vec::new();
+    /// Adds the null modes of `m` that A shares. Returns the part of M̃ − M that belongs to the others.
+    pub fn add_modes(&mut self, m: &Convolution, test: &ModeTest<T>) -> Vec<LowRank<T>> {
+        let mut replacements = Vec::new();
         for mode in &m.inverse().null_modes {
-            admit(&mut self.left, mode.left(&m.grid), true);
-            if !admit(&mut self.right, mode.right(&m.grid), false) {
-                // For a real system the conjugate modes add up to Re p · Re qᵀ + Im p · Im qᵀ.
-                let [p, q] = mode.replacement(&m.grid).map(|vector| parts::<T>(&vector));
-                let pairs =
-                    p.into_iter().zip(q).filter(|(p, q)| norms(p).max > 0.0 && norms(q).max > 0.0);
-                let (p, q): (Vec<_>, Vec<Vec<T>>) =
-                    pairs.map(|(p, q)| (p, q.into_iter().map(T::conjugate).collect())).unzip();
-                replaced.push(LowRank::from_columns(m.grid.unknowns(), &p, &q));
+            for vector in test.null_vectors(&mode.left(&m.grid), Side::Left).unwrap_or_default() {
+                self.left.extend(vector);
+            }
+            match test.null_vectors(&mode.right(&m.grid), Side::Right) {
+                Some(vectors) => vectors.into_iter().for_each(|vector| self.right.extend(vector)),
+                None => replacements.push(outer_product(mode.replacement(&m.grid))),
             }
         }
-        replaced
+        replacements
     }
+}
+
+impl<T: Scalar> ModeTest<'_, T> {
+    /// The mode as vectors of `T`, if A shares it.
+    fn null_vectors(&self, mode: &[Complex64], side: Side) -> Option<Vec<Vec<T>>> {
+        let mut vectors = parts::<T>(mode);
+        if let Self::Against(a) = self {
+            for vector in &mut vectors {
+                a.fixed.iter().for_each(|&row| vector[row] = T::ZERO);
+            }
+        }
+        vectors.retain(|vector| norms(vector).max > VANISHING_PART);
+        let is_shared = match self {
+            Self::AIsM => true,
+            Self::Against(a) => {
+                vectors.iter().all(|vector| annihilates(&a.free, vector, side))
+                    && loosely_tied_rows(a).is_empty()
+            }
+            Self::Impossible => false,
+        };
+        is_shared.then_some(vectors)
+    }
+}
+
+/// p·qᴴ. In a real system the conjugate modes add up to Re p · Re qᵀ + Im p · Im qᵀ.
+fn outer_product<T: Scalar>([p, q]: [Vec<Complex64>; 2]) -> LowRank<T> {
+    let mut columns = Vec::new();
+    let mut rows = Vec::new();
+    for (column, row) in parts::<T>(&p).into_iter().zip(parts::<T>(&q)) {
+        if norms(&column).max > 0.0 && norms(&row).max > 0.0 {
+            columns.push(column);
+            rows.push(Vec::from_iter(row.into_iter().map(T::conjugate)));
+        }
+    }
+    LowRank::from_columns(p.len(), &columns, &rows)
+}
+
+/// A sum counts as zero below the share `allowed` of its terms.
+fn floating_components<T: Scalar>(
+    a: &Reduced<T>,
+    symmetry: Symmetry,
+    allowed: f64,
+) -> Vec<Floating> {
+    let matrix = &*a.free;
+    let row_cancels = matrix.per_row(false, |run| {
+        let sum: T = matrix.entries(run).map(|(_, value)| value).sum();
+        sum.modulus() <= allowed * matrix.row_sum(run)
+    });
+    let column_cancels = match symmetry {
+        Symmetry::Hermitian => row_cancels.clone(),
+        Symmetry::General => {
+            let sums = product_with_sizes(matrix, |_| T::ONE, Side::Left).into_iter();
+            sums.map(|sum| sum.value.modulus() <= allowed * sum.size).collect()
+        }
+    };
+    if !row_cancels.contains(&true) && !column_cancels.contains(&true) {
+        return Vec::new();
+    }
+
+    // What holds for all of a component is noted at its first unknown.
+    let firsts = first_of_each_component(matrix);
+    let mut rows_cancel = vec![true; matrix.height];
+    let mut columns_cancel = vec![true; matrix.height];
+    for (at, &first) in firsts.iter().enumerate() {
+        rows_cancel[first as usize] &= row_cancels[at];
+        columns_cancel[first as usize] &= column_cancels[at];
+    }
+    for &row in a.fixed.iter().chain(&loosely_tied_rows(a)) {
+        rows_cancel[firsts[row] as usize] = false;
+        columns_cancel[firsts[row] as usize] = false;
+    }
+    let floats = |&at: &usize| {
+        let first = firsts[at] as usize;
+        rows_cancel[first] || columns_cancel[first]
+    };
+    let mut members: Vec<usize> = (0..matrix.height).filter(floats).collect();
+    members.sort_by_key(|&at| firsts[at]);
+    let component = |unknowns: &[usize]| Floating {
+        rows_cancel: rows_cancel[unknowns[0]],
+        columns_cancel: columns_cancel[unknowns[0]],
+        unknowns: unknowns.to_vec(),
+    };
+    members.chunk_by(|&a, &b| firsts[a] == firsts[b]).map(component).collect()
 }
 
 /// The rows that hold an unknown which its own row, being empty or a penalty, does not quite fix.
 /// That unknown can still move, so what looks like a null vector without it is none of A.
-fn loosely_tied<T: Scalar>(a: &Reduced<T>) -> impl Iterator<Item = usize> {
-    let loose =
-        Vec::from_iter(a.fixed.iter().copied().filter(|&row| a.whole.row(row).count() != 1));
-    let entries = (!loose.is_empty()).then(|| a.whole.triplets()).into_iter().flatten();
-    entries.filter(move |entry| loose.binary_search(&entry.1).is_ok()).map(|entry| entry.0)
+fn loosely_tied_rows<T: Scalar>(a: &Reduced<T>) -> Vec<usize> {
+    let is_loose = |&row: &usize| a.whole.row(row).len() != 1;
+    let loose: Vec<usize> = a.fixed.iter().copied().filter(is_loose).collect();
+    if loose.is_empty() {
+        return Vec::new();
+    }
+    let ties = a.whole.triplets().filter(|(_, column, _)| loose.binary_search(column).is_ok());
+    ties.map(|(row, ..)| row).collect()
 }
 
 /// For each unknown, the first one that it is connected to, by union and find.
-fn first_of_each_piece<T: Scalar>(a: &Sparse<T>) -> Vec<u32> {
+fn first_of_each_component<T: Scalar>(a: &Sparse<T>) -> Vec<u32> {
     fn root(parents: &mut [u32], mut at: u32) -> u32 {
         while parents[at as usize] != at {
             parents[at as usize] = parents[parents[at as usize] as usize];
@@ -149,24 +216,35 @@ fn first_of_each_piece<T: Scalar>(a: &Sparse<T>) -> Vec<u32> {
         }
     }
     // A parent always comes before its child.
-    (0..parents.len()).for_each(|at| parents[at] = parents[parents[at] as usize]);
+    for at in 0..parents.len() {
+        parents[at] = parents[parents[at] as usize];
+    }
     parents
 }
 
-/// Each entry of A·x, or of Aᴴ·x, with the sum of the moduli of A's entries in it.
-fn sums_of_terms<T: Scalar>(a: &Sparse<T>, x: impl Fn(usize) -> T, adjoint: bool) -> Vec<(T, f64)> {
-    let mut sums = vec![(T::ZERO, 0.0); a.height];
+/// An entry of a product, with the sum of the moduli of A's entries in it.
+#[derive(Clone, Default)]
+struct Sum<T> {
+    value: T,
+    size: f64,
+}
+
+/// A·x, or on the left Aᴴ·x.
+fn product_with_sizes<T: Scalar>(a: &Sparse<T>, x: impl Fn(usize) -> T, side: Side) -> Vec<Sum<T>> {
+    let mut sums = vec![Sum::default(); a.height];
     a.triplets().for_each(|(row, column, value)| {
-        let (to, term) =
-            if adjoint { (column, value.conjugate() * x(row)) } else { (row, value * x(column)) };
-        sums[to] = (sums[to].0 + term, sums[to].1 + value.modulus());
+        let (to, term) = match side {
+            Side::Right => (row, value * x(column)),
+            Side::Left => (column, value.conjugate() * x(row)),
+        };
+        sums[to].value += term;
+        sums[to].size += value.modulus();
     });
     sums
 }
 
-fn annihilates<T: Scalar>(a: &Sparse<T>, x: &[T], adjoint: bool) -> bool {
+fn annihilates<T: Scalar>(a: &Sparse<T>, x: &[T], side: Side) -> bool {
     let peak = norms(x).max;
-    sums_of_terms(a, |at| x[at], adjoint)
-        .iter()
-        .all(|(sum, size)| sum.modulus() <= CANCELLED * size * peak)
+    let sums = product_with_sizes(a, |at| x[at], side);
+    sums.iter().all(|sum| sum.value.modulus() <= CANCELLED * sum.size * peak)
 }

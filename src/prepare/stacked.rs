@@ -1,32 +1,44 @@
 //! Fields that are stored one after another, and are better seen as components of one grid.
 
+use super::change::Order;
 use crate::algebra::sparse::Sparse;
-use crate::analyse::{MAX_FOUND_COMPONENTS, sample};
+use crate::analyse::{GridHint, MAX_FOUND_COMPONENTS, sample};
 use crate::scalar::Scalar;
 
-const SAMPLED_ROWS: usize = 128;
-/// Interleaving must bring the entries this many times closer to the diagonal.
-const WORTHWHILE: usize = 4;
+/// Interleaving must bring the entries this many times closer to the diagonal. Stacked fields gain a
+/// factor of about the grid's side, and other matrices one of two at most.
+const LEAST_GAIN: usize = 4;
+/// With no more points than this in a field, any matrix looks stacked.
+const FEWEST_POINTS: usize = 4;
 
-/// The number of fields, if A looks like several of equal size that are coupled point by point.
-pub fn count_fields<T: Scalar>(a: &Sparse<T>) -> Option<usize> {
-    let rows = sample::rows(a, SAMPLED_ROWS);
-    let distance = |fields: usize| {
-        let points = a.height / fields;
-        let entries = rows.iter().flat_map(|&row| a.row(row).map(move |entry| (row, entry.0)));
-        entries
-            .map(|(row, column)| fields * (row % points).abs_diff(column % points))
-            .sum::<usize>()
-    };
-    let counts = (2..=MAX_FOUND_COMPONENTS)
-        .filter(|&fields| a.height.is_multiple_of(fields) && a.height > 4 * fields);
-    counts
-        .min_by_key(|&fields| distance(fields))
-        .filter(|&fields| WORTHWHILE * distance(fields) < distance(1))
+/// The order that puts each point's unknowns side by side, if A looks like several fields of equal
+/// size that are coupled point by point.
+pub fn interleaving<T: Scalar>(a: &Sparse<T>) -> Option<Order> {
+    let fields = count_fields(a)?;
+    let points = a.height / fields;
+    let place = |unknown: usize| (unknown % points * fields + unknown / points) as u32;
+    Some(Order {
+        places: (0..a.height).map(place).collect(),
+        hint: GridHint::new().components(fields),
+        description: format!("A holds {fields} fields one after another"),
+    })
 }
 
-/// Where each unknown goes.
-pub fn interleaving(size: usize, fields: usize) -> Vec<usize> {
-    let points = size / fields;
-    (0..fields).flat_map(|field| (0..points).map(move |point| point * fields + field)).collect()
+fn count_fields<T: Scalar>(a: &Sparse<T>) -> Option<usize> {
+    let rows = sample::rows(a, sample::USUAL_ROWS);
+    // The total distance of the sampled entries from the diagonal, once so many fields are interleaved.
+    let distance = |fields: usize| {
+        let points = a.height / fields;
+        let mut total = 0;
+        for &row in &rows {
+            for (column, _) in a.row(row) {
+                total += fields * (row % points).abs_diff(column % points);
+            }
+        }
+        total
+    };
+    let best = (2..=MAX_FOUND_COMPONENTS)
+        .filter(|&fields| a.height.is_multiple_of(fields) && a.height / fields > FEWEST_POINTS)
+        .min_by_key(|&fields| distance(fields))?;
+    (LEAST_GAIN * distance(best) < distance(1)).then_some(best)
 }

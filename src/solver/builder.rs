@@ -1,14 +1,34 @@
 //! From options to a solver.
 
+use super::device::DeviceSolver;
+use super::host::Solver;
+use super::inspect::Inspection;
 use super::options::{Backend, Callback, Options};
-use super::{DeviceSolver, Inspection, Solver};
+
 use crate::backend::gpu::Gpu;
 use crate::error::{Error, Result};
-use crate::report::{Method, Precision, Preconditioner, Progress, Stop};
+use crate::report::{Method, Precision, Preconditioner, Progress, Solution, Stop};
 use crate::scalar::Scalar;
 use crate::system::System;
 use num_complex::Complex64;
 use std::ops::ControlFlow;
+
+/// Solves A·x = b with every default, to a relative residual of 1e-10.
+///
+/// # Errors
+///
+/// [`Error::Unsolved`] if there is no checked answer. It carries the report and the best iterate.
+pub fn solve<T: Scalar>(system: &System<T>, b: &[T]) -> Result<Solution<T>> {
+    Error::check_size("b", system.size(), b.len())?;
+    Solver::builder(system).build()?.solve(b)
+}
+
+impl<T: Scalar> Solver<T> {
+    /// Starts from every default.
+    pub fn builder(system: &System<T>) -> SolverBuilder<T> {
+        SolverBuilder { system: system.clone(), options: Options::default(), callback: None }
+    }
+}
 
 /// Collects the options of a [`Solver`]. Start with [`Solver::builder`].
 #[must_use]
@@ -19,10 +39,6 @@ pub struct SolverBuilder<T> {
 }
 
 impl<T: Scalar> SolverBuilder<T> {
-    pub(super) fn new(system: &System<T>) -> Self {
-        Self { system: system.clone(), options: Options::default(), callback: None }
-    }
-
     /// The default is [`Method::Auto`].
     pub fn method(mut self, method: Method) -> Self {
         self.options.method = method;
@@ -85,7 +101,7 @@ impl<T: Scalar> SolverBuilder<T> {
         self
     }
 
-    /// Plans for this many right-hand sides in each [`Solver::solve_many`], which can make a dearer
+    /// Plans for this many right-hand sides in each [`Solver::solve_many`], which can make a more expensive
     /// set-up pay. Other counts work too.
     pub fn right_hand_sides(mut self, count: usize) -> Self {
         self.options.right_hand_sides = count.max(1);
@@ -125,7 +141,8 @@ impl<T: Scalar> SolverBuilder<T> {
         if precision == Precision::Auto {
             return Err(Error::invalid("the precision of the buffers is auto; say f32 or f64"));
         }
-        (self.options.backend, self.options.precision) = (Backend::Gpu(gpu.clone()), precision);
+        self.options.backend = Backend::Gpu(gpu.clone());
+        self.options.precision = precision;
         pollster::block_on(DeviceSolver::new(
             self.system,
             gpu,

@@ -1,37 +1,32 @@
 //! Solving from one GPU buffer into another, with the check on the device too.
 
-mod workspace;
-
-use super::attempts::is_too_slow;
-use super::driver::{refine, tell};
-use super::explain::{Failure, worst_status};
+use super::attempt::{Directive, Motive, first_setup, next_setup_for, tell};
 use super::options::{Callback, Options};
-use super::placement::native_precision;
-use super::plan::Plan;
-use super::setup::{self, Setup};
-use super::stopping::Rules;
-use super::update;
+use super::place::native_precision;
+use super::plan::{Forecast, Plan};
+use super::refine::{OnDevice, Refinement, Resident, Rules};
+use super::report::{self, Diagnosis};
+use super::setup::Setup;
 use crate::backend::gpu::Gpu;
 use crate::backend::{Placement, Slot};
 use crate::error::{Error, Result};
 use crate::method::Stationary;
-use crate::report::{Precision, Report, Status};
+use crate::report::{Method, Precision, Report};
 use crate::scalar::Scalar;
 use crate::system::System;
 use std::time::Instant;
 use wgpu::{BufferSlice, BufferUsages};
-use workspace::{OnDevice, Resident};
 
 /// A solver whose vectors stay on the GPU, for use inside your own wgpu program. Only a few scalars
 /// cross to the host, and for Woodbury's correction a vector of the length of its rank.
 ///
 /// The buffers hold n numbers of [`Self::precision`], or n pairs for a complex system. With
-/// [`Method::Auto`](crate::Method::Auto) it uses the first way that [`Solver`](crate::Solver) would
+/// [`Method::Auto`] it uses the first way that [`Solver`](crate::Solver) would
 /// try on this GPU, and no other.
 ///
 /// The residual is checked in the buffers' precision, so in f32 the default tolerance is 1e-5. Merely
 /// rounding x to f32 can leave more than that: 6e-3 for a smooth solution on a 1024×1024 grid. Such a
-/// solve ends as [`Status::RoundingLimit`] if its backward error is at
+/// solve ends as [`Status::RoundingLimit`](crate::Status::RoundingLimit) if its backward error is at
 /// most 5.4e-6, its relative residual at most 0.1, and refinement no longer changes x. A pressure
 /// equation can end that way too, once b is known to be in its range.
 ///
@@ -55,6 +50,7 @@ use workspace::{OnDevice, Resident};
 /// # Ok::<(), nearcirc::Error>(())
 /// ```
 pub struct DeviceSolver<T> {
+    size: usize,
     setup: Setup<T>,
     plan: Plan<T>,
     options: Options,
@@ -73,31 +69,29 @@ impl<T: Scalar> DeviceSolver<T> {
     ) -> Result<Self> {
         let started = Instant::now();
         let placement = Placement::Gpu(gpu.clone(), native_precision(gpu, options.precision)?);
-        system.checked_norm()?;
-        let mut plan = setup::plan(&system, &options)?;
-        if plan.needs_host() {
-            return Err(needs_host(options.method));
-        }
-        let setup = Setup { placement, ..Setup::first(&mut plan, &options)? };
+        let (plan, setup) = first_setup(&system, &options)?;
+        let setup = setup.moved_to(placement);
         Ok(Self { callback, ..Self::compile(&system, plan, setup, options, started).await? })
     }
 
     async fn compile(
         system: &System<T>,
         plan: Plan<T>,
-        mut setup: Setup<T>,
+        setup: Setup<T>,
         options: Options,
         started: Instant,
     ) -> Result<Self> {
-        let seconds = || system.assembly_seconds + started.elapsed().as_secs_f64();
-        setup.start(&options, seconds())?;
-        if setup.stationary.as_ref().and_then(Stationary::widened).is_some() {
+        if setup.candidate.needs_host {
+            return Err(needs_host(setup.candidate.method));
+        }
+        if setup.built.splitting.as_ref().and_then(Stationary::widened).is_some() {
             return Err(needs_host("a complex ω on a real system"));
         }
         Ok(Self {
-            rules: setup.rules(&options, setup.placement.precision(), system.checked_norm()?),
+            size: system.size(),
+            rules: Rules::new(&setup, &options, setup.placement.precision(), system.a.norm()),
             resident: Resident::new(system, &setup, &options).await?,
-            setup_seconds: seconds(),
+            setup_seconds: system.assembly_seconds + started.elapsed().as_secs_f64(),
             setup,
             plan,
             options,
@@ -109,9 +103,9 @@ impl<T: Scalar> DeviceSolver<T> {
     #[inline(never)]
     pub fn update(&mut self, system: &System<T>) -> Result<()> {
         let started = Instant::now();
-        system.checked_norm()?;
-        let (plan, setup) = update::next(system, &self.setup, &self.plan, &self.options)?;
-        let setup = Setup { placement: self.setup.placement.clone(), ..setup };
+        Error::check_size("a row of the new A", self.size, system.size())?;
+        let (plan, setup) = next_setup_for(system, &self.setup, &self.plan, &self.options)?;
+        let setup = setup.moved_to(self.setup.placement.clone());
         let next =
             pollster::block_on(Self::compile(system, plan, setup, self.options.clone(), started))?;
         *self = Self { callback: self.callback.take(), ..next };
@@ -125,8 +119,8 @@ impl<T: Scalar> DeviceSolver<T> {
 
     /// The bytes of one vector. A longer slice is used from its start.
     pub fn vector_bytes(&self) -> u64 {
-        (self.setup.system.size() * self.precision().bytes() * if T::IS_COMPLEX { 2 } else { 1 })
-            as u64
+        let reals = self.size * size_of::<T>() / size_of::<f64>();
+        (reals * self.precision().bytes()) as u64
     }
 
     /// Solves from the guess in `x`, after all work that is already in the queue.
@@ -147,38 +141,38 @@ impl<T: Scalar> DeviceSolver<T> {
         let started = Instant::now();
         self.check_buffer("b", b, BufferUsages::COPY_SRC)?;
         self.check_buffer("x", x, BufferUsages::COPY_SRC | BufferUsages::COPY_DST)?;
-        let (rules, callback, asked) = (&self.rules, &mut self.callback, self.options.method);
-        let method = self.setup.choice.method;
+        let Self { setup, rules, options, callback, resident, .. } = self;
+        let mut directive = Directive::Continue;
         let mut observe = |history: &[f64]| {
-            let is_hopeless =
-                method.is_krylov() && is_too_slow(history, rules, [asked, method], |_| false);
-            tell(callback, history).or(is_hopeless.then_some(Status::Stalled))
+            if tell(callback, history).is_break() {
+                directive = Directive::Cancel;
+            } else if options.method == Method::Auto && is_hopeless(setup, rules, history) {
+                directive = Directive::Switch(Motive::Hopeless);
+            }
+            directive.flow()
         };
-        self.resident.engine.take_traffic();
-        let mut workspace = OnDevice::new(&mut self.resident, b, x, rules.matrix_norm);
-        let (columns, history) = refine(&mut workspace, rules, &mut observe).await?;
-
+        resident.runner.take_traffic();
+        let mut workspace = OnDevice::new(resident, b, x, rules.matrix_norm);
+        let outcome = Refinement::run(&mut workspace, rules, &mut observe).await?;
         // Any read proves that all work before it has run, and so that x was handed out.
-        self.resident.engine.scalars(Slot::ONE, 1).await?;
+        resident.engine().scalars(Slot::ONE, 1).await?;
+
+        let mut diagnosis = Diagnosis::default();
+        diagnosis.note(setup, rules, &outcome.columns);
         let mut report = Report {
             check_precision: rules.check_precision,
             setup_seconds: self.setup_seconds,
             solve_seconds: started.elapsed().as_secs_f64(),
-            gpu: self.resident.engine.take_traffic(),
-            ..self.setup.report(worst_status(&columns), &columns, history)
+            gpu: resident.runner.take_traffic(),
+            ..report::of_attempt(setup, outcome, directive.status_of_unfinished())
         };
         report.attempts[0].seconds = report.solve_seconds;
-        self.setup.wear.note(report.iterations);
+        setup.staleness.note_solve(report.iterations);
         if report.status.is_solved() {
             return Ok(report);
         }
-        let mut failure = Failure::default();
-        failure.note(&self.setup, rules, &columns);
-        Err(Error::unsolved(
-            failure.explain(&report, &self.setup, &self.plan, &self.options),
-            report,
-            None,
-        ))
+        let message = diagnosis.explain(&report, setup, &self.plan, options);
+        Err(Error::unsolved(message, report, None))
     }
 
     fn check_buffer(&self, name: &str, slice: BufferSlice, usage: BufferUsages) -> Result<()> {
@@ -195,6 +189,11 @@ impl<T: Scalar> DeviceSolver<T> {
         };
         Err(Error::invalid(format!("the buffer {name} {fault}")))
     }
+}
+
+fn is_hopeless<T>(setup: &Setup<T>, rules: &Rules, history: &[f64]) -> bool {
+    let forecast = Forecast::new(history, rules.target());
+    forecast.is_some_and(|each| each.is_hopeless(setup.candidate.method, rules.max_iterations))
 }
 
 fn needs_host(what: impl std::fmt::Display) -> Error {

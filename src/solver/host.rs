@@ -1,163 +1,204 @@
-//! The driver's workspace for vectors in the host's memory.
+//! The solver for vectors in the host's memory.
 
-use super::check::Checker;
-use super::driver::Workspace;
-use super::runner::{Exchange, Runner};
-use super::setup::Setup;
-use super::stopping::{Check, Column, FreeNorms, Rules, Start};
-use crate::algebra::vector::{Norms, clear, copy, norms, update, zeros};
-use crate::backend::{Goal, Verdict, Watcher};
-use crate::error::Result;
+use super::attempt::{Experience, LiveMonitor, Session};
+use super::options::{Callback, Options};
+use super::precondition::Preconditioning;
+use super::refine::Batch;
+use crate::algebra::vector::{Norms, finite_norms, zeros};
+use crate::error::{Error, Result};
+use crate::report::{Report, Solution};
 use crate::scalar::Scalar;
+use crate::system::System;
+use std::time::Instant;
 
-/// Some right-hand sides with their norms and their starting guesses, one after another.
-pub struct Batch<'a, T> {
-    pub b: &'a [T],
-    pub b_norms: &'a [Norms],
-    pub x: &'a mut [T],
-    pub starts_at_zero: bool,
+/// A system that is set up once and solved for any number of right-hand sides. It is [`Send`].
+///
+/// ```
+/// use nearcirc::{Method, Solver, gallery};
+///
+/// let system = gallery::linear_elements(10_000, 1.0)?;
+/// let mut solver = Solver::builder(&system).method(Method::Smw).tolerance(1e-12).build()?;
+///
+/// let b = vec![1.0; 10_000];
+/// let mut x = solver.solve(&b)?.x;
+/// // Starting from the answer leaves nothing to do.
+/// assert_eq!(solver.solve_into(&b, &mut x)?.iterations, 0);
+/// # Ok::<(), nearcirc::Error>(())
+/// ```
+pub struct Solver<T> {
+    size: usize,
+    pub(super) options: Options,
+    callback: Option<Callback>,
+    pub(super) session: Session<T>,
+    preconditioning: Option<Preconditioning<T>>,
+    experience: Experience,
 }
 
-/// The room for a batch, which is kept from one solve to the next.
-pub struct Buffers<T> {
-    pub residuals: Vec<T>,
-    /// The best iterates, while later ones are tried.
-    pub best: Vec<T>,
-}
-
-pub struct OnHost<'a, T> {
-    setup: &'a Setup<T>,
-    runner: &'a mut Runner<T>,
-    checker: &'a mut Checker<T>,
-    batch: Batch<'a, T>,
-    residuals: &'a mut [T],
-    best: &'a mut [T],
-    /// For each column, whether x is still zero and b the residual, so that the correction is x.
-    is_fresh: Vec<bool>,
-    has_saved: Vec<bool>,
-}
-
-impl<'a, T: Scalar> OnHost<'a, T> {
-    pub fn new(
-        setup: &'a Setup<T>,
-        runner: &'a mut Runner<T>,
-        checker: &'a mut Checker<T>,
-        buffers: &'a mut Buffers<T>,
-        batch: Batch<'a, T>,
-    ) -> Self {
-        let (len, count) = (batch.b.len(), batch.b_norms.len());
-        let [residuals, best] = [&mut buffers.residuals, &mut buffers.best].map(|buffer| {
-            if buffer.len() < len {
-                *buffer = zeros(len);
-            }
-            &mut buffer[..len]
-        });
-        let is_fresh = vec![batch.starts_at_zero && checker.takes_b_as_it_is(setup); count];
-        Self {
-            setup,
-            runner,
-            checker,
-            batch,
-            residuals,
-            best,
-            is_fresh,
-            has_saved: vec![false; count],
-        }
+impl<T: Scalar> Solver<T> {
+    /// Solves from x = 0.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unsolved`] if there is no checked answer. It carries the report and the best iterate.
+    #[inline(never)]
+    pub fn solve(&mut self, b: &[T]) -> Result<Solution<T>> {
+        pollster::block_on(self.solve_async(b))
     }
 
-    fn rows(&self, index: usize) -> std::ops::Range<usize> {
-        index * self.setup.system.size()..(index + 1) * self.setup.system.size()
+    /// Solves from the guess in `x`, and reuses every buffer. If that fails, `x` holds the best iterate.
+    #[inline(never)]
+    pub fn solve_into(&mut self, b: &[T], x: &mut [T]) -> Result<Report> {
+        pollster::block_on(self.solve_into_async(b, x))
     }
 
-    fn start_column(&mut self, index: usize) -> Start {
-        let (rows, norms, setup) = (self.rows(index), self.batch.b_norms[index], self.setup);
-        let (b, x, r) = (
-            &self.batch.b[rows.clone()],
-            &mut self.batch.x[rows.clone()],
-            &mut self.residuals[rows.clone()],
-        );
-        // b is judged without the guess, whose rounding would count as out of range.
-        let bare = if self.checker.takes_b_as_it_is(setup) {
-            let free = FreeNorms { plain: norms.two, weighted: 0.0 };
-            Check {
-                residual: norms,
-                in_range: norms,
-                free,
-                prepared: norms.two,
-                ..Check::default()
-            }
-        } else {
-            self.checker.check_bare(
-                setup,
-                b,
-                if self.batch.starts_at_zero { x } else { &mut self.best[rows] },
-                r,
-            )
-        };
-        if self.batch.starts_at_zero {
-            return Start { b: norms, bare, guess: bare };
-        }
-        if bare.free.plain == 0.0 {
-            clear(x);
-        }
-        Start { b: norms, bare, guess: self.checker.check_guess(setup, b, x, r) }
-    }
-}
-
-impl<T: Scalar> Workspace for OnHost<'_, T> {
-    async fn start(&mut self) -> Result<Vec<Start>> {
-        Ok((0..self.is_fresh.len()).map(|index| self.start_column(index)).collect())
+    /// Solves for several right-hand sides that lie one after another in `b`, in batches.
+    #[inline(never)]
+    pub fn solve_many(&mut self, b: &[T]) -> Result<Solution<T>> {
+        pollster::block_on(self.solve_from_zero(b))
     }
 
-    async fn run(
-        &mut self,
-        columns: &[Column],
-        rules: &Rules,
-        goal: Goal,
-        watch: Watcher<'_>,
-    ) -> Result<Verdict> {
-        let is_fresh = columns
-            .iter()
-            .zip(&self.is_fresh)
-            .any(|(column, &is_fresh)| column.is_open() && is_fresh);
-        let (b, x) = if is_fresh {
-            (Some(self.batch.b), &mut *self.batch.x)
-        } else {
-            (None, &mut *self.residuals)
-        };
-        self.runner.run(Exchange { b, x, columns, rules }, goal, watch).await
+    /// [`Self::solve_many`] from the guesses in `x`.
+    #[inline(never)]
+    pub fn solve_many_into(&mut self, b: &[T], x: &mut [T]) -> Result<Report> {
+        pollster::block_on(self.solve_from_guess(b, x))
     }
 
-    async fn correct(&mut self, index: usize, column: &Column) -> Result<(Check, f64)> {
-        let rows = self.rows(index);
-        let (x, r) = (&mut self.batch.x[rows.clone()], &mut self.residuals[rows.clone()]);
-        let mut step = None;
-        if std::mem::take(&mut self.is_fresh[index]) {
-            self.checker.undo(self.setup, x);
-        } else {
-            if column.latest_is_best {
-                copy(&mut self.best[rows.clone()], x);
-                self.has_saved[index] = true;
-            }
-            self.checker.undo(self.setup, r);
-            step = Some(norms(r).two);
-            update(x, r, |x, correction| x + correction);
-        }
-        let check = self.checker.check(self.setup, &self.batch.b[rows], x, r);
-        Ok((check, step.unwrap_or(check.solution.two)))
+    /// [`Self::solve`] without blocking the thread while the GPU works, on any executor. Work for the
+    /// CPU, such as the final check, is done while the future is polled.
+    pub async fn solve_async(&mut self, b: &[T]) -> Result<Solution<T>> {
+        Error::check_size("b", self.size, b.len())?;
+        self.solve_from_zero(b).await
     }
 
-    fn terms(&self, index: usize) -> FreeNorms {
-        self.checker.terms(self.setup, &self.batch.x[self.rows(index)])
+    /// [`Self::solve_into`] without blocking the thread while the GPU works.
+    pub async fn solve_into_async(&mut self, b: &[T], x: &mut [T]) -> Result<Report> {
+        Error::check_size("b", self.size, b.len())?;
+        self.solve_from_guess(b, x).await
     }
 
-    fn finish(&mut self, index: usize, column: &Column) -> Result<()> {
-        let rows = self.rows(index);
-        match (column.latest_is_best, self.has_saved[index]) {
-            (true, _) => {}
-            (false, true) => copy(&mut self.batch.x[rows.clone()], &self.best[rows]),
-            (false, false) => clear(&mut self.batch.x[rows]),
-        }
+    /// Takes a new A of the same size, as in a time loop or in Newton's method. Later answers are
+    /// checked against it.
+    ///
+    /// An expensive preconditioner is kept until the steps that it wastes would have paid for a new one. The
+    /// pattern of A may change too. [`Report::setup_seconds`] counts from here.
+    ///
+    /// ```
+    /// use nearcirc::{Solver, gallery};
+    ///
+    /// let mut solver = Solver::builder(&gallery::helmholtz(&[50, 60], 0.0)?).build()?;
+    /// solver.update(&gallery::helmholtz(&[50, 60], 0.05)?)?;
+    /// assert!(solver.solve(&[1.0; 3000])?.report.relative_residual <= 1e-10);
+    /// # Ok::<(), nearcirc::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As for [`SolverBuilder::build`]. The solver is then as it was.
+    #[inline(never)]
+    pub fn update(&mut self, system: &System<T>) -> Result<()> {
+        Error::check_size("a row of the new A", self.size, system.size())?;
+        self.session = pollster::block_on(self.session.successor(system, &self.options))?;
+        self.preconditioning = None;
         Ok(())
+    }
+
+    /// Writes into `z` about A⁻¹·`r`, for an iteration of your own. Nothing is checked.
+    ///
+    /// It is one fixed linear map from its first use until [`Self::update`]: the preconditioner or the
+    /// factorisation that the solver holds. For a Hermitian definite A it is Hermitian and definite
+    /// if the solver's own method is direct or [`Method::Cg`](crate::Method::Cg).
+    #[inline(never)]
+    pub fn precondition(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        Error::check_size("r", self.size, r.len())?;
+        Error::check_size("z", self.size, z.len())?;
+        finite_norms("r", r)?;
+        pollster::block_on(async {
+            let preconditioning = match &mut self.preconditioning {
+                Some(ready) => ready,
+                none => none.insert(Preconditioning::new(&self.session.setup).await?),
+            };
+            preconditioning.apply(r, z).await
+        })
+    }
+
+    pub(super) async fn new(
+        system: System<T>,
+        options: Options,
+        callback: Option<Callback>,
+    ) -> Result<Self> {
+        Ok(Self {
+            size: system.size(),
+            session: Session::new(&system, &options).await?,
+            preconditioning: None,
+            experience: Experience::default(),
+            options,
+            callback,
+        })
+    }
+
+    async fn solve_from_zero(&mut self, b: &[T]) -> Result<Solution<T>> {
+        let started = Instant::now();
+        let mut x = zeros(b.len());
+        let b_norms = &self.check_right_hand_sides(b)?;
+        let batch = Batch { b, b_norms, x: &mut x, starts_at_zero: true };
+        let report = self.run(batch, started).await?;
+        Ok(Solution { x, report })
+    }
+
+    async fn solve_from_guess(&mut self, b: &[T], x: &mut [T]) -> Result<Report> {
+        let started = Instant::now();
+        Error::check_size("the starting guess", b.len(), x.len())?;
+        let starts_at_zero = finite_norms("the starting guess", x)?.max == 0.0;
+        let b_norms = &self.check_right_hand_sides(b)?;
+        self.run(Batch { b, b_norms, x, starts_at_zero }, started).await
+    }
+
+    async fn run(&mut self, batch: Batch<'_, T>, started: Instant) -> Result<Report> {
+        let Self { options, callback, session, experience, .. } = self;
+        let columns = batch.count();
+        let setup_before = session.setup_seconds;
+        let mut monitor = LiveMonitor { options, callback, experience };
+        let mut outcome = session.solve(batch, &mut monitor, options).await;
+
+        let further_setup = session.setup_seconds - setup_before;
+        let solve_seconds = started.elapsed().as_secs_f64() - further_setup;
+        if let Some(report) = outcome.as_mut().map_or_else(Error::report_mut, Some) {
+            report.setup_seconds = session.setup_seconds;
+            report.solve_seconds = solve_seconds;
+        }
+        if outcome.is_ok() {
+            experience.note_solve(columns, solve_seconds);
+        }
+        outcome
+    }
+
+    fn check_right_hand_sides(&self, b: &[T]) -> Result<Vec<Norms>> {
+        if b.is_empty() || !b.len().is_multiple_of(self.size) {
+            let (len, size) = (b.len(), self.size);
+            return Err(Error::invalid(format!(
+                "b has {len} entries, which is no whole number of vectors of {size}"
+            )));
+        }
+        let column_norms = |(index, column)| {
+            let what =
+                if b.len() > self.size { format!("column {index} of b") } else { "b".into() };
+            let norms = finite_norms(&what, column)?;
+            // ‖x‖∞ is at least ‖b‖∞ / ‖A‖∞.
+            let matrix_norm = self.session.checker.matrix_norm;
+            let x_overflows = matrix_norm > 0.0 && (norms.max / matrix_norm).is_infinite();
+            if norms.two.is_infinite() || x_overflows {
+                return Err(Error::invalid(format!(
+                    "{what} is so large that its norm or x overflows f64; scale it down"
+                )));
+            }
+            Ok(norms)
+        };
+        b.chunks(self.size).enumerate().map(column_norms).collect()
+    }
+}
+
+impl<T> std::fmt::Debug for Solver<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Solver").field("size", &self.size).finish_non_exhaustive()
     }
 }

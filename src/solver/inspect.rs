@@ -1,19 +1,20 @@
 //! What a solver would do, without solving.
 
-use super::moving::might_move;
 use super::options::{Backend, Options};
-use super::plan::{Choice, Plan};
-use super::setup;
-use crate::analyse::Spectrum;
+use super::place::might_move;
+use super::plan::Plan;
+use super::setup::reason;
+use crate::analyse::{HIGHEST_RATE, Spectrum};
 use crate::error::{Error, Result};
 use crate::grid::Grid;
-use crate::preconditioner::Outline;
+use crate::preconditioner::Candidate;
 use crate::report::{Method, Precision};
 use crate::scalar::Scalar;
 use crate::system::System;
 use num_complex::Complex64;
 
-/// A factorisation that takes longer than this, and than the best way, is not analysed.
+/// A factorisation that takes longer than this, and than the best way, is not analysed. Nobody minds
+/// waiting so long for an inspection.
 const PATIENCE_SECONDS: f64 = 0.5;
 
 /// One way to solve, with what it should take on two cores.
@@ -82,33 +83,20 @@ pub struct Inspection {
 impl Inspection {
     pub(super) fn new<T: Scalar>(system: &System<T>, options: &Options) -> Result<Self> {
         system.checked_norm()?;
-        let mut plan = setup::plan(system, &Options { method: Method::Auto, ..options.clone() })?;
-        let first = plan
-            .take(|_, _| true)
-            .ok_or(Error::Unsupported("nothing applies to this system".into()))?;
-        let patience = plan.seconds(&first).max(PATIENCE_SECONDS);
-        let is_worth_a_look = |plan: &Plan<T>, choice: &Choice<T>| {
-            !choice.family.needs_host || plan.seconds(choice) < patience
+        let mut plan = Plan::new(system, &Options { method: Method::Auto, ..options.clone() })?;
+        let candidates = all_in_order(&mut plan);
+        let Some(first) = candidates.first() else {
+            return Err(Error::Unsupported("nothing applies to this system".into()));
         };
-        let choices: Vec<_> =
-            [first].into_iter().chain(std::iter::from_fn(|| plan.take(is_worth_a_look))).collect();
-        let estimate = |choice: &Choice<T>| Estimate {
-            method: choice.method,
-            preconditioner: choice.preconditioner(),
-            seconds: plan.seconds(choice),
-            iterations: choice.candidate.as_ref().map(|_| choice.cost.steps.ceil() as usize),
-            bytes: Some(choice.cost.bytes as u64).filter(|&bytes| bytes > 0),
-            reason: choice.reason(&plan.system, Method::Auto),
-        };
-        let outline = choices.iter().find_map(|choice| choice.candidate.as_ref()?.outline.as_ref());
-        let Outline { grid, perturbation, rank } =
-            outline.map(|outline| outline()).unwrap_or_default();
+        let outline = candidates.iter().find_map(|candidate| candidate.outline.as_ref());
+        let outline = outline.map(|outline| outline()).unwrap_or_default();
+
         let paper = system.paper_splitting();
         let spectrum = Spectrum::of(&paper);
         let best = spectrum.as_ref().and_then(Spectrum::best_omega);
         let tolerance = options.tolerance(Precision::F64).max(f64::EPSILON);
         let iterations = |rate: f64| {
-            (rate < 1.0 - 1e-14).then(|| (tolerance.ln() / rate.ln()).ceil().max(1.0) as usize)
+            (rate < HIGHEST_RATE).then(|| (tolerance.ln() / rate.ln()).ceil().max(1.0) as usize)
         };
         let paper_n = match paper.n.as_sparse() {
             Some(n) => format!("has {} entries in {} rows", n.nonzeros(), n.listed_rows()),
@@ -116,21 +104,15 @@ impl Inspection {
         };
         Ok(Self {
             n: system.size(),
-            method: choices[0].method,
-            reason: estimate(&choices[0]).reason,
-            prefers_gpu: match options.backend {
-                Backend::Auto => {
-                    !choices[0].family.needs_host
-                        && might_move(plan.seconds(&choices[0]) - choices[0].cost.setup)
-                }
-                ref backend => matches!(backend, Backend::Gpu(_)) && !choices[0].family.needs_host,
-            },
-            grid,
-            rows_apart: plan.system.fixed.rows.len(),
-            perturbation_rows: perturbation.map(|[rows, _]| rows),
-            perturbation_nonzeros: perturbation.map(|[_, entries]| entries),
-            perturbation_rank: rank,
-            plan: choices.iter().map(estimate).collect(),
+            method: first.method,
+            reason: reason(first, &plan),
+            prefers_gpu: prefers_gpu(first, &plan, options),
+            grid: outline.grid,
+            rows_apart: plan.system().change.fixed.rows.len(),
+            perturbation_rows: outline.perturbation_rows,
+            perturbation_nonzeros: outline.perturbation_nonzeros,
+            perturbation_rank: outline.rank,
+            plan: candidates.iter().map(|candidate| estimate(candidate, &plan)).collect(),
             smw_splitting: format!("M is {}; N {paper_n}", paper.m),
             spectral_radius: spectrum.as_ref().map(Spectrum::radius),
             spectrum_is_exact: spectrum.as_ref().is_some_and(|spectrum| spectrum.is_exact),
@@ -140,4 +122,41 @@ impl Inspection {
             eigenvalues: spectrum.map_or(Vec::new(), |spectrum| spectrum.eigenvalues),
         })
     }
+}
+
+/// Empties the plan.
+fn all_in_order<T: Scalar>(plan: &mut Plan<T>) -> Vec<Candidate<T>> {
+    let Some(first) = plan.next() else { return Vec::new() };
+    let patience = plan.ranking.seconds(&first).max(PATIENCE_SECONDS);
+    let is_worth_a_look = |each: &Candidate<T>, seconds| !each.needs_host || seconds < patience;
+    let mut all = vec![first];
+    while let Some(candidate) = plan.ranking.take_best_examining(is_worth_a_look) {
+        all.push(plan.with_method(candidate));
+    }
+    all
+}
+
+fn estimate<T: Scalar>(candidate: &Candidate<T>, plan: &Plan<T>) -> Estimate {
+    let reason = if candidate.is_examined {
+        reason(candidate, plan)
+    } else {
+        "it is not looked at, since it takes at least this long".into()
+    };
+    Estimate {
+        method: candidate.method,
+        preconditioner: candidate.preconditioner(),
+        seconds: plan.ranking.seconds(candidate),
+        iterations: candidate.is_examined.then_some(candidate.cost.steps.ceil() as usize),
+        bytes: Some(candidate.cost.bytes as u64).filter(|&bytes| bytes > 0),
+        reason,
+    }
+}
+
+fn prefers_gpu<T: Scalar>(candidate: &Candidate<T>, plan: &Plan<T>, options: &Options) -> bool {
+    let is_wanted = match options.backend {
+        Backend::Auto => might_move(plan.ranking.seconds(candidate) - candidate.cost.setup),
+        Backend::Cpu => false,
+        Backend::Gpu(_) => true,
+    };
+    is_wanted && !candidate.needs_host
 }

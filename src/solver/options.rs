@@ -20,12 +20,15 @@ pub enum Backend {
     Gpu(Gpu),
 }
 
-pub(super) const DEFAULT_MAX_ITERATIONS: usize = 10_000;
+pub const DEFAULT_MAX_ITERATIONS: usize = 10_000;
+const DEFAULT_TOLERANCE: f64 = 1e-10;
+/// About a hundred rounding units, which a residual that is checked in f32 can still show.
+const DEFAULT_TOLERANCE_IN_F32: f64 = 1e-5;
 
-pub(super) type Callback = Box<dyn FnMut(Progress) -> ControlFlow<()> + Send>;
+pub type Callback = Box<dyn FnMut(Progress) -> ControlFlow<()> + Send>;
 
 #[derive(Clone)]
-pub(super) struct Options {
+pub struct Options {
     pub method: Method,
     pub backend: Backend,
     pub precision: Precision,
@@ -60,7 +63,12 @@ impl Default for Options {
 impl Options {
     /// For a residual that is checked in `precision`.
     pub fn tolerance(&self, precision: Precision) -> f64 {
-        self.tolerance.unwrap_or(if precision == Precision::F32 { 1e-5 } else { 1e-10 })
+        let is_f32 = precision == Precision::F32;
+        self.tolerance.unwrap_or(if is_f32 { DEFAULT_TOLERANCE_IN_F32 } else { DEFAULT_TOLERANCE })
+    }
+
+    pub fn names_a_gpu(&self) -> bool {
+        matches!(self.backend, Backend::Gpu(_))
     }
 
     pub fn checked(self) -> Result<Self> {

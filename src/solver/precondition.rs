@@ -1,59 +1,44 @@
 //! A set-up applied once, as a fixed linear map for someone else's iteration.
 
-use super::runner::Compiled;
-use super::setup::Setup;
-use crate::algebra::sparse::Sparse;
-use crate::algebra::vector::{norms, update};
-use crate::backend::{Goal, Op, Program};
+use super::setup::{Runner, Setup};
+use crate::algebra::vector::{copy, norms};
+use crate::backend::{Goal, Program};
 use crate::error::Result;
-use crate::method::{Equation, Projector, Recipe};
+use crate::method::{Equation, refinement};
+use crate::prepare::{NullSpace, Prepared};
 use crate::scalar::{Scalar, normalizer};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
 pub struct Preconditioning<T> {
-    setup: Setup<T>,
-    compiled: Compiled<T>,
+    system: Arc<Prepared<T>>,
+    null_space: Arc<NullSpace<T>>,
+    runner: Runner<T>,
 }
 
 impl<T: Scalar> Preconditioning<T> {
     pub async fn new(setup: &Setup<T>) -> Result<Self> {
-        let (system, size) = (&setup.system, setup.system.size());
-        let write = |program: &mut Program<T>, Equation { b, x }| {
-            let blank = Arc::new(Sparse::blank_rows(size, &system.fixed.rows));
-            let mut ops = Projector::new(program, &setup.null_space.left, size).project_out(b);
-            ops.push(Op::product(b, None, 1.0, &blank, x));
-            ops.extend(match &system.change {
-                None => setup.built.inverse.apply(program, b, x),
-                Some(change) => {
-                    let through = |matrix| vec![Op::product(x, None, 1.0, matrix, b)];
-                    [
-                        through(&change.way_in),
-                        setup.built.inverse.apply(program, x, b),
-                        through(&change.way_out),
-                    ]
-                    .concat()
-                }
-            });
-            ops.push(Op::product(x, None, 1.0, &blank, b));
-            ops.extend(Projector::new(program, &setup.null_space.right, size).project_out(x));
-            Recipe::Once(program.routine(ops))
-        };
+        let mut program = Program::new(1);
+        let equation = Equation::new(&mut program, setup.system.size());
+        let schedule = refinement::once(&mut program, &*setup.built.inverse, equation);
         Ok(Self {
-            compiled: Compiled::new(size, 1, &setup.placement, write).await?,
-            setup: setup.clone(),
+            system: setup.system.clone(),
+            null_space: setup.null_space.clone(),
+            runner: Runner::new(program, equation, schedule, &setup.placement).await?,
         })
     }
 
     pub async fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
-        let (Compiled { engine, recipe, equation }, system) =
-            (&mut self.compiled, &self.setup.system);
-        let (weight, goal) =
-            (normalizer(norms(r).two), Goal { norm: 0.0, relative: 0.0, iterations: 1 });
-        engine.write(equation.b, |b| update(b, r, |_, r| r * weight))?;
-        recipe.solve(engine, goal, &mut |_| ControlFlow::Continue(())).await?;
-        engine.read(equation.x, |x| update(z, x, |_, x| x * (system.scale / weight))).await?;
-        system.fixed.correct(r, z);
+        let change = &self.system.change;
+        let weight = normalizer(norms(r).two);
+        copy(z, r);
+        self.null_space.left.project_out(z);
+        self.runner.feed(change, z, &[Some(weight)])?;
+        let goal = Goal { norm: 0.0, relative: 0.0, iterations: 1 };
+        self.runner.solve(goal, &mut |_| ControlFlow::Continue(())).await?;
+        self.runner.fetch(change, z, &[Some(self.system.scale / weight)]).await?;
+        self.null_space.right.project_out(z);
+        change.fixed.correct(r, z);
         Ok(())
     }
 }

@@ -1,12 +1,11 @@
 //! The parts of a solve, run on their own for the benchmarks. This is no part of the public API.
 
-use super::Solver;
-use super::runner::{Compiled, Runner};
+use super::host::Solver;
 use crate::algebra::vector::random;
 use crate::backend::gpu::Gpu;
 use crate::backend::{Engine, Goal, Op, Pace, Placement, Program, Routine, Slot, Span};
 use crate::error::{Error, Result};
-use crate::method::Recipe;
+use crate::method::Schedule;
 use crate::report::Precision;
 use crate::scalar::Scalar;
 use crate::transform::Filter;
@@ -56,34 +55,42 @@ impl Kernel {
 
 /// Runs `count` iterations on the right-hand side of the last solve, with no transfer and no check.
 pub fn iterate<T: Scalar>(solver: &mut Solver<T>, count: usize) -> Result<()> {
-    let (engine, start, step, pace) = stepping(solver)?;
     // No norm is negative, so every iteration runs.
     let goal = Goal { norm: -1.0, relative: -1.0, iterations: count };
-    pollster::block_on(async {
-        engine.run(&[start]).await?;
-        engine
-            .iterate(step, goal, Pace { patience: count + 1, ..pace }, &mut |_| {
-                ControlFlow::Continue(())
-            })
-            .await
-            .map(drop)
+    with_loop(solver, |engine, Loop { start, step, pace }| {
+        let pace = Pace { patience: count + 1, ..pace };
+        pollster::block_on(async {
+            engine.run(&[start]).await?;
+            engine.iterate(step, goal, pace, &mut |_| ControlFlow::Continue(())).await.map(drop)
+        })
     })
 }
 
 /// The bytes that each dispatch of one iteration reads and writes; empty on the CPU.
 pub fn dispatch_bytes<T: Scalar>(solver: &mut Solver<T>) -> Result<Vec<usize>> {
-    let (engine, _, step, _) = stepping(solver)?;
-    Ok(engine.as_gpu().map_or(Vec::new(), |gpu| gpu.dispatch_bytes(step)))
+    with_loop(solver, |engine, Loop { step, .. }| {
+        Ok(engine.as_gpu().map_or(Vec::new(), |gpu| gpu.dispatch_bytes(step)))
+    })
 }
 
-fn stepping<T: Scalar>(solver: &mut Solver<T>) -> Result<(&mut Engine<T>, Routine, Routine, Pace)> {
-    match solver.running.runners.iter_mut().find(|runner| runner.0 == 1) {
-        Some((
-            _,
-            Runner::Native(Compiled {
-                engine, recipe: Recipe::Loop { start, step, pace, .. }, ..
-            }),
-        )) => Ok((engine, *start, *step, *pace)),
-        _ => Err(Error::invalid("this method has no resident iteration")),
+struct Loop {
+    start: Routine,
+    step: Routine,
+    pace: Pace,
+}
+
+fn with_loop<T: Scalar, R>(
+    solver: &mut Solver<T>,
+    work: impl FnOnce(&mut Engine<T>, Loop) -> Result<R>,
+) -> Result<R> {
+    let setup = &mut solver.session.setup;
+    let mut runner = pollster::block_on(setup.take_runner(1, &solver.options))?;
+    let mut outcome = Err(Error::invalid("this method has no resident iteration"));
+    if let Schedule::Loop { start, step, pace, .. } = runner.schedule
+        && let Some(engine) = runner.engine()
+    {
+        outcome = work(engine, Loop { start, step, pace });
     }
+    setup.return_runner(runner);
+    outcome
 }

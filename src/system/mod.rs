@@ -3,6 +3,7 @@
 mod blocks;
 mod borrowed;
 mod circulant;
+pub mod describe;
 mod toeplitz;
 
 pub use blocks::Blocks;
@@ -14,10 +15,10 @@ use crate::algebra::vector::finite_norms;
 use crate::analyse::{GridHint, WIDE_ROW, by_wrapped_diagonals};
 use crate::error::{Error, Result};
 use crate::grid::{Grid, MAX_UNKNOWNS};
+use crate::memo::Memo;
 use crate::operator::{
     BlockDiagonal, HostOperator, Invertible, LowRank, Operator, Splitting, Square, Term,
 };
-use crate::memo::Memo;
 use crate::prepare::Prepared;
 use crate::scalar::Scalar;
 use std::borrow::Borrow;
@@ -103,11 +104,15 @@ impl<T: Scalar> System<T> {
     /// A sparse A with the M to split it by: N = M − A.
     #[inline(never)]
     pub fn from_splitting(a: &sprs::CsMat<T>, m: Circulant<T>) -> Result<Self> {
+        Self::from_matrix(a)?.split_by(m)
+    }
+
+    fn split_by(self, m: Circulant<T>) -> Result<Self> {
         let started = Instant::now();
-        let a = Self::from_matrix(a)?.a;
-        Error::check_size("the first column of M", a.size(), m.grid().unknowns())?;
-        let splitting = Splitting::new(&a, (&m.convolution).into());
-        Ok(Self::given(a, splitting, m.seconds + started.elapsed().as_secs_f64()))
+        Error::check_size("the first column of M", self.size(), m.grid().unknowns())?;
+        let splitting = Splitting::new(&self.a, (&m.convolution).into());
+        let seconds = self.assembly_seconds + m.seconds + started.elapsed().as_secs_f64();
+        Ok(Self::given(self.a, splitting, seconds))
     }
 
     /// Subtracts a sparse matrix from A, which adds it to N.

@@ -24,6 +24,6 @@ pub use host::HostPlan;
 pub use pass::{Bands, Dense, Lanes, Map, Mix, Pass, Place, Port, Stage, Step};
 pub use plan::Plan;
 pub use roots::{Roots, root};
-pub use separated::{Basis, Separated};
+pub use separated::{Basis, Direction, Separated};
 pub use sizes::{Capacity, Workgroup, is_smooth};
 pub use symbol::{Symbol, Tap};

@@ -23,6 +23,13 @@ pub enum Basis {
     Band,
 }
 
+/// From the grid's points to the modes, or back.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Direction {
+    There,
+    Back,
+}
+
 pub struct Separated {
     pub grid: Grid,
     pub bases: Vec<Basis>,
@@ -150,9 +157,10 @@ impl Separated {
         )
     }
 
-    /// For each of the natural modes, what it takes from the grid `point` on the way there or, if
-    /// `is_back`, what it gives to it.
-    pub fn mode_values<T: Scalar>(&self, point: [usize; 3], is_back: bool) -> Vec<T> {
+    /// For each of the natural modes, what it takes from the grid `point` on the way there, or what it
+    /// gives to it on the way back.
+    pub fn mode_values<T: Scalar>(&self, point: [usize; 3], direction: Direction) -> Vec<T> {
+        let is_back = direction == Direction::Back;
         let mut values = vec![T::ONE];
         for ((basis, axis), at) in self.bases.iter().zip(&self.grid.axes).zip(point) {
             let wave = |mode: usize| match (Symbol::wave(axis, mode, at), axis.is_periodic()) {

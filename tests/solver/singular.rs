@@ -63,7 +63,7 @@ fn what_is_out_of_range_is_dropped_only_if_it_is_rounding_or_asked_for() {
     let shifted = Vec::from_iter(b.iter().enumerate().map(|(cell, b)| b + piece(cell) as f64));
     assert_mentions(
         failure(nearcirc::solve(&system, &shifted), Status::Singular).1,
-        &["dimension 3", "each closed piece", "least squares"],
+        &["dimension 3", "each floating component", "least squares"],
     );
     let solution =
         Solver::builder(&system).least_squares(true).build().unwrap().solve(&shifted).unwrap();

@@ -103,34 +103,25 @@ impl<T: Scalar> Sparse<T> {
     /// Each entry times the factors of its row and its column.
     pub fn scaled(&self, row_factors: &[f64], column_factors: &[f64]) -> Self {
         let rows = self.rows();
-        Self::from_rows(
-            self.height,
-            self.width,
-            self.nonzeros,
-            || (),
-            |(), row, entries| {
-                let scale = |(column, value): (usize, T)| {
-                    (column, value * row_factors[row] * column_factors[column])
-                };
-                entries.extend(rows.get(row).map(scale));
-            },
-        )
+        Self::from_rows(self.height, self.width, self.nonzeros, |row, entries| {
+            let scale = |(column, value): (usize, T)| {
+                (column, value * row_factors[row] * column_factors[column])
+            };
+            entries.extend(rows.get(row).map(scale));
+        })
     }
 
     /// The square matrix with row and column i moved to `places[i]`.
-    pub fn permuted(&self, places: &[usize]) -> Self {
-        let (rows, mut sources) = (self.rows(), vec![0; places.len()]);
-        places.iter().enumerate().for_each(|(source, &place)| sources[place] = source);
-        Self::from_rows(
-            self.height,
-            self.width,
-            self.nonzeros,
-            || (),
-            |(), row, entries| {
-                entries
-                    .extend(rows.get(sources[row]).map(|(column, value)| (places[column], value)));
-                entries.sort_unstable_by_key(|entry| entry.0);
-            },
-        )
+    pub fn permuted(&self, places: &[u32]) -> Self {
+        let rows = self.rows();
+        let mut sources = vec![0; places.len()];
+        for (source, &place) in places.iter().enumerate() {
+            sources[place as usize] = source;
+        }
+        Self::from_rows(self.height, self.width, self.nonzeros, |row, entries| {
+            let moved = |(column, value): (usize, T)| (places[column] as usize, value);
+            entries.extend(rows.get(sources[row]).map(moved));
+            entries.sort_unstable_by_key(|entry| entry.0);
+        })
     }
 }

@@ -151,17 +151,23 @@ impl<T: Scalar> Sparse<T> {
         &self.runs
     }
 
-    pub fn entries(&self, run: &Run) -> impl Iterator<Item = Entry<T>> + Clone + use<'_, T> {
+    pub fn entries(
+        &self,
+        run: &Run,
+    ) -> impl ExactSizeIterator<Item = Entry<T>> + Clone + use<'_, T> {
         self.entries_in(run.entries())
     }
 
-    fn entries_in(&self, range: Range<usize>) -> impl Iterator<Item = Entry<T>> + Clone + '_ {
+    fn entries_in(
+        &self,
+        range: Range<usize>,
+    ) -> impl ExactSizeIterator<Item = Entry<T>> + Clone + '_ {
         let offsets = self.offsets[range.clone()].iter().map(|&offset| offset as isize);
         offsets.zip(self.values[range].iter().copied())
     }
 
     /// The columns and values of one row.
-    pub fn row(&self, row: usize) -> impl Iterator<Item = (usize, T)> + Clone + '_ {
+    pub fn row(&self, row: usize) -> impl ExactSizeIterator<Item = (usize, T)> + Clone + '_ {
         let run = self.runs_from(row).first().filter(|run| run.rows().contains(&row));
         self.entries_in(run.map_or(0..0, |run| run.entries()))
             .map(move |(offset, value)| (row.wrapping_add_signed(offset), value))

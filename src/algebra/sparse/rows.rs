@@ -59,19 +59,18 @@ impl<T: Scalar> Sparse<T> {
         Rows { matrix: self, run_of }
     }
 
-    /// Builds a matrix of about `nonzeros` entries on all cores. `fill` is given its thread's
-    /// `scratch`, a row and an empty list, where it puts the row's columns and values in order.
-    pub fn from_rows<S>(
+    /// Builds a matrix of about `nonzeros` entries on all cores. `fill` is given a row and an empty
+    /// list, where it puts the row's columns and values in order.
+    pub fn from_rows(
         height: usize,
         width: usize,
         nonzeros: usize,
-        scratch: impl Fn() -> S + Sync,
-        fill: impl Fn(&mut S, usize, &mut Vec<(usize, T)>) + Sync,
+        fill: impl Fn(usize, &mut Vec<(usize, T)>) + Sync,
     ) -> Self {
         let Ok(matrix) = Self::in_parts(height, width, nonzeros, |rows, part| {
-            let (mut scratch, mut entries) = (scratch(), Vec::new());
+            let mut entries = Vec::new();
             for row in rows {
-                fill(&mut scratch, row, &mut entries);
+                fill(row, &mut entries);
                 let relative = |(column, value)| (column as isize - row as isize, value);
                 part.push(row..row + 1, entries.drain(..).map(relative));
             }

@@ -75,6 +75,7 @@ pub struct Reduced<T> {
 }
 
 /// The grid and the stencil of a sparse A.
+#[derive(Clone)]
 pub struct Structure {
     /// M with A's own stencil, and so periodic along each axis that has no mirror symmetry.
     pub with_stencil: Arc<Convolution>,
@@ -84,7 +85,7 @@ pub struct Structure {
     /// A is nearer to that than to an M without its walls.
     pub with_walls: Arc<Convolution>,
     /// For a plain line, its circulant, which is cheaper to apply than a mirrored M.
-    pub ring: Option<Arc<Convolution>>,
+    pub circulant: Option<Arc<Convolution>>,
     /// How far the stencil reaches along each axis.
     reaches: Vec<usize>,
 }
@@ -179,8 +180,8 @@ impl Structure {
             .filter(|grid| *grid != with_stencil.grid)
             .map_or(with_stencil.clone(), on);
         let line = opened(&mut walled_axes());
-        let ring = (line.is_ring() && line != with_stencil.grid).then(|| on(line));
-        Ok(Self { with_stencil, uncropped, with_walls, ring, reaches })
+        let circulant = (line.is_ring() && line != with_stencil.grid).then(|| on(line));
+        Ok(Self { with_stencil, uncropped, with_walls, circulant, reaches })
     }
 }
 

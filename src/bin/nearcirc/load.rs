@@ -1,9 +1,10 @@
-//! From the files and the options that describe A to a [`System`].
+//! From the files that describe A to a [`System`].
 
 use crate::arguments::SystemArguments;
 use crate::progress::read;
+use nearcirc::describe::{Description, Layout};
 use nearcirc::io::Contents;
-use nearcirc::{Axis, Circulant, Error, Grid, GridHint, Result, Scalar, System, Toeplitz, Wall};
+use nearcirc::{Axis, Error, Grid, Result, Scalar, System, Wall};
 use std::path::PathBuf;
 
 /// The files, read but not yet real or complex.
@@ -40,17 +41,26 @@ impl<'a> SystemFiles<'a> {
     }
 
     pub fn into_system<T: Scalar>(self) -> Result<System<T>> {
-        let matrix = self.matrix.map(Contents::into_matrix::<T>).transpose()?;
-        let circulant = self
-            .circulant
-            .map(|file| circulant(&file.into_vector::<T>()?, self.arguments))
-            .transpose()?;
-        let mut system = match (matrix, circulant) {
-            (Some(a), Some(m)) => return System::from_splitting(&a, m),
-            (Some(a), None) => return with_structure(System::from_matrix(&a)?, self.arguments),
-            (None, Some(m)) => System::from_circulant(m),
-            (None, None) => System::from_toeplitz(toeplitz(self.toeplitz, self.arguments)?),
+        let arguments = self.arguments;
+        let matrix =
+            self.matrix.map(|file| System::from_matrix(&file.into_matrix()?)).transpose()?;
+        let circulant = self.circulant.map(Contents::into_vector::<T>).transpose()?;
+        let kernels = self.toeplitz.into_iter().map(|file| toeplitz_part::<T>(file, arguments));
+        let toeplitz = kernels.collect::<Result<Vec<_>>>()?;
+        let description = Description {
+            matrix,
+            circulant: circulant.as_deref(),
+            toeplitz: toeplitz.iter().map(Vec::as_slice).collect(),
+            layout: Layout {
+                blocks: arguments.blocks.clone(),
+                grid: arguments.grid.clone(),
+                walls: arguments.walls.clone(),
+                components: arguments.components,
+            },
         };
+        let mut system = description.into_system()?;
+
+        // These files are read against the size of A, which is known only now.
         let n = system.size();
         if let Some(perturbation) = self.perturbation {
             system = system.minus(&perturbation.into_matrix_of_size(n)?)?;
@@ -65,83 +75,24 @@ impl<'a> SystemFiles<'a> {
     }
 }
 
-/// With `--grid`, `--walls` or `--components`, the column is a kernel on that grid.
-fn circulant<T: Scalar>(column: &[T], arguments: &SystemArguments) -> Result<Circulant<T>> {
-    let components = arguments.components.unwrap_or(1);
-    let line = [column.len() / components.saturating_pow(2).max(1)];
-    let shape = if arguments.grid.is_empty() { &line[..] } else { &arguments.grid };
-    let walls =
-        if arguments.walls.is_empty() { &[[Wall::Periodic; 2]][..] } else { &arguments.walls };
-    if walls.len() != 1 && walls.len() != shape.len() {
+/// A column or a row, or with `--grid` a kernel that may be stored in its own shape.
+fn toeplitz_part<T: Scalar>(file: Contents, arguments: &SystemArguments) -> Result<Vec<T>> {
+    let long_sides =
+        |shape: &[usize]| Vec::from_iter(shape.iter().copied().filter(|&side| side > 1));
+    let found = long_sides(file.shape());
+    if arguments.grid.is_empty() || found.len() <= 1 {
+        return Ok(file.into_vector()?);
+    }
+    Grid::new(arguments.grid.iter().map(|&points| Axis::new(points, Wall::Dirichlet)))?;
+    let lags: Vec<usize> = arguments.grid.iter().map(|points| 2 * points - 1).collect();
+    let needed = long_sides(&lags);
+    if found != needed && !found.iter().rev().eq(&needed) {
+        let [found, needed] = [file.shape(), &lags]
+            .map(|shape| Vec::from_iter(shape.iter().map(usize::to_string)).join("x"));
         return Err(Error::InvalidInput(format!(
-            "--walls names {} axes, and --grid {}",
-            walls.len(),
-            shape.len()
+            "the kernel's shape is {found}, and this grid needs {needed}: 2m − 1 along each axis of \
+             m points"
         )));
     }
-    let axes = shape
-        .iter()
-        .zip(walls.iter().cycle())
-        .map(|(&points, &[low, high])| Axis::between(points, low, high));
-    Circulant::from_kernel(Grid::new(axes)?.with_components(components)?, column)
-}
-
-fn toeplitz<T: Scalar>(files: Vec<Contents>, arguments: &SystemArguments) -> Result<Toeplitz<T>> {
-    let (mut files, shape) = (files.into_iter(), &arguments.grid[..]);
-    match (files.next(), files.next(), shape) {
-        (Some(column), None, []) => Toeplitz::hermitian(&column.into_vector()?),
-        (Some(column), Some(row), []) => Toeplitz::new(&column.into_vector()?, &row.into_vector()?),
-        (Some(kernel), None, _) => {
-            Grid::new(shape.iter().map(|&points| Axis::new(points, Wall::Dirichlet)))?;
-            let lags: Vec<usize> = shape.iter().map(|points| 2 * points - 1).collect();
-            let long = |shape: &[usize]| {
-                Vec::from_iter(shape.iter().copied().filter(|&length| length > 1))
-            };
-            let (found, needed) = (long(kernel.shape()), long(&lags));
-            if found.len() <= 1 {
-                return Toeplitz::on_grid(shape, &kernel.into_vector()?);
-            }
-            if found != needed && !found.iter().rev().eq(&needed) {
-                let [found, needed] = [kernel.shape(), &lags]
-                    .map(|shape| Vec::from_iter(shape.iter().map(usize::to_string)).join("x"));
-                return Err(Error::InvalidInput(format!(
-                    "the kernel's shape is {found}, and this grid needs {needed}: 2m − 1 along each axis of m points"
-                )));
-            }
-            Toeplitz::on_grid(
-                shape,
-                &kernel.into_columns(lags.iter().product(), Some(&lags), arguments.order)?.0,
-            )
-        }
-        _ => Err(Error::InvalidInput("with --grid, --toeplitz takes one file, the kernel".into())),
-    }
-}
-
-fn with_structure<T: Scalar>(system: System<T>, arguments: &SystemArguments) -> Result<System<T>> {
-    let SystemArguments { blocks, grid, walls, components, .. } = arguments;
-    let n = system.size();
-    match blocks[..] {
-        [] if grid.is_empty() && walls.is_empty() && components.is_none() => return Ok(system),
-        [] => {}
-        [size] if size > 0 && n.is_multiple_of(size) => {
-            return system.with_blocks(&vec![size; n / size]);
-        }
-        [size] => {
-            return Err(Error::InvalidInput(format!(
-                "blocks of size {size} do not add up to the {n} rows of A"
-            )));
-        }
-        _ => return system.with_blocks(blocks),
-    }
-    let mut hint = GridHint::new();
-    if !grid.is_empty() {
-        hint = hint.shape(grid);
-    }
-    if !walls.is_empty() {
-        hint = hint.walls(walls);
-    }
-    if let &Some(components) = components {
-        hint = hint.components(components);
-    }
-    system.with_grid(&hint)
+    Ok(file.into_columns(lags.iter().product(), Some(&lags), arguments.order)?.0)
 }

@@ -2,15 +2,20 @@
 //! (Vaněk, Mandel and Brezina, 1996).
 
 use crate::algebra::csr::Csr;
+use crate::analyse::Symmetry;
 use crate::scalar::Scalar;
 
-/// A link is strong from this share of the strongest one on.
+/// A connection is strong from this share of a row's strongest one on, as in Ruge and Stüben's method.
 const STRONG: f64 = 0.25;
-/// A row whose links are below this share of its diagonal is left to the smoother.
+/// A row whose off-diagonal entries are below this share of its diagonal is left to the smoother, which
+/// then cuts its error fivefold.
 const DOMINATED: f64 = 0.2;
-/// The damping of the Jacobi step that smooths the interpolation, over the row's size. With convection
-/// it takes the second figure, since more would cost the coarse matrices their diagonal dominance.
-const DAMPING: [f64; 2] = [1.5, 1.1];
+/// The damping of the Jacobi step that smooths the interpolation, over the row's size. Theory gives 4/3,
+/// and this took the fewest steps on diffusion.
+const HERMITIAN_DAMPING: f64 = 1.5;
+/// The damping of that Jacobi step with convection. More costs the coarse matrices their diagonal dominance.
+const GENERAL_DAMPING: f64 = 1.1;
+/// The aggregate of an unknown that is in none.
 const NONE: u32 = u32::MAX;
 
 /// What is known of an unknown and its row.
@@ -26,7 +31,7 @@ pub struct Node<T> {
 pub struct Aggregates<'a, T> {
     nodes: &'a [Node<T>],
     components: &'a [u8],
-    /// For each unknown, the least strength of a strong link.
+    /// For each unknown, the least strength of a strong connection.
     thresholds: Vec<f64>,
     /// Each unknown's aggregate.
     of: Vec<u32>,
@@ -56,7 +61,7 @@ impl<'a, T: Scalar> Aggregates<'a, T> {
         this
     }
 
-    /// A link that has the sign of the diagonal does not make the error smooth, and is negative.
+    /// An entry that has the sign of the diagonal does not make the error smooth, and is negative.
     #[inline]
     fn strength(&self, row: usize, (column, value): (usize, T)) -> f64 {
         let (own, other) = (&self.nodes[row], &self.nodes[column]);
@@ -64,7 +69,7 @@ impl<'a, T: Scalar> Aggregates<'a, T> {
         if self.components[row] == self.components[column] { strength } else { 0.0 }
     }
 
-    /// The neighbours that a link ties to `row` strongly for both ends. A weak unknown between two
+    /// The neighbours whose connection to `row` is strong for both ends. A weak unknown between two
     /// strong regions must not glue them together.
     fn partners(&self, a: &Csr<T>, row: usize) -> impl Iterator<Item = usize> {
         let is_mutual = move |entry: &(usize, T)| {
@@ -98,18 +103,19 @@ impl<'a, T: Scalar> Aggregates<'a, T> {
         if self.of[row] != NONE {
             return self.of[row];
         }
-        let links = a
-            .row(row)
-            .filter(|entry| self.of[entry.0] != NONE)
-            .map(|entry| (self.strength(row, entry), self.of[entry.0]));
-        links
-            .fold(
-                (self.thresholds[row], NONE),
-                |best, next| if next.0 >= best.0 { next } else { best },
-            )
-            .1
+        let mut nearest = NONE;
+        let mut strongest = self.thresholds[row];
+        for (column, value) in a.row(row) {
+            let strength = self.strength(row, (column, value));
+            if self.of[column] != NONE && strength >= strongest {
+                nearest = self.of[column];
+                strongest = strength;
+            }
+        }
+        nearest
     }
 
+    /// Gives each unknown that needs an aggregate and has none a neighbour's, or a new one.
     fn gather_strays(&mut self, a: &Csr<T>) {
         for row in 0..a.height() {
             self.of[row] = self.nearest(a, row);
@@ -129,10 +135,13 @@ impl<'a, T: Scalar> Aggregates<'a, T> {
             .map(|(row, &own)| (row, own as usize))
     }
 
-    /// One Jacobi step with `a` on the aggregates' constants. Weak links go to the diagonal first,
+    /// One Jacobi step with `a` on the aggregates' constants. Weak connections go to the diagonal first,
     /// which keeps the row sums and stops the coarse matrices from filling in.
-    pub fn interpolation(&self, a: &Csr<T>, is_hermitian: bool) -> Csr<T> {
-        let damping = DAMPING[usize::from(!is_hermitian)];
+    pub fn interpolation(&self, a: &Csr<T>, symmetry: Symmetry) -> Csr<T> {
+        let damping = match symmetry {
+            Symmetry::Hermitian => HERMITIAN_DAMPING,
+            Symmetry::General => GENERAL_DAMPING,
+        };
         Csr::from_rows(a.height(), self.count, a.entries() / 2, |row, sum| {
             if self.of[row] == NONE {
                 return;
@@ -147,13 +156,14 @@ impl<'a, T: Scalar> Aggregates<'a, T> {
             };
             let threshold = STRONG * a.row(row).map(pull).fold(f64::MIN_POSITIVE, f64::max);
             let is_strong = |entry: (usize, T)| pull(entry) >= threshold;
-            let (mut diagonal, mut links) = (T::ZERO, 0.0);
+            let mut diagonal = T::ZERO;
+            let mut strong_sum = 0.0;
             for entry in a.row(row).filter(|entry| self.components[entry.0] == self.components[row])
             {
-                if is_strong(entry) { links += entry.1.modulus() } else { diagonal += entry.1 }
+                if is_strong(entry) { strong_sum += entry.1.modulus() } else { diagonal += entry.1 }
             }
-            let weight = if links > 0.0 {
-                self.nodes[row].phase * (-damping / (diagonal.modulus() + links))
+            let weight = if strong_sum > 0.0 {
+                self.nodes[row].phase * (-damping / (diagonal.modulus() + strong_sum))
             } else {
                 T::ZERO
             };

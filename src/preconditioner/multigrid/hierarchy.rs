@@ -6,29 +6,37 @@
 
 use super::aggregation::{Aggregates, Node};
 use crate::algebra::csr::Csr;
-use crate::algebra::dense::singular_triplets;
+use crate::algebra::dense::{SingularTriplet, singular_triplets};
 use crate::algebra::sliced::Sliced;
+use crate::analyse::Symmetry;
 use crate::backend::{Op, Program, Vector};
 use crate::method::LinearMap;
 use crate::scalar::{Scalar, cast};
 use num_complex::Complex64;
 use std::sync::Arc;
 
-/// A level this small is solved exactly.
+/// A level this small is solved exactly. Its SVD takes about a millisecond.
 const COARSEST: usize = 64;
 /// A sweep is this over the row's size, so it damps every mode if that is below two.
 const SWEEP: f64 = 1.7;
-/// Below this share of the fine diagonal entries that it stands for, a figure is their rounding. It
+/// Below this share of the fine diagonal entries that it stands for, a coarse entry is their rounding. It
 /// belongs to a null vector, which the cycle must leave alone.
 const ROUNDING: f64 = 4e-15;
-/// Coarsening has failed if it keeps this share of the unknowns, or fills in to so many times A.
+/// Coarsening has stalled if it keeps this share of the unknowns. The level then ends in its smoother.
 const STAGNANT: f64 = 0.9;
+/// Coarsening ends once all levels hold this many times A's entries. Diffusion needs under two.
 const MAX_COMPLEXITY: f64 = 5.0;
 
 struct Level {
+    /// 2W − W·A·W. The coarsest level has none.
     smoother: Option<Arc<Sliced>>,
-    /// To the next level, and back.
-    transfers: Option<[Arc<Sliced>; 2]>,
+    transfers: Option<Transfers>,
+}
+
+struct Transfers {
+    /// To the next level.
+    down: Arc<Sliced>,
+    up: Arc<Sliced>,
 }
 
 pub struct Hierarchy {
@@ -41,27 +49,40 @@ pub struct Hierarchy {
 struct Problem<T> {
     a: Csr<T>,
     components: Vec<u8>,
+    /// The sum of the finest diagonal entries that each unknown stands for.
     weights: Vec<f64>,
 }
 
 impl Hierarchy {
     /// For `components` interleaved unknowns at each point.
-    pub fn new<T: Scalar>(a: Csr<T>, components: usize, is_hermitian: bool) -> Self {
-        let (entries, mut this) =
-            (a.entries() as f64, Self { levels: Vec::new(), complexity: 0.0 });
+    pub fn new<T: Scalar>(a: Csr<T>, components: usize, symmetry: Symmetry) -> Self {
+        let finest_entries = a.entries() as f64;
+        let mut this = Self { levels: Vec::new(), complexity: 0.0 };
         let mut next = Some(Problem {
             components: a.per_row(|row| (row % components) as u8),
             weights: a.per_row(|row| diagonal(&a, row).modulus()),
             a,
         });
-        while let Some(problem) = next {
-            this.complexity += problem.a.entries() as f64 / entries;
-            let level;
-            (level, next) = match problem.a.height() {
-                ..=COARSEST => (problem.solve_exactly(), None),
-                _ => problem.coarsen(is_hermitian, this.complexity < MAX_COMPLEXITY),
-            };
-            this.levels.push(level);
+        while let Some(problem) = next.take() {
+            this.complexity += problem.a.entries() as f64 / finest_entries;
+            if problem.a.height() <= COARSEST {
+                this.levels.push(problem.solve_exactly());
+                break;
+            }
+            let nodes = problem.a.per_row(|row| problem.node(row));
+            let sweeps = problem.sweeps(&nodes, symmetry);
+            let (smoother, aggregates) = rayon::join(
+                || problem.smoother(&sweeps),
+                || Aggregates::new(&problem.a, &nodes, &problem.components),
+            );
+            let most = (STAGNANT * problem.a.height() as f64) as usize;
+            let mut transfers = None;
+            if this.complexity < MAX_COMPLEXITY && (1..=most).contains(&aggregates.count) {
+                let (to_coarse, coarse) = problem.coarsen(&aggregates, &sweeps, symmetry);
+                transfers = Some(to_coarse);
+                next = Some(coarse);
+            }
+            this.levels.push(Level { smoother: Some(smoother), transfers });
         }
         this
     }
@@ -85,19 +106,17 @@ fn sweep_after<T: Scalar>(
         let factor = -sweep(row);
         values.iter_mut().for_each(|value| *value *= factor);
         for (column, value) in interpolation.row(row) {
-            columns
-                .iter()
-                .position(|&own| own as usize == column)
-                .into_iter()
-                .for_each(|at| values[at] += value);
+            if let Some(at) = columns.iter().position(|&own| own as usize == column) {
+                values[at] += value;
+            }
         }
     });
 }
 
 impl<T: Scalar> Problem<T> {
     fn node(&self, row: usize) -> Node<T> {
-        let (diagonal, size) =
-            (diagonal(&self.a, row), self.a.row(row).map(|entry| entry.1.modulus()).sum());
+        let diagonal = diagonal(&self.a, row);
+        let size = self.a.row(row).map(|(_, value)| value.modulus()).sum();
         match diagonal.modulus() {
             modulus if modulus > ROUNDING * self.weights[row] => Node {
                 phase: diagonal.conjugate() * modulus.recip(),
@@ -108,64 +127,63 @@ impl<T: Scalar> Problem<T> {
         }
     }
 
-    fn coarsen(&self, is_hermitian: bool, may_go_on: bool) -> (Level, Option<Self>) {
-        let (a, nodes) = (&self.a, self.a.per_row(|row| self.node(row)));
-
-        let sweeps = a.per_row(|row| {
+    /// The diagonal of W.
+    fn sweeps(&self, nodes: &[Node<T>], symmetry: Symmetry) -> Vec<T> {
+        self.a.per_row(|row| {
             let Node { phase, inverse_root, size } = nodes[row];
             let inverse = inverse_root * inverse_root;
-            // Convection can outweigh the diagonal, and the sweep then must not exceed the best approximate inverse.
-            let safe = if is_hermitian {
-                inverse
-            } else {
-                1.0 / (inverse * a.row(row).map(|entry| entry.1.modulus_squared()).sum::<f64>())
-            };
-            phase * inverse.min(safe).min(SWEEP / size)
-        });
-        let both_sweeps = |row: usize, column: usize, value: T| {
+            let mut weight = inverse.min(SWEEP / size);
+            if symmetry == Symmetry::General {
+                // Convection can outweigh the diagonal, and the sweep then must not exceed the best
+                // diagonal approximation to the inverse.
+                let squares: f64 = self.a.row(row).map(|(_, value)| value.modulus_squared()).sum();
+                weight = weight.min(1.0 / (inverse * squares));
+            }
+            phase * weight
+        })
+    }
+
+    fn smoother(&self, sweeps: &[T]) -> Arc<Sliced> {
+        Arc::new(Sliced::new(&self.a, |row, column, value| {
             let twice = if row == column { sweeps[row] * 2.0 } else { T::ZERO };
             twice - sweeps[row] * sweeps[column] * value
-        };
-        let (smoother, aggregates) = rayon::join(
-            || Some(Arc::new(Sliced::new(a, both_sweeps))),
-            || Aggregates::new(a, &nodes, &self.components),
-        );
-        if !may_go_on
-            || aggregates.count == 0
-            || aggregates.count as f64 > STAGNANT * a.height() as f64
-        {
-            return (Level { smoother, transfers: None }, None);
-        }
-        let interpolation = aggregates.interpolation(a, is_hermitian);
+        }))
+    }
+
+    fn coarsen(
+        &self,
+        aggregates: &Aggregates<T>,
+        sweeps: &[T],
+        symmetry: Symmetry,
+    ) -> (Transfers, Self) {
+        let a = &self.a;
+        let interpolation = aggregates.interpolation(a, symmetry);
         // The way down is the adjoint of the way up for Aᴴ.
-        let adjoint = (!is_hermitian).then(|| a.adjoint());
-        let mirrored =
-            adjoint.as_ref().map(|adjoint| aggregates.interpolation(adjoint, is_hermitian));
+        let adjoint = (symmetry == Symmetry::General).then(|| a.adjoint());
+        let mirrored = adjoint.as_ref().map(|adjoint| aggregates.interpolation(adjoint, symmetry));
         let (restriction, mut up) = rayon::join(
             || mirrored.as_ref().unwrap_or(&interpolation).adjoint(),
             || a.times(&interpolation),
         );
         let coarse = restriction.times(&up);
         sweep_after(&mut up, &interpolation, |row| sweeps[row]);
-        let down = adjoint.zip(mirrored).map(|(adjoint, mirrored)| {
-            let mut down = adjoint.times(&mirrored);
-            sweep_after(&mut down, &mirrored, |row| sweeps[row].conjugate());
-            down
+        let up_for_adjoint = adjoint.zip(mirrored).map(|(adjoint, mirrored)| {
+            let mut up = adjoint.times(&mirrored);
+            sweep_after(&mut up, &mirrored, |row| sweeps[row].conjugate());
+            up
         });
-        let transfers = <[_; 2]>::from(rayon::join(
-            || Arc::new(Sliced::adjoint_of(down.as_ref().unwrap_or(&up))),
+        let (down, up) = rayon::join(
+            || Arc::new(Sliced::adjoint_of(up_for_adjoint.as_ref().unwrap_or(&up))),
             || sliced(&up),
-        ));
-        let (mut components, mut weights) =
-            (vec![0; aggregates.count], vec![0.0; aggregates.count]);
+        );
+
+        let mut components = vec![0; aggregates.count];
+        let mut weights = vec![0.0; aggregates.count];
         for (row, aggregate) in aggregates.members() {
             components[aggregate] = self.components[row];
             weights[aggregate] += self.weights[row];
         }
-        (
-            Level { smoother, transfers: Some(transfers) },
-            Some(Self { a: coarse, components, weights }),
-        )
+        (Transfers { down, up }, Self { a: coarse, components, weights })
     }
 
     /// The pseudo-inverse, as two factors with nothing between them.
@@ -182,21 +200,19 @@ impl<T: Scalar> Problem<T> {
                 matrix[row * size + column] = value.widen() * scales[row] * scales[column]
             });
         }
-        let triplets = singular_triplets(&matrix, size);
-        let [left, right] = [false, true].map(|is_right| {
+        let mut triplets = singular_triplets(&matrix, size);
+        triplets.retain(|triplet| triplet.value > ROUNDING);
+        let factor = |vector: fn(&SingularTriplet) -> &[Complex64]| {
             Csr::<T>::from_rows(size, size, size * size, |row, sum| {
-                for (index, triplet) in
-                    triplets.iter().enumerate().filter(|(_, triplet)| triplet.value > ROUNDING)
-                {
-                    let vector = if is_right { &triplet.right } else { &triplet.left };
-                    sum.push(index, cast(vector[row] * (scales[row] / triplet.value.sqrt())));
+                for (index, triplet) in triplets.iter().enumerate() {
+                    let entry = vector(triplet)[row] * (scales[row] / triplet.value.sqrt());
+                    sum.push(index, cast(entry));
                 }
             })
-        });
-        Level {
-            smoother: None,
-            transfers: Some([Arc::new(Sliced::adjoint_of(&left)), sliced(&right)]),
-        }
+        };
+        let down = Arc::new(Sliced::adjoint_of(&factor(|triplet| &triplet.left)));
+        let up = sliced(&factor(|triplet| &triplet.right));
+        Level { smoother: None, transfers: Some(Transfers { down, up }) }
     }
 }
 
@@ -208,10 +224,12 @@ impl<T: Scalar> LinearMap<T> for Hierarchy {
             out,
             adds,
         };
-        let (mut b, mut x, mut descent, mut ascent) = (from, to, Vec::new(), Vec::new());
+        let (mut b, mut x) = (from, to);
+        let mut descent = Vec::new();
+        let mut ascent = Vec::new();
         for Level { smoother, transfers } in &self.levels {
             descent.extend(smoother.iter().map(|smoother| product(smoother, b, x, false)));
-            let Some([down, up]) = transfers else { break };
+            let Some(Transfers { down, up }) = transfers else { break };
             let coarse_b = program.vector(down.height);
             let coarse_x = if smoother.is_some() { program.vector(down.height) } else { coarse_b };
             descent.push(product(down, b, coarse_b, false));

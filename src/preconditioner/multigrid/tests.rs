@@ -1,7 +1,9 @@
 //! The cycle on its own, on every back end.
 
 use super::*;
+use crate::algebra::sparse::Sparse;
 use crate::algebra::vector::{dot, random};
+use crate::analyse::Symmetry;
 use crate::backend::{Engine, Placement, Program};
 use crate::gallery;
 use crate::method::LinearMap;
@@ -22,7 +24,8 @@ fn cycle<T: Scalar>(hierarchy: &Hierarchy, placement: &Placement, b: &[T]) -> Ve
 }
 
 fn check_cycle<T: Scalar>(a: &Sparse<T>) {
-    let (size, hierarchy) = (a.height, Hierarchy::new(Csr::from_sparse(a, 1.0), 1, true));
+    let (size, hierarchy) =
+        (a.height, Hierarchy::new(Csr::from_sparse(a, 1.0), 1, Symmetry::Hermitian));
     assert!((1.1..2.0).contains(&hierarchy.complexity), "{}", hierarchy.complexity);
     let b = random::<T>(2 * size, 1);
     let x = cycle(&hierarchy, &Placement::Cpu, &b);

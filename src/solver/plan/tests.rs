@@ -2,18 +2,24 @@
 
 use super::*;
 use crate::algebra::sparse::Sparse;
+use crate::preconditioner::{Kind, Refusal};
+use crate::report::Preconditioner;
+use crate::solver::options::Backend;
 use crate::testing::gpu;
 
-fn stating(setup: f64, apply: f64, steps: f64, bytes: f64) -> Result<Candidate<f64>, String> {
-    let cost = Cost { setup, apply, steps, bytes };
-    let make = if steps == 1.0 { Candidate::exact } else { Candidate::approximate };
-    Ok(make("a stand-in".into(), cost, || Err("the planner builds nothing".into())))
+fn stating(request: &Request<f64>, cost: Cost) -> Candidate<f64> {
+    let make = if cost.steps == 1.0 { Candidate::exact } else { Candidate::approximate };
+    make(request, "a stand-in".into(), cost, || Err("the planner builds nothing".into()))
+}
+
+fn iterating(request: &Request<f64>, steps: f64) -> Candidate<f64> {
+    stating(request, Cost { steps, ..Cost::direct(1.0, 0.1) })
 }
 
 /// A factorisation of 10 s that then solves in 0.1 s, an iteration of 1 + 2 s and one of 1 + 5 s.
-fn families() -> Vec<Family<f64>> {
-    let iteration = |name, propose| Family {
-        name,
+fn stand_ins() -> Vec<Family<f64>> {
+    let iteration = |kind, propose| Family {
+        kind,
         direct: None,
         needs_host: false,
         floor: |_| Cost::direct(1.0, 0.0),
@@ -21,30 +27,25 @@ fn families() -> Vec<Family<f64>> {
     };
     vec![
         Family {
-            name: "sparse-lu",
+            kind: Kind::SparseLu,
             direct: Some(Method::SparseLu),
             needs_host: true,
             floor: |_| Cost::direct(4.0, 0.0),
-            propose: |_, _| Ok(stating(10.0, 0.1, 1.0, 0.0)?.stable(true)),
+            propose: |_, request| Ok(stating(request, Cost::direct(10.0, 0.1)).stable(true)),
         },
-        iteration("scaled", |_, _| stating(1.0, 0.1, 50.0, 0.0)),
-        iteration("multigrid", |_, _| stating(1.0, 0.1, 20.0, 0.0)),
+        iteration(Kind::Scaled, |_, request| Ok(iterating(request, 50.0))),
+        iteration(Kind::Multigrid, |_, request| Ok(iterating(request, 20.0))),
     ]
 }
 
 fn plan(families: Vec<Family<f64>>, options: Options) -> Plan<f64> {
     let a = Sparse::from_triplets(1, 1, vec![(0, 0, 1.0)]).into();
-    Plan::new(Arc::new(Prepared::untouched(&a)), families, &options).unwrap()
-}
-
-fn next(plan: &mut Plan<f64>) -> Choice<f64> {
-    plan.take(|_, _| true).unwrap()
+    Plan::among(families, Arc::new(Prepared::untouched(&a)), &options).unwrap()
 }
 
 fn order(mut plan: Plan<f64>) -> String {
-    let choices = std::iter::from_fn(|| plan.take(|_, _| true));
-    Vec::from_iter(choices.map(|choice| format!("{} {}", choice.method, choice.family.name)))
-        .join(", ")
+    let candidates = std::iter::from_fn(|| plan.next());
+    Vec::from_iter(candidates.map(|each| format!("{} {}", each.method, each.kind))).join(", ")
 }
 
 #[test]
@@ -75,49 +76,43 @@ fn the_order_follows_the_cost_and_the_options() {
         (options, "cg multigrid, cg scaled, sparse-lu sparse-lu")
     }));
     for (options, expected) in cases {
-        assert_eq!(order(plan(families(), options)), expected);
+        assert_eq!(order(plan(stand_ins(), options)), expected);
     }
 }
 
 #[test]
 fn a_family_whose_floor_cannot_win_is_not_looked_at() {
-    let mut families = families();
+    let mut families = stand_ins();
     families[0].propose = |_, _| panic!("its floor is above the best cost");
-    assert_eq!(next(&mut plan(families, Options::default())).family.name, "multigrid");
+    assert_eq!(plan(families, Options::default()).next().unwrap().kind, Kind::Multigrid);
 }
 
 #[test]
 fn what_cannot_fit_in_memory_is_refused_before_it_is_built() {
-    let mut families = families();
-    families[0].propose = |_, _| stating(1.0, 0.1, 1.0, 1e18);
+    let mut families = stand_ins();
+    families[0].propose =
+        |_, request| Ok(stating(request, Cost { bytes: 1e18, ..Cost::direct(1.0, 0.1) }));
     let mut plan = plan(families, Options { method: Method::SparseLu, ..Options::default() });
-    assert!(plan.take(|_, _| true).is_none());
-    assert!(matches!(&plan.refusals[..], [(why, true)] if why.contains("GB of memory")));
+    assert!(plan.next().is_none());
+    let refusals = &plan.ranking.refusals[..];
+    assert!(matches!(refusals, [Refusal::TooLarge(why)] if why.contains("GB of memory")));
 }
 
 #[test]
 fn a_slow_iteration_makes_way_and_gets_another_turn() {
-    let mut plan = plan(families(), Options::default());
-    let running = next(&mut plan);
-    assert!(!plan.has_faster(&running, 80.0));
-    assert!(plan.has_faster(&running, 200.0));
+    let mut plan = plan(stand_ins(), Options::default());
+    let running = plan.next().unwrap();
+    assert!(!plan.yields_to_rival(&running, 80.0));
+    assert!(plan.yields_to_rival(&running, 200.0));
     assert_eq!(order(plan), "cg scaled, sparse-lu sparse-lu, cg multigrid");
 }
 
 #[test]
-fn gmres_follows_a_failure_and_nothing_dearer_follows_a_stable_one() {
-    let mut plan = plan(families(), Options { right_hand_sides: 100, ..Options::default() });
-    let failed = next(&mut plan);
+fn gmres_follows_a_failure_and_nothing_more_expensive_follows_a_stable_one() {
+    let mut plan = plan(stand_ins(), Options { right_hand_sides: 100, ..Options::default() });
+    let failed = plan.next().unwrap();
     let mut singular = plan.clone();
-    plan.note_failure(&failed, false);
-    singular.note_failure(&failed, true);
+    plan.note_failure(&failed, Suspicion::None);
+    singular.note_failure(&failed, Suspicion::Singular);
     assert_eq!([order(plan), order(singular)], ["gmres sparse-lu", ""]);
-}
-
-#[test]
-fn the_remaining_steps_follow_the_recent_rate() {
-    let halving = Vec::from_iter((1..=10).map(|step| 0.5f64.powi(step)));
-    assert!((remaining_steps(&halving, 0.5f64.powi(30)) - 20.0).abs() < 1e-9);
-    assert_eq!(remaining_steps(&halving, 0.01), 0.0);
-    assert_eq!(remaining_steps(&[0.5, 0.1, 0.3, 0.2], 1e-10), f64::INFINITY);
 }

@@ -1,145 +1,42 @@
-//! When is a right-hand side solved, and when is it hopeless? Only recomputed figures decide.
+//! The state of one right-hand side: when is it solved, and when is it hopeless?
 
+use super::check::{Check, Correction, FreeNorms, Start, ratio, worse};
+use super::decision::{Findings, decide};
+use super::rules::{ROW_SLACK, Rules};
 use crate::algebra::vector::Norms;
-use crate::backend::{Goal, Verdict};
+use crate::backend::Verdict;
 use crate::report::{Precision, Status, Stop};
 use crate::scalar::normalizer;
 
-/// With each row brought to size one, the relative residual may be this many times the tolerance.
-/// Rows that differ in size by less cannot miss that, so they are not checked again.
-pub const ROW_SLACK: f64 = 100.0;
-/// The backward error that counts as rounding, in rounding units: 1e-14 in f64.
-const ROUNDING_UNITS: f64 = 45.0;
 /// No larger relative residual is called solved for being at the limit of f64.
 const ROUNDING_RESIDUAL: f64 = 1e-3;
-/// The same where it might be a part of b that is out of range.
+/// No larger relative residual is put down to rounding if it might be a part of b that is out of range.
 const SINGULAR_RESIDUAL: f64 = 1e-9;
-/// Nor is a larger one than this, however short the steps are or however few digits x is held in.
+/// No larger relative residual is called solved, however short the steps are or however few digits x is held in.
 const LOOSEST_RESIDUAL: f64 = 0.1;
 /// On a singular system each correction is as large as x, where on a regular one it is far smaller.
 const SETTLED_STEP: f64 = 1e-2;
 /// The share of b that rounding it to f32 can move out of range.
 const SINGLE_PRECISION_SHARE: f64 = 1e-6;
-/// What a round must leave of the residual to count as a gain. After a stall in f64 it takes the
-/// second figure, since another round would mostly stall at once.
-const GAIN: [f64; 2] = [0.5, 1e-3];
+/// A round has gained if it leaves less than this share of the residual, as in LAPACK's refinement.
+const GAIN: f64 = 0.5;
+/// After a stall in f64 another round would mostly stall at once, unless this one left so small a share.
+const GAIN_DESPITE_A_STALL: f64 = 1e-3;
+/// Each round aims at this share of its residual at least, so that reaching its goal counts as a gain.
+const LEAST_AIM: f64 = 0.8 * GAIN;
+/// The stop test on a device compares in f32, and may let a step pass that is longer by this share.
+const F32_COMPARISON: f64 = 1e-6;
 /// What a round aims at beyond its need, where the method measures another norm than the check.
 const SAFETY: f64 = 0.3;
-
-/// What one attempt holds all its right-hand sides to.
-#[derive(Clone, Copy)]
-pub struct Rules {
-    pub stop: Stop,
-    pub tolerance: f64,
-    pub max_iterations: usize,
-    pub least_squares: bool,
-    /// Whether the method applies the step rule to its own iterations.
-    pub is_stationary: bool,
-    /// Whether A is known to have null vectors that b cannot be tested against.
-    pub is_singular: bool,
-    /// Whether it is suspected of that.
-    pub may_be_singular: bool,
-    pub method_precision: Precision,
-    pub check_precision: Precision,
-    /// ‖A‖∞.
-    pub matrix_norm: f64,
-    /// The power of two that the method's A is multiplied by.
-    pub scale: f64,
-}
-
-impl Rules {
-    fn measures_steps(&self) -> bool {
-        self.stop == Stop::Step && self.is_stationary
-    }
-
-    fn rounding(&self) -> f64 {
-        ROUNDING_UNITS * self.check_precision.epsilon()
-    }
-
-    /// The most that one round can gain.
-    fn round_floor(&self) -> f64 {
-        if self.method_precision == Precision::F32 { 4e-6 } else { 1e-15 }
-    }
-
-    /// The relative residual that a round of a direct or a Krylov method aims at.
-    pub fn target(&self) -> f64 {
-        if self.stop == Stop::Step { 1e-10 } else { self.tolerance.max(f64::EPSILON) }
-    }
-
-    /// What the method should reach for all the `open` right-hand sides at once.
-    pub fn goal<'a>(&self, open: impl Iterator<Item = &'a Column>, iterations_done: usize) -> Goal {
-        Goal {
-            norm: open.map(|column| column.goal(self)).fold(f64::INFINITY, f64::min),
-            relative: if self.measures_steps() { self.round_floor() } else { 0.0 },
-            iterations: self.max_iterations - iterations_done,
-        }
-    }
-}
-
-/// The 2-norms of a vector without its fixed rows.
-#[derive(Clone, Copy, Default)]
-pub struct FreeNorms {
-    pub plain: f64,
-    /// With each row of the system brought to size one; zero if they are about alike anyway.
-    pub weighted: f64,
-}
-
-/// The norms that were recomputed for one x.
-#[derive(Clone, Copy, Default)]
-pub struct Check {
-    pub solution: Norms,
-    pub residual: Norms,
-    /// The 2-norm of its part that no x can remove. All below are without that part.
-    pub out_of_range: f64,
-    pub in_range: Norms,
-    pub free: FreeNorms,
-    /// As the prepared system sees it.
-    pub prepared: f64,
-}
-
-/// A right-hand side before the first round.
-pub struct Start {
-    pub b: Norms,
-    /// Of the x that is zero but in the fixed rows. Its residual is the b of all other rows.
-    pub bare: Check,
-    pub guess: Check,
-}
 
 /// How a round ended.
 #[derive(Clone, Copy)]
 pub struct Round {
     pub verdict: Verdict,
-    /// The status that whoever watched it asked for.
-    pub interruption: Option<Status>,
+    pub is_interrupted: bool,
     /// The last norm that the method measured, in its own scale.
     pub last_norm: f64,
     pub is_out_of_iterations: bool,
-}
-
-/// What the figures of a round come to.
-#[derive(Clone, Copy, Debug, Default)]
-struct Findings {
-    meets_rule: bool,
-    interruption: Option<Status>,
-    has_diverged: bool,
-    is_out_of_iterations: bool,
-    has_gained: bool,
-    is_at_rounding: bool,
-    is_singular: bool,
-}
-
-/// The stop decision. `None` asks for another round.
-fn decide(found: Findings) -> Option<Status> {
-    Some(match found {
-        Findings { meets_rule: true, .. } => Status::Converged,
-        Findings { interruption: Some(status), .. } => status,
-        Findings { has_diverged: true, is_singular: false, .. } => Status::Diverged,
-        Findings { is_out_of_iterations: true, .. } => Status::MaxIterations,
-        Findings { has_gained: true, .. } => return None,
-        Findings { is_at_rounding: true, .. } => Status::RoundingLimit,
-        Findings { is_singular: true, .. } => Status::Singular,
-        _ => Status::Stalled,
-    })
 }
 
 #[derive(Clone, Copy, Default)]
@@ -189,20 +86,20 @@ pub struct Column {
 impl Column {
     /// `terms` gives the norms of |A|·|x|, and is called only in doubtful cases.
     pub fn new(
-        Start { b, bare, guess }: Start,
+        Start { b, zero_guess, guess }: Start,
         rules: &Rules,
-        terms: impl Fn() -> FreeNorms,
+        mut terms: impl FnMut() -> FreeNorms,
     ) -> Self {
-        let plain = b.two.min(bare.free.plain.hypot(bare.out_of_range));
-        let share = Some(ratio(bare.out_of_range, plain))
+        let plain = b.two.min(zero_guess.free.plain.hypot(zero_guess.out_of_range));
+        let share = Some(ratio(zero_guess.out_of_range, plain))
             .filter(|&share| share > rules.rounding())
             .unwrap_or(0.0);
         let may_drop = rules.least_squares || share <= SINGLE_PRECISION_SHARE;
         let mut this = Self {
             b,
-            reference: FreeNorms { plain, ..bare.free },
+            reference: FreeNorms { plain, ..zero_guess.free },
             out_of_range: share * ratio(plain, b.two),
-            drops_a_part: may_drop && share > GAIN[0] * rules.target(),
+            drops_a_part: may_drop && share > GAIN * rules.target(),
             is_refused: !may_drop && share > rules.target(),
             latest: guess,
             lowest: [0.0; 2],
@@ -215,7 +112,7 @@ impl Column {
         this.lowest = [this.best.miss(), this.best.backward];
         if this.is_refused {
             this.status = Some(Status::Singular);
-        } else if this.meets_residual_rule(&guess, rules, &terms) {
+        } else if this.meets_residual_rule(&guess, rules, &mut terms) {
             this.settle(Some(Status::Converged), rules);
         } else if rules.max_iterations == 0 {
             this.status = Some(Status::MaxIterations);
@@ -225,6 +122,10 @@ impl Column {
 
     pub fn is_open(&self) -> bool {
         self.status.is_none()
+    }
+
+    pub fn is_solved(&self) -> bool {
+        self.status.is_some_and(Status::is_solved)
     }
 
     pub fn relative(&self, check: &Check) -> f64 {
@@ -252,7 +153,7 @@ impl Column {
         )
     }
 
-    fn goal(&self, rules: &Rules) -> f64 {
+    pub fn goal(&self, rules: &Rules) -> f64 {
         let (now, quality) =
             (self.latest.prepared * self.weight(), self.quality(&self.latest, rules));
         let is_same_norm = self.latest.prepared == self.latest.free.plain && !quality.hides_rows();
@@ -262,31 +163,32 @@ impl Column {
             _ => rules.tolerance / quality.miss() * if is_same_norm { 1.0 } else { SAFETY },
         };
         // A round that gained less would look like a stall.
-        now * factor.min(0.8 * GAIN[0]).max(rules.round_floor())
+        now * factor.min(LEAST_AIM).max(rules.round_floor())
     }
 
     /// Takes the figures after a correction of length `step`.
     pub fn assess(
         &mut self,
-        check: &Check,
-        step: f64,
+        &Correction { ref check, step }: &Correction,
         round: &Round,
         rules: &Rules,
-        terms: impl Fn() -> FreeNorms,
+        mut terms: impl FnMut() -> FreeNorms,
     ) {
         let (quality, rounding) = (self.quality(check, rules), rules.rounding());
         let is_short = match rules.stop {
-            _ if rules.measures_steps() => round.last_norm <= self.goal(rules) * (1.0 + 1e-6),
+            _ if rules.measures_steps() => {
+                round.last_norm <= self.goal(rules) * (1.0 + F32_COMPARISON)
+            }
             stop => stop == Stop::Step && step <= rules.tolerance,
         };
         // Steps are also short when b is tiny, or when the iteration creeps.
         let meets_step_rule = is_short
             && round.verdict == Verdict::Reached
             && worse(quality.plain, quality.weighted) <= LOOSEST_RESIDUAL;
-        let meets_rule = meets_step_rule || self.meets_residual_rule(check, rules, &terms);
-        let needed = GAIN[usize::from(
-            round.verdict == Verdict::Stalled && rules.method_precision == Precision::F64,
-        )];
+        let meets_rule = meets_step_rule || self.meets_residual_rule(check, rules, &mut terms);
+        let has_stalled =
+            round.verdict == Verdict::Stalled && rules.method_precision == Precision::F64;
+        let needed = if has_stalled { GAIN_DESPITE_A_STALL } else { GAIN };
         // On an ill-conditioned system a good first solve can have a larger residual than x = 0.
         let has_gained = quality.miss() < needed * self.lowest[0]
             || quality.miss().is_finite()
@@ -304,7 +206,7 @@ impl Column {
         (self.latest, self.lowest) =
             (*check, [self.lowest[0].min(quality.miss()), self.lowest[1].min(quality.backward)]);
         self.latest_is_best = meets_rule
-            || quality.miss() < self.best.miss() && self.is_credible(check, rules, &terms);
+            || quality.miss() < self.best.miss() && self.is_credible(check, rules, &mut terms);
         if self.latest_is_best {
             self.best = quality;
         }
@@ -314,7 +216,7 @@ impl Column {
             (false, true) => LOOSEST_RESIDUAL,
             (false, false) => ROUNDING_RESIDUAL,
         };
-        let is_at_rounding = || {
+        let mut is_at_rounding = || {
             let (Quality { free, .. }, terms) = (self.best, terms());
             free.plain <= rounding * (terms.plain + self.reference.plain)
                 && (free.weighted <= rounding * (terms.weighted + self.reference.weighted)
@@ -322,7 +224,7 @@ impl Column {
         };
         let findings = Findings {
             meets_rule,
-            interruption: round.interruption,
+            is_interrupted: round.is_interrupted,
             has_diverged: round.verdict == Verdict::Diverged,
             is_out_of_iterations: round.is_out_of_iterations,
             has_gained,
@@ -372,29 +274,21 @@ impl Column {
         &self,
         check: &Check,
         rules: &Rules,
-        terms: &impl Fn() -> FreeNorms,
+        terms: &mut impl FnMut() -> FreeNorms,
     ) -> bool {
         let tolerance = if rules.stop == Stop::Residual { rules.tolerance } else { 0.0 };
         self.quality(check, rules).miss() <= tolerance && self.is_credible(check, rules, terms)
     }
 
     /// Once rounding errors in Ax are as large as b, a small residual is luck.
-    fn is_credible(&self, check: &Check, rules: &Rules, terms: &impl Fn() -> FreeNorms) -> bool {
+    fn is_credible(
+        &self,
+        check: &Check,
+        rules: &Rules,
+        terms: &mut impl FnMut() -> FreeNorms,
+    ) -> bool {
         let epsilon = rules.check_precision.epsilon();
         epsilon * rules.matrix_norm * check.solution.max <= LOOSEST_RESIDUAL * self.b.max
             || epsilon * terms().plain <= LOOSEST_RESIDUAL * self.b.two
     }
 }
-
-/// Unlike `max`, this keeps a NaN in `first`.
-fn worse(first: f64, second: f64) -> f64 {
-    if second > first { second } else { first }
-}
-
-/// With 0 / 0 taken as 0.
-fn ratio(numerator: f64, denominator: f64) -> f64 {
-    if numerator == 0.0 { 0.0 } else { numerator / denominator }
-}
-
-#[cfg(test)]
-mod tests;

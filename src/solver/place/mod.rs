@@ -1,47 +1,40 @@
 //! Which back end and which precision.
 
+mod moving;
+
+pub use moving::{Advice, Mover, Outlook, might_move};
+
 use super::options::{Backend, Options};
-use super::setup::Setup;
 use crate::backend::Placement;
 use crate::backend::gpu::Gpu;
 use crate::error::{Error, Result};
 use crate::report::Precision;
-use crate::scalar::Scalar;
 
-/// f32 takes two or three rounds, so it must be this much faster to win.
+/// A solve in f32 takes two or three rounds, so f32 must be this many times faster than f64 to win.
 const F32_WINS_ABOVE: f64 = 3.0;
-/// With a worse M, a round in f32 gains under two digits.
+/// With a worse condition than this, a round in f32 gains under two digits.
 const F32_MAX_CONDITION: f64 = 1e5;
 
-/// Where a set-up starts. `Backend::Auto` stays where the `previous` one was, and at first on the CPU.
-pub async fn place<T: Scalar>(
-    setup: &Setup<T>,
-    previous: Option<&Placement>,
-    options: &Options,
-) -> Result<Placement> {
-    match (&options.backend, previous) {
-        _ if setup.choice.family.needs_host => Ok(Placement::Cpu),
-        // One failure in f32 is enough.
-        (_, Some(gpu @ Placement::Gpu(..))) => Ok(gpu.clone()),
-        (Backend::Gpu(gpu), _) => on_device(gpu.clone(), setup, options).await,
-        (Backend::Auto | Backend::Cpu, _) => Ok(Placement::Cpu),
+/// Where a set-up starts whose preconditioner has this `condition`, after one that ran on `previous`.
+pub async fn first(previous: &Placement, condition: f64, options: &Options) -> Result<Placement> {
+    match (previous, &options.backend) {
+        // Keeping the precision too means that f32 fails at most once.
+        (Placement::Gpu(..), _) => Ok(previous.clone()),
+        (Placement::Cpu, Backend::Gpu(gpu)) => on_device(gpu.clone(), condition, options).await,
+        (Placement::Cpu, Backend::Auto | Backend::Cpu) => Ok(Placement::Cpu),
     }
 }
 
-pub async fn on_device<T: Scalar>(
-    gpu: Gpu,
-    setup: &Setup<T>,
-    options: &Options,
-) -> Result<Placement> {
+pub async fn on_device(gpu: Gpu, condition: f64, options: &Options) -> Result<Placement> {
+    let mut precision = native_precision(&gpu, options.precision)?;
     // A software adapter does both precisions at the CPU's speed.
-    let may_be_slow =
-        options.precision == Precision::Auto && gpu.supports_f64() && !gpu.is_software();
-    // A device that fails the measurement fails the set-up too, which knows what to do about it.
-    let is_slow = may_be_slow
-        && (gpu.measure_f64_slowdown().await)
-            .is_ok_and(|slowdown| f32_is_faster(slowdown, setup.built.condition));
-    let precision =
-        if is_slow { Precision::F32 } else { native_precision(&gpu, options.precision)? };
+    if options.precision == Precision::Auto && gpu.supports_f64() && !gpu.is_software() {
+        // A device that fails the measurement fails the set-up too, which knows what to do about it.
+        let slowdown = gpu.measure_f64_slowdown().await;
+        if slowdown.is_ok_and(|slowdown| f32_is_faster(slowdown, condition)) {
+            precision = Precision::F32;
+        }
+    }
     Ok(Placement::Gpu(gpu, precision))
 }
 
@@ -63,15 +56,11 @@ fn f32_is_faster(f64_slowdown: f64, condition: f64) -> bool {
 
 /// Where to finish in f64 after f32 has stalled, if the options leave that open.
 pub fn after_f32_stall(placement: &Placement, options: &Options) -> Option<Placement> {
-    match placement {
-        Placement::Gpu(gpu, Precision::F32)
-            if options.precision == Precision::Auto && gpu.supports_f64() =>
-        {
-            Some(Placement::Gpu(gpu.clone(), Precision::F64))
-        }
-        Placement::Gpu(_, Precision::F32) => after_device_error(placement, options),
-        _ => None,
+    let Placement::Gpu(gpu, Precision::F32) = placement else { return None };
+    if options.precision == Precision::Auto && gpu.supports_f64() {
+        return Some(Placement::Gpu(gpu.clone(), Precision::F64));
     }
+    after_device_error(placement, options)
 }
 
 /// Where to go when the device cannot run the system, if the options leave that open.

@@ -1,6 +1,9 @@
 //! The stop decision, as tables.
 
+use super::decision::{Findings, decide};
 use super::*;
+use crate::algebra::vector::Norms;
+use crate::report::{Precision, Status, Stop};
 use Status::*;
 
 #[test]
@@ -16,7 +19,7 @@ fn each_finding_outranks_those_after_it() {
         // A singular system makes a method diverge, and is the better explanation.
         (|found| found.has_diverged = true, Some(MaxIterations)),
         (|found| found.is_singular = false, Some(Diverged)),
-        (|found| found.interruption = Some(Cancelled), Some(Cancelled)),
+        (|found| found.is_interrupted = true, None),
         (|found| found.meets_rule = true, Some(Converged)),
     ];
     for (add, expected) in table {
@@ -51,19 +54,24 @@ fn outcome(rules: Rules, out_of_range: f64, rounds: &[[f64; 4]]) -> Option<Statu
         free: FreeNorms { plain, weighted },
         prepared: plain,
     };
-    let bare = check([1.0, 1.0, 0.0, 0.0]);
-    let mut column =
-        Column::new(Start { b: bare.residual, bare, guess: bare }, &rules, FreeNorms::default);
+    let at_zero = check([1.0, 1.0, 0.0, 0.0]);
+    let mut column = Column::new(
+        Start { b: at_zero.residual, zero_guess: at_zero, guess: at_zero },
+        &rules,
+        FreeNorms::default,
+    );
     let round = Round {
         verdict: Verdict::Reached,
-        interruption: None,
+        is_interrupted: false,
         last_norm: 0.0,
         is_out_of_iterations: false,
     };
     for &figures @ [.., x, step] in rounds {
         assert!(column.is_open());
-        column
-            .assess(&check(figures), step, &round, &rules, || FreeNorms { plain: x, weighted: x });
+        column.assess(&Correction { check: check(figures), step }, &round, &rules, || FreeNorms {
+            plain: x,
+            weighted: x,
+        });
     }
     column.status
 }

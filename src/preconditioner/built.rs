@@ -1,0 +1,40 @@
+//! A preconditioner whose set-up is done.
+
+use crate::method::{LinearMap, Stationary};
+use crate::prepare::NullSpace;
+use crate::scalar::Scalar;
+use std::sync::Arc;
+
+/// A pivot below this share of its row is reason to look for null vectors. It is the root of the
+/// rounding unit, far above what rounding leaves of a zero.
+pub(super) const SMALL_PIVOT: f64 = 1e-8;
+
+#[derive(Clone)]
+pub struct Built<T> {
+    /// About the inverse of the prepared A times its scale.
+    pub inverse: Arc<dyn LinearMap<T>>,
+    /// For the paper's methods, which iterate with N and never with A.
+    pub splitting: Option<Stationary<T>>,
+    /// The null vectors of the prepared A that were found on the way.
+    pub null_space: Arc<NullSpace<T>>,
+    /// What else showed A itself to be singular.
+    pub singularity: Option<&'static str>,
+    /// Whether A may have null vectors that are not known. That proves nothing, and only makes the
+    /// solver wary of a large residual.
+    pub may_be_singular: bool,
+    /// Roughly that of the matrix whose inverse this is.
+    pub condition: f64,
+}
+
+impl<T: Scalar> Built<T> {
+    pub fn new(inverse: impl LinearMap<T> + 'static, null_space: Arc<NullSpace<T>>) -> Self {
+        Self {
+            inverse: Arc::new(inverse),
+            splitting: None,
+            null_space,
+            singularity: None,
+            may_be_singular: false,
+            condition: 1.0,
+        }
+    }
+}

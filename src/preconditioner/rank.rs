@@ -1,0 +1,185 @@
+//! The best inverse of any matrix. The planner ranks candidates for A, and a preconditioner for one
+//! of its own blocks.
+//!
+//! A family starts with its floor for a price, and looks at the matrix only once that floor is the
+//! lowest price left.
+
+use super::candidate::{Candidate, Family, OrRefusal, Refusal, Request};
+use super::cost::Overhead;
+use crate::algebra::memory::available_bytes;
+use crate::prepare::Prepared;
+use crate::report::Method;
+use crate::scalar::Scalar;
+use std::sync::Arc;
+
+/// Below this, fixed costs that no price counts outweigh those that are counted. Such candidates
+/// tie, and the direct ones go first.
+pub const NEGLIGIBLE_SECONDS: f64 = 2e-3;
+/// No machine lacks this many bytes, so the system is not asked about less.
+const NEGLIGIBLE_BYTES: f64 = 1e8;
+
+/// What goes before the price.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub enum Priority {
+    /// Named by the user, or found to beat what is running.
+    First,
+    Normal,
+    /// Needs the host, where the user chose a GPU.
+    Last,
+}
+
+#[derive(Clone)]
+struct Entry<T> {
+    candidate: Candidate<T>,
+    priority: Priority,
+    /// Until the family has looked at the matrix.
+    request: Option<Request<T>>,
+}
+
+#[derive(Clone)]
+pub struct Ranking<T> {
+    pub system: Arc<Prepared<T>>,
+    /// How many times the inverse is wanted.
+    pub right_hand_sides: usize,
+    /// Why each family dropped out.
+    pub refusals: Vec<Refusal>,
+    overhead: Overhead,
+    entries: Vec<Entry<T>>,
+}
+
+impl<T: Scalar> Ranking<T> {
+    pub fn new(system: Arc<Prepared<T>>, right_hand_sides: usize) -> Self {
+        let overhead = Overhead::of(system.multiplier());
+        Self { system, right_hand_sides, refusals: Vec::new(), overhead, entries: Vec::new() }
+    }
+
+    /// Enters a family at its floor.
+    pub fn enter(&mut self, request: Request<T>, priority: Priority) {
+        let candidate = Candidate::unexamined(&request, (request.family.floor)(&self.system));
+        self.entries.push(Entry { candidate, priority, request: Some(request) });
+    }
+
+    /// Gives a candidate that was taken out another turn.
+    pub fn put_back(&mut self, candidate: Candidate<T>) {
+        self.entries.push(Entry { candidate, priority: Priority::Normal, request: None });
+    }
+
+    /// Of checking one answer.
+    pub fn check_seconds(&self) -> f64 {
+        self.overhead.check
+    }
+
+    /// Of one step for one right-hand side.
+    pub fn step_seconds(&self, candidate: &Candidate<T>) -> f64 {
+        let Overhead { check, krylov_step } = self.overhead;
+        candidate.cost.apply + if candidate.method.is_direct() { check } else { krylov_step }
+    }
+
+    /// The price: the set-up, and all steps for all the right-hand sides.
+    pub fn seconds(&self, candidate: &Candidate<T>) -> f64 {
+        let steps = self.right_hand_sides as f64 * candidate.cost.steps;
+        candidate.cost.setup + steps * self.step_seconds(candidate)
+    }
+
+    /// Takes the best candidate out.
+    pub fn take_best(&mut self) -> Option<Candidate<T>> {
+        self.take_best_examining(|_, _| true)
+    }
+
+    /// The same, but a family that is not `worth` a look is handed out unexamined.
+    pub fn take_best_examining(
+        &mut self,
+        worth: impl Fn(&Candidate<T>, f64) -> bool,
+    ) -> Option<Candidate<T>> {
+        loop {
+            let index = self.cheapest(|_, _| true)?;
+            let candidate = &self.entries[index].candidate;
+            if candidate.is_examined || !worth(candidate, self.seconds(candidate)) {
+                return Some(self.entries.remove(index).candidate);
+            }
+            self.examine(index);
+        }
+    }
+
+    /// Makes the best candidate whose priority and price are `acceptable` the next to be taken.
+    /// Returns whether there is one.
+    pub fn promote(&mut self, acceptable: impl Fn(Priority, f64) -> bool) -> bool {
+        while let Some(index) = self.cheapest(&acceptable) {
+            if self.entries[index].candidate.is_examined {
+                self.entries[index].priority = Priority::First;
+                return true;
+            }
+            self.examine(index);
+        }
+        false
+    }
+
+    pub fn drop_slower_than(&mut self, seconds: f64) {
+        let mut entries = std::mem::take(&mut self.entries);
+        entries.retain(|entry| self.seconds(&entry.candidate) <= seconds);
+        self.entries = entries;
+    }
+
+    fn cheapest(&self, acceptable: impl Fn(Priority, f64) -> bool) -> Option<usize> {
+        let mut best = None;
+        for (index, Entry { candidate, priority, .. }) in self.entries.iter().enumerate() {
+            let seconds = self.seconds(candidate).max(NEGLIGIBLE_SECONDS);
+            let key = (*priority, seconds, !candidate.method.is_direct());
+            if acceptable(*priority, seconds) && best.is_none_or(|(_, lowest)| key < lowest) {
+                best = Some((index, key));
+            }
+        }
+        best.map(|(index, _)| index)
+    }
+
+    /// Replaces a family's floor with its candidate, or drops the family.
+    fn examine(&mut self, index: usize) {
+        let Some(request) = self.entries[index].request.take() else { return };
+        match propose(&self.system, &request) {
+            Ok(candidate) => self.entries[index].candidate = candidate,
+            Err(refusal) => {
+                self.entries.remove(index);
+                self.refusals.push(refusal);
+            }
+        }
+    }
+}
+
+fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefusal<Candidate<T>> {
+    let mut candidate = (request.family.propose)(system, request)?;
+    if candidate.method.is_direct() && !candidate.is_exact {
+        if request.is_named {
+            let what = &candidate.description;
+            return Err(format!("A is too far from {what} for a direct solve").into());
+        }
+        candidate.method = Method::Auto;
+    }
+    let needed = candidate.cost.bytes;
+    if needed > NEGLIGIBLE_BYTES && needed > available_bytes() {
+        return Err(Refusal::TooLarge(format!(
+            "{} would need {:.1} GB of memory, and {:.1} GB are free; use a machine with more \
+             memory, or a coarser grid",
+            candidate.kind,
+            needed / 1e9,
+            available_bytes() / 1e9
+        )));
+    }
+    Ok(candidate)
+}
+
+/// The cheapest of the `admitted` families' inverses of a `block`, for the preconditioner of the
+/// `outer` request, which will apply it so many `times`.
+pub fn best_inverse<T: Scalar>(
+    block: Arc<Prepared<T>>,
+    outer: &Request<T>,
+    times: usize,
+    admitted: impl Fn(&Family<T>) -> bool,
+) -> OrRefusal<Candidate<T>> {
+    let mut ranking = Ranking::new(block, times);
+    for family in (outer.catalogue)().into_iter().filter(admitted) {
+        let method = family.direct.unwrap_or(Method::Auto);
+        let request = Request { family, method, is_named: false, ..outer.clone() };
+        ranking.enter(request, Priority::Normal);
+    }
+    ranking.take_best().ok_or("nothing inverts one of its blocks".into())
+}

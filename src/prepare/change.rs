@@ -1,0 +1,161 @@
+//! The way from the user's system into the prepared one, and back out.
+//!
+//! The prepared matrix is Â = R·A·C. R drops the fixed rows, scales the others and puts them in their
+//! new order. C does the same for the columns. So a residual r of A enters as R·r, and a solution x̂
+//! of Â leaves as C·x̂.
+
+use super::equilibration::Equilibration;
+use super::fixed_rows::FixedRows;
+use crate::algebra::gather::{Gather, NOWHERE};
+use crate::algebra::sparse::Sparse;
+use crate::algebra::vector::update;
+use crate::analyse::GridHint;
+use crate::scalar::{Scalar, cast};
+use std::sync::Arc;
+
+/// Another numbering of the unknowns.
+pub struct Order {
+    /// The new number of each unknown.
+    pub places: Vec<u32>,
+    /// What that order is known to show of the grid.
+    pub hint: GridHint,
+    /// A clause for the report, such as "A holds 2 fields one after another".
+    pub description: String,
+}
+
+#[derive(Clone, Default)]
+pub struct Change<T> {
+    /// In the user's numbering.
+    pub fixed: Arc<FixedRows<T>>,
+    pub(super) scaling: Option<Arc<Equilibration>>,
+    pub(super) order: Option<Arc<Order>>,
+    /// `None` if Â is A.
+    ways: Option<Arc<Ways>>,
+}
+
+pub struct Ways {
+    /// R.
+    pub way_in: Gather,
+    /// C.
+    pub way_out: Gather,
+}
+
+impl<T: Scalar> Change<T> {
+    /// For an A of `size` unknowns.
+    pub(super) fn new(
+        size: usize,
+        fixed: Arc<FixedRows<T>>,
+        scaling: Option<Arc<Equilibration>>,
+        order: Option<Arc<Order>>,
+    ) -> Self {
+        if fixed.rows.is_empty() && scaling.is_none() && order.is_none() {
+            return Self::default();
+        }
+        let mut places = match &order {
+            Some(order) => order.places.clone(),
+            None => (0..size as u32).collect(),
+        };
+        for &row in &fixed.rows {
+            places[row] = NOWHERE;
+        }
+        let back = Gather::new(places, size);
+        let row_factors = scaling.as_ref().map(|scaling| &scaling.rows[..]);
+        let column_factors = scaling.as_ref().map(|scaling| &scaling.columns[..]);
+        let way_in = back.clone().scaled(row_factors).transposed();
+        let way_out = back.scaled(column_factors);
+        Self { fixed, scaling, order, ways: Some(Arc::new(Ways { way_in, way_out })) }
+    }
+
+    /// `None` if Â is A.
+    pub fn ways(&self) -> Option<&Ways> {
+        self.ways.as_deref()
+    }
+
+    pub fn is_scaled(&self) -> bool {
+        self.scaling.is_some()
+    }
+
+    /// `to ← weight · R · residual`.
+    pub fn enter<U: Scalar>(&self, weight: f64, residual: &[T], to: &mut [U]) {
+        match self.ways() {
+            Some(ways) => ways.way_in.apply(weight, residual, to),
+            None => update(to, residual, |_, value| cast::<T, U>(value) * weight),
+        }
+    }
+
+    /// `to ← weight · C · solution`.
+    pub fn leave<U: Scalar>(&self, weight: f64, solution: &[U], to: &mut [T]) {
+        match self.ways() {
+            Some(ways) => ways.way_out.apply(weight, solution, to),
+            None => update(to, solution, |_, value| cast::<U, T>(value) * weight),
+        }
+    }
+
+    /// A in the new units and the new order, still with its fixed rows.
+    pub(super) fn apply_to(&self, a: &Arc<Sparse<T>>) -> Arc<Sparse<T>> {
+        let mut changed = a.clone();
+        if let Some(scaling) = &self.scaling {
+            changed = Arc::new(changed.scaled(&scaling.rows, &scaling.columns));
+        }
+        if let Some(order) = &self.order {
+            changed = Arc::new(changed.permuted(&order.places));
+        }
+        changed
+    }
+
+    /// The rows of Â that are empty, sorted.
+    pub(super) fn vacant_rows(&self) -> Vec<usize> {
+        let Some(Ways { way_in, .. }) = self.ways() else { return Vec::new() };
+        (0..way_in.height()).filter(|&row| way_in.entry(row).is_none()).collect()
+    }
+
+    /// A clause for each thing that was done.
+    pub fn describe(&self) -> Vec<String> {
+        let mut clauses = Vec::new();
+        if self.is_scaled() {
+            clauses.push("A is equilibrated".into());
+        }
+        if let Some(order) = &self.order {
+            clauses.push(order.description.clone());
+        }
+        if !self.fixed.rows.is_empty() {
+            let count = self.fixed.rows.len();
+            clauses.push(format!("{count} rows with only a diagonal entry are solved apart"));
+        }
+        clauses
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::algebra::vector::random;
+    use crate::testing::relative_error;
+
+    #[test]
+    fn the_prepared_matrix_is_a_between_the_two_ways_for_any_permutation() {
+        let size = 40;
+        let mut rng = fastrand::Rng::with_seed(1);
+        let is_fixed = |row: usize| row.is_multiple_of(7);
+        let entries = (0..size * size)
+            .map(|at| (at / size, at % size, 0.5 + rng.f64()))
+            .filter(|&(row, column, _)| row == column || !is_fixed(row));
+        let a = Arc::new(Sparse::from_triplets(size, size, entries.collect()));
+        let mut places: Vec<u32> = (0..size as u32).collect();
+        rng.shuffle(&mut places);
+        let order = Order { places, hint: GridHint::new(), description: String::new() };
+        let scaling = Equilibration { rows: random(size, 2), columns: random(size, 3) };
+        let fixed = Arc::new(FixedRows::find(&a));
+        let change = Change::new(size, fixed, Some(scaling.into()), Some(order.into()));
+        assert_eq!(change.vacant_rows().len(), 6);
+
+        let x = random::<f64>(size, 4);
+        let [mut left, mut image, mut entered, mut direct] = [(); 4].map(|()| vec![0.0; size]);
+        change.leave(1.0, &x, &mut left);
+        a.add_product(1.0, &left, &mut image);
+        change.enter(1.0, &image, &mut entered);
+        Sparse::without_unknowns(&change.apply_to(&a), change.vacant_rows().into_iter())
+            .add_product(1.0, &x, &mut direct);
+        assert!(relative_error(&entered, &direct) < 1e-14);
+    }
+}

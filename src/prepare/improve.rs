@@ -1,0 +1,56 @@
+//! Whether to scale a system, and whether to renumber it.
+
+use super::equilibration::{Balance, Equilibration};
+use super::prepared::Prepared;
+use super::stacked;
+use crate::analyse::{BandShape, Fit};
+use crate::scalar::Scalar;
+use std::sync::Arc;
+
+/// A band that reaches no further than this from the diagonal is factored in less time than the
+/// search for a grid takes.
+const NARROW_BAND: usize = 8;
+
+/// What will become of a system that is a narrow band.
+#[derive(Clone, Copy, PartialEq)]
+pub enum NarrowBands {
+    /// The factorisation scales the rows itself, so nothing needs doing here.
+    AreFactored,
+    AreIterated,
+}
+
+/// The `system` in consistent units and with its fields interleaved, where it needs that. One that is
+/// close to an M as it stands is left so, since scaling could cost it its direct solve.
+pub fn improve<T: Scalar>(system: Arc<Prepared<T>>, bands: NarrowBands) -> Arc<Prepared<T>> {
+    let Some(a) = &system.reduced else { return system };
+    let will_be_factored =
+        bands == NarrowBands::AreFactored && BandShape::typical_reach(&a.free) <= NARROW_BAND;
+    if system.given.is_some() || will_be_factored {
+        return system;
+    }
+    let balance = Balance::sample(&a.free);
+    let is_unbalanced = balance.is_poor(&a.free);
+    let order = if system.hint.is_empty() { stacked::interleaving(&a.free) } else { None };
+    let order = order.map(Arc::new);
+    if (!is_unbalanced && order.is_none()) || fits_a_stencil(&system) {
+        return system;
+    }
+
+    let reordered = order.clone().map(|order| Arc::new(system.changed(a, None, Some(order))));
+    if let Some(fitting) = reordered.iter().chain([&system]).find(|each| fits_a_transform(each)) {
+        return fitting.clone();
+    }
+    if is_unbalanced && let Some(scaling) = Equilibration::find(&a.free, &balance) {
+        return Arc::new(system.changed(a, Some(Arc::new(scaling)), order));
+    }
+    reordered.unwrap_or(system)
+}
+
+fn fits_a_stencil<T: Scalar>(system: &Prepared<T>) -> bool {
+    let Some(structure) = system.structure() else { return false };
+    Fit::of_stencil(&system.a.sparse, &structure.with_stencil).is_close()
+}
+
+fn fits_a_transform<T: Scalar>(system: &Prepared<T>) -> bool {
+    fits_a_stencil(system) || system.separation().is_some_and(|(_, fit)| fit.is_close())
+}

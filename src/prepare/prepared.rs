@@ -1,0 +1,214 @@
+//! The prepared matrix, and what has been found out about it.
+
+use super::change::{Change, Order};
+use super::equilibration::Equilibration;
+use super::fixed_rows::FixedRows;
+use super::null_space::NullSpace;
+use crate::algebra::sparse::Sparse;
+use crate::analyse::{Fit, GridHint, Reduced, Structure, Symmetry, as_toeplitz, block_size};
+use crate::error::Result;
+use crate::memo::Memo;
+use crate::operator::{BlockDiagonal, HostOperator, Operator, Separable, Splitting};
+use crate::scalar::{Scalar, normalizer};
+use std::sync::Arc;
+
+/// Two matrices whose norms differ by less than this factor can share one scale. It leaves f32 far
+/// from overflow.
+const ALIKE_SCALES: f64 = 1024.0;
+
+pub struct Prepared<T> {
+    /// Â. The rows and the columns of fixed unknowns are empty.
+    pub a: Operator<T>,
+    /// The same with what analysis needs, if A is sparse.
+    pub reduced: Option<Reduced<T>>,
+    /// The power of two that brings Â to about size one. The methods work on Â times this.
+    pub scale: f64,
+    /// How Â comes from the user's A.
+    pub change: Change<T>,
+    /// An M and N that were given and need not be found.
+    pub given: Option<Arc<Splitting<T>>>,
+    pub(super) hint: GridHint,
+    findings: Findings<T>,
+}
+
+/// Each of these is looked for when it is first needed.
+#[derive(Default)]
+struct Findings<T> {
+    structure: Memo<Option<Structure>>,
+    separation: Memo<Option<(Arc<Separable>, Fit)>>,
+    toeplitz: Memo<Option<Operator<T>>>,
+    is_hermitian: Memo<bool>,
+    floating_components: Memo<Arc<NullSpace<T>>>,
+}
+
+impl<T: Scalar> Prepared<T> {
+    /// A as it is, for the methods that are defined on just that.
+    pub fn untouched(a: &Operator<T>) -> Self {
+        Self::at_scale(a, normalizer(a.norm()))
+    }
+
+    fn at_scale(a: &Operator<T>, scale: f64) -> Self {
+        Self {
+            a: a.clone(),
+            reduced: None,
+            scale,
+            change: Change::default(),
+            given: None,
+            hint: GridHint::new(),
+            findings: Findings::default(),
+        }
+    }
+
+    /// A as it is, with the splitting of one of the paper's methods.
+    pub fn split(a: &Operator<T>, splitting: Arc<Splitting<T>>) -> Self {
+        Self { given: Some(splitting.clone()), ..Self::at_scale(a, splitting.m.scale()) }
+    }
+
+    /// A without its fixed rows.
+    pub fn new(a: &Operator<T>, given: Option<Arc<Splitting<T>>>) -> Self {
+        let Some(whole) = a.as_sparse() else { return Self { given, ..Self::untouched(a) } };
+        let fixed = Arc::new(FixedRows::find(whole));
+        Self { given, ..Self::through(whole, Change::new(a.size(), fixed, None, None)) }
+    }
+
+    fn through(a: &Arc<Sparse<T>>, change: Change<T>) -> Self {
+        let whole = change.apply_to(a);
+        let fixed = change.vacant_rows();
+        let free = Sparse::without_unknowns(&whole, fixed.iter().copied());
+        let operator = free.clone().into();
+        Self { reduced: Some(Reduced { whole, free, fixed }), change, ..Self::untouched(&operator) }
+    }
+
+    /// Looks for the grid at once, so that a `hint` that does not fit A is an error.
+    pub fn with_hint(mut self, hint: &GridHint) -> Result<Self> {
+        let structure = self.reduced.as_ref().map(|a| Structure::find(a, hint)).transpose()?;
+        self.findings.structure = Memo::known(structure);
+        self.hint = hint.clone();
+        Ok(self)
+    }
+
+    /// This system, which has only lost its fixed rows so far, in other units and another order.
+    pub(super) fn changed(
+        &self,
+        a: &Reduced<T>,
+        scaling: Option<Arc<Equilibration>>,
+        order: Option<Arc<Order>>,
+    ) -> Self {
+        let hint = order.as_ref().map_or(&self.hint, |order| &order.hint).clone();
+        let change = Change::new(self.size(), self.change.fixed.clone(), scaling, order);
+        Self { hint, ..Self::through(&a.whole, change) }
+    }
+
+    /// This system in the units, the order and the scale of an `earlier` one, so that the
+    /// preconditioner of that still serves. `None` if their fixed rows differ, or their norms do by far.
+    pub fn like(&self, earlier: &Self) -> Option<Self> {
+        if self.change.fixed.rows != earlier.change.fixed.rows {
+            return None;
+        }
+        let Change { scaling, order, .. } = &earlier.change;
+        let this = if scaling.is_some() || order.is_some() {
+            self.changed(self.reduced.as_ref()?, scaling.clone(), order.clone())
+        } else {
+            Self {
+                reduced: self.reduced.clone(),
+                change: self.change.clone(),
+                given: self.given.clone(),
+                hint: self.hint.clone(),
+                ..Self::at_scale(&self.a, self.scale)
+            }
+        };
+        let is_alike = (ALIKE_SCALES.recip()..ALIKE_SCALES).contains(&(this.scale / earlier.scale));
+        is_alike.then(|| Self { scale: earlier.scale, ..this })
+    }
+
+    /// A stencil `m` that was found in this system, as a system of its own at the same scale.
+    pub fn of_model(&self, m: BlockDiagonal<T>) -> Self {
+        let a = m.to_operator();
+        let splitting = Splitting { n: Operator::zero(m.size()), m };
+        let mut model = Self { given: Some(Arc::new(splitting)), ..Self::at_scale(&a, self.scale) };
+        model.findings.structure = Memo::known(self.structure().cloned());
+        model
+    }
+
+    pub fn size(&self) -> usize {
+        self.a.size()
+    }
+
+    /// The fixed unknowns in Â's numbering.
+    pub fn fixed_rows(&self) -> &[usize] {
+        self.reduced.as_ref().map_or(&[], |a| &a.fixed)
+    }
+
+    /// Whether Â is just the M that was given.
+    pub fn is_given_m(&self) -> bool {
+        self.fixed_rows().is_empty() && self.given.as_ref().is_some_and(|given| given.n.is_zero())
+    }
+
+    /// Whether part of A or of M is the user's own code, which only the CPU can run.
+    pub fn has_custom_part(&self) -> bool {
+        let has_custom_m = self.given.as_ref().is_some_and(|given| given.m.has_custom_block());
+        has_custom_m || self.a.has_custom_term()
+    }
+
+    /// The grid and the stencil that fit a sparse Â best.
+    pub fn structure(&self) -> Option<&Structure> {
+        let find = || Structure::find(self.reduced.as_ref()?, &self.hint).ok();
+        self.findings.structure.get_or_compute(find).as_ref()
+    }
+
+    /// The nearest separable operator.
+    pub fn separation(&self) -> Option<&(Arc<Separable>, Fit)> {
+        let find = || {
+            let (m, fit) = self.structure()?.separation(&self.a.sparse)?;
+            Some((Arc::new(m), fit))
+        };
+        self.findings.separation.get_or_compute(find).as_ref()
+    }
+
+    /// Â in the form that is quickest to multiply by. It may differ from Â by rounding.
+    pub fn multiplier(&self) -> &Operator<T> {
+        let find = || as_toeplitz(&self.reduced.as_ref().filter(|a| a.fixed.is_empty())?.free);
+        self.findings.toeplitz.get_or_compute(find).as_ref().unwrap_or(&self.a)
+    }
+
+    pub fn is_hermitian(&self) -> bool {
+        *self.findings.is_hermitian.get_or_compute(|| match self.multiplier().as_sparse() {
+            Some(a) => a.is_hermitian(),
+            None => HostOperator::new(self.multiplier()).is_hermitian(),
+        })
+    }
+
+    pub fn symmetry(&self) -> Symmetry {
+        if self.is_hermitian() { Symmetry::Hermitian } else { Symmetry::General }
+    }
+
+    /// The interleaved unknowns at each point: those of the grid, or else of the blocks in Â's pattern.
+    pub fn components(&self) -> usize {
+        match self.structure().map(|structure| structure.with_stencil.grid.components) {
+            Some(components) if components > 1 => components,
+            _ => block_size(&self.a.sparse),
+        }
+    }
+
+    /// The null vectors of the floating (pure Neumann) components of Â's graph.
+    pub fn floating_components(&self) -> &Arc<NullSpace<T>> {
+        self.findings.floating_components.get_or_compute(|| {
+            let Some(a) = &self.reduced else { return Arc::default() };
+            Arc::new(NullSpace::of_floating_components(a, self.symmetry(), self.change.is_scaled()))
+        })
+    }
+
+    /// The null space of A from that of Â. An empty row is orthogonal to the range too.
+    pub fn null_space_of_a(&self, found: &Arc<NullSpace<T>>) -> Arc<NullSpace<T>> {
+        let Some(ways) = self.change.ways() else { return found.clone() };
+        let empty_rows: Vec<usize> = self.change.fixed.empty_rows().collect();
+        if found.dimension() == 0 && empty_rows.is_empty() {
+            return found.clone();
+        }
+        Arc::new(NullSpace {
+            right: found.right.image(&ways.way_out, &[]),
+            left: found.left.image(&ways.way_in.transposed(), &empty_rows),
+            anchors: Vec::new(),
+        })
+    }
+}

@@ -1,0 +1,167 @@
+//! In words: why a solve failed, and what could help.
+
+use crate::preconditioner::Refusal;
+use crate::report::{Attempt, Method, Precision, Preconditioner, Report, Status};
+use crate::scalar::Scalar;
+use crate::solver::options::Options;
+use crate::solver::plan::Plan;
+use crate::solver::refine::{Column, Rules};
+use crate::solver::setup::Setup;
+
+/// An M with a higher condition than this leaves f64 three digits, and suggests that A leaves none.
+const HOPELESS_CONDITION: f64 = 1e13;
+/// An iteration that was allowed fewer steps than this has shown nothing about the method.
+const FEWEST_TELLING_ITERATIONS: usize = 10;
+
+/// What the attempts so far have shown about the system.
+#[derive(Default)]
+pub struct Diagnosis {
+    /// What shows A to be singular.
+    pub singularity: Option<String>,
+    pub has_unknown_null_vectors: bool,
+    /// Whether no x can match some b.
+    pub is_out_of_range: bool,
+    /// Whether it was only A's small rows that missed the tolerance.
+    hides_rows: bool,
+    /// Whether a backward-stable factorisation has been tried, or some x was as good as that.
+    has_been_stable: bool,
+}
+
+impl Diagnosis {
+    pub fn note<T: Scalar>(&mut self, setup: &Setup<T>, rules: &Rules, columns: &[Column]) {
+        let failed: Vec<&Column> = columns.iter().filter(|column| !column.is_solved()).collect();
+        let met_null_vector = failed.iter().any(|column| column.met_null_vector);
+        if let Some(singularity) = setup.singularity() {
+            self.singularity = Some(singularity);
+        } else if met_null_vector {
+            self.singularity =
+                Some("as far as f64 can tell, for its condition is above 1e14".into());
+        }
+        self.has_unknown_null_vectors = rules.is_singular || met_null_vector;
+        self.is_out_of_range = failed.iter().any(|column| column.is_refused);
+        self.hides_rows = failed.iter().any(|column| column.best.hides_rows());
+        self.has_been_stable |= setup.candidate.is_stable
+            || failed.iter().all(|column| column.best.backward_error <= rules.rounding());
+    }
+
+    /// The cause and the way out.
+    pub fn explain<T: Scalar>(
+        &self,
+        report: &Report,
+        setup: &Setup<T>,
+        plan: &Plan<T>,
+        options: &Options,
+    ) -> String {
+        let Report { iterations, relative_residual, attempts, .. } = report;
+        let (last, earlier) = attempts.split_last().expect("a report has an attempt");
+        let state = format!(
+            "at iteration {iterations}, with a relative residual of {relative_residual:.1e}"
+        );
+        let advice = self.advice(report, setup, plan, options);
+        let only_needs_time =
+            *iterations < FEWEST_TELLING_ITERATIONS || options.method == Method::Auto;
+        let message = match report.status {
+            Status::Cancelled => return format!("the solve was cancelled {state}"),
+            Status::Singular => self.explain_singular(report, setup),
+            Status::Diverged => {
+                format!("{last} diverges, as was clear by iteration {iterations}: {advice}")
+            }
+            Status::MaxIterations if only_needs_time => {
+                format!("{last} reached the iteration limit {state}; raise the limit")
+            }
+            Status::MaxIterations => {
+                format!("{last} reached the iteration limit {state}; raise it, or else: {advice}")
+            }
+            _ => format!("{last} stalled {state}: {advice}"),
+        };
+        let mut tried: Vec<String> = earlier.iter().map(Attempt::to_string).collect();
+        tried.dedup();
+        if tried.is_empty() {
+            message
+        } else {
+            format!("{message}. Tried before: {}", tried.join(", "))
+        }
+    }
+
+    fn explain_singular<T: Scalar>(&self, report: &Report, setup: &Setup<T>) -> String {
+        let why = self.singularity.as_deref().unwrap_or("b is out of its range");
+        if report.out_of_range == 0.0 || !self.is_out_of_range {
+            return format!(
+                "A is singular ({why}), and at most {:.2e} of b's norm is out of its range; remove \
+                 from b its part along the null vectors of Aᴴ, or fix one unknown for each of them",
+                report.relative_residual
+            );
+        }
+        let left = &setup.null_space.left;
+        let way_out = if left.dimension() == setup.system.change.fixed.empty_rows().count() {
+            "set b to zero in A's empty rows"
+        } else if !left.is_piecewise_constant() {
+            "remove from b its part along the null vectors of Aᴴ (for a pressure equation its mean, \
+             weighted by cell volume)"
+        } else if left.dimension() == 1 {
+            "subtract b's mean from b, leaving out any rows that do not float"
+        } else {
+            "subtract from b its mean over each floating component of the domain"
+        };
+        format!(
+            "A is singular ({why}), and {:.2e} of b's norm is out of its range; {way_out}, or ask \
+             for least squares",
+            report.out_of_range
+        )
+    }
+
+    /// The likeliest reason why the method got no further, and the way out.
+    fn advice<T: Scalar>(
+        &self,
+        report: &Report,
+        setup: &Setup<T>,
+        plan: &Plan<T>,
+        options: &Options,
+    ) -> String {
+        let has_stalled = report.status == Status::Stalled;
+        let is_auto = options.method == Method::Auto;
+        let has_overflowed = report.history.last().is_some_and(|norm| !norm.is_finite());
+        let advice = if self.hides_rows && !is_auto {
+            "A's rows differ in size, and the small ones count too; use the method auto, which \
+             scales them"
+        } else if has_stalled && report.check_precision == Precision::F32 {
+            "vectors in f32 may hold no better answer; raise the tolerance, or use f64"
+        } else if has_stalled && report.precision == Precision::F32 {
+            "refinement from f32 has stopped gaining; use the precision f64 or the CPU"
+        } else if report.method.is_stationary() {
+            "it needs ρ(M⁻¹N) well below 1; see ρ with `inspect`, or use the method auto"
+        } else if has_overflowed && report.method.is_direct() {
+            "x overflows f64; scale b down, or A up"
+        } else if !is_auto && setup.built.condition > HOPELESS_CONDITION {
+            return format!(
+                "M's condition is about {:.0e}, so A's may be beyond f64 too; use the method auto, \
+                 or a coarser grid",
+                setup.built.condition
+            );
+        } else if self.has_been_stable {
+            "A's condition is so high that f64 cannot reach the tolerance; raise it, or regularise A"
+        } else if is_auto {
+            return when_nothing_suits(plan);
+        } else if options.preconditioner == Preconditioner::Auto {
+            "it does not suit this system; leave the method to auto"
+        } else {
+            "it does not suit this system; leave the method and the preconditioner to auto"
+        };
+        advice.into()
+    }
+}
+
+/// Why `auto` had no factorisation to fall back on.
+fn when_nothing_suits<T: Scalar>(plan: &Plan<T>) -> String {
+    for refusal in plan.ranking.refusals.iter().rev() {
+        if let Refusal::TooLarge(why) = refusal {
+            return format!("no preconditioner suits A, and {why}");
+        }
+    }
+    if plan.system().a.as_sparse().is_some() {
+        return "no preconditioner suits A; a solver for vectors on the host can factor it".into();
+    }
+    "M is too far from A, which is too large to factor densely; give a nearer M, or A as a sparse \
+     matrix"
+        .into()
+}

@@ -1,0 +1,240 @@
+//! From a candidate to something that runs.
+//!
+//! A [`Setup`] is a candidate that has been built and given a back end. It compiles a [`Runner`] for
+//! each width of batch that it meets.
+
+mod runner;
+mod update;
+
+pub use runner::Runner;
+
+use super::options::Options;
+use super::place;
+use super::plan::{Plan, Staleness};
+use crate::backend::{Placement, Program};
+use crate::error::{Error, Result};
+use crate::method::{
+    Equation, LinearMap, Maps, Multiple, Schedule, Stationary, cg, gmres, refinement,
+};
+use crate::preconditioner::{Built, Candidate, Refusal};
+use crate::prepare::{NullSpace, Prepared};
+use crate::report::{Method, Precision};
+use crate::scalar::Scalar;
+use std::sync::Arc;
+
+/// A batch grows to this many numbers in a vector, which fill a device and overflow a CPU's cache.
+const BATCH_ELEMENTS: usize = 1 << 21;
+/// A wider batch gains nothing more, and each of its columns waits for the slowest.
+const WIDEST_BATCH: usize = 64;
+
+pub struct Setup<T> {
+    pub candidate: Candidate<T>,
+    pub built: Built<T>,
+    pub system: Arc<Prepared<T>>,
+    /// That of the user's A.
+    pub null_space: Arc<NullSpace<T>>,
+    pub placement: Placement,
+    /// Why this candidate, in words.
+    pub reason: String,
+    pub staleness: Staleness,
+    /// At most one for single solves and one for batches.
+    runners: Vec<Runner<T>>,
+}
+
+impl<T: Scalar> Setup<T> {
+    /// Builds the best candidate that is left in the plan, for the CPU.
+    pub fn next(plan: &mut Plan<T>) -> Option<Self> {
+        loop {
+            let candidate = plan.next()?;
+            match candidate.build() {
+                Ok(built) => {
+                    let reason = reason(&candidate, plan);
+                    return Some(Self::new(candidate, built, plan.system().clone(), reason));
+                }
+                Err(refusal) => plan.ranking.refusals.push(refusal),
+            }
+        }
+    }
+
+    /// The first of a plan, or the most telling reason why it has none.
+    pub fn first(plan: &mut Plan<T>) -> Result<Self, Refusal> {
+        Self::next(plan).ok_or_else(|| {
+            let refusals = &plan.ranking.refusals;
+            let applicable =
+                refusals.iter().rfind(|each| !matches!(each, Refusal::DoesNotApply(_)));
+            let refusal = applicable.or(refusals.last()).cloned();
+            refusal.unwrap_or("nothing applies to this system".into())
+        })
+    }
+
+    fn new(
+        candidate: Candidate<T>,
+        built: Built<T>,
+        system: Arc<Prepared<T>>,
+        reason: String,
+    ) -> Self {
+        Self {
+            null_space: system.null_space_of_a(&built.null_space),
+            placement: Placement::Cpu,
+            staleness: Staleness::default(),
+            runners: Vec::new(),
+            candidate,
+            built,
+            system,
+            reason,
+        }
+    }
+
+    /// The same on the back end that the options ask for, after a set-up that ran on `previous`.
+    pub async fn placed(self, previous: &Placement, options: &Options) -> Result<Self> {
+        if self.candidate.needs_host {
+            return Ok(self);
+        }
+        let placement = place::first(previous, self.built.condition, options).await?;
+        Ok(Self { placement, ..self })
+    }
+
+    /// The same on another back end, where nothing is compiled yet.
+    pub fn moved_to(&self, placement: Placement) -> Self {
+        Self {
+            candidate: self.candidate.clone(),
+            built: self.built.clone(),
+            system: self.system.clone(),
+            null_space: self.null_space.clone(),
+            reason: self.reason.clone(),
+            staleness: self.staleness,
+            runners: Vec::new(),
+            placement,
+        }
+    }
+
+    /// Moves to the CPU after the device's `error`, or returns that if the user chose the device.
+    pub fn leave_device(&mut self, error: Error, options: &Options) -> Result<()> {
+        let Some(cpu) = place::after_device_error(&self.placement, options) else {
+            return Err(error);
+        };
+        *self = self.moved_to(cpu);
+        self.reason += &format!("; the CPU took over ({error})");
+        Ok(())
+    }
+
+    pub fn can_run_on_a_device(&self) -> bool {
+        !self.candidate.needs_host && !self.system.has_custom_part()
+    }
+
+    /// What shows A to be singular.
+    pub fn singularity(&self) -> Option<String> {
+        if let Some(row) = self.system.change.fixed.empty_rows().next() {
+            return Some(format!("row {row} of A, counted from 0, is empty"));
+        }
+        match self.null_space.dimension() {
+            0 => self.built.singularity.map(String::from),
+            dimension => Some(format!("A has a null space of dimension {dimension}")),
+        }
+    }
+
+    /// Lends out the runner for so many right-hand sides, which is compiled if it must be.
+    pub async fn take_runner(&mut self, count: usize, options: &Options) -> Result<Runner<T>> {
+        let width = self.batch_width(count);
+        if let Some(index) = self.runners.iter().position(|runner| runner.width == width) {
+            return Ok(self.runners.swap_remove(index));
+        }
+        self.runners.retain(|runner| runner.width == 1);
+        self.compile(width, options).await
+    }
+
+    pub fn return_runner(&mut self, runner: Runner<T>) {
+        self.runners.push(runner);
+    }
+
+    /// Compiles for the right-hand sides that the options announce.
+    pub async fn make_ready(&mut self, options: &Options) -> Result<()> {
+        loop {
+            match self.take_runner(options.right_hand_sides, options).await {
+                Ok(runner) => {
+                    self.return_runner(runner);
+                    return Ok(());
+                }
+                Err(error) => self.leave_device(error, options)?,
+            }
+        }
+    }
+
+    /// How many of `count` right-hand sides go in a batch, so that the batches come out about equal.
+    fn batch_width(&self, count: usize) -> usize {
+        if !(self.a().can_batch() && self.built.inverse.can_batch()) {
+            return 1;
+        }
+        let widest = (BATCH_ELEMENTS / self.system.size()).clamp(1, WIDEST_BATCH);
+        count.div_ceil(count.div_ceil(widest))
+    }
+
+    async fn compile(&self, width: usize, options: &Options) -> Result<Runner<T>> {
+        let size = self.system.size();
+        let precision = self.placement.precision();
+        if let Some(widened) = self.built.splitting.as_ref().and_then(Stationary::widened) {
+            let mut program = Program::new(width);
+            let equation = Equation::new(&mut program, size);
+            let schedule = widened.plan(&mut program, equation, options.stop, precision);
+            return Runner::in_complex_numbers(program, equation, schedule, &self.placement).await;
+        }
+        let mut program = Program::new(width);
+        let equation = Equation::new(&mut program, size);
+        let schedule = match self.placement {
+            // In f64 the device can refine on its own, and spare the transfers.
+            Placement::Gpu(_, Precision::F64) if self.candidate.method.is_direct() => {
+                refinement::resident(&mut program, self.maps(&self.a()), equation)
+            }
+            _ => self.write_method(&mut program, equation, options),
+        };
+        Runner::new(program, equation, schedule, &self.placement).await
+    }
+
+    /// Writes one round of the method into a program.
+    pub fn write_method(
+        &self,
+        program: &mut Program<T>,
+        equation: Equation,
+        options: &Options,
+    ) -> Schedule {
+        if let Some(splitting) = &self.built.splitting {
+            return splitting.plan(program, equation, options.stop, self.placement.precision());
+        }
+        let a = self.a();
+        match self.candidate.method {
+            Method::Cg => cg::plan(program, self.maps(&a), &self.built.null_space.left, equation),
+            Method::Gmres => {
+                let restart =
+                    gmres::restart::<T>(equation.x.len, options.restart, options.max_iterations);
+                gmres::plan(program, self.maps(&a), equation, restart)
+            }
+            _ => refinement::once(program, &*self.built.inverse, equation),
+        }
+    }
+
+    fn a(&self) -> Multiple<T> {
+        Multiple(self.system.scale, self.system.multiplier().clone())
+    }
+
+    fn maps<'a>(&'a self, a: &'a dyn LinearMap<T>) -> Maps<'a, T> {
+        Maps { a, preconditioner: &*self.built.inverse }
+    }
+}
+
+/// Why a candidate of this plan is used, and what was done to A for it.
+pub fn reason<T: Scalar>(candidate: &Candidate<T>, plan: &Plan<T>) -> String {
+    let what = &candidate.description;
+    let choice = if candidate.method.is_stationary() {
+        format!("as asked; M is {what}")
+    } else if candidate.method.is_krylov() {
+        let why = match (plan.asked, candidate.method) {
+            (Method::Auto, Method::Cg) => "A is Hermitian, and iterating should be fastest",
+            (Method::Auto, _) => "iterating should be fastest, and cg does not apply",
+            _ => "as asked",
+        };
+        format!("{why}; the preconditioner is {}", what.trim_end_matches(','))
+    } else {
+        format!("{what} solves it directly")
+    };
+    [vec![choice], plan.system().change.describe()].concat().join("; ")
+}

@@ -1,0 +1,73 @@
+//! Carrying a set-up over to a new A.
+
+use super::Setup;
+use crate::preconditioner::Candidate;
+use crate::report::{Method, Preconditioner};
+use crate::scalar::Scalar;
+use crate::solver::options::Options;
+use crate::solver::plan::{Plan, krylov_method};
+use crate::system::System;
+use std::sync::Arc;
+
+impl<T: Scalar> Setup<T> {
+    /// This preconditioner under a Krylov method for a new `system`, with a plan in case that fails.
+    /// `None` if it does not fit the system, or if a new one would pay.
+    pub fn kept_for(
+        &self,
+        system: &System<T>,
+        old_plan: &Plan<T>,
+        options: &Options,
+    ) -> Option<(Plan<T>, Self)> {
+        let may_iterate = (options.method == Method::Auto || options.method.is_krylov())
+            && options.preconditioner != Preconditioner::Identity;
+        let mut candidate = self.candidate.clone();
+        candidate.method = options.method;
+        candidate.is_never_abandoned = false;
+        let step_seconds = old_plan.ranking.step_seconds(&candidate);
+        let pays = self.staleness.is_worth_keeping(step_seconds, candidate.cost.setup);
+        if !may_iterate || !pays || self.built.may_be_singular {
+            return None;
+        }
+
+        let prepared = Arc::new(system.prepared().like(&self.system)?);
+        let mut built = self.built.clone();
+        if built.null_space.dimension() > 0 {
+            built.null_space = prepared.floating_components().clone();
+            if built.null_space.dimension() != self.built.null_space.dimension() {
+                return None;
+            }
+        }
+        if candidate.method == Method::Auto {
+            candidate.is_definite = self.is_definite();
+            candidate.method = krylov_method(&candidate, &prepared);
+        }
+        let plan = Plan::of_prepared(prepared.clone(), options).ok()?;
+        let reason = kept_reason(&candidate);
+        let setup = Self::new(candidate, built, prepared, reason);
+        Some((plan, Self { staleness: self.staleness, ..setup }))
+    }
+
+    /// Whether the preconditioner suits CG, going by the A that it was built for.
+    fn is_definite(&self) -> bool {
+        let has_needed_gmres = self.candidate.method == Method::Gmres;
+        !has_needed_gmres && krylov_method(&self.candidate, &self.system) == Method::Cg
+    }
+
+    /// Takes over the runners of an `old` set-up whose program differs only in the values of A.
+    pub fn inherit_runners(&mut self, old: &mut Self) {
+        let is_same_program = Arc::ptr_eq(&self.built.inverse, &old.built.inverse)
+            && self.candidate.method == old.candidate.method
+            && self.built.null_space.dimension() == 0;
+        let old_a = old.system.multiplier().as_sparse();
+        let new_a = self.system.multiplier().as_sparse();
+        let (Some(old_a), Some(new_a)) = (old_a, new_a) else { return };
+        if is_same_program && old_a.listed_rows() == new_a.listed_rows() {
+            self.runners.extend(old.runners.extract_if(.., |each| each.swap_matrix(old_a, new_a)));
+        }
+    }
+}
+
+fn kept_reason<T>(candidate: &Candidate<T>) -> String {
+    let what = candidate.description.trim_end_matches(',');
+    format!("the preconditioner is kept from an earlier A: {what}")
+}
