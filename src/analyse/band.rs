@@ -7,7 +7,12 @@ use crate::algebra::sparse::{Run, Sparse};
 use crate::scalar::Scalar;
 use std::collections::BTreeMap;
 
+/// Enough for a median, since most rows of a band reach equally far.
 const SAMPLED_ROWS: usize = 32;
+/// One-sided differences at a boundary reach up to twice as far as the stencil, and this much further.
+const BOUNDARY_REACH: usize = 4;
+/// In a matrix smaller than this a border could be a large part, so no column counts as dense.
+const SMALLEST_WITH_DENSE_COLUMNS: usize = 4 * MAX_BORDER;
 
 pub struct BandShape {
     /// Without the border.
@@ -19,14 +24,13 @@ pub struct BandShape {
 impl BandShape {
     /// How far a typical row reaches from the diagonal. The band is at least this wide.
     pub fn typical_reach<T: Scalar>(a: &Sparse<T>) -> usize {
-        Self::survey(a).0
+        Sampled::new(a).typical_reach
     }
 
     /// Leaves periodic corners and dense rows and columns to the border, if they are few.
     pub fn find<T: Scalar>(a: &Sparse<T>) -> Self {
-        let (typical, mut border) = Self::survey(a);
-        // Rows at a wall often reach further than the others.
-        let near = 2 * typical + 4;
+        let Sampled { typical_reach, dense_columns: mut border } = Sampled::new(a);
+        let near = 2 * typical_reach + BOUNDARY_REACH;
         let mut reach = [0; 2];
         for run in a.runs() {
             let mut offsets = a.entries(run).map(|entry| entry.0);
@@ -73,29 +77,40 @@ impl BandShape {
         offsets.for_each(|offset| widen(&mut reach, offset));
         Self { reach, border: Vec::new() }
     }
+}
 
-    /// The median reach of some rows, and the dense columns that are left out of that.
-    fn survey<T: Scalar>(a: &Sparse<T>) -> (usize, Vec<usize>) {
+struct Sampled {
+    /// The median, without the dense columns.
+    typical_reach: usize,
+    dense_columns: Vec<usize>,
+}
+
+impl Sampled {
+    fn new<T: Scalar>(a: &Sparse<T>) -> Self {
         let rows = sample::rows(a, SAMPLED_ROWS);
         let mut counts: BTreeMap<usize, usize> = BTreeMap::new();
-        let columns = rows.iter().flat_map(|&row| a.row(row).map(|entry| entry.0));
-        columns.for_each(|column| *counts.entry(column).or_default() += 1);
-        counts.retain(|_, count| 2 * *count > SAMPLED_ROWS);
-        if counts.len() > MAX_BORDER / 2 || a.height < 4 * MAX_BORDER {
+        for (column, _) in rows.iter().flat_map(|&row| a.row(row)) {
+            *counts.entry(column).or_default() += 1;
+        }
+        counts.retain(|_, count| *count > SAMPLED_ROWS / 2);
+        // Half of the border is left for dense rows and corners.
+        if counts.len() > MAX_BORDER / 2 || a.height < SMALLEST_WITH_DENSE_COLUMNS {
             counts.clear();
         }
         let reach = |&row: &usize| {
-            let columns =
-                a.row(row).map(|entry| entry.0).filter(|column| !counts.contains_key(column));
-            columns.map(|column| column.abs_diff(row)).max().unwrap_or(0)
+            let in_band = a.row(row).filter(|(column, _)| !counts.contains_key(column));
+            in_band.map(|(column, _)| column.abs_diff(row)).max().unwrap_or(0)
         };
         let mut reaches: Vec<usize> = rows.iter().map(reach).collect();
         reaches.sort_unstable();
-        (reaches.get(reaches.len() / 2).copied().unwrap_or(a.height), counts.into_keys().collect())
+        Self {
+            typical_reach: reaches.get(reaches.len() / 2).copied().unwrap_or(a.height),
+            dense_columns: counts.into_keys().collect(),
+        }
     }
 }
 
-fn widen(reach: &mut Reach, offset: isize) {
-    let side = &mut reach[usize::from(offset > 0)];
+fn widen([below, above]: &mut Reach, offset: isize) {
+    let side = if offset > 0 { above } else { below };
     *side = offset.unsigned_abs().max(*side);
 }

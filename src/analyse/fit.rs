@@ -7,14 +7,19 @@ use crate::scalar::Scalar;
 use num_complex::Complex64;
 use std::collections::{BTreeMap, BTreeSet};
 
-const SAMPLED_ROWS: usize = 256;
-/// So many of them may hit a few odd rows by chance.
+/// Twice the usual sample, since an N of low rank touches about one row in a hundred.
+const SAMPLED_ROWS: usize = 2 * sample::USUAL_ROWS;
+/// This many sampled rows may hit the few rows of a low-rank N by chance.
 const CHANCE_MISFITS: usize = 6;
-/// An entry below this share of its row says little about the fit.
+/// If so many rows that differ share each column that differs, N is a few full columns and of low rank.
+const ROWS_FOR_EACH_FULL_COLUMN: usize = 4;
+/// An entry below this share of its row changes the condition too little to say anything about the fit.
 const MINOR_ENTRY: f64 = 0.02;
+/// M is close to A if it differs in less than this share of the rows. Boundaries alone stay below it.
+const CLOSE_MISFIT: f64 = 0.25;
 /// CG's bound for ten digits is this many steps times the root of the condition.
 const STEPS_FOR_TEN_DIGITS: f64 = 11.0;
-/// What to expect where M has entries that A lacks, as in an irregular domain.
+/// The steps that were seen on porous domains, where M has entries that A lacks in most rows.
 const STEPS_WITH_GAPS: f64 = 500.0;
 
 #[derive(Clone, Copy, Debug)]
@@ -31,67 +36,98 @@ pub struct Fit {
     gaps: f64,
 }
 
+/// One entry in both matrices.
+#[derive(Default)]
+pub(super) struct Pair {
+    pub in_a: Complex64,
+    pub in_m: Complex64,
+}
+
+/// A row of A beside a row of M, whose repeated entries add up, by column.
+pub(super) fn side_by_side<T: Scalar>(
+    a: &Sparse<T>,
+    row: usize,
+    of_m: &[Entry<Complex64>],
+) -> BTreeMap<usize, Pair> {
+    let mut pairs: BTreeMap<usize, Pair> = BTreeMap::new();
+    for (column, value) in a.row(row) {
+        pairs.entry(column).or_default().in_a = value.widen();
+    }
+    for &(offset, value) in of_m {
+        pairs.entry(row.wrapping_add_signed(offset)).or_default().in_m += value;
+    }
+    pairs
+}
+
 impl Fit {
-    /// Walls that differ cost about this many, and a sample may not show them.
+    /// Boundary conditions that differ cost about this many steps, and a sample may not show them.
     pub const FEWEST_STEPS: f64 = 2.0 * STEPS_FOR_TEN_DIGITS;
     /// For a dense kernel, which is not compared.
     const UNKNOWN: Self =
         Self { misfit: 0.0, least_rank: 0.0, leak: 0.0, contrast: 1.0, gaps: 0.0 };
+    /// For a dense matrix, which has no row that a stencil could fit.
+    const NONE: Self = Self { misfit: 1.0, gaps: 1.0, ..Self::UNKNOWN };
 
     pub fn of_stencil<T: Scalar>(a: &Sparse<T>, m: &Convolution) -> Self {
         if m.taps().is_none() { Self::UNKNOWN } else { Self::new(a, |row| m.row(row)) }
     }
 
-    /// `model` gives a row of M. Its repeated entries add up.
+    /// `model` gives a row of M.
     pub fn new<T: Scalar>(a: &Sparse<T>, model: impl Fn(usize) -> Vec<Entry<Complex64>>) -> Self {
         let rows = sample::rows(a, SAMPLED_ROWS);
-        let (mut misfits, mut gaps, mut leak) = (0, 0, 0.0);
-        let (mut columns, mut ratios) = (BTreeSet::new(), Vec::new());
-        for &row in &rows {
-            let mut pairs: BTreeMap<usize, [Complex64; 2]> = BTreeMap::new();
-            a.row(row)
-                .for_each(|(column, value)| pairs.entry(column).or_default()[0] = value.widen());
-            for (offset, value) in model(row) {
-                pairs.entry(row.wrapping_add_signed(offset)).or_default()[1] += value;
-            }
-            let sizes =
-                [0, 1].map(|side| pairs.values().map(|pair| pair[side].norm()).sum::<f64>());
-            let difference = |pair: &[Complex64; 2]| (pair[0] - pair[1]).norm() / sizes[1];
-            let differing = pairs.iter().filter(|(_, pair)| difference(pair) > NOISE);
-            misfits += usize::from(differing.clone().next().is_some());
-            columns.extend(differing.map(|(&column, _)| column));
-            leak += (pairs.values().map(|pair| pair[0] - pair[1]).sum::<Complex64>().norm()
-                / sizes[1])
-                .min(1.0);
-
-            let is_major = |pair: &&[Complex64; 2]| {
-                (0..2).any(|side| pair[side].norm() > MINOR_ENTRY * sizes[side])
-            };
-            let major = pairs.values().filter(is_major).map(|pair| pair[0].norm() / pair[1].norm());
-            gaps += usize::from(major.clone().any(|ratio| !ratio.is_normal()));
-            ratios.extend(major.filter(|ratio| ratio.is_normal()));
+        if rows.is_empty() {
+            return Self::NONE;
         }
-        let share = |count: usize| count as f64 / rows.len().max(1) as f64;
-        // A full column makes every row differ, and has rank one.
-        let surely = if 4 * columns.len() < misfits {
-            0
-        } else {
-            misfits.saturating_sub(CHANCE_MISFITS) / 2
-        };
-        let least_rank = share(surely) * a.listed_rows() as f64;
+        let mut misfits: usize = 0;
+        let mut rows_with_gaps = 0;
+        let mut leak = 0.0;
+        let mut differing_columns = BTreeSet::new();
+        let mut ratios = Vec::new();
+        for &row in &rows {
+            let pairs = side_by_side(a, row, &model(row));
+            let size_in_a: f64 = pairs.values().map(|pair| pair.in_a.norm()).sum();
+            let size_in_m: f64 = pairs.values().map(|pair| pair.in_m.norm()).sum();
+            let mut differs = false;
+            let mut has_gap = false;
+            for (&column, Pair { in_a, in_m }) in &pairs {
+                if (in_a - in_m).norm() > NOISE * size_in_m {
+                    differs = true;
+                    differing_columns.insert(column);
+                }
+                if in_a.norm() > MINOR_ENTRY * size_in_a || in_m.norm() > MINOR_ENTRY * size_in_m {
+                    match in_a.norm() / in_m.norm() {
+                        ratio if ratio.is_normal() => ratios.push(ratio),
+                        _ => has_gap = true,
+                    }
+                }
+            }
+            if differs {
+                misfits += 1;
+            }
+            if has_gap {
+                rows_with_gaps += 1;
+            }
+            let sum_in_n: Complex64 = pairs.values().map(|pair| pair.in_a - pair.in_m).sum();
+            leak += (sum_in_n.norm() / size_in_m).min(1.0);
+        }
+
+        let is_a_few_columns = ROWS_FOR_EACH_FULL_COLUMN * differing_columns.len() < misfits;
+        // Halved, since a sample can overstate a small share by that much.
+        let sure_misfits =
+            if is_a_few_columns { 0 } else { misfits.saturating_sub(CHANCE_MISFITS) / 2 };
+        let share = |count: usize| count as f64 / rows.len() as f64;
         Self {
-            misfit: if rows.is_empty() { 1.0 } else { share(misfits) },
-            least_rank,
-            leak: leak * share(1),
+            misfit: share(misfits),
+            least_rank: share(sure_misfits) * a.listed_rows() as f64,
+            leak: leak / rows.len() as f64,
             contrast: sample::contrast(ratios),
-            // A dense matrix has no row that a stencil could fit.
-            gaps: if rows.is_empty() { 1.0 } else { share(gaps) },
+            gaps: share(rows_with_gaps),
         }
     }
 
     /// Whether M is A on most of the grid.
     pub fn is_close(&self) -> bool {
-        self.misfit < 0.25
+        self.misfit < CLOSE_MISFIT
     }
 
     /// About the steps of a Krylov method with this M.

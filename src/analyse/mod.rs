@@ -15,7 +15,7 @@ pub use band::BandShape;
 pub use detect::{GridHint, MAX_FOUND_COMPONENTS, Reduced, Structure, by_wrapped_diagonals};
 pub use fit::Fit;
 pub use sample::Symmetry;
-pub use spectrum::Spectrum;
+pub use spectrum::{HIGHEST_RATE, Spectrum};
 pub use survey::{Character, Survey, block_size};
 pub use symmetrizer::symmetrizer;
 pub use toeplitz::{WIDE_ROW, as_toeplitz};

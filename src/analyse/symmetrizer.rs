@@ -6,7 +6,8 @@ use crate::scalar::Scalar;
 /// Real w such that diag(w)·A is Hermitian, if there are any. In each connected piece of A's graph
 /// the first is one.
 pub fn symmetrizer<T: Scalar>(a: &Sparse<T>) -> Option<Vec<f64>> {
-    let (rows, mut weights) = (a.rows(), vec![0.0; a.height]);
+    let rows = a.rows();
+    let mut weights = vec![0.0; a.height];
     let mut queue = std::collections::VecDeque::new();
     for seed in 0..a.height {
         if weights[seed] == 0.0 {
@@ -23,6 +24,7 @@ pub fn symmetrizer<T: Scalar>(a: &Sparse<T>) -> Option<Vec<f64>> {
                     queue.push_back(column);
                 }
                 let gap = (value - image * (weights[column] / weights[row])).modulus();
+                // Half the allowance, so that the scaled matrix passes for Hermitian after its own rounding.
                 if !(weights[column].is_normal() && gap <= 0.5 * ASSEMBLY_ASYMMETRY * size) {
                     return None;
                 }

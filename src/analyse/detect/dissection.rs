@@ -11,12 +11,13 @@ impl Structure {
         let axes = Some(&self.with_walls.grid.axes).filter(|axes| axes.len() > 1)?;
         let mut whole: Cuboid =
             std::array::from_fn(|index| 0..axes.get(index).map_or(1, |axis| axis.points));
-        // One more layer opens each ring.
-        let rings = (0..axes.len()).filter(|&index| axes[index].is_periodic());
-        let seams: Vec<Cuboid> = rings
+        // One more layer cuts each periodic axis open.
+        let periodic = (0..axes.len()).filter(|&index| axes[index].is_periodic());
+        let seams: Vec<Cuboid> = periodic
             .map(|index| {
-                let (mut seam, end) = (whole.clone(), self.reaches[index].min(axes[index].points));
-                (seam[index].end, whole[index].start) = (end, end);
+                let mut seam = whole.clone();
+                seam[index].end = self.reaches[index].min(axes[index].points);
+                whole[index].start = seam[index].end;
                 seam
             })
             .collect();
@@ -27,9 +28,11 @@ impl Structure {
     }
 
     fn dissect(&self, part: Cuboid, order: &mut Vec<u32>) {
-        let (grid, reach) = (&self.with_walls.grid, |index: usize| self.reaches[index].max(1));
+        let grid = &self.with_walls.grid;
+        let reach = |index: usize| self.reaches[index].max(1);
         let divisible = (0..grid.axes.len()).filter(|&index| part[index].len() >= reach(index) + 2);
-        if let Some(index) = divisible.max_by_key(|&index| 64 * part[index].len() / reach(index)) {
+        let length = |index: usize| part[index].len() as f64 / reach(index) as f64;
+        if let Some(index) = divisible.max_by(|&a, &b| length(a).total_cmp(&length(b))) {
             let Range { start, end } = part[index];
             let middle = (start + end - reach(index)) / 2;
             for range in [start..middle, middle + reach(index)..end, middle..middle + reach(index)]

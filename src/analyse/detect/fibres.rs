@@ -1,7 +1,7 @@
 //! What A does along one line of its grid, and the few matrices that span that.
 
-use super::layout::{Place, place_of};
-use crate::algebra::sparse::Sparse;
+use super::place::Place;
+use crate::algebra::sparse::{Entry, Sparse};
 use crate::analyse::symmetrizer;
 use crate::grid::{Axis, Grid, Wall};
 use crate::operator::{AxisKind, AxisMatrices, NOISE, stencil_row};
@@ -11,8 +11,10 @@ use num_complex::Complex64;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-/// Up to so many points, a dense product is faster than a transform: of a smooth length, and of any other.
-const SHORT_AXIS: [usize; 2] = [128, 256];
+/// Up to this many points, a dense product was timed to be faster than a transform of a convenient length.
+const SHORT_AXIS: usize = 128;
+/// Up to this many points, a dense product was timed to be faster than a transform of an awkward length.
+const SHORT_AWKWARD_AXIS: usize = 256;
 /// The eigenvectors of a longer axis would take minutes.
 const LONGEST_IRREGULAR_AXIS: usize = 1 << 13;
 
@@ -41,15 +43,17 @@ impl Fibres {
         point: [usize; 3],
         index: usize,
     ) -> Option<Self> {
-        let (axis, size, mut own) = (grid.axes[index], grid.components, point);
+        let axis = grid.axes[index];
+        let size = grid.components;
+        let mut own = point;
         let mut entries: BTreeMap<Place, Vec<(usize, usize, Complex64)>> = BTreeMap::new();
         for at in axis.inside_margins() {
             own[index] = at;
             for row in grid.point(own) * size..(grid.point(own) + 1) * size {
                 a.row(row).next()?;
                 for (column, value) in a.row(row) {
-                    let mut place = place_of(grid, row, column);
-                    let step = std::mem::take(&mut place.0[index]);
+                    let mut place = Place::from_point(grid, own, row, column);
+                    let step = std::mem::take(&mut place.offset[index]);
                     let to = (at + axis.points).wrapping_add_signed(step) % axis.points;
                     entries.entry(place).or_default().push((at, to, value.widen()));
                 }
@@ -63,7 +67,7 @@ impl Fibres {
 
     fn taps(&self, matrix: &Matrix) -> Vec<Tap> {
         let tap = |(to, value)| Tap {
-            offset: place_of(&Grid::line(self.axis), self.reference, to).0,
+            offset: Place::of_entry(&Grid::line(self.axis), self.reference, to).offset,
             row: 0,
             column: 0,
             value,
@@ -71,7 +75,7 @@ impl Fibres {
         matrix.row(self.reference).map(tap).collect()
     }
 
-    /// The span if every fibre is one stencil between the same two walls.
+    /// The span if every fibre is one stencil between the same two boundary conditions.
     pub fn uniform(&self) -> Option<Span> {
         let stencils: Vec<_> =
             self.matrices.values().map(|matrix| (matrix, self.taps(matrix))).collect();
@@ -81,23 +85,15 @@ impl Fibres {
             .filter(|tap| tap.offset[0] != 0 && tap.value.norm() > allowed)
             .map(|tap| tap.offset[0])
             .collect();
-        let (free, reach) = (
-            self.axis.inside_margins(),
-            offsets.iter().map(|offset| offset.unsigned_abs()).fold(1, usize::max),
-        );
+        let free = self.axis.inside_margins();
+        let reach = offsets.iter().map(|offset| offset.unsigned_abs()).fold(1, usize::max);
         let fits = |walls: [Wall; 2], mut rows: Range<usize>| {
-            let (line, mut model) = (Grid::line(Axis { walls, ..self.axis }), Vec::new());
+            let line = Grid::line(Axis { walls, ..self.axis });
+            let mut model = Vec::new();
             rows.all(|row| {
                 stencils.iter().all(|(matrix, taps)| {
                     stencil_row(&line, taps, row, &mut model);
-                    let is_in_model = |to: usize| {
-                        model.iter().any(|entry| row.wrapping_add_signed(entry.0) == to)
-                    };
-                    model.iter().all(|&(offset, value)| {
-                        (matrix.at(row, row.wrapping_add_signed(offset)) - value).norm() <= allowed
-                    }) && matrix
-                        .row(row)
-                        .all(|(to, value)| value.norm() <= allowed || is_in_model(to))
+                    row_matches(matrix, row, &model, allowed)
                 })
             })
         };
@@ -138,10 +134,8 @@ impl Fibres {
         let stencils =
             [vec![tap((0, 1.0))]].into_iter().chain(offsets.iter().map(difference)).collect();
         let mut matrices = AxisMatrices::uniform(axis, stencils);
-        if offsets.len() == 1
-            && !axis.is_periodic()
-            && free.len() <= SHORT_AXIS[usize::from(!is_smooth(axis.period()))]
-        {
+        let short = if is_smooth(axis.period()) { SHORT_AXIS } else { SHORT_AWKWARD_AXIS };
+        if offsets.len() == 1 && !axis.is_periodic() && free.len() <= short {
             matrices.kind = AxisKind::Irregular(symmetrizer(&matrices.members[1]));
         }
         Some(Span { axis, matrices, offsets })
@@ -151,8 +145,10 @@ impl Fibres {
     /// A's row sums, and from the sum of those beside the line.
     pub fn irregular(&self) -> Option<Span> {
         let sum = |is_counted: fn(&Place) -> bool| {
-            let counted =
-                self.matrices.iter().filter(|(place, _)| place.1 == place.2 && is_counted(place));
+            let counted = self
+                .matrices
+                .iter()
+                .filter(|(place, _)| place.row == place.column && is_counted(place));
             counted.fold(Sparse::zero(self.axis.points, self.axis.points), |sum, (_, matrix)| {
                 sum.plus(1.0, matrix)
             })
@@ -160,17 +156,19 @@ impl Fibres {
         if self.axis.points > LONGEST_IRREGULAR_AXIS {
             return None;
         }
-        let sums = [sum(|_| true), sum(|place| place.0 != [0; 3])];
+        let sums = [sum(|_| true), sum(|place| place.offset != [0; 3])];
         let neighbours = self.taps(&sums[0]).into_iter().filter(|tap| tap.offset[0] != 0);
         let offset = neighbours.max_by(|a, b| a.value.norm().total_cmp(&b.value.norm()))?.offset[0];
-        let figures = |matrix: &Matrix| {
+        // The reference row's sum, and its entry at that offset. The members are the combinations of the
+        // two sums that have (1, 0) and (0, 1) there.
+        let signature = |matrix: &Matrix| {
             let taps = self.taps(matrix);
             [
                 taps.iter().map(|tap| tap.value).sum::<Complex64>(),
                 taps.iter().filter(|tap| tap.offset[0] == offset).map(|tap| tap.value).sum(),
             ]
         };
-        let [[a, b], [c, d]] = sums.each_ref().map(figures);
+        let [[a, b], [c, d]] = sums.each_ref().map(signature);
         let determinant = a * d - b * c;
         let (members, offsets) = if determinant.norm() > NOISE * (a * d).norm().max((b * c).norm())
         {
@@ -199,4 +197,12 @@ impl Fibres {
         let matrices = AxisMatrices { kind: AxisKind::Irregular(weights), members: members.into() };
         Some(Span { axis: self.axis, matrices, offsets })
     }
+}
+
+/// Whether a row of `matrix` is the `model`, but for `allowed` in each entry.
+fn row_matches(matrix: &Matrix, row: usize, model: &[Entry<Complex64>], allowed: f64) -> bool {
+    let column = |offset: isize| row.wrapping_add_signed(offset);
+    let is_in_model = |to: usize| model.iter().any(|&(offset, _)| column(offset) == to);
+    model.iter().all(|&(offset, value)| (matrix.at(row, column(offset)) - value).norm() <= allowed)
+        && matrix.row(row).all(|(to, value)| value.norm() <= allowed || is_in_model(to))
 }

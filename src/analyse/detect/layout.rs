@@ -3,9 +3,10 @@
 //! The common distances from the diagonal suggest strides. Each shape that these allow is scored on
 //! a sample of rows, by how many entries one stencil on that shape fails to explain.
 
-use super::{GridHint, typical};
+use super::hint::GridHint;
+use super::score::Score;
 use crate::algebra::sparse::Sparse;
-use crate::analyse::sample::{WIDEST_ROW, sampler};
+use crate::analyse::sample::{USUAL_ROWS, WIDEST_ROW, sampler};
 use crate::error::{Error, Result};
 use crate::grid::{Axis, Grid, Wall};
 use crate::operator::NOISE;
@@ -13,67 +14,29 @@ use crate::scalar::Scalar;
 use rayon::prelude::*;
 use std::collections::{BTreeMap, BTreeSet};
 
+/// Scoring one shape on this many entries takes a few tenths of a millisecond.
 const SAMPLED_ENTRIES: usize = 1 << 13;
+/// However wide the stencil is, this many rows are needed to tell its places from stray entries.
+const FEWEST_SAMPLED_ROWS: usize = 32;
+/// The rows that are drawn for each that is wanted, since most of the grid may be an obstacle.
+const DRAWS: usize = 64;
+/// Each further count is another search. More must be given as a hint.
 pub const MAX_FOUND_COMPONENTS: usize = 8;
+/// A 27-point stencil suggests seven.
 const MAX_STRIDES: usize = 8;
-const COMPARED_ROWS: usize = 128;
+/// A distance from the diagonal is common if one in so many rows of a component has it.
+const COMMON_DISTANCE: usize = 4;
+/// The ends of lines that are added to the sample for each stride.
+const SAMPLED_ENDS: usize = 8;
+/// No components are looked for once there is at most one error in so many sampled rows.
+const ROWS_FOR_EACH_ERROR: usize = 20;
+/// The likeness of rows varies by about this much between samples.
+const CHANCE_LIKENESS: usize = 8;
 
-/// An offset on the grid, the row's component and the column's.
-pub type Place = ([isize; 3], usize, usize);
-
-/// Where an entry stands relative to its row, by the shorter way round each axis.
-pub fn place_of(grid: &Grid, row: usize, column: usize) -> Place {
-    place_from(grid, (grid.coordinates(row / grid.components), row % grid.components), column)
-}
-
-/// The same for a row whose coordinates and component are known.
-fn place_from(grid: &Grid, (from, component): ([usize; 3], usize), column: usize) -> Place {
-    let size = grid.components;
-    let to = grid.coordinates(column / size);
-    let mut offset = [0; 3];
-    for (index, axis) in grid.axes.iter().enumerate() {
-        let (step, points) = (to[index] as isize - from[index] as isize, axis.points as isize);
-        offset[index] = if 2 * step.abs() > points { step - step.signum() * points } else { step };
-    }
-    (offset, component, column % size)
-}
-
-/// Whether `offset` leads from `point` to a grid point without crossing an end.
-pub fn stays_inside(grid: &Grid, point: [usize; 3], offset: [isize; 3]) -> bool {
-    grid.axes
-        .iter()
-        .enumerate()
-        .all(|(a, axis)| axis.free_points().contains(&point[a].wrapping_add_signed(offset[a])))
-}
-
-struct Candidate {
-    grid: Grid,
-    places: Vec<Place>,
-    /// Sampled entries that are missing from the stencil or from A.
-    misplaced: usize,
-    /// Sampled entries of the interior that differ from the stencil's value.
-    uneven: usize,
-    /// The total distance of the sampled entries from their rows.
-    reach: usize,
-}
-
-impl Candidate {
-    /// Any stencil can be sheared to fit an axis of two points, so such an axis loses ties.
-    fn rank(&self) -> (usize, bool, usize) {
-        (self.misplaced, self.grid.shape().contains(&2), self.reach)
-    }
-
-    /// More components always fit a little better, so they must fit much better.
-    fn beats(&self, simpler: &Self) -> bool {
-        let errors = |of: &Self| of.misplaced + of.uneven;
-        4 * errors(self) < errors(simpler) && errors(simpler) > 8
-            || 8 * (self.misplaced + 8) < simpler.misplaced
-    }
-}
-
-/// A grid with Dirichlet walls for now, and the places of its stencil.
-pub fn find<T: Scalar>(a: &Sparse<T>, hint: &GridHint) -> Result<(Grid, Vec<Place>)> {
-    let (size, sample) = (a.height, sample_rows(a));
+/// A grid with Dirichlet boundaries for now, and the places of its stencil.
+pub fn find<T: Scalar>(a: &Sparse<T>, hint: &GridHint) -> Result<Score> {
+    let size = a.height;
+    let sample = sample_rows(a);
     if let Some(components) = hint.components.filter(|&k| k == 0 || !size.is_multiple_of(k)) {
         return Err(Error::invalid(format!(
             "{components} components do not divide the {size} rows of A"
@@ -81,8 +44,7 @@ pub fn find<T: Scalar>(a: &Sparse<T>, hint: &GridHint) -> Result<(Grid, Vec<Plac
     }
     let Some(shape) = &hint.shape else {
         let axes = hint.walls.as_ref().map(Vec::len).filter(|&axes| axes > 1);
-        let best = search(a, &sample, hint.components, axes)?;
-        return Ok((best.grid, best.places));
+        return search(a, &sample, hint.components, axes);
     };
     let points = shape.iter().fold(1usize, |points, &along| points.saturating_mul(along));
     let components = match hint.components {
@@ -108,8 +70,7 @@ pub fn find<T: Scalar>(a: &Sparse<T>, hint: &GridHint) -> Result<(Grid, Vec<Plac
             name.join("x")
         )));
     }
-    let given = score(a, &sample, open_grid(shape, components)?);
-    Ok((given.grid, given.places))
+    Ok(Score::new(a, &sample, open_grid(shape, components)?))
 }
 
 fn open_grid(shape: &[usize], components: usize) -> Result<Grid> {
@@ -118,21 +79,18 @@ fn open_grid(shape: &[usize], components: usize) -> Result<Grid> {
 }
 
 fn is_stencil_row<T: Scalar>(a: &Sparse<T>, row: usize) -> bool {
-    (2..=WIDEST_ROW).contains(&a.row(row).size_hint().0)
+    (2..=WIDEST_ROW).contains(&a.row(row).len())
 }
 
 fn sample_rows<T: Scalar>(a: &Sparse<T>) -> Vec<usize> {
-    let wanted = (SAMPLED_ENTRIES * a.height / a.nonzeros().max(1)).clamp(32, SAMPLED_ENTRIES);
+    let affordable = SAMPLED_ENTRIES * a.height / a.nonzeros().max(1);
+    let wanted = affordable.clamp(FEWEST_SAMPLED_ROWS, SAMPLED_ENTRIES);
+    if a.height <= 2 * wanted {
+        return (0..a.height).filter(|&row| is_stencil_row(a, row)).collect();
+    }
     let mut rng = sampler();
-    let rows: Vec<usize> = match a.height <= 2 * wanted {
-        true => (0..a.height).collect(),
-        // Many draws, since most of the grid may be an obstacle.
-        false => (0..64 * wanted).map(|_| rng.usize(..a.height)).collect(),
-    };
-    rows.into_iter()
-        .filter(|&row| is_stencil_row(a, row))
-        .take(if a.height <= 2 * wanted { a.height } else { wanted })
-        .collect()
+    let draws = (0..DRAWS * wanted).map(|_| rng.usize(..a.height));
+    draws.filter(|&row| is_stencil_row(a, row)).take(wanted).collect()
 }
 
 fn search<T: Scalar>(
@@ -140,18 +98,20 @@ fn search<T: Scalar>(
     sample: &[usize],
     components: Option<usize>,
     axes: Option<usize>,
-) -> Result<Candidate> {
+) -> Result<Score> {
     let mut best = best_shape(a, sample, components.unwrap_or(1), axes)?;
-    for size in (2..=MAX_FOUND_COMPONENTS).filter(|&size| {
-        components.is_none() && a.height.is_multiple_of(size) && a.height > 2 * size
-    }) {
-        if 20 * (best.misplaced + best.uneven) <= sample.len() {
+    if components.is_some() {
+        return Ok(best);
+    }
+    let divides = |&size: &usize| a.height.is_multiple_of(size) && a.height > 2 * size;
+    for size in (2..=MAX_FOUND_COMPONENTS).filter(divides) {
+        if ROWS_FOR_EACH_ERROR * best.errors() <= sample.len() {
             break;
         }
         // Components make a row more like the one a point further on than like its neighbour.
-        if sample.len() >= COMPARED_ROWS
-            && likeness(a, sample, size) <= likeness(a, sample, 1) + COMPARED_ROWS / 16
-        {
+        let is_ruled_out = sample.len() >= USUAL_ROWS
+            && likeness(a, sample, size) <= likeness(a, sample, 1) + CHANCE_LIKENESS;
+        if is_ruled_out {
             continue;
         }
         let other = best_shape(a, sample, size, axes)?;
@@ -162,17 +122,21 @@ fn search<T: Scalar>(
     Ok(best)
 }
 
-/// How many of some rows have the pattern of the row `shift` below, plus how many have its values.
+/// How many of some rows have the pattern of the row `shift` below, plus how many have its values too.
 fn likeness<T: Scalar>(a: &Sparse<T>, sample: &[usize], shift: usize) -> usize {
-    let count = |&row: &usize| {
-        let pairs = || a.row(row).zip(a.row(row + shift));
-        let has_pattern = a.row(row).size_hint() == a.row(row + shift).size_hint()
-            && pairs().all(|(own, other)| own.0 + shift == other.0);
-        let has_values = has_pattern
-            && pairs().all(|(own, other)| (own.1 - other.1).modulus() <= NOISE * own.1.modulus());
-        usize::from(has_pattern) + usize::from(has_values)
-    };
-    sample.iter().step_by(sample.len() / COMPARED_ROWS).take(COMPARED_ROWS).map(count).sum()
+    let mut count = 0;
+    for &row in sample.iter().step_by(sample.len() / USUAL_ROWS).take(USUAL_ROWS) {
+        let (own, other) = (a.row(row), a.row(row + shift));
+        let mut pairs = own.clone().zip(other.clone());
+        if own.len() != other.len() || pairs.clone().any(|(own, other)| own.0 + shift != other.0) {
+            continue;
+        }
+        count += 1;
+        if pairs.all(|((_, own), (_, other))| (own - other).modulus() <= NOISE * own.modulus()) {
+            count += 1;
+        }
+    }
+    count
 }
 
 fn best_shape<T: Scalar>(
@@ -180,13 +144,13 @@ fn best_shape<T: Scalar>(
     sample: &[usize],
     components: usize,
     axes: Option<usize>,
-) -> Result<Candidate> {
+) -> Result<Score> {
     let points = a.height / components;
     let strides = strides(a, sample, components);
     // A random sample of a large grid can miss the ends of its lines, where the shapes differ.
     let mut rows: BTreeSet<usize> = sample.iter().copied().collect();
     let mut rng = sampler();
-    for stride in strides.iter().flat_map(|&stride| [stride; 8]) {
+    for stride in strides.iter().flat_map(|&stride| [stride; SAMPLED_ENDS]) {
         let start = rng.usize(1..points / stride) * stride * components;
         rows.extend((start - components..start + components).filter(|&row| is_stencil_row(a, row)));
     }
@@ -203,7 +167,7 @@ fn best_shape<T: Scalar>(
     }
     let grids =
         shapes.iter().map(|shape| open_grid(shape, components)).collect::<Result<Vec<_>>>()?;
-    let best = grids.into_par_iter().map(|grid| score(a, &rows, grid)).min_by_key(Candidate::rank);
+    let best = grids.into_par_iter().map(|grid| Score::new(a, &rows, grid)).min_by_key(Score::rank);
     Ok(best.expect("one axis is always a candidate"))
 }
 
@@ -217,7 +181,9 @@ fn strides<T: Scalar>(a: &Sparse<T>, sample: &[usize], components: usize) -> Vec
             *counts.entry((column / components).abs_diff(row / components)).or_default() += 1
         });
     }
-    counts.retain(|&distance, count| distance > 1 && 4 * *count * components >= sample.len());
+    counts.retain(|&distance, count| {
+        distance > 1 && COMMON_DISTANCE * *count * components >= sample.len()
+    });
     let mut strides = Vec::new();
     for slack in [0, 1, -1] {
         for stride in counts.keys().map(|distance| distance.wrapping_add_signed(slack)) {
@@ -231,52 +197,4 @@ fn strides<T: Scalar>(a: &Sparse<T>, sample: &[usize], components: usize) -> Vec
     }
     strides.truncate(MAX_STRIDES);
     strides
-}
-
-fn score<T: Scalar>(a: &Sparse<T>, rows: &[usize], grid: Grid) -> Candidate {
-    let size = grid.components;
-    let points: Vec<_> = rows.iter().map(|row| grid.coordinates(row / size)).collect();
-    let mut found: BTreeMap<Place, Vec<(usize, T)>> = BTreeMap::new();
-    for (index, &row) in rows.iter().enumerate() {
-        a.row(row).for_each(|(column, value)| {
-            found
-                .entry(place_from(&grid, (points[index], row % size), column))
-                .or_default()
-                .push((index, value))
-        });
-    }
-    let by_component = Vec::from_iter((0..size).map(|component| {
-        Vec::from_iter((0..rows.len()).filter(|&index| rows[index] % size == component))
-    }));
-    let (mut misplaced, mut reach) = (0, 0);
-    let mut is_interior = vec![true; rows.len()];
-    found.retain(|&(offset, component, _), entries| {
-        reach += entries.len() * offset.iter().map(|step| step.unsigned_abs()).sum::<usize>();
-        let is_inside = |index: usize| stays_inside(&grid, points[index], offset);
-        let own_rows = || by_component[component].iter().copied();
-        let is_rare = 16 * size * entries.len() < rows.len();
-        let missing = match is_rare {
-            true => usize::MAX,
-            false => {
-                own_rows().filter(|&index| is_inside(index)).count()
-                    - entries.iter().filter(|entry| is_inside(entry.0)).count()
-            }
-        };
-        misplaced += missing.min(entries.len());
-        if missing < entries.len() {
-            let mut having = entries.iter().map(|entry| entry.0).peekable();
-            own_rows().for_each(|index| {
-                is_interior[index] &= std::iter::from_fn(|| having.next_if_eq(&index)).count() > 0
-            });
-        }
-        missing < entries.len()
-    });
-    let count_uneven = |entries: &Vec<(usize, T)>| {
-        let mut values: Vec<T> =
-            entries.iter().filter(|entry| is_interior[entry.0]).map(|entry| entry.1).collect();
-        let (usual, _) = typical(&mut values);
-        values.iter().filter(|&&value| (value - usual).modulus() > NOISE * usual.modulus()).count()
-    };
-    let uneven = found.values().map(count_uneven).sum();
-    Candidate { places: found.into_keys().collect(), grid, misplaced, uneven, reach }
 }

@@ -2,66 +2,36 @@
 
 mod dissection;
 mod fibres;
+mod hint;
 mod layout;
+mod place;
+mod score;
 mod separation;
 mod stencil;
+mod typical;
 mod walls;
 mod wrapped;
 
+pub use hint::GridHint;
 pub use layout::MAX_FOUND_COMPONENTS;
 pub use wrapped::by_wrapped_diagonals;
 
-use super::sample::looks_hermitian;
+use super::sample::{self, Symmetry, looks_hermitian};
 use crate::algebra::sparse::Sparse;
 use crate::error::{Error, Result};
 use crate::grid::{Axis, Grid, Wall};
 use crate::operator::{Convolution, NOISE, Splitting};
 use crate::scalar::Scalar;
+use crate::transform::Tap;
+use score::Score;
 use std::sync::Arc;
+use stencil::Weights;
 
 /// With fewer entries of N than this for each row, no other reading of the grid is looked for.
+/// Boundaries alone stay below it.
 const GOOD_FIT: f64 = 1.0 / 16.0;
-
-/// What you know of the grid behind a matrix, for [`System::with_grid`](crate::System::with_grid).
-#[derive(Clone, Debug, Default)]
-pub struct GridHint {
-    shape: Option<Vec<usize>>,
-    walls: Option<Vec<[Wall; 2]>>,
-    components: Option<usize>,
-}
-
-impl GridHint {
-    /// Leaves everything to be found.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// The number of points along each axis, the last axis fastest.
-    #[must_use]
-    pub fn shape(self, shape: &[usize]) -> Self {
-        Self { shape: Some(shape.to_vec()), ..self }
-    }
-
-    /// The low and the high wall of each axis. One pair serves for all axes.
-    #[must_use]
-    pub fn walls(self, walls: &[[Wall; 2]]) -> Self {
-        Self { walls: Some(walls.to_vec()), ..self }
-    }
-
-    /// The number of interleaved unknowns at each point.
-    #[must_use]
-    pub fn components(self, components: usize) -> Self {
-        Self { components: Some(components), ..self }
-    }
-
-    pub(crate) fn is_empty(&self) -> bool {
-        !self.names_axes() && self.components.is_none()
-    }
-
-    pub(crate) fn names_axes(&self) -> bool {
-        self.shape.is_some() || self.walls.is_some()
-    }
-}
+/// Reading a short last axis as components must leave this many times fewer entries in N.
+const GAIN_OF_COMPONENTS: f64 = 2.0;
 
 /// A sparse A, and the same without the rows that each fix one unknown.
 #[derive(Clone)]
@@ -81,8 +51,8 @@ pub struct Structure {
     pub with_stencil: Arc<Convolution>,
     /// The same on every grid point, for the paper's methods, which fix no rows.
     pub uncropped: Arc<Convolution>,
-    /// M with A's own walls, and so without the mixed derivatives that they do not allow. A Hermitian
-    /// A is nearer to that than to an M without its walls.
+    /// M with A's own boundary conditions, and so without the mixed derivatives that they do not allow. A Hermitian
+    /// A is nearer to that than to a periodic M.
     pub with_walls: Arc<Convolution>,
     /// For a plain line, its circulant, which is cheaper to apply than a mirrored M.
     pub circulant: Option<Arc<Convolution>>,
@@ -97,33 +67,38 @@ impl Structure {
     }
 
     pub fn find<T: Scalar>(a: &Reduced<T>, hint: &GridHint) -> Result<Self> {
-        let fit = |hint: &GridHint| Self::fit(a, hint);
-        let found = fit(hint)?;
+        let found = Self::fit(a, hint)?;
         // A few components can have the pattern of a short last axis, and differ only in their values.
-        let mut shape = found.with_stencil.grid.shape();
-        let is_open = hint.shape.is_none()
-            && hint.components.is_none()
-            && found.with_stencil.grid.components == 1;
-        let (true, Some(last @ ..=MAX_FOUND_COMPONENTS), 1..) = (is_open, shape.pop(), shape.len())
-        else {
+        let grid = &found.with_stencil.grid;
+        let is_left_open =
+            hint.shape.is_none() && hint.components.is_none() && grid.components == 1;
+        let shape = grid.shape();
+        let (outer, last) = (&shape[..shape.len() - 1], shape[shape.len() - 1]);
+        if !is_left_open || outer.is_empty() || last > MAX_FOUND_COMPONENTS {
             return Ok(found);
-        };
+        }
         let misfit = found.misfit(a);
         if misfit < GOOD_FIT {
             return Ok(found);
         }
+
         // If the components took the third axis, two true axes were read as one: so search afresh too.
-        let split = hint.clone().components(last);
-        let others = [split.clone().shape(&shape), split].into_iter();
-        let best = others
-            .filter_map(|hint| fit(&hint).ok())
-            .map(|other| (other.misfit(a), other))
-            .min_by(|a, b| a.0.total_cmp(&b.0));
-        Ok(best.filter(|(other, _)| 2.0 * other < misfit).map_or(found, |(_, other)| other))
+        let with_components = hint.clone().components(last);
+        let mut best = found;
+        let mut lowest = misfit / GAIN_OF_COMPONENTS;
+        for hint in [with_components.clone().shape(outer), with_components] {
+            let Ok(other) = Self::fit(a, &hint) else { continue };
+            let misfit = other.misfit(a);
+            if misfit < lowest {
+                best = other;
+                lowest = misfit;
+            }
+        }
+        Ok(best)
     }
 
-    /// The number of entries that stay in N, for each row. Rows where a wide stencil reaches through
-    /// a wall are left out, since they fit no reading of the grid.
+    /// The number of entries that stay in N, for each row. Rows where a wide stencil reaches past
+    /// a boundary are left out, since they fit no reading of the grid.
     fn misfit<T: Scalar>(&self, a: &Reduced<T>) -> f64 {
         let grid = &self.with_stencil.grid;
         let clear_of_walls = |(axis, reach): (&Axis, &usize)| {
@@ -143,46 +118,55 @@ impl Structure {
     }
 
     fn fit<T: Scalar>(a: &Reduced<T>, hint: &GridHint) -> Result<Self> {
-        let (mut grid, places) = layout::find(&a.whole, hint)?;
+        let Score { mut grid, places, .. } = layout::find(&a.whole, hint)?;
         walls::find_margins(&mut grid, &a.fixed);
-        let (mut taps, is_regular) = stencil::fit(&a.free, &grid, places);
-        let must_stay_hermitian = !is_regular && looks_hermitian(&a.free);
-        if must_stay_hermitian {
+        let Weights { mut taps, is_constant } = stencil::fit(&a.free, &grid, places);
+        // Averages of varying coefficients lose A's symmetry, which CG needs of M too.
+        let symmetry = if is_constant { Symmetry::General } else { sample::symmetry(&a.free) };
+        if symmetry == Symmetry::Hermitian {
             taps = stencil::hermitian_part(&taps);
         }
-        let reaches: Vec<usize> = (0..grid.axes.len())
-            .map(|axis| stencil::reach(taps.iter().map(|tap| tap.offset), axis))
-            .collect();
+        let axes = 0..grid.axes.len();
+        let reach = |axis| stencil::reach(taps.iter().map(|tap| tap.offset), axis);
+        let reaches: Vec<usize> = axes.clone().map(reach).collect();
         let grid = match &hint.walls {
             Some(walls) => between_walls(&grid, walls)?,
-            None => walls::find(&a.free, grid, &taps, &reaches, must_stay_hermitian),
+            None => walls::find(&a.free, grid, &taps, &reaches, symmetry),
         };
-        let taps = stencil::shared_round_rings(&taps, &grid);
+        let taps = stencil::shared_round_periodic_axes(&taps, &grid);
 
-        let walled_axes = || (0..grid.axes.len()).filter(|&axis| !grid.axes[axis].is_periodic());
-        let on = |grid: Grid| {
-            let mirrored = (0..grid.axes.len()).filter(|&axis| !grid.axes[axis].is_periodic());
-            let taps = mirrored.fold(taps.clone(), |taps, axis| stencil::even_part(&taps, axis));
-            Arc::new(Convolution::from_taps(grid, taps))
+        // Boundary conditions that the user has named stay as they are.
+        let mut where_even = grid.clone();
+        let mut all_periodic = grid.clone();
+        if hint.walls.is_none() {
+            for axis in axes {
+                all_periodic.axes[axis].walls = [Wall::Periodic; 2];
+                if stencil::asymmetry(&taps, axis) > NOISE {
+                    where_even.axes[axis].walls = [Wall::Periodic; 2];
+                }
+            }
+        }
+        let with_walls = convolution(grid, &taps);
+        let same_or_new = |known: &Arc<Convolution>, grid: Grid| {
+            if known.grid == grid { known.clone() } else { convolution(grid, &taps) }
         };
-        let opened = |axes: &mut dyn Iterator<Item = usize>| {
-            let mut open = grid.clone();
-            axes.filter(|_| hint.walls.is_none())
-                .for_each(|axis| open.axes[axis].walls = [Wall::Periodic; 2]);
-            open
-        };
-
-        let open =
-            opened(&mut walled_axes().filter(|&axis| stencil::asymmetry(&taps, axis) > NOISE));
-        let with_walls = on(grid.clone());
-        let with_stencil = if open == grid { with_walls.clone() } else { on(open) };
-        let uncropped = Some(with_stencil.grid.without_margins())
-            .filter(|grid| *grid != with_stencil.grid)
-            .map_or(with_stencil.clone(), on);
-        let line = opened(&mut walled_axes());
-        let circulant = (line.is_ring() && line != with_stencil.grid).then(|| on(line));
+        let with_stencil = same_or_new(&with_walls, where_even);
+        let uncropped = same_or_new(&with_stencil, with_stencil.grid.without_margins());
+        let is_another_circulant = all_periodic.is_ring() && all_periodic != with_stencil.grid;
+        let circulant = is_another_circulant.then(|| convolution(all_periodic, &taps));
         Ok(Self { with_stencil, uncropped, with_walls, circulant, reaches })
     }
+}
+
+/// The part of a stencil that the grid's boundary conditions allow.
+fn convolution(grid: Grid, taps: &[Tap]) -> Arc<Convolution> {
+    let mut taps = taps.to_vec();
+    for (index, axis) in grid.axes.iter().enumerate() {
+        if !axis.is_periodic() {
+            taps = stencil::even_part(&taps, index);
+        }
+    }
+    Arc::new(Convolution::from_taps(grid, taps))
 }
 
 fn between_walls(grid: &Grid, walls: &[[Wall; 2]]) -> Result<Grid> {
@@ -196,27 +180,4 @@ fn between_walls(grid: &Grid, walls: &[[Wall; 2]]) -> Result<Grid> {
     }
     let axes = grid.axes.iter().zip(walls.iter().cycle());
     Grid::new(axes.map(|(axis, &walls)| Axis { walls, ..*axis }))?.with_components(grid.components)
-}
-
-/// The value that most of `values` hold, and their spread around it. Where no value has a majority
-/// it is their mean, without the outliers that a local defect makes.
-fn typical<T: Scalar>(values: &mut [T]) -> (T, f64) {
-    const OUTLIER: f64 = 1e3;
-    if values.is_empty() {
-        return (T::ZERO, 0.0);
-    }
-    let middle = values.len() / 2;
-    let order = |a: &T, b: &T| {
-        (a.widen().re.total_cmp(&b.widen().re)).then(a.widen().im.total_cmp(&b.widen().im))
-    };
-    let median = *values.select_nth_unstable_by(middle, order).1;
-    let mut distances: Vec<f64> = values.iter().map(|&value| (value - median).modulus()).collect();
-    let spread = *distances.select_nth_unstable_by(middle, f64::total_cmp).1;
-    let near: Vec<T> = values
-        .iter()
-        .map(|&value| value - median)
-        .filter(|gap| gap.modulus() <= OUTLIER * spread)
-        .collect();
-    let share = 1.0 / near.len() as f64;
-    (median + near.into_iter().map(|gap| gap * share).sum(), spread)
 }

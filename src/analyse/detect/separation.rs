@@ -5,6 +5,7 @@
 
 use super::Structure;
 use super::fibres::{Fibres, Span};
+use super::place::Place;
 use super::stencil::{interior, sample_points};
 use crate::algebra::sparse::Sparse;
 use crate::analyse::Fit;
@@ -15,10 +16,16 @@ use crate::transform::is_smooth;
 use num_complex::Complex64;
 use std::collections::BTreeMap;
 
+/// With defects on half of the lines, this many points still find a clear one.
 const TRIED_POINTS: usize = 12;
-const SMALL_GRID: usize = 1 << 13;
-/// No more are tried once so many have each left this share of the rows unexplained.
-const HOPELESS: (usize, f64) = (3, 0.8);
+/// The lines that are tried hold at most one in so many points, since on a thin grid a few are much of A.
+const SHARE_OF_POINTS: usize = 8;
+/// Lines of this many points in all are read in about a millisecond, and are always tried.
+const ALWAYS_READ: usize = 1 << 13;
+/// No more points are tried once this many have each left most rows unexplained.
+const HOPELESS_TRIES: usize = 3;
+/// An M that leaves this share of the rows unexplained shows that the coefficients vary everywhere.
+const HOPELESS_MISFIT: f64 = 0.8;
 /// Convection skews eigenvectors by the root of this spread of the weights, so such an axis is the
 /// one to leave to the bands.
 const SKEWED: f64 = 1e8;
@@ -34,24 +41,28 @@ impl Structure {
             .zip(&self.reaches)
             .map(|(axis, &reach)| interior(axis, reach))
             .collect();
-        // On a thin grid a few lines are much of A.
-        let affordable = (grid.points() / 8).max(SMALL_GRID) / grid.shape().iter().sum::<usize>();
-        let points = sample_points(grid, &ranges, TRIED_POINTS).into_iter().take(affordable.max(1));
+        let affordable = (grid.points() / SHARE_OF_POINTS).max(ALWAYS_READ);
+        let tries = (affordable / grid.shape().iter().sum::<usize>()).max(1);
+        let points = sample_points(grid, &ranges, TRIED_POINTS).into_iter().take(tries);
+        let operators = points.filter_map(|point| through(a, grid, grid.coordinates(point)));
+
         let mut best: Option<(Separable, Fit)> = None;
-        for (tried, m) in
-            (1..).zip(points.filter_map(|point| through(a, grid, grid.coordinates(point))))
-        {
-            let (fit, rank) = (Fit::new(a, |row| m.row(row)), |fit: &Fit| {
-                (fit.misfit > 0.5, fit.steps(), fit.misfit)
-            });
+        for (tried, m) in (1..).zip(operators) {
+            let fit = Fit::new(a, |row| m.row(row));
             best.take_if(|(_, best)| rank(&fit) < rank(best));
-            let (_, fit) = best.get_or_insert((m, fit));
-            if fit.misfit == 0.0 || tried >= HOPELESS.0 && fit.misfit > HOPELESS.1 {
+            let (_, best_fit) = best.get_or_insert((m, fit));
+            let is_hopeless = tried >= HOPELESS_TRIES && best_fit.misfit > HOPELESS_MISFIT;
+            if best_fit.misfit == 0.0 || is_hopeless {
                 break;
             }
         }
         best
     }
+}
+
+/// The lowest is the best. An M that is A in most rows goes first, since it may become a direct solver.
+fn rank(fit: &Fit) -> impl PartialOrd + use<> {
+    (fit.misfit > 0.5, fit.steps(), fit.misfit)
 }
 
 fn through<T: Scalar>(a: &Sparse<T>, grid: &Grid, point: [usize; 3]) -> Option<Separable> {
@@ -65,18 +76,21 @@ fn through<T: Scalar>(a: &Sparse<T>, grid: &Grid, point: [usize; 3]) -> Option<S
         .zip(&fibres)
         .map(|(span, fibres)| span.or_else(|| fibres.irregular()))
         .collect();
-    let band_axis = (0..spans.len())
-        .rev()
-        .max_by_key(|&axis| difficulty(spans[axis].as_ref(), is_uniform[axis]))?;
+    // The hardest axis is left to the bands, and of two that are equally hard the longer.
+    let band_axis = (0..spans.len()).rev().max_by_key(|&axis| {
+        let span = spans[axis].as_ref();
+        (difficulty(span, is_uniform[axis]), span.map(|span| span.axis.points))
+    })?;
     let band = AxisMatrices { kind: AxisKind::Band, members: Vec::new() };
     spans[band_axis] =
         Some(Span { axis: grid.axes[band_axis], matrices: band, offsets: Vec::new() });
     let mut spans: Vec<Span> = spans.into_iter().collect::<Option<_>>()?;
 
     // Every fibre counts towards the row sum of each other axis, and towards the member at its offset.
-    let (size, points) = (grid.components, grid.axes[band_axis].points);
+    let size = grid.components;
+    let points = grid.axes[band_axis].points;
     let mut entries: BTreeMap<[usize; 3], Vec<(usize, usize, Complex64)>> = BTreeMap::new();
-    for (&(offset, row, column), matrix) in &fibres[band_axis].matrices {
+    for (&Place { offset, row, column }, matrix) in &fibres[band_axis].matrices {
         let mut terms = vec![[0; 3]];
         for (axis, span) in spans.iter().enumerate() {
             if let Some(index) = span.offsets.iter().position(|&own| own == offset[axis]) {
@@ -114,19 +128,32 @@ fn through<T: Scalar>(a: &Sparse<T>, grid: &Grid, point: [usize; 3]) -> Option<S
     Some(Separable { grid: Grid { axes, components: size }, axes: matrices, band_axis, terms })
 }
 
-/// How hard an axis is to make diagonal: a grade, and then a length.
-fn difficulty(span: Option<&Span>, is_uniform: bool) -> (u8, usize) {
-    let Some(Span { axis, matrices, .. }) = span else { return (6, 0) };
+/// How hard an axis is to make diagonal, easiest first.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Difficulty {
+    Fourier,
+    SinesOrCosines,
+    AwkwardLength,
+    SymmetricEigenvectors,
+    GeneralEigenvectors,
+    SkewedEigenvectors,
+    Impossible,
+}
+
+fn difficulty(span: Option<&Span>, is_uniform: bool) -> Difficulty {
+    let Some(Span { axis, matrices, .. }) = span else { return Difficulty::Impossible };
     let spread = |weights: &[f64]| {
         let free = || weights[axis.inside_margins()].iter().copied();
         free().fold(0.0, f64::max) / free().fold(f64::INFINITY, f64::min)
     };
-    let grade = match &matrices.kind {
-        AxisKind::Irregular(Some(weights)) if spread(weights) > SKEWED => 5,
-        AxisKind::Irregular(None) => 4,
-        AxisKind::Irregular(_) if !is_uniform => 3,
-        _ if !is_smooth(axis.period()) => 2,
-        _ => u8::from(!axis.is_periodic()),
-    };
-    (grade, axis.points)
+    match &matrices.kind {
+        AxisKind::Irregular(Some(weights)) if spread(weights) > SKEWED => {
+            Difficulty::SkewedEigenvectors
+        }
+        AxisKind::Irregular(None) => Difficulty::GeneralEigenvectors,
+        AxisKind::Irregular(_) if !is_uniform => Difficulty::SymmetricEigenvectors,
+        _ if !is_smooth(axis.period()) => Difficulty::AwkwardLength,
+        _ if axis.is_periodic() => Difficulty::Fourier,
+        _ => Difficulty::SinesOrCosines,
+    }
 }

@@ -1,7 +1,7 @@
 //! The stencil's weights, from a sample of the interior rows, and its symmetries.
 
-use super::layout::{Place, place_of, stays_inside};
-use super::typical;
+use super::place::Place;
+use super::typical::{Typical, typical};
 use crate::algebra::sparse::Sparse;
 use crate::analyse::sample::sampler;
 use crate::grid::{Axis, Grid};
@@ -12,7 +12,12 @@ use num_complex::Complex64;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+/// Reading this many entries takes about a millisecond, and gives a varying coefficient's mean to 2%.
 const SAMPLED_ENTRIES: usize = 1 << 14;
+/// However wide the stencil is, a majority needs this many points.
+const FEWEST_SAMPLED_POINTS: usize = 64;
+/// Rows beside an obstacle are left out of the sample, as long as one row in so many is clear of it.
+const FEWEST_CLEAR_ROWS: usize = 16;
 
 /// How far the stencil reaches along an axis.
 pub fn reach(offsets: impl Iterator<Item = [isize; 3]>, axis: usize) -> usize {
@@ -27,91 +32,113 @@ pub fn interior(axis: &Axis, reach: usize) -> Range<usize> {
 
 /// All points of a box of coordinates, or `wanted` random ones if it has more.
 pub fn sample_points(grid: &Grid, ranges: &[Range<usize>], wanted: usize) -> Vec<usize> {
-    let (total, mut rng) = (ranges.iter().map(Range::len).product::<usize>(), sampler());
+    let total: usize = ranges.iter().map(Range::len).product();
+    let mut rng = sampler();
     let point = |draw| {
-        let (mut index, mut coordinates) =
-            (if total > wanted { rng.usize(..total) } else { draw }, [0; 3]);
+        let mut index = if total > wanted { rng.usize(..total) } else { draw };
+        let mut coordinates = [0; 3];
         for (coordinate, range) in coordinates.iter_mut().zip(ranges) {
-            (index, *coordinate) = (index / range.len(), range.start + index % range.len());
+            *coordinate = range.start + index % range.len();
+            index /= range.len();
         }
         grid.point(coordinates)
     };
     (0..total.min(wanted)).map(point).collect()
 }
 
-/// The weights, and whether most rows hold just these.
-///
-/// Each weight off the centre is the typical entry in its place. The centre is set so that the row
-/// sum is kept, because averaging it on its own can make M indefinite.
-pub fn fit<T: Scalar>(a: &Sparse<T>, grid: &Grid, mut places: Vec<Place>) -> (Vec<Tap>, bool) {
-    let size = grid.components;
-    // With no stencil to speak of, a multiple of the identity is as good an M as any.
-    let identity = || {
-        let value = normalizer(a.norm()).recip().into();
-        ((0..size).map(|row| Tap { offset: [0; 3], row, column: row, value }).collect(), true)
-    };
-    if places.is_empty() {
-        return identity();
-    }
-    places.sort_unstable();
-    let reach_along = |axis| reach(places.iter().map(|place| place.0), axis);
-    let ranges: Vec<_> = grid
-        .axes
-        .iter()
-        .enumerate()
-        .map(|(index, axis)| interior(axis, reach_along(index)))
-        .collect();
-    let points = sample_points(grid, &ranges, (SAMPLED_ENTRIES / places.len()).max(64));
+pub struct Weights {
+    pub taps: Vec<Tap>,
+    /// Whether most rows hold just these.
+    pub is_constant: bool,
+}
 
-    // Each row's entry in each place, and whether it has them all: next to an obstacle it has not.
-    let read = |row: usize| {
+/// A row's entry in each place of the stencil.
+struct Row<T> {
+    entries: Vec<Option<T>>,
+    /// Whether it has all that are due, which next to an obstacle it has not.
+    is_whole: bool,
+}
+
+impl<T: Scalar> Row<T> {
+    fn read(a: &Sparse<T>, grid: &Grid, places: &[Place], row: usize) -> Self {
+        let point = grid.coordinates(row / grid.components);
         let mut entries = vec![None; places.len()];
         for (column, value) in a.row(row) {
-            places
-                .binary_search(&place_of(grid, row, column))
-                .into_iter()
-                .for_each(|index| entries[index] = Some(value));
+            if let Ok(index) = places.binary_search(&Place::from_point(grid, point, row, column)) {
+                entries[index] = Some(value);
+            }
         }
-        let point = grid.coordinates(row / size);
-        let is_due = |place: &Place| place.1 == row % size && stays_inside(grid, point, place.0);
+        let is_due =
+            |place: &Place| place.row == row % grid.components && place.stays_inside(grid, point);
         let is_whole =
             places.iter().zip(&entries).all(|(place, entry)| entry.is_some() || !is_due(place));
-        (entries, is_whole)
-    };
-    let mut rows: Vec<_> =
-        points.iter().flat_map(|point| point * size..(point + 1) * size).map(read).collect();
-    if rows.iter().filter(|row| row.1).count() >= rows.len().div_ceil(16) {
-        rows.retain(|row| row.1);
+        Self { entries, is_whole }
     }
 
-    let typical_at =
-        |index: usize| typical(&mut rows.iter().filter_map(|row| row.0[index]).collect::<Vec<T>>());
-    let (weights, spreads): (Vec<T>, Vec<f64>) = (0..places.len()).map(typical_at).unzip();
-    if weights.iter().all(|&weight| weight == T::ZERO) {
-        return identity();
+    /// The entry at the centre `index` that would keep this row's sum, if its others were the `usual` ones.
+    fn centre(&self, index: usize, places: &[Place], usual: &[Typical<T>]) -> Option<T> {
+        let mut excess = T::ZERO;
+        for (other, place) in places.iter().enumerate() {
+            let is_same_block =
+                (place.row, place.column) == (places[index].row, places[index].column);
+            if other != index
+                && is_same_block
+                && let Some(entry) = self.entries[other]
+            {
+                excess += entry - usual[other].value;
+            }
+        }
+        Some(self.entries[index]? + excess)
     }
-    let tap = |(index, &(offset, row, column)): (usize, &Place)| {
-        let is_neighbour = |other: &usize| {
-            *other != index && (places[*other].1, places[*other].2) == (row, column)
-        };
-        let centre = |entries: &[Option<T>]| {
-            let excess = (0..places.len())
-                .filter(is_neighbour)
-                .filter_map(|other| Some(entries[other]? - weights[other]));
-            Some(entries[index]? + excess.sum())
-        };
-        let centres = || rows.iter().filter_map(|row| centre(&row.0)).collect::<Vec<T>>();
-        let value = if offset == [0; 3] { typical(&mut centres()).0 } else { weights[index] };
-        Tap { offset, row, column, value: value.widen() }
+}
+
+/// Each weight off the centre is the typical entry in its place. The centre is set so that the row
+/// sum is kept, because averaging it on its own can make M indefinite. The `places` are sorted.
+pub fn fit<T: Scalar>(a: &Sparse<T>, grid: &Grid, places: Vec<Place>) -> Weights {
+    let rows = sample_rows(a, grid, &places);
+    let column = |index: usize| rows.iter().filter_map(|row| row.entries[index]).collect();
+    let usual: Vec<Typical<T>> = (0..places.len()).map(|index| typical(column(index))).collect();
+    if usual.iter().all(|each| each.value == T::ZERO) {
+        // With no stencil to speak of, a multiple of the identity is as good an M as any.
+        let value = normalizer(a.norm()).recip().into();
+        let tap = |row| Tap { offset: [0; 3], row, column: row, value };
+        return Weights { taps: (0..grid.components).map(tap).collect(), is_constant: true };
+    }
+    let tap = |(index, place): (usize, &Place)| {
+        let mut value = usual[index].value;
+        if place.offset == [0; 3] {
+            let centres = rows.iter().filter_map(|row| row.centre(index, &places, &usual));
+            value = typical(centres.collect()).value;
+        }
+        place.tap(value.widen())
     };
-    let is_regular =
-        weights.iter().zip(spreads).all(|(weight, spread)| spread <= NOISE * weight.modulus());
-    (places.iter().enumerate().map(tap).collect(), is_regular)
+    Weights {
+        taps: places.iter().enumerate().map(tap).collect(),
+        is_constant: usual.iter().all(|each| each.spread <= NOISE * each.value.modulus()),
+    }
+}
+
+fn sample_rows<T: Scalar>(a: &Sparse<T>, grid: &Grid, places: &[Place]) -> Vec<Row<T>> {
+    if places.is_empty() {
+        return Vec::new();
+    }
+    let interior = |(index, axis)| interior(axis, reach(places.iter().map(|at| at.offset), index));
+    let ranges: Vec<_> = grid.axes.iter().enumerate().map(interior).collect();
+    let wanted = (SAMPLED_ENTRIES / places.len()).max(FEWEST_SAMPLED_POINTS);
+    let mut rows = Vec::new();
+    for point in sample_points(grid, &ranges, wanted) {
+        let unknowns = point * grid.components..(point + 1) * grid.components;
+        rows.extend(unknowns.map(|row| Row::read(a, grid, places, row)));
+    }
+    if rows.iter().filter(|row| row.is_whole).count() >= rows.len().div_ceil(FEWEST_CLEAR_ROWS) {
+        rows.retain(|row| row.is_whole);
+    }
+    rows
 }
 
 /// Half way round a periodic axis, two taps meet in one entry of A. [`fit`] gives each of them the
-/// whole entry, since it knows no walls yet; this gives each its half.
-pub fn shared_round_rings(taps: &[Tap], grid: &Grid) -> Vec<Tap> {
+/// whole entry, since it knows no boundary conditions yet; this gives each its half.
+pub fn shared_round_periodic_axes(taps: &[Tap], grid: &Grid) -> Vec<Tap> {
     let share = |tap: &Tap| {
         let meets = |(axis, step): &(&Axis, isize)| {
             axis.is_periodic() && 2 * step.unsigned_abs() == axis.points
@@ -126,11 +153,9 @@ pub fn shared_round_rings(taps: &[Tap], grid: &Grid) -> Vec<Tap> {
 fn symmetric_part(taps: &[Tap], reflect: impl Fn(Tap) -> Tap) -> Vec<Tap> {
     let mut sums: BTreeMap<Place, Complex64> = BTreeMap::new();
     for tap in taps.iter().flat_map(|&tap| [tap, reflect(tap)]) {
-        *sums.entry(tap.place()).or_default() += tap.value * 0.5;
+        *sums.entry(Place::of_tap(&tap)).or_default() += tap.value * 0.5;
     }
-    sums.into_iter()
-        .map(|((offset, row, column), value)| Tap { offset, row, column, value })
-        .collect()
+    sums.into_iter().map(|(place, value)| place.tap(value)).collect()
 }
 
 pub fn even_part(taps: &[Tap], axis: usize) -> Vec<Tap> {
@@ -149,7 +174,7 @@ pub fn hermitian_part(taps: &[Tap]) -> Vec<Tap> {
 /// The share of the stencil that is odd along an axis.
 pub fn asymmetry(taps: &[Tap], axis: usize) -> f64 {
     let even: BTreeMap<Place, Complex64> =
-        even_part(taps, axis).iter().map(|tap| (tap.place(), tap.value)).collect();
-    let odd: f64 = taps.iter().map(|tap| (tap.value - even[&tap.place()]).norm()).sum();
+        even_part(taps, axis).iter().map(|tap| (Place::of_tap(tap), tap.value)).collect();
+    let odd: f64 = taps.iter().map(|tap| (tap.value - even[&Place::of_tap(tap)]).norm()).sum();
     odd / taps.iter().map(|tap| tap.value.norm()).sum::<f64>()
 }

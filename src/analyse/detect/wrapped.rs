@@ -1,6 +1,6 @@
 //! The paper's M: a plain circulant, read off the wrapped diagonals of A or of each diagonal block.
 
-use super::typical;
+use super::typical::typical;
 use crate::algebra::sparse::Sparse;
 use crate::grid::Grid;
 use crate::operator::{BlockDiagonal, Convolution, Splitting, Square};
@@ -61,10 +61,10 @@ fn read_taps<T: Scalar>(block: &Sparse<T>, start: usize, size: usize) -> Vec<Tap
                 values.iter().filter(|(value, _)| *value == candidate).map(|(_, rows)| rows).sum()
             }
         };
-        let value =
-            candidates.into_iter().find(|&candidate| 2 * count(candidate) >= size).unwrap_or_else(
-                || typical(&mut values.iter().map(|(value, _)| *value).collect::<Vec<_>>()).0,
-            );
+        let value = candidates
+            .into_iter()
+            .find(|&candidate| 2 * count(candidate) >= size)
+            .unwrap_or_else(|| typical(values.iter().map(|(value, _)| *value).collect()).value);
         let offset =
             if 2 * diagonal > size { diagonal as isize - size as isize } else { diagonal as isize };
         Tap { offset: [offset, 0, 0], row: 0, column: 0, value: value.widen() }
@@ -76,10 +76,17 @@ fn read_taps<T: Scalar>(block: &Sparse<T>, start: usize, size: usize) -> Vec<Tap
 
 /// The only value that can have a majority, by Boyer and Moore's vote.
 fn majority_candidate<T: Scalar>(values: &[(T, usize)]) -> T {
-    let vote = |(leader, lead): (T, usize), &(value, votes): &(T, usize)| match value == leader {
-        true => (leader, lead + votes),
-        false if votes > lead => (value, votes - lead),
-        false => (leader, lead - votes),
-    };
-    values.iter().fold((T::ZERO, 0), vote).0
+    let mut leader = T::ZERO;
+    let mut lead = 0;
+    for &(value, votes) in values {
+        if value == leader {
+            lead += votes;
+        } else if votes > lead {
+            leader = value;
+            lead = votes - lead;
+        } else {
+            lead -= votes;
+        }
+    }
+    leader
 }
