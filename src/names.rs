@@ -57,7 +57,7 @@ named!(Preconditioner, "a preconditioner", {
 
 named!(Precision, "a precision", { Auto => "auto", F32 => "f32", F64 => "f64" });
 
-named!(Stop, "a stop rule", { Residual => "residual", Step => "step" });
+named!(Stop, "a stop rule", { Residual => "residual", Step => "step", ResidualOnly => "residual-only" });
 
 named!(Status, "a status", {
     Converged => "converged",

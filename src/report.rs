@@ -2,6 +2,10 @@
 
 use num_complex::Complex64;
 
+/// A solved x has at most this many times the tolerance for its relative error, unless A is too
+/// ill-conditioned for any solver in f64 to do so well.
+pub(crate) const PROMISED_ERROR: f64 = 1e4;
+
 /// How to solve.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -98,13 +102,16 @@ impl Precision {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Stop {
-    /// ‖b − Ax‖₂ ≤ tol·‖b‖₂.
+    /// ‖b − Ax‖₂ ≤ tol·‖b‖₂. Under [`Method::Auto`] and the direct methods, the relative error of x must
+    /// also be shown to be at most 10⁴·tol, or as small as a backward-stable LU would leave it.
     #[default]
     Residual,
     /// The paper's rule, ‖x⁽ᵏ⁺¹⁾ − x⁽ᵏ⁾‖₂ ≤ tol. It counts only once the relative residual is
     /// below 0.1, and bounds the error no further. For a direct or a Krylov method, a step is one
     /// round of refinement.
     Step,
+    /// ‖b − Ax‖₂ ≤ tol·‖b‖₂ and nothing more, whatever the method. The error of x may be large.
+    ResidualOnly,
 }
 
 /// How a solve ended.
@@ -114,7 +121,8 @@ pub enum Status {
     /// Solved: the stop rule is met.
     Converged,
     /// Solved as well as f64 allows: refinement has stopped gaining, the backward error is at most
-    /// 1e-14, the relative residual at most 1e-3, and b is not out of A's range. A
+    /// 1e-14, and b is not out of A's range. The relative residual is at most 1e-3, unless x has been
+    /// shown to be accurate. A
     /// [`DeviceSolver`](crate::DeviceSolver) in f32 has bounds of its own.
     RoundingLimit,
     /// The iteration limit came first.
@@ -160,7 +168,8 @@ pub struct Report {
     pub check_precision: Precision,
     /// The number of unknowns.
     pub n: usize,
-    /// A direct solve counts its rounds of refinement, the first solve included.
+    /// A direct solve counts its rounds of refinement, the first solve included. Those that only confirm
+    /// an x with a small residual are not counted.
     pub iterations: usize,
     /// The ω of [`Method::Esmw`].
     pub omega: Option<Complex64>,
@@ -168,6 +177,8 @@ pub struct Report {
     pub relative_residual: f64,
     /// ‖b − Ax‖∞ / (‖A‖∞‖x‖∞ + ‖b‖∞).
     pub backward_error: f64,
+    /// About ‖x − A⁻¹b‖∞ / ‖x‖∞, and mostly more than that. `None` where nothing is known of it.
+    pub error_estimate: Option<f64>,
     /// What the stop rule saw after each iteration: the relative residual, or the step's length.
     pub history: Vec<f64>,
     /// All that a second right-hand side would not repeat.

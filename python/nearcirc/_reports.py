@@ -1,6 +1,8 @@
 """What a solve or an inspection returns beside x."""
 
 import json
+import sys
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -49,6 +51,7 @@ class Report(Record):
     iterations: int
     relative_residual: float
     backward_error: float
+    error_estimate: float | None
     out_of_range: float
     setup_seconds: float
     solve_seconds: float
@@ -86,3 +89,28 @@ def not_solved(
 ) -> NotSolved:
     """Is called by the native module."""
     return NotSolved(message, Report(*parsed(shown)), x)
+
+
+# A solved x has at most this many times the tolerance for its error, if A allows.
+PROMISED_ERROR = 1e4
+
+
+def warn_if_inaccurate(report: Report, tol: float) -> None:
+    estimate = report.error_estimate
+    if estimate is None or estimate <= PROMISED_ERROR * max(tol, sys.float_info.epsilon):
+        return
+    from scipy.linalg import LinAlgWarning
+
+    warn(
+        f"A is ill-conditioned or singular, so x may have a relative error of {estimate:.0e} "
+        "although its residual is small",
+        LinAlgWarning,
+    )
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Points at the first caller outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._inputs import Array, Reals, describe, numbers, reals, split_options
-from ._reports import Inspection, NotSolved, Report, parsed
+from ._reports import Inspection, NotSolved, Report, parsed, warn_if_inaccurate
 
 Progress = Callable[[int, float], object]
 
@@ -73,6 +73,7 @@ class Solver:
                 failure.x = self._unpacked(failure.x, b.shape, is_complex)
             raise
         self._report = Report(*parsed(shown))
+        warn_if_inaccurate(self._report, self._options.tol)
         return self._unpacked(x, b.shape, is_complex)
 
     def update(self, A: Any = None, **described: Any) -> None:

@@ -32,6 +32,9 @@ macro_rules! unrolled {
     };
 }
 
+/// A pivot below this counts as zero, since its inverse would soon overflow. A larger one, however tiny,
+/// may be right: a solution that grows along the band has such a pivot.
+const ZERO_PIVOT: f64 = 1e-290;
 /// A shorter stretch of settled factors is not worth skipping.
 const LEAST_SETTLED: usize = 256;
 /// Beyond this reach the solves keep nothing in registers, and want every row stored.
@@ -254,7 +257,7 @@ impl<T: Scalar> BandLu<T> {
                 (1..=below).fold(0, |best, row| if size(row) > size(best) { row } else { best });
             self.smallest_pivot = self.smallest_pivot.min(size(best));
             let pivot =
-                if size(best) < 1e-100 { T::ONE * f64::EPSILON } else { window[best * width] };
+                if size(best) < ZERO_PIVOT { T::ONE * f64::EPSILON } else { window[best * width] };
             let (own, others) = window.split_at_mut(width);
             if best > 0 {
                 own.swap_with_slice(&mut others[(best - 1) * width..][..width]);

@@ -2,7 +2,7 @@
 //!
 //! No rows are exchanged, since each matrix would want its own. Refinement repairs what that costs.
 
-use super::vector::{map_pieces, zeros};
+use super::vector::{map_pieces, random, zeros};
 use crate::scalar::{Scalar, Values};
 
 /// The matrices whose entries are interleaved.
@@ -32,7 +32,10 @@ pub struct BandBatch {
     pub shape: BatchShape,
     /// By group of lanes, row, diagonal and lane: L, the inverse of the pivot, and U.
     pub factors: Values,
-    pub has_zero_pivot: bool,
+    /// How many were replaced.
+    pub zero_pivots: usize,
+    /// About the largest 2-norm of any matrix's inverse.
+    pub inverse_norm: f64,
 }
 
 impl BandBatch {
@@ -45,7 +48,10 @@ impl BandBatch {
         let group = shape.size * shape.width() * LANES;
         let mut factors: Vec<T> = zeros(shape.count.div_ceil(LANES) * group);
         let work = factors.len();
-        let zero_pivots = map_pieces(&mut factors, group, work, |start, rows| {
+        // Its mean excites the smooth modes, and its noise all the others.
+        let load: Vec<f64> =
+            random::<f64>(shape.size, 1).iter().map(|draw| 1.0 + 3.0 * draw).collect();
+        let of_groups = map_pieces(&mut factors, group, work, |start, rows| {
             // The spare lanes of the last group repeat its last matrix.
             let matrix = |lane: usize| (start / group * LANES + lane).min(shape.count - 1);
             let weights: Vec<Lanes<T>> = (0..terms.len())
@@ -53,10 +59,23 @@ impl BandBatch {
                 .collect();
             pulp::Arch::new().dispatch(
                 #[inline(always)]
-                || factor(shape, terms, &weights, rows.as_chunks_mut().0),
+                || {
+                    let rows = rows.as_chunks_mut().0;
+                    let used_lanes = LANES.min(shape.count - start / group * LANES);
+                    let zero_pivots = factor(shape, terms, &weights, rows);
+                    (
+                        zero_pivots[..used_lanes].iter().sum::<usize>(),
+                        largest_response(shape, rows, &load),
+                    )
+                },
             )
         });
-        Self { shape, factors: Values::new(factors), has_zero_pivot: zero_pivots.contains(&true) }
+        Self {
+            shape,
+            factors: Values::new(factors),
+            zero_pivots: of_groups.iter().map(|(count, _)| count).sum(),
+            inverse_norm: of_groups.iter().map(|(_, norm)| *norm).fold(0.0, f64::max),
+        }
     }
 
     pub fn groups(&self) -> usize {
@@ -66,36 +85,55 @@ impl BandBatch {
     /// Solves in place with the matrices of one group. `T` is the type that was factored.
     #[inline(always)]
     pub fn solve<T: Scalar>(&self, group: usize, x: &mut [Lanes<T>]) {
-        let (BatchShape { size, below, above, .. }, width) = (self.shape, self.shape.width());
+        let len = self.shape.size * self.shape.width();
         let factors: &[Lanes<T>] = self.factors.as_slice().unwrap_or_default().as_chunks().0;
-        let rows = factors[group * size * width..][..size * width].chunks_exact(width).enumerate();
-        for (index, row) in rows.clone() {
-            let mut value = x[index];
-            for back in 1..=below.min(index) {
-                subtract(&mut value, &row[below - back], &x[index - back]);
-            }
-            x[index] = value;
-        }
-        for (index, row) in rows.rev() {
-            let mut value = x[index];
-            for ahead in 1..=above.min(size - 1 - index) {
-                subtract(&mut value, &row[below + ahead], &x[index + ahead]);
-            }
-            x[index] = times(&value, &row[below]);
-        }
+        substitute(self.shape, &factors[group * len..][..len], x);
     }
 }
 
-/// Returns whether it replaced a pivot.
+/// The largest 2-norm of a lane's solution for the `load`. Infinite if one overflows.
+#[inline(always)]
+fn largest_response<T: Scalar>(shape: BatchShape, factors: &[Lanes<T>], load: &[f64]) -> f64 {
+    let mut x: Vec<Lanes<T>> = load.iter().map(|&value| [T::from(value); LANES]).collect();
+    substitute(shape, factors, &mut x);
+    let mut squares = [0.0; LANES];
+    for row in &x {
+        (0..LANES).for_each(|lane| squares[lane] += row[lane].modulus_squared());
+    }
+    squares.into_iter().map(|square| square.sqrt().min(f64::INFINITY)).fold(0.0, f64::max)
+}
+
+#[inline(always)]
+fn substitute<T: Scalar>(shape: BatchShape, factors: &[Lanes<T>], x: &mut [Lanes<T>]) {
+    let BatchShape { size, below, above, .. } = shape;
+    let rows = factors.chunks_exact(shape.width()).enumerate();
+    for (index, row) in rows.clone() {
+        let mut value = x[index];
+        for back in 1..=below.min(index) {
+            subtract(&mut value, &row[below - back], &x[index - back]);
+        }
+        x[index] = value;
+    }
+    for (index, row) in rows.rev() {
+        let mut value = x[index];
+        for ahead in 1..=above.min(size - 1 - index) {
+            subtract(&mut value, &row[below + ahead], &x[index + ahead]);
+        }
+        x[index] = times(&value, &row[below]);
+    }
+}
+
+/// Returns how many pivots it replaced in each lane.
 #[inline(always)]
 fn factor<T: Scalar>(
     shape: BatchShape,
     terms: &[Vec<T>],
     weights: &[Lanes<T>],
     rows: &mut [Lanes<T>],
-) -> bool {
-    let (BatchShape { below, above, .. }, width, mut has_zero_pivot) =
-        (shape, shape.width(), false);
+) -> Lanes<usize> {
+    let BatchShape { below, above, .. } = shape;
+    let width = shape.width();
+    let mut zero_pivots = [0; LANES];
     for index in 0..shape.size {
         let (earlier, own) = rows[..(index + 1) * width].split_at_mut(index * width);
         let mut squares = [0.0; LANES];
@@ -120,7 +158,9 @@ fn factor<T: Scalar>(
             pivots[lane].modulus_squared() <= ZERO_PIVOT * ZERO_PIVOT * squares[lane]
         };
         if (0..LANES).fold(false, |any, lane| any | is_zero(lane, &pivots)) {
-            has_zero_pivot = true;
+            (0..LANES)
+                .filter(|&lane| is_zero(lane, &pivots))
+                .for_each(|lane| zero_pivots[lane] += 1);
             // The sign of the pivot before it keeps a definite matrix definite.
             let sign = |lane: usize| {
                 index
@@ -138,7 +178,7 @@ fn factor<T: Scalar>(
         }
         own[below] = std::array::from_fn(|lane| T::ONE / pivots[lane]);
     }
-    has_zero_pivot
+    zero_pivots
 }
 
 #[inline(always)]

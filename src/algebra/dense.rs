@@ -79,15 +79,21 @@ impl Lu {
             normalizer(scaled.fold(0.0, f64::max))
         };
         let column_scales = matrix.chunks(size).map(column_scale).collect();
-        Self::scaled(matrix, &row_sizes, column_scales)
+        // A tiny singular value of exact entries may be right, so only a zero pivot calls for the shift.
+        Self::scaled(matrix, &row_sizes, column_scales, f64::MIN_POSITIVE)
     }
 
     /// Factors a matrix whose rows are sums of terms as large as `row_sizes`, and only that accurate.
     pub fn of_sums<T: Scalar>(matrix: Vec<T>, row_sizes: &[f64]) -> Self {
-        Self::scaled(matrix, row_sizes, vec![1.0; row_sizes.len()])
+        Self::scaled(matrix, row_sizes, vec![1.0; row_sizes.len()], SINGULAR_DISTANCE)
     }
 
-    fn scaled<T: Scalar>(mut matrix: Vec<T>, row_sizes: &[f64], column_scales: Vec<f64>) -> Self {
+    fn scaled<T: Scalar>(
+        mut matrix: Vec<T>,
+        row_sizes: &[f64],
+        column_scales: Vec<f64>,
+        shift_below: f64,
+    ) -> Self {
         let size = row_sizes.len();
         let row_scales: Vec<f64> = row_sizes.iter().map(|&size| normalizer(size)).collect();
         for (column, &column_scale) in matrix.chunks_mut(size).zip(&column_scales) {
@@ -98,7 +104,7 @@ impl Lu {
         let mut factors = Factors::new(&matrix, size);
         // This turns NaN into zero.
         let distance = factors.smallest_singular_value::<T>(size).max(0.0);
-        if distance < SINGULAR_DISTANCE {
+        if distance < shift_below {
             matrix.iter_mut().step_by(size + 1).for_each(|value| *value += T::ONE * SHIFT);
             factors = Factors::new(&matrix, size);
         }

@@ -62,6 +62,15 @@ impl Gather {
         Self { sources, factors, width: self.height() }
     }
 
+    /// Undoes this, but for the entries that it drops.
+    pub fn inverse(&self) -> Self {
+        let mut inverse = self.transposed();
+        for factor in inverse.factors.iter_mut().flatten() {
+            *factor = factor.recip();
+        }
+        inverse
+    }
+
     pub fn to_sparse<T: Scalar>(&self) -> Sparse<T> {
         let fill = |row: usize, entries: &mut Vec<(usize, T)>| {
             entries.extend(self.entry(row).map(|(column, factor)| (column, T::from(factor))));

@@ -1,6 +1,7 @@
 //! The eigenvectors that make two small matrices diagonal at once: K·V = W·V·Λ.
 
 use super::sparse::Sparse;
+use super::vector::{dot, norms, random};
 use crate::scalar::{Scalar, Values, cast};
 use faer::linalg::solvers::{DenseSolveCore, Solve};
 use faer::traits::ComplexField;
@@ -16,6 +17,8 @@ pub struct Eigenbasis {
     pub back: Arc<Values>,
     /// Roughly that of V, with the scale of the rows taken out.
     pub condition: f64,
+    /// About the product of the 2-norms of `there` and `back`.
+    pub norm: f64,
 }
 
 impl Eigenbasis {
@@ -94,6 +97,7 @@ impl Eigenbasis {
         back: &Mat<T>,
     ) -> Self {
         let (points, modes) = (mass.height, free.len());
+        let norm = two_norm(there) * two_norm(back);
         let padded = |matrix: faer::MatRef<'_, T>, at: usize, mode: usize| {
             if free.contains(&at) {
                 matrix[(at - free.start, mode)].widen()
@@ -119,7 +123,7 @@ impl Eigenbasis {
             true => Arc::new(Values::Real(entries.into_iter().map(cast).collect())),
             false => Arc::new(Values::Complex(entries)),
         });
-        Self { eigenvalues, there, back, condition }
+        Self { eigenvalues, there, back, condition, norm }
     }
 }
 
@@ -133,4 +137,25 @@ fn dense<T: Scalar + ComplexField>(
         dense[(row - free.start, column - free.start)] = cast(value * weight(row));
     }
     dense
+}
+
+/// From below, by power iteration.
+fn two_norm<T: Scalar>(matrix: &Mat<T>) -> f64 {
+    /// Enough to come within a factor of two.
+    const STEPS: usize = 3;
+    let mut x = random::<T>(matrix.ncols(), 1);
+    let mut square = 0.0;
+    for _ in 0..STEPS {
+        let weight = norms(&x).two.recip();
+        let mut image = vec![T::ZERO; matrix.nrows()];
+        for (column, &x) in x.iter().enumerate() {
+            image
+                .iter_mut()
+                .zip(matrix.col_as_slice(column))
+                .for_each(|(y, &a)| *y += a * x * weight);
+        }
+        x = (0..matrix.ncols()).map(|column| dot(matrix.col_as_slice(column), &image)).collect();
+        square = norms(&x).two;
+    }
+    square.sqrt()
 }

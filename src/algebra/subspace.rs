@@ -18,6 +18,14 @@ pub struct Subspace<T> {
     short: Vec<Direction<T>>,
 }
 
+/// How much of a vector lies where one vector of the basis does.
+pub struct Part {
+    /// The size of its component along that vector.
+    pub along: f64,
+    /// The norm of its entries in the places where that vector is not zero.
+    pub on_support: f64,
+}
+
 impl<T: Scalar> Subspace<T> {
     /// From vectors of `size` numbers, no two of which have a place in common.
     pub fn of_disjoint(size: usize, directions: impl IntoIterator<Item = Direction<T>>) -> Self {
@@ -70,6 +78,23 @@ impl<T: Scalar> Subspace<T> {
             removed = amount.modulus().hypot(removed);
         }
         removed
+    }
+
+    /// One for each vector of the basis.
+    pub fn parts_of(&self, x: &[T]) -> Vec<Part> {
+        let part = |entries: &mut dyn Iterator<Item = (usize, T)>| {
+            let (basis, own): (Vec<T>, Vec<T>) = entries.map(|(at, value)| (value, x[at])).unzip();
+            Part { along: dot(&basis, &own).modulus(), on_support: norms(&own).two }
+        };
+        let short = self.short.iter().map(|direction| part(&mut direction.iter().copied()));
+        let long = self.long.iter().map(|direction| {
+            if direction.contains(&T::ZERO) {
+                part(&mut direction.iter().copied().enumerate().filter(|entry| entry.1 != T::ZERO))
+            } else {
+                Part { along: dot(direction, x).modulus(), on_support: norms(x).two }
+            }
+        });
+        short.chain(long).collect()
     }
 
     /// The image under `map`, with the unit vectors at `units` added to it.

@@ -38,7 +38,8 @@ pub fn map_chunks<T: Send, R: Send>(
     map_pieces(data, CHUNK, data.len(), |start, part| each(start..start + part.len(), part))
 }
 
-fn map_ranges<R: Send>(len: usize, each: impl Fn(Range<usize>) -> R + Sync) -> Vec<R> {
+/// Calls `each` on ranges that cover `0..len`, and returns the results in order.
+pub fn map_ranges<R: Send>(len: usize, each: impl Fn(Range<usize>) -> R + Sync) -> Vec<R> {
     map_chunks(&mut vec![(); len], |range, _| each(range))
 }
 

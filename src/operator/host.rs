@@ -3,7 +3,7 @@
 use super::splitting::BlockDiagonal;
 use super::{LowRank, Operator, Square, Term};
 use crate::algebra::sparse::ASSEMBLY_ASYMMETRY;
-use crate::algebra::vector::{clear, copy, dot, norms, random, update};
+use crate::algebra::vector::{clear, copy, dot, map_chunks, norms, random, update, zeros};
 use crate::scalar::{Scalar, normalizer};
 use crate::transform::HostPlan;
 
@@ -99,9 +99,13 @@ impl<T: Scalar> HostOperator<T> {
     /// |A|·|x|, or a bound on it: the size of the terms whose rounding makes a residual.
     pub fn term_sizes(&self, x: &[T]) -> Vec<T> {
         let dense = self.operator.dense_norm() * norms(x).two / (x.len() as f64).sqrt();
-        let mut sizes = vec![T::ONE * dense; x.len()];
-        self.operator.sparse.triplets().for_each(|(row, column, value)| {
-            sizes[row] += T::ONE * (value.modulus() * x[column].modulus())
+        let rows = self.operator.sparse.rows();
+        let mut sizes = zeros(x.len());
+        map_chunks(&mut sizes, |range, sizes| {
+            for (size, row) in sizes.iter_mut().zip(range) {
+                let terms = rows.get(row).map(|(column, a)| a.modulus() * x[column].modulus());
+                *size = T::from(dense + terms.sum::<f64>());
+            }
         });
         sizes
     }

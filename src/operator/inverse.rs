@@ -21,6 +21,8 @@ pub struct Inverse {
     pub null_modes: Vec<NullMode>,
     /// Of M̃, roughly.
     pub condition: f64,
+    /// About the 2-norm of M̃⁻¹.
+    pub norm: f64,
     /// Whether M̃ is definite, of either sign, as far as its blocks' diagonals tell.
     pub is_definite: bool,
 }
@@ -97,6 +99,7 @@ impl Inverse {
             is_singular: !singular.is_empty(),
             null_modes,
             condition: size as f64 * largest_inverse.max(1.0),
+            norm: scale * largest_inverse * row_scales.iter().copied().fold(0.0, f64::max),
             is_definite: !(positive && negative),
         }
     }

@@ -16,7 +16,7 @@ pub use inverse::parts;
 pub use invertible::Invertible;
 pub use projection::Projection;
 pub use separable::{AxisKind, AxisMatrices, Separable};
-pub use splitting::{BlockDiagonal, Group, NOISE, Splitting};
+pub use splitting::{BlockDiagonal, Group, NOISE, Perturbation, Splitting};
 pub use toeplitz::{Lag, ToeplitzKernel};
 
 use crate::algebra::sparse::Sparse;

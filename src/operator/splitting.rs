@@ -100,6 +100,12 @@ impl<T: Scalar> BlockDiagonal<T> {
         self.convolutions().map(|m| m.inverse().condition).fold(1.0, f64::max)
     }
 
+    /// About ‖M̃⁻¹‖₂, unless a block is the user's own.
+    pub fn inverse_norm(&self) -> Option<f64> {
+        let largest = self.convolutions().map(|m| m.inverse().norm).fold(0.0, f64::max);
+        (!self.has_custom_block()).then_some(largest)
+    }
+
     pub fn to_operator(&self) -> Operator<T> {
         let operators: Vec<Operator<T>> =
             self.blocks.iter().map(|(_, square)| square.into()).collect();
@@ -134,6 +140,14 @@ impl<T: Scalar> fmt::Display for BlockDiagonal<T> {
     }
 }
 
+/// M − A in two parts.
+pub struct Perturbation<T> {
+    /// The rows that are more than noise.
+    pub n: Operator<T>,
+    /// About the norm of the others.
+    pub noise: f64,
+}
+
 pub struct Splitting<T> {
     pub m: BlockDiagonal<T>,
     /// M − A.
@@ -161,18 +175,18 @@ impl<T: Scalar> Splitting<T> {
         Splitting { m: self.m.cast(), n: self.n.cast() }
     }
 
-    /// N without the rows that hold only noise.
-    pub fn significant(&self) -> Operator<T> {
-        let smallest_row =
-            |m: &Arc<Convolution>| m.row_sizes.iter().copied().fold(f64::INFINITY, f64::min);
-        let floor = NOISE * self.m.convolutions().map(smallest_row).reduce(f64::min).unwrap_or(0.0);
-        let is_significant = |run: &Run| self.n.sparse.row_sum(run) > floor;
-        if self.n.sparse.runs().iter().all(is_significant) {
-            return self.n.clone();
+    /// Sets apart the rows of N that hold only noise.
+    pub fn perturbation(&self) -> Perturbation<T> {
+        let row_sizes = self.m.convolutions().flat_map(|m| &m.row_sizes);
+        let floor = NOISE * row_sizes.copied().reduce(f64::min).unwrap_or(0.0);
+        let sparse = &self.n.sparse;
+        let is_significant = |run: &Run| sparse.row_sum(run) > floor;
+        let dropped = sparse.runs().iter().filter(|run| !is_significant(run));
+        let noise = dropped.map(|run| sparse.row_sum(run)).fold(0.0, f64::max);
+        let mut n = self.n.clone();
+        if noise > 0.0 {
+            n.sparse = Arc::new(sparse.select(is_significant));
         }
-        Operator {
-            sparse: Arc::new(self.n.sparse.select(is_significant)),
-            terms: self.n.terms.clone(),
-        }
+        Perturbation { n, noise }
     }
 }

@@ -1,5 +1,6 @@
 //! A banded LDLᴴ or LU, with a border for periodic corners and dense rows and columns.
 
+use super::anchors::anchors;
 use super::built::{Built, SMALL_PIVOT};
 use super::candidate::{Candidate, Family, OrRefusal, Request};
 use super::cost::{self, Cost, NANOSECOND};
@@ -109,10 +110,11 @@ fn build<T: Scalar>(system: &Prepared<T>, BandShape { reach, border }: &BandShap
     let (mut band, mut pivot) = factor(&[]);
     let may_float = pivot < SMALL_PIVOT || !border.is_empty();
     let null_space = if may_float { system.floating_components().clone() } else { Arc::default() };
-    if !null_space.anchors.is_empty() {
-        (band, pivot) = factor(&null_space.anchors);
+    let anchors = if may_float { anchors(system) } else { Vec::new() };
+    if !anchors.is_empty() {
+        (band, pivot) = factor(&anchors);
     }
-    let whole = Bordered::new(band, &system.a.sparse, system.scale, border, &null_space.anchors);
+    let whole = Bordered::new(band, &system.a.sparse, system.scale, border, &anchors);
     let may_be_singular =
         if border.is_empty() { pivot < ROUNDING_PIVOT } else { whole.is_singular() };
     Built {

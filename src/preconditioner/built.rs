@@ -22,8 +22,12 @@ pub struct Built<T> {
     /// Whether A may have null vectors that are not known. That proves nothing, and only makes the
     /// solver wary of a large residual.
     pub may_be_singular: bool,
+    /// Whether it may be far from A⁻¹ along a nearly null vector, although its candidate is exact.
+    pub may_miss_modes: bool,
     /// Roughly that of the matrix whose inverse this is.
     pub condition: f64,
+    /// A bound on ‖Â⁻¹‖₂ outside the null space, if the set-up has shown one.
+    pub inverse_norm: Option<f64>,
 }
 
 impl<T: Scalar> Built<T> {
@@ -34,7 +38,16 @@ impl<T: Scalar> Built<T> {
             null_space,
             singularity: None,
             may_be_singular: false,
+            may_miss_modes: false,
             condition: 1.0,
+            inverse_norm: None,
         }
     }
+}
+
+/// A bound on ‖(M − E)⁻¹‖ from one on ‖M⁻¹‖, where ‖E‖ is `noise`. There is none if the noise comes
+/// within half of M's distance from a singular matrix.
+pub(super) fn despite_noise(inverse_norm: f64, noise: f64) -> Option<f64> {
+    let product = inverse_norm * noise;
+    (product < 0.5).then(|| inverse_norm / (1.0 - product))
 }

@@ -1,5 +1,6 @@
 //! A dense LU with partial pivoting.
 
+use super::anchors::anchors;
 use super::built::{Built, SMALL_PIVOT};
 use super::candidate::{Candidate, Family, OrRefusal, Request};
 use super::cost;
@@ -44,17 +45,13 @@ fn build<T: Scalar>(system: &Prepared<T>) -> Built<T> {
     } else {
         Arc::default()
     };
-    if !null_space.anchors.is_empty() {
-        lu = factor(system, &null_space.anchors);
+    let anchors = if null_space.components.is_empty() { Vec::new() } else { anchors(system) };
+    if !anchors.is_empty() {
+        lu = factor(system, &anchors);
     }
     let is_singular = lu.is_singular();
-    let factors: Arc<dyn Factorization<T>> = Arc::new(Bordered::new(
-        Arc::new(lu),
-        &system.a.sparse,
-        system.scale,
-        &[],
-        &null_space.anchors,
-    ));
+    let factors: Arc<dyn Factorization<T>> =
+        Arc::new(Bordered::new(Arc::new(lu), &system.a.sparse, system.scale, &[], &anchors));
     Built {
         singularity: is_singular.then_some("its LU factorisation breaks down"),
         may_be_singular: is_singular,

@@ -7,6 +7,7 @@
 //! To add a preconditioner, give it a [`Kind`], write its family in a file of its own, and list that
 //! in [`families`].
 
+mod anchors;
 mod banded_lu;
 mod built;
 mod candidate;

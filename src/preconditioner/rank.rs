@@ -64,6 +64,11 @@ impl<T: Scalar> Ranking<T> {
         self.entries.push(Entry { candidate, priority: Priority::Normal, request: None });
     }
 
+    /// Those that are left, in no order.
+    pub fn candidates(&self) -> impl Iterator<Item = &Candidate<T>> {
+        self.entries.iter().map(|entry| &entry.candidate)
+    }
+
     /// Of checking one answer.
     pub fn check_seconds(&self) -> f64 {
         self.overhead.check

@@ -1,5 +1,6 @@
 //! A sparse LDLᴴ for a Hermitian A, and a sparse LU for any.
 
+use super::anchors::anchors;
 use super::built::Built;
 use super::candidate::{Candidate, Family, OrRefusal, Request};
 use super::cost::{self, Cost, NANOSECOND};
@@ -44,7 +45,7 @@ fn cost<T: Scalar>(size: usize, Work { entries, products }: Work) -> Cost {
 fn anchored<T: Scalar>(system: &Prepared<T>) -> OrRefusal<Arc<Sparse<T>>> {
     let a =
         system.a.as_sparse().ok_or("sparse-lu needs a sparse A, and this one has a dense part")?;
-    Ok(Sparse::without_unknowns(a, system.floating_components().anchors.iter().copied()))
+    Ok(Sparse::without_unknowns(a, anchors(system).into_iter()))
 }
 
 fn candidate<T: Scalar>(
@@ -64,7 +65,7 @@ fn candidate<T: Scalar>(
                 factor(system.scale).ok_or("sparse-lu broke down or ran out of memory")?;
             let null_space = system.floating_components().clone();
             let whole =
-                Bordered::new(factors, &system.a.sparse, system.scale, &[], &null_space.anchors);
+                Bordered::new(factors, &system.a.sparse, system.scale, &[], &anchors(&system));
             Ok(Built::new(Arc::new(whole) as Arc<dyn Factorization<T>>, null_space))
         },
     )

@@ -1,6 +1,6 @@
 //! M⁻¹ by Fourier, sine and cosine transforms: alone, or exact with Woodbury's correction.
 
-use super::built::{Built, SMALL_PIVOT};
+use super::built::{Built, SMALL_PIVOT, despite_noise};
 use super::candidate::{Candidate, Family, OrRefusal, Outline, Request};
 use super::cost::{self, Cost, NANOSECOND};
 use super::kind::Kind;
@@ -8,7 +8,7 @@ use super::woodbury::{self, MAX_RANK, Woodbury};
 use crate::analyse::{BandShape, Fit};
 use crate::backend::{Op, Program, Vector};
 use crate::method::{LinearMap, solve_m};
-use crate::operator::{BlockDiagonal, Convolution, LowRank, Operator, Splitting};
+use crate::operator::{BlockDiagonal, Convolution, LowRank, Perturbation, Splitting};
 use crate::prepare::{ModeTest, NullSpace, Prepared};
 use crate::report::Method;
 use crate::scalar::Scalar;
@@ -117,17 +117,16 @@ fn fit<T: Scalar>(system: &Prepared<T>, m: &BlockDiagonal<T>) -> Option<Fit> {
     Some(Fit::of_stencil(&system.reduced.as_ref()?.free, m.single()?))
 }
 
-/// N without its noise.
 fn perturbation<T: Scalar>(
     system: &Prepared<T>,
     source: Source,
     m: &BlockDiagonal<T>,
-) -> Operator<T> {
+) -> Perturbation<T> {
     match &system.given {
         Some(given) if source == Source::Given && system.fixed_rows().is_empty() => {
-            given.significant()
+            given.perturbation()
         }
-        _ => Splitting::new(&system.a, m.clone()).ignoring(system.fixed_rows()).significant(),
+        _ => Splitting::new(&system.a, m.clone()).ignoring(system.fixed_rows()).perturbation(),
     }
 }
 
@@ -148,7 +147,7 @@ fn propose_exact<T: Scalar>(
     if fit(system, &m).is_some_and(|fit| fit.least_rank > limit as f64) {
         return Err(refusal().into());
     }
-    let n = perturbation(system, source, &m);
+    let Perturbation { n, noise } = perturbation(system, source, &m);
     let factors = LowRank::of(&n, limit).ok_or_else(refusal)?;
 
     let rank = factors.rank();
@@ -158,7 +157,7 @@ fn propose_exact<T: Scalar>(
     let description = woodbury::describe(&m, rank);
     let outline = Outline::new(m.single().map(|m| &m.grid), &n, Some(rank));
     let system = system.clone();
-    let build = move || Ok(build_exact(&system, source, m, factors));
+    let build = move || Ok(build_exact(&system, source, m, factors, noise));
     Ok(Candidate::exact(request, description, cost, build).outlined(move || outline.clone()))
 }
 
@@ -167,6 +166,7 @@ fn build_exact<T: Scalar>(
     source: Source,
     m: BlockDiagonal<T>,
     mut factors: LowRank<T>,
+    noise: f64,
 ) -> Built<T> {
     let mut null_space = NullSpace::default();
     if let Some(m) = m.single() {
@@ -181,7 +181,9 @@ fn build_exact<T: Scalar>(
         built.singularity = Some("A has a zero eigenvalue");
     }
     if factors.rank() == 0 {
-        return built;
+        let has_all_null_modes = m.singular_block().is_none() || built.null_space.dimension() > 0;
+        let of_m = m.inverse_norm().filter(|_| has_all_null_modes);
+        return Built { inverse_norm: of_m.and_then(|norm| despite_noise(norm, noise)), ..built };
     }
 
     let mut projection = factors.project(&m);
@@ -215,7 +217,9 @@ fn propose_plain<T: Scalar>(
     let cost = Cost { steps, ..cost_of(&m) };
     let outline = {
         let (system, m) = (system.clone(), m.clone());
-        move || Outline::new(m.single().map(|m| &m.grid), &perturbation(&system, source, &m), None)
+        move || {
+            Outline::new(m.single().map(|m| &m.grid), &perturbation(&system, source, &m).n, None)
+        }
     };
     let system = system.clone();
     let build = move || Ok(alone(&system, &m, all_null_vectors(&system, source, &m)));

@@ -131,7 +131,7 @@ fn propose_circulant<T: Scalar>(
     system: &Arc<Prepared<T>>,
     request: &Request<T>,
 ) -> OrRefusal<Candidate<T>> {
-    let kernel = Nearest::find(system).ok_or(NOT_TOEPLITZ)?.kernel;
+    let Nearest { kernel, rank } = Nearest::find(system).ok_or(NOT_TOEPLITZ)?;
     let kind = request.family.kind;
     let chan = kernel.chan();
     // T. Chan's circulant is definite whenever the matrix is.
@@ -153,11 +153,18 @@ fn propose_circulant<T: Scalar>(
     let description = format!("{what}, for a Toeplitz matrix of {} points", shape.join("x"));
     let is_definite = may_be_definite && inverse.is_definite;
     let outline = Outline { grid: Some(kernel.grid.clone()), ..Outline::default() };
+    // The eigenvalues of a definite matrix bound those of its corner.
+    let bounds_a = kind == Kind::Embedding && is_definite && rank == 0 && !inverse.is_singular;
+    let inverse_norm = bounds_a.then_some(inverse.norm);
     let scale = system.scale;
     let build = move || {
         let inverse =
             Cropped { corner: kernel.corner_of(&m.grid), filter: m.inverse_filter(scale) };
-        Ok(Built { condition: m.inverse().condition, ..Built::new(inverse, Arc::default()) })
+        Ok(Built {
+            condition: m.inverse().condition,
+            inverse_norm,
+            ..Built::new(inverse, Arc::default())
+        })
     };
     let candidate = Candidate::approximate(request, description, cost, build);
     Ok(candidate.definite(is_definite).outlined(move || outline.clone()))

@@ -5,6 +5,7 @@
 //! of Â leaves as C·x̂.
 
 use super::equilibration::Equilibration;
+use super::fields::Fields;
 use super::fixed_rows::FixedRows;
 use crate::algebra::gather::{Gather, NOWHERE};
 use crate::algebra::sparse::Sparse;
@@ -19,6 +20,7 @@ pub struct Order {
     pub places: Vec<u32>,
     /// What that order is known to show of the grid.
     pub hint: GridHint,
+    pub fields: Fields,
     /// A clause for the report, such as "A holds 2 fields one after another".
     pub description: String,
 }
@@ -143,7 +145,12 @@ mod tests {
         let a = Arc::new(Sparse::from_triplets(size, size, entries.collect()));
         let mut places: Vec<u32> = (0..size as u32).collect();
         rng.shuffle(&mut places);
-        let order = Order { places, hint: GridHint::new(), description: String::new() };
+        let order = Order {
+            places,
+            hint: GridHint::new(),
+            fields: Fields::One,
+            description: String::new(),
+        };
         let scaling = Equilibration { rows: random(size, 2), columns: random(size, 3) };
         let fixed = Arc::new(FixedRows::find(&a));
         let change = Change::new(size, fixed, Some(scaling.into()), Some(order.into()));

@@ -3,6 +3,7 @@
 
 mod change;
 mod equilibration;
+mod fields;
 mod fixed_rows;
 mod improve;
 mod null_space;
@@ -10,6 +11,7 @@ mod prepared;
 mod stacked;
 
 pub use change::Change;
+pub use fields::Fields;
 pub use improve::{NarrowBands, improve};
 pub use null_space::{ModeTest, NullSpace};
 pub use prepared::Prepared;

@@ -1,5 +1,6 @@
 //! The null vectors of a singular A: one for each floating component of its graph, and those of an M.
 
+use super::change::Ways;
 use crate::algebra::sparse::Sparse;
 use crate::algebra::subspace::{Direction, Subspace};
 use crate::algebra::vector::norms;
@@ -10,8 +11,6 @@ use num_complex::Complex64;
 
 /// A sum below this share of its terms is their rounding. Assembly leaves a few units.
 const CANCELLED: f64 = 16.0 * f64::EPSILON;
-/// What a sum may keep of its terms after scaling by weights that were multiplied up along paths.
-const CANCELLED_AFTER_SCALING: f64 = 1e3 * CANCELLED;
 /// A wave has entries of size one, so a real or imaginary part below this is zero and its rounding.
 const VANISHING_PART: f64 = 1e-8;
 
@@ -21,8 +20,8 @@ pub struct NullSpace<T> {
     pub right: Subspace<T>,
     /// What A's range is orthogonal to.
     pub left: Subspace<T>,
-    /// An unknown in each floating component. Holding these at zero makes A regular.
-    pub anchors: Vec<usize>,
+    /// The unknowns of each floating component.
+    pub components: Vec<Vec<usize>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -67,9 +66,8 @@ impl<T: Scalar> NullSpace<T> {
         self.right.dimension().max(self.left.dimension())
     }
 
-    pub fn of_floating_components(a: &Reduced<T>, symmetry: Symmetry, is_scaled: bool) -> Self {
-        let allowed = if is_scaled { CANCELLED_AFTER_SCALING } else { CANCELLED };
-        let components = floating_components(a, symmetry, allowed);
+    pub fn of_floating_components(a: &Reduced<T>, symmetry: Symmetry) -> Self {
+        let components = floating_components(a, symmetry);
         let needs_weights = components.iter().any(|each| each.rows_cancel != each.columns_cancel);
         let weights = if needs_weights { symmetrizer(&a.free) } else { None };
         let subspace = |side| {
@@ -80,7 +78,19 @@ impl<T: Scalar> NullSpace<T> {
         Self {
             right: subspace(Side::Right),
             left: subspace(Side::Left),
-            anchors: components.iter().map(|each| each.unknowns[0]).collect(),
+            components: components.iter().map(|each| each.unknowns.clone()).collect(),
+        }
+    }
+
+    /// That of R·A·C, where this is that of A.
+    pub(super) fn entered(&self, Ways { way_in, way_out }: &Ways) -> Self {
+        let moved = |unknowns: &Vec<usize>| {
+            unknowns.iter().filter_map(|&at| way_out.entry(at)).map(|(place, _)| place).collect()
+        };
+        Self {
+            right: self.right.image(&way_out.inverse(), &[]),
+            left: self.left.image(&way_in.inverse().transposed(), &[]),
+            components: self.components.iter().map(moved).collect(),
         }
     }
 
@@ -135,22 +145,17 @@ fn outer_product<T: Scalar>([p, q]: [Vec<Complex64>; 2]) -> LowRank<T> {
     LowRank::from_columns(p.len(), &columns, &rows)
 }
 
-/// A sum counts as zero below the share `allowed` of its terms.
-fn floating_components<T: Scalar>(
-    a: &Reduced<T>,
-    symmetry: Symmetry,
-    allowed: f64,
-) -> Vec<Floating> {
+fn floating_components<T: Scalar>(a: &Reduced<T>, symmetry: Symmetry) -> Vec<Floating> {
     let matrix = &*a.free;
     let row_cancels = matrix.per_row(false, |run| {
         let sum: T = matrix.entries(run).map(|(_, value)| value).sum();
-        sum.modulus() <= allowed * matrix.row_sum(run)
+        sum.modulus() <= CANCELLED * matrix.row_sum(run)
     });
     let column_cancels = match symmetry {
         Symmetry::Hermitian => row_cancels.clone(),
         Symmetry::General => {
             let sums = product_with_sizes(matrix, |_| T::ONE, Side::Left).into_iter();
-            sums.map(|sum| sum.value.modulus() <= allowed * sum.size).collect()
+            sums.map(|sum| sum.value.modulus() <= CANCELLED * sum.size).collect()
         }
     };
     if !row_cancels.contains(&true) && !column_cancels.contains(&true) {

@@ -2,10 +2,13 @@
 
 use super::change::{Change, Order};
 use super::equilibration::Equilibration;
+use super::fields::Fields;
 use super::fixed_rows::FixedRows;
 use super::null_space::NullSpace;
 use crate::algebra::sparse::Sparse;
-use crate::analyse::{Fit, GridHint, Reduced, Structure, Symmetry, as_toeplitz, block_size};
+use crate::analyse::{
+    Character, Fit, GridHint, Reduced, Structure, Survey, Symmetry, as_toeplitz, block_size,
+};
 use crate::error::Result;
 use crate::memo::Memo;
 use crate::operator::{BlockDiagonal, HostOperator, Operator, Separable, Splitting};
@@ -28,6 +31,8 @@ pub struct Prepared<T> {
     /// An M and N that were given and need not be found.
     pub given: Option<Arc<Splitting<T>>>,
     pub(super) hint: GridHint,
+    /// The same system before it was scaled, if it was.
+    unscaled: Option<Arc<Self>>,
     findings: Findings<T>,
 }
 
@@ -55,6 +60,7 @@ impl<T: Scalar> Prepared<T> {
             change: Change::default(),
             given: None,
             hint: GridHint::new(),
+            unscaled: None,
             findings: Findings::default(),
         }
     }
@@ -89,19 +95,20 @@ impl<T: Scalar> Prepared<T> {
 
     /// This system, which has only lost its fixed rows so far, in other units and another order.
     pub(super) fn changed(
-        &self,
+        self: &Arc<Self>,
         a: &Reduced<T>,
         scaling: Option<Arc<Equilibration>>,
         order: Option<Arc<Order>>,
     ) -> Self {
         let hint = order.as_ref().map_or(&self.hint, |order| &order.hint).clone();
         let change = Change::new(self.size(), self.change.fixed.clone(), scaling, order);
-        Self { hint, ..Self::through(&a.whole, change) }
+        let unscaled = change.is_scaled().then(|| self.clone());
+        Self { hint, unscaled, ..Self::through(&a.whole, change) }
     }
 
     /// This system in the units, the order and the scale of an `earlier` one, so that the
     /// preconditioner of that still serves. `None` if their fixed rows differ, or their norms do by far.
-    pub fn like(&self, earlier: &Self) -> Option<Self> {
+    pub fn like(self: &Arc<Self>, earlier: &Self) -> Option<Self> {
         if self.change.fixed.rows != earlier.change.fixed.rows {
             return None;
         }
@@ -190,11 +197,37 @@ impl<T: Scalar> Prepared<T> {
         }
     }
 
+    /// The unknowns that may be in units of their own. This looks for the grid.
+    pub fn fields(&self) -> Fields {
+        if let Some(order) = &self.change.order {
+            return order.fields;
+        }
+        let components = match (&self.given, self.a.as_sparse()) {
+            (Some(given), _) => match given.m.single() {
+                Some(m) => m.grid.components,
+                None => return Fields::Unknown,
+            },
+            (None, Some(_)) => self.components(),
+            (None, None) => 1,
+        };
+        if components > 1 {
+            return Fields::Interleaved(components);
+        }
+        let survey = Survey::new(&self.a.sparse, 1);
+        let has_constraints =
+            survey.character == Character::SaddlePoint || survey.has_both_diagonal_signs;
+        if self.change.is_scaled() || has_constraints { Fields::Unknown } else { Fields::One }
+    }
+
     /// The null vectors of the floating (pure Neumann) components of Â's graph.
     pub fn floating_components(&self) -> &Arc<NullSpace<T>> {
         self.findings.floating_components.get_or_compute(|| {
+            // Scaling rounds the entries, and a small leak could then pass for that rounding.
+            if let (Some(unscaled), Some(ways)) = (&self.unscaled, self.change.ways()) {
+                return Arc::new(unscaled.floating_components().entered(ways));
+            }
             let Some(a) = &self.reduced else { return Arc::default() };
-            Arc::new(NullSpace::of_floating_components(a, self.symmetry(), self.change.is_scaled()))
+            Arc::new(NullSpace::of_floating_components(a, self.symmetry()))
         })
     }
 
@@ -208,7 +241,7 @@ impl<T: Scalar> Prepared<T> {
         Arc::new(NullSpace {
             right: found.right.image(&ways.way_out, &[]),
             left: found.left.image(&ways.way_in.transposed(), &empty_rows),
-            anchors: Vec::new(),
+            components: Vec::new(),
         })
     }
 }

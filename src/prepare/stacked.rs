@@ -1,6 +1,7 @@
 //! Fields that are stored one after another, and are better seen as components of one grid.
 
 use super::change::Order;
+use super::fields::Fields;
 use crate::algebra::sparse::Sparse;
 use crate::analyse::{GridHint, MAX_FOUND_COMPONENTS, sample};
 use crate::scalar::Scalar;
@@ -20,6 +21,7 @@ pub fn interleaving<T: Scalar>(a: &Sparse<T>) -> Option<Order> {
     Some(Order {
         places: (0..a.height).map(place).collect(),
         hint: GridHint::new().components(fields),
+        fields: Fields::Stacked(fields),
         description: format!("A holds {fields} fields one after another"),
     })
 }

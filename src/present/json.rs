@@ -30,6 +30,7 @@ pub fn report(report: &Report, order: Option<Order>) -> Value {
         "omega": report.omega.map(|omega| [omega.re, omega.im]),
         "relative_residual": report.relative_residual,
         "backward_error": report.backward_error,
+        "error_estimate": report.error_estimate,
         "out_of_range": report.out_of_range,
         "setup_seconds": report.setup_seconds,
         "solve_seconds": report.solve_seconds,

@@ -5,4 +5,4 @@ pub mod json;
 mod text;
 
 #[cfg(feature = "cli")]
-pub use text::duration;
+pub use text::{accuracy_warning, duration};

@@ -51,6 +51,9 @@ fn report_text(report: &Report) -> String {
             duration(report.solve_seconds)
         ),
     ];
+    if let Some(estimate) = report.error_estimate {
+        lines.insert(lines.len() - 1, format!("  error       up to about {estimate:.0e} relative"));
+    }
     if report.status == Status::LeastSquares {
         lines.push(format!(
             "  dropped     {:.1e} of b, which is out of A's range",
@@ -65,6 +68,17 @@ fn report_text(report: &Report) -> String {
         )
     }));
     lines.join("\n")
+}
+
+/// What to tell a user whose answer may be less accurate than the `tolerance` promises.
+#[cfg(feature = "cli")]
+pub fn accuracy_warning(report: &Report, tolerance: f64) -> Option<String> {
+    let promised = crate::report::PROMISED_ERROR * tolerance.max(f64::EPSILON);
+    let estimate = report.error_estimate.filter(|&estimate| estimate > promised)?;
+    Some(format!(
+        "A is ill-conditioned or singular, so x may have a relative error of {estimate:.0e} although \
+         its residual is small"
+    ))
 }
 
 fn inspection_text(found: &Inspection) -> String {

@@ -4,13 +4,14 @@ use super::attempt::{Directive, Motive, first_setup, next_setup_for, tell};
 use super::options::{Callback, Options};
 use super::place::native_precision;
 use super::plan::{Forecast, Plan};
-use super::refine::{OnDevice, Refinement, Resident, Rules};
+use super::refine::{Checker, OnDevice, Probe, Refinement, Resident, Rules};
 use super::report::{self, Diagnosis};
 use super::setup::Setup;
 use crate::backend::gpu::Gpu;
 use crate::backend::{Placement, Slot};
 use crate::error::{Error, Result};
 use crate::method::Stationary;
+use crate::prepare::Fields;
 use crate::report::{Method, Precision, Report};
 use crate::scalar::Scalar;
 use crate::system::System;
@@ -77,7 +78,7 @@ impl<T: Scalar> DeviceSolver<T> {
     async fn compile(
         system: &System<T>,
         plan: Plan<T>,
-        setup: Setup<T>,
+        mut setup: Setup<T>,
         options: Options,
         started: Instant,
     ) -> Result<Self> {
@@ -87,10 +88,27 @@ impl<T: Scalar> DeviceSolver<T> {
         if setup.built.splitting.as_ref().and_then(Stationary::widened).is_some() {
             return Err(needs_host("a complex ω on a real system"));
         }
+        // Vectors on a device are judged by their norms alone.
+        setup.fields = Fields::One;
+        let mut checker = Checker::new(system, &setup.system);
+        let mut resident = Resident::new(system, &setup, &checker, &options).await?;
+        let mut rules = Rules::new(&setup, &checker, &options);
+        // A probe sends vectors to and from the host, which no solve should do.
+        if rules.promises_accuracy && !rules.is_direct && !rules.has_strong_evidence() {
+            let runner = &mut resident.runner;
+            let probe = Probe {
+                setup: &setup,
+                runner,
+                checker: &mut checker,
+                rules: &rules,
+                iterations: 0,
+            };
+            rules.evidence = probe.run().await?;
+        }
         Ok(Self {
             size: system.size(),
-            rules: Rules::new(&setup, &options, setup.placement.precision(), system.a.norm()),
-            resident: Resident::new(system, &setup, &options).await?,
+            rules: rules.on_device(&options),
+            resident,
             setup_seconds: system.assembly_seconds + started.elapsed().as_secs_f64(),
             setup,
             plan,

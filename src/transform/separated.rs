@@ -119,6 +119,17 @@ impl Separated {
         self.natural.get_or_compute(|| self.bands(&self.natural_modes()))
     }
 
+    /// About the 2-norm of the inverse.
+    pub fn inverse_norm(&self) -> f64 {
+        let of_basis = |(basis, axis): (&Basis, &crate::grid::Axis)| match basis {
+            Basis::Waves if axis.is_periodic() => axis.points as f64,
+            Basis::Eigenvectors(basis) => basis.norm,
+            Basis::Waves | Basis::Band => 1.0,
+        };
+        let of_bases: f64 = self.bases.iter().zip(&self.grid.axes).map(of_basis).product();
+        of_bases * self.natural_bands().inverse_norm
+    }
+
     fn bands(&self, modes: &[Vec<u32>]) -> Arc<BandBatch> {
         Arc::new(if self.is_real {
             self.factor::<f64>(modes)

@@ -4,6 +4,7 @@
 //! its product is a stencil loop. A matrix with no two rows alike is plain CSR.
 
 mod arithmetic;
+mod careful;
 mod import;
 mod parts;
 mod product;
@@ -236,6 +237,20 @@ impl<T: Scalar> Sparse<T> {
             return self.runs.iter().all(holds);
         }
         self.runs.par_chunks(1 << 10).all(|runs| runs.iter().all(&holds))
+    }
+
+    /// The lowest of the runs' figures, unless one is not positive. The search then ends at once.
+    pub fn lowest_if_positive(&self, each: impl Fn(&Run) -> f64 + Sync) -> Option<f64> {
+        let of_some = |runs: &[Run]| {
+            runs.iter().map(&each).try_fold(f64::INFINITY, |lowest, figure| {
+                (figure > 0.0).then_some(figure.min(lowest))
+            })
+        };
+        if self.nonzeros < PARALLEL_WORK {
+            return of_some(&self.runs);
+        }
+        let pieces = self.runs.par_chunks(1 << 8).map(of_some);
+        pieces.try_reduce(|| f64::INFINITY, |a, b| Some(a.min(b)))
     }
 
     /// A figure for each row from that of its run, or `otherwise` for an empty one.

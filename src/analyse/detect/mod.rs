@@ -110,7 +110,7 @@ impl Structure {
             clear.iter().zip(point).all(|(range, at)| range.contains(&at))
         };
         let splitting = Splitting::new(&a.free.clone().into(), (&self.with_stencil).into());
-        let n = splitting.ignoring(&a.fixed).significant().sparse;
+        let n = splitting.ignoring(&a.fixed).perturbation().n.sparse;
         let entries: usize =
             n.runs().iter().map(|run| run.width() * run.rows().filter(is_clear).count()).sum();
         let points: usize = clear.iter().map(ExactSizeIterator::len).product();

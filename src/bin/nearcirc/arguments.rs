@@ -146,7 +146,8 @@ pub struct SolverArguments {
     /// Arithmetic on the GPU: auto, f32 or f64. Answers are f64 either way
     #[arg(long, default_value = "auto")]
     pub precision: Precision,
-    /// residual: ‖b − Ax‖ ≤ tol·‖b‖. step, the paper's rule: ‖change of x‖ ≤ tol
+    /// residual: ‖b − Ax‖ ≤ tol·‖b‖, and under auto or a direct method an error of at most 10⁴·tol.
+    /// residual-only: the first of these alone. step, the paper's rule: ‖change of x‖ ≤ tol
     #[arg(long, default_value = "residual")]
     pub stop: Stop,
     /// The tolerance of the stop rule

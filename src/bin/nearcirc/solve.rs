@@ -6,7 +6,7 @@ use crate::progress;
 use crate::shared::plot::Chart;
 use crate::shared::{note, say};
 use nearcirc::io::{Contents, Layout, Output};
-use nearcirc::present::json;
+use nearcirc::present::{accuracy_warning, json};
 use nearcirc::{Complex64, Error, Method, Report, Result, Scalar, Stop, System};
 use std::time::Instant;
 
@@ -56,6 +56,9 @@ fn solve<T: Scalar>(
         arguments.plot.iter().try_for_each(|file| {
             file.write(&history_chart(&report, options.stop, &title(&report)))
         })?;
+        if let Some(warning) = accuracy_warning(&report, options.tol) {
+            note(format_args!("warning: {warning}"));
+        }
         if report.status.is_solved()
             && options.stop == Stop::Step
             && report.relative_residual > 1e-3

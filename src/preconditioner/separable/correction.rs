@@ -3,7 +3,7 @@
 use crate::algebra::band_batch::{BandBatch, LANES};
 use crate::algebra::sparse::{Entry, Sparse};
 use crate::algebra::vector::{map_pieces, norms, sum_pairs};
-use crate::operator::{LowRank, NOISE, Operator, Projection, Separable};
+use crate::operator::{LowRank, NOISE, Perturbation, Projection, Separable};
 use crate::scalar::{Scalar, cast};
 use crate::transform::{Direction, Separated};
 use num_complex::Complex64;
@@ -11,30 +11,33 @@ use std::collections::BTreeMap;
 
 /// An entry of M − A below this share of its row is what rounding leaves of two equal ones.
 const CANCELLED: f64 = 16.0 * f64::EPSILON;
+/// The probe's entries are at least a half along each of up to three axes, so the noise may be this many
+/// times the gap that it leaves.
+const GAP_TO_NORM: f64 = 8.0;
 
-/// The rows of M − A that are more than noise, without those that A leaves empty.
-pub fn perturbation<T: Scalar>(a: &Sparse<T>, m: &Separable) -> Operator<T> {
+/// M − A, without the rows that A leaves empty.
+pub fn perturbation<T: Scalar>(a: &Sparse<T>, m: &Separable) -> Perturbation<T> {
     // A row of M − A that is not zero shows in its product with a random vector.
     let [probe, mut gaps] = m.probe::<T>();
     a.add_product(-1.0, &probe, &mut gaps);
-    let has_gap = a.map_runs(|run| {
-        let allowed = (NOISE * a.row_sum(run)).powi(2);
-        gaps[run.rows()].iter().any(|gap| gap.modulus_squared() > allowed)
-    });
+    let largest_gaps =
+        a.map_runs(|run| gaps[run.rows()].iter().map(|gap| gap.modulus()).fold(0.0, f64::max));
 
     let mut n = Sparse::zero(a.height, a.width);
-    for (run, has_gap) in a.runs().iter().zip(has_gap) {
-        if !has_gap {
+    let mut noise: f64 = 0.0;
+    for (run, largest_gap) in a.runs().iter().zip(largest_gaps) {
+        let size = a.row_sum(run);
+        noise = noise.max(largest_gap.min(NOISE * size) * GAP_TO_NORM);
+        if largest_gap <= NOISE * size {
             continue;
         }
-        let size = a.row_sum(run);
         for row in run.rows().filter(|&row| gaps[row].modulus() > NOISE * size) {
             let mut difference = row_difference(m.row(row), a.entries(run));
             difference.retain(|_, value| value.modulus() > CANCELLED * size);
             n.push(row..row + 1, difference);
         }
     }
-    n.into()
+    Perturbation { n: n.into(), noise }
 }
 
 fn row_difference<T: Scalar>(

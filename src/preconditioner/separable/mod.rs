@@ -2,14 +2,14 @@
 
 mod correction;
 
-use super::built::{Built, SMALL_PIVOT};
+use super::built::{Built, SMALL_PIVOT, despite_noise};
 use super::candidate::{Candidate, Family, OrRefusal, Outline, Request};
 use super::cost::{self, Cost, NANOSECOND};
 use super::kind::Kind;
 use super::woodbury::{self, MAX_RANK, Woodbury};
 use crate::backend::{Op, Program, Vector};
 use crate::method::LinearMap;
-use crate::operator::{AxisKind, LowRank, Separable};
+use crate::operator::{AxisKind, LowRank, Perturbation, Separable};
 use crate::prepare::Prepared;
 use crate::report::Method;
 use crate::scalar::Scalar;
@@ -131,7 +131,7 @@ fn propose_exact<T: Scalar>(
     if fit.least_rank > limit as f64 {
         return Err(refusal().into());
     }
-    let n = correction::perturbation(&system.a.sparse, &m);
+    let Perturbation { n, noise } = correction::perturbation(&system.a.sparse, &m);
     let factors = LowRank::of(&n, limit).ok_or_else(refusal)?;
 
     let rank = factors.rank();
@@ -142,7 +142,7 @@ fn propose_exact<T: Scalar>(
     let description = woodbury::describe(&m, rank);
     let outline = Outline::new(Some(&m.grid), &n, Some(rank));
     let system = system.clone();
-    let build = move || build_exact(&system, &m, factors);
+    let build = move || build_exact(&system, &m, factors, noise);
     Ok(Candidate::exact(request, description, cost, build).outlined(move || outline.clone()))
 }
 
@@ -162,10 +162,13 @@ fn build_exact<T: Scalar>(
     system: &Prepared<T>,
     m: &Separable,
     factors: LowRank<T>,
+    noise: f64,
 ) -> OrRefusal<Built<T>> {
     let (separated, mut built) = alone(system, m)?;
-    let mut may_float = separated.natural_bands().has_zero_pivot;
-    if factors.rank() > 0 {
+    let zero_pivots = separated.natural_bands().zero_pivots;
+    let mut may_float = zero_pivots > 0;
+    let rank = factors.rank();
+    if rank > 0 {
         let projection = correction::project(m, &separated, &factors, system.scale);
         let woodbury = Woodbury::new(built.inverse, system.scale, factors, projection);
         may_float |= woodbury.capacitance.distance < SMALL_PIVOT;
@@ -175,6 +178,11 @@ fn build_exact<T: Scalar>(
     }
     if may_float {
         built.null_space = system.floating_components().clone();
+    }
+    // A pivot that was replaced and is no null vector's stood for a tiny eigenvalue.
+    built.may_miss_modes = zero_pivots > built.null_space.dimension();
+    if rank == 0 && !built.may_miss_modes {
+        built.inverse_norm = despite_noise(system.scale * separated.inverse_norm(), noise);
     }
     Ok(built)
 }

@@ -110,7 +110,7 @@ impl<T: Scalar> Session<T> {
                 }
             };
             ending.report.attempts[0].seconds = attempt_started.elapsed().as_secs_f64();
-            self.setup_seconds += ending.compile_seconds;
+            self.setup_seconds += ending.setup_seconds;
             if is_final(&ending.report, &record.diagnosis, options) {
                 if let Directive::Move(placement) = ending.directive {
                     replacement = Some(setup.moved_to(placement));
@@ -200,7 +200,7 @@ fn is_final(report: &Report, diagnosis: &Diagnosis, options: &Options) -> bool {
     let limit_bounds_the_time =
         limit == 0 || (limit < DEFAULT_MAX_ITERATIONS && report.n > SMALL_SYSTEM);
     match report.status {
-        Status::Singular => diagnosis.is_out_of_range,
+        Status::Singular => diagnosis.has_no_solution,
         Status::MaxIterations => options.method != Method::Auto || limit_bounds_the_time,
         status => status.is_solved() || status == Status::Cancelled,
     }

@@ -7,7 +7,7 @@ use crate::scalar::Scalar;
 use crate::solver::options::{Backend, Callback, Options};
 use crate::solver::place::{self, Advice, Mover, Outlook};
 use crate::solver::plan::{Forecast, Plan};
-use crate::solver::refine::Rules;
+
 use crate::solver::setup::Setup;
 use std::ops::ControlFlow;
 
@@ -50,7 +50,9 @@ pub enum Motive {
 /// The state of the batch that is running.
 pub struct Observation<'a, T> {
     pub setup: &'a Setup<T>,
-    pub rules: &'a Rules,
+    /// The relative residual that the iteration aims at.
+    pub target: f64,
+    pub max_iterations: usize,
     /// One entry for each iteration so far.
     pub history: &'a [f64],
     /// The right-hand sides in this batch.
@@ -98,7 +100,7 @@ impl<T: Scalar> Monitor<T> for LiveMonitor<'_> {
         if seen.setup.candidate.method.is_direct() {
             return self.consider_moving(seen, plan, 0.0);
         }
-        let Some(forecast) = Forecast::new(seen.history, seen.rules.target()) else {
+        let Some(forecast) = Forecast::new(seen.history, seen.target) else {
             return Directive::Continue;
         };
         match motive_to_switch(seen, plan, &forecast) {
@@ -136,7 +138,7 @@ fn motive_to_switch<T: Scalar>(
     {
         return Some(Motive::FasterRival);
     }
-    let is_hopeless = forecast.is_hopeless(running.method, seen.rules.max_iterations);
+    let is_hopeless = forecast.is_hopeless(running.method, seen.max_iterations);
     (plan.asked == Method::Auto && is_hopeless).then_some(Motive::Hopeless)
 }
 

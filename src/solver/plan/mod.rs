@@ -84,6 +84,13 @@ impl<T: Scalar> Plan<T> {
         &self.ranking.system
     }
 
+    /// Whether a factorisation with row exchanges may still be tried.
+    pub fn has_stable_candidate(&self) -> bool {
+        self.ranking
+            .candidates()
+            .any(|each| each.is_stable || (each.needs_host && !each.is_examined))
+    }
+
     /// Takes the best candidate out of the plan.
     pub fn next(&mut self) -> Option<Candidate<T>> {
         let candidate = self.ranking.take_best()?;

@@ -20,8 +20,12 @@ pub struct Check {
     /// Of the residual without that part, as the two fields below are too.
     pub in_range: Norms,
     pub free: FreeNorms,
+    /// Of the free rows, each brought to size one if they differ.
+    pub balanced: Norms,
     /// The 2-norm that the prepared system sees.
     pub prepared: f64,
+    /// Whether the residual is free of the noise of its own sum.
+    pub is_careful: bool,
 }
 
 /// A right-hand side before the first round.
@@ -31,14 +35,24 @@ pub struct Start {
     pub zero_guess: Check,
     /// Of the user's initial guess.
     pub guess: Check,
+    /// The largest entry of that guess in each field.
+    pub guess_peaks: Vec<f64>,
+    /// The largest share of any floating component's own load that is out of range.
+    pub worst_component_share: f64,
 }
 
 /// What a round has done to one x.
-#[derive(Clone, Copy)]
 pub struct Correction {
-    /// The 2-norm of the change.
-    pub step: f64,
+    /// Of the change.
+    pub step: Norms,
+    /// The largest entry of the change in each field.
+    pub step_peaks: Vec<f64>,
+    /// The largest entry of the new x in each field.
+    pub solution_peaks: Vec<f64>,
     pub check: Check,
+    /// The share of the old residual that the change has left, before x was rounded. It is measured only
+    /// if the column asks for it.
+    pub remainder: Option<f64>,
 }
 
 /// The larger of two errors. Unlike `max`, this keeps a NaN.

@@ -1,135 +1,120 @@
 //! The state of one right-hand side: when is it solved, and when is it hopeless?
 
+use super::accuracy::Tracker;
 use super::check::{Check, Correction, FreeNorms, Start, ratio, worse};
-use super::decision::{Findings, decide};
-use super::rules::{ROW_SLACK, Rules};
-use crate::algebra::vector::Norms;
+use super::decision::{Accuracy, Findings, decide};
+use super::quality::{Quality, Range, Reference};
+use super::rules::{AIM_BEYOND, GAIN, Rules};
 use crate::backend::Verdict;
 use crate::report::{Precision, Status, Stop};
 use crate::scalar::normalizer;
 
-/// No larger relative residual is called solved for being at the limit of f64.
+/// No larger relative residual is put down to rounding, unless x is shown to be accurate and insensitive.
 const ROUNDING_RESIDUAL: f64 = 1e-3;
 /// No larger relative residual is put down to rounding if it might be a part of b that is out of range.
 const SINGULAR_RESIDUAL: f64 = 1e-9;
-/// No larger relative residual is called solved, however short the steps are or however few digits x is held in.
+/// A larger relative residual after a direct solve is reason to ask whether A is singular. A smaller part of
+/// b would be forgiven for being out of range.
+const DOUBTFUL_RESIDUAL: f64 = 1e-6;
+/// No larger relative residual is accepted under the step rule, or of vectors in f32.
 const LOOSEST_RESIDUAL: f64 = 0.1;
-/// On a singular system each correction is as large as x, where on a regular one it is far smaller.
+/// On a singular system each correction is about as large as x. On a regular one it is below this share.
 const SETTLED_STEP: f64 = 1e-2;
-/// The share of b that rounding it to f32 can move out of range.
-const SINGLE_PRECISION_SHARE: f64 = 1e-6;
-/// A round has gained if it leaves less than this share of the residual, as in LAPACK's refinement.
-const GAIN: f64 = 0.5;
+/// A is singular as far as f64 can tell if rounding its entries can change x by this share.
+const SINGULAR_SENSITIVITY: f64 = 0.1;
 /// After a stall in f64 another round would mostly stall at once, unless this one left so small a share.
 const GAIN_DESPITE_A_STALL: f64 = 1e-3;
 /// Each round aims at this share of its residual at least, so that reaching its goal counts as a gain.
 const LEAST_AIM: f64 = 0.8 * GAIN;
-/// The stop test on a device compares in f32, and may let a step pass that is longer by this share.
-const F32_COMPARISON: f64 = 1e-6;
-/// What a round aims at beyond its need, where the method measures another norm than the check.
-const SAFETY: f64 = 0.3;
+/// The stop test on a device compares in f32, and may let a norm pass that is larger by this factor.
+const F32_COMPARISON: f64 = 1.0 + 1e-6;
 
 /// How a round ended.
 #[derive(Clone, Copy)]
 pub struct Round {
     pub verdict: Verdict,
-    pub is_interrupted: bool,
     /// The last norm that the method measured, in its own scale.
     pub last_norm: f64,
-    pub is_out_of_iterations: bool,
+    pub is_interrupted: bool,
+    pub iterations: usize,
 }
 
-#[derive(Clone, Copy, Default)]
-pub struct Quality {
-    pub relative_residual: f64,
-    pub backward_error: f64,
-    /// The same two without the part of b that may be dropped. The first is also taken without the
-    /// fixed rows, and is the worse of both.
-    plain: f64,
-    backward: f64,
-    /// With each row brought to size one.
-    weighted: f64,
-    free: FreeNorms,
+/// The measures of a column's latest x that take a pass over A, and are asked for only in doubtful cases.
+pub trait Inspector {
+    /// The norms of |A|·|x|, or bounds on them.
+    fn terms(&mut self) -> FreeNorms;
+
+    /// The largest |b − Ax| / (|A|·|x| + |b|) of any row. Infinite if it cannot be measured.
+    fn componentwise_error(&mut self) -> f64;
 }
 
-impl Quality {
-    /// What the tolerance bounds.
-    fn miss(&self) -> f64 {
-        worse(self.plain, self.weighted / ROW_SLACK)
-    }
-
-    pub fn hides_rows(&self) -> bool {
-        self.weighted / ROW_SLACK > self.plain
-    }
-}
-
-/// The state of one right-hand side.
 pub struct Column {
-    b: Norms,
-    /// Of the b that is left for the free rows, where a huge fixed row would hide them.
-    reference: FreeNorms,
-    /// The share of b that is out of range, if that is more than rounding.
-    pub out_of_range: f64,
-    drops_a_part: bool,
-    /// Whether that share is too large.
-    pub is_refused: bool,
+    pub reference: Reference,
     latest: Check,
-    lowest: [f64; 2],
+    lowest_miss: f64,
+    lowest_backward_error: f64,
     pub best: Quality,
     /// Whether the latest x is the one that `best` describes.
     pub latest_is_best: bool,
     /// Whether A sent a correction to zero, as far as the arithmetic can tell.
     pub met_null_vector: bool,
+    pub accuracy: Tracker,
+    /// Of the last round.
+    findings: Findings,
     pub status: Option<Status>,
 }
 
 impl Column {
-    /// `terms` gives the norms of |A|·|x|, and is called only in doubtful cases.
-    pub fn new(
-        Start { b, zero_guess, guess }: Start,
-        rules: &Rules,
-        mut terms: impl FnMut() -> FreeNorms,
-    ) -> Self {
-        let plain = b.two.min(zero_guess.free.plain.hypot(zero_guess.out_of_range));
-        let share = Some(ratio(zero_guess.out_of_range, plain))
-            .filter(|&share| share > rules.rounding())
-            .unwrap_or(0.0);
-        let may_drop = rules.least_squares || share <= SINGLE_PRECISION_SHARE;
+    pub fn new(start: Start, rules: &Rules, inspector: &mut dyn Inspector) -> Self {
+        let reference = Reference::new(&start, rules);
+        let quality = reference.quality(&start.guess, rules);
         let mut this = Self {
-            b,
-            reference: FreeNorms { plain, ..zero_guess.free },
-            out_of_range: share * ratio(plain, b.two),
-            drops_a_part: may_drop && share > GAIN * rules.target(),
-            is_refused: !may_drop && share > rules.target(),
-            latest: guess,
-            lowest: [0.0; 2],
-            best: Quality::default(),
+            reference,
+            latest: start.guess,
+            lowest_miss: quality.miss(),
+            lowest_backward_error: quality.backward,
+            best: quality,
             latest_is_best: true,
             met_null_vector: false,
+            accuracy: Tracker::new(start.guess_peaks),
+            findings: Findings::default(),
             status: None,
         };
-        this.best = this.quality(&guess, rules);
-        this.lowest = [this.best.miss(), this.best.backward];
-        if this.is_refused {
+        if this.reference.range == Range::Outside {
             this.status = Some(Status::Singular);
-        } else if this.meets_residual_rule(&guess, rules, &mut terms) {
-            this.settle(Some(Status::Converged), rules);
-        } else if rules.max_iterations == 0 {
-            this.status = Some(Status::MaxIterations);
+            return this;
         }
+        let meets_rule = this.meets_residual_rule(&start.guess, rules, inspector);
+        this.findings = Findings {
+            meets_rule,
+            is_out_of_iterations: rules.max_iterations == 0 && !meets_rule,
+            has_gained: !meets_rule,
+            ..Findings::default()
+        };
+        this.conclude(rules, inspector);
         this
     }
 
+    /// Whether the next round should correct it.
     pub fn is_open(&self) -> bool {
-        self.status.is_none()
+        self.status.is_none() && !self.needs_evidence()
+    }
+
+    pub fn needs_evidence(&self) -> bool {
+        self.status.is_none() && self.findings.accuracy == Accuracy::NeedsEvidence
     }
 
     pub fn is_solved(&self) -> bool {
         self.status.is_some_and(Status::is_solved)
     }
 
+    /// Whether only its accuracy is still in question.
+    pub fn has_small_residual(&self) -> bool {
+        self.findings.meets_rule || self.findings.is_at_rounding
+    }
+
     pub fn relative(&self, check: &Check) -> f64 {
-        ratio(check.in_range.two, self.b.two)
+        ratio(check.in_range.two, self.reference.b.two)
     }
 
     /// The power of two that the prepared residual is multiplied by for the next round.
@@ -147,148 +132,218 @@ impl Column {
         if rules.measures_steps() {
             return self.correction_factor(rules);
         }
-        ratio(
-            ratio(self.latest.free.plain, self.reference.plain),
-            self.latest.prepared * self.weight(),
-        )
+        ratio(ratio(self.latest.free.plain, self.reference.free.plain), self.method_norm())
     }
 
+    /// The norm that the method should reach in the next round.
     pub fn goal(&self, rules: &Rules) -> f64 {
-        let (now, quality) =
-            (self.latest.prepared * self.weight(), self.quality(&self.latest, rules));
+        if rules.measures_steps() {
+            return rules.tolerance / self.correction_factor(rules);
+        }
+        let quality = self.reference.quality(&self.latest, rules);
         let is_same_norm = self.latest.prepared == self.latest.free.plain && !quality.hides_rows();
-        let factor = match rules.stop {
-            _ if rules.measures_steps() => return rules.tolerance / self.correction_factor(rules),
-            Stop::Step => rules.target(),
-            _ => rules.tolerance / quality.miss() * if is_same_norm { 1.0 } else { SAFETY },
+        let aim = match self.accuracy.aim {
+            Some(aim) => aim,
+            None if rules.stop == Stop::Step => rules.target(),
+            None if is_same_norm => rules.tolerance / quality.miss(),
+            None => AIM_BEYOND * rules.tolerance / quality.miss(),
         };
-        // A round that gained less would look like a stall.
-        now * factor.min(LEAST_AIM).max(rules.round_floor())
+        self.method_norm() * aim.min(LEAST_AIM).max(rules.round_floor())
     }
 
-    /// Takes the figures after a correction of length `step`.
+    /// That of the residual which the method starts from.
+    fn method_norm(&self) -> f64 {
+        self.latest.prepared * self.weight()
+    }
+
+    /// Takes note of a correction. Returns whether the verdict depends on how sensitive x is to rounding
+    /// in A: its corrections have ended, and yet its residual is large.
+    pub fn note(&mut self, correction: &Correction, round: &Round, rules: &Rules) -> bool {
+        let remainder = correction.remainder.unwrap_or(round.last_norm / self.method_norm());
+        let is_deep =
+            self.accuracy.has_aimed_deep && remainder <= F32_COMPARISON * rules.conclusive_depth();
+        // Noise in the residual would pass for the error, unless there is no way to be rid of it.
+        let had_true_residual = self.latest.is_careful || !rules.can_sum_carefully;
+        let is_conclusive =
+            rules.promises_accuracy && had_true_residual && (rules.sees_every_mode || is_deep);
+        self.accuracy.note(correction, is_conclusive, rules);
+
+        let quality = self.reference.quality(&correction.check, rules);
+        let could_be_regular =
+            rules.is_direct && rules.can_sum_carefully && !rules.has_null_vectors;
+        let has_ended = is_conclusive && !self.accuracy.is_settling();
+        let doubtful = self.residual_limit(rules).min(DOUBTFUL_RESIDUAL).max(rules.tolerance);
+        could_be_regular && has_ended && quality.miss() > doubtful
+    }
+
+    /// Judges the x after a correction. `sensitivity` is given if [`Self::note`] has asked for it.
     pub fn assess(
         &mut self,
-        &Correction { ref check, step }: &Correction,
+        correction: &Correction,
+        sensitivity: Option<f64>,
         round: &Round,
         rules: &Rules,
-        mut terms: impl FnMut() -> FreeNorms,
+        inspector: &mut dyn Inspector,
     ) {
-        let (quality, rounding) = (self.quality(check, rules), rules.rounding());
-        let is_short = match rules.stop {
-            _ if rules.measures_steps() => {
-                round.last_norm <= self.goal(rules) * (1.0 + F32_COMPARISON)
-            }
-            stop => stop == Stop::Step && step <= rules.tolerance,
+        let check = &correction.check;
+        let quality = self.reference.quality(check, rules);
+        let meets_rule = self.meets_step_rule(correction, round, rules)
+            || self.meets_residual_rule(check, rules, inspector);
+        let has_gained = self.has_gained(&quality, round, rules);
+        let is_insensitive = sensitivity.is_some_and(|each| each < SINGULAR_SENSITIVITY);
+        self.met_null_vector = match sensitivity {
+            Some(_) => !is_insensitive,
+            None => self.met_null_vector || self.is_null_vector(correction, rules),
         };
-        // Steps are also short when b is tiny, or when the iteration creeps.
-        let meets_step_rule = is_short
-            && round.verdict == Verdict::Reached
-            && worse(quality.plain, quality.weighted) <= LOOSEST_RESIDUAL;
-        let meets_rule = meets_step_rule || self.meets_residual_rule(check, rules, &mut terms);
-        let has_stalled =
-            round.verdict == Verdict::Stalled && rules.method_precision == Precision::F64;
-        let needed = if has_stalled { GAIN_DESPITE_A_STALL } else { GAIN };
-        // On an ill-conditioned system a good first solve can have a larger residual than x = 0.
-        let has_gained = quality.miss() < needed * self.lowest[0]
-            || quality.miss().is_finite()
-                && self.lowest[1] > rounding
-                && quality.backward < needed * self.lowest[1];
-        // A times the correction is the change of the residual.
-        let size = |free: FreeNorms| {
-            if free.weighted > 0.0 { free.weighted } else { free.plain / rules.matrix_norm }
-        };
-        let is_in_f32 = rules.check_precision == Precision::F32;
-        self.met_null_vector |= !is_in_f32
-            && step > SETTLED_STEP * check.solution.two
-            && size(self.latest.free) + size(check.free) <= rounding * step;
+        let is_right = is_insensitive && self.accuracy.has_settled();
+        let limit = if is_right { f64::INFINITY } else { self.residual_limit(rules) };
+        self.latest = *check;
+        self.lowest_miss = self.lowest_miss.min(quality.miss());
+        self.lowest_backward_error = self.lowest_backward_error.min(quality.backward);
 
-        (self.latest, self.lowest) =
-            (*check, [self.lowest[0].min(quality.miss()), self.lowest[1].min(quality.backward)]);
+        // At rounding the residual no longer tells the better x, and each correction still improves it.
+        let is_refined = rules.promises_accuracy
+            && quality.backward <= rules.rounding()
+            && quality.miss() <= limit;
         self.latest_is_best = meets_rule
-            || quality.miss() < self.best.miss() && self.is_credible(check, rules, &mut terms);
+            || is_refined
+            || (quality.miss() < self.best.miss() && self.is_credible(check, rules, inspector));
         if self.latest_is_best {
             self.best = quality;
         }
-        let is_singular = rules.is_singular || self.met_null_vector;
-        let bound = match (is_singular || rules.may_be_singular, is_in_f32) {
-            (true, _) => SINGULAR_RESIDUAL,
-            (false, true) => LOOSEST_RESIDUAL,
-            (false, false) => ROUNDING_RESIDUAL,
-        };
-        let mut is_at_rounding = || {
-            let (Quality { free, .. }, terms) = (self.best, terms());
-            free.plain <= rounding * (terms.plain + self.reference.plain)
-                && (free.weighted <= rounding * (terms.weighted + self.reference.weighted)
-                    || !self.best.hides_rows())
-        };
-        let findings = Findings {
+        let is_at_rounding = !meets_rule
+            && !has_gained
+            && self.best.miss() <= limit
+            && correction.step.two <= SETTLED_STEP * check.solution.two
+            && self.is_backward_stable(rules, inspector);
+        let allowed_iterations = rules.allowed_iterations(meets_rule || is_at_rounding);
+
+        self.findings = Findings {
             meets_rule,
             is_interrupted: round.is_interrupted,
             has_diverged: round.verdict == Verdict::Diverged,
-            is_out_of_iterations: round.is_out_of_iterations,
-            has_gained,
-            is_at_rounding: !(meets_rule || has_gained)
-                && self.best.backward <= rounding
-                && self.best.miss() <= bound
-                && step <= SETTLED_STEP * check.solution.two
-                && is_at_rounding(),
-            is_singular,
+            is_out_of_iterations: round.iterations >= allowed_iterations,
+            has_gained: has_gained || (!is_at_rounding && self.is_worth_refining(&quality, rules)),
+            is_at_rounding,
+            is_singular: rules.is_singular || self.met_null_vector,
+            accuracy: Accuracy::Shown,
         };
-        self.settle(decide(findings), rules);
+        self.conclude(rules, inspector);
+    }
+
+    /// Judges the accuracy if the residual is small, and decides. It is called again once the rules
+    /// have more evidence.
+    pub fn conclude(&mut self, rules: &Rules, inspector: &mut dyn Inspector) {
+        if self.has_small_residual() && self.latest_is_best {
+            let mut accuracy =
+                self.accuracy.judge(&self.latest, rules, || inspector.componentwise_error());
+            let is_as_good_as_any = accuracy == Accuracy::Stuck
+                && rules.is_last_resort
+                && self.is_backward_stable(rules, inspector);
+            if is_as_good_as_any {
+                accuracy = Accuracy::Shown;
+            }
+            self.findings.accuracy = accuracy;
+        } else if self.has_small_residual() && rules.promises_accuracy && !rules.is_last_resort {
+            self.findings.accuracy = Accuracy::Stuck;
+        }
+        self.status = decide(self.findings).map(|status| self.qualified(status, rules));
     }
 
     /// Says what a solved system's answer is an answer to.
-    fn settle(&mut self, status: Option<Status>, rules: &Rules) {
-        let meets = |figure: f64| rules.stop == Stop::Residual && figure <= rules.tolerance;
-        self.status = status.map(|status| match status {
+    fn qualified(&self, status: Status, rules: &Rules) -> Status {
+        let meets = |residual: f64| rules.stop != Stop::Step && residual <= rules.tolerance;
+        match self.reference.range {
             _ if !status.is_solved() => status,
-            _ if self.drops_a_part && !meets(self.best.relative_residual) => Status::LeastSquares,
+            Range::Projected => Status::LeastSquares,
+            Range::NearlyInside if !meets(self.best.relative_residual) => Status::LeastSquares,
             // Only the small rows kept it from the rule, and they are as good as they can be.
             _ if meets(self.best.plain) => Status::Converged,
             _ => status,
-        });
+        }
     }
 
-    fn quality(&self, check: &Check, rules: &Rules) -> Quality {
-        let size = rules.matrix_norm * ratio(check.solution.max, self.b.max) + 1.0;
-        let counted = if self.drops_a_part { check.in_range } else { check.residual };
-        Quality {
-            relative_residual: ratio(check.residual.two, self.b.two),
-            backward_error: ratio(check.residual.max, self.b.max) / size,
-            plain: worse(
-                ratio(counted.two, self.b.two),
-                ratio(check.free.plain, self.reference.plain),
-            ),
-            backward: ratio(counted.max, self.b.max) / size,
-            weighted: if self.reference.weighted > 0.0 {
-                check.free.weighted / self.reference.weighted
-            } else {
-                0.0
-            },
-            free: check.free,
-        }
+    fn meets_step_rule(&self, correction: &Correction, round: &Round, rules: &Rules) -> bool {
+        let is_short = if rules.measures_steps() {
+            round.last_norm <= F32_COMPARISON * self.goal(rules)
+        } else {
+            rules.stop == Stop::Step && correction.step.two <= rules.tolerance
+        };
+        // Steps are also short when b is tiny, or when the iteration creeps.
+        let quality = self.reference.quality(&correction.check, rules);
+        let residual = worse(quality.plain, quality.weighted * rules.row_slack);
+        is_short && round.verdict == Verdict::Reached && residual <= LOOSEST_RESIDUAL
     }
 
     fn meets_residual_rule(
         &self,
         check: &Check,
         rules: &Rules,
-        terms: &mut impl FnMut() -> FreeNorms,
+        inspector: &mut dyn Inspector,
     ) -> bool {
-        let tolerance = if rules.stop == Stop::Residual { rules.tolerance } else { 0.0 };
-        self.quality(check, rules).miss() <= tolerance && self.is_credible(check, rules, terms)
+        let tolerance = if rules.stop == Stop::Step { 0.0 } else { rules.tolerance };
+        self.reference.quality(check, rules).miss() <= tolerance
+            && self.is_credible(check, rules, inspector)
     }
 
     /// Once rounding errors in Ax are as large as b, a small residual is luck.
-    fn is_credible(
-        &self,
-        check: &Check,
-        rules: &Rules,
-        terms: &mut impl FnMut() -> FreeNorms,
-    ) -> bool {
+    fn is_credible(&self, check: &Check, rules: &Rules, inspector: &mut dyn Inspector) -> bool {
         let epsilon = rules.check_precision.epsilon();
-        epsilon * rules.matrix_norm * check.solution.max <= LOOSEST_RESIDUAL * self.b.max
-            || epsilon * terms().plain <= LOOSEST_RESIDUAL * self.b.two
+        let b = self.reference.b;
+        epsilon * rules.matrix_norm * check.solution.max <= LOOSEST_RESIDUAL * b.max
+            || epsilon * inspector.terms().plain <= LOOSEST_RESIDUAL * b.two
+    }
+
+    fn has_gained(&self, quality: &Quality, round: &Round, rules: &Rules) -> bool {
+        // An x that is right to its last digits has the smallest residual that there is.
+        if self.accuracy.has_settled() && quality.backward <= rules.check_precision.epsilon() {
+            return false;
+        }
+        let has_stalled =
+            round.verdict == Verdict::Stalled && rules.method_precision == Precision::F64;
+        let needed = if has_stalled { GAIN_DESPITE_A_STALL } else { GAIN };
+        // On an ill-conditioned system a good first solve can have a larger residual than x = 0.
+        let has_lower_backward_error = quality.miss().is_finite()
+            && self.lowest_backward_error > rules.rounding()
+            && quality.backward < needed * self.lowest_backward_error;
+        quality.miss() < needed * self.lowest_miss || has_lower_backward_error
+    }
+
+    /// Whether x is still getting better, although its residual cannot show that.
+    fn is_worth_refining(&self, quality: &Quality, rules: &Rules) -> bool {
+        quality.backward <= rules.rounding() && self.accuracy.is_settling()
+    }
+
+    /// A times the correction is the change of the residual.
+    fn is_null_vector(&self, correction: &Correction, rules: &Rules) -> bool {
+        let size = |free: FreeNorms| {
+            if free.weighted > 0.0 { free.weighted } else { free.plain / rules.matrix_norm }
+        };
+        let step = correction.step.two;
+        rules.check_precision == Precision::F64
+            && step > SETTLED_STEP * correction.check.solution.two
+            && size(self.latest.free) + size(correction.check.free) <= rules.rounding() * step
+    }
+
+    /// The largest relative residual that is put down to rounding.
+    fn residual_limit(&self, rules: &Rules) -> f64 {
+        if rules.is_singular || rules.may_be_singular || self.met_null_vector {
+            SINGULAR_RESIDUAL
+        } else if rules.check_precision == Precision::F32 {
+            LOOSEST_RESIDUAL
+        } else {
+            ROUNDING_RESIDUAL
+        }
+    }
+
+    /// Whether the best x has the residual of a backward-stable solve, in norm.
+    fn is_backward_stable(&self, rules: &Rules, inspector: &mut dyn Inspector) -> bool {
+        if self.best.backward > rules.rounding() {
+            return false;
+        }
+        let (residual, terms, b) = (self.best.free, inspector.terms(), self.reference.free);
+        let holds_for_small_rows = !self.best.hides_rows()
+            || residual.weighted <= rules.rounding() * (terms.weighted + b.weighted);
+        residual.plain <= rules.rounding() * (terms.plain + b.plain) && holds_for_small_rows
     }
 }

@@ -1,8 +1,13 @@
 //! The stop decision, as tables.
 
-use super::decision::{Findings, decide};
+use super::check::{Check, Correction, FreeNorms, Start};
+use super::column::{Inspector, Round};
+use super::decision::{Accuracy, Findings, decide};
+use super::evidence::Evidence;
 use super::*;
 use crate::algebra::vector::Norms;
+use crate::backend::Verdict;
+use crate::prepare::Fields;
 use crate::report::{Precision, Status, Stop};
 use Status::*;
 
@@ -28,23 +33,60 @@ fn each_finding_outranks_those_after_it() {
     }
 }
 
+#[test]
+fn a_small_residual_waits_for_its_accuracy() {
+    use Accuracy::*;
+    for (accuracy, expected) in [(Improving, None), (NeedsEvidence, None), (Stuck, Some(Stalled))] {
+        let found = Findings { accuracy, ..Findings::default() };
+        assert_eq!(decide(Findings { meets_rule: true, ..found }), expected);
+        assert_eq!(decide(Findings { is_at_rounding: true, ..found }), expected);
+    }
+}
+
 const RULES: Rules = Rules {
     stop: Stop::Residual,
     tolerance: 1e-10,
     max_iterations: 100,
     least_squares: false,
+    row_slack: 100.0,
+    promises_accuracy: false,
+    evidence: None,
+    may_seek_evidence: false,
+    is_last_resort: false,
+    fields: Fields::One,
+    can_sum_carefully: true,
+    is_direct: false,
+    sees_every_mode: false,
+    has_null_vectors: false,
+    size: 1,
     is_stationary: false,
     is_singular: false,
     may_be_singular: false,
     method_precision: Precision::F64,
     check_precision: Precision::F64,
     matrix_norm: 1.0,
+    row_size: 1.0,
     scale: 1.0,
 };
 
-/// The status after rounds that each give the residual, the same with the rows weighted, ‖x‖ and
-/// the step, for an A and a b of size one.
-fn outcome(rules: Rules, out_of_range: f64, rounds: &[[f64; 4]]) -> Option<Status> {
+/// Of a system of one unknown, with an A and a b of size one.
+struct Scalars {
+    x: f64,
+    residual: f64,
+}
+
+impl Inspector for Scalars {
+    fn terms(&mut self) -> FreeNorms {
+        FreeNorms { plain: self.x, weighted: self.x }
+    }
+
+    fn componentwise_error(&mut self) -> f64 {
+        self.residual / (self.x + 1.0)
+    }
+}
+
+/// The column after rounds that each give the residual, the same with the rows weighted, ‖x‖ and the step.
+fn after(rules: &Rules, out_of_range: f64, rounds: &[[f64; 4]]) -> Column {
     let norms = |size| Norms { two: size, max: size };
     let check = |[plain, weighted, x, _]: [f64; 4]| Check {
         solution: norms(x),
@@ -52,32 +94,82 @@ fn outcome(rules: Rules, out_of_range: f64, rounds: &[[f64; 4]]) -> Option<Statu
         out_of_range,
         in_range: norms(plain),
         free: FreeNorms { plain, weighted },
+        balanced: norms(weighted),
         prepared: plain,
+        is_careful: true,
     };
-    let at_zero = check([1.0, 1.0, 0.0, 0.0]);
-    let mut column = Column::new(
-        Start { b: at_zero.residual, zero_guess: at_zero, guess: at_zero },
-        &rules,
-        FreeNorms::default,
-    );
-    let round = Round {
-        verdict: Verdict::Reached,
-        is_interrupted: false,
-        last_norm: 0.0,
-        is_out_of_iterations: false,
+    let zero_guess = check([1.0, 1.0, 0.0, 0.0]);
+    let start = Start {
+        b: zero_guess.residual,
+        zero_guess,
+        guess: zero_guess,
+        guess_peaks: vec![0.0],
+        worst_component_share: 0.0,
     };
-    for &figures @ [.., x, step] in rounds {
+    let mut column = Column::new(start, rules, &mut Scalars { x: 0.0, residual: 1.0 });
+    let round =
+        Round { verdict: Verdict::Reached, is_interrupted: false, last_norm: 1.0, iterations: 1 };
+    for &figures @ [residual, _, x, step] in rounds {
         assert!(column.is_open());
-        column.assess(&Correction { check: check(figures), step }, &round, &rules, || FreeNorms {
-            plain: x,
-            weighted: x,
-        });
+        let correction = Correction {
+            remainder: None,
+            step: norms(step),
+            step_peaks: vec![step],
+            solution_peaks: vec![x],
+            check: check(figures),
+        };
+        let sensitivity = column.note(&correction, &round, rules).then_some(1e-15);
+        column.assess(&correction, sensitivity, &round, rules, &mut Scalars { x, residual });
     }
-    column.status
+    column
 }
 
 #[test]
-fn recomputed_figures_decide() {
+fn the_promise_is_kept_by_evidence_by_corrections_or_at_rounding() {
+    let iterating = Rules { promises_accuracy: true, ..RULES };
+    let direct = Rules { is_direct: true, sees_every_mode: true, ..iterating.clone() };
+    let knowing = |norm| Rules { evidence: Some(Evidence::InverseNorm(norm)), ..iterating.clone() };
+    let small = |residual, step| [residual, residual, 1.0, step];
+    let first = small(1e-11, 1.0);
+    let table = [
+        ("a bound", knowing(100.0), vec![first], Some(Converged), Some(1e-9)),
+        ("too weak a bound", knowing(1e6), vec![first], None, None),
+        ("no evidence", iterating.clone(), vec![first], None, None),
+        ("at rounding", iterating.clone(), vec![first, small(1e-16, 0.1)], Some(Converged), None),
+        ("short of it", iterating.clone(), vec![first, small(9e-12, 0.1)], Some(Stalled), None),
+        ("one direct solve", direct.clone(), vec![first], None, None),
+        (
+            "confirmed",
+            direct.clone(),
+            vec![first, small(1e-16, 1e-12)],
+            Some(Converged),
+            Some(1e-12),
+        ),
+        (
+            "corrections that creep",
+            direct.clone(),
+            vec![first, small(1e-12, 1e-5), small(1e-12, 9e-6)],
+            Some(Stalled),
+            Some(9e-5),
+        ),
+        (
+            "x is huge and right",
+            direct.clone(),
+            vec![[2.0, 2.0, 1e17, 1e17], [2.0, 2.0, 1e17, 8.0]],
+            Some(RoundingLimit),
+            Some(f64::EPSILON),
+        ),
+    ];
+    for (case, rules, rounds, status, estimate) in table {
+        let column = after(&rules, 0.0, &rounds);
+        assert_eq!(column.status, status, "{case}");
+        let digits = |estimate: Option<f64>| estimate.map(|each| format!("{each:.1e}"));
+        assert_eq!(digits(column.accuracy.estimate), digits(estimate), "{case}");
+    }
+}
+
+#[test]
+fn recomputed_norms_decide() {
     let twice = |r, weighted, x, step| vec![[r, weighted, x, x], [r, weighted, x, step]];
     let singular = Rules { is_singular: true, ..RULES };
     let table = [
@@ -92,7 +184,13 @@ fn recomputed_figures_decide() {
         ("too poor for that", RULES, 0.0, twice(1e-2, 1e-2, 1e14, 1.0), Some(Stalled)),
         ("a zero residual by luck", RULES, 0.0, twice(0.0, 0.0, 1e17, 1e17), Some(Singular)),
         ("x grows along a null vector", RULES, 0.0, twice(1e-7, 1e-7, 1e9, 5e8), Some(Singular)),
-        ("it may be out of range", singular, 0.0, twice(1e-7, 1e-7, 1e9, 1.0), Some(Singular)),
+        (
+            "it may be out of range",
+            singular.clone(),
+            0.0,
+            twice(1e-7, 1e-7, 1e9, 1.0),
+            Some(Singular),
+        ),
         (
             "singular at the limit",
             singular,
@@ -126,6 +224,6 @@ fn recomputed_figures_decide() {
         ),
     ];
     for (case, rules, out_of_range, rounds, expected) in table {
-        assert_eq!(outcome(rules, out_of_range, &rounds), expected, "{case}");
+        assert_eq!(after(&rules, out_of_range, &rounds).status, expected, "{case}");
     }
 }

@@ -5,7 +5,7 @@ use crate::report::{Attempt, Method, Precision, Preconditioner, Report, Status};
 use crate::scalar::Scalar;
 use crate::solver::options::Options;
 use crate::solver::plan::Plan;
-use crate::solver::refine::{Column, Rules};
+use crate::solver::refine::{Column, Range, Rules};
 use crate::solver::setup::Setup;
 
 /// An M with a higher condition than this leaves f64 three digits, and suggests that A leaves none.
@@ -20,7 +20,9 @@ pub struct Diagnosis {
     pub singularity: Option<String>,
     pub has_unknown_null_vectors: bool,
     /// Whether no x can match some b.
-    pub is_out_of_range: bool,
+    pub has_no_solution: bool,
+    /// Whether it is known null vectors that show this.
+    is_out_of_range: bool,
     /// Whether it was only A's small rows that missed the tolerance.
     hides_rows: bool,
     /// Whether a backward-stable factorisation has been tried, or some x was as good as that.
@@ -38,7 +40,10 @@ impl Diagnosis {
                 Some("as far as f64 can tell, for its condition is above 1e14".into());
         }
         self.has_unknown_null_vectors = rules.is_singular || met_null_vector;
-        self.is_out_of_range = failed.iter().any(|column| column.is_refused);
+        self.is_out_of_range = failed.iter().any(|column| column.reference.range == Range::Outside);
+        // A stable factorisation sends x along a null vector only for a b that is out of range.
+        self.has_no_solution =
+            self.is_out_of_range || (met_null_vector && setup.candidate.is_stable);
         self.hides_rows = failed.iter().any(|column| column.best.hides_rows());
         self.has_been_stable |= setup.candidate.is_stable
             || failed.iter().all(|column| column.best.backward_error <= rules.rounding());
@@ -85,7 +90,7 @@ impl Diagnosis {
 
     fn explain_singular<T: Scalar>(&self, report: &Report, setup: &Setup<T>) -> String {
         let why = self.singularity.as_deref().unwrap_or("b is out of its range");
-        if report.out_of_range == 0.0 || !self.is_out_of_range {
+        if !self.is_out_of_range {
             return format!(
                 "A is singular ({why}), and at most {:.2e} of b's norm is out of its range; remove \
                  from b its part along the null vectors of Aᴴ, or fix one unknown for each of them",

@@ -28,9 +28,10 @@ const BY_SEVERITY: [Status; 6] = [
 /// the status `unfinished`.
 pub fn of_attempt<T: Scalar>(
     setup: &Setup<T>,
-    Refinement { columns, history }: Refinement,
+    refinement: Refinement,
     unfinished: Option<Status>,
 ) -> Report {
+    let (columns, history) = (refinement.columns, refinement.history);
     let has = |status: Status| columns.iter().any(|column| column.status == Some(status));
     let failures: Vec<usize> = (0..columns.len()).filter(|&at| !columns[at].is_solved()).collect();
     let status = match unfinished {
@@ -55,10 +56,16 @@ pub fn of_attempt<T: Scalar>(
         omega: setup.built.splitting.as_ref().and_then(|splitting| splitting.omega),
         relative_residual: worst(|column| column.best.relative_residual),
         backward_error: worst(|column| column.best.backward_error),
-        out_of_range: worst(|column| column.out_of_range),
+        out_of_range: worst(|column| column.reference.out_of_range),
+        error_estimate: error_estimate(&columns).filter(|_| status.is_solved()),
         history,
         ..of_zero_guess(attempt, setup.system.size(), reason)
     }
+}
+
+/// The largest, if each column has one.
+fn error_estimate(columns: &[Column]) -> Option<f64> {
+    columns.iter().try_fold(0.0, |worst, column| Some(column.accuracy.estimate?.max(worst)))
 }
 
 /// The report of the `last` attempt, with the `earlier` ones in front.
@@ -135,5 +142,6 @@ fn of_zero_guess(attempt: Attempt, size: usize, reason: String) -> Report {
         preconditioner: attempt.preconditioner.clone(),
         attempts: vec![attempt],
         out_of_range: 0.0,
+        error_estimate: None,
     }
 }

@@ -17,7 +17,7 @@ use crate::method::{
     Equation, LinearMap, Maps, Multiple, Schedule, Stationary, cg, gmres, refinement,
 };
 use crate::preconditioner::{Built, Candidate, Refusal};
-use crate::prepare::{NullSpace, Prepared};
+use crate::prepare::{Fields, NullSpace, Prepared};
 use crate::report::{Method, Precision};
 use crate::scalar::Scalar;
 use std::sync::Arc;
@@ -37,6 +37,10 @@ pub struct Setup<T> {
     /// Why this candidate, in words.
     pub reason: String,
     pub staleness: Staleness,
+    /// Each is held to the promised accuracy on its own scale.
+    pub fields: Fields,
+    /// Whether it has been used to look for evidence about A⁻¹.
+    pub has_probed: bool,
     /// At most one for single solves and one for batches.
     runners: Vec<Runner<T>>,
 }
@@ -77,6 +81,9 @@ impl<T: Scalar> Setup<T> {
             null_space: system.null_space_of_a(&built.null_space),
             placement: Placement::Cpu,
             staleness: Staleness::default(),
+            // A factorisation needs no grid, so none is looked for. Finer parts cost it a round at most.
+            fields: if candidate.needs_host { Fields::Unknown } else { system.fields() },
+            has_probed: false,
             runners: Vec::new(),
             candidate,
             built,
@@ -103,6 +110,8 @@ impl<T: Scalar> Setup<T> {
             null_space: self.null_space.clone(),
             reason: self.reason.clone(),
             staleness: self.staleness,
+            fields: self.fields,
+            has_probed: self.has_probed,
             runners: Vec::new(),
             placement,
         }

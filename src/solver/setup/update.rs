@@ -31,6 +31,7 @@ impl<T: Scalar> Setup<T> {
 
         let prepared = Arc::new(system.prepared().like(&self.system)?);
         let mut built = self.built.clone();
+        built.inverse_norm = None;
         if built.null_space.dimension() > 0 {
             built.null_space = prepared.floating_components().clone();
             if built.null_space.dimension() != self.built.null_space.dimension() {

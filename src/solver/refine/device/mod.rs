@@ -4,10 +4,11 @@ mod resident;
 
 pub use resident::Resident;
 
-use super::Workspace;
 use super::check::{Correction, FreeNorms, Start};
-use super::column::Column;
+use super::column::{Column, Inspector};
+use super::driver::Workspace;
 use super::rules::Rules;
+use crate::algebra::vector::Norms;
 use crate::backend::{Goal, Verdict, Watcher};
 use crate::error::{Error, Result};
 use crate::scalar::Scalar;
@@ -34,7 +35,7 @@ impl<'a, T> OnDevice<'a, T> {
 }
 
 impl<T: Scalar> Workspace for OnDevice<'_, T> {
-    async fn start(&mut self) -> Result<Vec<Start>> {
+    async fn start(&mut self, _: &Rules) -> Result<Vec<Start>> {
         let (routines, vectors) = (self.resident.routines, self.resident.vectors);
         self.resident.gpu().import(vectors.b, self.b)?;
         self.resident.gpu().import(vectors.x, self.x)?;
@@ -50,7 +51,13 @@ impl<T: Scalar> Workspace for OnDevice<'_, T> {
             ));
         }
         self.solution_norm = guess.solution.two;
-        Ok(vec![Start { b: at_zero.b, zero_guess: at_zero.check, guess }])
+        Ok(vec![Start {
+            b: at_zero.b,
+            zero_guess: at_zero.check,
+            guess,
+            guess_peaks: vec![guess.solution.max],
+            worst_component_share: 0.0,
+        }])
     }
 
     async fn run(
@@ -72,14 +79,40 @@ impl<T: Scalar> Workspace for OnDevice<'_, T> {
         self.resident.runner.solve(goal, watch).await
     }
 
-    async fn correct(&mut self, _: usize, _: &Column) -> Result<Correction> {
+    async fn correct(&mut self, _: usize, _: &Column, _: &Rules) -> Result<Correction> {
         let routines = self.resident.routines;
         let measured = self.resident.measure(&[routines.correct, routines.check]).await?;
         self.solution_norm = measured.check.solution.two;
-        Ok(Correction { step: measured.step.two * self.correction_factor, check: measured.check })
+        let Norms { two, max } = measured.step;
+        let step = Norms { two: two * self.correction_factor, max: max * self.correction_factor };
+        let solution_peaks = vec![measured.check.solution.max];
+        let check = measured.check;
+        Ok(Correction { step, step_peaks: vec![step.max], solution_peaks, check, remainder: None })
     }
 
-    fn terms(&mut self, _: usize) -> FreeNorms {
+    fn inspector(&mut self, _: usize) -> impl Inspector {
+        ByNorms { matrix_norm: self.matrix_norm, solution_norm: self.solution_norm }
+    }
+
+    /// It is not measured here, so no large residual is put down to rounding.
+    async fn sensitivity(&mut self, _: usize, _: &Rules) -> Result<f64> {
+        Ok(f64::INFINITY)
+    }
+
+    fn finish(&mut self, _: usize, column: &Column) -> Result<()> {
+        let vectors = self.resident.vectors;
+        let best = if column.latest_is_best { vectors.x } else { vectors.saved };
+        self.resident.gpu().export(best, self.x)
+    }
+}
+
+struct ByNorms {
+    matrix_norm: f64,
+    solution_norm: f64,
+}
+
+impl Inspector for ByNorms {
+    fn terms(&mut self) -> FreeNorms {
         // A weighted row has a size below two.
         FreeNorms {
             plain: self.matrix_norm * self.solution_norm,
@@ -87,9 +120,7 @@ impl<T: Scalar> Workspace for OnDevice<'_, T> {
         }
     }
 
-    fn finish(&mut self, _: usize, column: &Column) -> Result<()> {
-        let vectors = self.resident.vectors;
-        let best = if column.latest_is_best { vectors.x } else { vectors.saved };
-        self.resident.gpu().export(best, self.x)
+    fn componentwise_error(&mut self) -> f64 {
+        f64::INFINITY
     }
 }

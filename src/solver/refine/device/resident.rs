@@ -11,7 +11,7 @@ use crate::report::Precision;
 use crate::scalar::Scalar;
 use crate::solver::options::Options;
 use crate::solver::refine::check::{Check, FreeNorms};
-use crate::solver::refine::checker::row_weights;
+use crate::solver::refine::checker::Checker;
 use crate::solver::setup::{Runner, Setup};
 use crate::system::System;
 use std::sync::Arc;
@@ -82,11 +82,16 @@ pub struct Resident<T> {
 }
 
 impl<T: Scalar> Resident<T> {
-    pub async fn new(system: &System<T>, setup: &Setup<T>, options: &Options) -> Result<Self> {
+    pub async fn new(
+        system: &System<T>,
+        setup: &Setup<T>,
+        checker: &Checker<T>,
+        options: &Options,
+    ) -> Result<Self> {
         let mut program = Program::new(1);
         let method = Equation::new(&mut program, setup.system.size());
         let schedule = setup.write_method(&mut program, method, options);
-        let mut writer = Writer::new(&mut program, system, setup, method);
+        let mut writer = Writer::new(&mut program, system, setup, checker, method);
         let routines = writer.routines();
         let Writer { vectors, factors, norms, measured, .. } = writer;
         Ok(Self {
@@ -135,7 +140,9 @@ impl<T: Scalar> Resident<T> {
             out_of_range: or_zero(Quantity::OutOfRange).two,
             in_range,
             free: FreeNorms { plain: free.two, weighted: or_zero(Quantity::Weighted).two },
+            balanced: read(Quantity::Weighted).unwrap_or(free),
             prepared: read(Quantity::Prepared).unwrap_or(free).two,
+            is_careful: false,
         };
         Ok(Measured { check, b: or_zero(Quantity::B), step: or_zero(Quantity::Step) })
     }
@@ -168,6 +175,7 @@ impl<'a, T: Scalar> Writer<'a, T> {
         program: &'a mut Program<T>,
         system: &'a System<T>,
         setup: &'a Setup<T>,
+        checker: &Checker<T>,
         method: Equation,
     ) -> Self {
         let size = system.size();
@@ -179,7 +187,7 @@ impl<'a, T: Scalar> Writer<'a, T> {
             factors: program.slots(2),
             norms: program.slots(NORM_SLOTS),
             measured: Vec::new(),
-            row_weights: row_weights(system, &setup.system),
+            row_weights: checker.row_weights.clone(),
             fixed_inverse: Arc::new(change.fixed.inverse(size)),
             fixed_blank: Arc::new(Sparse::blank_rows(size, &change.fixed.rows)),
             way_in: change.ways().map(|ways| ways.way_in.to_sparse().into()),

@@ -1,0 +1,106 @@
+//! b − A·x as if it were summed in twice the precision (Ogita, Rump and Oishi, 2005).
+//!
+//! A plain sum leaves noise as large as the residual of the best x that f64 can hold. Without that noise,
+//! a correction from the residual is the error of x.
+
+use super::{Run, Sparse};
+use crate::algebra::vector::{copy, map_pieces};
+use crate::scalar::Scalar;
+use num_complex::Complex64;
+
+/// The rows that a thread takes at a time. Their partial sums stay in the first-level cache.
+const ROWS: usize = 1 << 10;
+/// From this many equal rows on, a loop down each diagonal beats one along each row.
+const STENCIL_ROWS: usize = 8;
+
+impl<T: Scalar> Sparse<T> {
+    pub fn careful_residual(&self, b: &[T], x: &[T], r: &mut [T]) {
+        copy(r, b);
+        map_pieces(r, ROWS, self.nonzeros, |first, sums| {
+            let end = first + sums.len();
+            pulp::Arch::new().dispatch(
+                #[inline(always)]
+                || {
+                    for run in self.runs_from(first).iter().take_while(|run| run.rows().start < end)
+                    {
+                        let rows = run.rows().start.max(first)..run.rows().end.min(end);
+                        let sums = &mut sums[rows.start - first..rows.end - first];
+                        if rows.len() < STENCIL_ROWS {
+                            self.subtract_by_rows(run, rows.start, x, sums);
+                        } else {
+                            self.subtract_by_diagonals(run, rows.start, x, sums);
+                        }
+                    }
+                },
+            );
+        });
+    }
+
+    #[inline(always)]
+    fn subtract_by_rows(&self, run: &Run, first: usize, x: &[T], sums: &mut [T]) {
+        for (row, sum) in (first..).zip(sums) {
+            let mut error = T::ZERO;
+            for (offset, value) in self.entries(run) {
+                subtract_product(sum, &mut error, value, x[row.wrapping_add_signed(offset)]);
+            }
+            *sum += error;
+        }
+    }
+
+    #[inline(always)]
+    fn subtract_by_diagonals(&self, run: &Run, first: usize, x: &[T], sums: &mut [T]) {
+        let mut errors = vec![T::ZERO; sums.len()];
+        for (offset, value) in self.entries(run) {
+            let x = &x[first.wrapping_add_signed(offset)..];
+            for ((sum, error), &x) in sums.iter_mut().zip(&mut errors).zip(x) {
+                subtract_product(sum, error, value, x);
+            }
+        }
+        for (sum, error) in sums.iter_mut().zip(errors) {
+            *sum += error;
+        }
+    }
+}
+
+/// `sum ← sum − a·x`, and adds to `error` what rounding lost.
+#[inline(always)]
+fn subtract_product<T: Scalar>(sum: &mut T, error: &mut T, a: T, x: T) {
+    let (a, x) = (a.widen(), x.widen());
+    add_multiple(sum, error, -a.re, x);
+    if T::IS_COMPLEX {
+        add_multiple(sum, error, -a.im, Complex64::new(-x.im, x.re));
+    }
+}
+
+#[inline(always)]
+fn add_multiple<T: Scalar>(sum: &mut T, error: &mut T, factor: f64, x: Complex64) {
+    let rounded = x * factor;
+    let lost_in_product =
+        Complex64::new(factor.mul_add(x.re, -rounded.re), factor.mul_add(x.im, -rounded.im));
+    // Knuth's two-sum.
+    let term = T::narrow(rounded);
+    let next = *sum + term;
+    let taken = next - *sum;
+    let lost_in_sum = (*sum - (next - taken)) + (term - taken);
+    *sum = next;
+    *error += lost_in_sum + T::narrow(lost_in_product);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_keeps_what_a_plain_sum_rounds_away() {
+        // (1 + t)·(1 − t) is 1 − t², and t² is far below rounding.
+        let t = 0.5f64.powi(40);
+        for size in [3, 3000] {
+            let a = Sparse::from_diagonal((0..size).map(|_| Complex64::new(0.0, 1.0 + t)));
+            let x = vec![Complex64::new(1.0 - t, 1.0 - t); size];
+            let b = vec![Complex64::new(-1.0, 1.0); size];
+            let mut r = vec![Complex64::ONE; size];
+            a.careful_residual(&b, &x, &mut r);
+            assert_eq!(r, vec![Complex64::new(-t * t, t * t); size]);
+        }
+    }
+}
