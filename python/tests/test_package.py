@@ -7,6 +7,8 @@ import pickle
 import signal
 import threading
 import time
+import warnings
+
 from concurrent.futures import ThreadPoolExecutor
 
 import nearcirc
@@ -192,3 +194,18 @@ def test_worker_processes_after_the_parent_has_solved(start):
     residual(1)
     with multiprocessing.get_context(start).Pool(2) as pool:
         assert max(pool.map_async(residual, [1, 2]).get(timeout=120)) < 2e-10
+
+
+def test_only_an_answer_that_may_be_inaccurate_brings_a_warning():
+    solver = nearcirc.Solver(laplacian(20, 30))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        solver.solve(np.ones(600))
+    assert 0 < solver.report.error_estimate < 1e-6
+
+    # A Gaussian kernel that is wide for its spacing has a condition of 1e13.
+    c = np.exp(-0.08 * np.arange(200) ** 2)
+    b = scipy.linalg.toeplitz(c) @ rng.random(200)
+    with pytest.warns(scipy.linalg.LinAlgWarning, match="ill-conditioned") as caught:
+        nearcirc.solve_toeplitz(c, b)
+    assert caught[0].filename == __file__

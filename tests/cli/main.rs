@@ -405,3 +405,17 @@ fn every_suite_runs_and_the_baselines_count_as_expected() {
     assert_eq!([0, 1, 2, 3].map(|table| count(table, "Gauss-Seidel")), [28, 74, 29, 80]);
     assert_eq!([1, 3].map(|table| count(table, "Jacobi")), ["diverged"; 2]);
 }
+
+#[test]
+fn an_answer_that_may_be_inaccurate_comes_with_a_warning() {
+    let folder = Folder::new(gallery::linear_elements(200, 1.0));
+    let run = folder.run("nearcirc solve A.mtx --rhs b.npy --json");
+    assert!(run.json(0)["error_estimate"].as_f64().unwrap() < 1e-6 && run.messages.is_empty());
+
+    // A Gaussian kernel that is wide for its spacing has a condition of 1e13.
+    let column = Vec::from_iter((0..200).map(|lag| (-0.08 * f64::from(lag * lag)).exp()));
+    let row_sum = |row: usize| (0..200).map(|at| column[row.abs_diff(at)]).sum();
+    folder.write("c.npy", &column, 1);
+    folder.write("b.npy", &Vec::<f64>::from_iter((0..200).map(row_sum)), 1);
+    folder.run("nearcirc solve --toeplitz c.npy --rhs b.npy").says(0, &["ill-conditioned"]);
+}

@@ -1,9 +1,12 @@
 //! The library as a user sees it, checked against code that shares nothing with it.
 
+mod accuracy;
 mod auto;
 mod direct;
 mod embedding;
+mod exact;
 mod failures;
+mod families;
 mod gpu;
 mod grids;
 mod multigrid;
@@ -15,3 +18,4 @@ mod splittings;
 mod targets;
 mod toeplitz;
 mod updates;
+mod verdicts;

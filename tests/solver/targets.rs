@@ -48,3 +48,7 @@ pub fn all() -> Vec<Target> {
 pub fn in_f64() -> Vec<Target> {
     all().into_iter().filter(|target| target.1 == Precision::F64).collect()
 }
+
+pub fn in_f32() -> Option<Target> {
+    gpu().map(|gpu| Target(Backend::Gpu(gpu), Precision::F32))
+}
