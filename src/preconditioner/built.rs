@@ -11,7 +11,7 @@ pub(super) const SMALL_PIVOT: f64 = 1e-8;
 
 #[derive(Clone)]
 pub struct Built<T> {
-    /// About the inverse of the prepared A times its scale.
+    /// About (scale · Â)⁻¹, where Â is the prepared A.
     pub inverse: Arc<dyn LinearMap<T>>,
     /// For the paper's methods, which iterate with N and never with A.
     pub splitting: Option<Stationary<T>>,

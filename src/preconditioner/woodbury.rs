@@ -47,7 +47,7 @@ pub fn cost<T: Scalar>(without: Cost, rank: usize, projection: f64) -> Cost {
 pub fn describe(m: &impl std::fmt::Display, rank: usize) -> String {
     match rank {
         0 => format!("the inverse of {m}"),
-        _ => format!("the inverse of {m}, with Woodbury's correction of rank {rank},"),
+        _ => format!("the inverse of {m} (with Woodbury's correction of rank {rank})"),
     }
 }
 

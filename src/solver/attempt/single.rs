@@ -38,7 +38,7 @@ impl<T: Scalar> Attempt<'_, T> {
         runner.take_traffic();
 
         let mut rules = Rules::new(setup, checker, options);
-        rules.is_last_resort |= !plan.has_stable_candidate();
+        rules.is_last_resort |= !plan.may_have_stable_candidate();
         rules.is_singular |= diagnosis.has_unknown_null_vectors;
         let mut directive = Directive::Continue;
         let mut outcome = Refinement::default();
@@ -61,7 +61,10 @@ impl<T: Scalar> Attempt<'_, T> {
                     columns_to_come,
                     seconds: batch_started.elapsed().as_secs_f64(),
                 };
-                directive = monitor.observe(&seen, plan);
+                // A later batch must not take back the word that cut an earlier one short.
+                if directive.flow().is_continue() {
+                    directive = monitor.observe(&seen, plan);
+                }
                 directive.flow()
             };
             let mut workspace = OnHost::new(setup, &mut runner, checker, batch);

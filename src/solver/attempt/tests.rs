@@ -62,7 +62,8 @@ impl Trial {
         answer: impl FnMut(usize) -> Directive + Send,
     ) -> Result<(Report, Vec<f64>)> {
         let mut x = vec![0.0; b.len()];
-        let batch = Batch { b, b_norms: &[norms(b)], x: &mut x, starts_at_zero: true };
+        let b_norms = &Vec::from_iter(b.chunks(self.system.size()).map(norms));
+        let batch = Batch { b, b_norms, x: &mut x, starts_at_zero: true };
         let mut script = Script { asked: 0, device_errors: 0, answer };
         let report = block_on(self.session.solve(batch, &mut script, &self.options));
         self.device_errors = script.device_errors;
@@ -116,6 +117,17 @@ fn a_cancelled_solve_leaves_the_session_as_it_was() {
     assert_eq!(error.report().unwrap().status, Status::Cancelled);
     let report = trial.solve(never).unwrap();
     assert_eq!((report.attempts.len(), report.method), (1, Method::Cg));
+}
+
+#[test]
+fn a_later_batch_does_not_undo_a_cancellation() {
+    let mut trial = Trial::of_method(gallery::helmholtz(&[20, 30], 0.3).unwrap(), Method::Auto);
+    // More right-hand sides than two batches hold.
+    let b = gallery::random_vector(600 * 150, 1);
+    match trial.solve_for(&b, at_step(1, || Directive::Cancel)) {
+        Ok((report, _)) => panic!("{report:?}"),
+        Err(error) => assert_eq!(error.report().unwrap().status, Status::Cancelled),
+    }
 }
 
 #[test]

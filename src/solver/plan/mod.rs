@@ -85,7 +85,7 @@ impl<T: Scalar> Plan<T> {
     }
 
     /// Whether a factorisation with row exchanges may still be tried.
-    pub fn has_stable_candidate(&self) -> bool {
+    pub fn may_have_stable_candidate(&self) -> bool {
         self.ranking
             .candidates()
             .any(|each| each.is_stable || (each.needs_host && !each.is_examined))

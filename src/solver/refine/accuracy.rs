@@ -24,7 +24,7 @@ const CORRECTION_SAFETY: f64 = 10.0;
 /// A correction of a few rounding units is the rounding of x itself, and can shrink no further.
 const LEAST_CORRECTION_UNITS: f64 = 4.0;
 /// A field that is this much smaller than x is taken for zero. No two physical units are further apart.
-const SMALLEST_FIELD: f64 = 1e-24;
+const SMALLEST_CORRECTED_FIELD: f64 = 1e-24;
 
 /// A correction that is known to be the error of the x before it.
 #[derive(Clone, Copy)]
@@ -175,7 +175,7 @@ fn measure(correction: &Correction, rules: &Rules) -> Step {
     }
     let mut outstanding = 0.0;
     for (&step, &field) in correction.step_peaks.iter().zip(&correction.solution_peaks) {
-        if step > allowed * field.max(SMALLEST_FIELD * x) {
+        if step > allowed * field.max(SMALLEST_CORRECTED_FIELD * x) {
             outstanding = worse(outstanding, step);
         }
     }

@@ -11,7 +11,7 @@ const SAFETY: f64 = 10.0;
 const RANDOM_SAFETY: f64 = 30.0;
 /// A field is held to its own scale down to this share of the others, in the units that A gives it. One
 /// that is smaller still is mostly zero by symmetry, and each digit of it would cost a tenth of a solve.
-const SMALLEST_FIELD: f64 = 1e-8;
+const SMALLEST_BOUNDED_FIELD: f64 = 1e-8;
 
 #[derive(Clone, Debug)]
 pub enum Evidence {
@@ -109,7 +109,7 @@ fn of_response(response: &[f64], residual: f64, peaks: &[f64]) -> Bound {
     let smallest = sizes.iter().copied().fold(f64::INFINITY, f64::min);
     Bound {
         normwise: ratio(largest(response) * residual, largest(peaks)),
-        to_meet: ratio(residual, smallest.max(SMALLEST_FIELD * largest(&sizes))),
+        to_meet: ratio(residual, smallest.max(SMALLEST_BOUNDED_FIELD * largest(&sizes))),
     }
 }
 

@@ -34,9 +34,11 @@ pub fn of_attempt<T: Scalar>(
     let (columns, history) = (refinement.columns, refinement.history);
     let has = |status: Status| columns.iter().any(|column| column.status == Some(status));
     let failures: Vec<usize> = (0..columns.len()).filter(|&at| !columns[at].is_solved()).collect();
-    let status = match unfinished {
-        Some(status) if !failures.is_empty() => status,
-        _ => BY_SEVERITY.into_iter().find(|&status| has(status)).unwrap_or(Status::Converged),
+    let severest = BY_SEVERITY.into_iter().find(|&status| has(status));
+    let status = if failures.is_empty() {
+        severest.unwrap_or(Status::Converged)
+    } else {
+        unfinished.or(severest.filter(|status| !status.is_solved())).unwrap_or(Status::Stalled)
     };
     let mut reason = setup.reason.clone();
     if columns.len() > 1

@@ -81,7 +81,7 @@ impl<T: Scalar> Setup<T> {
             null_space: system.null_space_of_a(&built.null_space),
             placement: Placement::Cpu,
             staleness: Staleness::default(),
-            // A factorisation needs no grid, so none is looked for. Finer parts cost it a round at most.
+            // Finding the fields takes a search for a grid, which a factorisation can do without.
             fields: if candidate.needs_host { Fields::Unknown } else { system.fields() },
             has_probed: false,
             runners: Vec::new(),
@@ -241,7 +241,7 @@ pub fn reason<T: Scalar>(candidate: &Candidate<T>, plan: &Plan<T>) -> String {
             (Method::Auto, _) => "iterating should be fastest, and cg does not apply",
             _ => "as asked",
         };
-        format!("{why}; the preconditioner is {}", what.trim_end_matches(','))
+        format!("{why}; the preconditioner is {what}")
     } else {
         format!("{what} solves it directly")
     };

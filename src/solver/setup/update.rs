@@ -32,11 +32,9 @@ impl<T: Scalar> Setup<T> {
         let prepared = Arc::new(system.prepared().like(&self.system)?);
         let mut built = self.built.clone();
         built.inverse_norm = None;
-        if built.null_space.dimension() > 0 {
-            built.null_space = prepared.floating_components().clone();
-            if built.null_space.dimension() != self.built.null_space.dimension() {
-                return None;
-            }
+        built.null_space = prepared.floating_components().clone();
+        if built.null_space.dimension() != self.built.null_space.dimension() {
+            return None;
         }
         if candidate.method == Method::Auto {
             candidate.is_definite = self.is_definite();
@@ -69,6 +67,6 @@ impl<T: Scalar> Setup<T> {
 }
 
 fn kept_reason<T>(candidate: &Candidate<T>) -> String {
-    let what = candidate.description.trim_end_matches(',');
+    let what = &candidate.description;
     format!("the preconditioner is kept from an earlier A: {what}")
 }
