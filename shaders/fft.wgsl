@@ -5,7 +5,9 @@
 // is the same code between two conjugations. With CONVOLVES the stages run forward, the spectrum is
 // multiplied by `table` while it is still in registers, and the stages run again in reverse.
 //
-// Constants: TILE, WORKERS, TILE_POINTS, STRIDED, BACKWARD, CONVOLVES, REPEAT, TABLE_LEN; FIRST and
+// With one worker a transform is a single butterfly, and needs neither workgroup memory nor barriers.
+//
+// Constants: TILE, WORKERS, TILE_POINTS, STRIDED, BACKWARD, CONVOLVES, TWIDDLES; FIRST and
 // LAST, the radices at the two ends, with the bins LOADED_BINS and STORED_BINS that a halved pass
 // moves; and for each of the TRADES between stages the radices FROM and TO and DONE, the product of
 // the radices before FROM.
@@ -29,23 +31,25 @@ fn main(
     }
     // Keeps the binding in the layout when no stage uses it.
     _ = table[0];
+    read_parameters();
     // Neighbouring invocations take whichever is adjacent in memory: transforms, or points.
     column = select(local / WORKERS, local % TILE, STRIDED);
     worker = select(local % WORKERS, local / TILE, STRIDED);
     let transform = (group.y * groups.x + group.x) * TILE + column;
 
     if HALVED && BACKWARD {
-        load_halves(strands_of(LOAD, transform));
+        load_halves(strands_of(LOAD, sizes.load, transform));
     } else {
-        load_points(strands_of(LOAD, transform));
+        load_points(strands_of(LOAD, sizes.load, transform));
     }
     butterfly(FIRST);
     for (var s = 0u; s < TRADES; s++) { // unrolled
         if CONVOLVES && 2u * s + 1u == TRADES {
-            let first = transform / INNER * LEN * INNER + transform % INNER;
-            let factors = first / REPEAT % TABLE_LEN;
+            let first = transform + transform / sizes.inner * (LEN - 1u) * sizes.inner;
+            let factors = first / sizes.repeat % sizes.table_len;
+            let pitch = sizes.inner / sizes.repeat;
             for (var t = 0u; t < FROM[s]; t++) { // unrolled
-                v[t] = conj(mul(v[t], table[factors + point_of(FROM[s], t) * (INNER / REPEAT)]));
+                v[t] = conj(mul(v[t], table[factors + point_of(FROM[s], t) * pitch]));
             }
         } else {
             if s > 0u || (HALVED && BACKWARD) {
@@ -59,7 +63,7 @@ fn main(
             }
             workgroupBarrier();
             const span = DONE[s] * FROM[s];
-            prepare_twiddles(0u, Complex(1, 0), worker % span * (LEN * AFTER / span / TO[s]));
+            prepare_twiddles(0u, Complex(1, 0), worker % span * (LEN * sizes.after / span / TO[s]));
             for (var t = 0u; t < TO[s]; t++) { // unrolled
                 v[t] = mul(tile[cell(point_of(TO[s], t))], twiddle(0u, t));
             }
@@ -67,9 +71,9 @@ fn main(
         butterfly(TO[s]);
     }
     if HALVED && !BACKWARD {
-        store_halves(strands_of(STORE, transform));
+        store_halves(strands_of(STORE, sizes.store, transform));
     } else {
-        store_points(strands_of(STORE, transform));
+        store_points(strands_of(STORE, sizes.store, transform));
     }
 }
 
@@ -91,12 +95,15 @@ fn cell(point: u32) -> u32 {
 
 // The factors between this pass and the next, for the bins in this worker's registers.
 fn prepare_pass_twiddles(lane: u32, strand: Strand, radix: u32) {
-    let phase = strand.slot % AFTER;
-    prepare_twiddles(lane, root(point_of(radix, 0u) * phase), LEN / radix * phase);
+    var first = Complex(1, 0);
+    if WORKERS > 1u {
+        first = root(point_of(radix, 0u) * strand.phase);
+    }
+    prepare_twiddles(lane, first, LEN / radix * strand.phase);
 }
 
 fn twiddled(lane: u32, t: u32, value: Complex) -> Complex {
-    return select(value, mul(value, twiddle(lane, t)), AFTER > 1u);
+    return select(value, mul(value, twiddle(lane, t)), TWIDDLES);
 }
 
 fn load_points(strands: array<Strand, 2>) {
@@ -119,20 +126,25 @@ fn store_points(strands: array<Strand, 2>) {
 
 // Separates the spectra of the two real strands, and stores the first half of each.
 fn store_halves(strands: array<Strand, 2>) {
-    workgroupBarrier();
-    for (var t = 0u; t < STORED_BINS; t++) { // unrolled
-        const upper = LAST - 1u - t;
-        if upper >= LAST / 2u && is_busy(LAST) {
-            tile[cell(point_of(LAST, upper))] = v[upper];
+    if WORKERS > 1u {
+        workgroupBarrier();
+        for (var t = 0u; t < STORED_BINS; t++) { // unrolled
+            const upper = LAST - 1u - t;
+            if upper >= LAST / 2u && is_busy(LAST) {
+                tile[cell(point_of(LAST, upper))] = v[upper];
+            }
         }
+        workgroupBarrier();
     }
-    workgroupBarrier();
     prepare_pass_twiddles(0u, strands[0], LAST);
     prepare_pass_twiddles(1u, strands[1], LAST);
     for (var t = 0u; t < STORED_BINS; t++) { // unrolled
         let bin = point_of(LAST, t);
         if is_busy(LAST) && (t < LAST / 2u || bin <= LEN / 2u) {
-            let image = conj(select(tile[cell(LEN - max(bin, 1u))], v[t], bin == 0u));
+            var image = conj(v[(LAST - t) % LAST]);
+            if WORKERS > 1u {
+                image = conj(select(tile[cell(LEN - max(bin, 1u))], v[t], bin == 0u));
+            }
             store_lane(strands[0], 0u, bin, twiddled(0u, t, (v[t] + image) * 0.5));
             store_lane(strands[1], 0u, bin, twiddled(1u, t, times_minus_i(v[t] - image) * 0.5));
         }
@@ -148,11 +160,17 @@ fn load_halves(strands: array<Strand, 2>) {
         if t < FIRST / 2u || bin <= LEN / 2u {
             let first = twiddled(0u, t, conj(read(strands[0], point_to_load(strands[0], bin))));
             let second = twiddled(1u, t, conj(read(strands[1], point_to_load(strands[1], bin))));
-            v[t] = first + times_minus_i(second);
-            if is_busy(FIRST) && bin > 0u {
-                tile[cell(LEN - bin)] = conj(first) + times_minus_i(conj(second));
+            let image = conj(first) + times_minus_i(conj(second));
+            if WORKERS == 1u {
+                v[(FIRST - t) % FIRST] = image;
+            } else if is_busy(FIRST) && bin > 0u {
+                tile[cell(LEN - bin)] = image;
             }
+            v[t] = first + times_minus_i(second);
         }
+    }
+    if WORKERS == 1u {
+        return;
     }
     workgroupBarrier();
     for (var t = 0u; t < LOADED_BINS; t++) { // unrolled

@@ -3,7 +3,7 @@
 // Mirror extensions, Bluestein's chirp, padding, the packing of real data and some scalings by D⁻¹
 // all happen here, so none of them costs a pass over memory.
 //
-// Constants: LOAD, STORE, LEN, BEFORE, AFTER, INNER, STRANDS, HALVED, SCALE_LEN, and `alias Source`.
+// Constants: LOAD, STORE, LEN, HALVED, SCALES, HAS_FIXED_SIZES, FIXED_SIZES, and `alias Source`.
 
 const COMPLEX = 0u;
 const REAL = 1u;
@@ -13,14 +13,36 @@ const DIRECT = 0u;
 const WRAPPED = 1u;
 const TABLE = 2u;
 
-struct Port {
+struct Access {
     lanes: u32,
     map: u32,
+}
+
+struct Port {
     lines: u32,
     points: u32,
     inner: u32,
     // The first slot of a wrapped store, or the last of a table.
     bound: u32,
+}
+
+struct Sizes {
+    load: Port,
+    store: Port,
+    before: u32,
+    after: u32,
+    inner: u32,
+    strands: u32,
+    scale_len: u32,
+    table_len: u32,
+    repeat: u32,
+    fine_bits: u32,
+}
+
+struct Parameters {
+    sizes: Sizes,
+    // The first element of `source` and of `sink`, for one block of a vector.
+    starts: vec2<u32>,
 }
 
 struct Link {
@@ -32,52 +54,69 @@ struct Link {
 struct Strand {
     line_start: u32,
     slot: u32,
+    // Its place among the strands that later passes join.
+    phase: u32,
     // A strand past the last one repeats it, and is not stored.
     is_copy: bool,
 }
 
-// The first element of `source` and of `sink`, for one block of a vector.
-@group(0) @binding(1) var<uniform> starts: vec2<u32>;
+@group(0) @binding(1) var<uniform> parameters: Parameters;
 @group(0) @binding(3) var<storage> load_links: array<Link>;
 @group(0) @binding(4) var<storage> store_links: array<Link>;
 @group(0) @binding(5) var<storage> scale: array<Scalar>;
 @group(0) @binding(7) var<storage> source: array<Source>;
 @group(0) @binding(8) var<storage, read_write> sink: array<Scalar>;
 
-fn strand_of(port: Port, transform: u32, lane: u32) -> Strand {
+var<private> sizes: Sizes;
+var<private> starts: vec2<u32>;
+
+// Fixed sizes become constants all through the kernel. Without them, one kernel serves many passes.
+fn read_parameters() {
+    starts = parameters.starts;
+    if HAS_FIXED_SIZES {
+        sizes = FIXED_SIZES;
+    } else {
+        sizes = parameters.sizes;
+    }
+}
+
+fn strand_of(access: Access, port: Port, transform: u32, lane: u32) -> Strand {
     let wanted = select(transform, 2u * transform + lane, HALVED);
-    let index = min(wanted, STRANDS - 1u);
-    let rest = index / (INNER * AFTER);
-    let work_line = rest / BEFORE * INNER + index % INNER;
-    let wanted_line = select(work_line, 2u * work_line + lane, port.lanes == PAIR);
+    let index = min(wanted, sizes.strands - 1u);
+    let outer = index / sizes.inner;
+    let rest = outer / sizes.after;
+    let block = rest / sizes.before;
+    let work_line = index + (block - outer) * sizes.inner;
+    let wanted_line = select(work_line, 2u * work_line + lane, access.lanes == PAIR);
     let line = min(wanted_line, port.lines - 1u);
     return Strand(
-        line / port.inner * port.points * port.inner + line % port.inner,
-        rest % BEFORE * LEN * AFTER + index / INNER % AFTER,
+        line + line / port.inner * (port.points - 1u) * port.inner,
+        outer + ((rest - block * sizes.before) * LEN - rest) * sizes.after,
+        outer - rest * sizes.after,
         wanted != index || wanted_line != line,
     );
 }
 
-fn strands_of(port: Port, transform: u32) -> array<Strand, 2> {
-    return array(strand_of(port, transform, 0u), strand_of(port, transform, 1u));
+fn strands_of(access: Access, port: Port, transform: u32) -> array<Strand, 2> {
+    return array(strand_of(access, port, transform, 0u), strand_of(access, port, transform, 1u));
 }
 
 // A real element fills both parts.
 fn read(strand: Strand, point: u32) -> Complex {
-    return Complex(source[starts.x + strand.line_start + point * LOAD.inner]);
+    return Complex(source[starts.x + strand.line_start + point * sizes.load.inner]);
 }
 
 fn point_to_load(strand: Strand, index: u32) -> u32 {
-    let slot = strand.slot + index * AFTER;
-    return select(slot, slot % LOAD.points, LOAD.map == WRAPPED);
+    let slot = strand.slot + index * sizes.after;
+    return select(slot, slot % sizes.load.points, LOAD.map == WRAPPED);
 }
 
 fn load(first: Strand, second: Strand, index: u32) -> Complex {
     var points = vec2(point_to_load(first, index), point_to_load(second, index));
     var factor = Complex();
     if LOAD.map == TABLE {
-        let link = load_links[min(points.x, LOAD.bound)];
-        factor = select(Complex(), Complex(link.re, link.im), points.x <= LOAD.bound);
+        let link = load_links[min(points.x, sizes.load.bound)];
+        factor = select(Complex(), Complex(link.re, link.im), points.x <= sizes.load.bound);
         points = vec2(link.point);
     }
     var value = read(first, points.x);
@@ -91,22 +130,22 @@ fn load(first: Strand, second: Strand, index: u32) -> Complex {
 
 // Stores the complex value, or for real data its part in `lane`.
 fn store_lane(strand: Strand, lane: u32, index: u32, result: Complex) {
-    var point = strand.slot + index * AFTER;
+    var point = strand.slot + index * sizes.after;
     var value = result;
     var is_kept = !strand.is_copy;
     if STORE.map == WRAPPED {
-        is_kept &= point - STORE.bound < STORE.points;
-        point %= STORE.points;
+        is_kept &= point - sizes.store.bound < sizes.store.points;
+        point %= sizes.store.points;
     } else if STORE.map == TABLE {
-        let link = store_links[min(point, STORE.bound)];
-        is_kept &= point <= STORE.bound && (link.re != 0 || link.im != 0);
+        let link = store_links[min(point, sizes.store.bound)];
+        is_kept &= point <= sizes.store.bound && (link.re != 0 || link.im != 0);
         value = mul(value, Complex(link.re, link.im));
         point = link.point;
     }
-    let at = strand.line_start + point * STORE.inner;
+    let at = strand.line_start + point * sizes.store.inner;
     var element = narrow(select(value, value.yx, lane == 1u));
-    if SCALE_LEN > 0u {
-        element = times(element, scale[at % max(SCALE_LEN, 1u)]);
+    if SCALES {
+        element = times(element, scale[at % sizes.scale_len]);
     }
     if is_kept {
         sink[starts.y + at] = element;

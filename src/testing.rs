@@ -23,14 +23,14 @@ pub fn gpu_with(limits: wgpu::Limits) -> Option<Gpu> {
     Some(Gpu::from_device(device, queue))
 }
 
-/// The CPU, and each precision of `gpu`.
+/// The CPU, and `gpu` in each precision and with each transform plan.
 pub fn placements_on(gpu: Option<Gpu>) -> Vec<Placement> {
-    let precisions = gpu.iter().flat_map(|gpu| {
+    let precisions = gpu.iter().flat_map(Gpu::with_each_plan).flat_map(|gpu| {
         let f64 = gpu.supports_f64().then_some(Precision::F64);
         [Precision::F32]
             .into_iter()
             .chain(f64)
-            .map(|precision| Placement::Gpu(gpu.clone(), precision))
+            .map(move |precision| Placement::Gpu(gpu.clone(), precision))
     });
     [Placement::Cpu].into_iter().chain(precisions).collect()
 }

@@ -3,6 +3,9 @@
 use num_complex::Complex64;
 use std::f64::consts::FRAC_PI_2;
 
+/// So many roots stay in cache as one table.
+const ONE_TABLE_BITS: u32 = 12;
+
 /// e^(−2πi·k/n). The angle is reduced in integers, so it stays exact for any k.
 pub fn root(k: u64, n: u64) -> Complex64 {
     let k = k % n;
@@ -25,9 +28,13 @@ pub struct Roots {
 }
 
 impl Roots {
-    pub fn new(n: usize) -> Self {
+    pub fn fine_bits(n: usize) -> u32 {
         let bits = n.next_power_of_two().ilog2();
-        let fine_bits = if bits <= 12 { bits } else { bits.div_ceil(2) };
+        if bits <= ONE_TABLE_BITS { bits } else { bits.div_ceil(2) }
+    }
+
+    pub fn new(n: usize) -> Self {
+        let fine_bits = Self::fine_bits(n);
         let powers = (0..1 << fine_bits).chain((0..n).step_by(1 << fine_bits));
         Self { table: powers.map(|k| root(k as u64, n as u64)).collect(), fine_bits }
     }

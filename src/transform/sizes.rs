@@ -1,7 +1,11 @@
 //! How a transform's length divides into passes over memory, and a pass into radices.
 
+use std::collections::{BTreeSet, HashMap};
+
 /// The most points that one invocation keeps in registers. More would spill in f64.
 const MAX_RADIX: usize = 16;
+/// The same for a software adapter, whose registers spill only into the cache.
+const MAX_SOFTWARE_RADIX: usize = 32;
 const MAX_CONVOLVING_RADIX: usize = 10;
 const MAX_STAGES: usize = 4;
 /// With more workgroup memory for each invocation, too few would be in flight to hide latency.
@@ -92,7 +96,19 @@ fn products(n: usize, count: usize, others: &[usize], lasts: &[usize]) -> Vec<Ve
     firsts.flat_map(tails).collect()
 }
 
-/// What one pass can hold in fast memory: a workgroup's, or a core's cache.
+/// Where the points of a pass's transform stay between its load and its store.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum FastMemory {
+    /// A core's cache. A pass takes any length, as rustfft does.
+    Cache,
+    /// The invocations of a workgroup share a long transform, which saves passes over memory.
+    Workgroup(Workgroup),
+    /// One invocation does a short transform alone. A software adapter pays as much for workgroup memory
+    /// as for any other, and more for each barrier.
+    Registers,
+}
+
+/// What one pass can hold in fast memory.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Capacity {
     /// The longest axis that is done in one pass.
@@ -104,32 +120,53 @@ pub struct Capacity {
     pub strided: usize,
     /// How many times longer than the others the last pass should be.
     pub aspect: usize,
-    /// Without one, a pass takes any length, as rustfft does.
-    pub workgroup: Option<Workgroup>,
+    pub memory: FastMemory,
 }
 
 impl Capacity {
-    pub const HOST: Self =
-        Self { whole: 1 << 14, adjacent: 1 << 16, strided: 1 << 10, aspect: 32, workgroup: None };
+    pub const HOST: Self = Self {
+        whole: 1 << 14,
+        adjacent: 1 << 16,
+        strided: 1 << 10,
+        aspect: 32,
+        memory: FastMemory::Cache,
+    };
+
+    /// For a software adapter, where each invocation does a whole transform.
+    pub const REGISTERS: Self = Self {
+        whole: MAX_SOFTWARE_RADIX,
+        adjacent: MAX_SOFTWARE_RADIX,
+        strided: MAX_SOFTWARE_RADIX,
+        aspect: 1,
+        memory: FastMemory::Registers,
+    };
 
     pub fn device(workgroup: Workgroup) -> Self {
         let (whole, strided) = (workgroup.bytes / workgroup.point_bytes, workgroup.bytes / SECTOR);
-        Self { whole, adjacent: whole, strided, aspect: 1, workgroup: Some(workgroup) }
+        Self {
+            whole,
+            adjacent: whole,
+            strided,
+            aspect: 1,
+            memory: FastMemory::Workgroup(workgroup),
+        }
     }
 
     fn fits(&self, len: usize, is_strided: bool) -> bool {
-        self.workgroup.is_none_or(|workgroup| {
-            let tile = workgroup.least_tile(is_strided);
-            tile * len <= self.whole && workgroup.radices(len, tile).is_some()
-        })
+        match self.memory {
+            FastMemory::Cache => true,
+            FastMemory::Registers => is_smooth(len),
+            FastMemory::Workgroup(workgroup) => {
+                let tile = workgroup.least_tile(is_strided);
+                tile * len <= self.whole && workgroup.radices(len, tile).is_some()
+            }
+        }
     }
 
     /// Whether a pass over distant real numbers can read enough of them at a time without pairing them.
     pub fn takes_unpaired(&self, len: usize) -> bool {
-        self.workgroup.is_none_or(|workgroup| {
-            2 * len <= self.strided
-                && workgroup.radices(len, 2 * workgroup.least_tile(true)).is_some()
-        })
+        let FastMemory::Workgroup(workgroup) = self.memory else { return true };
+        2 * len <= self.strided && workgroup.radices(len, 2 * workgroup.least_tile(true)).is_some()
     }
 
     /// The lengths of the passes that transform `n` points, or `None` if that takes Bluestein.
@@ -147,32 +184,40 @@ impl Capacity {
         };
         let others = up_to(self.strided, true);
         let lasts = if is_adjacent { up_to(self.adjacent, false) } else { others.clone() };
-        let works: Vec<_> = lasts.iter().map(|&len| (len, self.work(len))).collect();
-        let cost = |lens: &Vec<usize>| {
-            let work: usize = works
-                .iter()
-                .map(|(len, work)| work * lens.iter().filter(|&l| l == len).count())
-                .sum();
-            let last = lens.len() - 1;
-            let longest =
-                lens[..last].iter().map(|len| len * self.aspect).fold(lens[last], usize::max);
-            let is_narrow = |&&len: &&usize| {
-                self.workgroup.is_some_and(|workgroup| len * CACHE_LINE > workgroup.bytes)
-            };
-            (
-                lens[..lens.len() - usize::from(is_adjacent)].iter().filter(is_narrow).count(),
-                work,
-                longest,
-            )
+        let works: HashMap<usize, usize> = lasts.iter().map(|&len| (len, self.work(len))).collect();
+        let cost = |lens: &Vec<usize>| match self.memory {
+            FastMemory::Registers => cost_in_registers(lens),
+            _ => self.cost_in_tiles(lens, is_adjacent, &works),
         };
         (2..=n.ilog2() as usize)
             .find_map(|count| products(n, count, &others, &lasts).into_iter().min_by_key(cost))
     }
 
+    /// By priority: the passes that read less than a cache line, the arithmetic, and the longest pass.
+    fn cost_in_tiles(
+        &self,
+        lens: &[usize],
+        is_adjacent: bool,
+        works: &HashMap<usize, usize>,
+    ) -> [usize; 3] {
+        let last = lens.len() - 1;
+        let strided = if is_adjacent { &lens[..last] } else { lens };
+        let narrow = match self.memory {
+            FastMemory::Workgroup(workgroup) => {
+                strided.iter().filter(|&len| len * CACHE_LINE > workgroup.bytes).count()
+            }
+            _ => 0,
+        };
+        let work = lens.iter().filter_map(|len| works.get(len)).sum();
+        let longest = lens[..last].iter().map(|len| len * self.aspect).fold(lens[last], usize::max);
+        [narrow, work, longest]
+    }
+
     /// A pass's arithmetic for each point. A stage of a larger radix keeps fewer invocations busy
     /// for longer, and the others wait.
     fn work(&self, len: usize) -> usize {
-        match self.workgroup.and_then(|workgroup| workgroup.radices(len, 1)) {
+        let FastMemory::Workgroup(workgroup) = self.memory else { return STAGE_WORK };
+        match workgroup.radices(len, 1) {
             Some(radices) => {
                 STAGE_WORK * radices.iter().sum::<usize>() / radices.iter().min().unwrap_or(&1)
             }
@@ -191,6 +236,14 @@ impl Capacity {
         };
         plans.min_by_key(cost).expect("a power of two always splits")
     }
+}
+
+/// By priority: the size of the kernels to compile, where equal inner passes share one, and the spare bin
+/// that a real first pass keeps, which weighs less in a longer one.
+fn cost_in_registers(lens: &[usize]) -> [usize; 3] {
+    let (first, last) = (lens[0], lens[lens.len() - 1]);
+    let inner: BTreeSet<usize> = lens[1..lens.len() - 1].iter().copied().collect();
+    [first + inner.iter().sum::<usize>() + last, usize::MAX - first, last]
 }
 
 #[cfg(test)]

@@ -17,7 +17,7 @@ const CRAMPED: Capacity = Capacity {
     adjacent: 16,
     strided: 13,
     aspect: 1,
-    workgroup: Some(Workgroup { bytes: 1 << 10, invocations: 256, point_bytes: 32 }),
+    memory: FastMemory::Workgroup(Workgroup { bytes: 1 << 10, invocations: 256, point_bytes: 32 }),
 };
 
 #[test]

@@ -17,7 +17,10 @@ use wgpu::{Backends, DeviceType, ErrorFilter};
 /// # Ok::<(), nearcirc::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Gpu(Arc<Shared>);
+pub struct Gpu {
+    shared: Arc<Shared>,
+    transforms_in_registers: bool,
+}
 
 struct Shared {
     device: wgpu::Device,
@@ -65,34 +68,36 @@ impl Gpu {
 
     fn with(device: wgpu::Device, queue: wgpu::Queue, stored: Option<StoredKernels>) -> Self {
         let info = device.adapter_info();
-        Self(Arc::new(Shared {
+        let transforms_in_registers = info.device_type == DeviceType::Cpu;
+        let shared = Arc::new(Shared {
             device,
             queue,
             info,
             pipelines: Mutex::default(),
             stored,
             speeds: Speeds::default(),
-        }))
+        });
+        Self { shared, transforms_in_registers }
     }
 
     /// The device, for making buffers to pass to a [`DeviceSolver`](crate::DeviceSolver).
     pub fn device(&self) -> &wgpu::Device {
-        &self.0.device
+        &self.shared.device
     }
 
     /// The queue that all work goes to.
     pub fn queue(&self) -> &wgpu::Queue {
-        &self.0.queue
+        &self.shared.queue
     }
 
     /// The adapter's name.
     pub fn name(&self) -> &str {
-        &self.0.info.name
+        &self.shared.info.name
     }
 
     /// Whether the adapter is a program on the CPU, whose timings say nothing about hardware.
     pub fn is_software(&self) -> bool {
-        self.0.info.device_type == DeviceType::Cpu
+        self.shared.info.device_type == DeviceType::Cpu
     }
 
     /// Whether kernels can run in f64. Without it they run in f32, and answers are refined to f64.
@@ -128,6 +133,18 @@ impl Gpu {
         // No driver works in a process that was forked from its own.
         let (owner, gpu) = shared.get_or_insert_with(open);
         gpu.as_ref().filter(|gpu| *owner == std::process::id() && !gpu.is_lost()).cloned()
+    }
+
+    /// Whether it takes the transform plan of a software adapter, and not that of hardware.
+    pub(super) fn transforms_in_registers(&self) -> bool {
+        self.transforms_in_registers
+    }
+
+    /// The same device with each of the two plans.
+    #[cfg(test)]
+    pub(crate) fn with_each_plan(&self) -> [Self; 2] {
+        [true, false]
+            .map(|transforms_in_registers| Self { transforms_in_registers, ..self.clone() })
     }
 
     /// What a lost device makes is invalid without an error, and fails only when it is used.
@@ -171,15 +188,15 @@ impl Gpu {
     /// The text of every kernel that has been compiled.
     #[cfg(test)]
     pub(super) fn sources(&self) -> Vec<String> {
-        self.0.pipelines.lock().unwrap().keys().cloned().collect()
+        self.shared.pipelines.lock().unwrap().keys().cloned().collect()
     }
 
     pub(super) fn speeds(&self) -> &Speeds {
-        &self.0.speeds
+        &self.shared.speeds
     }
 
     pub(super) fn store_kernels(&self) {
-        self.0.stored.iter().for_each(StoredKernels::save);
+        self.shared.stored.iter().for_each(StoredKernels::save);
     }
 
     /// Runs `work` in error scopes of its own, so that nothing reaches the device's handler, which
@@ -204,7 +221,7 @@ impl Gpu {
     }
 
     pub(super) fn pipeline(&self, label: &str, source: &str) -> Result<wgpu::ComputePipeline> {
-        let cache = || self.0.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
+        let cache = || self.shared.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(pipeline) = cache().get(source) {
             return Ok(pipeline.clone());
         }
@@ -233,7 +250,7 @@ impl Gpu {
                     zero_initialize_workgroup_memory: false,
                     constants: &[],
                 },
-                cache: self.0.stored.as_ref().map(|stored| &stored.cache),
+                cache: self.shared.stored.as_ref().map(|stored| &stored.cache),
             }))
         })?;
         cache().insert(source.into(), pipeline.clone());
@@ -243,6 +260,6 @@ impl Gpu {
 
 impl std::fmt::Debug for Gpu {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_tuple("Gpu").field(&self.name()).field(&self.0.info.backend).finish()
+        f.debug_tuple("Gpu").field(&self.name()).field(&self.shared.info.backend).finish()
     }
 }

@@ -2,11 +2,13 @@
 
 use super::Gpu;
 use super::resources::Resources;
-use super::shader::{Kernel, Shader};
+use super::shader::{FILLING_GROUPS, Kernel, Shader};
 use crate::error::Result;
 use crate::report::Precision;
 use crate::scalar::Values;
-use crate::transform::{Capacity, Lanes, Map, Pass, Port, Roots, Step, Workgroup, root};
+use crate::transform::{
+    Capacity, FastMemory, Lanes, Map, Pass, Port, Roots, Step, Workgroup, root,
+};
 use wgpu::Buffer;
 
 /// More workgroup memory than this would leave a hardware GPU too few workgroups to hide latency.
@@ -16,7 +18,15 @@ const MIN_INVOCATIONS: usize = 64;
 /// Adjacent strided transforms, enough to fill a cache line.
 const STRIDED_TILE: usize = 16;
 
+/// The transforms of a workgroup where each invocation does its own. A CPU takes them eight at a time.
+const REGISTER_TILE: usize = 32;
+/// A tile is not narrowed to fewer adjacent bytes than a cache line for the sake of more workgroups.
+const LINE_BYTES: usize = 64;
+
 pub fn capacity(gpu: &Gpu, precision: Precision) -> Capacity {
+    if gpu.transforms_in_registers() {
+        return Capacity::REGISTERS;
+    }
     let limits = gpu.device().limits();
     let invocations =
         limits.max_compute_invocations_per_workgroup.min(limits.max_compute_workgroup_size_x);
@@ -60,16 +70,24 @@ pub fn pass_tables(pass: &Pass, resources: &Resources) -> Result<Vec<Buffer>> {
 
 /// A pass's radices, the invocations for each of its transforms, and the transforms of a workgroup.
 pub fn layout(pass: &Pass, capacity: Capacity) -> (Vec<usize>, usize, usize) {
-    let workgroup = capacity.workgroup.expect("a device has workgroups");
-    let wanted = if pass.is_strided() { STRIDED_TILE } else { 1 }
-        .min(1 << (capacity.whole / pass.len).ilog2());
+    let FastMemory::Workgroup(workgroup) = capacity.memory else {
+        return (
+            vec![pass.len],
+            1,
+            REGISTER_TILE
+        );
+    };
+    let is_unpaired = pass.load.lanes == Lanes::Real && !pass.halved;
+    let filling_a_line = (LINE_BYTES / workgroup.point_bytes) << usize::from(is_unpaired);
+    let filling_the_device = 1 << (pass.transforms() / FILLING_GROUPS).max(filling_a_line).ilog2();
+    let wanted = if pass.is_strided() { STRIDED_TILE.min(filling_the_device) } else { 1 };
+    let wanted = wanted.min(1 << (capacity.whole / pass.len).ilog2());
     let radices = |tile: usize| match pass.step {
         Step::Convolve { .. } => workgroup.convolving_radices(pass.len, tile),
         _ => workgroup.radices(pass.len, tile),
     };
     // The widest tile that takes as many stages as the narrowest one allowed.
     let stages = |tile: usize| radices(tile).map(|radices| radices.len());
-    let is_unpaired = pass.load.lanes == Lanes::Real && !pass.halved;
     let least = (workgroup.least_tile(pass.is_strided()) << usize::from(is_unpaired)).min(wanted);
     let tile = (0..=wanted.ilog2())
         .rev()
@@ -90,40 +108,37 @@ pub fn pass_shader(pass: &Pass, precision: Precision, capacity: Capacity) -> (Sh
     let (radices, workers, tile) = layout(pass, capacity);
     // Each stage's radix with the product of those before it.
     let mut stages = with_products(radices.iter().copied());
-    let (table_len, repeat) = match &pass.step {
-        Step::Convolve { table, repeat } => {
-            stages.extend(with_products(radices.iter().rev().copied()));
-            (table.len(), *repeat)
-        }
-        _ => (1, 1),
-    };
+    let convolves = matches!(pass.step, Step::Convolve { .. });
+    if convolves {
+        stages.extend(with_products(radices.iter().rev().copied()));
+    }
     let (trades, first, last) = (stages.len() - 1, stages[0].0, stages[stages.len() - 1].0);
     let is_backward = matches!(pass.step, Step::Backward);
     let half_bins =
         |radix: usize, is_used: bool| if pass.halved && is_used { radix / 2 + 1 } else { 0 };
-    let roots = Roots::new(pass.len * pass.after);
+    // Hardware divides faster by constants. A software adapter compiles slowly, and wants few variants.
+    let is_general = capacity.memory == FastMemory::Registers;
+    let fixed_sizes = if is_general { "Sizes()".into() } else { sizes_literal(pass) };
+    let has_coarse_roots = pass.len * pass.after > 1 << Roots::fine_bits(pass.len * pass.after);
+    let tile_points = if workers > 1 { tile * pass.len } else { 1 };
 
     let shader = Shader::new(Kernel::Fft, precision, pass.store.lanes == Lanes::Complex)
         .alias("Source", if pass.load.lanes == Lanes::Complex { "Complex" } else { "Real" })
-        .constant("LOAD", port_literal(&pass.load))
-        .constant("STORE", port_literal(&pass.store))
+        .constant("LOAD", access_literal(&pass.load))
+        .constant("STORE", access_literal(&pass.store))
+        .constant("HAS_FIXED_SIZES", !is_general)
+        .constant("FIXED_SIZES", fixed_sizes)
         .number("LEN", pass.len)
-        .number("BEFORE", pass.before)
-        .number("AFTER", pass.after)
-        .number("INNER", pass.inner)
-        .number("STRANDS", pass.strands())
-        .number("SCALE_LEN", pass.scale.as_deref().map_or(0, Values::len))
-        .number("TABLE_LEN", table_len)
-        .number("REPEAT", repeat)
+        .constant("TWIDDLES", pass.after > 1)
+        .constant("SCALES", pass.scale.is_some())
         .constant("HALVED", pass.halved)
-        .constant("STRIDED", pass.is_strided())
+        .constant("STRIDED", pass.is_strided() && workers > 1)
         .constant("BACKWARD", is_backward)
-        .constant("CONVOLVES", matches!(pass.step, Step::Convolve { .. }))
-        .number("FINE_BITS", roots.fine_bits as usize)
-        .constant("HAS_COARSE_ROOTS", pass.len * pass.after > 1 << roots.fine_bits)
+        .constant("CONVOLVES", convolves)
+        .constant("HAS_COARSE_ROOTS", has_coarse_roots || is_general)
         .number("TILE", tile)
         .number("WORKERS", workers)
-        .number("TILE_POINTS", (tile * pass.len).next_multiple_of(16))
+        .number("TILE_POINTS", tile_points.next_multiple_of(16))
         .number("FIRST", first)
         .number("LAST", last)
         .number("LOADED_BINS", half_bins(first, is_backward))
@@ -171,16 +186,43 @@ fn with_products(factors: impl Iterator<Item = usize>) -> Vec<(usize, usize)> {
         .collect()
 }
 
-fn port_literal(port: &Port) -> String {
+fn access_literal(port: &Port) -> String {
     let lanes = match port.lanes {
         Lanes::Complex => "COMPLEX",
         Lanes::Real => "REAL",
         Lanes::Pair => "PAIR",
     };
-    let (map, bound) = match &port.map {
-        Map::Direct => ("DIRECT", 0),
-        Map::Wrapped { first } => ("WRAPPED", *first),
-        Map::Table(links) => ("TABLE", links.len() - 1),
+    let map = match &port.map {
+        Map::Direct => "DIRECT",
+        Map::Wrapped { .. } => "WRAPPED",
+        Map::Table(_) => "TABLE",
     };
-    format!("Port({lanes}, {map}, {}u, {}u, {}u, {}u)", port.lines, port.points, port.inner, bound)
+    format!("Access({lanes}, {map})")
+}
+
+/// The words of `Sizes` in `fft_ports.wgsl`.
+pub fn sizes(pass: &Pass) -> Vec<usize> {
+    let of_port = |port: &Port| {
+        let bound = match &port.map {
+            Map::Direct => 0,
+            Map::Wrapped { first } => *first,
+            Map::Table(links) => links.len() - 1,
+        };
+        [port.lines, port.points, port.inner, bound]
+    };
+    let (table_len, repeat) = match &pass.step {
+        Step::Convolve { table, repeat } => (table.len(), *repeat),
+        _ => (1, 1),
+    };
+    let scale_len = pass.scale.as_deref().map_or(1, Values::len);
+    let fine_bits = Roots::fine_bits(pass.len * pass.after) as usize;
+    let of_pass = [pass.before, pass.after, pass.inner, pass.strands()];
+    [of_port(&pass.load), of_port(&pass.store), of_pass, [scale_len, table_len, repeat, fine_bits]]
+        .concat()
+}
+
+fn sizes_literal(pass: &Pass) -> String {
+    let words: Vec<String> = sizes(pass).iter().map(|word| format!("{word}u")).collect();
+    let [load, store, rest] = [&words[..4], &words[4..8], &words[8..]].map(|part| part.join(", "));
+    format!("Sizes(Port({load}), Port({store}), {rest})")
 }

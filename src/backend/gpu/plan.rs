@@ -1,6 +1,6 @@
 //! A transform plan on the device: one dispatch for each stage.
 
-use super::fft::{capacity, pass_shader, pass_tables};
+use super::fft::{capacity, pass_shader, pass_tables, sizes};
 use super::resources::{Launch, Resources};
 use super::shader::{GROUP, Kernel, Shader};
 use crate::algebra::band_batch::LANES;
@@ -23,8 +23,8 @@ const MAX_BAND_ROWS: [usize; 2] = [1 << 15, 8000];
 struct DeviceStage {
     shader: Shader,
     tables: Vec<Buffer>,
-    /// Whether the kernel takes offsets into its two arrays, as one at either end of a plan must.
-    takes_starts: bool,
+    /// Those of a pass, which takes offsets into its two arrays too, as either end of a plan must.
+    sizes: Option<Vec<usize>>,
     route: [Place; 2],
     groups: usize,
     bytes: usize,
@@ -64,8 +64,8 @@ impl DevicePlan {
             };
             let bytes = resources.bytes::<f64>(stage.reals().iter().sum())
                 + tables.iter().map(|table| table.size() as usize).sum::<usize>();
-            let takes_starts = matches!(stage, Stage::Pass(_));
-            Ok(DeviceStage { shader, tables, takes_starts, route, groups, bytes })
+            let sizes = if let Stage::Pass(pass) = stage { Some(sizes(pass)) } else { None };
+            Ok(DeviceStage { shader, tables, sizes, route, groups, bytes })
         };
         Ok(Self {
             stages: plan.stages.iter().zip(routes).map(stage).collect::<Result<_>>()?,
@@ -86,7 +86,10 @@ impl DevicePlan {
                 Place::Output => output,
                 Place::Scratch(array) => (&self.scratch[array], 0),
             });
-            let starts = stage.takes_starts.then(|| resources.parameters(&[from.1, to.1], &[]));
+            let starts = stage
+                .sizes
+                .as_ref()
+                .map(|sizes| resources.parameters(&[sizes, &[from.1, to.1][..]].concat(), &[]));
             let buffers: Vec<_> = [&resources.judge]
                 .into_iter()
                 .chain(&starts)
