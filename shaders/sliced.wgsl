@@ -6,6 +6,9 @@ struct Parameters {
     height: u32,
     width: u32,
     rounds: u32,
+    // The rows of this piece of the matrix.
+    first_row: u32,
+    rows: u32,
 }
 
 struct Step {
@@ -25,10 +28,10 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
         return;
     }
     let first = group.x * GROUP * parameters.rounds;
-    let end = min(first + GROUP * parameters.rounds, parameters.height);
+    let end = min(first + GROUP * parameters.rounds, parameters.rows);
     let lane = local % SLICE;
     for (var row = first + local; row < end; row += GROUP) {
-        let at = group.y * parameters.height + row;
+        let at = group.y * parameters.height + parameters.first_row + row;
         var sum = Scalar();
         if ADDS {
             sum = out[at];

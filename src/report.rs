@@ -235,12 +235,15 @@ pub struct Traffic {
     pub bytes_uploaded: u64,
     /// From the device to the host.
     pub bytes_downloaded: u64,
+    /// How often the host waited for the device with nothing else queued.
+    pub waits: u64,
 }
 
 impl std::ops::AddAssign for Traffic {
     fn add_assign(&mut self, other: Self) {
         self.dispatches += other.dispatches;
         self.submissions += other.submissions;
+        self.waits += other.waits;
         self.bytes_uploaded += other.bytes_uploaded;
         self.bytes_downloaded += other.bytes_downloaded;
     }

@@ -1,9 +1,11 @@
 //! Small dense matrices, stored by columns and factored by faer.
 
 use super::Factorization;
+use super::sparse::Sparse;
 use super::vector::{norms, random};
 use crate::scalar::{Scalar, cast, normalizer};
 use faer::linalg::solvers::{PartialPivLu, Solve};
+use faer::traits::ComplexField;
 use faer::{MatMut, MatRef};
 use num_complex::Complex64;
 
@@ -111,6 +113,26 @@ impl Lu {
         Self { factors, row_scales, column_scales, distance }
     }
 
+    fn invert<T: Scalar, U: Scalar + ComplexField>(&self, lu: &PartialPivLu<U>) -> [Sparse<T>; 2] {
+        let size = self.row_scales.len();
+        let by_rows = |entry: &dyn Fn(usize, usize) -> U| {
+            let mut matrix = Sparse::zero(size, size);
+            for row in 0..size {
+                let entries =
+                    (0..size).map(|at| (at as isize - row as isize, cast(entry(row, at))));
+                matrix.push(row..row + 1, entries);
+            }
+            matrix
+        };
+        let mut inverse = faer::Mat::<U>::identity(size, size);
+        lu.L().solve_unit_lower_triangular_in_place(&mut inverse);
+        let place = lu.P().arrays().1;
+        let lower = by_rows(&|row, at| inverse[(row, place[at])] * self.row_scales[at]);
+        let mut inverse = faer::Mat::<U>::identity(size, size);
+        lu.U().solve_upper_triangular_in_place(&mut inverse);
+        [lower, by_rows(&|row, at| inverse[(row, at)] * self.column_scales[row])]
+    }
+
     pub fn is_singular(&self) -> bool {
         self.distance < SINGULAR_DISTANCE
     }
@@ -127,6 +149,14 @@ impl<T: Scalar> Factorization<T> for Lu {
             self.factors.solve(x, false);
             scale(x, &self.column_scales);
         }
+    }
+
+    /// The inverses of L and of U lose less to rounding than their product would.
+    fn inverse_factors(&self) -> Option<[Sparse<T>; 2]> {
+        Some(match &self.factors {
+            Factors::Real(lu) => self.invert(lu),
+            Factors::Complex(lu) => self.invert(lu),
+        })
     }
 }
 
@@ -157,7 +187,7 @@ pub struct SingularTriplet {
 /// The singular value decomposition of a square matrix stored by rows. A real matrix gets real
 /// vectors.
 pub fn singular_triplets(matrix: &[Complex64], size: usize) -> Vec<SingularTriplet> {
-    fn decompose<T: Scalar + faer::traits::ComplexField>(
+    fn decompose<T: Scalar + ComplexField>(
         matrix: &[Complex64],
         size: usize,
     ) -> Option<Vec<SingularTriplet>> {

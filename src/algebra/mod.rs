@@ -19,4 +19,9 @@ pub mod vector;
 pub trait Factorization<T>: Send + Sync {
     /// Solves in place for each of the vectors that lie one after another in `x`.
     fn solve(&self, x: &mut [T]);
+
+    /// Two matrices that solve when they are applied in turn, if this one is small and dense.
+    fn inverse_factors(&self) -> Option<[sparse::Sparse<T>; 2]> {
+        None
+    }
 }

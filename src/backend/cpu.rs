@@ -1,8 +1,9 @@
 //! The reference back end: every operation in f64, on all cores.
 
-use super::Watcher;
+use super::hessenberg::Action;
 use super::judge::{Judge, Verdict};
 use super::program::{Coefficient, Measure, Op, Program, Routine, Span, Vector};
+use super::{Script, Watcher};
 use crate::algebra::sparse::Sparse;
 use crate::algebra::vector::{clear, dot, map_chunks, norms, paged_in, sum_pairs};
 use crate::scalar::Scalar;
@@ -18,6 +19,8 @@ pub struct CpuEngine<T> {
     plans: HashMap<PlanKey, HostPlan>,
     pub scalars: Vec<Complex64>,
     measured: Complex64,
+    /// Whether the last iteration has shown that no further one can help.
+    has_broken_down: bool,
 }
 
 impl<T: Scalar> CpuEngine<T> {
@@ -30,7 +33,7 @@ impl<T: Scalar> CpuEngine<T> {
                     .or_insert_with(|| HostPlan::of::<T>(filter, from.len));
             }
         }
-        let mut scalars = vec![Complex64::ZERO; program.slots];
+        let mut scalars = bytemuck::zeroed_vec(program.slots);
         scalars[0] = Complex64::ONE;
         let allocate = |(index, &len): (usize, &usize)| {
             if program.spare_vectors.contains(&index) {
@@ -40,7 +43,14 @@ impl<T: Scalar> CpuEngine<T> {
             }
         };
         let vectors = program.vectors.iter().enumerate().map(allocate).collect();
-        Self { routines: program.routines, vectors, plans, scalars, measured: Complex64::ZERO }
+        Self {
+            routines: program.routines,
+            vectors,
+            plans,
+            scalars,
+            measured: Complex64::ZERO,
+            has_broken_down: false,
+        }
     }
 
     pub fn vector(&mut self, vector: Vector) -> &mut [T] {
@@ -64,14 +74,20 @@ impl<T: Scalar> CpuEngine<T> {
         self.routines[routine.0] = ops;
     }
 
-    pub fn iterate(&mut self, step: Routine, mut judge: Judge, watch: Watcher) -> Verdict {
+    pub fn iterate(&mut self, script: Script, mut judge: Judge, watch: Watcher) -> Verdict {
         loop {
-            self.run(step);
+            self.has_broken_down = false;
+            for routine in script(judge.iterations as usize) {
+                self.run(routine);
+            }
             let norm = self.measured.re.sqrt();
-            match (judge.observe(norm as f32), watch(norm)) {
-                (Some(verdict), _) => return verdict,
-                (None, flow) if flow.is_break() => return Verdict::Cancelled,
-                (None, _) => {}
+            let flow = watch(norm);
+            match judge.observe(norm as f32) {
+                Some(verdict @ (Verdict::Reached | Verdict::Diverged)) => return verdict,
+                _ if self.has_broken_down => return Verdict::Stalled,
+                Some(verdict) => return verdict,
+                None if flow.is_break() => return Verdict::Cancelled,
+                None => {}
             }
         }
     }
@@ -136,7 +152,19 @@ impl<T: Scalar> CpuEngine<T> {
             }
             // `iterate` judges after the routine.
             Op::Judge => {}
-            Op::SolveOnHost { factors, on } => factors.solve(&mut self.vectors[on.index]),
+            Op::Hessenberg { problem, action } => {
+                let norm = self.measured.re.sqrt();
+                match *action {
+                    Action::Begin => problem.begin(&mut self.scalars, norm),
+                    Action::Substitute(j) => problem.substitute(&mut self.scalars, j),
+                    Action::Rotate(j) => {
+                        let rotated = problem.rotate(&mut self.scalars, j, norm);
+                        self.measured = rotated.residual.powi(2).into();
+                        self.has_broken_down = !rotated.has_grown;
+                    }
+                }
+            }
+            Op::Solve { factors, on } => factors.solve(&mut self.vectors[on.index]),
         }
     }
 

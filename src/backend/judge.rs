@@ -1,4 +1,4 @@
-//! The stop test. `shaders/judge.wgsl` is the same rule on the device, on the same bytes.
+//! The stop test. `shaders/judge_rule.wgsl` is the same rule on the device, on the same bytes.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -47,7 +47,7 @@ pub struct Judge {
     verdict: u32,
     pub iterations: u32,
     pub limit: u32,
-    pub window: u32,
+    window: u32,
     patience: u32,
     watches_growth: u32,
     idle_windows: u32,
@@ -79,6 +79,11 @@ impl Judge {
 
     pub fn halted() -> Self {
         Self { verdict: Verdict::Cancelled as u32, ..Self::zeroed() }
+    }
+
+    /// The iterations that may pass without progress.
+    pub fn horizon(&self) -> usize {
+        (self.window as usize).saturating_mul(self.patience as usize)
     }
 
     pub fn verdict(&self) -> Option<Verdict> {

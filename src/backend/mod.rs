@@ -2,14 +2,18 @@
 
 mod cpu;
 pub mod gpu;
+mod hessenberg;
 mod judge;
 mod program;
 #[cfg(test)]
 mod tests;
 
+pub use gpu::Spares;
+pub use hessenberg::Action;
 pub use judge::{Goal, Pace, Verdict, WINDOW};
 pub use program::{Coefficient, Measure, Op, Program, Routine, Slot, Span, Vector};
 
+use crate::algebra::sparse::Sparse;
 use crate::error::Result;
 use crate::report::{Precision, Traffic};
 use crate::scalar::Scalar;
@@ -17,9 +21,13 @@ use cpu::CpuEngine;
 use gpu::{Gpu, GpuEngine};
 use num_complex::Complex64;
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 /// Is shown the norm that each iteration measured, and may cancel.
 pub type Watcher<'a> = &'a mut (dyn FnMut(f64) -> ControlFlow<()> + Send);
+
+/// The routines of each iteration, counted from zero. The last of them applies the stop test.
+pub type Script<'a> = &'a (dyn Fn(usize) -> Vec<Routine> + Sync);
 
 /// Where a program runs.
 #[derive(Clone, Debug)]
@@ -32,6 +40,13 @@ pub enum Placement {
 impl Placement {
     pub fn precision(&self) -> Precision {
         if let Self::Gpu(_, precision) = self { *precision } else { Precision::F64 }
+    }
+
+    /// Whether a vector of `len` numbers fits one buffer.
+    pub fn holds<T: Scalar>(&self, len: usize) -> bool {
+        let Self::Gpu(gpu, precision) = self else { return true };
+        let reals = len * size_of::<T>() / size_of::<f64>();
+        (reals * precision.bytes()) as u64 <= gpu.buffer_limit().1
     }
 
     pub fn adapter(&self) -> Option<String> {
@@ -47,12 +62,41 @@ pub enum Engine<T> {
 
 impl<T: Scalar> Engine<T> {
     pub async fn new(program: Program<T>, placement: &Placement) -> Result<Self> {
+        Self::reusing(program, placement, Spares::default()).await
+    }
+
+    /// The same in the buffers of an earlier engine, wherever they fit.
+    pub async fn reusing(
+        program: Program<T>,
+        placement: &Placement,
+        spares: Spares,
+    ) -> Result<Self> {
         Ok(match placement {
             Placement::Cpu => Self::Cpu(CpuEngine::new(program)),
             Placement::Gpu(gpu, precision) => {
-                Self::Gpu(Box::new(GpuEngine::new(program, gpu, *precision).await?))
+                Self::Gpu(Box::new(GpuEngine::new(program, gpu, *precision, spares).await?))
             }
         })
+    }
+
+    /// Its buffers on a device. It must not run again once another engine has taken them.
+    pub fn spares(&self) -> Spares {
+        match self {
+            Self::Cpu(_) => Spares::default(),
+            Self::Gpu(gpu) => gpu.spares(),
+        }
+    }
+
+    /// Puts a `new` matrix that lists the same rows in the place of the `old` one. Returns whether it
+    /// fits there; if not, the engine must not run again.
+    pub fn swap_matrix(&mut self, old: &Arc<Sparse<T>>, new: &Arc<Sparse<T>>) -> bool {
+        match self {
+            Self::Cpu(cpu) => {
+                cpu.swap_matrix(old, new);
+                true
+            }
+            Self::Gpu(gpu) => gpu.swap_matrix(old, new).is_ok_and(|fits| fits),
+        }
     }
 
     /// Lets `fill` write all of a vector.
@@ -86,26 +130,26 @@ impl<T: Scalar> Engine<T> {
         }
     }
 
-    pub async fn run(&mut self, routines: &[Routine]) -> Result<()> {
+    pub fn run(&mut self, routines: &[Routine]) -> Result<()> {
         match self {
             Self::Cpu(cpu) => routines.iter().for_each(|&routine| cpu.run(routine)),
-            Self::Gpu(gpu) => gpu.run(routines).await?,
+            Self::Gpu(gpu) => gpu.run(routines)?,
         }
         Ok(())
     }
 
-    /// Repeats a routine that ends in [`Op::Judge`] until there is a verdict.
+    /// Follows a script until there is a verdict.
     pub async fn iterate(
         &mut self,
-        step: Routine,
+        script: Script<'_>,
         goal: Goal,
         pace: Pace,
         watch: Watcher<'_>,
     ) -> Result<Verdict> {
         let judge = judge::Judge::new(goal, pace);
         match self {
-            Self::Cpu(cpu) => Ok(cpu.iterate(step, judge, watch)),
-            Self::Gpu(gpu) => gpu.iterate(step, judge, watch).await,
+            Self::Cpu(cpu) => Ok(cpu.iterate(script, judge, watch)),
+            Self::Gpu(gpu) => gpu.iterate(script, judge, watch).await,
         }
     }
 

@@ -1,5 +1,6 @@
 //! A method as data: vectors, scalar slots and lists of coarse operations on them.
 
+use super::hessenberg::{Action, Hessenberg};
 use crate::algebra::Factorization;
 use crate::algebra::sliced::Sliced;
 use crate::algebra::sparse::Sparse;
@@ -52,6 +53,21 @@ impl Slot {
     pub fn after(self, count: usize) -> Self {
         Self(self.0 + count)
     }
+
+    /// The norm of the vector that is to join the basis.
+    pub fn norm_of(problem: &Hessenberg) -> Self {
+        Self(problem.norm)
+    }
+
+    /// The first entry of the newest column.
+    pub fn column_of(problem: &Hessenberg) -> Self {
+        Self(problem.column)
+    }
+
+    /// The first entry of the answer.
+    pub fn weights_of(problem: &Hessenberg) -> Self {
+        Self(problem.rhs)
+    }
 }
 
 /// `factor · numerator / Re(denominator)`, or zero if the denominator is.
@@ -87,7 +103,7 @@ pub enum Measure {
 }
 
 /// An operation's input and output are different vectors, unless it says otherwise. One that
-/// measures is followed by [`Op::Total`] or [`Op::Judge`].
+/// measures is followed by [`Op::Total`], [`Op::Judge`] or [`Op::Hessenberg`].
 #[derive(Clone)]
 pub enum Op<T> {
     /// Applies the filter to each consecutive piece of its size.
@@ -120,8 +136,10 @@ pub enum Op<T> {
     Total { slot: Slot, previous: Option<Slot> },
     /// Ends an iteration: applies the stop test to the root of what was measured.
     Judge,
-    /// Solves in place with a factored matrix, on the host.
-    SolveOnHost { factors: Arc<dyn Factorization<T>>, on: Vector },
+    /// Works on the least-squares problem of GMRES.
+    Hessenberg { problem: Hessenberg, action: Action },
+    /// Solves in place with a factored matrix. A device takes only a small one, whose factors it inverts.
+    Solve { factors: Arc<dyn Factorization<T>>, on: Vector },
 }
 
 impl<T> Op<T> {
@@ -225,6 +243,13 @@ impl<T> Program<T> {
     pub fn slots(&mut self, count: usize) -> Slot {
         self.slots += count;
         Slot(self.slots - count)
+    }
+
+    /// Room for a least-squares problem of up to so many `columns`.
+    pub fn hessenberg(&mut self, columns: usize) -> Hessenberg {
+        let (problem, end) = Hessenberg::at(self.slots, columns);
+        self.slots = end;
+        problem
     }
 
     pub fn routine(&mut self, ops: impl IntoIterator<Item = Op<T>>) -> Routine {

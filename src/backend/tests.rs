@@ -25,7 +25,7 @@ fn run<T: Scalar>(
     for (vector, data) in vectors.into_iter().zip([x, y]) {
         engine.write(vector, |to| to.copy_from_slice(data)).unwrap();
     }
-    block_on(engine.run(&[routine])).unwrap();
+    engine.run(&[routine]).unwrap();
     (
         block_on(engine.read(vectors[1], <[T]>::to_vec)).unwrap(),
         block_on(engine.scalars(slot, 1)).unwrap()[0],
@@ -256,7 +256,7 @@ pub fn check_judge(placements: &[Placement]) {
             Pace { window: WINDOW, patience: 4, gain: 1.0, watches_growth: true },
         );
         let mut seen = 0;
-        let found = block_on(engine.iterate(step, goal, pace, &mut |_| {
+        let found = block_on(engine.iterate(&|_| vec![step], goal, pace, &mut |_| {
             seen += 1;
             ControlFlow::Continue(())
         }));

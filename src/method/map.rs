@@ -54,6 +54,6 @@ impl<T: Scalar> LinearMap<T> for Multiple<T> {
 /// The inverse of a factored matrix.
 impl<T: Scalar> LinearMap<T> for Arc<dyn Factorization<T>> {
     fn apply(&self, _: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
-        vec![Op::copy(to, from), Op::SolveOnHost { factors: self.clone(), on: to }]
+        vec![Op::copy(to, from), Op::Solve { factors: self.clone(), on: to }]
     }
 }

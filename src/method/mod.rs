@@ -53,14 +53,11 @@ impl Schedule {
         watch: Watcher<'_>,
     ) -> Result<Verdict> {
         match *self {
-            Self::Once(routine) => engine.run(&[routine]).await.map(|()| Verdict::Reached),
+            Self::Once(routine) => engine.run(&[routine]).map(|()| Verdict::Reached),
             Self::Loop { start, step, pace, factor } => {
-                engine.run(&[start]).await?;
-                engine
-                    .iterate(step, Goal { norm: goal.norm / factor, ..goal }, pace, &mut |norm| {
-                        watch(norm * factor)
-                    })
-                    .await
+                engine.run(&[start])?;
+                let goal = Goal { norm: goal.norm / factor, ..goal };
+                engine.iterate(&|_| vec![step], goal, pace, &mut |norm| watch(norm * factor)).await
             }
             Self::Gmres(ref gmres) => gmres.solve(engine, goal, watch).await,
         }

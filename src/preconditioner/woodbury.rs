@@ -59,7 +59,6 @@ pub struct Woodbury<T> {
     /// The matrix that picks the rows which P lists, and its transpose.
     pick: Arc<Sparse<T>>,
     put_back: Arc<Sparse<T>>,
-    /// It stays on the host in f64.
     pub capacitance: Arc<Lu>,
     /// (scale · M)⁻¹·P, if that is sparse. It saves the second solve with M.
     response: Option<Arc<Sparse<T>>>,
@@ -107,7 +106,7 @@ impl<T: Scalar> LinearMap<T> for Woodbury<T> {
         let mut ops = self.inverse.apply(program, from, to);
         ops.extend([
             Op::product(weights, None, self.scale, q, to),
-            Op::SolveOnHost { factors: self.capacitance.clone(), on: weights },
+            Op::Solve { factors: self.capacitance.clone(), on: weights },
         ]);
         if let Some(response) = &self.response {
             ops.push(Op::product(to, Some(to), 1.0, response, weights));

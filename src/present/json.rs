@@ -39,6 +39,7 @@ pub fn report(report: &Report, order: Option<Order>) -> Value {
             "submissions": gpu.submissions,
             "bytes_uploaded": gpu.bytes_uploaded,
             "bytes_downloaded": gpu.bytes_downloaded,
+            "waits": gpu.waits,
         })),
         "reason": report.reason,
         "attempts": Vec::from_iter(report.attempts.iter().map(attempt)),

@@ -63,8 +63,8 @@ fn report_text(report: &Report) -> String {
     lines.extend(report.gpu.map(|gpu| {
         let (up, down) = (gpu.bytes_uploaded, gpu.bytes_downloaded);
         format!(
-            "  GPU         {} dispatches in {} submissions, {up} bytes up, {down} down",
-            gpu.dispatches, gpu.submissions
+            "  GPU         {} dispatches in {} submissions, {up} bytes up, {down} down, {} waits",
+            gpu.dispatches, gpu.submissions, gpu.waits
         )
     }));
     lines.join("\n")

@@ -92,6 +92,7 @@ impl<T: Scalar> DeviceSolver<T> {
         setup.fields = Fields::One;
         let mut checker = Checker::new(system, &setup.system);
         let mut resident = Resident::new(system, &setup, &checker, &options).await?;
+        setup.spares = Default::default();
         let mut rules = Rules::new(&setup, &checker, &options);
         // A probe sends vectors to and from the host, which no solve should do.
         if rules.promises_accuracy && !rules.is_direct && !rules.has_strong_evidence() {
@@ -123,7 +124,14 @@ impl<T: Scalar> DeviceSolver<T> {
         let started = Instant::now();
         Error::check_size("a row of the new A", self.size, system.size())?;
         let (plan, setup) = next_setup_for(system, &self.setup, &self.plan, &self.options)?;
-        let setup = setup.moved_to(self.setup.placement.clone());
+        let mut setup = setup.moved_to(self.setup.placement.clone());
+        // A failure must leave the old buffers as they were. The same program cannot fail on a sound device.
+        let nonzeros = |setup: &Setup<T>| setup.system.a.sparse.nonzeros();
+        let (old, new) = (&self.setup.candidate, &setup.candidate);
+        if (old.kind, old.method, nonzeros(&self.setup)) == (new.kind, new.method, nonzeros(&setup))
+        {
+            setup.spares = self.resident.runner.spares();
+        }
         let next =
             pollster::block_on(Self::compile(system, plan, setup, self.options.clone(), started))?;
         *self = Self { callback: self.callback.take(), ..next };

@@ -24,7 +24,8 @@ impl<T: Scalar> Preconditioning<T> {
         Ok(Self {
             system: setup.system.clone(),
             null_space: setup.null_space.clone(),
-            runner: Runner::new(program, equation, schedule, &setup.placement).await?,
+            runner: Runner::new(program, equation, schedule, &setup.placement, Default::default())
+                .await?,
         })
     }
 

@@ -47,7 +47,7 @@ impl Kernel {
     /// Runs it `times` times and waits.
     pub fn run(&mut self, times: usize) -> Result<()> {
         pollster::block_on(async {
-            self.engine.run(&vec![self.routine; times]).await?;
+            self.engine.run(&vec![self.routine; times])?;
             self.engine.scalars(Slot::ONE, 1).await.map(drop)
         })
     }
@@ -60,8 +60,11 @@ pub fn iterate<T: Scalar>(solver: &mut Solver<T>, count: usize) -> Result<()> {
     with_loop(solver, |engine, Loop { start, step, pace }| {
         let pace = Pace { patience: count + 1, ..pace };
         pollster::block_on(async {
-            engine.run(&[start]).await?;
-            engine.iterate(step, goal, pace, &mut |_| ControlFlow::Continue(())).await.map(drop)
+            engine.run(&[start])?;
+            engine
+                .iterate(&|_| vec![step], goal, pace, &mut |_| ControlFlow::Continue(()))
+                .await
+                .map(drop)
         })
     })
 }

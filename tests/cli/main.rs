@@ -141,7 +141,7 @@ fn solve_writes_x_and_reports_every_key() {
                 .all(|&key| report[key].as_f64().unwrap() > 0.0)
         );
         assert_eq!(report["adapter"].is_string(), backend == "gpu");
-        for key in ["dispatches", "submissions", "bytes_uploaded", "bytes_downloaded"] {
+        for key in ["dispatches", "submissions", "bytes_uploaded", "bytes_downloaded", "waits"] {
             assert_eq!(
                 report["gpu"][key].as_u64().is_some_and(|count| count > 0),
                 backend == "gpu"

@@ -164,3 +164,55 @@ fn one_solve_of_each_method() {
         }
     }
 }
+
+#[test]
+fn the_host_seldom_waits_in_a_long_iteration() {
+    use nearcirc::Preconditioner::{Auto, Identity};
+    let cases = [
+        (gallery::cubic_splines(1000), Method::Smw, Auto),
+        (gallery::variable_diffusion(&[40, 30]), Method::Cg, Identity),
+        (gallery::convection_diffusion(&[40, 30], 0.5), Method::Gmres, Identity),
+    ];
+    for (system, method, preconditioner) in cases {
+        let system = system.unwrap();
+        let (a, b) = (Matrix::of(&system), random(system.size(), 1));
+        for target in precisions_of(gpu()) {
+            let solver = target.builder(&system, method).preconditioner(preconditioner).build();
+            let report = a.check(&b, solver.unwrap().solve(&b)).report;
+            let waits = report.gpu.unwrap().waits as usize;
+            assert!(waits > 0 && 10 * waits <= report.iterations, "{report:?}");
+        }
+    }
+}
+
+#[test]
+fn long_and_thin_grids_are_solved_in_segments() {
+    let cases = [
+        gallery::helmholtz(&[9000, 6], 0.0),
+        gallery::helmholtz(&[5, 9001], 0.0),
+        gallery::tensor_splines(&[2100, 9]),
+        gallery::convection_diffusion(&[7, 4500], 0.5),
+    ];
+    for system in cases {
+        let system = system.unwrap();
+        let (a, b) = (Matrix::of(&system), random(system.size(), 1));
+        for target in precisions_of(gpu()) {
+            let solver = target.builder(&system, Method::Separable).build();
+            let report = a.check(&b, solver.unwrap().solve(&b)).report;
+            assert!(report.adapter.is_some() && report.iterations <= 4, "{report:?}");
+        }
+    }
+}
+
+#[test]
+fn what_does_not_fit_the_device_gives_way_to_what_does() {
+    // Room for a vector in f64 and a little more.
+    let limits = wgpu::Limits { max_storage_buffer_binding_size: 90_000, ..Default::default() };
+    let system = gallery::helmholtz(&[106, 102], 0.0).unwrap();
+    let (a, b) = (Matrix::of(&system), random(system.size(), 1));
+    for target in precisions_of(gpu_with(limits)) {
+        let solver = target.builder(&system, Method::Auto).build();
+        let report = a.check(&b, solver.unwrap().solve(&b)).report;
+        assert!(report.adapter.is_some() && report.reason.contains("does not fit"), "{report:?}");
+    }
+}

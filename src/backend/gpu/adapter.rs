@@ -18,6 +18,8 @@ pub fn best_adapter() -> Option<wgpu::Adapter> {
 
 /// Those that run compute shaders and that the environment allows, best first.
 pub fn adapters(backends: Backends) -> Vec<wgpu::Adapter> {
+    #[cfg(target_os = "linux")]
+    quieten_wayland();
     let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle_from_env();
     descriptor.backends &= backends;
     let mut adapters =
@@ -39,4 +41,34 @@ pub fn adapters(backends: Backends) -> Vec<wgpu::Adapter> {
         (rank, info.backend == wgpu::Backend::Gl)
     });
     adapters
+}
+
+/// Mesa and wgpu both look for a Wayland display as they start, and its library complains on standard
+/// error if `XDG_RUNTIME_DIR` is unset. There is no display then, so none of its messages is wanted.
+/// Setting the variable instead would race with the program's other threads.
+#[cfg(target_os = "linux")]
+#[allow(unsafe_code)]
+fn quieten_wayland() {
+    use std::ffi::{c_char, c_void};
+    type Handler = extern "C" fn(format: *const c_char, arguments: *mut c_void);
+    extern "C" fn ignore(_: *const c_char, _: *mut c_void) {}
+
+    let has_runtime_folder = std::env::var_os("XDG_RUNTIME_DIR")
+        .is_some_and(|folder| std::path::Path::new(&folder).is_absolute());
+    if has_runtime_folder {
+        return;
+    }
+    // SAFETY: the library stays loaded, and the symbol has had this signature since Wayland 1.0.
+    unsafe {
+        let library = libc::dlopen(c"libwayland-client.so.0".as_ptr(), libc::RTLD_LAZY);
+        if library.is_null() {
+            return;
+        }
+        let setter = libc::dlsym(library, c"wl_log_set_handler_client".as_ptr());
+        if let Some(set) =
+            std::mem::transmute::<*mut c_void, Option<extern "C" fn(Handler)>>(setter)
+        {
+            set(ignore);
+        }
+    }
 }

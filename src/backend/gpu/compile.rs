@@ -3,11 +3,13 @@
 use super::fft::capacity;
 use super::plan::DevicePlan;
 use super::product::{self, Piece};
-use super::resources::{Dispatch, Launch, Resources};
-use super::shader::{GROUP, Kernel, Shader};
+use super::resources::{Launch, Resources};
+use super::shader::{FILLING_GROUPS, GROUP, Kernel, Shader};
+use super::sliced::{self, SlicedPiece};
 use crate::algebra::Factorization;
 use crate::algebra::sliced::{SLICE, Sliced};
 use crate::algebra::sparse::Sparse;
+use crate::backend::hessenberg::{Action, DEPENDENT, Hessenberg};
 use crate::backend::judge::{CEILING, RISES, Verdict, WINDOW};
 use crate::backend::program::{Coefficient, Measure, Op, Span, Vector};
 use crate::error::{Error, Result};
@@ -16,7 +18,7 @@ use crate::transform::{Filter, PlanKey};
 use num_complex::Complex64;
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
-use std::rc::Rc;
+
 use std::sync::Arc;
 use wgpu::Buffer;
 
@@ -26,14 +28,20 @@ const MAX_GROUPS: usize = 4096;
 const MIN_ROUNDS: usize = 4;
 /// WebGPU's default limit for one dimension of a dispatch.
 const MAX_SLICED_GROUPS: usize = 65_535;
-/// One invocation walks a row of a sliced matrix, and Mesa's software drivers cut long loops short.
-const MAX_SLICE_STEPS: usize = 1 << 14;
 
-/// Dispatches that run without the host, and what the host does after them.
+/// A sparse matrix on the device, times a number.
+pub struct Uploaded<T> {
+    pub matrix: Arc<Sparse<T>>,
+    pub scale: f64,
+    pub pieces: Arc<Vec<Piece>>,
+}
+
+/// What solves with a factored matrix.
 #[derive(Clone)]
-pub struct Stretch<T, D = Dispatch> {
-    pub dispatches: Vec<D>,
-    pub then_solve: Option<(Arc<dyn Factorization<T>>, Vector)>,
+struct Inverted<T> {
+    factors: [Arc<Sparse<T>>; 2],
+    /// Holds the product with the first.
+    between: Buffer,
 }
 
 /// What a sparse product starts from in each row.
@@ -44,7 +52,7 @@ enum Base<'a> {
     Other(&'a Buffer),
 }
 
-pub struct Compiler<'a> {
+pub struct Compiler<'a, T> {
     resources: &'a Resources,
     vectors: &'a [Buffer],
     scalars: &'a Buffer,
@@ -53,11 +61,13 @@ pub struct Compiler<'a> {
     /// How many shares the last measuring operation left in `partials`, and whether they are maxima.
     measured: (usize, bool),
     plans: HashMap<PlanKey, DevicePlan>,
-    sliced: HashMap<usize, [Buffer; 2]>,
-    matrices: HashMap<(usize, u64), Rc<Vec<Piece>>>,
+    /// These two go by the address of what they were made of.
+    sliced: HashMap<usize, Vec<SlicedPiece>>,
+    inverted: HashMap<usize, Inverted<T>>,
+    pub matrices: Vec<Uploaded<T>>,
 }
 
-impl<'a> Compiler<'a> {
+impl<'a, T: Scalar> Compiler<'a, T> {
     pub fn new(
         resources: &'a Resources,
         vectors: &'a [Buffer],
@@ -74,41 +84,41 @@ impl<'a> Compiler<'a> {
             measured: (0, false),
             plans: HashMap::new(),
             sliced: HashMap::new(),
-            matrices: HashMap::new(),
+            inverted: HashMap::new(),
+            matrices: Vec::new(),
         })
     }
 
-    pub fn routine<T: Scalar>(&mut self, ops: &[Op<T>]) -> Result<Vec<Stretch<T, Launch>>> {
-        let (mut stretches, mut dispatches) = (Vec::new(), Vec::new());
+    pub fn routine(&mut self, ops: &[Op<T>]) -> Result<Vec<Launch>> {
+        let mut dispatches = Vec::new();
         for op in ops {
             match op {
                 Op::Filter { filter, from, to } => {
-                    dispatches.extend(self.filter::<T>(filter, from, to)?)
+                    dispatches.extend(self.filter(filter, from, to)?)
                 }
                 Op::Product { matrix, scale, x, base, out, measure } => {
                     let base = base.map_or(Base::Zero, |base| {
                         if base == *out { Base::Out } else { Base::Other(self.buffer(base)) }
                     });
-                    dispatches.extend(self.product(matrix, *scale, *x, base, *out, *measure)?);
+                    let [x, out] = [x, out].map(|vector| self.buffer(*vector));
+                    dispatches.extend(self.product(matrix, *scale, x, base, out, *measure)?);
                 }
                 Op::Sliced { matrix, x, out, adds } => {
-                    dispatches.push(self.sliced::<T>(matrix, *x, *out, *adds)?)
+                    dispatches.extend(self.sliced(matrix, *x, *out, *adds)?)
                 }
                 Op::Combine { y, keep, add, measure } => {
-                    dispatches.push(self.combine::<T>(*y, *keep, *add, *measure))
+                    dispatches.push(self.combine(*y, *keep, *add, *measure))
                 }
-                Op::Dot { x, y } => dispatches.push(self.dot::<T>(*x, *y, false)),
-                Op::Peak { x } => dispatches.push(self.dot::<T>(*x, *x, true)),
+                Op::Dot { x, y } => dispatches.push(self.dot(*x, *y, false)),
+                Op::Peak { x } => dispatches.push(self.dot(*x, *x, true)),
                 Op::Total { slot, previous } => {
                     dispatches.push(self.total(slot.0, previous.unwrap_or(*slot).0))
                 }
                 Op::Judge => dispatches.push(self.judge()),
-                Op::SolveOnHost { factors, on } => {
-                    stretches.push(Stretch {
-                        dispatches: std::mem::take(&mut dispatches),
-                        then_solve: Some((factors.clone(), *on)),
-                    });
+                Op::Hessenberg { problem, action } => {
+                    dispatches.push(self.hessenberg(problem, *action))
                 }
+                Op::Solve { factors, on } => dispatches.extend(self.solve(factors, *on)?),
                 Op::Custom { .. } => {
                     return Err(Error::Unsupported(
                         "an M with its own solve runs only on the CPU back end".into(),
@@ -116,24 +126,18 @@ impl<'a> Compiler<'a> {
                 }
             }
         }
-        stretches.push(Stretch { dispatches, then_solve: None });
-        Ok(stretches)
+        Ok(dispatches)
     }
 
     fn buffer(&self, vector: Vector) -> &'a Buffer {
         &self.vectors[vector.index]
     }
 
-    fn reducing<T: Scalar>(&self, kernel: Kernel, takes_max: bool) -> Shader {
-        self.resources.shader::<T>(kernel).constant("TAKES_MAX", takes_max)
+    fn reducing<U: Scalar>(&self, kernel: Kernel, takes_max: bool) -> Shader {
+        self.resources.shader::<U>(kernel).constant("TAKES_MAX", takes_max)
     }
 
-    fn filter<T: Scalar>(
-        &mut self,
-        filter: &Filter,
-        from: &Span,
-        to: &Span,
-    ) -> Result<Vec<Launch>> {
+    fn filter(&mut self, filter: &Filter, from: &Span, to: &Span) -> Result<Vec<Launch>> {
         let resources = self.resources;
         let (input, output) =
             ((self.buffer(from.vector), from.start), (self.buffer(to.vector), to.start));
@@ -152,28 +156,53 @@ impl<'a> Compiler<'a> {
         Ok(plan.bind(resources, input, output))
     }
 
-    fn product<T: Scalar>(
+    fn upload(&mut self, matrix: &Arc<Sparse<T>>, scale: f64) -> Result<Arc<Vec<Piece>>> {
+        let is_same =
+            |known: &&Uploaded<T>| Arc::ptr_eq(&known.matrix, matrix) && known.scale == scale;
+        if let Some(known) = self.matrices.iter().find(is_same) {
+            return Ok(known.pieces.clone());
+        }
+        let pieces = Arc::new(product::upload(matrix, scale, self.columns, self.resources)?);
+        self.matrices.push(Uploaded { matrix: matrix.clone(), scale, pieces: pieces.clone() });
+        Ok(pieces)
+    }
+
+    fn solve(&mut self, factors: &Arc<dyn Factorization<T>>, on: Vector) -> Result<Vec<Launch>> {
+        let inverted = match self.inverted.entry(Arc::as_ptr(factors).addr()) {
+            Entry::Occupied(shared) => shared.into_mut(),
+            Entry::Vacant(new) => {
+                let host_only = || {
+                    Error::Unsupported("this factorisation runs only on the CPU back end".into())
+                };
+                let factors = factors.inverse_factors().ok_or_else(host_only)?.map(Arc::new);
+                let between = self.resources.storage(self.resources.bytes::<T>(on.len))?;
+                new.insert(Inverted { factors, between })
+            }
+        };
+        let Inverted { factors: [first, second], between } = inverted.clone();
+        let on = self.buffer(on);
+        let mut launches = self.product(&first, 1.0, on, Base::Zero, &between, Measure::Nothing)?;
+        launches.extend(self.product(&second, 1.0, &between, Base::Zero, on, Measure::Nothing)?);
+        Ok(launches)
+    }
+
+    fn product(
         &mut self,
         matrix: &Arc<Sparse<T>>,
         scale: f64,
-        x: Vector,
+        x: &Buffer,
         base: Base,
-        out: Vector,
+        out: &Buffer,
         measure: Measure,
     ) -> Result<Vec<Launch>> {
         let resources = self.resources;
-        let pieces = match self.matrices.entry((Arc::as_ptr(matrix) as usize, scale.to_bits())) {
-            Entry::Occupied(shared) => shared.get().clone(),
-            Entry::Vacant(new) => new
-                .insert(Rc::new(product::upload(matrix, scale, self.columns, resources)?))
-                .clone(),
-        };
+        let pieces = self.upload(matrix, scale)?;
         let (mut dispatches, mut shares) = (Vec::new(), 0);
         for piece in pieces.iter() {
             let targets = piece.levels.iter().map(|(rows, sums)| (rows, sums, rows.count));
             let (mut sums, mut sums_stride) = (&resources.unused, 0);
             for (level, (rows, target, stride)) in
-                targets.chain([(&piece.rows, self.buffer(out), matrix.height)]).enumerate()
+                targets.chain([(&piece.rows, out, matrix.height)]).enumerate()
             {
                 let is_final = level == piece.levels.len();
                 let base = if is_final { base } else { Base::Zero };
@@ -200,7 +229,7 @@ impl<'a> Compiler<'a> {
                     &rows.buffer,
                     &piece.offsets,
                     &piece.values,
-                    self.buffer(x),
+                    x,
                     sums,
                     base,
                     target,
@@ -221,47 +250,38 @@ impl<'a> Compiler<'a> {
         Ok(dispatches)
     }
 
-    fn sliced<T: Scalar>(
+    fn sliced(
         &mut self,
         matrix: &Arc<Sliced>,
         x: Vector,
         out: Vector,
         adds: bool,
-    ) -> Result<Launch> {
+    ) -> Result<Vec<Launch>> {
         let resources = self.resources;
-        let (groups, rounds) = divide(matrix.height, 1, MAX_SLICED_GROUPS);
-        if matrix.longest_slice() > MAX_SLICE_STEPS {
-            return Err(Error::Unsupported(
-                "multigrid on a GPU needs short rows and columns; use the CPU back end".into(),
-            ));
-        }
-        let [starts, steps] = &*match self.sliced.entry(Arc::as_ptr(matrix) as usize) {
+        let pieces = match self.sliced.entry(Arc::as_ptr(matrix).addr()) {
             Entry::Occupied(shared) => shared.into_mut(),
-            Entry::Vacant(new) => new.insert([
-                resources.upload_bytes(bytemuck::cast_slice(&matrix.starts))?,
-                resources.upload_bytes(bytemuck::cast_slice(&matrix.steps))?,
-            ]),
+            Entry::Vacant(new) => new.insert(sliced::upload(matrix, resources)?),
         };
         let shader = resources
             .shader::<T>(Kernel::Sliced)
             .constant("ADDS", adds)
             .number("SLICE", SLICE)
-            .number("PARTS", 1 + usize::from(T::IS_COMPLEX));
-        let parameters = resources.parameters(&[matrix.height, matrix.width, rounds], &[]);
-        let buffers = [
-            &resources.judge,
-            &parameters,
-            starts,
-            steps,
-            &self.vectors[x.index],
-            &self.vectors[out.index],
-        ];
-        let bytes = self.columns * steps.size() as usize
-            + resources.bytes::<T>(x.len + (1 + usize::from(adds)) * out.len);
-        Ok(Launch::new(&shader, &buffers, [groups, self.columns], bytes))
+            .number("PARTS", if T::IS_COMPLEX { 2 } else { 1 });
+        let passes_over_out = if adds { 2 } else { 1 };
+        let vector_bytes = resources.bytes::<T>(x.len + passes_over_out * out.len) / pieces.len();
+        let launch = |SlicedPiece { rows, starts, steps }: &SlicedPiece| {
+            let (groups, rounds) = divide(rows.len(), 1, MAX_SLICED_GROUPS);
+            let words = [matrix.height, matrix.width, rounds, rows.start, rows.len()];
+            let parameters = resources.parameters(&words, &[]);
+            let [x, out] = [x, out].map(|vector| &self.vectors[vector.index]);
+            let buffers = [&resources.judge, &parameters, starts, steps, x, out];
+            let bytes = self.columns * steps.size() as usize + vector_bytes;
+            Launch::new(&shader, &buffers, [groups, self.columns], bytes)
+        };
+        Ok(pieces.iter().map(launch).collect())
     }
 
-    fn combine<T: Scalar>(
+    fn combine(
         &mut self,
         y: Span,
         keep: Option<Coefficient>,
@@ -310,7 +330,7 @@ impl<'a> Compiler<'a> {
         Launch::new(&shader, &buffers, [groups, 1], resources.bytes::<T>(streams * y.len))
     }
 
-    fn dot<T: Scalar>(&mut self, x: Vector, y: Vector, takes_max: bool) -> Launch {
+    fn dot(&mut self, x: Vector, y: Vector, takes_max: bool) -> Launch {
         let resources = self.resources;
         let shader = self.reducing::<T>(Kernel::Dot, takes_max);
         let (groups, rounds) = divide(x.len, MIN_ROUNDS, MAX_GROUPS);
@@ -338,23 +358,51 @@ impl<'a> Compiler<'a> {
         Launch::new(&shader, &buffers, [1, 1], resources.bytes::<Complex64>(count))
     }
 
-    fn judge(&self) -> Launch {
-        let (resources, (count, _)) = (self.resources, self.measured);
-        let shader = (self.reducing::<f64>(Kernel::Judge, false))
+    /// A kernel that applies the stop test.
+    fn judging(&self, kernel: Kernel) -> Shader {
+        self.reducing::<f64>(kernel, false)
             .number("WINDOW", WINDOW)
             .constant("CEILING", format_args!("{CEILING:e}"))
             .number("RISES", RISES as usize)
             .number("REACHED", Verdict::Reached as usize)
             .number("DIVERGED", Verdict::Diverged as usize)
             .number("STALLED", Verdict::Stalled as usize)
-            .number("EXHAUSTED", Verdict::Exhausted as usize);
-        let buffers = [&resources.parameters(&[count], &[]), &self.partials, &resources.judge];
-        Launch::new(&shader, &buffers, [1, 1], resources.bytes::<Complex64>(count))
+            .number("EXHAUSTED", Verdict::Exhausted as usize)
+    }
+
+    fn judge(&self) -> Launch {
+        let (resources, (count, _)) = (self.resources, self.measured);
+        let buffers = [&resources.judge, &resources.parameters(&[count], &[]), &self.partials];
+        let bytes = resources.bytes::<Complex64>(count);
+        Launch::new(&self.judging(Kernel::Judge), &buffers, [1, 1], bytes)
+    }
+
+    fn hessenberg(&self, problem: &Hessenberg, action: Action) -> Launch {
+        const BEGIN: usize = 0;
+        const ROTATE: usize = 1;
+        const SUBSTITUTE: usize = 2;
+        let shader = (self.judging(Kernel::Hessenberg))
+            .number("BEGIN", BEGIN)
+            .number("SUBSTITUTE", SUBSTITUTE)
+            .constant("DEPENDENT", format_args!("{DEPENDENT:e}"));
+        let (count, action, step) = match action {
+            Action::Begin => (self.measured.0, BEGIN, 0),
+            Action::Rotate(step) => (self.measured.0, ROTATE, step),
+            Action::Substitute(step) => (0, SUBSTITUTE, step),
+        };
+        let Hessenberg { norm, column, rotations, rhs, triangle } = *problem;
+        let words = [count, action, step, norm, column, rotations, rhs, triangle];
+        let resources = self.resources;
+        let buffers =
+            [&resources.judge, &resources.parameters(&words, &[]), &self.partials, self.scalars];
+        Launch::new(&shader, &buffers, [1, 1], resources.bytes::<Complex64>(count + 4 * step))
     }
 }
 
 /// The workgroups for `items`, and the items that each invocation takes.
 fn divide(items: usize, min_rounds: usize, max_groups: usize) -> (usize, usize) {
-    let rounds = items.div_ceil(GROUP * max_groups.max(1)).max(min_rounds);
+    let filling = items / (GROUP * FILLING_GROUPS);
+    let wanted = if filling == 0 { min_rounds } else { min_rounds.min(filling) };
+    let rounds = items.div_ceil(GROUP * max_groups.max(1)).max(wanted);
     (items.div_ceil(GROUP * rounds), rounds)
 }

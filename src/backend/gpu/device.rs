@@ -6,7 +6,8 @@ use super::stored::StoredKernels;
 use crate::error::{Error, Result};
 use crate::report::Precision;
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use wgpu::{Backends, DeviceType, ErrorFilter};
 
 /// A GPU to solve on. Clones share the device and its compiled kernels, across threads too.
@@ -57,26 +58,26 @@ impl Gpu {
         let (device, queue) =
             pollster::block_on(request).map_err(|error| Error::Device(error.to_string()))?;
         let stored = StoredKernels::open(&device);
-        Ok(Self::with(device, queue, stored))
+        let speeds = Speeds::remembered(&device.adapter_info());
+        Ok(Self::with(device, queue, stored, speeds))
     }
 
     /// Uses your own device, within its features and limits. WebGPU's default limits are enough. Its
     /// error handler and its device-lost callback are left alone.
     pub fn from_device(device: wgpu::Device, queue: wgpu::Queue) -> Self {
-        Self::with(device, queue, None)
+        Self::with(device, queue, None, Speeds::default())
     }
 
-    fn with(device: wgpu::Device, queue: wgpu::Queue, stored: Option<StoredKernels>) -> Self {
+    fn with(
+        device: wgpu::Device,
+        queue: wgpu::Queue,
+        stored: Option<StoredKernels>,
+        speeds: Speeds,
+    ) -> Self {
         let info = device.adapter_info();
         let transforms_in_registers = info.device_type == DeviceType::Cpu;
-        let shared = Arc::new(Shared {
-            device,
-            queue,
-            info,
-            pipelines: Mutex::default(),
-            stored,
-            speeds: Speeds::default(),
-        });
+        let shared =
+            Arc::new(Shared { device, queue, info, pipelines: Mutex::default(), stored, speeds });
         Self { shared, transforms_in_registers }
     }
 
@@ -120,19 +121,16 @@ impl Gpu {
 
     /// The best adapter, if that is hardware. The whole process shares one device on it.
     pub(crate) fn hardware() -> Option<Self> {
-        static SHARED: Mutex<Option<(u32, Option<Gpu>)>> = Mutex::new(None);
-        let mut shared = SHARED.lock().unwrap_or_else(PoisonError::into_inner);
-        let open = || {
-            (
-                std::process::id(),
-                best_adapter()
-                    .filter(is_hardware)
-                    .and_then(|adapter| Self::from_adapter(&adapter).ok()),
-            )
-        };
+        static OWNER: AtomicU32 = AtomicU32::new(0);
+        static SHARED: OnceLock<Option<Gpu>> = OnceLock::new();
         // No driver works in a process that was forked from its own.
-        let (owner, gpu) = shared.get_or_insert_with(open);
-        gpu.as_ref().filter(|gpu| *owner == std::process::id() && !gpu.is_lost()).cloned()
+        let process = std::process::id();
+        let earlier = OWNER.compare_exchange(0, process, Ordering::SeqCst, Ordering::SeqCst);
+        if earlier.is_err_and(|owner| owner != process) {
+            return None;
+        }
+        let open = || Self::from_adapter(&best_adapter().filter(is_hardware)?).ok();
+        SHARED.get_or_init(open).clone().filter(|gpu| !gpu.is_lost())
     }
 
     /// Whether it takes the transform plan of a software adapter, and not that of hardware.
@@ -175,7 +173,7 @@ impl Gpu {
     }
 
     /// The name and the value of the limit on a storage buffer's bytes.
-    pub(super) fn buffer_limit(&self) -> (&'static str, u64) {
+    pub(crate) fn buffer_limit(&self) -> (&'static str, u64) {
         let limits = self.device().limits();
         match limits.max_storage_buffer_binding_size.min(u32::MAX.into()) {
             binding if binding <= limits.max_buffer_size => {

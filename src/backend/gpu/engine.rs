@@ -1,19 +1,22 @@
 //! Submits a compiled program, and moves vectors to and from the device.
 
 use super::Gpu;
-use super::compile::{Compiler, Stretch};
+use super::compile::{Compiler, Uploaded};
+use super::product;
 use super::readback::{HEADER, Pending, Readback, Waiter};
-use super::resources::{Dispatch, Launch, Resources};
+use super::resources::{Dispatch, Launch, Resources, Spares};
 use super::shader::{Kernel, Shader};
-use crate::backend::Watcher;
-use crate::backend::judge::{Judge, Verdict};
+use crate::algebra::sparse::Sparse;
+use crate::backend::judge::{Judge, Verdict, WINDOW};
 use crate::backend::program::{Program, Routine, Slot, Vector};
+use crate::backend::{Script, Watcher};
 use crate::error::{Error, Result};
 use crate::report::{Precision, Traffic};
 use crate::scalar::Scalar;
 use bytemuck::Zeroable;
 use num_complex::Complex64;
 use std::collections::VecDeque;
+use std::sync::Arc;
 use wgpu::{Buffer, BufferSlice};
 
 /// A chunk of iterations stays under both, since a driver resets a device that is busy for seconds.
@@ -27,7 +30,9 @@ pub struct GpuEngine<T> {
     resources: Resources,
     vectors: Vec<Buffer>,
     scalars: Buffer,
-    routines: Vec<Vec<Stretch<T>>>,
+    routines: Vec<Vec<Dispatch>>,
+    columns: usize,
+    matrices: Vec<Uploaded<T>>,
     waiter: Waiter,
     /// The first takes vectors too. Two let the host read one chunk's verdict while the next runs.
     readbacks: [Readback; 2],
@@ -41,27 +46,31 @@ pub struct GpuEngine<T> {
 }
 
 impl<T: Scalar> GpuEngine<T> {
-    pub async fn new(program: Program<T>, gpu: &Gpu, precision: Precision) -> Result<Self> {
+    pub async fn new(
+        program: Program<T>,
+        gpu: &Gpu,
+        precision: Precision,
+        spares: Spares,
+    ) -> Result<Self> {
         gpu.check_limits()?;
-        let mut engine = gpu.guarded(|| Self::compile(program, gpu, precision))?;
+        let mut engine = gpu.guarded(|| Self::compile(program, gpu, precision, spares))?;
         engine.set_scalars(Slot::ONE, &[Complex64::ONE])?;
         // Some drivers compile a kernel at its first dispatch. That is set-up, so run each one, halted.
         engine.set_judge(Judge::halted())?;
-        let all: Vec<Dispatch> = engine
-            .routines
-            .iter()
-            .flatten()
-            .flat_map(|stretch| stretch.dispatches.clone())
-            .collect();
-        engine.submit(&all, &[])?;
+        engine.submit(&Dispatch::one_of_each_kernel(engine.routines.iter().flatten()), &[])?;
         engine.scalars(Slot::ONE, 1).await?;
         engine.take_traffic();
         gpu.store_kernels();
         Ok(engine)
     }
 
-    fn compile(program: Program<T>, gpu: &Gpu, precision: Precision) -> Result<Self> {
-        let resources = Resources::new(gpu, precision);
+    fn compile(
+        program: Program<T>,
+        gpu: &Gpu,
+        precision: Precision,
+        spares: Spares,
+    ) -> Result<Self> {
+        let resources = Resources::new(gpu, precision, spares);
         // Where the device shares the host's memory, going on after the first failure would exhaust that too.
         let vectors = program
             .vectors
@@ -75,22 +84,12 @@ impl<T: Scalar> GpuEngine<T> {
         let count = resources.storage(size_of::<u32>())?;
         let tally =
             Launch::new(&Shader::new(Kernel::Tally, Precision::F32, false), &[&count], [1, 1], 0);
-        resources.compile(
-            drafts.iter().flatten().flat_map(|stretch| &stretch.dispatches).chain([&tally]),
-        )?;
-        let bind = |Stretch { dispatches, then_solve }: Stretch<T, Launch>| {
-            Ok(Stretch {
-                dispatches: dispatches
-                    .into_iter()
-                    .map(|launch| resources.bind(launch))
-                    .collect::<Result<_>>()?,
-                then_solve,
-            })
-        };
-        let routines = drafts
-            .into_iter()
-            .map(|stretches| stretches.into_iter().map(bind).collect())
-            .collect::<Result<_>>()?;
+        let matrices = compiler.matrices;
+        resources.drop_spares();
+        resources.compile(drafts.iter().flatten().chain([&tally]))?;
+        let bind =
+            |launches: Vec<Launch>| launches.into_iter().map(|each| resources.bind(each)).collect();
+        let routines = drafts.into_iter().map(bind).collect::<Result<_>>()?;
         let largest =
             vectors.iter().chain([&scalars, &resources.judge]).map(Buffer::size).max().unwrap_or(0);
         Ok(Self {
@@ -106,7 +105,28 @@ impl<T: Scalar> GpuEngine<T> {
             vectors,
             scalars,
             routines,
+            matrices,
+            columns: program.columns,
         })
+    }
+
+    pub fn spares(&self) -> Spares {
+        self.resources.buffers_in_use()
+    }
+
+    /// Returns whether the `new` matrix fits the buffers and the dispatches of the `old` one.
+    pub fn swap_matrix(&mut self, old: &Arc<Sparse<T>>, new: &Arc<Sparse<T>>) -> Result<bool> {
+        let (resources, columns) = (&self.resources, self.columns);
+        for Uploaded { matrix, scale, pieces } in &mut self.matrices {
+            if Arc::ptr_eq(matrix, old) {
+                let write = || product::overwrite(pieces, new, *scale, columns, resources);
+                if !resources.gpu.guarded(write)? {
+                    return Ok(false);
+                }
+                *matrix = new.clone();
+            }
+        }
+        Ok(true)
     }
 
     pub fn take_traffic(&mut self) -> Traffic {
@@ -115,11 +135,7 @@ impl<T: Scalar> GpuEngine<T> {
 
     /// The bytes that each dispatch of a routine reads and writes.
     pub fn dispatch_bytes(&self, routine: Routine) -> Vec<usize> {
-        self.routines[routine.0]
-            .iter()
-            .flat_map(|stretch| &stretch.dispatches)
-            .map(|dispatch| dispatch.bytes)
-            .collect()
+        self.routines[routine.0].iter().map(|dispatch| dispatch.bytes).collect()
     }
 
     pub fn write(&mut self, vector: Vector, fill: impl FnOnce(&mut [T])) -> Result<()> {
@@ -131,6 +147,7 @@ impl<T: Scalar> GpuEngine<T> {
     pub async fn read(&mut self, vector: Vector) -> Result<&mut [T]> {
         let source = self.vectors[vector.index].clone();
         let pending = self.fetch(&[], 0, &source, 0, self.resources.bytes::<T>(vector.len))?;
+        self.traffic.waits += 1;
         self.host_vector(vector.len);
         let (resources, host) = (&self.resources, &mut self.host[..vector.len]);
         self.readbacks[0]
@@ -175,6 +192,7 @@ impl<T: Scalar> GpuEngine<T> {
         let [offset, bytes] =
             [first.0, count].map(|count| self.resources.bytes::<Complex64>(count));
         let pending = self.fetch(&[], 0, &self.scalars.clone(), offset, bytes)?;
+        self.traffic.waits += 1;
         let (resources, mut values) = (&self.resources, vec![Complex64::ZERO; count]);
         self.readbacks[0]
             .receive(&resources.gpu, &mut self.waiter, pending, |bytes| {
@@ -184,58 +202,52 @@ impl<T: Scalar> GpuEngine<T> {
         Ok(values)
     }
 
-    pub async fn run(&mut self, routines: &[Routine]) -> Result<()> {
+    pub fn run(&mut self, routines: &[Routine]) -> Result<()> {
         if self.may_be_halted {
             self.set_judge(Judge::zeroed())?;
             self.may_be_halted = false;
         }
-        let rest = self.run_to_last_stretch(routines).await?;
-        self.submit(&rest, &[]).map(drop)
+        self.submit(&self.dispatches(routines), &[]).map(drop)
     }
 
     /// Keeps one chunk queued behind the running one, so the device never waits for the host. After
     /// the verdict the remaining kernels return at once, so the result is the same for any chunk size.
     pub async fn iterate(
         &mut self,
-        step: Routine,
+        script: Script<'_>,
         judge: Judge,
         watch: Watcher<'_>,
     ) -> Result<Verdict> {
         self.set_judge(judge)?;
-        let bytes = self.dispatch_bytes(step);
-        let fitting =
-            (CHUNK_BYTES / bytes.iter().sum::<usize>().max(1)).min(CHUNK_DISPATCHES / bytes.len());
-        let is_unattended = self.routines[step.0].len() == 1 && judge.window > 1;
-        let (chunk, depth) =
-            if is_unattended { (fitting.clamp(1, judge.window as usize), 2) } else { (1, 1) };
+        // Refinement mostly ends after a round or two, so nothing is queued behind it.
+        let longest_chunk = judge.horizon().min(WINDOW);
+        let depth = if longest_chunk > 1 { 2 } else { 1 };
+        let limit = judge.limit.max(1) as usize;
 
         let (mut queued, mut turn) = (VecDeque::<(usize, Pending)>::new(), 0);
-        let (mut unsent, mut seen, mut is_cancelled) = (judge.limit.max(1) as usize, 0u32, false);
+        let (mut sent, mut seen, mut is_cancelled) = (0, 0u32, false);
         loop {
-            while queued.len() < depth && unsent > 0 && !is_cancelled {
-                let chunk = chunk.min(unsent);
-                unsent -= chunk;
-                let dispatches = self.run_to_last_stretch(&vec![step; chunk]).await?;
+            while queued.len() < depth && sent < limit && !is_cancelled {
+                let (dispatches, count) = self.chunk(script, sent..limit.min(sent + longest_chunk));
+                sent += count;
+                let state = self.resources.judge.clone();
                 queued.push_back((
                     turn,
-                    self.fetch(
-                        &dispatches,
-                        turn,
-                        &self.resources.judge.clone(),
-                        0,
-                        size_of::<Judge>(),
-                    )?,
+                    self.fetch(&dispatches, turn, &state, 0, size_of::<Judge>())?,
                 ));
                 turn = 1 - turn;
             }
             let Some((readback, pending)) = queued.pop_front() else {
                 return Ok(Verdict::Cancelled);
             };
+            if queued.is_empty() {
+                self.traffic.waits += 1;
+            }
             let gpu = &self.resources.gpu;
             let judge: Judge = self.readbacks[readback]
                 .receive(gpu, &mut self.waiter, pending, bytemuck::pod_read_unaligned)
                 .await?;
-            if !(seen..=seen + chunk as u32).contains(&judge.iterations) {
+            if !(seen..=seen + longest_chunk as u32).contains(&judge.iterations) {
                 return Err(Error::Device(
                     "it counted iterations that were never asked of it".into(),
                 ));
@@ -249,20 +261,24 @@ impl<T: Scalar> GpuEngine<T> {
         }
     }
 
-    /// Runs the routines up to the host's last turn, and returns the dispatches after it.
-    async fn run_to_last_stretch(&mut self, routines: &[Routine]) -> Result<Vec<Dispatch>> {
-        let stretches: Vec<Stretch<T>> =
-            routines.iter().flat_map(|routine| self.routines[routine.0].clone()).collect();
-        let mut dispatches = Vec::new();
-        for stretch in stretches {
-            dispatches.extend(stretch.dispatches);
-            if let Some((factors, vector)) = stretch.then_solve {
-                self.submit(&std::mem::take(&mut dispatches), &[])?;
-                factors.solve(self.read(vector).await?);
-                self.write(vector, |_| {})?;
+    fn dispatches(&self, routines: &[Routine]) -> Vec<Dispatch> {
+        routines.iter().flat_map(|routine| &self.routines[routine.0]).cloned().collect()
+    }
+
+    /// The dispatches of as many of the `iterations` as go in one submission, and how many those are.
+    fn chunk(&self, script: Script, iterations: std::ops::Range<usize>) -> (Vec<Dispatch>, usize) {
+        let (mut dispatches, mut count, mut bytes) = (Vec::new(), 0, 0);
+        for iteration in iterations {
+            let more = self.dispatches(&script(iteration));
+            bytes += more.iter().map(|dispatch| dispatch.bytes).sum::<usize>();
+            let fits = bytes <= CHUNK_BYTES && dispatches.len() + more.len() <= CHUNK_DISPATCHES;
+            if count > 0 && !fits {
+                break;
             }
+            dispatches.extend(more);
+            count += 1;
         }
-        Ok(dispatches)
+        (dispatches, count)
     }
 
     fn host_vector(&mut self, len: usize) -> &mut [T] {

@@ -71,11 +71,7 @@ pub fn pass_tables(pass: &Pass, resources: &Resources) -> Result<Vec<Buffer>> {
 /// A pass's radices, the invocations for each of its transforms, and the transforms of a workgroup.
 pub fn layout(pass: &Pass, capacity: Capacity) -> (Vec<usize>, usize, usize) {
     let FastMemory::Workgroup(workgroup) = capacity.memory else {
-        return (
-            vec![pass.len],
-            1,
-            REGISTER_TILE
-        );
+        return (vec![pass.len], 1, REGISTER_TILE);
     };
     let is_unpaired = pass.load.lanes == Lanes::Real && !pass.halved;
     let filling_a_line = (LINE_BYTES / workgroup.point_bytes) << usize::from(is_unpaired);

@@ -1,6 +1,7 @@
 //! The wgpu back end. Every buffer, pipeline and bind group is made at set-up.
 
 mod adapter;
+mod bands;
 mod compile;
 mod device;
 mod engine;
@@ -10,6 +11,7 @@ mod product;
 mod readback;
 mod resources;
 mod shader;
+mod sliced;
 mod speed;
 mod stored;
 #[cfg(test)]
@@ -19,4 +21,5 @@ pub use device::Gpu;
 pub use engine::GpuEngine;
 #[cfg(test)]
 pub use fft::capacity;
+pub use resources::Spares;
 pub use speed::Rates;

@@ -1,27 +1,21 @@
-//! A transform plan on the device: one dispatch for each stage.
+//! A transform plan on the device.
 
+use super::bands::DeviceBands;
 use super::fft::{capacity, pass_shader, pass_tables, sizes};
 use super::resources::{Launch, Resources};
 use super::shader::{GROUP, Kernel, Shader};
-use crate::algebra::band_batch::LANES;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::report::Precision;
 use crate::scalar::Values;
-use crate::transform::{Bands, Capacity, Dense, Mix, Place, Plan, Stage};
+use crate::transform::{Dense, Mix, Place, Plan, Stage};
 use wgpu::Buffer;
 
 /// The side of a tile of a dense product.
 const DENSE_SIDE: usize = 16;
-/// The lines that a workgroup solves along.
-const BAND_LINES: usize = 64;
-/// What it moves of each at a time.
-const BAND_CHUNK_BYTES: usize = 64;
-/// One invocation walks a whole line: on hardware, and on a software adapter. A row takes up to
-/// eight turns of a loop, and Mesa's software drivers stop after 65,535.
-const MAX_BAND_ROWS: [usize; 2] = [1 << 15, 8000];
 
 struct DeviceStage {
-    shader: Shader,
+    /// One for each dispatch.
+    shaders: Vec<Shader>,
     tables: Vec<Buffer>,
     /// Those of a pass, which takes offsets into its two arrays too, as either end of a plan must.
     sizes: Option<Vec<usize>>,
@@ -40,37 +34,9 @@ impl DevicePlan {
         let (routes, scratch) = plan.route(false);
         let [first, second] = scratch.map(|reals| resources.storage(resources.bytes::<f64>(reals)));
         let scratch = [first?, second?];
-        let band_rows = MAX_BAND_ROWS[usize::from(resources.gpu.is_software())];
-        let stage = |(stage, route): (&Stage, [Place; 2])| {
-            let (shader, groups) = stage_shader(
-                stage,
-                resources.precision,
-                capacity(&resources.gpu, resources.precision),
-            );
-            let tables = match stage {
-                Stage::Pass(pass) => pass_tables(pass, resources)?,
-                Stage::Mix(mix) if mix.is_real => vec![
-                    resources
-                        .upload(&mix.table.iter().map(|entry| entry.re).collect::<Vec<_>>())?,
-                ],
-                Stage::Mix(mix) => vec![resources.upload(&mix.table)?],
-                Stage::Dense(dense) => vec![resources.upload_values(&dense.matrix)?],
-                Stage::Bands(bands) if bands.batch.shape.size > band_rows => {
-                    return Err(Error::Unsupported(format!(
-                        "this GPU solves along an irregular axis of up to {band_rows} unknowns; use the CPU back end"
-                    )));
-                }
-                Stage::Bands(bands) => vec![resources.upload_values(&bands.batch.factors)?],
-            };
-            let bytes = resources.bytes::<f64>(stage.reals().iter().sum())
-                + tables.iter().map(|table| table.size() as usize).sum::<usize>();
-            let sizes = if let Stage::Pass(pass) = stage { Some(sizes(pass)) } else { None };
-            Ok(DeviceStage { shader, tables, sizes, route, groups, bytes })
-        };
-        Ok(Self {
-            stages: plan.stages.iter().zip(routes).map(stage).collect::<Result<_>>()?,
-            scratch,
-        })
+        let stage = |(stage, route)| DeviceStage::new(stage, route, resources);
+        let stages = plan.stages.iter().zip(routes).map(stage).collect::<Result<_>>()?;
+        Ok(Self { stages, scratch })
     }
 
     /// The dispatches that take a stretch of one buffer to a stretch of another, given by their starts.
@@ -96,25 +62,53 @@ impl DevicePlan {
                 .chain(&stage.tables)
                 .chain([from.0, to.0])
                 .collect();
-            Launch::new(&stage.shader, &buffers, resources.spread(stage.groups), stage.bytes)
+            let groups = resources.spread(stage.groups);
+            let launch = |shader| Launch::new(shader, &buffers, groups, stage.bytes);
+            stage.shaders.iter().map(launch).collect::<Vec<_>>()
         };
-        self.stages.iter().map(bind).collect()
+        self.stages.iter().flat_map(bind).collect()
     }
 }
 
-/// A stage's kernel, and how many workgroups it takes.
-fn stage_shader(stage: &Stage, precision: Precision, capacity: Capacity) -> (Shader, usize) {
-    match stage {
-        Stage::Pass(pass) => pass_shader(pass, precision, capacity),
-        Stage::Dense(dense) => dense_shader(dense, precision),
-        Stage::Bands(bands) => bands_shader(bands, precision),
-        Stage::Mix(Mix { table, components, elements, is_real }) => {
-            let shader = Shader::new(Kernel::Mix, precision, !is_real)
-                .number("ELEMENTS", *elements)
-                .number("COMPONENTS", *components)
-                .number("TABLE_ROWS", table.len() / components);
-            (shader, elements.div_ceil(GROUP))
-        }
+impl DeviceStage {
+    fn new(stage: &Stage, route: [Place; 2], resources: &Resources) -> Result<Self> {
+        let precision = resources.precision;
+        let single = |(shader, groups), tables| (vec![shader], groups, tables);
+        let (shaders, groups, tables) = match stage {
+            Stage::Pass(pass) => single(
+                pass_shader(pass, precision, capacity(&resources.gpu, precision)),
+                pass_tables(pass, resources)?,
+            ),
+            Stage::Dense(dense) => single(
+                dense_shader(dense, precision),
+                vec![resources.upload_values(&dense.matrix)?],
+            ),
+            Stage::Mix(mix) => single(mix_shader(mix, precision), vec![mix_table(mix, resources)?]),
+            Stage::Bands(bands) => {
+                let DeviceBands { shaders, groups, tables } = DeviceBands::new(bands, resources)?;
+                (shaders, groups, tables)
+            }
+        };
+        let bytes = resources.bytes::<f64>(stage.reals().iter().sum())
+            + tables.iter().map(|table| table.size() as usize).sum::<usize>();
+        let sizes = if let Stage::Pass(pass) = stage { Some(sizes(pass)) } else { None };
+        Ok(Self { shaders, tables, sizes, route, groups, bytes })
+    }
+}
+
+fn mix_shader(mix: &Mix, precision: Precision) -> (Shader, usize) {
+    let shader = Shader::new(Kernel::Mix, precision, !mix.is_real)
+        .number("ELEMENTS", mix.elements)
+        .number("COMPONENTS", mix.components)
+        .number("TABLE_ROWS", mix.table.len() / mix.components);
+    (shader, mix.elements.div_ceil(GROUP))
+}
+
+fn mix_table(mix: &Mix, resources: &Resources) -> Result<Buffer> {
+    if mix.is_real {
+        resources.upload(&Vec::from_iter(mix.table.iter().map(|entry| entry.re)))
+    } else {
+        resources.upload(&mix.table)
     }
 }
 
@@ -130,22 +124,4 @@ fn dense_shader(dense: &Dense, precision: Precision) -> (Shader, usize) {
         .number("INPUTS", inputs)
         .number("OUTPUTS", outputs);
     (shader, lines.div_ceil(DENSE_SIDE) * outputs.div_ceil(DENSE_SIDE))
-}
-
-fn bands_shader(bands: &Bands, precision: Precision) -> (Shader, usize) {
-    let (shape, bytes) =
-        (bands.batch.shape, precision.bytes() * if bands.is_real() { 1 } else { 2 });
-    let shader = Shader::new(Kernel::Bands, precision, !bands.is_real())
-        .number("LINES_AT_ONCE", BAND_LINES)
-        .number("CHUNK", BAND_CHUNK_BYTES / bytes)
-        .number("LANES", LANES)
-        .number("LINES", shape.count)
-        .number("COPIES", bands.copies)
-        .number("ROWS", shape.size)
-        .number("BELOW", shape.below)
-        .number("ABOVE", shape.above)
-        .number("INNER", bands.inner)
-        .number("COMPONENTS", bands.components)
-        .constant("FOLDED", bands.is_folded);
-    (shader, (bands.copies * shape.count).div_ceil(BAND_LINES))
 }

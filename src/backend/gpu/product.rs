@@ -55,6 +55,29 @@ impl<T: Scalar> Draft<T> {
         self.rows.push([row, start, end, 0]);
     }
 
+    /// Returns whether it fits the dispatches that were made for the `piece`.
+    fn overwrite(&self, piece: &Piece, resources: &Resources) -> bool {
+        let old_lists =
+            Vec::from_iter(piece.levels.iter().map(|level| &level.0).chain([&piece.rows]));
+        let new_lists =
+            Vec::from_iter(self.levels.iter().chain([&self.rows]).filter(|rows| !rows.is_empty()));
+        let values = resources.encode(&self.values);
+        let offsets: &[u8] = bytemuck::cast_slice(&self.offsets);
+        let fits =
+            old_lists.iter().map(|list| list.count).eq(new_lists.iter().map(|rows| rows.len()))
+                && values.len() as u64 <= piece.values.size()
+                && offsets.len() as u64 <= piece.offsets.size();
+        if fits {
+            let queue = resources.gpu.queue();
+            for (list, rows) in old_lists.iter().zip(new_lists) {
+                queue.write_buffer(&list.buffer, 0, bytemuck::cast_slice(rows));
+            }
+            queue.write_buffer(&piece.offsets, 0, offsets);
+            queue.write_buffer(&piece.values, 0, &values);
+        }
+        fits
+    }
+
     fn upload(self, columns: usize, resources: &Resources) -> Result<Piece> {
         let list = |rows: &[Row]| -> Result<_> {
             Ok(RowList {
@@ -90,17 +113,48 @@ pub fn upload<T: Scalar>(
     columns: usize,
     resources: &Resources,
 ) -> Result<Vec<Piece>> {
+    let mut pieces = Vec::new();
+    for_each_draft(matrix, scale, columns, resources, |draft| {
+        pieces.push(draft.upload(columns, resources)?);
+        Ok(())
+    })?;
+    Ok(pieces)
+}
+
+/// Writes another matrix over the `pieces` of one, and returns whether it had their shape.
+pub fn overwrite<T: Scalar>(
+    pieces: &[Piece],
+    matrix: &Sparse<T>,
+    scale: f64,
+    columns: usize,
+    resources: &Resources,
+) -> Result<bool> {
+    let (mut pieces, mut fits) = (pieces.iter(), true);
+    for_each_draft(matrix, scale, columns, resources, |draft| {
+        fits = fits && pieces.next().is_some_and(|piece| draft.overwrite(piece, resources));
+        Ok(())
+    })?;
+    Ok(fits && pieces.next().is_none())
+}
+
+fn for_each_draft<T: Scalar>(
+    matrix: &Sparse<T>,
+    scale: f64,
+    columns: usize,
+    resources: &Resources,
+    mut take: impl FnMut(Draft<T>) -> Result<()>,
+) -> Result<()> {
     let limit = resources.gpu.buffer_limit().1 as usize;
     let (max_rows, max_entries) =
         (limit / size_of::<Row>() / columns, limit / resources.bytes::<T>(1));
-    let (mut pieces, mut draft) = (Vec::new(), Draft::default());
+    let mut draft = Draft::default();
     for run in matrix.runs() {
         let (width, mut is_stored) = (run.width(), false);
         for row in run.rows() {
             let is_full = draft.rows.len().max(draft.levels[0].len() + width / SEGMENT) >= max_rows
                 || !is_stored && draft.values.len() + width > max_entries;
             if is_full && !draft.rows.is_empty() {
-                pieces.push(std::mem::take(&mut draft).upload(columns, resources)?);
+                take(std::mem::take(&mut draft))?;
                 is_stored = false;
             }
             if !std::mem::replace(&mut is_stored, true) {
@@ -110,8 +164,5 @@ pub fn upload<T: Scalar>(
             draft.push_row(row, width);
         }
     }
-    if !draft.rows.is_empty() {
-        pieces.push(draft.upload(columns, resources)?);
-    }
-    Ok(pieces)
+    if draft.rows.is_empty() { Ok(()) } else { take(draft) }
 }

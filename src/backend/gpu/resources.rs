@@ -8,6 +8,7 @@ use crate::scalar::{Scalar, Values};
 use rayon::prelude::*;
 use std::borrow::Cow;
 use std::collections::BTreeSet;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use wgpu::{Buffer, BufferUsages};
 
 /// The smallest buffer that every kernel accepts for any binding.
@@ -46,11 +47,31 @@ pub struct Dispatch {
 }
 
 impl Dispatch {
+    pub fn one_of_each_kernel<'a>(all: impl Iterator<Item = &'a Self>) -> Vec<Self> {
+        let mut chosen: Vec<Self> = Vec::new();
+        for dispatch in all {
+            if chosen.iter().all(|other| other.pipeline != dispatch.pipeline) {
+                chosen.push(dispatch.clone());
+            }
+        }
+        chosen
+    }
+
     pub fn record(&self, pass: &mut wgpu::ComputePass) {
         pass.set_pipeline(&self.pipeline);
         pass.set_bind_group(0, &self.bindings, &[]);
         pass.dispatch_workgroups(self.groups[0], self.groups[1], 1);
     }
+}
+
+/// The storage buffers of an engine, which its successor may take over.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Spares(Vec<Buffer>);
+
+#[derive(Default)]
+struct Pool {
+    spare: Spares,
+    in_use: Spares,
 }
 
 /// Makes the resources of one engine, and holds those that all its kernels share.
@@ -61,13 +82,28 @@ pub struct Resources {
     pub judge: Buffer,
     /// For a read-only binding that a kernel's variant does not use.
     pub unused: Buffer,
+    pool: Mutex<Pool>,
 }
 
 impl Resources {
-    pub fn new(gpu: &Gpu, precision: Precision) -> Self {
+    /// The `spare` buffers belong to the same device.
+    pub fn new(gpu: &Gpu, precision: Precision, spare: Spares) -> Self {
         let bytes = size_of::<crate::backend::judge::Judge>() as u64;
         let judge = create(gpu, bytes, BufferUsages::UNIFORM | STORAGE);
-        Self { gpu: gpu.clone(), precision, judge, unused: create(gpu, MIN_BYTES, STORAGE) }
+        let pool = Mutex::new(Pool { spare, in_use: Spares::default() });
+        Self { gpu: gpu.clone(), precision, judge, unused: create(gpu, MIN_BYTES, STORAGE), pool }
+    }
+
+    fn pool(&self) -> MutexGuard<'_, Pool> {
+        self.pool.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn buffers_in_use(&self) -> Spares {
+        self.pool().in_use.clone()
+    }
+
+    pub fn drop_spares(&self) {
+        self.pool().spare = Spares::default();
     }
 
     /// The bytes of `count` scalars on the device.
@@ -100,15 +136,33 @@ impl Resources {
 
     /// A storage buffer of zeros.
     pub fn storage(&self, bytes: usize) -> Result<Buffer> {
+        let Some(spare) = self.take_spare(bytes) else { return self.new_storage(bytes) };
+        let mut encoder = self.gpu.device().create_command_encoder(&Default::default());
+        encoder.clear_buffer(&spare, 0, None);
+        self.gpu.queue().submit([encoder.finish()]);
+        Ok(spare)
+    }
+
+    fn take_spare(&self, bytes: usize) -> Option<Buffer> {
+        let Pool { spare, in_use } = &mut *self.pool();
+        let index = spare.0.iter().position(|buffer| buffer.size() == padded(bytes as u64))?;
+        in_use.0.push(spare.0.remove(index));
+        in_use.0.last().cloned()
+    }
+
+    fn new_storage(&self, bytes: usize) -> Result<Buffer> {
         let ((limit, allowed), needed) = (self.gpu.buffer_limit(), bytes as u64);
         if needed > allowed {
             return Err(Error::TooLarge { limit, needed, allowed });
         }
-        Ok(create(&self.gpu, needed, STORAGE))
+        let buffer = create(&self.gpu, needed, STORAGE);
+        self.pool().in_use.0.push(buffer.clone());
+        Ok(buffer)
     }
 
     pub fn upload_bytes(&self, bytes: &[u8]) -> Result<Buffer> {
-        let buffer = self.storage(bytes.len())?;
+        let buffer =
+            self.take_spare(bytes.len()).map_or_else(|| self.new_storage(bytes.len()), Ok)?;
         self.gpu.queue().write_buffer(&buffer, 0, bytes);
         Ok(buffer)
     }
@@ -178,11 +232,14 @@ impl Resources {
 const STORAGE: BufferUsages =
     BufferUsages::STORAGE.union(BufferUsages::COPY_SRC).union(BufferUsages::COPY_DST);
 
+fn padded(bytes: u64) -> u64 {
+    bytes.max(MIN_BYTES).next_multiple_of(16)
+}
+
 fn create(gpu: &Gpu, bytes: u64, usage: BufferUsages) -> Buffer {
-    let size = bytes.max(MIN_BYTES).next_multiple_of(16);
     gpu.device().create_buffer(&wgpu::BufferDescriptor {
         label: Some("nearcirc"),
-        size,
+        size: padded(bytes),
         usage,
         mapped_at_creation: false,
     })

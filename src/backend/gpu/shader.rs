@@ -7,6 +7,8 @@ use std::fmt::Display;
 
 /// The invocations in a workgroup of every kernel but the FFT.
 pub const GROUP: usize = 256;
+/// So many workgroups keep every compute unit of a large card busy.
+pub const FILLING_GROUPS: usize = 256;
 
 macro_rules! files {
     ($($name:literal),+) => {
@@ -29,6 +31,7 @@ pub enum Kernel {
     Dot,
     Total,
     Judge,
+    Hessenberg,
     Tally,
 }
 
@@ -45,7 +48,8 @@ impl Kernel {
             Self::Dot => files!("halt", "reduce", "dot"),
             Self::Total => files!("halt", "reduce", "total"),
             Self::Tally => files!("tally"),
-            Self::Judge => files!("reduce", "judge"),
+            Self::Judge => files!("reduce", "judge_rule", "judge"),
+            Self::Hessenberg => files!("reduce", "judge_rule", "hessenberg"),
         }
     }
 }

@@ -1,7 +1,8 @@
 //! How fast a device is: beside the CPU, and in f64, which consumer GPUs have at a sixteenth of the
-//! speed or less. Each figure is measured once for each device.
+//! speed or less. Each figure is measured once for each device, and kept in the cache.
 
 use super::Gpu;
+use super::stored::StoredFigures;
 use crate::backend::{Coefficient, Engine, Op, Placement, Program, Routine, Slot, Vector};
 use crate::error::Result;
 use crate::grid::Grid;
@@ -30,6 +31,28 @@ pub struct Rates {
 pub struct Speeds {
     f64_slowdown: OnceLock<f64>,
     rates: OnceLock<Rates>,
+    stored_slowdown: Option<StoredFigures>,
+    stored_rates: Option<StoredFigures>,
+}
+
+impl Speeds {
+    /// With what earlier runs have measured on this adapter.
+    pub fn remembered(adapter: &wgpu::AdapterInfo) -> Self {
+        let this = Self {
+            stored_slowdown: StoredFigures::open("f64", adapter),
+            stored_rates: StoredFigures::open("rates", adapter),
+            ..Self::default()
+        };
+        if let Some([slowdown]) = this.stored_slowdown.as_ref().and_then(StoredFigures::read) {
+            this.f64_slowdown.get_or_init(|| slowdown);
+        }
+        if let Some([speedup, transfer_seconds]) =
+            this.stored_rates.as_ref().and_then(StoredFigures::read)
+        {
+            this.rates.get_or_init(|| Rates { speedup, transfer_seconds });
+        }
+        this
+    }
 }
 
 impl Gpu {
@@ -53,11 +76,19 @@ impl Gpu {
         let placements = [Precision::F64, Precision::F32]
             .map(|precision| Placement::Gpu(self.clone(), precision));
         let [double, single] = race(placements, FILTER_POINTS, op).await?;
-        Ok(*self.speeds().f64_slowdown.get_or_init(|| double.best / single.best))
+        let slowdown = *self.speeds().f64_slowdown.get_or_init(|| double.best / single.best);
+        if let Some(stored) = &self.speeds().stored_slowdown {
+            stored.write(&[slowdown]);
+        }
+        Ok(slowdown)
+    }
+
+    pub(crate) fn known_rates(&self) -> Option<Rates> {
+        self.speeds().rates.get().copied()
     }
 
     pub(crate) async fn measure_rates(&self) -> Result<Rates> {
-        if let Some(&known) = self.speeds().rates.get() {
+        if let Some(known) = self.known_rates() {
             return Ok(known);
         }
         let device = Placement::Gpu(
@@ -71,10 +102,11 @@ impl Gpu {
         device.engine.write(vector, |_| {})?;
         device.engine.read(vector, |_| {}).await?;
         let transfer_seconds = started.elapsed().as_secs_f64() / VECTOR_POINTS as f64;
-        Ok(*self
-            .speeds()
-            .rates
-            .get_or_init(|| Rates { speedup: host.best / device.best, transfer_seconds }))
+        let speedup = host.best / device.best;
+        if let Some(stored) = &self.speeds().stored_rates {
+            stored.write(&[speedup, transfer_seconds]);
+        }
+        Ok(*self.speeds().rates.get_or_init(|| Rates { speedup, transfer_seconds }))
     }
 }
 
@@ -105,7 +137,7 @@ impl Timed {
     async fn sample(&mut self) -> Result<()> {
         let (repeats, started) =
             ((SAMPLE_SECONDS / self.best).clamp(1.0, 256.0) as usize, Instant::now());
-        self.engine.run(&vec![self.routine; repeats]).await?;
+        self.engine.run(&vec![self.routine; repeats])?;
         self.engine.scalars(Slot::ONE, 1).await?;
         self.best = self.best.min(started.elapsed().as_secs_f64() / repeats as f64);
         Ok(())

@@ -1,7 +1,8 @@
-//! The driver's compiled kernels, kept from one run to the next. Any failure here only costs time.
+//! What is kept from one run to the next: the driver's compiled kernels, and a device's measured rates.
+//! Any failure here only costs time.
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU32, Ordering};
 
 /// A larger file holds kernels for many sizes that are no longer used, and is started afresh.
@@ -42,27 +43,63 @@ impl StoredKernels {
             let data = self.cache.get_data()?;
             let sum = Some(checksum(&data))
                 .filter(|&sum| self.checksum.swap(sum, Ordering::Relaxed) != sum)?;
-            std::fs::create_dir_all(self.path.parent()?).ok()?;
-            let mut file = tempfile::NamedTempFile::new_in(self.path.parent()?).ok()?;
-            file.write_all(&[&sum.to_le_bytes()[..], &data].concat()).ok()?;
-            file.persist(&self.path).ok()
+            store(&self.path, sum, &data)
         };
         write();
     }
 }
 
-/// `NEARCIRC_CACHE`, which turns the cache off if it is empty, or else the user's folder for caches.
+/// Some numbers that were measured on one adapter of this machine.
+pub struct StoredFigures {
+    path: PathBuf,
+}
+
+impl StoredFigures {
+    pub fn open(what: &str, adapter: &wgpu::AdapterInfo) -> Option<Self> {
+        // A rate beside the CPU holds for one driver and one number of threads.
+        let wgpu::AdapterInfo { name, backend, driver_info, .. } = adapter;
+        let setting = format!("{name} {backend} {driver_info} {}", rayon::current_num_threads());
+        Some(Self::at(folder()?.join(format!("{what}-{:08x}", checksum(setting.as_bytes())))))
+    }
+
+    pub(super) fn at(path: PathBuf) -> Self {
+        Self { path }
+    }
+
+    pub fn read<const COUNT: usize>(&self) -> Option<[f64; COUNT]> {
+        let file = std::fs::read(&self.path).ok()?;
+        let figures = intact(&file)?.as_chunks().0.iter().map(|bytes| f64::from_le_bytes(*bytes));
+        Vec::from_iter(figures).try_into().ok()
+    }
+
+    pub fn write(&self, figures: &[f64]) {
+        let data = Vec::from_iter(figures.iter().flat_map(|figure| figure.to_le_bytes()));
+        store(&self.path, checksum(&data), &data);
+    }
+}
+
+/// The file appears whole or not at all, so two processes may write it at once.
+fn store(path: &Path, sum: u32, data: &[u8]) -> Option<()> {
+    std::fs::create_dir_all(path.parent()?).ok()?;
+    let mut file = tempfile::NamedTempFile::new_in(path.parent()?).ok()?;
+    file.write_all(&[&sum.to_le_bytes()[..], data].concat()).ok()?;
+    file.persist(path).ok().map(drop)
+}
+
 fn folder() -> Option<PathBuf> {
-    let named = |name| std::env::var_os(name).map(PathBuf::from);
-    let usual = || {
-        Some(
-            named("XDG_CACHE_HOME")
-                .or(named("LOCALAPPDATA"))
-                .or(named("HOME").map(|home| home.join(".cache")))?
-                .join("nearcirc"),
-        )
-    };
-    named("NEARCIRC_CACHE").or_else(usual).filter(|folder| !folder.as_os_str().is_empty())
+    folder_among(|name| std::env::var_os(name).map(PathBuf::from))
+}
+
+/// `NEARCIRC_CACHE`, which turns the cache off if it is empty, or else the user's folder for caches.
+pub(super) fn folder_among(variable: impl Fn(&str) -> Option<PathBuf>) -> Option<PathBuf> {
+    if let Some(named) = variable("NEARCIRC_CACHE") {
+        return (!named.as_os_str().is_empty()).then_some(named);
+    }
+    // An empty or a relative path would lead into the working folder.
+    let absolute = |name| variable(name).filter(|path| path.is_absolute());
+    let in_home = || Some(absolute("HOME")?.join(".cache"));
+    let caches = absolute("XDG_CACHE_HOME").or(absolute("LOCALAPPDATA")).or_else(in_home)?;
+    Some(caches.join("nearcirc"))
 }
 
 fn checksum(data: &[u8]) -> u32 {

@@ -1,13 +1,13 @@
 //! What is special to devices: their limits, their shading languages and their speed in f64.
 
 use super::fft::layout;
-use super::stored::{StoredKernels, intact};
+use super::stored::{StoredFigures, StoredKernels, folder_among, intact};
 use super::{Gpu, GpuEngine};
 use crate::algebra::sparse::Sparse;
 use crate::backend::tests::{
     check_filter, check_judge, check_product, check_vector_ops, varied_grids,
 };
-use crate::backend::{Coefficient, Engine, Measure, Op, Placement, Program, Slot};
+use crate::backend::{Action, Coefficient, Engine, Measure, Op, Placement, Program, Slot};
 use crate::grid::{Axis, Grid, Wall};
 use crate::report::Precision;
 use crate::scalar::Scalar;
@@ -60,6 +60,8 @@ fn compile_every_flag<T: Scalar>(placement: &Placement) {
                 .map(|what| op.clone().measuring(what)),
         );
     }
+    let problem = program.hessenberg(1);
+    ops.push(Op::Hessenberg { problem, action: Action::Begin });
     program.routine(ops);
     block_on(Engine::new(program, placement)).unwrap();
 }
@@ -160,7 +162,8 @@ fn every_pass_touches_whole_sectors_and_fills_the_device() {
 fn a_submission_that_never_ran_is_noticed() {
     let Some(gpu) = gpu() else { return };
     let mut engine =
-        block_on(GpuEngine::<f64>::new(Program::new(1), &gpu, Precision::F32)).unwrap();
+        block_on(GpuEngine::<f64>::new(Program::new(1), &gpu, Precision::F32, Default::default()))
+            .unwrap();
     assert_eq!(block_on(engine.scalars(Slot::ONE, 1)).unwrap(), [Complex64::ONE]);
     engine.submitted += 1;
     assert!(
@@ -195,4 +198,40 @@ fn the_rates_beside_the_cpu_are_measured_once() {
     let rates = block_on(gpu.measure_rates()).unwrap();
     assert!(rates.speedup.is_normal() && rates.transfer_seconds > 0.0);
     assert_eq!(block_on(gpu.measure_rates()).unwrap().speedup, rates.speedup);
+}
+
+#[test]
+fn stored_figures_come_back_whole_or_not_at_all() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("rates");
+    let stored = StoredFigures::at(path.clone());
+    assert_eq!(stored.read::<2>(), None);
+    std::thread::scope(|scope| {
+        for _ in 0..2 {
+            scope.spawn(|| (0..50).for_each(|_| stored.write(&[3.5, 2e-9])));
+        }
+    });
+    assert_eq!((stored.read(), stored.read::<1>()), (Some([3.5, 2e-9]), None));
+    std::fs::write(&path, &std::fs::read(&path).unwrap()[..12]).unwrap();
+    assert_eq!(stored.read::<1>(), None);
+    // Nothing can be written below a file.
+    let unwritable = StoredFigures::at(path.join("rates"));
+    unwritable.write(&[1.0]);
+    assert_eq!(unwritable.read::<1>(), None);
+}
+
+#[cfg(unix)]
+#[test]
+fn the_cache_is_never_put_in_the_working_folder_by_accident() {
+    let folder = |caches: &str, home: &str| {
+        folder_among(|name| match name {
+            "XDG_CACHE_HOME" => Some(caches.into()),
+            "HOME" => Some(home.into()),
+            _ => None,
+        })
+    };
+    assert_eq!(folder("/caches", "/home"), Some("/caches/nearcirc".into()));
+    assert_eq!(folder("", "/home"), Some("/home/.cache/nearcirc".into()));
+    assert_eq!(folder("relative", "/home"), Some("/home/.cache/nearcirc".into()));
+    assert_eq!(folder("", ""), None);
 }

@@ -64,12 +64,12 @@ impl<T: Scalar> Session<T> {
 
     async fn ready(
         system: &System<T>,
-        plan: Plan<T>,
+        mut plan: Plan<T>,
         mut setup: Setup<T>,
         options: &Options,
         started: Instant,
     ) -> Result<Self> {
-        setup.make_ready(options).await?;
+        setup.make_ready(&mut plan, options).await?;
         let checker = Checker::new(system, plan.system());
         let setup_seconds = system.assembly_seconds + started.elapsed().as_secs_f64();
         Ok(Self { setup, plan, checker, setup_seconds })
@@ -100,7 +100,7 @@ impl<T: Scalar> Session<T> {
             let mut ending = match attempt.run(batch.reborrow(), monitor).await {
                 Ok(ending) => ending,
                 Err(error) => {
-                    setup.leave_device(error, options)?;
+                    setup.recover(error, &mut plan, options)?;
                     monitor.note_device_error();
                     batch.starts_at_zero = !norms(batch.x).two.is_normal();
                     if batch.starts_at_zero {

@@ -11,7 +11,7 @@ pub use runner::Runner;
 use super::options::Options;
 use super::place;
 use super::plan::{Plan, Staleness};
-use crate::backend::{Placement, Program};
+use crate::backend::{Placement, Program, Spares};
 use crate::error::{Error, Result};
 use crate::method::{
     Equation, LinearMap, Maps, Multiple, Schedule, Stationary, cg, gmres, refinement,
@@ -43,13 +43,20 @@ pub struct Setup<T> {
     pub has_probed: bool,
     /// At most one for single solves and one for batches.
     runners: Vec<Runner<T>>,
+    /// The buffers of the set-up that this one has replaced, for its first runner.
+    pub spares: Spares,
 }
 
 impl<T: Scalar> Setup<T> {
     /// Builds the best candidate that is left in the plan, for the CPU.
     pub fn next(plan: &mut Plan<T>) -> Option<Self> {
+        Self::next_if(plan, |_| true)
+    }
+
+    /// The same, unless that candidate is not `wanted`.
+    fn next_if(plan: &mut Plan<T>, wanted: fn(&Candidate<T>) -> bool) -> Option<Self> {
         loop {
-            let candidate = plan.next()?;
+            let candidate = plan.next().filter(wanted)?;
             match candidate.build() {
                 Ok(built) => {
                     let reason = reason(&candidate, plan);
@@ -85,6 +92,7 @@ impl<T: Scalar> Setup<T> {
             fields: if candidate.needs_host { Fields::Unknown } else { system.fields() },
             has_probed: false,
             runners: Vec::new(),
+            spares: Spares::default(),
             candidate,
             built,
             system,
@@ -113,17 +121,32 @@ impl<T: Scalar> Setup<T> {
             fields: self.fields,
             has_probed: self.has_probed,
             runners: Vec::new(),
+            spares: Spares::default(),
             placement,
         }
     }
 
-    /// Moves to the CPU after the device's `error`, or returns that if the user chose the device.
-    pub fn leave_device(&mut self, error: Error, options: &Options) -> Result<()> {
-        let Some(cpu) = place::after_device_error(&self.placement, options) else {
+    /// Finds a way on after the device's `error`: the CPU, or, if the user chose the device and this
+    /// candidate does not fit it, the next one that runs there. Returns the error if there is none.
+    pub fn recover(&mut self, error: Error, plan: &mut Plan<T>, options: &Options) -> Result<()> {
+        if let Some(cpu) = place::after_device_error(&self.placement, options) {
+            *self = self.moved_to(cpu);
+            self.reason += &format!("; the CPU took over ({error})");
+            return Ok(());
+        }
+        let does_not_fit = matches!(error, Error::TooLarge { .. } | Error::Unsupported(_));
+        if !does_not_fit
+            || !self.can_run_on_a_device()
+            || !self.placement.holds::<T>(self.system.size())
+        {
+            return Err(error);
+        }
+        let Some(next) = Self::next_if(plan, |candidate| !candidate.needs_host) else {
             return Err(error);
         };
-        *self = self.moved_to(cpu);
-        self.reason += &format!("; the CPU took over ({error})");
+        let reason =
+            format!("{}; {} does not fit the device ({error})", next.reason, self.candidate.kind);
+        *self = Self { placement: self.placement.clone(), reason, ..next };
         Ok(())
     }
 
@@ -157,14 +180,14 @@ impl<T: Scalar> Setup<T> {
     }
 
     /// Compiles for the right-hand sides that the options announce.
-    pub async fn make_ready(&mut self, options: &Options) -> Result<()> {
+    pub async fn make_ready(&mut self, plan: &mut Plan<T>, options: &Options) -> Result<()> {
         loop {
             match self.take_runner(options.right_hand_sides, options).await {
                 Ok(runner) => {
                     self.return_runner(runner);
                     return Ok(());
                 }
-                Err(error) => self.leave_device(error, options)?,
+                Err(error) => self.recover(error, plan, options)?,
             }
         }
     }
@@ -178,7 +201,7 @@ impl<T: Scalar> Setup<T> {
         count.div_ceil(count.div_ceil(widest))
     }
 
-    async fn compile(&self, width: usize, options: &Options) -> Result<Runner<T>> {
+    async fn compile(&mut self, width: usize, options: &Options) -> Result<Runner<T>> {
         let size = self.system.size();
         let precision = self.placement.precision();
         if let Some(widened) = self.built.splitting.as_ref().and_then(Stationary::widened) {
@@ -196,7 +219,8 @@ impl<T: Scalar> Setup<T> {
             }
             _ => self.write_method(&mut program, equation, options),
         };
-        Runner::new(program, equation, schedule, &self.placement).await
+        let spares = std::mem::take(&mut self.spares);
+        Runner::new(program, equation, schedule, &self.placement, spares).await
     }
 
     /// Writes one round of the method into a program.

@@ -2,7 +2,7 @@
 
 use crate::algebra::sparse::Sparse;
 use crate::algebra::vector::clear;
-use crate::backend::{Engine, Goal, Placement, Program, Verdict, Watcher};
+use crate::backend::{Engine, Goal, Placement, Program, Spares, Verdict, Watcher};
 use crate::error::Result;
 use crate::method::{Equation, Schedule};
 use crate::prepare::Change;
@@ -44,9 +44,10 @@ impl<T: Scalar> Runner<T> {
         equation: Equation,
         schedule: Schedule,
         placement: &Placement,
+        spares: Spares,
     ) -> Result<Self> {
         let width = program.columns;
-        let engine = AnyEngine::Native(Engine::new(program, placement).await?);
+        let engine = AnyEngine::Native(Engine::reusing(program, placement, spares).await?);
         Ok(Self { width, schedule, equation, engine })
     }
 
@@ -108,9 +109,11 @@ impl<T: Scalar> Runner<T> {
 
     /// Puts a `new` matrix in the place of the `old` one. Returns whether its engine can.
     pub fn swap_matrix(&mut self, old: &Arc<Sparse<T>>, new: &Arc<Sparse<T>>) -> bool {
-        let Some(Engine::Cpu(cpu)) = self.engine() else { return false };
-        cpu.swap_matrix(old, new);
-        true
+        self.engine().is_some_and(|engine| engine.swap_matrix(old, new))
+    }
+
+    pub fn spares(&self) -> Spares {
+        with_engine!(&self.engine, engine => engine.spares())
     }
 
     /// The traffic since the last call.

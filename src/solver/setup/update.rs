@@ -52,16 +52,26 @@ impl<T: Scalar> Setup<T> {
         !has_needed_gmres && krylov_method(&self.candidate, &self.system) == Method::Cg
     }
 
-    /// Takes over the runners of an `old` set-up whose program differs only in the values of A.
+    /// Takes over the runners of an `old` set-up whose program differs only in the values of A, or else
+    /// their buffers. The old one compiles again if it is still wanted.
     pub fn inherit_runners(&mut self, old: &mut Self) {
+        if self.placement.adapter() != old.placement.adapter() {
+            return;
+        }
         let is_same_program = Arc::ptr_eq(&self.built.inverse, &old.built.inverse)
             && self.candidate.method == old.candidate.method
             && self.built.null_space.dimension() == 0;
         let old_a = old.system.multiplier().as_sparse();
         let new_a = self.system.multiplier().as_sparse();
-        let (Some(old_a), Some(new_a)) = (old_a, new_a) else { return };
-        if is_same_program && old_a.listed_rows() == new_a.listed_rows() {
-            self.runners.extend(old.runners.extract_if(.., |each| each.swap_matrix(old_a, new_a)));
+        let swap = old_a
+            .zip(new_a)
+            .filter(|(old_a, new_a)| is_same_program && old_a.listed_rows() == new_a.listed_rows());
+        for mut runner in old.runners.drain(..) {
+            if swap.is_some_and(|(old_a, new_a)| runner.swap_matrix(old_a, new_a)) {
+                self.runners.push(runner);
+            } else {
+                self.spares = runner.spares();
+            }
         }
     }
 }

@@ -41,7 +41,7 @@ impl<T: Scalar> Workspace for OnDevice<'_, T> {
         self.resident.gpu().import(vectors.x, self.x)?;
         let at_zero = self.resident.measure(&[routines.check_zero_guess]).await?;
         if at_zero.check.free.plain == 0.0 {
-            self.resident.engine().run(&[routines.forget_guess]).await?;
+            self.resident.engine().run(&[routines.forget_guess])?;
         }
         let guess = self.resident.measure(&[routines.take_guess, routines.check]).await?.check;
         if !(at_zero.b.two.is_finite() && guess.solution.two.is_finite()) {
@@ -75,7 +75,7 @@ impl<T: Scalar> Workspace for OnDevice<'_, T> {
         if column.latest_is_best {
             before.push(routines.save);
         }
-        self.resident.engine().run(&before).await?;
+        self.resident.engine().run(&before)?;
         self.resident.runner.solve(goal, watch).await
     }
 

@@ -95,7 +95,8 @@ impl<T: Scalar> Resident<T> {
         let routines = writer.routines();
         let Writer { vectors, factors, norms, measured, .. } = writer;
         Ok(Self {
-            runner: Runner::new(program, method, schedule, &setup.placement).await?,
+            runner: Runner::new(program, method, schedule, &setup.placement, setup.spares.clone())
+                .await?,
             precision: setup.placement.precision(),
             vectors,
             routines,
@@ -121,7 +122,7 @@ impl<T: Scalar> Resident<T> {
     /// Runs `routines`, and reads what they have measured.
     pub(super) async fn measure(&mut self, routines: &[Routine]) -> Result<Measured> {
         let first = self.norms;
-        self.engine().run(routines).await?;
+        self.engine().run(routines)?;
         let slots = self.engine().scalars(first, NORM_SLOTS).await?;
         let not_finite =
             if self.precision == Precision::F32 { NOT_FINITE_IN_F32 } else { NOT_FINITE_IN_F64 };
