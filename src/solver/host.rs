@@ -99,6 +99,7 @@ impl<T: Scalar> Solver<T> {
         Error::check_size("a row of the new A", self.size, system.size())?;
         self.session = pollster::block_on(self.session.successor(system, &self.options))?;
         self.preconditioning = None;
+        self.experience.note_update(self.session.setup_seconds);
         Ok(())
     }
 
@@ -126,11 +127,12 @@ impl<T: Scalar> Solver<T> {
         options: Options,
         callback: Option<Callback>,
     ) -> Result<Self> {
+        let session = Session::new(&system, &options).await?;
         Ok(Self {
             size: system.size(),
-            session: Session::new(&system, &options).await?,
             preconditioning: None,
-            experience: Experience::default(),
+            experience: Experience::after_setup(session.setup_seconds),
+            session,
             options,
             callback,
         })
@@ -166,8 +168,8 @@ impl<T: Scalar> Solver<T> {
             report.setup_seconds = session.setup_seconds;
             report.solve_seconds = solve_seconds;
         }
-        if outcome.is_ok() {
-            experience.note_solve(columns, solve_seconds);
+        if let Ok(report) = &outcome {
+            experience.note_solve(columns, report);
         }
         outcome
     }

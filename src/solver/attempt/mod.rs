@@ -1,6 +1,7 @@
 //! One attempt after another, until there is an answer or nothing is left to try.
 
 mod monitor;
+mod scout;
 mod single;
 #[cfg(test)]
 mod tests;

@@ -1,13 +1,12 @@
 //! Watches an attempt after each iteration, and says whether it should go on.
 
+use super::scout::Scout;
 use crate::backend::Placement;
-use crate::backend::gpu::Gpu;
-use crate::report::{Method, Precision, Progress, Status};
+use crate::report::{Method, Progress, Report, Status};
 use crate::scalar::Scalar;
 use crate::solver::options::{Backend, Callback, Options};
-use crate::solver::place::{self, Advice, Mover, Outlook};
-use crate::solver::plan::{Forecast, Plan};
-
+use crate::solver::place::{Device, Outlook};
+use crate::solver::plan::{FEWEST_ITERATIONS, Forecast, Plan};
 use crate::solver::setup::Setup;
 use std::ops::ControlFlow;
 
@@ -74,14 +73,29 @@ pub trait Monitor<T>: Send {
 #[derive(Default)]
 pub struct Experience {
     columns: usize,
-    seconds: f64,
-    mover: Mover,
+    solve_seconds: f64,
+    /// Those of each new A, which a time loop will spend again.
+    update_seconds: f64,
+    first_setup_seconds: f64,
+    scout: Scout,
 }
 
 impl Experience {
-    pub fn note_solve(&mut self, columns: usize, seconds: f64) {
+    pub fn after_setup(first_setup_seconds: f64) -> Self {
+        Self { first_setup_seconds, ..Self::default() }
+    }
+
+    pub fn note_update(&mut self, seconds: f64) {
+        self.update_seconds += seconds;
+    }
+
+    pub fn note_solve(&mut self, columns: usize, report: &Report) {
         self.columns += columns;
-        self.seconds += seconds;
+        self.solve_seconds += report.solve_seconds;
+        if report.adapter.is_some() && report.attempts.len() == 1 {
+            let steps = columns * report.iterations.max(1);
+            self.scout.mover.note_solve_on_device(report.solve_seconds / steps as f64);
+        }
     }
 }
 
@@ -100,6 +114,10 @@ impl<T: Scalar> Monitor<T> for LiveMonitor<'_> {
         if seen.setup.candidate.method.is_direct() {
             return self.consider_moving(seen, plan, 0.0);
         }
+        if seen.history.len() < FEWEST_ITERATIONS {
+            let steps_left = seen.setup.candidate.cost.steps - seen.history.len() as f64;
+            return self.consider_moving(seen, plan, steps_left.max(0.0));
+        }
         let Some(forecast) = Forecast::new(seen.history, seen.target) else {
             return Directive::Continue;
         };
@@ -110,7 +128,7 @@ impl<T: Scalar> Monitor<T> for LiveMonitor<'_> {
     }
 
     fn note_device_error(&mut self) {
-        self.experience.mover.note_failed_move();
+        self.experience.scout.mover.device = Device::Useless;
     }
 }
 
@@ -153,19 +171,10 @@ impl LiveMonitor<'_> {
         if !matches!(options.backend, Backend::Auto) || !seen.setup.can_run_on_a_device() {
             return Directive::Continue;
         }
-        let suits = |gpu: &Gpu| options.precision != Precision::F64 || gpu.supports_f64();
-        let device = || Gpu::hardware().filter(suits);
-        let measure = || pollster::block_on(device()?.measure_rates()).ok();
         let outlook = self.outlook(seen, plan, steps_left);
-        match self.experience.mover.advise(&outlook, measure) {
-            Advice::Stay => Directive::Continue,
-            Advice::ToCpu => Directive::Move(Placement::Cpu),
-            Advice::ToDevice => {
-                let Some(gpu) = device() else { return Directive::Continue };
-                let placement = place::on_device(gpu, seen.setup.built.condition, options);
-                pollster::block_on(placement).map_or(Directive::Continue, Directive::Move)
-            }
-        }
+        let destination =
+            self.experience.scout.destination(&outlook, seen.setup, seen.columns, options);
+        destination.map_or(Directive::Continue, Directive::Move)
     }
 
     fn outlook<T: Scalar>(
@@ -180,16 +189,23 @@ impl LiveMonitor<'_> {
         let rest_of_batch = steps_left * batch_step_seconds;
         let batches_to_come = seen.columns_to_come as f64 / seen.columns as f64;
         let later_batches = batches_to_come * (seen.seconds + rest_of_batch);
-        let columns = (seen.columns + seen.columns_to_come + past.columns) as f64;
+        let this_solve = seen.columns + seen.columns_to_come;
+        let announced = self.options.right_hand_sides.saturating_sub(past.columns + this_solve);
+        let column_seconds = (seen.seconds + rest_of_batch) / seen.columns as f64;
+        let later_solves = past.solve_seconds.max(announced as f64 * column_seconds);
+        let columns = (this_solve + past.columns.max(announced)) as f64;
         let reals_in_a_column = seen.setup.system.size() * size_of::<T>() / size_of::<f64>();
         Outlook {
             is_on_cpu: matches!(seen.setup.placement, Placement::Cpu),
-            is_direct: seen.setup.candidate.method.is_direct(),
+            threads: rayon::current_num_threads(),
             steps_done,
             step_seconds: batch_step_seconds / seen.columns as f64,
-            seconds_spent: seen.seconds + past.seconds,
-            seconds_to_come: rest_of_batch + later_batches + past.seconds,
-            host_seconds: columns * plan.ranking.check_seconds(),
+            seconds_spent: seen.seconds
+                + past.solve_seconds
+                + past.update_seconds
+                + past.first_setup_seconds,
+            seconds_to_come: rest_of_batch + later_batches + later_solves + past.update_seconds,
+            host_seconds: columns * plan.ranking.check_seconds() + past.update_seconds,
             reals_to_move: columns * reals_in_a_column as f64,
         }
     }

@@ -3,6 +3,7 @@
 use super::monitor::Observation;
 use super::*;
 use crate::report::{Precision, Preconditioner};
+use crate::solver::place::{Device, Outlook};
 use crate::testing::{gpu, gpu_with, relative_error};
 use crate::{Gpu, gallery};
 use pollster::block_on;
@@ -171,4 +172,72 @@ fn auto_moves_to_the_cpu_when_the_device_is_lost_halfway() {
     let (report, _) = trial.solve_for(&gallery::random_vector(1000, 1), destroy).unwrap();
     assert_eq!((report.adapter, report.status), (None, Status::Converged));
     assert!(report.reason.contains("lost"), "{}", report.reason);
+}
+
+#[test]
+fn an_update_stays_in_the_buffers_that_are_there() {
+    let Some(gpu) = gpu() else { return };
+    type Family = fn(f64) -> System<f64>;
+    let shifted: Family = |shift| gallery::helmholtz(&[40, 50], 1e-3 * shift).unwrap();
+    let scaled: Family = |factor| {
+        let mut a = sprs::TriMat::new((7200, 7200));
+        let rough = gallery::variable_diffusion(&[80, 90]).unwrap();
+        for (row, column, value) in rough.a.sparse.triplets() {
+            a.add_triplet(row, column, value * factor);
+        }
+        System::from_matrix(&a.to_csr()).unwrap()
+    };
+    for (family, preconditioner) in
+        [(shifted, Preconditioner::Auto), (scaled, Preconditioner::Multigrid)]
+    {
+        let backend = crate::Backend::Gpu(gpu.clone());
+        let mut trial =
+            Trial::new(family(1.0), Options { backend, preconditioner, ..Options::default() });
+        let buffers = |trial: &mut Trial| {
+            let runner = block_on(trial.session.setup.take_runner(1, &trial.options)).unwrap();
+            let buffers = runner.spares();
+            trial.session.setup.return_runner(runner);
+            buffers
+        };
+        trial.solve(never).unwrap();
+        let before = buffers(&mut trial);
+        trial.system = family(1.01);
+        trial.session = block_on(trial.session.successor(&trial.system, &trial.options)).unwrap();
+        assert_eq!(buffers(&mut trial), before);
+        assert_eq!(trial.solve(never).unwrap().attempts.len(), 1);
+    }
+}
+
+#[test]
+fn a_scout_compiles_in_the_background_and_then_names_the_device() {
+    let Some(device) = gpu() else { return };
+    let rates = block_on(device.measure_rates()).unwrap();
+    let (trial, mut scout) = (Trial::iterating(), scout::Scout::for_device(gpu));
+    // So much work that any device is worth opening.
+    let outlook = Outlook {
+        is_on_cpu: true,
+        steps_done: 20,
+        step_seconds: 1.0,
+        seconds_spent: 1e3,
+        seconds_to_come: 1e3,
+        host_seconds: 0.0,
+        reals_to_move: 0.0,
+        threads: 2,
+    };
+    let ask_while_awaited = |scout: &mut scout::Scout| loop {
+        scout.destination(&outlook, &trial.session.setup, 1, &trial.options);
+        if !matches!(scout.mover.device, Device::Awaited) {
+            break;
+        }
+        std::thread::sleep(std::time::Duration::from_millis(5));
+    };
+    ask_while_awaited(&mut scout);
+    assert!(matches!(scout.mover.device, Device::Measured(_) | Device::Compiled(_)));
+    let fast = crate::backend::gpu::Rates { speedup: 20.0, ..rates };
+    scout.mover.device = Device::Measured(fast);
+    ask_while_awaited(&mut scout);
+    assert!(matches!(scout.mover.device, Device::Compiled(_)));
+    scout.mover.device = Device::Compiled(fast);
+    let destination = scout.destination(&outlook, &trial.session.setup, 1, &trial.options);
+    assert_eq!(destination.unwrap().adapter().as_deref(), Some(device.name()));
 }

@@ -1,8 +1,10 @@
 //! Which back end and which precision.
 
+mod background;
 mod moving;
 
-pub use moving::{Advice, Mover, Outlook, might_move};
+pub use background::{Background, Progress};
+pub use moving::{Advice, Device, Mover, Outlook, might_move};
 
 use super::options::{Backend, Options};
 use crate::backend::Placement;

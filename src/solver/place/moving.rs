@@ -1,14 +1,16 @@
 //! When `Backend::Auto` moves between the CPU and a GPU. It starts on the CPU, and only measured
-//! rates take it anywhere else.
+//! rates take it anywhere else. Nothing here reads a clock or touches a device.
 
 use crate::backend::gpu::Rates;
 
-/// About what it takes to open a device and to measure it.
-const LOOK_SECONDS: f64 = 0.3;
-/// About what it takes to compile a method's kernels.
-const COMPILE_SECONDS: f64 = 0.5;
-/// No more than this share of the CPU's whole time is spent on a device that may turn out slow.
-const BUDGET: f64 = 0.2;
+/// About what it takes to open a device, on one thread beside the solve.
+const OPEN_SECONDS: f64 = 0.1;
+/// About what it takes to measure a device against the CPU, while the solve waits.
+const MEASURE_SECONDS: f64 = 0.15;
+/// About what it takes to compile a method's kernels, on one thread beside the solve.
+const COMPILE_SECONDS: f64 = 0.3;
+/// No more than this share of all the expected time is spent on a device that may turn out slow.
+const BUDGET: f64 = 0.08;
 /// A device must promise to be this many times faster, since its rate is that of plain passes, and
 /// transforms and products gain less.
 const MARGIN: f64 = 1.5;
@@ -19,163 +21,202 @@ const TIMED_STEPS: usize = 16;
 #[derive(Clone, Copy, Debug)]
 pub struct Outlook {
     pub is_on_cpu: bool,
-    pub is_direct: bool,
     pub steps_done: usize,
     /// For one right-hand side.
     pub step_seconds: f64,
+    /// In all set-ups and solves so far.
     pub seconds_spent: f64,
-    /// In this solve and, going by those so far, in later ones.
+    /// In this solve and in the later ones that are expected.
     pub seconds_to_come: f64,
-    /// The part of the seconds to come that stays on the host in any case.
+    /// The part of the seconds to come that stays on the host in any case, as set-up does.
     pub host_seconds: f64,
     /// The real numbers that would go to the device and back.
     pub reals_to_move: f64,
+    /// Those that the solve has. It loses one of them to work in the background.
+    pub threads: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Advice {
     Stay,
+    /// Open the hardware GPU in the background.
+    Open,
+    /// Measure it, with the CPU otherwise idle.
+    Measure,
+    /// Compile for it in the background.
+    Compile,
     ToDevice,
     ToCpu,
 }
 
-/// It remembers only what was measured. Where the solver is comes with each [`Outlook`], so advice that
-/// was never carried out leaves no trace.
-#[derive(Clone, Default)]
-pub struct Mover {
-    cpu_step_seconds: f64,
-    /// The moves that ended in an error of the device. Each has used up part of the budget.
-    failed_moves: u32,
-    /// Whether the faster back end is known.
-    is_settled: bool,
+/// What is known of the device.
+#[derive(Clone, Copy, Debug, Default)]
+pub enum Device {
+    #[default]
+    Unopened,
+    /// The last advice is being carried out.
+    Awaited,
+    Unmeasured,
+    Measured(Rates),
+    Compiled(Rates),
+    /// There is none, or it has failed, or it was slower.
+    Useless,
 }
 
-/// Whether so many seconds on the CPU would have a hardware GPU measured.
+/// Where the solver is comes with each [`Outlook`], so a move that was never made leaves no trace.
+#[derive(Default)]
+pub struct Mover {
+    pub device: Device,
+    /// The time for a step of one right-hand side, on each back end.
+    cpu_step_seconds: f64,
+    device_step_seconds: f64,
+}
+
+/// Whether so many seconds on the CPU could end on a hardware GPU.
 pub fn might_move(seconds: f64) -> bool {
-    BUDGET * seconds > COMPILE_SECONDS
+    seconds > OPEN_SECONDS + MARGIN * COMPILE_SECONDS
 }
 
 impl Mover {
-    /// `measure` gives the rates of the hardware GPU, if there is one.
-    pub fn advise(&mut self, outlook: &Outlook, measure: impl FnOnce() -> Option<Rates>) -> Advice {
-        if self.is_settled {
-            Advice::Stay
-        } else if outlook.is_on_cpu {
-            self.advise_on_cpu(outlook, measure)
-        } else {
-            self.advise_on_device(outlook)
+    pub fn advise(&mut self, outlook: &Outlook) -> Advice {
+        if !outlook.is_on_cpu {
+            return self.advise_on_device(outlook);
         }
-    }
-
-    pub fn note_failed_move(&mut self) {
-        self.failed_moves += 1;
-    }
-
-    fn advise_on_cpu(
-        &mut self,
-        outlook: &Outlook,
-        measure: impl FnOnce() -> Option<Rates>,
-    ) -> Advice {
         self.cpu_step_seconds = outlook.step_seconds;
-        let wasted = f64::from(self.failed_moves) * COMPILE_SECONDS;
-        let budget = BUDGET * (outlook.seconds_spent + outlook.seconds_to_come) - wasted;
-        let movable_seconds = outlook.seconds_to_come - outlook.host_seconds;
-        if budget <= LOOK_SECONDS || movable_seconds <= MARGIN * COMPILE_SECONDS {
-            return Advice::Stay;
-        }
-        let Some(device) = measure().filter(|rates| rates.speedup > MARGIN) else {
-            self.is_settled = true;
-            return Advice::Stay;
+        let budget = BUDGET * (outlook.seconds_spent + outlook.seconds_to_come);
+        let open_cost = OPEN_SECONDS / outlook.threads as f64;
+        let could_pay = might_move(outlook.seconds_to_come - outlook.host_seconds);
+        let advice = match self.device {
+            Device::Unopened if could_pay && budget > open_cost => Advice::Open,
+            Device::Unmeasured if could_pay && budget > open_cost + MEASURE_SECONDS => {
+                Advice::Measure
+            }
+            Device::Measured(rates) if pays(outlook, rates, COMPILE_SECONDS) => Advice::Compile,
+            Device::Compiled(rates) if pays(outlook, rates, 0.0) => return Advice::ToDevice,
+            _ => return Advice::Stay,
         };
-        let seconds_there = COMPILE_SECONDS
-            + outlook.host_seconds
-            + movable_seconds / device.speedup
-            + outlook.reals_to_move * device.transfer_seconds;
-        if budget > COMPILE_SECONDS && MARGIN * seconds_there < outlook.seconds_to_come {
-            Advice::ToDevice
-        } else {
-            Advice::Stay
-        }
+        self.device = Device::Awaited;
+        advice
+    }
+
+    /// A whole solve on the device has taken so long for each step of each right-hand side. A short one
+    /// cannot be timed while it runs.
+    pub fn note_solve_on_device(&mut self, step_seconds: f64) {
+        self.device_step_seconds = step_seconds;
     }
 
     fn advise_on_device(&mut self, outlook: &Outlook) -> Advice {
-        if !outlook.is_direct && outlook.steps_done < TIMED_STEPS {
-            return Advice::Stay;
+        if outlook.steps_done >= TIMED_STEPS {
+            self.device_step_seconds = outlook.step_seconds;
         }
-        if outlook.step_seconds > self.cpu_step_seconds {
-            self.is_settled = true;
+        if self.device_step_seconds > self.cpu_step_seconds {
+            self.device = Device::Useless;
             return Advice::ToCpu;
         }
         Advice::Stay
     }
 }
 
+/// Whether the work to come ends clearly sooner with a device that is ready after a `delay`.
+fn pays(outlook: &Outlook, rates: Rates, delay: f64) -> bool {
+    let movable_seconds = outlook.seconds_to_come - outlook.host_seconds - delay;
+    let seconds_there =
+        movable_seconds / rates.speedup + outlook.reals_to_move * rates.transfer_seconds;
+    movable_seconds > 0.0 && MARGIN * seconds_there < movable_seconds
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+    use Advice::{Compile, Measure, Open, Stay, ToCpu, ToDevice};
 
     fn outlook(seconds_spent: f64, seconds_to_come: f64, reals_to_move: f64) -> Outlook {
         Outlook {
             is_on_cpu: true,
-            is_direct: false,
             steps_done: 20,
             step_seconds: 0.01,
             seconds_to_come,
             host_seconds: 0.0,
             reals_to_move,
             seconds_spent,
+            threads: 2,
         }
     }
 
-    fn device(speedup: f64) -> impl FnOnce() -> Option<Rates> {
-        move || Some(Rates { speedup, transfer_seconds: 2e-9 })
+    fn rates(speedup: f64) -> Rates {
+        Rates { speedup, transfer_seconds: 2e-9 }
+    }
+
+    fn advice(device: Device, outlook: Outlook) -> Advice {
+        Mover { device, ..Mover::default() }.advise(&outlook)
     }
 
     #[test]
     fn a_move_needs_enough_work_and_a_device_that_measures_faster() {
-        use Advice::{Stay, ToDevice};
         let table = [
-            ("a long iteration", outlook(0.1, 10.0, 1e6), 20.0, ToDevice),
-            ("a short one", outlook(0.1, 1.0, 1e6), 20.0, Stay),
-            ("one that is nearly over", outlook(20.0, 0.5, 1e6), 20.0, Stay),
+            ("a long iteration", outlook(0.1, 10.0, 1e6), 20.0, Compile),
+            ("a loop of quick solves", outlook(0.6, 0.6, 1e7), 20.0, Compile),
+            ("one that is nearly over", outlook(20.0, 0.2, 1e6), 20.0, Stay),
             ("a slow device", outlook(0.1, 1e3, 1e6), 0.1, Stay),
             ("one that is hardly faster", outlook(0.1, 1e3, 1e6), 1.4, Stay),
-            ("many direct solves", outlook(3.0, 3.0, 1e8), 20.0, ToDevice),
-            ("those that are all transfer", outlook(3.0, 3.0, 2e9), 20.0, Stay),
+            ("solves that are all transfer", outlook(3.0, 3.0, 2e9), 20.0, Stay),
         ];
         for (case, outlook, speedup, expected) in table {
-            assert_eq!(Mover::default().advise(&outlook, device(speedup)), expected, "{case}");
+            assert_eq!(advice(Device::Measured(rates(speedup)), outlook), expected, "{case}");
         }
     }
 
     #[test]
-    fn no_device_is_opened_for_little_work_or_twice_in_vain() {
-        let never = || panic!("the device was opened");
-        let mut mover = Mover::default();
-        assert_eq!(mover.advise(&outlook(0.2, 0.9, 0.0), never), Advice::Stay);
-        assert_eq!(mover.advise(&outlook(0.2, 9.0, 0.0), || None), Advice::Stay);
-        assert_eq!(mover.advise(&outlook(0.2, 90.0, 0.0), never), Advice::Stay);
+    fn the_set_up_counts_towards_the_budget_for_a_measurement() {
+        assert_eq!(advice(Device::Unmeasured, outlook(0.1, 1.0, 0.0)), Stay);
+        assert_eq!(advice(Device::Unmeasured, outlook(2.0, 1.0, 0.0)), Measure);
+    }
+
+    #[test]
+    fn the_cpu_goes_on_until_the_kernels_are_there() {
+        let (mut mover, long) = (Mover::default(), outlook(1.0, 9.0, 0.0));
+        assert_eq!(mover.advise(&outlook(0.1, 0.3, 0.0)), Stay);
+        assert_eq!([mover.advise(&long), mover.advise(&long)], [Open, Stay]);
+        mover.device = Device::Measured(rates(20.0));
+        assert_eq!([mover.advise(&long), mover.advise(&long)], [Compile, Stay]);
+        mover.device = Device::Compiled(rates(20.0));
+        assert_eq!([mover.advise(&long), mover.advise(&long)], [ToDevice, ToDevice]);
+    }
+
+    #[test]
+    fn a_slow_device_costs_less_than_a_tenth() {
+        for solves in 1..400 {
+            let (mut mover, mut wasted) = (Mover::default(), 0.0);
+            let seconds = 0.02 * f64::from(solves);
+            for _ in 0..3 {
+                match mover.advise(&outlook(0.0, seconds, 0.0)) {
+                    Open => (mover.device, wasted) = (Device::Unmeasured, OPEN_SECONDS / 2.0),
+                    Measure => {
+                        mover.device = Device::Measured(rates(0.5));
+                        wasted += MEASURE_SECONDS;
+                    }
+                    other => assert_eq!(other, Stay),
+                }
+            }
+            assert!(wasted < 0.1 * seconds, "{wasted} of {seconds} s");
+        }
     }
 
     #[test]
     fn a_device_that_breaks_its_promise_is_left() {
-        for (step_seconds, expected) in [(0.005, Advice::Stay), (0.02, Advice::ToCpu)] {
-            let mut mover = Mover::default();
+        for (step_seconds, expected) in [(0.005, Stay), (0.02, ToCpu)] {
             let on_cpu = outlook(1.0, 9.0, 0.0);
-            assert_eq!(mover.advise(&on_cpu, device(20.0)), Advice::ToDevice);
-            let on_device = Outlook { is_on_cpu: false, step_seconds, ..on_cpu };
-            assert_eq!(mover.advise(&on_device, device(20.0)), expected);
+            let moved = || {
+                let mut mover = Mover { device: Device::Compiled(rates(20.0)), ..Mover::default() };
+                assert_eq!(mover.advise(&on_cpu), ToDevice);
+                mover
+            };
+            let long = Outlook { is_on_cpu: false, step_seconds, ..on_cpu };
+            assert_eq!(moved().advise(&long), expected);
+            let (mut mover, short) = (moved(), Outlook { steps_done: 1, ..long });
+            assert_eq!(mover.advise(&short), Stay);
+            mover.note_solve_on_device(step_seconds);
+            assert_eq!(mover.advise(&short), expected);
         }
-    }
-
-    #[test]
-    fn a_move_that_was_cancelled_or_failed_is_advised_again_while_the_budget_lasts() {
-        let mut mover = Mover::default();
-        let still_on_cpu = outlook(1.0, 3.0, 0.0);
-        assert_eq!(mover.advise(&still_on_cpu, device(20.0)), Advice::ToDevice);
-        assert_eq!(mover.advise(&still_on_cpu, device(20.0)), Advice::ToDevice);
-        mover.note_failed_move();
-        assert_eq!(mover.advise(&still_on_cpu, device(20.0)), Advice::Stay);
-        assert_eq!(mover.advise(&outlook(10.0, 10.0, 0.0), device(20.0)), Advice::ToDevice);
     }
 }

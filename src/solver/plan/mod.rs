@@ -7,7 +7,7 @@ mod staleness;
 #[cfg(test)]
 mod tests;
 
-pub use budget::Forecast;
+pub use budget::{FEWEST_ITERATIONS, Forecast};
 pub use krylov::krylov_method;
 pub use staleness::Staleness;
 
