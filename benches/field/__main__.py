@@ -2,37 +2,21 @@
 
 import argparse
 import json
+import shutil
 import sys
-import warnings
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
 
 import numpy as np
-import scipy.sparse as sp
 
 from . import scoreboard
-from .race import Outcome, Row, best_of_rounds, run_ours, run_peers
-from .systems import CASES, EXTRAS, M
-
-SYSTEMS = CASES | EXTRAS
-
-
-def assembled(name: str, folder: Path) -> Path:
-    """The stem of the system's files, which are made unless they are there."""
-    stem = folder / name
-    if not stem.with_suffix(".npy").exists():
-        print(f"Assembling {name}", file=sys.stderr)
-        with warnings.catch_warnings(action="ignore"):
-            a, b = SYSTEMS[name]()
-        folder.mkdir(parents=True, exist_ok=True)
-        sp.save_npz(stem.with_suffix(".npz"), sp.csr_matrix(a), compressed=False)
-        np.save(stem.with_suffix(".npy"), np.asarray(b).ravel())
-    return stem
+from .race import Outcome, Row, run_ours, run_peers
+from .store import SYSTEMS, assembled, rhs_file
+from .systems import CASES, EXTRAS, FULL_SIDE, M
 
 
 def race(stem: Path, options: argparse.Namespace) -> Row:
-    ours = best_of_rounds(partial(run_ours, options.program, stem, options.limit))
+    ours = run_ours(options.program, stem, options.limit)
     kept = stem.with_suffix(".peers.json")
     if options.reuse and kept.exists():
         peers = {
@@ -41,19 +25,34 @@ def race(stem: Path, options: argparse.Namespace) -> Row:
     else:
         peers = run_peers(stem, options.limit, options.patient)
         kept.write_text(json.dumps({name: asdict(run) for name, run in peers.items()}))
-    return Row(stem.name, len(np.load(stem.with_suffix(".npy"))), ours, peers)
+    return Row(stem.name, len(np.load(rhs_file(stem))), ours, peers)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser("benches/compare field", description=__doc__)
+    parser = argparse.ArgumentParser(
+        "benches/compare field",
+        usage="%(prog)s [options] [systems ...]",
+        description=__doc__,
+        allow_abbrev=False,
+    )
     add = parser.add_argument
     add(
         "systems",
         nargs="*",
         help=f"default: {', '.join(CASES)}; also {', '.join(EXTRAS)}",
     )
-    add("--program", required=True, help=argparse.SUPPRESS)
-    add("--folder", required=True, type=Path, help=argparse.SUPPRESS)
+    add(
+        "--program",
+        required=True,
+        help="a nearcirc to run (default: one built from this source)",
+    )
+    add(
+        "--folder",
+        required=True,
+        type=Path,
+        help="where systems are kept (default: target/field)",
+    )
+    add("--assemble", action="store_true", help="only put the systems in the folder")
     add("--limit", type=float, default=40, help="seconds for each run (default: 40)")
     add("--patient", action="store_true", help="wait for peers that are already beaten")
     add("--reuse", action="store_true", help="take the peers' times from the last run")
@@ -62,10 +61,13 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.systems) - set(SYSTEMS):
         parser.error(f"there is no system {min(unknown)}; use {', '.join(SYSTEMS)}")
+    if not options.assemble and not shutil.which(options.program):
+        parser.error(f"there is no program {options.program}")
 
-    stems = [
-        assembled(name, options.folder / str(M)) for name in options.systems or CASES
-    ]
+    folder = options.folder if M == FULL_SIDE else options.folder / str(M)
+    stems = [assembled(name, folder) for name in options.systems or CASES]
+    if options.assemble:
+        return
     table, rows = sys.stderr if options.json else sys.stdout, []
     print(scoreboard.heading(), file=table)
     for stem in stems:

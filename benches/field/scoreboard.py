@@ -1,11 +1,12 @@
 """The race's rows as a table, as JSON and as a chart."""
 
 from dataclasses import asdict
+from math import inf
 from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
-from .peers import PEERS
+from .peers import COLUMNS, column_of
 from .race import Outcome, Row
 
 
@@ -13,22 +14,49 @@ def cell(outcome: Outcome) -> str:
     return f"{outcome.seconds:.3g}" if outcome.seconds else outcome.note
 
 
+def best_in(column: str, row: Row) -> Outcome:
+    """The fastest of a peer's modes. If none has an answer, the first that applies."""
+    modes = [run for name, run in row.peers.items() if column_of(name) == column]
+    return min(modes, key=lambda run: (run.seconds or inf, run.note == "n/a"))
+
+
+def prediction(ours: Outcome) -> str:
+    if ours.predicted_seconds is None:
+        return "-"
+    return f"{'≥' if ours.is_lower_bound else ''}{ours.predicted_seconds:.3g}"
+
+
+def megabytes(outcome: Outcome) -> str:
+    return f"{outcome.peak_bytes / 1e6:.0f}" if outcome.peak_bytes else "-"
+
+
+def aligned(first: str, cells: list[str], last: str) -> str:
+    return f"{first:28}" + "".join(f" {cell:>9}" for cell in cells) + f"  {last}"
+
+
 def heading() -> str:
-    names = "".join(f"{name:>10}" for name in ["nearcirc", *PEERS, "lead"])
-    return f"{'seconds':24}{names}"
+    names = ["nearcirc", "predicted", *COLUMNS, "lead", "our MB", "PARD. MB"]
+    return aligned("seconds", names, "method; best peer")
 
 
 def line(row: Row) -> str:
-    cells = [cell(outcome) for outcome in [row.ours, *row.peers.values()]]
-    lead = f"{row.lead:.2f}" if row.lead else "alone" if row.ours.seconds else "LOST"
-    how = row.ours.note if row.ours.seconds else ""
-    return f"{row.system:24}" + "".join(f"{c:>10}" for c in [*cells, lead]) + f"  {how}"
+    ours, best = row.ours, row.best_peer
+    peers = [cell(best_in(column, row)) for column in COLUMNS]
+    lead = f"{row.lead:.2f}" if row.lead else "alone" if ours.seconds else "LOST"
+    memory = [megabytes(ours), megabytes(best_in("PARDISO", row))]
+    how = f"{ours.note if ours.seconds else '-'}; {best[1] if best else '-'}"
+    return aligned(
+        row.system, [cell(ours), prediction(ours), *peers, lead, *memory], how
+    )
 
 
 def summary(rows: list[Row]) -> dict[str, Any]:
     """The mean is over the systems that both sides solved. No answer is the worst lead."""
     leads = [(row.lead, row.system) for row in rows if row.lead]
     unsolved = [row.system for row in rows if not row.ours.seconds]
+    missing = [
+        c for c in COLUMNS if any(best_in(c, row).note == "missing" for row in rows)
+    ]
     worst, system = (0.0, unsolved[0]) if unsolved else min(leads, default=(None, None))
     return {
         "geometric_mean": geometric_mean(lead for lead, _ in leads) if leads else None,
@@ -36,6 +64,7 @@ def summary(rows: list[Row]) -> dict[str, Any]:
         "worst": worst,
         "worst_system": system,
         "unsolved": unsolved,
+        "missing": missing,
     }
 
 
@@ -47,6 +76,8 @@ def footing(rows: list[Row]) -> str:
         lines.append(f"Worst: no answer on {', '.join(found['unsolved'])}.")
     elif found["worst"]:
         lines.append(f"Worst {found['worst']:.2f}×, on {found['worst_system']}.")
+    if missing := found["missing"]:
+        lines.append(f"Not installed: {', '.join(missing)}.")
     return " ".join(lines)
 
 
@@ -76,7 +107,7 @@ def draw(rows: list[Row], path: Path) -> None:
         colour = win if row.ours.seconds and lead >= 1 else loss
         if row.lead and best:
             speed = f"{lead:.1f}×" if lead >= 1 else f"{1 / lead:.1f}× slower than"
-            label = f"{speed} {best[1]}"
+            label = f"{speed} {column_of(best[1])}"
         else:
             label = "no peer has an answer" if row.ours.seconds else "no answer"
         axes.barh(place, lead - 1, left=1, height=0.7, color=colour)
