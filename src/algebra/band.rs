@@ -206,6 +206,10 @@ impl<T: Scalar> Factorization<T> for BandLdl<T> {
             _ => self.solve_wide(x),
         });
     }
+
+    fn solve_adjoint(&self, x: &mut [T]) {
+        self.solve(x);
+    }
 }
 
 pub struct BandLu<T> {
@@ -274,6 +278,24 @@ impl<T: Scalar> BandLu<T> {
     }
 
     #[inline(always)]
+    fn substitute_adjoint(&self, x: &mut [T], below: usize, width: usize) {
+        for (step, row) in self.upper.chunks_exact(width).take(x.len()).enumerate() {
+            let value = x[step];
+            x[step + 1..]
+                .iter_mut()
+                .zip(&row[1..])
+                .for_each(|(x, entry)| *x -= entry.conjugate() * value);
+            x[step] = value * row[0].conjugate();
+        }
+        for (step, &swap) in self.swaps.iter().enumerate().rev() {
+            let terms = self.lower[step * below..][..below].iter().zip(&x[step + 1..]);
+            x[step] = terms.fold(x[step], |value, (entry, &x)| value - entry.conjugate() * x);
+            x.swap(step, step + swap as usize);
+        }
+        x.iter_mut().zip(&self.row_scales).for_each(|(x, &scale)| *x = *x * scale);
+    }
+
+    #[inline(always)]
     fn substitute(&self, x: &mut [T], below: usize, width: usize) {
         x.iter_mut().zip(&self.row_scales).for_each(|(x, &scale)| *x = *x * scale);
         for (step, &swap) in self.swaps.iter().enumerate() {
@@ -295,6 +317,14 @@ impl<T: Scalar> Factorization<T> for BandLu<T> {
         each_vector(x, self.swaps.len(), |x| match below == above {
             true => unrolled!(below => self.substitute(x, below, 2 * below + 1)),
             false => self.substitute(x, below, below + above + 1),
+        });
+    }
+
+    fn solve_adjoint(&self, x: &mut [T]) {
+        let [below, above] = self.reach;
+        each_vector(x, self.swaps.len(), |x| match below == above {
+            true => unrolled!(below => self.substitute_adjoint(x, below, 2 * below + 1)),
+            false => self.substitute_adjoint(x, below, below + above + 1),
         });
     }
 }

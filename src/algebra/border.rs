@@ -13,15 +13,22 @@ use std::sync::Arc;
 /// Each row of a border costs one solve with the rest.
 pub const MAX_BORDER: usize = 64;
 
+/// What a solve with A, or one with Aᴴ, works with.
+struct Side<T> {
+    /// Those of the border.
+    rows: Sparse<T>,
+    columns: Sparse<T>,
+    solve: fn(&dyn Factorization<T>, &mut [T]),
+}
+
 pub struct Bordered<T> {
     core: Arc<dyn Factorization<T>>,
     size: usize,
     /// Unknowns that are held at zero, and whose equations are dropped.
     pinned: Vec<usize>,
     border: Vec<usize>,
-    /// The border's rows and its columns.
-    rows: Sparse<T>,
-    columns: Sparse<T>,
+    of_matrix: Side<T>,
+    of_adjoint: Side<T>,
     schur_complement: Option<Lu>,
 }
 
@@ -41,13 +48,25 @@ impl<T: Scalar> Bordered<T> {
             rows.extend(border.binary_search(&row).map(|index| (index, column, value * scale)));
             columns.extend(border.binary_search(&column).map(|index| (row, index, value * scale)));
         }
+        let mirrored = |entries: &[(usize, usize, T)]| {
+            Vec::from_iter(
+                entries.iter().map(|&(row, column, value)| (column, row, value.conjugate())),
+            )
+        };
+        let side = |rows, columns, solve| Side {
+            rows: Sparse::from_triplets(count, size, rows),
+            columns: Sparse::from_triplets(size, count, columns),
+            solve,
+        };
         let mut this = Self {
             core,
             size,
             pinned: pinned.to_vec(),
             border,
-            rows: Sparse::from_triplets(count, size, rows),
-            columns: Sparse::from_triplets(size, count, columns),
+            of_adjoint: side(mirrored(&columns), mirrored(&rows), |factors, x| {
+                factors.solve_adjoint(x)
+            }),
+            of_matrix: side(rows, columns, |factors, x| factors.solve(x)),
             schur_complement: None,
         };
         let (mut complement, mut response) = (vec![T::ZERO; count * count], zeros(size));
@@ -55,8 +74,8 @@ impl<T: Scalar> Bordered<T> {
             let mut unit = vec![T::ZERO; count];
             unit[index] = T::ONE;
             clear(&mut response);
-            this.complete(&mut response, &unit);
-            this.rows.add_product(1.0, &response, column);
+            this.complete(&this.of_matrix, &mut response, &unit);
+            this.of_matrix.rows.add_product(1.0, &response, column);
         }
         this.schur_complement = (count > 0).then(|| Lu::new(complement, count));
         this
@@ -67,18 +86,16 @@ impl<T: Scalar> Bordered<T> {
     }
 
     /// Replaces f with the x that has `values` on the border and solves all other rows.
-    fn complete(&self, x: &mut [T], values: &[T]) {
-        self.columns.add_product(-1.0, values, x);
-        self.core.solve(x);
+    fn complete(&self, side: &Side<T>, x: &mut [T], values: &[T]) {
+        side.columns.add_product(-1.0, values, x);
+        (side.solve)(&*self.core, x);
         self.pinned.iter().for_each(|&at| x[at] = T::ZERO);
         self.border.iter().zip(values).for_each(|(&at, &value)| x[at] = value);
     }
-}
 
-impl<T: Scalar> Factorization<T> for Bordered<T> {
-    fn solve(&self, x: &mut [T]) {
+    fn solve_with(&self, side: &Side<T>, x: &mut [T]) {
         let Some(complement) = &self.schur_complement else {
-            self.core.solve(x);
+            (side.solve)(&*self.core, x);
             for x in x.chunks_mut(self.size) {
                 self.pinned.iter().for_each(|&at| x[at] = T::ZERO);
             }
@@ -87,10 +104,20 @@ impl<T: Scalar> Factorization<T> for Bordered<T> {
         for x in x.chunks_mut(self.size) {
             let mut values: Vec<T> = self.border.iter().map(|&at| x[at]).collect();
             let mut without_border = x.to_vec();
-            self.complete(&mut without_border, &vec![T::ZERO; values.len()]);
-            self.rows.add_product(-1.0, &without_border, &mut values);
-            complement.solve(&mut values);
-            self.complete(x, &values);
+            self.complete(side, &mut without_border, &vec![T::ZERO; values.len()]);
+            side.rows.add_product(-1.0, &without_border, &mut values);
+            (side.solve)(complement, &mut values);
+            self.complete(side, x, &values);
         }
+    }
+}
+
+impl<T: Scalar> Factorization<T> for Bordered<T> {
+    fn solve(&self, x: &mut [T]) {
+        self.solve_with(&self.of_matrix, x);
+    }
+
+    fn solve_adjoint(&self, x: &mut [T]) {
+        self.solve_with(&self.of_adjoint, x);
     }
 }

@@ -194,4 +194,15 @@ impl<T: Scalar> Factorization<T> for CauchyLike {
                 .for_each(|(x, (j, value))| *x = cast(value * turn(j, n).conj()));
         }
     }
+
+    /// A Toeplitz matrix is its own transpose with the rows and the columns in reverse.
+    fn solve_adjoint(&self, x: &mut [T]) {
+        let mirror = |x: &mut [T]| {
+            x.chunks_mut(self.rows[0].0[0].len()).for_each(<[T]>::reverse);
+            x.iter_mut().for_each(|value| *value = value.conjugate());
+        };
+        mirror(x);
+        self.solve(x);
+        mirror(x);
+    }
 }

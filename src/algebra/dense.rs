@@ -138,16 +138,25 @@ impl Lu {
     }
 }
 
+fn scale<T: Scalar>(x: &mut [T], scales: &[f64]) {
+    x.iter_mut().zip(scales).for_each(|(value, &scale)| *value = *value * scale);
+}
+
 /// Only for the scalar type that was factored.
 impl<T: Scalar> Factorization<T> for Lu {
     fn solve(&self, x: &mut [T]) {
-        let scale = |x: &mut [T], scales: &[f64]| {
-            x.iter_mut().zip(scales).for_each(|(value, &scale)| *value = *value * scale);
-        };
         for x in x.chunks_mut(self.row_scales.len()) {
             scale(x, &self.row_scales);
             self.factors.solve(x, false);
             scale(x, &self.column_scales);
+        }
+    }
+
+    fn solve_adjoint(&self, x: &mut [T]) {
+        for x in x.chunks_mut(self.row_scales.len()) {
+            scale(x, &self.column_scales);
+            self.factors.solve(x, true);
+            scale(x, &self.row_scales);
         }
     }
 

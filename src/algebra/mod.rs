@@ -2,16 +2,19 @@
 
 pub mod band;
 pub mod band_batch;
+pub mod block_triangular;
 pub mod border;
 pub mod cauchy;
 pub mod csr;
 pub mod dense;
 pub mod gather;
+pub mod levinson;
 pub mod memory;
+pub mod multifrontal;
 pub mod pencil;
+pub mod pivoting_lu;
 pub mod sliced;
 pub mod sparse;
-pub mod sparse_direct;
 pub mod subspace;
 pub mod vector;
 
@@ -19,6 +22,9 @@ pub mod vector;
 pub trait Factorization<T>: Send + Sync {
     /// Solves in place for each of the vectors that lie one after another in `x`.
     fn solve(&self, x: &mut [T]);
+
+    /// The same with the conjugate transpose.
+    fn solve_adjoint(&self, x: &mut [T]);
 
     /// Two matrices that solve when they are applied in turn, if this one is small and dense.
     fn inverse_factors(&self) -> Option<[sparse::Sparse<T>; 2]> {

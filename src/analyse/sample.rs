@@ -43,6 +43,12 @@ pub fn looks_hermitian<T: Scalar>(a: &Sparse<T>) -> bool {
     })
 }
 
+/// Whether each sampled entry has one across the diagonal.
+pub fn has_symmetric_pattern<T: Scalar>(a: &Sparse<T>) -> bool {
+    let has_mirrors = |row| a.row(row).all(|(column, _)| a.at(column, row) != T::ZERO);
+    rows(a, ROWS_FOR_SYMMETRY).into_iter().all(has_mirrors)
+}
+
 pub fn symmetry<T: Scalar>(a: &Sparse<T>) -> Symmetry {
     if looks_hermitian(a) { Symmetry::Hermitian } else { Symmetry::General }
 }

@@ -55,6 +55,11 @@ pub struct Survey {
 }
 
 impl Survey {
+    /// Whether the diagonal has zeros or both signs.
+    pub fn proves_indefinite(&self) -> bool {
+        self.character == Character::SaddlePoint || self.has_both_diagonal_signs
+    }
+
     /// Only entries within one of the interleaved `components` are counted.
     pub fn new<T: Scalar>(a: &Sparse<T>, components: usize) -> Self {
         let rows = sample::rows(a, sample::USUAL_ROWS);

@@ -10,7 +10,7 @@ mod map;
 pub mod refinement;
 mod stationary;
 
-pub use apply::{Projector, in_corner, product, solve_m};
+pub use apply::{Projector, add_terms, in_corner, product, solve_m};
 pub use map::{LinearMap, Maps, Multiple};
 pub use stationary::Stationary;
 

@@ -3,8 +3,8 @@
 //! Each takes its equation with it. That is safe only where both null vectors are large: the generator of
 //! a Markov chain stays as good as singular without the equation of a state that is hardly ever visited.
 
+use crate::algebra::pivoting_lu::SymbolicLu;
 use crate::algebra::sparse::Sparse;
-use crate::algebra::sparse_direct::SymbolicLu;
 use crate::algebra::vector::{norms, update};
 use crate::prepare::Prepared;
 use crate::scalar::Scalar;

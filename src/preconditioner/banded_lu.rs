@@ -49,6 +49,7 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
         kind: Kind::BandedLu,
         direct: Some(Method::BandedLu),
         needs_host: true,
+        closer_floor: None,
         floor: |system| {
             let reach = BandShape::typical_reach(&system.a.sparse);
             cost::<T>(system.size(), [reach; 2], 0, Symmetry::Hermitian)
@@ -119,6 +120,7 @@ fn build<T: Scalar>(system: &Prepared<T>, BandShape { reach, border }: &BandShap
         if border.is_empty() { pivot < ROUNDING_PIVOT } else { whole.is_singular() };
     Built {
         may_be_singular,
+        has_small_pivot: may_be_singular || pivot < SMALL_PIVOT,
         ..Built::new(Arc::new(whole) as Arc<dyn Factorization<T>>, null_space)
     }
 }

@@ -22,6 +22,8 @@ pub struct Built<T> {
     /// Whether A may have null vectors that are not known. That proves nothing, and only makes the
     /// solver wary of a large residual.
     pub may_be_singular: bool,
+    /// Whether a factorisation has met a pivot so small that A may be singular.
+    pub has_small_pivot: bool,
     /// Whether it may be far from A⁻¹ along a nearly null vector, although its candidate is exact.
     pub may_miss_modes: bool,
     /// Roughly that of the matrix whose inverse this is.
@@ -38,6 +40,7 @@ impl<T: Scalar> Built<T> {
             null_space,
             singularity: None,
             may_be_singular: false,
+            has_small_pivot: false,
             may_miss_modes: false,
             condition: 1.0,
             inverse_norm: None,

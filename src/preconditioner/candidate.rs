@@ -20,9 +20,32 @@ pub struct Family<T> {
     /// Whether it works on whole vectors in the host's memory.
     pub needs_host: bool,
     /// The least that it can cost, `propose` included. This looks at a few rows at most.
-    pub floor: fn(&Prepared<T>) -> Cost,
+    pub floor: Floor<T>,
+    /// A higher floor that takes a pass over A, where `propose` takes far longer than that.
+    pub closer_floor: Option<Floor<T>>,
     pub propose: Proposer<T>,
 }
+
+impl<T> Family<T> {
+    /// One that only ever preconditions an iteration.
+    pub fn iterative(kind: Kind, floor: Floor<T>, propose: Proposer<T>) -> Self {
+        Self { kind, direct: None, needs_host: false, floor, closer_floor: None, propose }
+    }
+
+    pub fn direct(kind: Kind, method: Method, floor: Floor<T>, propose: Proposer<T>) -> Self {
+        Self { direct: Some(method), ..Self::iterative(kind, floor, propose) }
+    }
+
+    pub fn on_host(self) -> Self {
+        Self { needs_host: true, ..self }
+    }
+
+    pub fn with_closer_floor(self, floor: Floor<T>) -> Self {
+        Self { closer_floor: Some(floor), ..self }
+    }
+}
+
+pub type Floor<T> = fn(&Prepared<T>) -> Cost;
 
 pub type Proposer<T> = fn(&Arc<Prepared<T>>, &Request<T>) -> OrRefusal<Candidate<T>>;
 
@@ -58,6 +81,7 @@ impl<S: Into<String>> From<S> for Refusal {
 pub type OrRefusal<R> = Result<R, Refusal>;
 
 type Builder<T> = Box<dyn FnOnce() -> OrRefusal<Built<T>> + Send>;
+type Renewer<T> = Arc<dyn Fn(&Arc<Prepared<T>>) -> Option<Candidate<T>> + Send + Sync>;
 
 #[derive(Clone)]
 pub struct Candidate<T> {
@@ -81,6 +105,8 @@ pub struct Candidate<T> {
     pub is_definite: bool,
     /// Its M and N, if it is a splitting.
     pub outline: Option<Arc<dyn Fn() -> Outline + Send + Sync>>,
+    /// Gives the same candidate for a matrix with new values, and keeps what follows from the pattern.
+    pub renew: Option<Renewer<T>>,
     /// Clones share the set-up. They all belong to one solver, so no two threads want it at once.
     built: Arc<LazyLock<OrRefusal<Built<T>>, Builder<T>>>,
 }
@@ -104,6 +130,7 @@ impl<T: Scalar> Candidate<T> {
             is_stable: false,
             is_definite: true,
             outline: None,
+            renew: None,
             built: Arc::new(LazyLock::new(Box::new(build) as Builder<T>)),
         }
     }
@@ -133,6 +160,13 @@ impl<T: Scalar> Candidate<T> {
 
     pub fn outlined(self, outline: impl Fn() -> Outline + Send + Sync + 'static) -> Self {
         Self { outline: Some(Arc::new(outline)), ..self }
+    }
+
+    pub fn renewed_by(
+        self,
+        renew: impl Fn(&Arc<Prepared<T>>) -> Option<Self> + Send + Sync + 'static,
+    ) -> Self {
+        Self { renew: Some(Arc::new(renew)), ..self }
     }
 
     /// Does the set-up, once.

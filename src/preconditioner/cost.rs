@@ -39,6 +39,9 @@ const WIDEST_USUAL_STENCIL: usize = 32;
 /// A matrix is full if one in so many of its entries is not zero.
 const FULL_DENSITY: usize = 4;
 
+/// A factorisation gives no bound on its error, so a second solve shows that of the first.
+pub const REFINED_SOLVES: f64 = 2.0;
+
 /// An indefinite M has small eigenvalues that magnify any misfit. On Helmholtz's equation that takes
 /// about this many times the steps.
 pub const INDEFINITE: f64 = 10.0;

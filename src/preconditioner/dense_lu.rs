@@ -22,6 +22,7 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
         kind: Kind::DenseLu,
         direct: Some(Method::DenseLu),
         needs_host: true,
+        closer_floor: None,
         floor: |system| cost::dense_lu::<T>(system.size()),
         propose,
     }]
@@ -50,11 +51,13 @@ fn build<T: Scalar>(system: &Prepared<T>) -> Built<T> {
         lu = factor(system, &anchors);
     }
     let is_singular = lu.is_singular();
+    let has_small_pivot = lu.distance < SMALL_PIVOT;
     let factors: Arc<dyn Factorization<T>> =
         Arc::new(Bordered::new(Arc::new(lu), &system.a.sparse, system.scale, &[], &anchors));
     Built {
         singularity: is_singular.then_some("its LU factorisation breaks down"),
         may_be_singular: is_singular,
+        has_small_pivot,
         ..Built::new(factors, null_space)
     }
 }

@@ -14,7 +14,7 @@ use std::sync::Arc;
 const STEPS_FOR_EACH_POINT: f64 = 4.0;
 
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
-    vec![Family { kind: Kind::Identity, direct: None, needs_host: false, floor, propose }]
+    vec![Family::iterative(Kind::Identity, floor, propose)]
 }
 
 fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {

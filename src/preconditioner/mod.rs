@@ -15,6 +15,7 @@ mod cost;
 mod dense_lu;
 mod identity;
 mod kind;
+mod machine;
 mod multigrid;
 mod paper;
 mod rank;
@@ -29,6 +30,7 @@ pub use built::Built;
 pub use candidate::{Candidate, Family, Refusal, Request};
 pub use cost::Cost;
 pub use kind::Kind;
+pub use machine::Slowdown;
 pub use rank::{NEGLIGIBLE_SECONDS, Priority, Ranking};
 
 use crate::scalar::Scalar;

@@ -16,7 +16,7 @@ use std::sync::Arc;
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
     // These methods run only when they are named, so nothing competes with their price.
     let floor = |_: &Prepared<T>| Cost::default();
-    vec![Family { kind: Kind::Splitting, direct: None, needs_host: false, floor, propose }]
+    vec![Family::iterative(Kind::Splitting, floor, propose)]
 }
 
 fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefusal<Candidate<T>> {

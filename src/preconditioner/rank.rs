@@ -6,6 +6,7 @@
 
 use super::candidate::{Candidate, Family, OrRefusal, Refusal, Request};
 use super::cost::Overhead;
+use super::kind::Kind;
 use crate::algebra::memory::available_bytes;
 use crate::prepare::Prepared;
 use crate::report::Method;
@@ -26,6 +27,8 @@ pub enum Priority {
     Normal,
     /// Needs the host, where the user chose a GPU.
     Last,
+    /// Has had its turn, and gets another only when all else has failed.
+    Spent,
 }
 
 #[derive(Clone)]
@@ -43,6 +46,8 @@ pub struct Ranking<T> {
     pub right_hand_sides: usize,
     /// Why each family dropped out.
     pub refusals: Vec<Refusal>,
+    /// Prices below this tie.
+    pub resolution: f64,
     overhead: Overhead,
     entries: Vec<Entry<T>>,
 }
@@ -50,7 +55,14 @@ pub struct Ranking<T> {
 impl<T: Scalar> Ranking<T> {
     pub fn new(system: Arc<Prepared<T>>, right_hand_sides: usize) -> Self {
         let overhead = Overhead::of(system.multiplier());
-        Self { system, right_hand_sides, refusals: Vec::new(), overhead, entries: Vec::new() }
+        Self {
+            system,
+            right_hand_sides,
+            refusals: Vec::new(),
+            resolution: NEGLIGIBLE_SECONDS,
+            overhead,
+            entries: Vec::new(),
+        }
     }
 
     /// Enters a family at its floor.
@@ -60,8 +72,17 @@ impl<T: Scalar> Ranking<T> {
     }
 
     /// Gives a candidate that was taken out another turn.
-    pub fn put_back(&mut self, candidate: Candidate<T>) {
-        self.entries.push(Entry { candidate, priority: Priority::Normal, request: None });
+    pub fn put_back(&mut self, candidate: Candidate<T>, priority: Priority) {
+        self.entries.push(Entry { candidate, priority, request: None });
+    }
+
+    /// Keeps for last all that would precondition an iteration in the way of this `kind`.
+    pub fn demote(&mut self, kind: Kind) {
+        for Entry { candidate, priority, .. } in &mut self.entries {
+            if candidate.kind == kind && !candidate.method.is_direct() {
+                *priority = Priority::Spent;
+            }
+        }
     }
 
     /// Those that are left, in no order.
@@ -97,7 +118,7 @@ impl<T: Scalar> Ranking<T> {
         worth: impl Fn(&Candidate<T>, f64) -> bool,
     ) -> Option<Candidate<T>> {
         loop {
-            let index = self.cheapest(|_, _| true)?;
+            let index = self.cheapest(|_, _, _| true)?;
             let candidate = &self.entries[index].candidate;
             if candidate.is_examined || !worth(candidate, self.seconds(candidate)) {
                 return Some(self.entries.remove(index).candidate);
@@ -108,7 +129,7 @@ impl<T: Scalar> Ranking<T> {
 
     /// Makes the best candidate whose priority and price are `acceptable` the next to be taken.
     /// Returns whether there is one.
-    pub fn promote(&mut self, acceptable: impl Fn(Priority, f64) -> bool) -> bool {
+    pub fn promote(&mut self, acceptable: impl Fn(&Candidate<T>, Priority, f64) -> bool) -> bool {
         while let Some(index) = self.cheapest(&acceptable) {
             if self.entries[index].candidate.is_examined {
                 self.entries[index].priority = Priority::First;
@@ -125,21 +146,29 @@ impl<T: Scalar> Ranking<T> {
         self.entries = entries;
     }
 
-    fn cheapest(&self, acceptable: impl Fn(Priority, f64) -> bool) -> Option<usize> {
+    fn cheapest(&self, acceptable: impl Fn(&Candidate<T>, Priority, f64) -> bool) -> Option<usize> {
         let mut best = None;
         for (index, Entry { candidate, priority, .. }) in self.entries.iter().enumerate() {
-            let seconds = self.seconds(candidate).max(NEGLIGIBLE_SECONDS);
+            let seconds = self.seconds(candidate).max(self.resolution);
             let key = (*priority, seconds, !candidate.method.is_direct());
-            if acceptable(*priority, seconds) && best.is_none_or(|(_, lowest)| key < lowest) {
+            if acceptable(candidate, *priority, seconds)
+                && best.is_none_or(|(_, lowest)| key < lowest)
+            {
                 best = Some((index, key));
             }
         }
         best.map(|(index, _)| index)
     }
 
-    /// Replaces a family's floor with its candidate, or drops the family.
+    /// Replaces a family's floor with a closer one or with its candidate, or drops the family.
     fn examine(&mut self, index: usize) {
-        let Some(request) = self.entries[index].request.take() else { return };
+        let Entry { candidate, request, .. } = &mut self.entries[index];
+        let closer_floor = request.as_mut().and_then(|request| request.family.closer_floor.take());
+        if let Some(floor) = closer_floor.filter(|_| candidate.cost.setup > NEGLIGIBLE_SECONDS) {
+            candidate.cost = floor(&self.system);
+            return;
+        }
+        let Some(request) = request.take() else { return };
         match propose(&self.system, &request) {
             Ok(candidate) => self.entries[index].candidate = candidate,
             Err(refusal) => {

@@ -26,7 +26,7 @@ const REACTION_DIVISOR: f64 = 8.0;
 const SCALING_PASSES: f64 = 4.0;
 
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
-    vec![Family { kind: Kind::Scaled, direct: None, needs_host: false, floor, propose }]
+    vec![Family::iterative(Kind::Scaled, floor, propose)]
 }
 
 /// The cheapest M has two axes, and is set up in the time of two products with its inverse.

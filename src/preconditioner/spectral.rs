@@ -47,6 +47,7 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
         kind: Kind::Woodbury,
         direct: Some(Method::Woodbury),
         needs_host: false,
+        closer_floor: None,
         floor,
         propose,
     };
@@ -54,6 +55,7 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
         kind: Kind::Plain,
         direct: None,
         needs_host: false,
+        closer_floor: None,
         floor: |system| Cost { steps: STEPS_UNSEEN, ..floor(system) },
         propose,
     };

@@ -1,4 +1,5 @@
-//! For a Toeplitz matrix: three circulants, a power series if it is triangular, and elimination.
+//! For a Toeplitz matrix: three circulants, a power series if it is triangular, Levinson's recursion, and
+//! elimination.
 
 use super::built::Built;
 use super::candidate::{Candidate, Family, OrRefusal, Outline, Refusal, Request};
@@ -7,11 +8,12 @@ use super::kind::Kind;
 use super::spectral;
 use crate::algebra::Factorization;
 use crate::algebra::cauchy::CauchyLike;
+use crate::algebra::levinson::outer_columns;
 use crate::algebra::vector::norms;
 use crate::backend::{Op, Program, Vector};
 use crate::grid::Grid;
-use crate::method::{LinearMap, in_corner};
-use crate::operator::{Convolution, HostOperator, Lag, LowRank, Term, ToeplitzKernel};
+use crate::method::{LinearMap, add_terms, in_corner, product};
+use crate::operator::{Convolution, HostOperator, Lag, LowRank, Operator, Term, ToeplitzKernel};
 use crate::prepare::Prepared;
 use crate::report::Method;
 use crate::scalar::Scalar;
@@ -22,6 +24,12 @@ use std::sync::Arc;
 const MAX_ELIMINATED: usize = 1 << 16;
 /// The time of elimination for each entry of the matrix.
 const ELIMINATION: f64 = 5.0 * NANOSECOND;
+/// The time of Levinson's recursion for each real multiplication. It takes two for each entry of the matrix.
+const RECURSION: f64 = 0.15 * NANOSECOND;
+/// The steps of GMRES with its inverse, which is as inaccurate as the matrix is ill-conditioned.
+const STEPS_AFTER_RECURSION: f64 = 4.0;
+/// The recursion takes about ten seconds at this size.
+const MAX_RECURSED: usize = 1 << 18;
 /// The transforms that it takes to form a circulant and to find its eigenvalues.
 const SETUP_TRANSFORMS: f64 = 4.0;
 /// The transforms in all of Newton's steps for a reciprocal power series: each does two products, and
@@ -40,13 +48,13 @@ const FAR: f64 = 0.5;
 const LARGEST_TERM: f64 = 1.0 / (f64::EPSILON * f64::EPSILON);
 
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
-    let family =
-        |kind, floor, propose| Family { kind, direct: None, needs_host: false, floor, propose };
+    let family = |kind, floor, propose| Family::iterative(kind, floor, propose);
     vec![
         family(Kind::Series, |system| floor(system, Kind::Series), propose_series),
         family(Kind::Embedding, |system| floor(system, Kind::Embedding), propose_circulant),
         family(Kind::Strang, |system| floor(system, Kind::Strang), propose_circulant),
         family(Kind::Chan, |system| floor(system, Kind::Chan), propose_circulant),
+        family(Kind::Levinson, recursion_cost, propose_recursion),
         Family {
             direct: Some(Method::ToeplitzLu),
             needs_host: true,
@@ -252,6 +260,71 @@ fn reciprocal<T: Scalar>(series: &[T]) -> Option<Vec<T>> {
         }
     }
     is_moderate(&known).then_some(known)
+}
+
+fn recursion_cost<T: Scalar>(system: &Prepared<T>) -> Cost {
+    // Each of the four factors is embedded in a circulant of twice the size.
+    let apply = 8.0 * cost::transform::<T>(system.size());
+    let products = 2.0 * (cost::reals::<T>() * system.size() as f64).powi(2);
+    Cost {
+        steps: STEPS_AFTER_RECURSION,
+        ..Cost::direct(RECURSION * products + SETUP_TRANSFORMS * apply, apply)
+    }
+}
+
+/// Two columns of a Toeplitz matrix's inverse give all of it, as a difference of two products of triangular
+/// Toeplitz matrices (Gohberg and Semencul, 1972).
+fn propose_recursion<T: Scalar>(
+    system: &Arc<Prepared<T>>,
+    request: &Request<T>,
+) -> OrRefusal<Candidate<T>> {
+    let Nearest { kernel, rank } = Nearest::find(system).ok_or(NOT_TOEPLITZ)?;
+    let (size, scale) = (system.size(), system.scale);
+    if kernel.grid.axes.len() > 1 || size > MAX_RECURSED {
+        return Err("Levinson's recursion takes one level of moderate size".into());
+    }
+    let steps = STEPS_AFTER_RECURSION + rank.min(MOST_STEPS_FOR_RANK) as f64;
+    let build = move || {
+        let [column, row] = [Triangle::Lower, Triangle::Upper].map(|side| {
+            Vec::from_iter((0..size).map(|distance| kernel.at(side.lag(distance)) * scale))
+        });
+        let [first, last] =
+            outer_columns(&column, &row).ok_or("a leading block of A is singular")?;
+        let over_corner = |series: &[T]| Vec::from_iter(series.iter().map(|&term| term / first[0]));
+        let reversed = |series: &[T]| Vec::from_iter(series.iter().rev().copied());
+        let shifted = |series: &[T]| [&[T::ZERO], &series[..size - 1]].concat();
+        let pair = |lower: &[T], upper: &[T]| {
+            [Triangle::Lower.kernel(&over_corner(lower)), Triangle::Upper.kernel(upper)]
+                .map(ToeplitzKernel::into_operator)
+        };
+        let inverse = TriangularProducts {
+            added: pair(&first, &reversed(&last)),
+            subtracted: pair(&shifted(&last), &shifted(&reversed(&first))),
+        };
+        Ok(Built::new(inverse, Arc::default()))
+    };
+    let description = "the inverse of a Toeplitz matrix from Levinson's recursion".into();
+    let cost = Cost { steps, ..recursion_cost(system) };
+    Ok(Candidate::approximate(request, description, cost, build).definite(false))
+}
+
+/// Each pair is a left and a right factor.
+struct TriangularProducts<T> {
+    added: [Operator<T>; 2],
+    subtracted: [Operator<T>; 2],
+}
+
+impl<T: Scalar> LinearMap<T> for TriangularProducts<T> {
+    fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
+        let between = program.vector(self.added[0].size());
+        [
+            product(program, between, None, 1.0, &self.added[1], from),
+            product(program, to, None, 1.0, &self.added[0], between),
+            product(program, between, None, 1.0, &self.subtracted[1], from),
+            add_terms(program, to, -1.0, &self.subtracted[0], between),
+        ]
+        .concat()
+    }
 }
 
 fn propose_elimination<T: Scalar>(

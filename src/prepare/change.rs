@@ -77,6 +77,10 @@ impl<T: Scalar> Change<T> {
         self.scaling.is_some()
     }
 
+    pub fn is_reordered(&self) -> bool {
+        self.order.is_some()
+    }
+
     /// `to ← weight · R · residual`.
     pub fn enter<U: Scalar>(&self, weight: f64, residual: &[T], to: &mut [U]) {
         match self.ways() {

@@ -7,7 +7,7 @@ use super::fixed_rows::FixedRows;
 use super::null_space::NullSpace;
 use crate::algebra::sparse::Sparse;
 use crate::analyse::{
-    Character, Fit, GridHint, Reduced, Structure, Survey, Symmetry, as_toeplitz, block_size,
+    Fit, GridHint, Reduced, Structure, Survey, Symmetry, as_toeplitz, block_size,
 };
 use crate::error::Result;
 use crate::memo::Memo;
@@ -137,6 +137,11 @@ impl<T: Scalar> Prepared<T> {
         model
     }
 
+    /// Whether the user has said anything of the grid.
+    pub fn has_hint(&self) -> bool {
+        !self.hint.is_empty()
+    }
+
     pub fn size(&self) -> usize {
         self.a.size()
     }
@@ -213,9 +218,7 @@ impl<T: Scalar> Prepared<T> {
         if components > 1 {
             return Fields::Interleaved(components);
         }
-        let survey = Survey::new(&self.a.sparse, 1);
-        let has_constraints =
-            survey.character == Character::SaddlePoint || survey.has_both_diagonal_signs;
+        let has_constraints = Survey::new(&self.a.sparse, 1).proves_indefinite();
         if self.change.is_scaled() || has_constraints { Fields::Unknown } else { Fields::One }
     }
 

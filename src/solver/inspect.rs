@@ -7,7 +7,7 @@ use super::setup::reason;
 use crate::analyse::{HIGHEST_RATE, Spectrum};
 use crate::error::{Error, Result};
 use crate::grid::Grid;
-use crate::preconditioner::Candidate;
+use crate::preconditioner::{Candidate, Slowdown};
 use crate::report::{Method, Precision};
 use crate::scalar::Scalar;
 use crate::system::System;
@@ -17,7 +17,7 @@ use num_complex::Complex64;
 /// waiting so long for an inspection.
 const PATIENCE_SECONDS: f64 = 0.5;
 
-/// One way to solve, with what it should take on two cores.
+/// One way to solve, with what it should take on this machine.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Estimate {
@@ -83,8 +83,13 @@ pub struct Inspection {
 impl Inspection {
     pub(super) fn new<T: Scalar>(system: &System<T>, options: &Options) -> Result<Self> {
         system.checked_norm()?;
-        let mut plan = Plan::new(system, &Options { method: Method::Auto, ..options.clone() })?;
-        let candidates = all_in_order(&mut plan);
+        let auto = Options { method: Method::Auto, ..options.clone() };
+        let mut plan = Plan::new(system, &auto)?;
+        let mut candidates = all_in_order(&mut plan);
+        if let Some(first) = Plan::for_small(system, &auto).and_then(|mut small| small.next()) {
+            candidates.retain(|other| other.description != first.description);
+            candidates.insert(0, first);
+        }
         let Some(first) = candidates.first() else {
             return Err(Error::Unsupported("nothing applies to this system".into()));
         };
@@ -142,10 +147,11 @@ fn estimate<T: Scalar>(candidate: &Candidate<T>, plan: &Plan<T>) -> Estimate {
     } else {
         "it is not looked at, since it takes at least this long".into()
     };
+    let seconds = plan.ranking.seconds(candidate);
     Estimate {
         method: candidate.method,
         preconditioner: candidate.preconditioner(),
-        seconds: plan.ranking.seconds(candidate),
+        seconds: seconds * Slowdown::for_work_of(seconds).memory,
         iterations: candidate.is_examined.then_some(candidate.cost.steps.ceil() as usize),
         bytes: Some(candidate.cost.bytes as u64).filter(|&bytes| bytes > 0),
         reason,

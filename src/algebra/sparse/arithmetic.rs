@@ -76,6 +76,11 @@ impl<T: Scalar> Sparse<T> {
         self.equals_its_mirror(ASSEMBLY_ASYMMETRY, T::conjugate)
     }
 
+    /// Whether it equals its transpose, but for rounding.
+    pub fn is_symmetric(&self) -> bool {
+        self.equals_its_mirror(ASSEMBLY_ASYMMETRY, |value| value)
+    }
+
     /// Whether each entry is what `turn` makes of its mirror image, but for a `share` of its row.
     pub(super) fn equals_its_mirror(
         &self,

@@ -12,6 +12,7 @@ mod rows;
 
 pub use arithmetic::ASSEMBLY_ASYMMETRY;
 pub use import::Compressed;
+pub use rows::Rows;
 
 use super::vector::{PARALLEL_WORK, with_capacity};
 use crate::scalar::{Scalar, cast};

@@ -31,7 +31,7 @@ const FEWEST_STEPS: f64 = 20.0;
 const STEPS_FOR_POSITIVE_ENTRIES: f64 = 100.0;
 
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
-    vec![Family { kind: Kind::Multigrid, direct: None, needs_host: false, floor, propose }]
+    vec![Family::iterative(Kind::Multigrid, floor, propose)]
 }
 
 fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {

@@ -47,6 +47,7 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
         kind: Kind::Separable,
         direct: Some(Method::Separable),
         needs_host: false,
+        closer_floor: None,
         floor,
         propose: propose_exact,
     };

@@ -171,6 +171,12 @@ pub fn first_setup<T: Scalar>(
 ) -> Result<(Plan<T>, Setup<T>)> {
     let started = Instant::now();
     system.checked_norm()?;
+    // The full plan can find the null vectors that a small pivot hints at.
+    if let Some(mut plan) = Plan::for_small(system, options)
+        && let Some(setup) = Setup::next(&mut plan).filter(|setup| !setup.built.has_small_pivot)
+    {
+        return Ok((plan, setup));
+    }
     let mut plan = Plan::new(system, options)?;
     match Setup::first(&mut plan) {
         Ok(setup) => Ok((plan, setup)),
@@ -189,7 +195,7 @@ pub fn next_setup_for<T: Scalar>(
     options: &Options,
 ) -> Result<(Plan<T>, Setup<T>)> {
     system.checked_norm()?;
-    match old.kept_for(system, old_plan, options) {
+    match old.kept_for(system, old_plan, options).or_else(|| old.renewed_for(system, options)) {
         Some(kept) => Ok(kept),
         None => first_setup(system, options),
     }
@@ -217,7 +223,9 @@ async fn after<T: Scalar>(
     match &ending.directive {
         Directive::Move(placement) => return Ok(Some(left.moved_to(placement.clone()))),
         // The plan has already put the rival first.
-        Directive::Switch(Motive::FasterRival) => {}
+        Directive::Switch(Motive::FasterRival) => {
+            plan.note_waste(&left.candidate, ending.report.iterations)
+        }
         _ => {
             let status = ending.report.status;
             let in_f64 = place::after_f32_stall(&left.placement, options);
@@ -226,6 +234,7 @@ async fn after<T: Scalar>(
             }
             let may_be_singular = status == Status::Singular || left.built.may_be_singular;
             let suspicion = if may_be_singular { Suspicion::Singular } else { Suspicion::None };
+            plan.note_waste(&left.candidate, ending.report.iterations);
             plan.note_failure(&left.candidate, suspicion);
         }
     }

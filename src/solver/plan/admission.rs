@@ -9,6 +9,22 @@ use crate::solver::options::Options;
 use crate::system::System;
 use std::sync::Arc;
 
+/// Up to so many unknowns, a factorisation takes no longer than the search for a grid and the set-up of
+/// its transforms.
+const SMALL: usize = 3000;
+
+/// Whether nothing but a factorisation need be considered.
+pub fn is_small<T: Scalar>(system: &System<T>, options: &Options) -> bool {
+    let is_left_open = options.method == Method::Auto
+        && options.preconditioner == Preconditioner::Auto
+        && !options.names_a_gpu()
+        && system.given.is_none();
+    is_left_open
+        && system.size() <= SMALL
+        && !system.prepared().has_hint()
+        && system.prepared().multiplier().as_sparse().is_some()
+}
+
 pub fn prepare<T: Scalar>(system: &System<T>, options: &Options) -> Result<Arc<Prepared<T>>> {
     let method = options.method;
     if matches!(method, Method::BlockJacobi | Method::BlockGaussSeidel) && !system.has_blocks {

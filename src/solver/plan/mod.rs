@@ -14,7 +14,7 @@ pub use staleness::Staleness;
 use super::options::Options;
 use crate::error::{Error, Result};
 use crate::preconditioner::{
-    Candidate, Cost, Family, NEGLIGIBLE_SECONDS, Priority, Ranking, Request, families,
+    Candidate, Cost, Family, Kind, NEGLIGIBLE_SECONDS, Priority, Ranking, Request, families,
 };
 use crate::prepare::Prepared;
 use crate::report::Method;
@@ -22,8 +22,17 @@ use crate::scalar::Scalar;
 use crate::system::System;
 use std::sync::Arc;
 
-/// A rival must promise to be this many times faster than what is running, since its price is a guess too.
-const RIVAL_MARGIN: f64 = 1.5;
+/// A direct solve must promise to be this many times faster than what is running, since the forecast is
+/// a guess.
+const DIRECT_MARGIN: f64 = 1.2;
+/// Another iteration must promise more, since its steps are a guess too, and what is left stays left.
+const ITERATIVE_MARGIN: f64 = 2.5;
+/// Attempts that fail may cost this share of a direct solve's price in all.
+const WASTE_ALLOWED: f64 = 0.5;
+/// An iteration takes about so many steps before it is found to be too slow.
+const STEPS_ON_TRIAL: f64 = 12.0;
+/// After a stable factorisation has failed, nothing is tried that costs over this many times as much.
+const AFTER_A_STABLE_FAILURE: f64 = 1.5;
 /// A GPU that the user chose is left for a factorisation on the host only if more steps than this remain.
 /// No preconditioner that suits its system needs so many.
 const MOST_STEPS_ON_A_CHOSEN_GPU: f64 = 200.0;
@@ -43,12 +52,30 @@ pub struct Plan<T> {
     pub ranking: Ranking<T>,
     /// The method in the options.
     pub asked: Method,
+    /// The price of the attempts that have given no answer.
+    wasted_seconds: f64,
+    /// Whether CG has failed, which it does only if A or its preconditioner is not definite.
+    has_cg_failed: bool,
 }
 
 impl<T: Scalar> Plan<T> {
     /// Prepares a system as far as the options allow, and lists what could solve it.
     pub fn new(system: &System<T>, options: &Options) -> Result<Self> {
         Self::of_prepared(admission::prepare(system, options)?, options)
+    }
+
+    /// The factorisations alone, if the system is so small that any search would cost more than they do.
+    pub fn for_small(system: &System<T>, options: &Options) -> Option<Self> {
+        if !admission::is_small(system, options) {
+            return None;
+        }
+        let mut listed = families();
+        listed.retain(|family| {
+            matches!(family.kind, Kind::BandedLu | Kind::SparseLu | Kind::DenseLu)
+        });
+        let mut plan = Self::among(listed, system.prepared().clone(), options).ok()?;
+        plan.ranking.resolution = 0.0;
+        Some(plan)
     }
 
     pub fn of_prepared(system: Arc<Prepared<T>>, options: &Options) -> Result<Self> {
@@ -77,7 +104,7 @@ impl<T: Scalar> Plan<T> {
             };
             ranking.enter(request, role.priority);
         }
-        Ok(Self { ranking, asked: options.method })
+        Ok(Self { ranking, asked: options.method, wasted_seconds: 0.0, has_cg_failed: false })
     }
 
     pub fn system(&self) -> &Arc<Prepared<T>> {
@@ -93,44 +120,76 @@ impl<T: Scalar> Plan<T> {
 
     /// Takes the best candidate out of the plan.
     pub fn next(&mut self) -> Option<Candidate<T>> {
-        let candidate = self.ranking.take_best()?;
+        let mut candidate = self.ranking.take_best()?;
+        if self.promote_surer_than(&candidate) {
+            self.ranking.put_back(candidate, Priority::Normal);
+            candidate = self.ranking.take_best()?;
+        }
         Some(self.with_method(candidate))
+    }
+
+    /// Puts a direct solve first, if one more failure would waste too much of its price.
+    fn promote_surer_than(&mut self, unsure: &Candidate<T>) -> bool {
+        if self.wasted_seconds == 0.0 || unsure.is_exact || unsure.is_never_abandoned {
+            return false;
+        }
+        let trial = unsure.cost.setup + STEPS_ON_TRIAL * self.ranking.step_seconds(unsure);
+        let at_stake = self.wasted_seconds + trial;
+        self.ranking.promote(|rival, priority, seconds| {
+            rival.method.is_direct()
+                && priority == Priority::Normal
+                && at_stake > WASTE_ALLOWED * seconds
+        })
+    }
+
+    /// Counts an attempt that has given no answer after so many `steps`.
+    pub fn note_waste(&mut self, candidate: &Candidate<T>, steps: usize) {
+        self.wasted_seconds +=
+            candidate.cost.setup + steps as f64 * self.ranking.step_seconds(candidate);
+        self.ranking.demote(candidate.kind);
     }
 
     /// Settles which Krylov method uses a candidate, where that was left open.
     pub fn with_method(&self, mut candidate: Candidate<T>) -> Candidate<T> {
         if candidate.method == Method::Auto {
+            candidate.is_definite &= !self.has_cg_failed;
             candidate.method = krylov_method(&candidate, self.system());
         }
         candidate
     }
 
     /// Whether `running` should make way for a rival, with so many steps left for each right-hand side.
-    /// If so the rival comes next, and `running` goes back into the plan at its real cost.
+    /// If so the rival comes next, and `running` is kept as a last resort.
     pub fn yields_to_rival(&mut self, running: &Candidate<T>, steps_left: f64) -> bool {
         if running.is_never_abandoned {
             return false;
         }
         let mut rest = running.clone();
         rest.cost = Cost { setup: 0.0, steps: steps_left, ..running.cost };
-        let limit = self.ranking.seconds(&rest) / RIVAL_MARGIN;
-        let is_faster = |priority, seconds| {
-            let leaves_chosen_gpu = priority == Priority::Last;
-            seconds < limit && (!leaves_chosen_gpu || steps_left > MOST_STEPS_ON_A_CHOSEN_GPU)
+        let remaining = self.ranking.seconds(&rest);
+        let is_faster = |rival: &Candidate<T>, priority, seconds| {
+            let is_direct = rival.method.is_direct();
+            let margin = if is_direct { DIRECT_MARGIN } else { ITERATIVE_MARGIN };
+            let may_go = match priority {
+                Priority::First | Priority::Normal => is_direct || rival.kind != running.kind,
+                Priority::Last => steps_left > MOST_STEPS_ON_A_CHOSEN_GPU,
+                Priority::Spent => false,
+            };
+            may_go && margin * seconds < remaining
         };
         if !self.ranking.promote(is_faster) {
             return false;
         }
-        // A second turn is the last, or two slow candidates could take turns for ever.
-        rest.is_never_abandoned = running.cost.setup == 0.0;
-        self.ranking.put_back(rest);
+        rest.is_never_abandoned = true;
+        self.ranking.put_back(rest, Priority::Spent);
         true
     }
 
     /// Learns from a candidate that has run to its end without an answer.
     pub fn note_failure(&mut self, failed: &Candidate<T>, suspicion: Suspicion) {
+        self.has_cg_failed |= failed.method == Method::Cg;
         if failed.is_stable {
-            let ceiling = RIVAL_MARGIN * self.ranking.seconds(failed);
+            let ceiling = AFTER_A_STABLE_FAILURE * self.ranking.seconds(failed);
             self.ranking.drop_slower_than(ceiling.max(NEGLIGIBLE_SECONDS));
         }
         // Where each solve costs more than the set-up, GMRES would take hours to fail.
@@ -141,10 +200,12 @@ impl<T: Scalar> Plan<T> {
             let mut again = failed.clone();
             again.method = Method::Gmres;
             again.cost.setup = 0.0;
+            let mut priority = Priority::Spent;
             if failed.method.is_direct() {
                 again.cost.steps = GMRES_REFINEMENT_STEPS;
+                priority = Priority::Normal;
             }
-            self.ranking.put_back(again);
+            self.ranking.put_back(again, priority);
         }
     }
 }

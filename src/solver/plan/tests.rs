@@ -22,6 +22,7 @@ fn stand_ins() -> Vec<Family<f64>> {
         kind,
         direct: None,
         needs_host: false,
+        closer_floor: None,
         floor: |_| Cost::direct(1.0, 0.0),
         propose,
     };
@@ -30,6 +31,7 @@ fn stand_ins() -> Vec<Family<f64>> {
             kind: Kind::SparseLu,
             direct: Some(Method::SparseLu),
             needs_host: true,
+            closer_floor: None,
             floor: |_| Cost::direct(4.0, 0.0),
             propose: |_, request| Ok(stating(request, Cost::direct(10.0, 0.1)).stable(true)),
         },
@@ -99,7 +101,7 @@ fn what_cannot_fit_in_memory_is_refused_before_it_is_built() {
 }
 
 #[test]
-fn a_slow_iteration_makes_way_and_gets_another_turn() {
+fn a_slow_iteration_makes_way_and_is_kept_for_last() {
     let mut plan = plan(stand_ins(), Options::default());
     let running = plan.next().unwrap();
     assert!(!plan.yields_to_rival(&running, 80.0));
@@ -115,4 +117,18 @@ fn gmres_follows_a_failure_and_nothing_more_expensive_follows_a_stable_one() {
     plan.note_failure(&failed, Suspicion::None);
     singular.note_failure(&failed, Suspicion::Singular);
     assert_eq!([order(plan), order(singular)], ["gmres sparse-lu", ""]);
+}
+
+#[test]
+fn failures_may_cost_half_of_a_direct_solve() {
+    let after = |steps| {
+        let mut plan = plan(stand_ins(), Options::default());
+        let failed = plan.next().unwrap();
+        plan.note_waste(&failed, steps);
+        plan.note_failure(&failed, Suspicion::None);
+        order(plan)
+    };
+    // CG has failed too, so GMRES takes its place.
+    assert_eq!(after(10), "gmres scaled, sparse-lu sparse-lu, gmres multigrid");
+    assert_eq!(after(30), "sparse-lu sparse-lu, gmres scaled, gmres multigrid");
 }

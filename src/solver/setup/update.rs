@@ -2,6 +2,7 @@
 
 use super::Setup;
 use crate::preconditioner::Candidate;
+use crate::prepare::Prepared;
 use crate::report::{Method, Preconditioner};
 use crate::scalar::Scalar;
 use crate::solver::options::Options;
@@ -40,10 +41,22 @@ impl<T: Scalar> Setup<T> {
             candidate.is_definite = self.is_definite();
             candidate.method = krylov_method(&candidate, &prepared);
         }
-        let plan = Plan::of_prepared(prepared.clone(), options).ok()?;
+        let plan = plan_in_reserve(system, &prepared, options)?;
         let reason = kept_reason(&candidate);
         let setup = Self::new(candidate, built, prepared, reason);
         Some((plan, Self { staleness: self.staleness, ..setup }))
+    }
+
+    /// This candidate built anew for a `system` with the same pattern, if that spares its analysis.
+    pub fn renewed_for(&self, system: &System<T>, options: &Options) -> Option<(Plan<T>, Self)> {
+        let renew = self.candidate.renew.as_ref()?;
+        let prepared = Arc::new(system.prepared().like(&self.system)?);
+        let candidate = renew(&prepared)?;
+        let built = candidate.build().ok().filter(|built| !built.has_small_pivot)?;
+        let plan = plan_in_reserve(system, &prepared, options)?;
+        let reason = super::reason(&candidate, &plan) + "; the analysis is kept from an earlier A";
+        let candidate = plan.with_method(candidate);
+        Some((plan, Self::new(candidate, built, prepared, reason)))
     }
 
     /// Whether the preconditioner suits CG, going by the A that it was built for.
@@ -74,6 +87,17 @@ impl<T: Scalar> Setup<T> {
             }
         }
     }
+}
+
+/// What to try if a set-up that was carried over fails.
+fn plan_in_reserve<T: Scalar>(
+    system: &System<T>,
+    prepared: &Arc<Prepared<T>>,
+    options: &Options,
+) -> Option<Plan<T>> {
+    let is_as_given = !prepared.change.is_scaled() && !prepared.change.is_reordered();
+    let small = is_as_given.then(|| Plan::for_small(system, options)).flatten();
+    small.or_else(|| Plan::of_prepared(prepared.clone(), options).ok())
 }
 
 fn kept_reason<T>(candidate: &Candidate<T>) -> String {
