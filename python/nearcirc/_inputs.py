@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Reals = NDArray[np.float64]
+REAL = np.dtype(float)
 
 
 @dataclass
@@ -33,10 +34,11 @@ class Options:
             if self.omega in ("auto", None)
             else (complex(self.omega).real, complex(self.omega).imag)
         )
-        counts(
-            "max_iterations, restart and right_hand_sides",
-            [self.max_iterations, self.restart or 0, self.right_hand_sides],
-        )
+        limits = (self.max_iterations, self.restart or 0, self.right_hand_sides)
+        if min(map(operator.index, limits)) < 0:
+            raise ValueError(
+                "max_iterations, restart and right_hand_sides cannot be negative"
+            )
 
 
 @dataclass
@@ -68,6 +70,8 @@ class Parts:
 
 def split_options(keywords: dict[str, Any]) -> tuple[Options, dict[str, Any]]:
     """Those of the solver, and those that describe A."""
+    if not keywords:
+        return Options(), {}
     own = {option.name for option in fields(Options)}
     described = {key: value for key, value in keywords.items() if key not in own}
     known = own | set(describe.__kwdefaults__ or ())
@@ -79,9 +83,9 @@ def split_options(keywords: dict[str, Any]) -> tuple[Options, dict[str, Any]]:
 
 
 def counts(name: str, values: Any) -> list[int]:
-    listed = (
-        [] if values is None else [operator.index(value) for value in np.ravel(values)]
-    )
+    if values is None:
+        return []
+    listed = [operator.index(value) for value in np.ravel(values)]
     if min(listed, default=0) < 0:
         raise ValueError(f"{name} cannot be negative")
     return listed
@@ -100,11 +104,13 @@ def numbers(name: str, values: Any) -> Array:
 
 def reals(array: Array, is_complex: bool) -> Reals:
     """Flat, with a complex number as two real ones. It copies only if it must."""
-    return (
-        np.require(array, complex if is_complex else float, ["C", "A", "E"])
-        .ravel()
-        .view(float)
-    )
+    return plain(array, complex if is_complex else float).ravel().view(float)
+
+
+def plain(array: Array, dtype: Any) -> Array:
+    """Contiguous, aligned and of this type."""
+    array = np.ascontiguousarray(array, dtype)
+    return array if array.flags.aligned else array.copy()
 
 
 def square(name: str, matrix: Any) -> Any:
@@ -132,7 +138,7 @@ def compressed(matrix: Any, is_complex: bool) -> Compressed:
     kind = np.result_type(matrix.indptr, matrix.indices, np.int32)
     stored = matrix.indptr[-1]
     starts, indices = (
-        np.require(part, kind, ["C", "A"])
+        plain(part, kind)
         for part in (matrix.indptr, matrix.indices[:stored])
     )
     return Compressed(

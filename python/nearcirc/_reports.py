@@ -4,10 +4,13 @@ import json
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from ._native import RawReport
 
 
 class Record(Mapping[str, Any]):
@@ -85,18 +88,17 @@ class NotSolved(np.linalg.LinAlgError):
 
 
 def not_solved(
-    message: str, shown: tuple[str, str], x: NDArray[Any] | None
+    message: str, report: "RawReport", x: NDArray[Any] | None
 ) -> NotSolved:
     """Is called by the native module."""
-    return NotSolved(message, Report(*parsed(shown)), x)
+    return NotSolved(message, Report(*parsed(report.shown())), x)
 
 
 # A solved x has at most this many times the tolerance for its error, if A allows.
 PROMISED_ERROR = 1e4
 
 
-def warn_if_inaccurate(report: Report, tol: float) -> None:
-    estimate = report.error_estimate
+def warn_if_inaccurate(estimate: float | None, tol: float) -> None:
     if estimate is None or estimate <= PROMISED_ERROR * max(tol, sys.float_info.epsilon):
         return
     from scipy.linalg import LinAlgWarning

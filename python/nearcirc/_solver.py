@@ -1,13 +1,13 @@
 """The solver, and the functions that use one once."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._inputs import Array, Reals, describe, numbers, reals, split_options
+from ._inputs import REAL, Array, Reals, describe, numbers, reals, split_options
 from ._reports import Inspection, NotSolved, Report, parsed, warn_if_inaccurate
 
 Progress = Callable[[int, float], object]
@@ -39,13 +39,15 @@ class Solver:
             parts.is_complex,
             progress,
         )
-        self._report: Report | None = None
+        self._report: Report | _native.RawReport | None = None
 
     @property
     def report(self) -> Report:
         """That of the last solve, solved or not."""
         if self._report is None:
             raise AttributeError("there is no report before the first solve")
+        if not isinstance(self._report, Report):
+            self._report = Report(*parsed(self._report.shown()))
         return self._report
 
     def solve(self, b: ArrayLike, x0: ArrayLike | None = None) -> Array:
@@ -53,6 +55,8 @@ class Solver:
 
         Raises `NotSolved` if there is no checked answer.
         """
+        if x0 is None and self._is_plain_vector(b):
+            return self._solved(b, None, b.shape, False)
         b = numbers("b", b)
         guess = None if x0 is None else numbers("x0", x0)
         if guess is not None and guess.shape != b.shape:
@@ -63,18 +67,31 @@ class Solver:
             guess is not None and np.iscomplexobj(guess)
         )
         start = None if guess is None else self._packed(guess, is_complex)
+        return self._solved(self._packed(b, is_complex), start, b.shape, is_complex)
+
+    def _is_plain_vector(self, b: object) -> TypeGuard[Reals]:
+        """Whether the native module can read it as it is."""
+        return (
+            type(b) is np.ndarray
+            and b.shape == (self._size,)
+            and b.dtype == REAL
+            and b.flags.carray
+            and not self._is_complex
+        )
+
+    def _solved(
+        self, b: Reals, guess: Reals | None, shape: tuple[int, ...], is_complex: bool
+    ) -> Array:
         try:
-            x, shown = self._native.solve(
-                self._packed(b, is_complex), start, self._progress
-            )
+            x, report = self._native.solve(b, guess, self._progress)
         except NotSolved as failure:
             self._report = failure.report
             if failure.x is not None:
-                failure.x = self._unpacked(failure.x, b.shape, is_complex)
+                failure.x = self._unpacked(failure.x, shape, is_complex)
             raise
-        self._report = Report(*parsed(shown))
-        warn_if_inaccurate(self._report, self._options.tol)
-        return self._unpacked(x, b.shape, is_complex)
+        self._report = report
+        warn_if_inaccurate(report.error_estimate, self._options.tol)
+        return self._unpacked(x, shape, is_complex)
 
     def update(self, A: Any = None, **described: Any) -> None:
         """Takes a new A of the same size. If that is refused, the solver stays as it was.
@@ -129,6 +146,8 @@ class Solver:
         elif is_complex:
             real, imaginary = packed.reshape(2, -1)
             packed = real + 1j * imaginary
+        if packed.shape == shape:
+            return packed
         return packed.reshape(-1, self._size).T.reshape(shape)
 
 

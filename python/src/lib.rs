@@ -1,6 +1,6 @@
 //! The native part of the Python package. It converts arguments, and holds no numerics.
 //!
-//! Complex arrays cross as pairs of f64, and reports as JSON.
+//! Complex arrays cross as pairs of f64, and reports as JSON once they are looked at.
 
 mod options;
 mod system;
@@ -20,8 +20,20 @@ type Array<'py> = PyReadonlyArray1<'py, f64>;
 /// As JSON, and in words.
 type Shown = (String, String);
 
-fn shown(report: &Report) -> Shown {
-    (json::report(report, None).to_string(), report.to_string())
+/// Writing a report out takes longer than a small solve does.
+#[pyclass(frozen)]
+struct RawReport(Report);
+
+#[pymethods]
+impl RawReport {
+    #[getter]
+    fn error_estimate(&self) -> Option<f64> {
+        self.0.error_estimate
+    }
+
+    fn shown(&self) -> Shown {
+        (json::report(&self.0, None).to_string(), self.0.to_string())
+    }
 }
 
 fn exception(py: Python<'_>, error: Error) -> PyErr {
@@ -31,8 +43,11 @@ fn exception(py: Python<'_>, error: Error) -> PyErr {
             let best = unsolved
                 .best_iterate::<f64>()
                 .or(unsolved.best_iterate::<Complex64>().map(bytemuck::cast_slice));
-            let arguments =
-                (message, shown(unsolved.report()), best.map(|x| PyArray1::from_slice(py, x)));
+            let arguments = (
+                message,
+                RawReport(unsolved.report().clone()),
+                best.map(|x| PyArray1::from_slice(py, x)),
+            );
             let made = py
                 .import("nearcirc._reports")
                 .and_then(|module| module.call_method1("not_solved", arguments));
@@ -51,6 +66,8 @@ fn exception(py: Python<'_>, error: Error) -> PyErr {
 struct Typed<T> {
     solver: Arc<Mutex<nearcirc::Solver<T>>>,
     watch: Arc<Mutex<Option<Watch>>>,
+    /// Whether its A is so small that short calls stay on Python's thread.
+    is_small: bool,
 }
 
 impl<T: Scalar> Typed<T> {
@@ -62,20 +79,32 @@ impl<T: Scalar> Typed<T> {
                 .as_ref()
                 .map_or(std::ops::ControlFlow::Continue(()), |watch| watch.tell(progress))
         };
-        let solver = worker::run(py, None, move |pool, _| {
-            pool.install(|| options.builder(&system)?.on_progress(tell).build())
-        })?;
-        Ok(Self { solver: Arc::new(Mutex::new(solver)), watch })
+        let is_small = options.is_quick() && parts.numbers() <= worker::SMALL_CALL;
+        let build = move || options.builder(&system)?.on_progress(tell).build();
+        let solver = if is_small {
+            worker::inline(py, build)?
+        } else {
+            worker::run(py, None, |pool, _| pool.install(build))?
+        };
+        Ok(Self { solver: Arc::new(Mutex::new(solver)), watch, is_small })
     }
 
-    /// Threads that share the solver take turns.
+    /// Threads that share the solver take turns. The work is given so many `numbers`.
     fn with<R: Send + 'static>(
         &self,
         py: Python<'_>,
+        numbers: usize,
         progress: Option<Bound<'_, PyAny>>,
         work: impl FnOnce(&mut nearcirc::Solver<T>) -> nearcirc::Result<R> + Send + 'static,
     ) -> PyResult<R> {
         let (solver, current) = (self.solver.clone(), self.watch.clone());
+        if self.is_small && numbers <= worker::SMALL_CALL && progress.is_none() {
+            return worker::inline(py, move || {
+                let solver = &mut *lock(&solver);
+                *lock(&current) = None;
+                work(solver)
+            });
+        }
         worker::run(py, progress, move |pool, watch| {
             let solver = &mut *lock(&solver);
             *lock(&current) = Some(watch);
@@ -89,23 +118,23 @@ impl<T: Scalar> Typed<T> {
         b: &[f64],
         guess: Option<&[f64]>,
         progress: Option<Bound<'_, PyAny>>,
-    ) -> PyResult<(Vec<f64>, Shown)> {
+    ) -> PyResult<(Vec<f64>, RawReport)> {
         let (b, guess) = (
             system::typed::<T>(b)?.to_vec(),
             guess.map(system::typed::<T>).transpose()?.map(<[T]>::to_vec),
         );
-        self.with(py, progress, move |solver| {
+        self.with(py, b.len(), progress, move |solver| {
             let (x, report) = match guess {
                 Some(mut x) => solver.solve_many_into(&b, &mut x).map(|report| (x, report))?,
                 None => solver.solve_many(&b).map(|solution| (solution.x, solution.report))?,
             };
-            Ok((reals(x), shown(&report)))
+            Ok((reals(x), RawReport(report)))
         })
     }
 
     fn precondition(&self, py: Python<'_>, r: &[f64]) -> PyResult<Vec<f64>> {
         let r = system::typed::<T>(r)?.to_vec();
-        self.with(py, None, move |solver| {
+        self.with(py, r.len(), None, move |solver| {
             let mut z = r.clone();
             solver.precondition(&r, &mut z).map(|()| reals(z))
         })
@@ -113,7 +142,7 @@ impl<T: Scalar> Typed<T> {
 
     fn update(&self, py: Python<'_>, parts: &Parts<'_>) -> PyResult<()> {
         let system = parts.system::<T>(py)?;
-        self.with(py, None, move |solver| solver.update(&system))
+        self.with(py, parts.numbers(), None, move |solver| solver.update(&system))
     }
 }
 
@@ -158,7 +187,7 @@ impl Solver {
         b: Array<'_>,
         guess: Option<Array<'_>>,
         progress: Option<Bound<'_, PyAny>>,
-    ) -> PyResult<(Bound<'py, PyArray1<f64>>, Shown)> {
+    ) -> PyResult<(Bound<'py, PyArray1<f64>>, RawReport)> {
         let guess = guess.as_ref().map(Array::as_slice).transpose()?;
         let (x, report) = either!(self, typed => typed.solve(py, b.as_slice()?, guess, progress))?;
         Ok((PyArray1::from_vec(py, x), report))

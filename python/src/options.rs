@@ -20,6 +20,11 @@ pub struct Options {
 }
 
 impl Options {
+    /// Whether a small system is sure to be solved in an instant.
+    pub fn is_quick(&self) -> bool {
+        self.method == "auto" && self.backend != "gpu"
+    }
+
     pub fn builder<T: Scalar>(&self, system: &System<T>) -> Result<SolverBuilder<T>> {
         let backend = match self.backend.as_str() {
             "auto" => Backend::Auto,

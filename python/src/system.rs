@@ -3,7 +3,7 @@
 use crate::{Array, worker};
 use nearcirc::describe::{self, Description};
 use nearcirc::{Result, Scalar, System};
-use numpy::PyReadonlyArray1;
+use numpy::{PyReadonlyArray1, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -29,7 +29,7 @@ impl Compressed<'_> {
             values: &[T],
             is_csc: bool,
         ) -> PyResult<System<T>> {
-            worker::borrowing(py, || {
+            worker::borrowing(py, values.len(), || {
                 if is_csc {
                     System::from_csc(starts, indices, values)
                 } else {
@@ -81,6 +81,15 @@ fn all_typed<'a, T: Scalar>(
 }
 
 impl Parts<'_> {
+    /// About how many A is made of. A dense kernel counts as all of its matrix.
+    pub fn numbers(&self) -> usize {
+        let sparse = self.matrix.iter().chain(&self.perturbation).map(|part| part.values.len());
+        let kernels = self.circulant.iter().chain(&self.toeplitz).chain(&self.low_rank);
+        sparse
+            .chain(kernels.map(|kernel| kernel.len().saturating_pow(2)))
+            .fold(0, usize::saturating_add)
+    }
+
     pub fn system<T: Scalar>(&self, py: Python<'_>) -> PyResult<System<T>> {
         let import = |given: &Compressed| given.system::<T>(py);
         let matrix = self.matrix.as_ref().map(import).transpose()?;
@@ -89,7 +98,7 @@ impl Parts<'_> {
         let toeplitz = all_typed::<T>(&self.toeplitz)?;
         let low_rank = all_typed::<T>(&self.low_rank)?;
         let layout = &self.layout;
-        worker::borrowing(py, || {
+        worker::borrowing(py, self.numbers(), || {
             let description = Description { matrix, circulant, toeplitz, layout: layout.parse()? };
             let mut system = description.into_system()?;
             if let Some(n) = perturbation.and_then(|sparse| sparse.to_matrix()) {

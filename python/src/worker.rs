@@ -13,18 +13,39 @@ use std::time::Duration;
 
 const BETWEEN_SIGNAL_CHECKS: Duration = Duration::from_millis(50);
 
+/// The most numbers in A, or in b, for which a call is over before a thread has started.
+pub const SMALL_CALL: usize = 1 << 15;
+
 /// A forked process has none of its parent's threads, so it needs a pool of its own. The lock is only
 /// taken under the GIL, as a fork is.
-fn pool(_: Python<'_>) -> PyResult<&'static ThreadPool> {
-    static POOL: Mutex<Option<(u32, &ThreadPool)>> = Mutex::new(None);
+fn shared_pool(_: Python<'_>) -> PyResult<Arc<ThreadPool>> {
+    static POOL: Mutex<Option<(u32, Arc<ThreadPool>)>> = Mutex::new(None);
     let mut current = lock(&POOL);
-    if let Some((_, pool)) = current.filter(|(owner, _)| *owner == std::process::id()) {
-        return Ok(pool);
+    if let Some((_, pool)) = current.as_ref().filter(|(owner, _)| *owner == std::process::id()) {
+        return Ok(pool.clone());
     }
-    let pool = rayon::ThreadPoolBuilder::new()
-        .build()
-        .map_err(|error| PyRuntimeError::new_err(error.to_string()))?;
-    Ok(current.insert((std::process::id(), Box::leak(Box::new(pool)))).1)
+    // Dropping the parent's pool would wake threads that are not there.
+    std::mem::forget(current.take());
+    Ok(current.insert((std::process::id(), new_pool()?)).1.clone())
+}
+
+fn new_pool() -> PyResult<Arc<ThreadPool>> {
+    let pool = rayon::ThreadPoolBuilder::new().build();
+    pool.map(Arc::new).map_err(|error| PyRuntimeError::new_err(error.to_string()))
+}
+
+/// For work that is too short to hand to other threads.
+pub fn inline<R: Send>(
+    py: Python<'_>,
+    work: impl FnOnce() -> nearcirc::Result<R> + Send,
+) -> PyResult<R> {
+    // With a pool of this thread alone, nothing starts rayon's global one, which a fork would break.
+    thread_local! {
+        static OWN_POOL: Option<ThreadPool> =
+            rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build().ok();
+    }
+    OWN_POOL.with(|_| ());
+    outcome(py, py.detach(|| catch_unwind(AssertUnwindSafe(work))))
 }
 
 fn outcome<R>(py: Python<'_>, ended: std::thread::Result<nearcirc::Result<R>>) -> PyResult<R> {
@@ -37,12 +58,16 @@ fn outcome<R>(py: Python<'_>, ended: std::thread::Result<nearcirc::Result<R>>) -
         .map_err(|error| exception(py, error))
 }
 
-/// For short work on Python's own arrays.
+/// For short work on so many `numbers` in Python's own arrays.
 pub fn borrowing<R: Send>(
     py: Python<'_>,
+    numbers: usize,
     work: impl FnOnce() -> nearcirc::Result<R> + Send,
 ) -> PyResult<R> {
-    let pool = pool(py)?;
+    if numbers <= SMALL_CALL {
+        return inline(py, work);
+    }
+    let pool = shared_pool(py)?;
     outcome(py, py.detach(|| catch_unwind(AssertUnwindSafe(|| pool.install(work)))))
 }
 
@@ -76,13 +101,16 @@ pub fn run<R: Send + 'static>(
     progress: Option<Bound<'_, PyAny>>,
     work: impl FnOnce(&ThreadPool, Watch) -> nearcirc::Result<R> + Send + 'static,
 ) -> PyResult<R> {
-    let (pool, caller, (sender, mut events)) = (pool(py)?, Arc::new(()), mpsc::channel());
+    // A solve that waits for Python must not hold a worker that Python's next solve may need.
+    let pool = if progress.is_some() { new_pool()? } else { shared_pool(py)? };
+    let caller = Arc::new(());
+    let (sender, mut events) = mpsc::channel();
     let watch = Watch {
         caller: Arc::downgrade(&caller),
         listener: progress.as_ref().map(|_| sender.clone()),
     };
     let thread = std::thread::Builder::new().spawn(move || {
-        let ended = catch_unwind(AssertUnwindSafe(|| work(pool, watch)));
+        let ended = catch_unwind(AssertUnwindSafe(|| work(&pool, watch)));
         let _ = sender.send(Event::Done);
         ended
     })?;
