@@ -83,6 +83,16 @@ impl Error {
         if let Self::Unsolved(unsolved) = self { Some(&unsolved.report) } else { None }
     }
 
+    /// With the conjugate of any iterate that it holds.
+    pub(crate) fn conjugated(mut self) -> Self {
+        if let Self::Unsolved(unsolved) = &mut self
+            && let Some(Values::Complex(x)) = &mut unsolved.best
+        {
+            x.iter_mut().for_each(|value| *value = value.conj());
+        }
+        self
+    }
+
     pub(crate) fn report_mut(&mut self) -> Option<&mut Report> {
         if let Self::Unsolved(unsolved) = self { Some(&mut unsolved.report) } else { None }
     }

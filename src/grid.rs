@@ -277,6 +277,11 @@ impl Grid {
         self.axes.iter().zip(point).map(|(axis, at)| axis.mode_weight(at)).product()
     }
 
+    /// Whether any [`Self::mode_weight`] is not one.
+    pub(crate) fn has_mode_weights(&self) -> bool {
+        self.axes.iter().any(|axis| axis.walls.contains(&Wall::NeumannNode))
+    }
+
     pub(crate) fn point(&self, coordinates: [usize; 3]) -> usize {
         self.axes.iter().zip(coordinates).fold(0, |point, (axis, at)| point * axis.points + at)
     }

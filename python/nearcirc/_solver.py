@@ -1,6 +1,8 @@
 """The solver, and the functions that use one once."""
 
+import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -50,13 +52,21 @@ class Solver:
             self._report = Report(*parsed(self._report.shown()))
         return self._report
 
-    def solve(self, b: ArrayLike, x0: ArrayLike | None = None) -> Array:
+    def solve(
+        self, b: ArrayLike, x0: ArrayLike | None = None, trans: str = "N"
+    ) -> Array:
         """Returns x in the shape of b: a vector, n×k, or shaped like the grid.
 
-        Raises `NotSolved` if there is no checked answer.
+        With `trans` as "T" it solves with the transpose of A, and as "H" with the adjoint.
+        Both share the set-up. Raises `NotSolved` if there is no checked answer.
+
+        >>> Solver([[2, 1], [0, 4]]).solve([2, 5], trans="T")
+        array([1., 1.])
         """
+        if trans not in ("N", "T", "H"):
+            raise ValueError(f'trans is {trans!r}; use "N", "T" or "H"')
         if x0 is None and self._is_plain_vector(b):
-            return self._solved(b, None, b.shape, False)
+            return self._solved(b, None, trans, b.shape, False)
         b = numbers("b", b)
         guess = None if x0 is None else numbers("x0", x0)
         if guess is not None and guess.shape != b.shape:
@@ -67,7 +77,9 @@ class Solver:
             guess is not None and np.iscomplexobj(guess)
         )
         start = None if guess is None else self._packed(guess, is_complex)
-        return self._solved(self._packed(b, is_complex), start, b.shape, is_complex)
+        return self._solved(
+            self._packed(b, is_complex), start, trans, b.shape, is_complex
+        )
 
     def _is_plain_vector(self, b: object) -> TypeGuard[Reals]:
         """Whether the native module can read it as it is."""
@@ -80,10 +92,15 @@ class Solver:
         )
 
     def _solved(
-        self, b: Reals, guess: Reals | None, shape: tuple[int, ...], is_complex: bool
+        self,
+        b: Reals,
+        guess: Reals | None,
+        trans: str,
+        shape: tuple[int, ...],
+        is_complex: bool,
     ) -> Array:
         try:
-            x, report = self._native.solve(b, guess, self._progress)
+            x, report = self._native.solve(b, guess, trans, self._progress)
         except NotSolved as failure:
             self._report = failure.report
             if failure.x is not None:
@@ -114,21 +131,24 @@ class Solver:
     def aspreconditioner(self) -> Any:
         """A SciPy `LinearOperator` that applies about the inverse of A, as one fixed linear map.
 
-        It has no adjoint, which SciPy's `bicg` and `qmr` would need.
+        It has an adjoint, which SciPy's `bicg` and `qmr` need.
 
         >>> Solver([[2, 0], [0, 4]]).aspreconditioner() @ [2, 2]
         array([1. , 0.5])
         """
         from scipy.sparse.linalg import LinearOperator
 
-        def apply(r: Array) -> Array:
+        def apply(is_adjoint: bool, r: Array) -> Array:
             if np.iscomplexobj(r) and not self._is_complex:
-                return apply(r.real) + 1j * apply(r.imag)
-            z = self._native.precondition(reals(r, self._is_complex))
+                return apply(is_adjoint, r.real) + 1j * apply(is_adjoint, r.imag)
+            z = self._native.precondition(reals(r, self._is_complex), is_adjoint)
             return z.view(complex) if self._is_complex else z
 
         return LinearOperator(
-            (self._size,) * 2, apply, dtype=complex if self._is_complex else float
+            (self._size,) * 2,
+            matvec=partial(apply, False),
+            rmatvec=partial(apply, True),
+            dtype=complex if self._is_complex else float,
         )
 
     def _packed(self, vectors: Array, is_complex: bool) -> Reals:
@@ -183,11 +203,18 @@ def solve_toeplitz(c_or_cr: Any, b: ArrayLike, **options: Any) -> Array:
 def solve_circulant(c: ArrayLike, b: ArrayLike, **options: Any) -> Array:
     """Solves with the circulant whose first column is `c`, which may have up to three axes.
 
+    A `c` of several axes is one kernel on a grid. That gives a warning unless `grid` is passed.
+
     >>> solve_circulant([3, 1, 0], [4, 4, 4])
     array([1., 1., 1.])
     """
-    if np.ndim(c) > 1 and "components" not in options:
-        options.setdefault("grid", np.shape(c))
+    if np.ndim(c) > 1 and "components" not in options and "grid" not in options:
+        options["grid"] = np.shape(c)
+        warnings.warn(
+            f"c is taken as one kernel on a grid, where SciPy would take it as a batch; "
+            f"pass grid={np.shape(c)} to say so, or use nearcirc.scipy.solve_circulant",
+            stacklevel=2,
+        )
     return solve(None, b, circulant=c, **options)
 
 

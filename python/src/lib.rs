@@ -13,6 +13,7 @@ use options::Options;
 use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::ThreadId;
 use system::Parts;
 use worker::Watch;
 
@@ -68,6 +69,18 @@ struct Typed<T> {
     watch: Arc<Mutex<Option<Watch>>>,
     /// Whether its A is so small that short calls stay on Python's thread.
     is_small: bool,
+    /// The threads that are inside a solve with a callback, where another call would wait for itself.
+    reporting: Mutex<Vec<ThreadId>>,
+    process: u32,
+}
+
+/// In a forked child, freeing a GPU's buffers would wait for threads that are not there.
+impl<T> Drop for Typed<T> {
+    fn drop(&mut self) {
+        if self.process != std::process::id() {
+            std::mem::forget(self.solver.clone());
+        }
+    }
 }
 
 impl<T: Scalar> Typed<T> {
@@ -86,7 +99,13 @@ impl<T: Scalar> Typed<T> {
         } else {
             worker::run(py, None, |pool, _| pool.install(build))?
         };
-        Ok(Self { solver: Arc::new(Mutex::new(solver)), watch, is_small })
+        Ok(Self {
+            solver: Arc::new(Mutex::new(solver)),
+            watch,
+            is_small,
+            reporting: Mutex::default(),
+            process: std::process::id(),
+        })
     }
 
     /// Threads that share the solver take turns. The work is given so many `numbers`.
@@ -98,6 +117,12 @@ impl<T: Scalar> Typed<T> {
         work: impl FnOnce(&mut nearcirc::Solver<T>) -> nearcirc::Result<R> + Send + 'static,
     ) -> PyResult<R> {
         let (solver, current) = (self.solver.clone(), self.watch.clone());
+        let thread = std::thread::current().id();
+        if lock(&self.reporting).contains(&thread) {
+            return Err(PyRuntimeError::new_err(
+                "a progress callback cannot use the solver that is calling it; make another Solver",
+            ));
+        }
         if self.is_small && numbers <= worker::SMALL_CALL && progress.is_none() {
             return worker::inline(py, move || {
                 let solver = &mut *lock(&solver);
@@ -105,11 +130,14 @@ impl<T: Scalar> Typed<T> {
                 work(solver)
             });
         }
-        worker::run(py, progress, move |pool, watch| {
+        lock(&self.reporting).extend(progress.as_ref().map(|_| thread));
+        let outcome = worker::run(py, progress, move |pool, watch| {
             let solver = &mut *lock(&solver);
             *lock(&current) = Some(watch);
             pool.install(|| work(solver))
-        })
+        });
+        lock(&self.reporting).retain(|&other| other != thread);
+        outcome
     }
 
     fn solve(
@@ -117,6 +145,7 @@ impl<T: Scalar> Typed<T> {
         py: Python<'_>,
         b: &[f64],
         guess: Option<&[f64]>,
+        trans: char,
         progress: Option<Bound<'_, PyAny>>,
     ) -> PyResult<(Vec<f64>, RawReport)> {
         let (b, guess) = (
@@ -124,19 +153,26 @@ impl<T: Scalar> Typed<T> {
             guess.map(system::typed::<T>).transpose()?.map(<[T]>::to_vec),
         );
         self.with(py, b.len(), progress, move |solver| {
-            let (x, report) = match guess {
-                Some(mut x) => solver.solve_many_into(&b, &mut x).map(|report| (x, report))?,
-                None => solver.solve_many(&b).map(|solution| (solution.x, solution.report))?,
-            };
+            let mut x = guess.unwrap_or_else(|| bytemuck::zeroed_vec(b.len()));
+            let report = match trans {
+                'T' => solver.solve_transposed_into(&b, &mut x),
+                'H' => solver.solve_adjoint_into(&b, &mut x),
+                _ => solver.solve_many_into(&b, &mut x),
+            }?;
             Ok((reals(x), RawReport(report)))
         })
     }
 
-    fn precondition(&self, py: Python<'_>, r: &[f64]) -> PyResult<Vec<f64>> {
+    fn precondition(&self, py: Python<'_>, r: &[f64], is_adjoint: bool) -> PyResult<Vec<f64>> {
         let r = system::typed::<T>(r)?.to_vec();
         self.with(py, r.len(), None, move |solver| {
             let mut z = r.clone();
-            solver.precondition(&r, &mut z).map(|()| reals(z))
+            if is_adjoint {
+                solver.precondition_adjoint(&r, &mut z)?;
+            } else {
+                solver.precondition(&r, &mut z)?;
+            }
+            Ok(reals(z))
         })
     }
 
@@ -186,10 +222,12 @@ impl Solver {
         py: Python<'py>,
         b: Array<'_>,
         guess: Option<Array<'_>>,
+        trans: char,
         progress: Option<Bound<'_, PyAny>>,
     ) -> PyResult<(Bound<'py, PyArray1<f64>>, RawReport)> {
         let guess = guess.as_ref().map(Array::as_slice).transpose()?;
-        let (x, report) = either!(self, typed => typed.solve(py, b.as_slice()?, guess, progress))?;
+        let (x, report) =
+            either!(self, typed => typed.solve(py, b.as_slice()?, guess, trans, progress))?;
         Ok((PyArray1::from_vec(py, x), report))
     }
 
@@ -197,8 +235,12 @@ impl Solver {
         &self,
         py: Python<'py>,
         r: Array<'_>,
+        is_adjoint: bool,
     ) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        Ok(PyArray1::from_vec(py, either!(self, typed => typed.precondition(py, r.as_slice()?))?))
+        Ok(PyArray1::from_vec(
+            py,
+            either!(self, typed => typed.precondition(py, r.as_slice()?, is_adjoint))?,
+        ))
     }
 
     fn update(&self, py: Python<'_>, parts: Parts<'_>) -> PyResult<()> {
@@ -226,5 +268,6 @@ fn inspect(py: Python<'_>, parts: Parts<'_>, options: Options) -> PyResult<Shown
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<Solver>()?;
+    module.add_function(wrap_pyfunction!(worker::set_threads, module)?)?;
     module.add_function(wrap_pyfunction!(inspect, module)?)
 }

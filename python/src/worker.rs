@@ -7,6 +7,7 @@ use pyo3::prelude::*;
 use rayon::ThreadPool;
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
@@ -16,21 +17,33 @@ const BETWEEN_SIGNAL_CHECKS: Duration = Duration::from_millis(50);
 /// The most numbers in A, or in b, for which a call is over before a thread has started.
 pub const SMALL_CALL: usize = 1 << 15;
 
+static POOL: Mutex<Option<(u32, Arc<ThreadPool>)>> = Mutex::new(None);
+/// Zero leaves the number to rayon.
+static THREADS: AtomicUsize = AtomicUsize::new(0);
+
 /// A forked process has none of its parent's threads, so it needs a pool of its own. The lock is only
 /// taken under the GIL, as a fork is.
 fn shared_pool(_: Python<'_>) -> PyResult<Arc<ThreadPool>> {
-    static POOL: Mutex<Option<(u32, Arc<ThreadPool>)>> = Mutex::new(None);
     let mut current = lock(&POOL);
-    if let Some((_, pool)) = current.as_ref().filter(|(owner, _)| *owner == std::process::id()) {
+    // Dropping the parent's pool would wake threads that are not there.
+    std::mem::forget(current.take_if(|(owner, _)| *owner != std::process::id()));
+    let threads = THREADS.load(Ordering::Relaxed);
+    if let Some((_, pool)) = &*current
+        && (threads == 0 || threads == pool.current_num_threads())
+    {
         return Ok(pool.clone());
     }
-    // Dropping the parent's pool would wake threads that are not there.
-    std::mem::forget(current.take());
     Ok(current.insert((std::process::id(), new_pool()?)).1.clone())
 }
 
+/// For all later work in this process.
+#[pyfunction]
+pub fn set_threads(count: usize) {
+    THREADS.store(count, Ordering::Relaxed);
+}
+
 fn new_pool() -> PyResult<Arc<ThreadPool>> {
-    let pool = rayon::ThreadPoolBuilder::new().build();
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(THREADS.load(Ordering::Relaxed)).build();
     pool.map(Arc::new).map_err(|error| PyRuntimeError::new_err(error.to_string()))
 }
 

@@ -31,3 +31,21 @@ pub trait Factorization<T>: Send + Sync {
         None
     }
 }
+
+/// The factors of a matrix, seen as those of its adjoint.
+pub struct Adjoint<T>(pub std::sync::Arc<dyn Factorization<T>>);
+
+impl<T: crate::scalar::Scalar> Factorization<T> for Adjoint<T> {
+    fn solve(&self, x: &mut [T]) {
+        self.0.solve_adjoint(x);
+    }
+
+    fn solve_adjoint(&self, x: &mut [T]) {
+        self.0.solve(x);
+    }
+
+    fn inverse_factors(&self) -> Option<[sparse::Sparse<T>; 2]> {
+        let [first, second] = self.0.inverse_factors()?;
+        Some([second.adjoint(), first.adjoint()])
+    }
+}

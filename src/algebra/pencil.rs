@@ -22,6 +22,26 @@ pub struct Eigenbasis {
 }
 
 impl Eigenbasis {
+    /// That of the adjoint pencil.
+    pub fn adjoint(&self) -> Self {
+        let modes = self.eigenvalues.len();
+        let adjoint = |matrix: &Values, width: usize| {
+            let height = matrix.len() / width;
+            let entries =
+                (0..matrix.len()).map(|at| matrix.get(at % height * width + at / height).conj());
+            Arc::new(match matrix {
+                Values::Real(_) => Values::Real(entries.map(|entry| entry.re).collect()),
+                Values::Complex(_) => Values::Complex(entries.collect()),
+            })
+        };
+        Self {
+            eigenvalues: self.eigenvalues.iter().map(Complex64::conj).collect(),
+            there: adjoint(&self.back, modes),
+            back: adjoint(&self.there, self.there.len() / modes),
+            ..*self
+        }
+    }
+
     /// For the rows and columns `free`. Row `weights` that make both matrices real and symmetric
     /// open a faster way, with orthogonal vectors. `None` if there is no basis.
     pub fn new(

@@ -81,6 +81,22 @@ impl Sliced {
         this
     }
 
+    /// `T` is the type that it was made of.
+    pub fn adjoint<T: Scalar>(&self) -> Self {
+        let entries = SLICE * self.steps.len();
+        Self::adjoint_of(&Csr::<T>::from_rows(self.height, self.width, entries, |row, sum| {
+            let (slice, lane) = (row / SLICE, row % SLICE);
+            let steps = &self.steps[self.starts[slice] as usize..self.starts[slice + 1] as usize];
+            for parts in steps.chunks_exact(parts::<T>()) {
+                let [re, im] = [0, parts.len() - 1].map(|part| parts[part].values[lane].into());
+                let value = T::narrow(Complex64::new(re, im));
+                if value != T::ZERO {
+                    sum.push(parts[0].columns[lane] as usize, value);
+                }
+            }
+        }))
+    }
+
     /// Zeros, with room for rows of these `lengths`.
     fn with_rows<T: Scalar>(lengths: &[u32], width: usize) -> Self {
         let mut starts = vec![0];

@@ -42,6 +42,12 @@ impl Placement {
         if let Self::Gpu(_, precision) = self { *precision } else { Precision::F64 }
     }
 
+    /// Whether any program at all could run there.
+    pub fn is_usable(&self) -> bool {
+        let Self::Gpu(gpu, _) = self else { return true };
+        !gpu.is_inherited() && gpu.check_limits().is_ok()
+    }
+
     /// Whether a vector of `len` numbers fits one buffer.
     pub fn holds<T: Scalar>(&self, len: usize) -> bool {
         let Self::Gpu(gpu, precision) = self else { return true };

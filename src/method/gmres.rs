@@ -4,6 +4,7 @@
 //! The basis, the small least-squares problem and the stop test all stay with the back end.
 
 use super::{Equation, Maps, Schedule};
+use crate::algebra::memory::room_for;
 use crate::backend::{
     Action, Coefficient, Engine, Goal, Measure, Op, Pace, Program, Routine, Slot, Verdict, Watcher,
 };
@@ -17,6 +18,7 @@ const STAGNANT_CYCLES: usize = 2;
 /// The bytes that the basis may take, unless that leaves fewer than `MIN_RESTART` vectors. A length
 /// that the user names may take eight times as much.
 const BASIS_BYTES: usize = 1 << 30;
+const SHARE_OF_MEMORY: f64 = 0.25;
 const MIN_RESTART: usize = 10;
 const MAX_RESTART: usize = 50;
 /// The triangle of a longer basis would not fit one of WebGPU's default bindings.
@@ -24,7 +26,11 @@ const MAX_NAMED_RESTART: usize = 4000;
 
 /// The length of the basis, for vectors of `len` numbers.
 pub fn restart<T>(len: usize, asked: Option<usize>, max_iterations: usize) -> usize {
-    let fitting = BASIS_BYTES / (len * size_of::<T>());
+    let vector_bytes = len * size_of::<T>();
+    let usual_bytes = (MAX_RESTART * vector_bytes).min(BASIS_BYTES) as f64;
+    // The preconditioner and A need their share of the memory too.
+    let room = room_for(usual_bytes / SHARE_OF_MEMORY) * SHARE_OF_MEMORY;
+    let fitting = if room < usual_bytes { room as usize } else { BASIS_BYTES } / vector_bytes;
     let wanted = asked.unwrap_or(fitting.clamp(MIN_RESTART, MAX_RESTART));
     let longest = (8 * fitting).clamp(MIN_RESTART, MAX_NAMED_RESTART);
     wanted.min(longest).min(len).min(max_iterations.max(1))

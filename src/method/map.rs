@@ -1,7 +1,8 @@
 //! The one thing that a method knows of A and of a preconditioner.
 
 use super::apply::product;
-use crate::algebra::Factorization;
+use crate::algebra::sliced::Sliced;
+use crate::algebra::{Adjoint, Factorization};
 use crate::backend::{Coefficient, Op, Program, Vector};
 use crate::operator::{Operator, Term};
 use crate::scalar::Scalar;
@@ -11,6 +12,9 @@ use std::sync::Arc;
 pub trait LinearMap<T>: Send + Sync {
     /// `to ← map · from`.
     fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>>;
+
+    /// It shares what it can with this map. `None` if that holds a user's M with no adjoint.
+    fn adjoint(&self) -> Option<SharedMap<T>>;
 
     /// `r ← b − map · x`.
     fn residual(&self, program: &mut Program<T>, b: Vector, x: Vector, r: Vector) -> Vec<Op<T>> {
@@ -25,6 +29,8 @@ pub trait LinearMap<T>: Send + Sync {
     }
 }
 
+pub type SharedMap<T> = Arc<dyn LinearMap<T>>;
+
 pub struct Maps<'a, T> {
     pub a: &'a dyn LinearMap<T>,
     /// About A⁻¹.
@@ -37,6 +43,10 @@ pub struct Multiple<T>(pub f64, pub Operator<T>);
 impl<T: Scalar> LinearMap<T> for Multiple<T> {
     fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
         product(program, to, None, self.0, &self.1, from)
+    }
+
+    fn adjoint(&self) -> Option<SharedMap<T>> {
+        Some(Arc::new(Self(self.0, self.1.adjoint()?)))
     }
 
     fn residual(&self, program: &mut Program<T>, b: Vector, x: Vector, r: Vector) -> Vec<Op<T>> {
@@ -55,5 +65,50 @@ impl<T: Scalar> LinearMap<T> for Multiple<T> {
 impl<T: Scalar> LinearMap<T> for Arc<dyn Factorization<T>> {
     fn apply(&self, _: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
         vec![Op::copy(to, from), Op::Solve { factors: self.clone(), on: to }]
+    }
+
+    fn adjoint(&self) -> Option<SharedMap<T>> {
+        Some(Arc::new(Arc::new(Adjoint(self.clone())) as Self))
+    }
+}
+
+/// A map between two real diagonal matrices.
+pub struct Scaled<T> {
+    pub before: Arc<Sliced>,
+    pub map: SharedMap<T>,
+    pub after: Arc<Sliced>,
+}
+
+impl<T: Scalar> Scaled<T> {
+    /// Ω·map·Ω⁻¹, for the `weight` in each row of Ω.
+    pub fn similar(map: SharedMap<T>, size: usize, weight: impl Fn(usize) -> f64) -> Self {
+        Self {
+            before: Arc::new(Sliced::diagonal(size, |row| T::from(weight(row).recip()))),
+            after: Arc::new(Sliced::diagonal(size, |row| T::from(weight(row)))),
+            map,
+        }
+    }
+}
+
+impl<T: Scalar> LinearMap<T> for Scaled<T> {
+    fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
+        let image = program.vector(self.after.height);
+        let scale = |matrix: &Arc<Sliced>, x| {
+            vec![Op::Sliced { matrix: matrix.clone(), x, out: to, adds: false }]
+        };
+        [scale(&self.before, from), self.map.apply(program, to, image), scale(&self.after, image)]
+            .concat()
+    }
+
+    fn adjoint(&self) -> Option<SharedMap<T>> {
+        Some(Arc::new(Self {
+            before: self.after.clone(),
+            map: self.map.adjoint()?,
+            after: self.before.clone(),
+        }))
+    }
+
+    fn can_batch(&self) -> bool {
+        self.map.can_batch()
     }
 }

@@ -11,7 +11,7 @@ pub mod refinement;
 mod stationary;
 
 pub use apply::{Projector, add_terms, in_corner, product, solve_m};
-pub use map::{LinearMap, Maps, Multiple};
+pub use map::{LinearMap, Maps, Multiple, Scaled, SharedMap};
 pub use stationary::Stationary;
 
 use crate::backend::{Engine, Goal, Pace, Program, Routine, Vector, Verdict, Watcher};

@@ -59,6 +59,28 @@ impl Convolution {
         Self { grid, kernel, is_real, row_sizes, inverse: Memo::default() }
     }
 
+    /// Mᴴ, but for the grid's mode weights Ω: in general it is Ω⁻¹·Mᴴ·Ω.
+    pub fn adjoint(&self) -> Self {
+        let grid = self.grid.clone();
+        match &self.kernel {
+            Kernel::Stencil(taps) => {
+                let mirrored = |tap: &Tap| Tap {
+                    offset: tap.offset.map(|along| -along),
+                    row: tap.column,
+                    column: tap.row,
+                    value: tap.value.conj(),
+                };
+                Self::from_taps(grid, taps.iter().map(mirrored).collect())
+            }
+            Kernel::Dense(symbol) => Self::new(
+                grid,
+                Kernel::Dense(Arc::new(symbol.adjoint())),
+                self.is_real,
+                self.row_sizes.clone(),
+            ),
+        }
+    }
+
     /// The weights, unless the kernel is dense.
     pub fn taps(&self) -> Option<&[Tap]> {
         if let Kernel::Stencil(taps) = &self.kernel { Some(taps) } else { None }

@@ -35,6 +35,10 @@ pub trait Invertible<T>: Send + Sync {
     fn multiply(&self, x: &mut [T]);
     /// Replaces x with M⁻¹·x.
     fn solve(&self, x: &mut [T]);
+    /// The conjugate transpose of M. Only transposed and adjoint solves need it.
+    fn conjugate_transpose(&self) -> Option<Box<dyn Invertible<T>>> {
+        None
+    }
 }
 
 /// Lets a user's M act on vectors of the other scalar type.

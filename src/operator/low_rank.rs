@@ -32,6 +32,15 @@ impl<T: Scalar> LowRank<T> {
         Self { p: Arc::new(p), q: Arc::new(q) }
     }
 
+    /// The scale moves over to the new Q.
+    pub fn adjoint(&self) -> Self {
+        let scale = normalizer(self.q.norm());
+        Self {
+            p: Arc::new(self.q.compact_adjoint().map(|value| value * scale)),
+            q: Arc::new(self.p.compact_adjoint().map(|value| value * scale.recip())),
+        }
+    }
+
     /// Factors N, if that takes at most `limit` columns.
     pub fn of(n: &Operator<T>, limit: usize) -> Option<Self> {
         let mut all = Self::of_sparse(&n.sparse, limit)?;

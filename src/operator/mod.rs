@@ -60,6 +60,14 @@ impl<T: Scalar> Square<T> {
         probes.map(response).into_iter().fold(0.0, f64::max)
     }
 
+    /// As [`Convolution::adjoint`] makes it. `None` for a user's M that has none.
+    pub fn adjoint(&self) -> Option<Self> {
+        Some(match self {
+            Self::Convolution(m) => Self::Convolution(Arc::new(m.adjoint())),
+            Self::Custom(m) => Self::Custom(m.conjugate_transpose()?.into()),
+        })
+    }
+
     pub fn cast<U: Scalar>(&self) -> Square<U> {
         match self {
             Self::Convolution(m) => Square::Convolution(m.clone()),
@@ -93,6 +101,23 @@ pub enum Term<T> {
 }
 
 impl<T: Scalar> Term<T> {
+    fn adjoint(&self) -> Option<Self> {
+        Some(match self {
+            Self::LowRank(factors) => Self::LowRank(factors.adjoint()),
+            Self::Toeplitz { kernel, embedding, corner } => Self::Toeplitz {
+                kernel: Arc::new(kernel.adjoint()),
+                embedding: Arc::new(embedding.adjoint()),
+                corner: corner.adjoint(),
+            },
+            Self::Square { square, row, column } => {
+                if square.convolution().is_some_and(|m| m.grid.has_mode_weights()) {
+                    return None;
+                }
+                Self::Square { square: square.adjoint()?, row: *column, column: *row }
+            }
+        })
+    }
+
     /// The same term with other outer factors, if it has any.
     fn with_factors(&self, change: impl Fn(&LowRank<T>) -> LowRank<T>) -> Self {
         let mut term = self.clone();
@@ -170,6 +195,15 @@ impl<T: Scalar> Operator<T> {
 
     pub fn is_zero(&self) -> bool {
         self.terms.is_empty() && self.sparse.nonzeros() == 0
+    }
+
+    /// `None` if a part of it has none that can be applied.
+    pub fn adjoint(&self) -> Option<Self> {
+        let terms = self.terms.iter().map(|(sign, term)| Some((*sign, term.adjoint()?)));
+        Some(Self {
+            sparse: Arc::new(self.sparse.compact_adjoint()),
+            terms: terms.collect::<Option<_>>()?,
+        })
     }
 
     /// `self + sign · other`.

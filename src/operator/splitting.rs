@@ -117,6 +117,15 @@ impl<T: Scalar> BlockDiagonal<T> {
         Operator::assemble(self.size(), &pieces)
     }
 
+    /// Each block as [`Square::adjoint`] makes it.
+    pub fn adjoint(&self) -> Option<Self> {
+        let mut squares = Vec::new();
+        for group in self.groups() {
+            squares.extend(std::iter::repeat_n(group.square.adjoint()?, group.copies));
+        }
+        Some(Self::new(squares))
+    }
+
     pub fn cast<U: Scalar>(&self) -> BlockDiagonal<U> {
         BlockDiagonal::new(self.blocks.iter().map(|(_, square)| square.cast()))
     }

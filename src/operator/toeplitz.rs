@@ -27,6 +27,11 @@ impl<T: Scalar> ToeplitzKernel<T> {
         Self { weights: lags(&grid).map(weight).collect(), grid }
     }
 
+    pub fn adjoint(&self) -> Self {
+        let weights = self.weights.iter().rev().map(|weight| weight.conjugate()).collect();
+        Self { grid: self.grid.clone(), weights }
+    }
+
     pub fn at(&self, lag: Lag) -> T {
         let place = |index, (axis, lag): (&Axis, isize)| {
             index * (2 * axis.points - 1) + (axis.points - 1).wrapping_add_signed(lag)

@@ -33,6 +33,18 @@ pub struct Built<T> {
 }
 
 impl<T: Scalar> Built<T> {
+    /// The same for Âᴴ. The paper's methods have none, since they need a splitting.
+    pub fn adjoint(&self) -> Option<Self> {
+        if self.splitting.is_some() {
+            return None;
+        }
+        Some(Self {
+            inverse: self.inverse.adjoint()?,
+            null_space: Arc::new(self.null_space.adjoint()),
+            ..self.clone()
+        })
+    }
+
     pub fn new(inverse: impl LinearMap<T> + 'static, null_space: Arc<NullSpace<T>>) -> Self {
         Self {
             inverse: Arc::new(inverse),

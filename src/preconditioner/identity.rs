@@ -5,7 +5,7 @@ use super::candidate::{Candidate, Family, OrRefusal, Request};
 use super::cost::Cost;
 use super::kind::Kind;
 use crate::backend::{Op, Program, Vector};
-use crate::method::LinearMap;
+use crate::method::{LinearMap, SharedMap};
 use crate::prepare::Prepared;
 use crate::scalar::Scalar;
 use std::sync::Arc;
@@ -34,6 +34,10 @@ fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefu
 struct Identity;
 
 impl<T> LinearMap<T> for Identity {
+    fn adjoint(&self) -> Option<SharedMap<T>> {
+        Some(Arc::new(Self))
+    }
+
     fn apply(&self, _: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
         vec![Op::copy(to, from)]
     }

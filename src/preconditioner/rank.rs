@@ -7,7 +7,7 @@
 use super::candidate::{Candidate, Family, OrRefusal, Refusal, Request};
 use super::cost::Overhead;
 use super::kind::Kind;
-use crate::algebra::memory::available_bytes;
+use crate::algebra::memory::room_for;
 use crate::prepare::Prepared;
 use crate::report::Method;
 use crate::scalar::Scalar;
@@ -16,8 +16,8 @@ use std::sync::Arc;
 /// Below this, fixed costs that no price counts outweigh those that are counted. Such candidates
 /// tie, and the direct ones go first.
 pub const NEGLIGIBLE_SECONDS: f64 = 2e-3;
-/// No machine lacks this many bytes, so the system is not asked about less.
-const NEGLIGIBLE_BYTES: f64 = 1e8;
+/// The vectors that any solve holds: the method's, the check's and a transform's.
+const VECTORS: usize = 10;
 
 /// What goes before the price.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -188,17 +188,21 @@ fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefu
         }
         candidate.method = Method::Auto;
     }
-    let needed = candidate.cost.bytes;
-    if needed > NEGLIGIBLE_BYTES && needed > available_bytes() {
+    let needed = candidate.cost.bytes + (VECTORS * system.size() * size_of::<T>()) as f64;
+    let free = room_for(needed);
+    if free < needed {
         return Err(Refusal::TooLarge(format!(
-            "{} would need {:.1} GB of memory, and {:.1} GB are free; use a machine with more \
-             memory, or a coarser grid",
+            "{} would need {} of memory, and {} are free; use a machine with more memory, or a coarser grid",
             candidate.kind,
-            needed / 1e9,
-            available_bytes() / 1e9
+            in_units(needed),
+            in_units(free)
         )));
     }
     Ok(candidate)
+}
+
+fn in_units(bytes: f64) -> String {
+    if bytes < 1e9 { format!("{:.1} MB", bytes / 1e6) } else { format!("{:.1} GB", bytes / 1e9) }
 }
 
 /// The cheapest of the `admitted` families' inverses of a `block`, for the preconditioner of the

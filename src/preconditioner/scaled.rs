@@ -8,8 +8,7 @@ use super::rank::best_inverse;
 use crate::algebra::sliced::Sliced;
 use crate::algebra::sparse::Sparse;
 use crate::analyse::Fit;
-use crate::backend::{Op, Program, Vector};
-use crate::method::LinearMap;
+use crate::method::Scaled;
 use crate::operator::Convolution;
 use crate::prepare::Prepared;
 use crate::scalar::Scalar;
@@ -65,7 +64,7 @@ fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefu
     let build = move || {
         let inner = inner.build()?;
         let factors = Arc::new(inverse_factors(&model.a.sparse, &system.a.sparse));
-        let inverse = Scaled { factors, inverse: inner.inverse };
+        let inverse = Scaled { before: factors.clone(), map: inner.inverse, after: factors };
         let null_space = system.floating_components().clone();
         Ok(Built { condition: inner.condition, ..Built::new(inverse, null_space) })
     };
@@ -98,17 +97,4 @@ fn inverse_factors<T: Scalar>(m: &Sparse<T>, a: &Sparse<T>) -> Sliced {
     let diagonal = |of: &Sparse<T>| of.per_row(0.0, |run| of.diagonal_of(run).modulus());
     let (of_m, of_a) = (diagonal(m), diagonal(a));
     Sliced::diagonal(a.height, |row| T::from(root_of_ratio(of_m[row], of_a[row])))
-}
-
-struct Scaled<T> {
-    factors: Arc<Sliced>,
-    inverse: Arc<dyn LinearMap<T>>,
-}
-
-impl<T: Scalar> LinearMap<T> for Scaled<T> {
-    fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
-        let solved = program.vector(self.factors.height);
-        let scale = |out, x| vec![Op::Sliced { matrix: self.factors.clone(), x, out, adds: false }];
-        [scale(to, from), self.inverse.apply(program, to, solved), scale(to, solved)].concat()
-    }
 }

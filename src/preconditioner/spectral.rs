@@ -7,7 +7,7 @@ use super::kind::Kind;
 use super::woodbury::{self, MAX_RANK, Woodbury};
 use crate::analyse::{BandShape, Fit};
 use crate::backend::{Op, Program, Vector};
-use crate::method::{LinearMap, solve_m};
+use crate::method::{LinearMap, Scaled, SharedMap, solve_m};
 use crate::operator::{BlockDiagonal, Convolution, LowRank, Perturbation, Splitting};
 use crate::prepare::{ModeTest, NullSpace, Prepared};
 use crate::report::Method;
@@ -194,12 +194,11 @@ fn build_exact<T: Scalar>(
     }
     let woodbury = Woodbury::new(built.inverse, system.scale, factors, projection);
     let known = built.null_space.dimension();
-    let has_small_pivot = woodbury.capacitance.distance < SMALL_PIVOT;
+    let has_small_pivot = woodbury.distance < SMALL_PIVOT;
     if has_small_pivot && system.floating_components().dimension() > known {
         built.null_space = all_null_vectors(system, source, &m);
     }
-    let may_be_singular =
-        woodbury.capacitance.is_singular() && built.null_space.dimension() == known;
+    let may_be_singular = woodbury.is_singular && built.null_space.dimension() == known;
     Built { inverse: Arc::new(woodbury), may_be_singular, ..built }
 }
 
@@ -280,6 +279,21 @@ struct Spectral<T> {
 }
 
 impl<T: Scalar> LinearMap<T> for Spectral<T> {
+    fn adjoint(&self) -> Option<SharedMap<T>> {
+        let adjoint = Arc::new(Self { m: self.m.adjoint()?, scale: self.scale });
+        if !self.m.convolutions().any(|m| m.grid.has_mode_weights()) {
+            return Some(adjoint);
+        }
+        let mut weights = Vec::new();
+        for block in self.m.blocks() {
+            let grid = block.square.convolution().map(|m| &m.grid);
+            weights.extend(
+                (0..block.square.size()).map(|at| grid.map_or(1.0, |grid| grid.mode_weight(at))),
+            );
+        }
+        Some(Arc::new(Scaled::similar(adjoint, weights.len(), |row| weights[row])))
+    }
+
     fn apply(&self, _: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
         solve_m(&self.m, self.scale, from, to)
     }

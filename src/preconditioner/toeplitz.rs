@@ -12,7 +12,7 @@ use crate::algebra::levinson::outer_columns;
 use crate::algebra::vector::norms;
 use crate::backend::{Op, Program, Vector};
 use crate::grid::Grid;
-use crate::method::{LinearMap, add_terms, in_corner, product};
+use crate::method::{LinearMap, SharedMap, add_terms, in_corner, product};
 use crate::operator::{Convolution, HostOperator, Lag, LowRank, Operator, Term, ToeplitzKernel};
 use crate::prepare::Prepared;
 use crate::report::Method;
@@ -315,6 +315,14 @@ struct TriangularProducts<T> {
 }
 
 impl<T: Scalar> LinearMap<T> for TriangularProducts<T> {
+    fn adjoint(&self) -> Option<SharedMap<T>> {
+        let adjoint = |[left, right]: &[Operator<T>; 2]| Some([right.adjoint()?, left.adjoint()?]);
+        Some(Arc::new(Self {
+            added: adjoint(&self.added)?,
+            subtracted: adjoint(&self.subtracted)?,
+        }))
+    }
+
     fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
         let between = program.vector(self.added[0].size());
         [
@@ -365,6 +373,12 @@ struct Cropped<T> {
 }
 
 impl<T: Scalar> LinearMap<T> for Cropped<T> {
+    fn adjoint(&self) -> Option<SharedMap<T>> {
+        let Filter::Diagonal { symbol, factor } = &self.filter else { return None };
+        let filter = Filter::Diagonal { symbol: Arc::new(symbol.adjoint()), factor: *factor };
+        Some(Arc::new(Self { corner: self.corner.clone(), filter }))
+    }
+
     fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
         let filter = self.filter.clone();
         if self.corner.q.height == self.corner.q.width {

@@ -6,9 +6,9 @@ use super::candidate::Request;
 use super::cost::{self, Cost};
 use crate::algebra::dense::Lu;
 use crate::algebra::sparse::{Run, Sparse};
-
+use crate::algebra::{Adjoint, Factorization};
 use crate::backend::{Op, Program, Vector};
-use crate::method::LinearMap;
+use crate::method::{LinearMap, SharedMap};
 use crate::operator::{LowRank, Projection};
 use crate::scalar::Scalar;
 use std::sync::Arc;
@@ -52,21 +52,32 @@ pub fn describe(m: &impl std::fmt::Display, rank: usize) -> String {
 }
 
 pub struct Woodbury<T> {
-    inverse: Arc<dyn LinearMap<T>>,
+    inverse: SharedMap<T>,
     /// What A, and so M and N, are multiplied by.
     scale: f64,
     factors: LowRank<T>,
     /// The matrix that picks the rows which P lists, and its transpose.
     pick: Arc<Sparse<T>>,
     put_back: Arc<Sparse<T>>,
-    pub capacitance: Arc<Lu>,
-    /// (scale · M)⁻¹·P, if that is sparse. It saves the second solve with M.
-    response: Option<Arc<Sparse<T>>>,
+    capacitance: Arc<dyn Factorization<T>>,
+    /// Of the capacitance matrix from a singular one, with rows of size one.
+    pub distance: f64,
+    pub is_singular: bool,
+    shortcut: Shortcut<T>,
+}
+
+/// A sparse matrix that saves one of the two solves with M.
+enum Shortcut<T> {
+    None,
+    /// (scale · M)⁻¹·P.
+    Second(Arc<Sparse<T>>),
+    /// Q·M⁻¹.
+    First(Arc<Sparse<T>>),
 }
 
 impl<T: Scalar> Woodbury<T> {
     pub fn new(
-        inverse: Arc<dyn LinearMap<T>>,
+        inverse: SharedMap<T>,
         scale: f64,
         factors: LowRank<T>,
         projection: Projection<T>,
@@ -76,39 +87,57 @@ impl<T: Scalar> Woodbury<T> {
         matrix.iter_mut().for_each(|entry| *entry = -*entry);
         matrix.iter_mut().step_by(factors.rank() + 1).for_each(|entry| *entry += T::ONE);
         row_sizes.iter_mut().for_each(|size| *size += 1.0);
-        let capacitance = Arc::new(Lu::of_sums(matrix, &row_sizes));
-        let p = &factors.p;
-        let mut pick = Sparse::zero(p.listed_rows(), p.height);
-        let mut put_back = Sparse::zero(p.height, p.listed_rows());
-        let mut picked = 0;
-        for rows in p.runs().iter().map(Run::rows) {
-            let shift = (rows.start - picked) as isize;
-            pick.push(picked..picked + rows.len(), [(shift, T::ONE)]);
-            picked += rows.len();
-            put_back.push(rows, [(-shift, T::ONE)]);
-        }
+        let capacitance = Lu::of_sums(matrix, &row_sizes);
+        let [pick, put_back] = pick_and_put_back(&factors.p);
         Self {
-            pick: Arc::new(pick),
-            put_back: Arc::new(put_back),
+            pick,
+            put_back,
             inverse,
             scale,
             factors,
-            capacitance,
-            response: response.map(Arc::new),
+            distance: capacitance.distance,
+            is_singular: capacitance.is_singular(),
+            capacitance: Arc::new(capacitance),
+            shortcut: response
+                .map_or(Shortcut::None, |response| Shortcut::Second(Arc::new(response))),
         }
     }
+}
+
+fn pick_and_put_back<T: Scalar>(p: &Sparse<T>) -> [Arc<Sparse<T>>; 2] {
+    let mut pick = Sparse::zero(p.listed_rows(), p.height);
+    let mut put_back = Sparse::zero(p.height, p.listed_rows());
+    let mut picked = 0;
+    for rows in p.runs().iter().map(Run::rows) {
+        let shift = (rows.start - picked) as isize;
+        pick.push(picked..picked + rows.len(), [(shift, T::ONE)]);
+        picked += rows.len();
+        put_back.push(rows, [(-shift, T::ONE)]);
+    }
+    [pick, put_back].map(Arc::new)
 }
 
 impl<T: Scalar> LinearMap<T> for Woodbury<T> {
     fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
         let LowRank { p, q } = &self.factors;
         let weights = program.vector(q.height);
-        let mut ops = self.inverse.apply(program, from, to);
+        let mut ops = Vec::new();
+        let (projection, scale, x) = match &self.shortcut {
+            Shortcut::First(projection) => (projection, 1.0, from),
+            Shortcut::None | Shortcut::Second(_) => {
+                ops = self.inverse.apply(program, from, to);
+                (q, self.scale, to)
+            }
+        };
+        // A row that the product does not list must not keep the last answer.
+        if projection.listed_rows() < projection.height {
+            ops.push(Op::clear(weights));
+        }
         ops.extend([
-            Op::product(weights, None, self.scale, q, to),
+            Op::product(weights, None, scale, projection, x),
             Op::Solve { factors: self.capacitance.clone(), on: weights },
         ]);
-        if let Some(response) = &self.response {
+        if let Shortcut::Second(response) = &self.shortcut {
             ops.push(Op::product(to, Some(to), 1.0, response, weights));
         } else {
             // The input is corrected in place, and its few changed rows are put back.
@@ -122,6 +151,30 @@ impl<T: Scalar> LinearMap<T> for Woodbury<T> {
             ops.push(Op::product(from, None, 1.0, put_back, kept));
         }
         ops
+    }
+
+    fn adjoint(&self) -> Option<SharedMap<T>> {
+        let LowRank { p, q } = &self.factors;
+        let factors = LowRank {
+            p: Arc::new(q.adjoint().map(|value| value * self.scale)),
+            q: Arc::new(p.adjoint()),
+        };
+        let [pick, put_back] = pick_and_put_back(&factors.p);
+        let shortcut = match &self.shortcut {
+            Shortcut::None => Shortcut::None,
+            Shortcut::Second(response) => Shortcut::First(Arc::new(response.adjoint())),
+            Shortcut::First(projection) => Shortcut::Second(Arc::new(projection.adjoint())),
+        };
+        Some(Arc::new(Self {
+            inverse: self.inverse.adjoint()?,
+            scale: 1.0,
+            capacitance: Arc::new(Adjoint(self.capacitance.clone())),
+            factors,
+            pick,
+            put_back,
+            shortcut,
+            ..*self
+        }))
     }
 
     fn can_batch(&self) -> bool {

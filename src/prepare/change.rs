@@ -68,6 +68,23 @@ impl<T: Scalar> Change<T> {
         Self { fixed, scaling, order, ways: Some(Arc::new(Ways { way_in, way_out })) }
     }
 
+    /// The change that takes Aᴴ to Âᴴ, with these for the `fixed` rows of Aᴴ.
+    pub fn adjoint(&self, fixed: FixedRows<T>) -> Self {
+        let swapped = |scaling: &Arc<Equilibration>| {
+            Arc::new(Equilibration { rows: scaling.columns.clone(), columns: scaling.rows.clone() })
+        };
+        let ways = |Ways { way_in, way_out }: &Ways| Ways {
+            way_in: way_out.transposed(),
+            way_out: way_in.transposed(),
+        };
+        Self {
+            fixed: Arc::new(fixed),
+            scaling: self.scaling.as_ref().map(swapped),
+            order: self.order.clone(),
+            ways: self.ways().map(ways).map(Arc::new),
+        }
+    }
+
     /// `None` if Â is A.
     pub fn ways(&self) -> Option<&Ways> {
         self.ways.as_deref()

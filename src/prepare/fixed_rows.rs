@@ -16,8 +16,10 @@ pub struct FixedRows<T> {
     /// Sorted. Empty rows are among them, and fix their unknowns at zero.
     pub rows: Vec<usize>,
     diagonal: Vec<T>,
-    /// Whether some of the rows are penalties, which still feel the other unknowns a little.
-    pub has_penalties: bool,
+    /// Whether some of the rows still feel the other unknowns, as penalties do a little.
+    pub feel_others: bool,
+    /// If they feel them strongly, how many times the error of those they may take on.
+    pub leverage: Option<f64>,
 }
 
 impl<T: Scalar> FixedRows<T> {
@@ -27,7 +29,7 @@ impl<T: Scalar> FixedRows<T> {
             return Self::default();
         }
         let has_penalties = stand_out(a, &is_dominated) && feed_back_little(a, &is_dominated);
-        let mut fixed = Self { has_penalties, ..Self::default() };
+        let mut fixed = Self { feel_others: has_penalties, ..Self::default() };
         let mut next = 0;
         for (run, is_dominated) in a.runs().iter().zip(is_dominated) {
             fixed.add(next..run.rows().start, T::ZERO);
@@ -38,6 +40,23 @@ impl<T: Scalar> FixedRows<T> {
         }
         fixed.add(next..a.height, T::ZERO);
         fixed
+    }
+
+    /// The same unknowns in the `adjoint` of A. No other row needs them there, so they are found last.
+    pub fn in_adjoint(&self, adjoint: &Sparse<T>) -> Self {
+        let leverage = |(&row, diagonal): (&usize, &T)| {
+            adjoint.row(row).map(|(_, value)| value.modulus()).sum::<f64>() / diagonal.modulus()
+        };
+        Self {
+            feel_others: !self.rows.is_empty(),
+            leverage: self.rows.iter().zip(&self.diagonal).map(leverage).reduce(f64::max),
+            ..self.conjugated()
+        }
+    }
+
+    pub fn conjugated(&self) -> Self {
+        let diagonal = self.diagonal.iter().map(|value| value.conjugate()).collect();
+        Self { rows: self.rows.clone(), diagonal, ..*self }
     }
 
     fn add(&mut self, rows: Range<usize>, value: T) {

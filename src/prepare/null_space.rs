@@ -66,6 +66,14 @@ impl<T: Scalar> NullSpace<T> {
         self.right.dimension().max(self.left.dimension())
     }
 
+    pub fn adjoint(&self) -> Self {
+        Self {
+            right: self.left.clone(),
+            left: self.right.clone(),
+            components: self.components.clone(),
+        }
+    }
+
     pub fn of_floating_components(a: &Reduced<T>, symmetry: Symmetry) -> Self {
         let components = floating_components(a, symmetry);
         let needs_weights = components.iter().any(|each| each.rows_cancel != each.columns_cancel);

@@ -128,6 +128,15 @@ impl<T: Scalar> Prepared<T> {
         is_alike.then(|| Self { scale: earlier.scale, ..this })
     }
 
+    /// The same preparation of Aᴴ, which is `a`, so that its Â is the adjoint of this one.
+    pub fn adjoint(&self, a: &Operator<T>) -> Self {
+        let (Some(whole), Some(_)) = (a.as_sparse(), &self.reduced) else {
+            return Self::at_scale(a, self.scale);
+        };
+        let change = self.change.adjoint(self.change.fixed.in_adjoint(whole));
+        Self { scale: self.scale, ..Self::through(whole, change) }
+    }
+
     /// A stencil `m` that was found in this system, as a system of its own at the same scale.
     pub fn of_model(&self, m: BlockDiagonal<T>) -> Self {
         let a = m.to_operator();

@@ -1,12 +1,13 @@
 //! The solver for vectors in the host's memory.
 
+use super::adjoint::AdjointSession;
 use super::attempt::{Experience, LiveMonitor, Session};
 use super::options::{Callback, Options};
 use super::precondition::Preconditioning;
 use super::refine::Batch;
-use crate::algebra::vector::{Norms, finite_norms, zeros};
+use crate::algebra::vector::{Norms, clear, finite_norms, zeros};
 use crate::error::{Error, Result};
-use crate::report::{Report, Solution};
+use crate::report::{Report, Solution, Status};
 use crate::scalar::Scalar;
 use crate::system::System;
 use std::time::Instant;
@@ -30,8 +31,18 @@ pub struct Solver<T> {
     pub(super) options: Options,
     callback: Option<Callback>,
     pub(super) session: Session<T>,
+    system: System<T>,
+    /// These are made when they are first needed.
+    adjoint: Option<AdjointSession<T>>,
     preconditioning: Option<Preconditioning<T>>,
     experience: Experience,
+}
+
+/// Which matrix is solved with.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Side {
+    Plain,
+    Adjoint,
 }
 
 impl<T: Scalar> Solver<T> {
@@ -54,26 +65,26 @@ impl<T: Scalar> Solver<T> {
     /// Solves for several right-hand sides that lie one after another in `b`, in batches.
     #[inline(never)]
     pub fn solve_many(&mut self, b: &[T]) -> Result<Solution<T>> {
-        pollster::block_on(self.solve_from_zero(b))
+        pollster::block_on(self.solve_from_zero(b, Side::Plain))
     }
 
     /// [`Self::solve_many`] from the guesses in `x`.
     #[inline(never)]
     pub fn solve_many_into(&mut self, b: &[T], x: &mut [T]) -> Result<Report> {
-        pollster::block_on(self.solve_from_guess(b, x))
+        pollster::block_on(self.solve_from_guess(b, x, Side::Plain))
     }
 
     /// [`Self::solve`] without blocking the thread while the GPU works, on any executor. Work for the
     /// CPU, such as the final check, is done while the future is polled.
     pub async fn solve_async(&mut self, b: &[T]) -> Result<Solution<T>> {
         Error::check_size("b", self.size, b.len())?;
-        self.solve_from_zero(b).await
+        self.solve_from_zero(b, Side::Plain).await
     }
 
     /// [`Self::solve_into`] without blocking the thread while the GPU works.
     pub async fn solve_into_async(&mut self, b: &[T], x: &mut [T]) -> Result<Report> {
         Error::check_size("b", self.size, b.len())?;
-        self.solve_from_guess(b, x).await
+        self.solve_from_guess(b, x, Side::Plain).await
     }
 
     /// Takes a new A of the same size, as in a time loop or in Newton's method. Later answers are
@@ -98,6 +109,8 @@ impl<T: Scalar> Solver<T> {
     pub fn update(&mut self, system: &System<T>) -> Result<()> {
         Error::check_size("a row of the new A", self.size, system.size())?;
         self.session = pollster::block_on(self.session.successor(system, &self.options))?;
+        self.system = system.clone();
+        self.adjoint = None;
         self.preconditioning = None;
         self.experience.note_update(self.session.setup_seconds);
         Ok(())
@@ -110,16 +123,25 @@ impl<T: Scalar> Solver<T> {
     /// if the solver's own method is direct or [`Method::Cg`](crate::Method::Cg).
     #[inline(never)]
     pub fn precondition(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        pollster::block_on(self.precondition_on(Side::Plain, r, z))
+    }
+
+    /// The adjoint of [`Self::precondition`].
+    #[inline(never)]
+    pub fn precondition_adjoint(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        pollster::block_on(self.precondition_on(Side::Adjoint, r, z))
+    }
+
+    async fn precondition_on(&mut self, side: Side, r: &[T], z: &mut [T]) -> Result<()> {
         Error::check_size("r", self.size, r.len())?;
         Error::check_size("z", self.size, z.len())?;
         finite_norms("r", r)?;
-        pollster::block_on(async {
-            let preconditioning = match &mut self.preconditioning {
-                Some(ready) => ready,
-                none => none.insert(Preconditioning::new(&self.session.setup).await?),
-            };
-            preconditioning.apply(r, z).await
-        })
+        let preconditioning =
+            self.preconditioning.get_or_insert_with(|| Preconditioning::new(&self.session.setup));
+        match side {
+            Side::Plain => preconditioning.apply(r, z).await,
+            Side::Adjoint => preconditioning.apply_adjoint(r, z).await,
+        }
     }
 
     pub(super) async fn new(
@@ -130,7 +152,9 @@ impl<T: Scalar> Solver<T> {
         let session = Session::new(&system, &options).await?;
         Ok(Self {
             size: system.size(),
+            adjoint: None,
             preconditioning: None,
+            system,
             experience: Experience::after_setup(session.setup_seconds),
             session,
             options,
@@ -138,25 +162,64 @@ impl<T: Scalar> Solver<T> {
         })
     }
 
-    async fn solve_from_zero(&mut self, b: &[T]) -> Result<Solution<T>> {
+    pub(super) async fn solve_from_zero(&mut self, b: &[T], side: Side) -> Result<Solution<T>> {
         let started = Instant::now();
         let mut x = zeros(b.len());
         let b_norms = &self.check_right_hand_sides(b)?;
         let batch = Batch { b, b_norms, x: &mut x, starts_at_zero: true };
-        let report = self.run(batch, started).await?;
+        let report = self.run_on(side, batch, started).await?;
         Ok(Solution { x, report })
     }
 
-    async fn solve_from_guess(&mut self, b: &[T], x: &mut [T]) -> Result<Report> {
+    pub(super) async fn solve_from_guess(
+        &mut self,
+        b: &[T],
+        x: &mut [T],
+        side: Side,
+    ) -> Result<Report> {
         let started = Instant::now();
         Error::check_size("the starting guess", b.len(), x.len())?;
         let starts_at_zero = finite_norms("the starting guess", x)?.max == 0.0;
         let b_norms = &self.check_right_hand_sides(b)?;
-        self.run(Batch { b, b_norms, x, starts_at_zero }, started).await
+        self.run_on(side, Batch { b, b_norms, x, starts_at_zero }, started).await
     }
 
-    async fn run(&mut self, batch: Batch<'_, T>, started: Instant) -> Result<Report> {
-        let Self { options, callback, session, experience, .. } = self;
+    async fn run_on(
+        &mut self,
+        side: Side,
+        mut batch: Batch<'_, T>,
+        mut started: Instant,
+    ) -> Result<Report> {
+        if side == Side::Adjoint && self.adjoint.is_none() {
+            let mut adjoint =
+                AdjointSession::new(&self.system, &self.session, &self.options).await?;
+            adjoint.session.setup_seconds =
+                self.session.setup_seconds + started.elapsed().as_secs_f64();
+            self.adjoint = Some(adjoint);
+            started = Instant::now();
+        }
+        loop {
+            let outcome = self.run(side, batch.reborrow(), started).await;
+            let status = outcome.as_ref().err().and_then(Error::report).map(|report| report.status);
+            let may_do_better = side == Side::Adjoint
+                && matches!(status, Some(Status::Stalled | Status::Diverged | Status::Singular));
+            let Some(adjoint) = self.adjoint.as_mut().filter(|_| may_do_better) else {
+                return outcome;
+            };
+            if !adjoint.stop_sharing(&self.options).await {
+                return outcome;
+            }
+            clear(batch.x);
+            batch.starts_at_zero = true;
+        }
+    }
+
+    async fn run(&mut self, side: Side, batch: Batch<'_, T>, started: Instant) -> Result<Report> {
+        let Self { options, callback, session, adjoint, experience, .. } = self;
+        let session = match (side, adjoint) {
+            (Side::Adjoint, Some(adjoint)) => &mut adjoint.session,
+            _ => session,
+        };
         let columns = batch.count();
         let setup_before = session.setup_seconds;
         let mut monitor = LiveMonitor { options, callback, experience };

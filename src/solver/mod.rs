@@ -12,6 +12,7 @@
 //! | `refine` | Rounds of one set-up, each checked against A and b, until there is a verdict. |
 //! | `report` | What happened and, after a failure, what could help. |
 
+mod adjoint;
 mod attempt;
 mod builder;
 mod device;

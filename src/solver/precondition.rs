@@ -2,43 +2,93 @@
 
 use super::setup::{Runner, Setup};
 use crate::algebra::vector::{copy, norms};
-use crate::backend::{Goal, Program};
+use crate::backend::{Goal, Placement, Program, Spares};
 use crate::error::Result;
-use crate::method::{Equation, refinement};
-use crate::prepare::{NullSpace, Prepared};
+use crate::method::{Equation, LinearMap, SharedMap, refinement};
+use crate::prepare::{Change, NullSpace, Prepared};
 use crate::scalar::{Scalar, normalizer};
+use crate::system::no_adjoint;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
 pub struct Preconditioning<T> {
     system: Arc<Prepared<T>>,
     null_space: Arc<NullSpace<T>>,
+    inverse: SharedMap<T>,
+    placement: Placement,
+    /// Each is compiled when it is first used.
+    plain: Option<Compiled<T>>,
+    adjoint: Option<Compiled<T>>,
+}
+
+struct Compiled<T> {
     runner: Runner<T>,
+    change: Change<T>,
+    null_space: Arc<NullSpace<T>>,
+    scale: f64,
 }
 
 impl<T: Scalar> Preconditioning<T> {
-    pub async fn new(setup: &Setup<T>) -> Result<Self> {
-        let mut program = Program::new(1);
-        let equation = Equation::new(&mut program, setup.system.size());
-        let schedule = refinement::once(&mut program, &*setup.built.inverse, equation);
-        Ok(Self {
+    pub fn new(setup: &Setup<T>) -> Self {
+        Self {
             system: setup.system.clone(),
             null_space: setup.null_space.clone(),
-            runner: Runner::new(program, equation, schedule, &setup.placement, Default::default())
-                .await?,
-        })
+            inverse: setup.built.inverse.clone(),
+            placement: setup.placement.clone(),
+            plain: None,
+            adjoint: None,
+        }
     }
 
     pub async fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
-        let change = &self.system.change;
+        let compiled = match self.plain.take() {
+            Some(compiled) => compiled,
+            None => {
+                self.compile(&*self.inverse, self.system.change.clone(), self.null_space.clone())
+                    .await?
+            }
+        };
+        self.plain.insert(compiled).apply(r, z).await
+    }
+
+    pub async fn apply_adjoint(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        let compiled = match self.adjoint.take() {
+            Some(compiled) => compiled,
+            None => {
+                let inverse = self.inverse.adjoint().ok_or_else(no_adjoint)?;
+                let change = self.system.change.adjoint(self.system.change.fixed.conjugated());
+                self.compile(&*inverse, change, Arc::new(self.null_space.adjoint())).await?
+            }
+        };
+        self.adjoint.insert(compiled).apply(r, z).await
+    }
+
+    async fn compile(
+        &self,
+        inverse: &dyn LinearMap<T>,
+        change: Change<T>,
+        null_space: Arc<NullSpace<T>>,
+    ) -> Result<Compiled<T>> {
+        let mut program = Program::new(1);
+        let equation = Equation::new(&mut program, self.system.size());
+        let schedule = refinement::once(&mut program, inverse, equation);
+        let runner =
+            Runner::new(program, equation, schedule, &self.placement, Spares::default()).await?;
+        Ok(Compiled { runner, change, null_space, scale: self.system.scale })
+    }
+}
+
+impl<T: Scalar> Compiled<T> {
+    async fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
+        let Self { runner, change, null_space, scale } = self;
         let weight = normalizer(norms(r).two);
         copy(z, r);
-        self.null_space.left.project_out(z);
-        self.runner.feed(change, z, &[Some(weight)])?;
+        null_space.left.project_out(z);
+        runner.feed(change, z, &[Some(weight)])?;
         let goal = Goal { norm: 0.0, relative: 0.0, iterations: 1 };
-        self.runner.solve(goal, &mut |_| ControlFlow::Continue(())).await?;
-        self.runner.fetch(change, z, &[Some(self.system.scale / weight)]).await?;
-        self.null_space.right.project_out(z);
+        runner.solve(goal, &mut |_| ControlFlow::Continue(())).await?;
+        runner.fetch(change, z, &[Some(*scale / weight)]).await?;
+        null_space.right.project_out(z);
         change.fixed.correct(r, z);
         Ok(())
     }

@@ -249,6 +249,27 @@ impl<T: Scalar> System<T> {
         Self::of(self.a, None, 0.0)
     }
 
+    /// Aᴴ, with the adjoint of any M that was given.
+    pub(crate) fn adjoint(&self) -> Result<Self> {
+        let a = self.a.adjoint().ok_or_else(no_adjoint)?;
+        let splitting = |given: &Arc<Splitting<T>>| {
+            let m = given.m.adjoint()?;
+            let is_exact = m.convolutions().all(|m| !m.grid.has_mode_weights());
+            Some(Arc::new(if is_exact {
+                Splitting { n: given.n.adjoint()?, m }
+            } else {
+                Splitting::new(&a, m)
+            }))
+        };
+        let given = self.given.as_ref().and_then(splitting);
+        Ok(Self { hint: self.hint.clone(), has_blocks: self.has_blocks, ..Self::of(a, given, 0.0) })
+    }
+
+    /// The same A, with this for its preparation.
+    pub(crate) fn prepared_as(&self, prepared: Arc<Prepared<T>>) -> Self {
+        Self { prepared: Arc::new(Memo::known(prepared)), ..self.clone() }
+    }
+
     /// ‖A‖∞.
     pub(crate) fn checked_norm(&self) -> Result<f64> {
         let overflow = || Error::invalid("the sum of a row of A overflows; scale the system down");
@@ -310,6 +331,14 @@ impl<T: Scalar> System<T> {
         };
         self.a.as_sparse().ok_or_else(refusal)
     }
+}
+
+pub(crate) fn no_adjoint() -> Error {
+    Error::Unsupported(
+        "A has a part that cannot be transposed: an M of your own without `conjugate_transpose`, or a \
+         dense kernel between neumann-node walls; give the transposed system itself"
+            .into(),
+    )
 }
 
 impl<T: Scalar> std::fmt::Debug for System<T> {

@@ -66,6 +66,34 @@ impl Separated {
         this
     }
 
+    /// With the [`Self::mode_weight`]s Ω and this inverse G, that is Ω⁻¹·Gᴴ·Ω.
+    pub fn adjoint(&self) -> Self {
+        let basis = |basis: &Basis| match basis {
+            Basis::Waves => Basis::Waves,
+            Basis::Eigenvectors(vectors) => Basis::Eigenvectors(vectors.adjoint()),
+            Basis::Band => Basis::Band,
+        };
+        let conjugates = |values: &Vec<Complex64>| values.iter().map(Complex64::conj).collect();
+        let terms = self.terms.iter().map(|(eigenvalues, matrix)| {
+            (eigenvalues.iter().map(conjugates).collect(), matrix.adjoint())
+        });
+        Self::new(
+            self.grid.clone(),
+            self.bases.iter().map(basis).collect(),
+            terms.collect(),
+            self.is_real,
+        )
+    }
+
+    /// The weight of an unknown that makes the waves orthogonal.
+    pub fn mode_weight(&self, unknown: usize) -> f64 {
+        let point = self.grid.coordinates(unknown / self.grid.components);
+        let axes = self.bases.iter().zip(&self.grid.axes).zip(point);
+        axes.filter(|((basis, _), _)| matches!(basis, Basis::Waves))
+            .map(|((_, axis), at)| axis.mode_weight(at))
+            .product()
+    }
+
     fn keeps_real(&self, axis: usize) -> bool {
         match &self.bases[axis] {
             Basis::Waves => !self.grid.axes[axis].is_periodic(),

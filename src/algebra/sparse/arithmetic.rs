@@ -71,6 +71,15 @@ impl<T: Scalar> Sparse<T> {
             .with_sizes()
     }
 
+    /// The conjugate transpose with its equal rows joined into runs, for one that is multiplied by often.
+    pub fn compact_adjoint(&self) -> Self {
+        let adjoint = self.adjoint();
+        let rows = adjoint.rows();
+        Self::from_rows(self.width, self.height, self.nonzeros, |row, entries| {
+            entries.extend(rows.get(row))
+        })
+    }
+
     /// Whether each entry is the conjugate of its mirror image, but for rounding.
     pub fn is_hermitian(&self) -> bool {
         self.equals_its_mirror(ASSEMBLY_ASYMMETRY, T::conjugate)

@@ -8,12 +8,20 @@ pub fn is_hardware(adapter: &wgpu::Adapter) -> bool {
 
 /// Starting GL takes long, so it is asked only if the other back ends have no hardware.
 pub fn best_adapter() -> Option<wgpu::Adapter> {
-    let primary = adapters(Backends::PRIMARY).into_iter().next();
+    let primary = chosen(adapters(Backends::PRIMARY));
     if primary.as_ref().is_some_and(is_hardware) {
         return primary;
     }
     let secondary = adapters(Backends::SECONDARY).into_iter().next();
     if secondary.as_ref().is_some_and(is_hardware) { secondary } else { primary.or(secondary) }
+}
+
+/// The first, or the hardware one that `NEARCIRC_GPU_INDEX` names, counted round and round.
+fn chosen(adapters: Vec<wgpu::Adapter>) -> Option<wgpu::Adapter> {
+    let index =
+        std::env::var("NEARCIRC_GPU_INDEX").ok().and_then(|index| index.parse::<usize>().ok());
+    let hardware = adapters.iter().filter(|adapter| is_hardware(adapter)).count();
+    adapters.into_iter().nth(index.unwrap_or(0) % hardware.max(1))
 }
 
 /// Those that run compute shaders and that the environment allows, best first.

@@ -32,6 +32,8 @@ struct Shared {
     /// Only for a device that was opened here.
     stored: Option<StoredKernels>,
     speeds: Speeds,
+    /// The one that opened it.
+    process: u32,
 }
 
 impl Gpu {
@@ -76,8 +78,15 @@ impl Gpu {
     ) -> Self {
         let info = device.adapter_info();
         let transforms_in_registers = info.device_type == DeviceType::Cpu;
-        let shared =
-            Arc::new(Shared { device, queue, info, pipelines: Mutex::default(), stored, speeds });
+        let shared = Arc::new(Shared {
+            device,
+            queue,
+            info,
+            pipelines: Mutex::default(),
+            process: std::process::id(),
+            stored,
+            speeds,
+        });
         Self { shared, transforms_in_registers }
     }
 
@@ -145,13 +154,17 @@ impl Gpu {
             .map(|transforms_in_registers| Self { transforms_in_registers, ..self.clone() })
     }
 
+    pub(crate) fn is_inherited(&self) -> bool {
+        self.shared.process != std::process::id()
+    }
+
     /// What a lost device makes is invalid without an error, and fails only when it is used.
     fn is_lost(&self) -> bool {
         self.in_scopes(|| self.queue().submit([])).0.is_none()
     }
 
     /// The kernels need three of WebGPU's default limits in full.
-    pub(super) fn check_limits(&self) -> Result<()> {
+    pub(crate) fn check_limits(&self) -> Result<()> {
         let (has, needs) = (self.device().limits(), wgpu::Limits::default());
         macro_rules! check {
             ($($limit:ident),+) => {$(
@@ -200,6 +213,13 @@ impl Gpu {
     /// Runs `work` in error scopes of its own, so that nothing reaches the device's handler, which
     /// panics by default and may be the caller's.
     pub(super) fn guarded<R>(&self, work: impl FnOnce() -> Result<R>) -> Result<R> {
+        // The driver's threads are not there in a forked child, and any call would wait for them.
+        if self.is_inherited() {
+            return Err(Error::Unsupported(
+                "a GPU does not work in a process forked from one that has used it; start the workers \
+                 afresh (\"spawn\" in Python), or use the CPU back end".into(),
+            ));
+        }
         let (result, error) = self.in_scopes(work);
         match error {
             Some(wgpu::Error::OutOfMemory { .. }) => Err(Error::OutOfMemory),

@@ -18,11 +18,16 @@ pub const HEADER: usize = 8;
 pub struct Waiter {
     requests: Option<mpsc::Sender<(SubmissionIndex, oneshot::Sender<bool>)>>,
     thread: Option<JoinHandle<()>>,
+    gpu: Gpu,
 }
 
 /// The thread holds the device. Left running, it could unload the driver while the process exits.
 impl Drop for Waiter {
     fn drop(&mut self) {
+        if self.gpu.is_inherited() {
+            // A forked child has no such thread.
+            return std::mem::forget((self.requests.take(), self.thread.take()));
+        }
         self.requests = None;
         // A callback of the caller's can run on that thread, and might drop the solver.
         if let Some(waiting) =
@@ -36,7 +41,7 @@ impl Drop for Waiter {
 impl Waiter {
     pub fn new(gpu: &Gpu) -> Result<Self> {
         let (requests, inbox) = mpsc::channel::<(SubmissionIndex, oneshot::Sender<bool>)>();
-        let gpu = gpu.clone();
+        let (own, gpu) = (gpu.clone(), gpu.clone());
         let serve = move || {
             for (submission, reply) in inbox {
                 let wait =
@@ -49,7 +54,7 @@ impl Waiter {
         let spawned = thread::Builder::new().name("nearcirc-wait".into()).spawn(serve);
         let thread = spawned
             .map_err(|error| Error::Device(format!("no thread to wait for the device: {error}")))?;
-        Ok(Self { requests: Some(requests), thread: Some(thread) })
+        Ok(Self { requests: Some(requests), thread: Some(thread), gpu: own })
     }
 
     async fn finish(&mut self, submission: SubmissionIndex) -> Result<()> {

@@ -69,6 +69,12 @@ pub struct SolveArguments {
     /// The starting guess [default: zero]
     #[arg(long, value_name = "FILE")]
     pub x0: Option<PathBuf>,
+    /// Solve with the transpose of A
+    #[arg(long, conflicts_with = "adjoint")]
+    pub transpose: bool,
+    /// Solve with the conjugate transpose of A
+    #[arg(long)]
+    pub adjoint: bool,
     /// Where to write x, shaped like b: .npy, .mtx, .csv or .txt
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,

@@ -39,9 +39,16 @@ fn solve<T: Scalar>(
         .right_hand_sides(layout.count())
         .on_progress(progress::solving(options.tol));
     let opening_seconds = started.elapsed().as_secs_f64();
-    let outcome = builder.build().and_then(|mut solver| match guess {
-        Some((mut x, _)) => solver.solve_many_into(&b, &mut x).map(|report| (x, report)),
-        None => solver.solve_many(&b).map(|solution| (solution.x, solution.report)),
+    let outcome = builder.build().and_then(|mut solver| {
+        let mut x = guess.map_or_else(|| vec![T::from(0.0); b.len()], |(x, _)| x);
+        let report = if arguments.transpose {
+            solver.solve_transposed_into(&b, &mut x)
+        } else if arguments.adjoint {
+            solver.solve_adjoint_into(&b, &mut x)
+        } else {
+            solver.solve_many_into(&b, &mut x)
+        };
+        Ok((x, report?))
     });
 
     if let Some(mut report) =

@@ -10,7 +10,7 @@ use crate::algebra::dense::{SingularTriplet, singular_triplets};
 use crate::algebra::sliced::Sliced;
 use crate::analyse::Symmetry;
 use crate::backend::{Op, Program, Vector};
-use crate::method::LinearMap;
+use crate::method::{LinearMap, SharedMap};
 use crate::scalar::{Scalar, cast};
 use num_complex::Complex64;
 use std::sync::Arc;
@@ -27,20 +27,24 @@ const STAGNANT: f64 = 0.9;
 /// Coarsening ends once all levels hold this many times A's entries. Diffusion needs under two.
 const MAX_COMPLEXITY: f64 = 5.0;
 
+#[derive(Clone)]
 struct Level {
     /// 2W − W·A·W. The coarsest level has none.
     smoother: Option<Arc<Sliced>>,
     transfers: Option<Transfers>,
 }
 
+#[derive(Clone)]
 struct Transfers {
     /// To the next level.
     down: Arc<Sliced>,
     up: Arc<Sliced>,
 }
 
+#[derive(Clone)]
 pub struct Hierarchy {
     levels: Vec<Level>,
+    symmetry: Symmetry,
     /// The entries of all levels' matrices, over those of A.
     pub complexity: f64,
 }
@@ -57,7 +61,7 @@ impl Hierarchy {
     /// For `components` interleaved unknowns at each point.
     pub fn new<T: Scalar>(a: Csr<T>, components: usize, symmetry: Symmetry) -> Self {
         let finest_entries = a.entries() as f64;
-        let mut this = Self { levels: Vec::new(), complexity: 0.0 };
+        let mut this = Self { levels: Vec::new(), symmetry, complexity: 0.0 };
         let mut next = Some(Problem {
             components: a.per_row(|row| (row % components) as u8),
             weights: a.per_row(|row| diagonal(&a, row).modulus()),
@@ -217,6 +221,20 @@ impl<T: Scalar> Problem<T> {
 }
 
 impl<T: Scalar> LinearMap<T> for Hierarchy {
+    fn adjoint(&self) -> Option<SharedMap<T>> {
+        if self.symmetry == Symmetry::Hermitian {
+            return Some(Arc::new(self.clone()));
+        }
+        let adjoint = |matrix: &Arc<Sliced>| Arc::new(matrix.adjoint::<T>());
+        let level = |Level { smoother, transfers }: &Level| Level {
+            smoother: smoother.as_ref().map(adjoint),
+            transfers: transfers
+                .as_ref()
+                .map(|Transfers { down, up }| Transfers { down: adjoint(up), up: adjoint(down) }),
+        };
+        Some(Arc::new(Self { levels: self.levels.iter().map(level).collect(), ..*self }))
+    }
+
     fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
         let product = |matrix: &Arc<Sliced>, x, out, adds| Op::Sliced {
             matrix: matrix.clone(),

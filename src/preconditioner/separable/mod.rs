@@ -8,7 +8,7 @@ use super::cost::{self, Cost, NANOSECOND};
 use super::kind::Kind;
 use super::woodbury::{self, MAX_RANK, Woodbury};
 use crate::backend::{Op, Program, Vector};
-use crate::method::LinearMap;
+use crate::method::{LinearMap, Scaled, SharedMap};
 use crate::operator::{AxisKind, LowRank, Perturbation, Separable};
 use crate::prepare::Prepared;
 use crate::report::Method;
@@ -172,9 +172,9 @@ fn build_exact<T: Scalar>(
     if rank > 0 {
         let projection = correction::project(m, &separated, &factors, system.scale);
         let woodbury = Woodbury::new(built.inverse, system.scale, factors, projection);
-        may_float |= woodbury.capacitance.distance < SMALL_PIVOT;
+        may_float |= woodbury.distance < SMALL_PIVOT;
         built.may_be_singular =
-            woodbury.capacitance.is_singular() && system.floating_components().dimension() == 0;
+            woodbury.is_singular && system.floating_components().dimension() == 0;
         built.inverse = Arc::new(woodbury);
     }
     if may_float {
@@ -188,7 +188,15 @@ fn build_exact<T: Scalar>(
     Ok(built)
 }
 
-impl<T> LinearMap<T> for Arc<Separated> {
+impl<T: Scalar> LinearMap<T> for Arc<Separated> {
+    fn adjoint(&self) -> Option<SharedMap<T>> {
+        let adjoint = Arc::new(Arc::new(Separated::adjoint(self)));
+        if !self.grid.has_mode_weights() {
+            return Some(adjoint);
+        }
+        Some(Arc::new(Scaled::similar(adjoint, self.grid.unknowns(), |row| self.mode_weight(row))))
+    }
+
     fn apply(&self, _: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
         let filter = Filter::Separated(self.clone());
         vec![Op::Filter { filter, from: from.into(), to: to.into() }]

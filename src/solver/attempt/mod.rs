@@ -21,6 +21,7 @@ use crate::report::{Method, Report, Status};
 use crate::scalar::{Scalar, Values};
 use crate::system::System;
 use single::{Attempt, Ending};
+use std::sync::Arc;
 use std::time::Instant;
 
 /// Up to this many unknowns every method is quick, so a low iteration limit is not there to bound the time.
@@ -61,6 +62,27 @@ impl<T: Scalar> Session<T> {
         let mut setup = setup.placed(&self.setup.placement, options).await?;
         setup.inherit_runners(&mut self.setup);
         Self::ready(system, plan, setup, options, started).await
+    }
+
+    /// A session for the `adjoint` of this one's `system` that shares its set-up, and has nothing else to try.
+    pub async fn adjoint(
+        &self,
+        system: &System<T>,
+        adjoint: &System<T>,
+        options: &Options,
+    ) -> Result<Option<Self>> {
+        let started = Instant::now();
+        let in_own_units = Arc::new(system.prepared().adjoint(&adjoint.a));
+        let prepared = if Arc::ptr_eq(system.prepared(), &self.setup.system) {
+            in_own_units.clone()
+        } else {
+            Arc::new(self.setup.system.adjoint(&adjoint.a))
+        };
+        let Some(setup) = self.setup.adjoint(prepared.clone()) else { return Ok(None) };
+        let plan = Plan::among(Vec::new(), prepared, options)?;
+        Self::ready(&adjoint.prepared_as(in_own_units), plan, setup, options, started)
+            .await
+            .map(Some)
     }
 
     async fn ready(

@@ -168,7 +168,7 @@ fn measure(correction: &Correction, rules: &Rules) -> Step {
     let x = correction.check.solution.max;
     let least = LEAST_CORRECTION_UNITS * rules.check_precision.epsilon();
     let allowed = (rules.promised_error() / CORRECTION_SAFETY).max(least);
-    let relative = ratio(correction.step.max, x);
+    let relative = ratio(rules.leverage * correction.step.max, x);
     let allowed_in_all = allowed.min(rules.largest_conclusive_correction().max(least));
     if relative > allowed_in_all || relative.is_nan() {
         return Step { relative, outstanding: correction.step.max };

@@ -149,7 +149,7 @@ impl<T: Scalar> Checker<T> {
         };
         subtract(x, r);
         let fixed = &setup.system.change.fixed;
-        if fixed.has_penalties {
+        if fixed.feel_others {
             fixed.correct(r, x);
             subtract(x, r);
         }

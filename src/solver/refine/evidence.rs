@@ -50,6 +50,8 @@ pub struct Rounding {
     pub matrix_norm: f64,
     /// That of the largest row of w·A.
     pub row_size: f64,
+    /// How many times the error of the other unknowns those in the fixed rows may have.
+    pub leverage: f64,
 }
 
 impl Evidence {
@@ -95,7 +97,8 @@ impl Evidence {
             }
         };
         // A NaN must not pass for a small error.
-        Bound { to_meet: bound.to_meet.min(f64::INFINITY), ..bound }
+        let to_meet = (rounding.leverage * bound.to_meet).min(f64::INFINITY);
+        Bound { normwise: rounding.leverage * bound.normwise, to_meet }
     }
 }
 

@@ -68,6 +68,8 @@ pub struct Rules {
     pub row_size: f64,
     /// The power of two that the method's A is multiplied by.
     pub scale: f64,
+    /// How many times the error of the other unknowns those in the fixed rows may have.
+    pub leverage: f64,
 }
 
 impl Rules {
@@ -111,6 +113,7 @@ impl Rules {
             matrix_norm: checker.matrix_norm,
             row_size: if checker.row_weights.is_some() { 1.0 } else { checker.matrix_norm },
             scale: setup.system.scale,
+            leverage: setup.system.change.fixed.leverage.unwrap_or(1.0),
         }
     }
 
@@ -169,7 +172,12 @@ impl Rules {
 
     pub fn noise(&self) -> Rounding {
         let epsilon = self.check_precision.epsilon();
-        Rounding { epsilon, matrix_norm: self.matrix_norm, row_size: self.row_size }
+        Rounding {
+            epsilon,
+            matrix_norm: self.matrix_norm,
+            row_size: self.row_size,
+            leverage: self.leverage,
+        }
     }
 
     /// The backward error that counts as rounding.

@@ -49,6 +49,7 @@ const RULES: Rules = Rules {
     max_iterations: 100,
     least_squares: false,
     row_slack: 100.0,
+    leverage: 1.0,
     promises_accuracy: false,
     evidence: None,
     may_seek_evidence: false,

@@ -126,6 +126,25 @@ impl<T: Scalar> Setup<T> {
         }
     }
 
+    /// The same for Aᴴ, prepared as that `system`. `None` if this one cannot be turned round.
+    pub fn adjoint(&self, system: Arc<Prepared<T>>) -> Option<Self> {
+        // An empty row of A is an unknown that Aᴴ lacks, and no fixed row there.
+        if system.change.fixed.empty_rows().next().is_some() {
+            return None;
+        }
+        let built = self.built.adjoint()?;
+        let mut candidate = self.candidate.clone();
+        candidate.is_never_abandoned = true;
+        Some(Self {
+            null_space: system.null_space_of_a(&built.null_space),
+            has_probed: false,
+            candidate,
+            built,
+            system,
+            ..self.moved_to(self.placement.clone())
+        })
+    }
+
     /// Finds a way on after the device's `error`: the CPU, or, if the user chose the device and this
     /// candidate does not fit it, the next one that runs there. Returns the error if there is none.
     pub fn recover(&mut self, error: Error, plan: &mut Plan<T>, options: &Options) -> Result<()> {
@@ -134,7 +153,8 @@ impl<T: Scalar> Setup<T> {
             self.reason += &format!("; the CPU took over ({error})");
             return Ok(());
         }
-        let does_not_fit = matches!(error, Error::TooLarge { .. } | Error::Unsupported(_));
+        let does_not_fit = matches!(error, Error::TooLarge { .. } | Error::Unsupported(_))
+            && self.placement.is_usable();
         if !does_not_fit
             || !self.can_run_on_a_device()
             || !self.placement.holds::<T>(self.system.size())

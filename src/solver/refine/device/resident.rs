@@ -230,7 +230,7 @@ impl<'a, T: Scalar> Writer<'a, T> {
         let Vectors { b, r, scratch, .. } = self.vectors;
         let change = &self.setup.system.change;
         let mut ops = product(self.program, r, Some(b), -1.0, self.a, x);
-        if change.fixed.has_penalties {
+        if change.fixed.feel_others {
             ops.push(Op::product(x, Some(x), 1.0, &self.fixed_inverse, r));
             ops.extend(product(self.program, r, Some(b), -1.0, self.a, x));
         }
