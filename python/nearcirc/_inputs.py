@@ -138,8 +138,7 @@ def compressed(matrix: Any, is_complex: bool) -> Compressed:
     kind = np.result_type(matrix.indptr, matrix.indices, np.int32)
     stored = matrix.indptr[-1]
     starts, indices = (
-        plain(part, kind)
-        for part in (matrix.indptr, matrix.indices[:stored])
+        plain(part, kind) for part in (matrix.indptr, matrix.indices[:stored])
     )
     return Compressed(
         (starts, indices),

@@ -87,9 +87,7 @@ class NotSolved(np.linalg.LinAlgError):
         return NotSolved, (str(self), self.report, self.x)
 
 
-def not_solved(
-    message: str, report: "RawReport", x: NDArray[Any] | None
-) -> NotSolved:
+def not_solved(message: str, report: "RawReport", x: NDArray[Any] | None) -> NotSolved:
     """Is called by the native module."""
     return NotSolved(message, Report(*parsed(report.shown())), x)
 
@@ -99,7 +97,9 @@ PROMISED_ERROR = 1e4
 
 
 def warn_if_inaccurate(estimate: float | None, tol: float) -> None:
-    if estimate is None or estimate <= PROMISED_ERROR * max(tol, sys.float_info.epsilon):
+    if estimate is None or estimate <= PROMISED_ERROR * max(
+        tol, sys.float_info.epsilon
+    ):
         return
     from scipy.linalg import LinAlgWarning
 

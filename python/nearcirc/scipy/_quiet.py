@@ -1,0 +1,31 @@
+"""The solver, with the manners of SciPy's direct solvers."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._inputs import Array
+from .._solver import Solver
+
+# Programs written for a direct solver expect more digits than the package's default gives.
+TOLERANCE = 1e-12
+
+
+class QuietSolver(Solver):
+    """Does not warn of an ill-conditioned A, and answers a b that is not finite with NaN."""
+
+    def __init__(self, A: Any, right_hand_sides: int, **described: Any) -> None:
+        super().__init__(
+            A, tol=TOLERANCE, right_hand_sides=right_hand_sides, **described
+        )
+        # The native solver has its tolerance by now. This copy only decides on the warning.
+        self._options.tol = math.inf
+
+    def solve_columns(self, b: Array, trans: str = "N") -> Array:
+        """b is a vector or n×k, and not empty."""
+        if np.isfinite(b).all():
+            return self.solve(b, trans=trans)
+        is_finite = np.isfinite(b).all(axis=0)
+        x = self.solve(np.where(is_finite, b, 0), trans=trans)
+        return np.where(is_finite, x, np.nan)

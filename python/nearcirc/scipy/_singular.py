@@ -1,0 +1,41 @@
+"""Whether SciPy would call a matrix exactly singular.
+
+The solver does not say, since it solves a singular system whenever b allows.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import splu
+
+from .._reports import NotSolved
+from .._solver import Solver
+
+# Up to this size a matrix gets the full test, which costs one more solve.
+SMALL = 1000
+RANDOM_LOAD = np.random.default_rng(0).uniform(1, 2, SMALL)
+
+
+def is_exactly_singular(a: Any, solver: Solver) -> bool:
+    size = a.shape[0]
+    if size > SMALL:
+        return has_zero_row_or_column(a)
+    try:
+        solver.solve(RANDOM_LOAD[:size])
+    except NotSolved:
+        return has_zero_pivot(a)
+    return False
+
+
+def has_zero_row_or_column(a: Any) -> bool:
+    weights = np.resize(RANDOM_LOAD, a.shape[0])
+    return not ((a @ weights).all() and (a.T @ weights).all())
+
+
+def has_zero_pivot(a: Any) -> bool:
+    """Rounding often hides one from SuperLU, and programs for floating bodies rely on that."""
+    try:
+        splu(a.tocsc(copy=True))
+    except RuntimeError:
+        return True
+    return False
