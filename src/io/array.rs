@@ -18,6 +18,8 @@ pub(super) struct Array {
     pub size_hint: Option<String>,
     /// Why the file can be trusted only as a square matrix.
     pub doubt: Option<Fault>,
+    /// The columns of a table that were left out, counted from 0.
+    pub text_columns: Vec<usize>,
 }
 
 #[derive(Debug)]
@@ -33,7 +35,15 @@ impl Array {
         if shape.contains(&0) {
             refuse!("the array is empty: its size is {}", dimensions(&shape));
         }
-        Ok(Self { shape, values, storage, convention: None, size_hint: None, doubt: None })
+        Ok(Self {
+            shape,
+            values,
+            storage,
+            convention: None,
+            size_hint: None,
+            doubt: None,
+            text_columns: Vec::new(),
+        })
     }
 }
 

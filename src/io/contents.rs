@@ -53,6 +53,11 @@ impl Contents {
         matches!(self.array.values, Values::Complex(_))
     }
 
+    /// The columns of a table that were left out because they hold text and no number, counted from 0.
+    pub fn text_columns(&self) -> &[usize] {
+        &self.array.text_columns
+    }
+
     /// The matrix A of a system, in CSR form and with repeated entries summed.
     ///
     /// # Errors

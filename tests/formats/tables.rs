@@ -29,6 +29,30 @@ fn a_vector_reads_the_same_however_it_is_written() {
 }
 
 #[test]
+fn a_column_of_text_is_left_out_and_named() {
+    for (file, columns) in [
+        ("north,1.5\nsouth pier,-2\nrun 3,1250.25\n", &[0][..]),
+        ("name;load;remark\na;1,5;\nb;-2;\"see 4, 5\"\nc;1250,25;\n", &[0, 2]),
+        ("Loads\n1.5\tfirst one\n-2\t\n1250.25\tlast\n", &[1]),
+        ("a 1.5\ne -2\nd 1250.25\n", &[0]),
+        (",site,b\n0,a,1.5\n1,b,-2\n2,c,1250.25\n", &[1]),
+        ("3 samples\n1.5\n-2\n1250.25\n", &[]),
+    ] {
+        assert_eq!(read(file).unwrap().text_columns(), columns, "{file}");
+        assert_eq!(vector::<f64>(file), [1.5, -2.0, 1250.25], "{file}");
+    }
+    assert_refused(read("a,1,2\nb,oops,3\nc,4,5\n"), Some(2), "`oops` is not a number");
+    assert_refused(read("a,1,NA\nb,2,NA\n"), Some(1), "`NA` is not a number");
+    assert!(read("node 1,5\nnode 2,5\n").is_err(), "these may be decimal commas");
+}
+
+#[test]
+fn a_no_break_space_separates_unless_it_groups_digits() {
+    assert_eq!(matrix::<f64>("1.5\u{a0}2\n3\u{a0}400\n"), [[1.5, 2.0], [3.0, 400.0]]);
+    assert_eq!(vector::<f64>("1\u{a0}250.5\n3\n"), [1250.5, 3.0]);
+}
+
+#[test]
 fn a_space_never_groups_digits() {
     assert_eq!(vector::<f64>("1,5 250,5"), [1.5, 250.5]);
 }

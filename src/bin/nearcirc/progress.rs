@@ -1,5 +1,6 @@
 //! Progress bars. They appear only on a terminal, and only once the work has taken a while.
 
+use crate::shared::note;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 use nearcirc::io::{self, Contents};
 use nearcirc::{Progress, Result};
@@ -45,7 +46,15 @@ pub fn read(path: &Path) -> Result<Contents> {
     let show = |done: u64, total: u64| {
         bar.update(done as f64 / total.max(done) as f64, || format!("{} MB", done / 1_000_000))
     };
-    Ok(io::read_with_progress(path, show)?)
+    let contents = io::read_with_progress(path, show)?;
+    for column in contents.text_columns() {
+        note(format_args!(
+            "{}: column {} holds no number, and is left out",
+            path.display(),
+            column + 1
+        ));
+    }
+    Ok(contents)
 }
 
 /// A solver's callback, which shows the digits gained towards `tolerance`. The bar goes when it is dropped.

@@ -60,7 +60,7 @@ fn cut(text: &str, is_delimiter: impl Fn(char) -> bool) -> (&str, Option<&str>) 
 
 /// Cuts off one word, or the three of `1.0 + 2.0im`.
 fn cut_at_space(text: &str) -> Option<(&str, Option<&str>)> {
-    // No-break spaces group digits, so they do not separate.
+    // Any no-break space that is left groups digits.
     let is_space = |c| c == ' ' || c == '\t';
     let text = Some(text.trim_start()).filter(|text| !text.is_empty())?;
     let (word, rest) = cut(text, is_space);

@@ -23,16 +23,18 @@ pub(super) fn skip<'a>(
     lines.next_if(|&line| is_pandas_header(line, second)).or(last)
 }
 
+/// Whether a cell is a number, or stands where one is missing.
+pub(super) fn is_value(cell: &str) -> bool {
+    numerals::is_number(cell)
+        || is_formula_error(cell)
+        || MISSING.iter().any(|name| cell.eq_ignore_ascii_case(name))
+}
+
 /// Whether a line above the data is a title or a heading, and not a row with a slip in it.
-fn is_words(line: &str) -> bool {
-    let is_number = |piece: &str| {
-        numerals::is_number(piece)
-            || is_formula_error(piece)
-            || MISSING.iter().any(|name| piece.eq_ignore_ascii_case(name))
-    };
+pub(super) fn is_words(line: &str) -> bool {
     let is_word = |piece: &str| {
         let letters = piece.chars().filter(|c| c.is_alphabetic()).count();
-        !is_number(piece) && (letters > 1 || piece.starts_with(char::is_alphabetic))
+        !is_value(piece) && (letters > 1 || piece.starts_with(char::is_alphabetic))
     };
     let pieces = line
         .split(|c: char| c.is_whitespace() || ",;\"()".contains(c))
@@ -43,7 +45,7 @@ fn is_words(line: &str) -> bool {
         Some(first) if is_word(first) => true,
         Some(_) => {
             let words = pieces.clone().filter(|piece| is_word(piece)).count();
-            words > 0 && words >= pieces.filter(|piece| is_number(piece)).count()
+            words > 0 && words >= pieces.filter(|piece| is_value(piece)).count()
         }
     }
 }

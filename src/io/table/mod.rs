@@ -3,6 +3,7 @@
 mod cells;
 mod commas;
 mod heading;
+mod labels;
 mod numerals;
 mod rows;
 
@@ -15,6 +16,8 @@ use commas::Commas;
 use rows::Rows;
 use std::borrow::Cow;
 
+const NO_BREAK_SPACES: [char; 2] = ['\u{a0}', '\u{202f}'];
+
 /// A line that is neither blank nor a comment.
 #[derive(Clone, Copy)]
 struct Line<'a> {
@@ -23,16 +26,24 @@ struct Line<'a> {
 }
 
 pub(super) fn parse(bytes: &[u8]) -> Result<Array> {
-    let text = decode(bytes)?;
+    let mut text = decode(bytes)?;
+    if separates_by_no_break_spaces(&text) {
+        text = text.replace(NO_BREAK_SPACES, " ").into();
+    }
+    let labels = labels::find(lines(&text));
     let mut lines = lines(&text).peekable();
-    let heading = heading::skip(&mut lines);
+    let heading = match &labels {
+        Some(labels) => lines.by_ref().take(labels.lines_above).last(),
+        None => heading::skip(&mut lines),
+    };
     let Some(first) = lines.peek().copied() else {
         return Err(no_numbers(heading));
     };
 
-    let mut delimiter = Delimiter::of(first.text);
+    let mut delimiter =
+        labels.as_ref().map_or(Delimiter::of(first.text), |labels| labels.delimiter);
     let mut doubt = None;
-    if delimiter == Delimiter::Comma {
+    if delimiter == Delimiter::Comma && labels.is_none() {
         match commas::judge(lines.clone(), heading) {
             Commas::Separate => {}
             Commas::MarkDecimals => delimiter = Delimiter::Space,
@@ -46,8 +57,10 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Array> {
     });
     let spoilt_row =
         heading.filter(|&line| !has_row_numbers && heading::is_spoilt_row(line, first, delimiter));
+    let text_columns = labels.map_or(Vec::new(), |labels| labels.columns);
+    let left_out = Vec::from_iter(text_columns.iter().copied().chain(has_row_numbers.then_some(0)));
     for line in spoilt_row.into_iter().chain(lines) {
-        rows.push(line, usize::from(has_row_numbers)).map_err(|fault| match doubt.take() {
+        rows.push(line, &left_out).map_err(|fault| match doubt.take() {
             Some(doubt) => doubt,
             None => fault.at(line.number),
         })?;
@@ -68,8 +81,22 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Array> {
     Ok(Array {
         size_hint,
         doubt,
+        text_columns,
         ..Array::new(shape.to_vec(), values, Storage::Dense(Order::Row))?
     })
+}
+
+/// They also group the digits of large numbers, and separate cells only if some of them cannot be doing that.
+fn separates_by_no_break_spaces(text: &str) -> bool {
+    let is_grouped = |word: &str| {
+        numerals::is_number(word) || word.split(',').all(|cell| numerals::is_number(cell.trim()))
+    };
+    let shows_it = |line: Line| {
+        let mut words = line.text.split([' ', '\t', ';', '"']).map(str::trim);
+        words.any(|word| word.contains(NO_BREAK_SPACES) && !is_grouped(word))
+    };
+    let rows = lines(text).filter(|line| !heading::is_words(line.text));
+    text.contains(NO_BREAK_SPACES) && rows.chain(lines(text).last()).any(shows_it)
 }
 
 /// Text that is not UTF-8 is taken as Latin-1. Numbers are the same in every code page.
@@ -109,8 +136,8 @@ fn no_numbers(last: Option<Line>) -> Fault {
     match last {
         None => fault!("the file is empty: it holds no numbers"),
         Some(line) => fault!(
-            "the file has no row of numbers alone, and ends with {}; \
-             use .mtx, .npy, .npz, or a table without labels in its rows",
+            "the file has no row of numbers, and ends with {}; use .mtx, .npy, .npz, or a table \
+             whose columns hold either numbers or text",
             quote(line.text)
         )
         .at(line.number),

@@ -36,7 +36,7 @@ impl Numerals {
     pub fn parse(&mut self, cell: &str, line: u64) -> Result<Number> {
         let Some((number, mark)) = parse(cell) else {
             refuse!(
-                "{} is not a number; below its headings, a table holds only numbers",
+                "{} is not a number; below its heading, a column holds either numbers or text",
                 quote(cell)
             );
         };

@@ -24,16 +24,26 @@ impl Rows {
         Self { delimiter, numerals: Numerals::default(), values, count: 0, first: None }
     }
 
-    /// Adds the numbers of a line, leaving out its first `skip` cells.
-    pub fn push(&mut self, line: Line, skip: usize) -> Result<()> {
-        let cells = self.delimiter.split(line.text).enumerate().skip(skip);
+    /// Adds the numbers of a line, without the cells in the columns that are `left_out`.
+    pub fn push(&mut self, line: Line, left_out: &[usize]) -> Result<()> {
+        let cells = self
+            .delimiter
+            .split(line.text)
+            .enumerate()
+            .filter(|(column, _)| !left_out.contains(column));
         let mut filled = 0..0;
         let mut follows_real = false;
-        for (column, cell) in cells.filter(|(_, cell)| !cell.is_empty()) {
+        let mut gap = None;
+        for (place, (column, cell)) in cells.enumerate() {
+            if cell.is_empty() {
+                gap = gap.or(Some(column)).filter(|_| !filled.is_empty());
+                continue;
+            }
+            if let Some(gap) = gap {
+                refuse!("column {} is empty; write 0 if that is meant", gap + 1);
+            }
             if filled.is_empty() {
-                filled = column..column;
-            } else if column != filled.end {
-                refuse!("column {} is empty; write 0 if that is meant", filled.end + 1);
+                filled = place..place;
             }
             filled.end += 1;
             let number = self.numerals.parse(cell, line.number)?;
