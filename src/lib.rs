@@ -53,6 +53,7 @@ mod memo;
 mod method;
 mod names;
 mod operator;
+mod parallel;
 mod preconditioner;
 mod prepare;
 #[doc(hidden)]

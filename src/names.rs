@@ -53,6 +53,8 @@ named!(Preconditioner, "a preconditioner", {
     Separable => "separable",
     Scaled => "scaled",
     Multigrid => "multigrid",
+    StructuredMultigrid => "structured-multigrid",
+    Schur => "schur",
 });
 
 named!(Precision, "a precision", { Auto => "auto", F32 => "f32", F64 => "f64" });

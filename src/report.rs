@@ -72,6 +72,10 @@ pub enum Preconditioner {
     Scaled,
     /// A cycle of algebraic multigrid.
     Multigrid,
+    /// A cycle of multigrid on stencils, for a grid with rough coefficients, a mask or another numbering.
+    StructuredMultigrid,
+    /// A block triangular form with an approximate Schur complement, for saddle points.
+    Schur,
 }
 
 /// The arithmetic on the GPU. The CPU always works in f64, and every answer on the host is in f64.

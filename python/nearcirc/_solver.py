@@ -1,6 +1,5 @@
 """The solver, and the functions that use one once."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeGuard
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._inputs import REAL, Array, Reals, describe, numbers, reals, split_options
-from ._reports import Inspection, NotSolved, Report, parsed, warn_if_inaccurate
+from ._reports import Inspection, NotSolved, Report, parsed, warn, warn_if_inaccurate
 
 Progress = Callable[[int, float], object]
 
@@ -210,10 +209,10 @@ def solve_circulant(c: ArrayLike, b: ArrayLike, **options: Any) -> Array:
     """
     if np.ndim(c) > 1 and "components" not in options and "grid" not in options:
         options["grid"] = np.shape(c)
-        warnings.warn(
-            f"c is taken as one kernel on a grid, where SciPy would take it as a batch; "
+        warn(
+            "c is taken as one kernel on a grid, where SciPy would take it as a batch; "
             f"pass grid={np.shape(c)} to say so, or use nearcirc.scipy.solve_circulant",
-            stacklevel=2,
+            UserWarning,
         )
     return solve(None, b, circulant=c, **options)
 

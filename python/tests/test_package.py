@@ -8,7 +8,6 @@ import signal
 import threading
 import time
 import warnings
-
 from concurrent.futures import ThreadPoolExecutor
 
 import nearcirc
@@ -209,3 +208,25 @@ def test_only_an_answer_that_may_be_inaccurate_brings_a_warning():
     with pytest.warns(scipy.linalg.LinAlgWarning, match="ill-conditioned") as caught:
         nearcirc.solve_toeplitz(c, b)
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("imaginary", [0, 1j])
+def test_transposed_solves_and_the_adjoint_preconditioner(imaginary):
+    a = laplacian(20, 30) + (0.3 + 0.2 * imaginary) * sp.eye(600, k=1)
+    solver, b = nearcirc.Solver(a), rng.random((600, 2)) + 1j * rng.random((600, 2))
+    dense = a.toarray()
+    for trans, matrix in [("T", dense.T), ("H", dense.conj().T)]:
+        assert_allclose(solver.solve(b, trans=trans), np.linalg.solve(matrix, b), 1e-7)
+    turned = solver.aspreconditioner().H @ b[:, 0]
+    assert_allclose(turned, np.linalg.solve(dense.conj().T, b[:, 0]), 1e-7)
+    with pytest.raises(ValueError, match="trans"):
+        solver.solve(b, trans="C")
+
+
+def test_a_kernel_of_two_axes_brings_a_warning_unless_the_grid_is_named():
+    c = np.array([[5.0, 1, 0], [1, 0, 0]])
+    with pytest.warns(UserWarning, match="batch"):
+        nearcirc.solve_circulant(c, np.ones((2, 3)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert_allclose(nearcirc.solve_circulant(c, np.ones((2, 3)), grid=(2, 3)), 1 / 7)

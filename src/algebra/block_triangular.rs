@@ -5,8 +5,8 @@ use super::Factorization;
 use super::multifrontal::{Analysis, Form, Matching, Work};
 use super::sparse::Sparse;
 use super::vector::zeros;
+use crate::parallel;
 use crate::scalar::Scalar;
-use rayon::prelude::*;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -109,8 +109,9 @@ impl<T: Scalar> BlockTriangular<T> {
             let matrix = Sparse::from_triplets(block.len(), block.len(), own);
             Analysis::new(&matrix, Form::General, || None).map(|found| (matrix, Arc::new(found)))
         };
-        let blocks =
-            order.blocks.par_iter().zip(own_entries).map(analyse).collect::<Option<_>>()?;
+        let blocks = parallel::map(order.blocks.iter().zip(own_entries), analyse)
+            .into_iter()
+            .collect::<Option<_>>()?;
         Some(Self { order, starts, entries, diagonal, blocks })
     }
 
@@ -144,8 +145,9 @@ impl<T: Scalar> BlockTriangular<T> {
     /// Returns the smallest last pivot of any block too.
     pub fn factor(mut self) -> Option<(Arc<dyn Factorization<T>>, f64)> {
         let factor = |(matrix, analysis): (Sparse<T>, Arc<Analysis>)| analysis.factor(&matrix, 1.0);
-        let blocks: Vec<_> =
-            std::mem::take(&mut self.blocks).into_par_iter().map(factor).collect::<Option<_>>()?;
+        let blocks: Vec<_> = parallel::map(std::mem::take(&mut self.blocks), factor)
+            .into_iter()
+            .collect::<Option<_>>()?;
         let smallest = blocks.iter().map(|block| block.smallest_last_pivot).fold(1.0, f64::min);
         let blocks = blocks.into_iter().map(|block| block.factors).collect();
         Some((

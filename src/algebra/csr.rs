@@ -2,8 +2,8 @@
 
 use super::sparse::Sparse;
 use super::vector::{PARALLEL_WORK, map_chunks, with_capacity, zeros};
+use crate::parallel;
 use crate::scalar::Scalar;
-use rayon::prelude::*;
 
 pub struct Csr<T> {
     height: usize,
@@ -74,12 +74,7 @@ impl<T: Scalar> Csr<T> {
             }
             sum.part
         };
-        Self {
-            height,
-            width,
-            parts: (0..count).into_par_iter().map(part).collect(),
-            part_rows: part_rows as u32,
-        }
+        Self { height, width, parts: parallel::map(0..count, part), part_rows: part_rows as u32 }
     }
 
     pub fn from_sparse(matrix: &Sparse<T>, scale: f64) -> Self {
@@ -122,7 +117,8 @@ impl<T: Scalar> Csr<T> {
 
     /// Lets `change` rewrite the values of each row, which it is given with their columns.
     pub fn update(&mut self, change: impl Fn(usize, &[u32], &mut [T]) + Sync) {
-        self.parts.par_iter_mut().enumerate().for_each(
+        parallel::map(
+            self.parts.iter_mut().enumerate(),
             |(index, Part { starts, columns, values })| {
                 for (row, ends) in (index * self.part_rows as usize..).zip(starts.windows(2)) {
                     let stored = ends[0] as usize..ends[1] as usize;

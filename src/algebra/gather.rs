@@ -13,7 +13,7 @@ pub struct Gather {
     sources: Vec<u32>,
     /// The value of each row's entry. Without these they are all one.
     factors: Option<Vec<f64>>,
-    width: usize,
+    pub width: usize,
 }
 
 impl Gather {
@@ -40,11 +40,15 @@ impl Gather {
     /// `to ← weight · self · from`.
     pub fn apply<T: Scalar, U: Scalar>(&self, weight: f64, from: &[T], to: &mut [U]) {
         map_chunks(to, |rows, to| {
-            for (to, row) in to.iter_mut().zip(rows) {
-                *to = match self.entry(row) {
-                    Some((source, factor)) => cast(from[source] * factor * weight),
-                    None => U::ZERO,
-                };
+            let value = |&source: &u32| from.get(source as usize).copied().unwrap_or(T::ZERO);
+            let pairs = to.iter_mut().zip(self.sources[rows.clone()].iter().map(value));
+            match &self.factors {
+                Some(factors) => {
+                    for ((to, value), &factor) in pairs.zip(&factors[rows]) {
+                        *to = cast(value * factor * weight);
+                    }
+                }
+                None => pairs.for_each(|(to, value)| *to = cast(value * weight)),
             }
         });
     }
@@ -65,7 +69,7 @@ impl Gather {
     /// Undoes this, but for the entries that it drops.
     pub fn inverse(&self) -> Self {
         let mut inverse = self.transposed();
-        for factor in inverse.factors.iter_mut().flatten() {
+        for factor in inverse.factors.iter_mut().flatten().filter(|factor| **factor != 0.0) {
             *factor = factor.recip();
         }
         inverse

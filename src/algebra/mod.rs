@@ -15,6 +15,7 @@ pub mod pencil;
 pub mod pivoting_lu;
 pub mod sliced;
 pub mod sparse;
+pub mod stencil;
 pub mod subspace;
 pub mod vector;
 

@@ -4,14 +4,17 @@
 //! along all its rows reads one stretch of memory and takes no branch.
 
 use super::csr::Csr;
+use super::gather::Gather;
 use super::vector::{map_pieces, zeros};
+use crate::parallel;
 use crate::scalar::Scalar;
 use num_complex::Complex64;
-use rayon::prelude::*;
 
 pub const SLICE: usize = 8;
 /// The entries that a thread takes at a time.
 const PIECE_WORK: usize = 1 << 14;
+/// The slices that a thread fills at a time.
+const SLICES_AT_ONCE: usize = 256;
 
 /// One entry of each row of a slice.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
@@ -35,31 +38,46 @@ impl Sliced {
     pub fn new<T: Scalar>(matrix: &Csr<T>, entry: impl Fn(usize, usize, T) -> T + Sync) -> Self {
         let mut this =
             Self::with_rows::<T>(&matrix.per_row(|row| matrix.row(row).len() as u32), matrix.width);
-        let mut rest = &mut this.steps[..];
-        let slices: Vec<_> = this
-            .starts
-            .windows(2)
-            .filter_map(|ends| rest.split_off_mut(..(ends[1] - ends[0]) as usize))
-            .collect();
-        slices.into_par_iter().enumerate().with_min_len(PIECE_WORK / 64).for_each(
-            |(slice, steps)| {
-                for row in slice * SLICE..matrix.height().min((slice + 1) * SLICE) {
-                    for (steps, (column, value)) in
-                        steps.chunks_exact_mut(parts::<T>()).zip(matrix.row(row))
-                    {
-                        put(steps, row, column, entry(row, column, value));
-                    }
+        let (starts, mut rest) = (&this.starts, &mut this.steps[..]);
+        let slices = starts.len() - 1;
+        let pieces = (0..slices).step_by(SLICES_AT_ONCE).filter_map(|first| {
+            let end = slices.min(first + SLICES_AT_ONCE);
+            Some((first..end, rest.split_off_mut(..(starts[end] - starts[first]) as usize)?))
+        });
+        parallel::map(pieces, |(slices, steps)| {
+            for row in slices.start * SLICE..matrix.height().min(slices.end * SLICE) {
+                let steps = &mut steps[(starts[row / SLICE] - starts[slices.start]) as usize..];
+                for (steps, (column, value)) in
+                    steps.chunks_exact_mut(parts::<T>()).zip(matrix.row(row))
+                {
+                    put(steps, row, column, entry(row, column, value));
                 }
-            },
-        );
+            }
+        });
         this
     }
 
     pub fn diagonal<T: Scalar>(size: usize, entry: impl Fn(usize) -> T) -> Self {
-        let mut this = Self::with_rows::<T>(&vec![1; size], size);
-        (0..size).for_each(|row| {
-            put(&mut this.steps[row / SLICE * parts::<T>()..][..parts::<T>()], row, row, entry(row))
-        });
+        Self::one_in_each_row(size, size, |row| (row, entry(row)))
+    }
+
+    pub fn of_gather<T: Scalar>(gather: &Gather) -> Self {
+        let entry = |row| {
+            gather.entry(row).map_or((0, T::ZERO), |(column, factor)| (column, factor.into()))
+        };
+        Self::one_in_each_row(gather.height(), gather.width, entry)
+    }
+
+    fn one_in_each_row<T: Scalar>(
+        height: usize,
+        width: usize,
+        entry: impl Fn(usize) -> (usize, T),
+    ) -> Self {
+        let mut this = Self::with_rows::<T>(&vec![1; height], width);
+        for row in 0..height {
+            let (column, value) = entry(row);
+            put(&mut this.steps[row / SLICE * parts::<T>()..][..parts::<T>()], row, column, value);
+        }
         this
     }
 

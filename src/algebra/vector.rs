@@ -4,9 +4,9 @@
 
 use super::memory::prefer_huge_pages;
 use crate::error::{Error, Result};
+use crate::parallel;
 use crate::scalar::{Scalar, normalizer};
 use num_complex::Complex64;
-use rayon::prelude::*;
 use std::ops::Range;
 
 /// Below this many elements of work, waking a thread costs more than it saves.
@@ -22,12 +22,8 @@ pub fn map_pieces<T: Send, R: Send>(
     work: usize,
     each: impl Fn(usize, &mut [T]) -> R + Sync,
 ) -> Vec<R> {
-    let each = |(index, part)| each(index * piece, part);
-    if work < PARALLEL_WORK {
-        data.chunks_mut(piece).enumerate().map(each).collect()
-    } else {
-        data.par_chunks_mut(piece).enumerate().map(each).collect()
-    }
+    let pieces = (0..).step_by(piece).zip(data.chunks_mut(piece));
+    parallel::map_if(work >= PARALLEL_WORK, pieces, |(start, part)| each(start, part))
 }
 
 /// Calls `each` on the chunks of `data` with their ranges, and returns the results in order.

@@ -5,6 +5,7 @@
 mod band;
 mod detect;
 mod fit;
+mod grid_map;
 pub mod sample;
 mod spectrum;
 mod survey;
@@ -14,6 +15,7 @@ mod toeplitz;
 pub use band::BandShape;
 pub use detect::{GridHint, MAX_FOUND_COMPONENTS, Reduced, Structure, by_wrapped_diagonals};
 pub use fit::Fit;
+pub use grid_map::{Coupling, GridMap};
 pub use sample::Symmetry;
 pub use spectrum::{HIGHEST_RATE, Spectrum};
 pub use survey::{Character, Survey, block_size};

@@ -43,9 +43,12 @@ pub fn looks_hermitian<T: Scalar>(a: &Sparse<T>) -> bool {
     })
 }
 
-/// Whether each sampled entry has one across the diagonal.
+/// Whether each sampled entry has one across the diagonal, or is only the rounding of a zero.
 pub fn has_symmetric_pattern<T: Scalar>(a: &Sparse<T>) -> bool {
-    let has_mirrors = |row| a.row(row).all(|(column, _)| a.at(column, row) != T::ZERO);
+    let has_mirrors = |row| {
+        let noise = ASSEMBLY_ASYMMETRY * a.row(row).map(|(_, value)| value.modulus()).sum::<f64>();
+        a.row(row).all(|(column, value)| value.modulus() <= noise || a.at(column, row) != T::ZERO)
+    };
     rows(a, ROWS_FOR_SYMMETRY).into_iter().all(has_mirrors)
 }
 

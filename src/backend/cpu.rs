@@ -2,10 +2,11 @@
 
 use super::hessenberg::Action;
 use super::judge::{Judge, Verdict};
-use super::program::{Coefficient, Measure, Op, Program, Routine, Span, Vector};
+use super::program::{Coefficient, Iterated, Measure, Op, Program, Routine, Span, Vector};
 use super::{Script, Watcher};
-use crate::algebra::sparse::Sparse;
-use crate::algebra::vector::{clear, dot, map_chunks, norms, paged_in, sum_pairs};
+use crate::algebra::sparse::{Diagonals, Sparse};
+use crate::algebra::vector::{PARALLEL_WORK, clear, dot, map_chunks, norms, paged_in, sum_pairs};
+use crate::parallel;
 use crate::scalar::Scalar;
 use crate::transform::{HostPlan, PlanKey};
 use num_complex::Complex64;
@@ -13,10 +14,23 @@ use std::collections::HashMap;
 use std::mem::take;
 use std::sync::Arc;
 
+struct ByDiagonals<T> {
+    iterated: Iterated<T>,
+    diagonals: Diagonals<T>,
+}
+
+impl<T: Scalar> ByDiagonals<T> {
+    fn new(iterated: Iterated<T>) -> Option<Self> {
+        let diagonals = Diagonals::new(&iterated.matrix, iterated.scale, iterated.is_hermitian)?;
+        Some(Self { iterated, diagonals })
+    }
+}
+
 pub struct CpuEngine<T> {
     routines: Vec<Vec<Op<T>>>,
     vectors: Vec<Vec<T>>,
     plans: HashMap<PlanKey, HostPlan>,
+    by_diagonals: Option<ByDiagonals<T>>,
     pub scalars: Vec<Complex64>,
     measured: Complex64,
     /// Whether the last iteration has shown that no further one can help.
@@ -45,6 +59,7 @@ impl<T: Scalar> CpuEngine<T> {
         let vectors = program.vectors.iter().enumerate().map(allocate).collect();
         Self {
             routines: program.routines,
+            by_diagonals: program.iterated.and_then(ByDiagonals::new),
             vectors,
             plans,
             scalars,
@@ -59,6 +74,9 @@ impl<T: Scalar> CpuEngine<T> {
 
     /// Both must list the same rows.
     pub fn swap_matrix(&mut self, old: &Arc<Sparse<T>>, new: &Arc<Sparse<T>>) {
+        let stale = self.by_diagonals.take().map(|old| old.iterated);
+        self.by_diagonals =
+            stale.and_then(|old| ByDiagonals::new(Iterated { matrix: new.clone(), ..old }));
         for op in self.routines.iter_mut().flatten() {
             if let Op::Product { matrix, .. } = op
                 && Arc::ptr_eq(matrix, old)
@@ -68,18 +86,22 @@ impl<T: Scalar> CpuEngine<T> {
         }
     }
 
-    pub fn run(&mut self, routine: Routine) {
-        let ops = take(&mut self.routines[routine.0]);
-        ops.iter().for_each(|op| self.execute(op));
-        self.routines[routine.0] = ops;
+    pub fn run(&mut self, routines: &[Routine]) {
+        let is_parallel = self.vectors.iter().any(|vector| vector.len() >= PARALLEL_WORK);
+        let mut run = || {
+            for routine in routines {
+                let ops = take(&mut self.routines[routine.0]);
+                ops.iter().for_each(|op| self.execute(op));
+                self.routines[routine.0] = ops;
+            }
+        };
+        if is_parallel { parallel::in_pool(run) } else { run() }
     }
 
     pub fn iterate(&mut self, script: Script, mut judge: Judge, watch: Watcher) -> Verdict {
         loop {
             self.has_broken_down = false;
-            for routine in script(judge.iterations as usize) {
-                self.run(routine);
-            }
+            self.run(&script(judge.iterations as usize));
             let norm = self.measured.re.sqrt();
             let flow = watch(norm);
             match judge.observe(norm as f32) {
@@ -112,7 +134,7 @@ impl<T: Scalar> CpuEngine<T> {
                         let other_base = base
                             .filter(|base| base != target)
                             .map(|base| &this.vectors[base.index][column * matrix.height..]);
-                        matrix.product(*scale, x, out, |row, sums, out| {
+                        let finish = |row: usize, sums: &[T], out: &mut [T]| {
                             let mut change = 0.0;
                             match other_base {
                                 Some(base) => {
@@ -128,7 +150,11 @@ impl<T: Scalar> CpuEngine<T> {
                                 Measure::Against(_) => inner(&x[row..][..out.len()], out),
                                 _ => change.into(),
                             }
-                        })
+                        };
+                        match this.diagonals_of(matrix, *scale) {
+                            Some(diagonals) => diagonals.product(x, out, finish),
+                            None => matrix.product(*scale, x, out, finish),
+                        }
                     });
                     this.measured = figures.sum();
                 })
@@ -137,6 +163,15 @@ impl<T: Scalar> CpuEngine<T> {
                 let columns =
                     this.vectors[x.index].chunks(matrix.width).zip(out.chunks_mut(matrix.height));
                 columns.for_each(|(x, out)| matrix.product(x, out, *adds));
+            }),
+            Op::Gather { gather, x, out } => self.with_output(*out, |this, out| {
+                let columns =
+                    this.vectors[x.index].chunks(gather.width).zip(out.chunks_mut(gather.height()));
+                columns.for_each(|(x, out)| gather.apply(1.0, x, out));
+            }),
+            Op::Stencil { pass, x, base, out: target } => self.with_output(*target, |this, out| {
+                let vector = |vector: Vector| &this.vectors[vector.index][..];
+                pass.run((x != target).then(|| vector(*x)), base.map(vector), out);
             }),
             Op::Combine { y, add: None, .. } => clear(&mut self.vectors[y.vector.index][y.range()]),
             Op::Combine { y, keep, add: Some((weight, x)), measure } => {
@@ -166,6 +201,13 @@ impl<T: Scalar> CpuEngine<T> {
             }
             Op::Solve { factors, on } => factors.solve(&mut self.vectors[on.index]),
         }
+    }
+
+    fn diagonals_of(&self, matrix: &Arc<Sparse<T>>, scale: f64) -> Option<&Diagonals<T>> {
+        let is_it = |each: &&ByDiagonals<T>| {
+            Arc::ptr_eq(&each.iterated.matrix, matrix) && each.iterated.scale == scale
+        };
+        self.by_diagonals.iter().find(is_it).map(|each| &each.diagonals)
     }
 
     /// Lends out one vector for writing while the others stay readable.

@@ -11,7 +11,7 @@ mod tests;
 pub use gpu::Spares;
 pub use hessenberg::Action;
 pub use judge::{Goal, Pace, Verdict, WINDOW};
-pub use program::{Coefficient, Measure, Op, Program, Routine, Slot, Span, Vector};
+pub use program::{Coefficient, Iterated, Measure, Op, Program, Routine, Slot, Span, Vector};
 
 use crate::algebra::sparse::Sparse;
 use crate::error::Result;
@@ -138,7 +138,7 @@ impl<T: Scalar> Engine<T> {
 
     pub fn run(&mut self, routines: &[Routine]) -> Result<()> {
         match self {
-            Self::Cpu(cpu) => routines.iter().for_each(|&routine| cpu.run(routine)),
+            Self::Cpu(cpu) => cpu.run(routines),
             Self::Gpu(gpu) => gpu.run(routines)?,
         }
         Ok(())

@@ -2,8 +2,10 @@
 
 use super::hessenberg::{Action, Hessenberg};
 use crate::algebra::Factorization;
+use crate::algebra::gather::Gather;
 use crate::algebra::sliced::Sliced;
 use crate::algebra::sparse::Sparse;
+use crate::algebra::stencil::{Base, Pass};
 use crate::operator::Invertible;
 use crate::transform::Filter;
 use num_complex::Complex64;
@@ -121,6 +123,10 @@ pub enum Op<T> {
     },
     /// `out ← matrix · x`, or that added to `out`.
     Sliced { matrix: Arc<Sliced>, x: Vector, out: Vector, adds: bool },
+    /// `out ← gather · x`.
+    Gather { gather: Arc<Gather>, x: Vector, out: Vector },
+    /// Writes the planes of `out` that the pass lists. `x` may be `out`, if the pass reads only other planes.
+    Stencil { pass: Arc<Pass>, x: Vector, base: Base<Vector>, out: Vector },
     /// `y ← keep · y + weight · x`. Without `keep`, whatever y held has no effect, even NaN.
     Combine {
         y: Span,
@@ -207,9 +213,17 @@ impl<T> Op<T> {
 #[derive(Clone, Copy, Debug)]
 pub struct Routine(pub(super) usize);
 
+/// `scale` times a matrix that each step of an iteration multiplies by, so that another format may pay.
+pub struct Iterated<T> {
+    pub matrix: Arc<Sparse<T>>,
+    pub scale: f64,
+    pub is_hermitian: bool,
+}
+
 pub struct Program<T> {
     /// The right-hand sides that are solved together.
     pub columns: usize,
+    pub iterated: Option<Iterated<T>>,
     pub(super) vectors: Vec<usize>,
     pub(super) spare_vectors: HashSet<usize>,
     pub(super) slots: usize,
@@ -220,6 +234,7 @@ impl<T> Program<T> {
     pub fn new(columns: usize) -> Self {
         Self {
             columns,
+            iterated: None,
             vectors: Vec::new(),
             spare_vectors: HashSet::new(),
             slots: 1,

@@ -57,6 +57,8 @@ pub struct Request<T> {
     pub method: Method,
     /// Whether the user has named it, which lifts the limits that only save time.
     pub is_named: bool,
+    /// Whether the user has chosen a GPU, so that the inverse of a block should run there.
+    pub prefers_device: bool,
     pub omega: Option<Complex64>,
     /// All the families, for one that needs the inverse of another matrix.
     pub catalogue: fn() -> Vec<Family<T>>,

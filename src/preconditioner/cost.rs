@@ -46,6 +46,9 @@ pub const REFINED_SOLVES: f64 = 2.0;
 /// about this many times the steps.
 pub const INDEFINITE: f64 = 10.0;
 
+/// The steps that multigrid is expected to take on a matrix that it does not suit, such as an indefinite one.
+pub const STEPS_OF_A_MISFIT: f64 = 400.0;
+
 /// The times are in seconds.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Cost {

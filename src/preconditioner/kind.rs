@@ -10,6 +10,8 @@ pub enum Kind {
     Separable,
     Scaled,
     Multigrid,
+    StructuredMultigrid,
+    Schur,
     Identity,
     BandedLu,
     SparseLu,
@@ -34,6 +36,8 @@ impl Kind {
             Preconditioner::Separable => Some(Self::Separable),
             Preconditioner::Scaled => Some(Self::Scaled),
             Preconditioner::Multigrid => Some(Self::Multigrid),
+            Preconditioner::StructuredMultigrid => Some(Self::StructuredMultigrid),
+            Preconditioner::Schur => Some(Self::Schur),
         }
     }
 }
@@ -47,6 +51,8 @@ impl fmt::Display for Kind {
             Self::Separable => "separable",
             Self::Scaled => "scaled",
             Self::Multigrid => "multigrid",
+            Self::StructuredMultigrid => "structured-multigrid",
+            Self::Schur => "schur",
             Self::Identity => "identity",
             Self::BandedLu => "banded-lu",
             Self::SparseLu => "sparse-lu",

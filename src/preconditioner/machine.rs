@@ -4,8 +4,8 @@
 use super::cost;
 use crate::algebra::vector::{paged_in, update};
 use crate::memo::Memo;
+use crate::parallel;
 use faer::{Accum, Mat, Par};
-use rayon::prelude::*;
 use std::sync::LazyLock;
 use std::time::Instant;
 
@@ -51,7 +51,7 @@ impl Slowdown {
                 Par::Seq,
             )
         };
-        let products = fastest(|| sums.par_iter_mut().for_each(multiply));
+        let products = fastest(|| drop(parallel::map(&mut sums, multiply)));
         Self {
             memory: (pass / cost::pass::<f64>(VECTOR)).min(LARGEST_SLOWDOWN),
             dense: (products / cost::dense::<f64>((sums.len() * MATRIX.pow(3)) as f64))

@@ -20,9 +20,11 @@ mod multigrid;
 mod paper;
 mod rank;
 mod scaled;
+mod schur;
 mod separable;
 mod sparse_lu;
 mod spectral;
+mod structured;
 mod toeplitz;
 mod woodbury;
 
@@ -45,7 +47,9 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
         sparse_lu::families(),
         dense_lu::families(),
         scaled::families(),
+        structured::families(),
         multigrid::families(),
+        schur::families(),
         toeplitz::families(),
         identity::families(),
         paper::families(),

@@ -1,9 +1,11 @@
 //! Whether to scale a system, and whether to renumber it.
 
+use super::change::Order;
 use super::equilibration::{Balance, Equilibration};
+use super::fields::Fields;
 use super::prepared::Prepared;
 use super::stacked;
-use crate::analyse::{BandShape, Fit};
+use crate::analyse::{BandShape, Fit, GridHint};
 use crate::scalar::Scalar;
 use std::sync::Arc;
 
@@ -19,7 +21,7 @@ pub enum NarrowBands {
     AreIterated,
 }
 
-/// The `system` in consistent units and with its fields interleaved, where it needs that. One that is
+/// The `system` in consistent units and in the order of its grid, where it needs that. One that is
 /// close to an M as it stands is left so, since scaling could cost it its direct solve.
 pub fn improve<T: Scalar>(system: Arc<Prepared<T>>, bands: NarrowBands) -> Arc<Prepared<T>> {
     let Some(a) = &system.reduced else { return system };
@@ -30,8 +32,8 @@ pub fn improve<T: Scalar>(system: Arc<Prepared<T>>, bands: NarrowBands) -> Arc<P
     }
     let balance = Balance::sample(&a.free);
     let is_unbalanced = balance.is_poor(&a.free);
-    let order = if system.hint.is_empty() { stacked::interleaving(&a.free) } else { None };
-    let order = order.map(Arc::new);
+    let find_order = || stacked::interleaving(&a.free).or_else(|| order_of_the_grid(&system));
+    let order = system.hint.is_empty().then(find_order).flatten().map(Arc::new);
     if (!is_unbalanced && order.is_none()) || fits_a_stencil(&system) {
         return system;
     }
@@ -44,6 +46,22 @@ pub fn improve<T: Scalar>(system: Arc<Prepared<T>>, bands: NarrowBands) -> Arc<P
         return Arc::new(system.changed(a, Some(Arc::new(scaling)), order));
     }
     reordered.unwrap_or(system)
+}
+
+/// The order that numbers a whole grid line after line, if A is numbered in another.
+fn order_of_the_grid<T: Scalar>(system: &Prepared<T>) -> Option<Order> {
+    if fits_a_stencil(system) {
+        return None;
+    }
+    let map = system.grid_map()?;
+    let (shape, places) = map.renumbering()?;
+    let sizes = Vec::from_iter(shape.iter().map(usize::to_string)).join("x");
+    Some(Order {
+        places,
+        hint: GridHint::new().shape(&shape).components(map.components),
+        fields: if map.components > 1 { Fields::Interleaved(map.components) } else { Fields::One },
+        description: format!("A is a grid of {sizes} in another order"),
+    })
 }
 
 fn fits_a_stencil<T: Scalar>(system: &Prepared<T>) -> bool {

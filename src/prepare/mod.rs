@@ -11,7 +11,9 @@ mod prepared;
 mod stacked;
 
 pub use change::Change;
+pub use equilibration::Equilibration;
 pub use fields::Fields;
 pub use improve::{NarrowBands, improve};
+pub use null_space::first_of_each_component;
 pub use null_space::{ModeTest, NullSpace};
 pub use prepared::Prepared;

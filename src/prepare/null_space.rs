@@ -209,7 +209,7 @@ fn loosely_tied_rows<T: Scalar>(a: &Reduced<T>) -> Vec<usize> {
 }
 
 /// For each unknown, the first one that it is connected to, by union and find.
-fn first_of_each_component<T: Scalar>(a: &Sparse<T>) -> Vec<u32> {
+pub fn first_of_each_component<T: Scalar>(a: &Sparse<T>) -> Vec<u32> {
     fn root(parents: &mut [u32], mut at: u32) -> u32 {
         while parents[at as usize] != at {
             parents[at as usize] = parents[parents[at as usize] as usize];

@@ -7,7 +7,7 @@ use super::fixed_rows::FixedRows;
 use super::null_space::NullSpace;
 use crate::algebra::sparse::Sparse;
 use crate::analyse::{
-    Fit, GridHint, Reduced, Structure, Survey, Symmetry, as_toeplitz, block_size,
+    Fit, GridHint, GridMap, Reduced, Structure, Survey, Symmetry, as_toeplitz, block_size,
 };
 use crate::error::Result;
 use crate::memo::Memo;
@@ -40,6 +40,7 @@ pub struct Prepared<T> {
 #[derive(Default)]
 struct Findings<T> {
     structure: Memo<Option<Structure>>,
+    grid_map: Memo<Option<Arc<GridMap>>>,
     separation: Memo<Option<(Arc<Separable>, Fit)>>,
     toeplitz: Memo<Option<Operator<T>>>,
     is_hermitian: Memo<bool>,
@@ -146,6 +147,12 @@ impl<T: Scalar> Prepared<T> {
         model
     }
 
+    /// The same system before it was scaled, and that scaling, if both are in the same order.
+    pub fn before_scaling(&self) -> Option<(&Self, &Arc<Equilibration>)> {
+        let unscaled = self.unscaled.as_deref().filter(|_| !self.change.is_reordered());
+        unscaled.zip(self.change.scaling.as_ref())
+    }
+
     /// Whether the user has said anything of the grid.
     pub fn has_hint(&self) -> bool {
         !self.hint.is_empty()
@@ -175,6 +182,19 @@ impl<T: Scalar> Prepared<T> {
     pub fn structure(&self) -> Option<&Structure> {
         let find = || Structure::find(self.reduced.as_ref()?, &self.hint).ok();
         self.findings.structure.get_or_compute(find).as_ref()
+    }
+
+    /// Where the unknowns of a sparse Â lie in a box, if its entries join only neighbours there.
+    pub fn grid_map(&self) -> Option<&Arc<GridMap>> {
+        if let Some((unscaled, _)) = self.before_scaling() {
+            return unscaled.grid_map();
+        }
+        let find = || {
+            let a = self.a.as_sparse()?;
+            let in_order = GridMap::of_grid(a, &self.structure()?.with_stencil.grid);
+            in_order.or_else(|| GridMap::recover(a, block_size(a))).map(Arc::new)
+        };
+        self.findings.grid_map.get_or_compute(find).as_ref()
     }
 
     /// The nearest separable operator.
@@ -213,7 +233,8 @@ impl<T: Scalar> Prepared<T> {
 
     /// The unknowns that may be in units of their own. This looks for the grid.
     pub fn fields(&self) -> Fields {
-        if let Some(order) = &self.change.order {
+        if let Some(order) = self.change.order.as_ref().filter(|order| order.fields != Fields::One)
+        {
             return order.fields;
         }
         let components = match (&self.given, self.a.as_sparse()) {

@@ -287,7 +287,7 @@ fn inspect_shows_the_grid_and_the_spectrum() {
         "components": 2,
         "perturbation_rows": 0,
         "perturbation_nonzeros": 0,
-        "method": "woodbury",
+        "method": "sparse-lu",
     });
     expected
         .as_object()
@@ -365,8 +365,8 @@ fn plots_are_drawn() {
 fn the_demo_runs_with_and_without_an_adapter() {
     let folder = Folder::new(gallery::four_by_four());
     folder
-        .run("WGPU_ADAPTER_NAME=none nearcirc demo obstacle -n 2500")
-        .says(0, &["only the CPU", "mesa-vulkan-drivers", "woodbury"]);
+        .run("WGPU_ADAPTER_NAME=none nearcirc demo obstacle -n 40000")
+        .says(0, &["only the CPU", "mesa-vulkan-drivers", "n = 40000"]);
     if has_gpu() {
         folder.run("nearcirc demo -n 1000").says(0, &["smw", "The GPU and the CPU agree"]);
         folder.run("nearcirc adapters").says(0, &["f64", "largest n"]);
@@ -418,4 +418,16 @@ fn an_answer_that_may_be_inaccurate_comes_with_a_warning() {
     folder.write("c.npy", &column, 1);
     folder.write("b.npy", &Vec::<f64>::from_iter((0..200).map(row_sum)), 1);
     folder.run("nearcirc solve --toeplitz c.npy --rhs b.npy").says(0, &["ill-conditioned"]);
+}
+
+#[test]
+fn the_transpose_is_solved_with_and_a_column_of_names_is_left_out() {
+    let folder = Folder::new(gallery::four_by_four());
+    std::fs::write(folder.path("A.csv"), "2,1,0,0\n0,4,0,0\n0,0,1,0\n0,0,0,1\n").unwrap();
+    std::fs::write(folder.path("b.csv"), "north,2\nsouth,5\neast,1\nwest,1\n").unwrap();
+    for flag in ["--transpose", "--adjoint"] {
+        let run = folder.run(&format!("nearcirc solve A.csv --rhs b.csv -o x.npy {flag}"));
+        run.says(0, &["column 1 holds no number"]);
+        assert_eq!(folder.read::<f64>("x.npy"), [1.0; 4]);
+    }
 }

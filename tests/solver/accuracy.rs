@@ -12,11 +12,13 @@ use nearcirc::{Error, Method, Preconditioner, Stop};
 /// Ten thousand times the default tolerance.
 const PROMISE: f64 = 1e-6;
 
-const WAYS: [(Method, Preconditioner); 9] = [
+const WAYS: [(Method, Preconditioner); 11] = [
     (Method::Auto, Preconditioner::Auto),
     (Method::Auto, Preconditioner::Multigrid),
     (Method::Auto, Preconditioner::Scaled),
     (Method::Auto, Preconditioner::Separable),
+    (Method::Auto, Preconditioner::StructuredMultigrid),
+    (Method::Auto, Preconditioner::Schur),
     (Method::Woodbury, Preconditioner::Auto),
     (Method::Separable, Preconditioner::Auto),
     (Method::BandedLu, Preconditioner::Auto),

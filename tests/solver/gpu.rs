@@ -144,7 +144,7 @@ fn a_lost_device_is_an_error_before_during_and_after_set_up() {
 
 #[test]
 fn one_solve_of_each_method() {
-    use nearcirc::Preconditioner::{Auto, Multigrid, Scaled};
+    use nearcirc::Preconditioner::{Auto, Multigrid, Scaled, StructuredMultigrid};
     let cases = [
         (gallery::linear_elements(256, 1.0), Method::Smw, Auto),
         (gallery::linear_elements(256, 1.0), Method::Esmw, Auto),
@@ -154,6 +154,7 @@ fn one_solve_of_each_method() {
         (gallery::tensor_splines(&[15, 31]), Method::Separable, Auto),
         (gallery::variable_diffusion(&[15, 31]), Method::Cg, Scaled),
         (gallery::convection_diffusion(&[15, 31], 0.5), Method::Gmres, Multigrid),
+        (gallery::variable_diffusion(&[15, 31]), Method::Cg, StructuredMultigrid),
     ];
     for (system, method, preconditioner) in cases {
         let system = system.unwrap();

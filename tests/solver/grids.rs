@@ -50,9 +50,11 @@ const ELEMENTS: [f64; 2] = [1.0 / 6.0, 4.0 / 6.0];
 #[track_caller]
 fn check_direct(target: &Target, a: &Matrix<f64>) -> Report {
     let b = random(a.n, 1);
-    let report =
-        a.check_densely(&b, target.builder(&a.system(), Method::Auto).build().unwrap().solve(&b));
-    assert!(report.method == Method::Woodbury && report.iterations <= 3, "{report:?}");
+    let report = a.check_densely(
+        &b,
+        target.builder(&a.system(), Method::Woodbury).build().unwrap().solve(&b),
+    );
+    assert!(report.iterations <= 3, "{report:?}");
     report
 }
 

@@ -120,10 +120,8 @@ fn a_random_kernel_is_eliminated_with_pivoting() {
 
     let (kernel, b) = (random::<f64>(8999, 3), random(4500, 4));
     let solution = solve(&on_grid(&[4500], &kernel), &b).unwrap();
-    assert!(
-        solution.report.method == Method::ToeplitzLu
-            && distance(&times(&kernel, &solution.x), &b) < 1.01e-10
-    );
+    assert_eq!(solution.report.preconditioner.as_deref(), Some("levinson"));
+    assert!(distance(&times(&kernel, &solution.x), &b) < 1.01e-10);
 }
 
 #[test]

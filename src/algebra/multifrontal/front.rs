@@ -5,6 +5,7 @@
 
 use super::Form;
 use crate::algebra::vector::zeros;
+use crate::parallel;
 use crate::scalar::Scalar;
 use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::{
@@ -13,7 +14,6 @@ use faer::linalg::triangular_solve::{
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::traits::ComplexField;
 use faer::{Accum, Conj, Mat, MatMut, MatRef, Par};
-use rayon::prelude::*;
 use std::ops::Range;
 
 pub trait Number: Scalar + ComplexField<Real = f64> {}
@@ -84,11 +84,7 @@ impl<U: Number> Update<U> {
 
 /// Does the jobs on all cores if they hold so many `products` in all.
 pub fn share_out<J: Send>(jobs: Vec<J>, products: f64, work: impl Fn(J) + Sync + Send) {
-    if products < PARALLEL_PRODUCTS {
-        jobs.into_iter().for_each(work);
-    } else {
-        jobs.into_par_iter().with_max_len(1).for_each(work);
-    }
+    parallel::map_if(products >= PARALLEL_PRODUCTS, jobs, work);
 }
 
 /// Eliminates one pivot for each of the `swaps`, and notes there the row that it was exchanged with.

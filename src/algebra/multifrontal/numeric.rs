@@ -9,8 +9,8 @@ use super::tree::{Front, NONE, Tree};
 use super::{Analysis, Form};
 use crate::algebra::sparse::{Rows, Sparse};
 use crate::algebra::vector::zeros;
+use crate::parallel;
 use crate::scalar::normalizer;
-use rayon::prelude::*;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -46,11 +46,7 @@ pub fn factor<U: Number>(
         };
         let tasks = Vec::from_iter(level.into_iter().map(&mut task));
         let run = |(jobs, stack)| source.run(jobs, stack);
-        let outputs: Option<Vec<_>> = if tasks.len() == 1 {
-            tasks.into_iter().map(run).collect()
-        } else {
-            tasks.into_par_iter().with_max_len(1).map(run).collect()
-        };
+        let outputs: Option<Vec<_>> = parallel::map(tasks, run).into_iter().collect();
         waiting.extend(outputs?.into_iter().flatten().map(|handed| (handed.front.parent, handed)));
     }
 

@@ -5,19 +5,25 @@
 
 mod arithmetic;
 mod careful;
+mod diagonals;
 mod import;
 mod parts;
 mod product;
 mod rows;
 
 pub use arithmetic::ASSEMBLY_ASYMMETRY;
+pub use diagonals::Diagonals;
 pub use import::Compressed;
 pub use rows::Rows;
 
 use super::vector::{PARALLEL_WORK, with_capacity};
+use crate::parallel;
 use crate::scalar::{Scalar, cast};
-use rayon::prelude::*;
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+/// The runs that a thread takes at a time.
+const RUNS_AT_ONCE: usize = 1 << 10;
 
 /// Consecutive rows that hold the same entries at the same distances from the diagonal.
 #[derive(Clone, Debug, PartialEq)]
@@ -223,35 +229,39 @@ impl<T: Scalar> Sparse<T> {
         self.entries(run).find(|entry| entry.0 == 0).map_or(T::ZERO, |entry| entry.1)
     }
 
+    fn map_some_runs<R: Send>(&self, each: impl Fn(&[Run]) -> R + Sync) -> Vec<R> {
+        parallel::map_if(self.nonzeros >= PARALLEL_WORK, self.runs.chunks(RUNS_AT_ONCE), each)
+    }
+
     /// A figure for each run, on all cores.
     pub fn map_runs<R: Send>(&self, each: impl Fn(&Run) -> R + Sync + Send) -> Vec<R> {
-        if self.values.len() < PARALLEL_WORK {
-            return self.runs.iter().map(each).collect();
-        }
         let mut figures = with_capacity(self.runs.len());
-        self.runs.par_iter().map(each).collect_into_vec(&mut figures);
+        for some in self.map_some_runs(|runs| Vec::from_iter(runs.iter().map(&each))) {
+            figures.extend(some);
+        }
         figures
     }
 
     fn all_runs(&self, holds: impl Fn(&Run) -> bool + Sync + Send) -> bool {
-        if self.values.len() < PARALLEL_WORK {
-            return self.runs.iter().all(holds);
-        }
-        self.runs.par_chunks(1 << 10).all(|runs| runs.iter().all(&holds))
+        self.lowest_if_positive(|run| if holds(run) { 1.0 } else { 0.0 }).is_some()
     }
 
     /// The lowest of the runs' figures, unless one is not positive. The search then ends at once.
     pub fn lowest_if_positive(&self, each: impl Fn(&Run) -> f64 + Sync) -> Option<f64> {
+        let has_failed = AtomicBool::new(false);
         let of_some = |runs: &[Run]| {
-            runs.iter().map(&each).try_fold(f64::INFINITY, |lowest, figure| {
+            if has_failed.load(Ordering::Relaxed) {
+                return None;
+            }
+            let lowest = runs.iter().map(&each).try_fold(f64::INFINITY, |lowest, figure| {
                 (figure > 0.0).then_some(figure.min(lowest))
-            })
+            });
+            has_failed.fetch_or(lowest.is_none(), Ordering::Relaxed);
+            lowest
         };
-        if self.nonzeros < PARALLEL_WORK {
-            return of_some(&self.runs);
-        }
-        let pieces = self.runs.par_chunks(1 << 8).map(of_some);
-        pieces.try_reduce(|| f64::INFINITY, |a, b| Some(a.min(b)))
+        self.map_some_runs(of_some)
+            .into_iter()
+            .try_fold(f64::INFINITY, |all, some| Some(all.min(some?)))
     }
 
     /// A figure for each row from that of its run, or `otherwise` for an empty one.

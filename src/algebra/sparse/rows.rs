@@ -2,8 +2,8 @@
 
 use super::{Run, Sparse};
 use crate::algebra::vector::{PARALLEL_WORK, with_capacity};
+use crate::parallel;
 use crate::scalar::Scalar;
-use rayon::prelude::*;
 
 /// An index that finds any row in constant time.
 pub struct Rows<'a, T> {
@@ -93,11 +93,7 @@ impl<T: Scalar> Sparse<T> {
             let mut part = Self::with_capacity(height, width, room);
             fill(height * index / count..height * (index + 1) / count, &mut part).map(|()| part)
         };
-        if count == 1 {
-            return part(0);
-        }
-        let parts: Vec<_> = (0..count).into_par_iter().map(part).collect();
-        parts
+        parallel::map(0..count, part)
             .into_iter()
             .reduce(|above, below| Ok(above?.followed_by(below?)))
             .unwrap_or(Ok(Self::zero(height, width)))
@@ -109,7 +105,7 @@ impl<T: Scalar> Sparse<T> {
             stored: run.stored.start + stored..run.stored.end + stored,
             ..run.clone()
         };
-        rayon::join(
+        parallel::join(
             || {
                 self.runs.extend(below.runs.iter().map(moved));
                 self.offsets.extend_from_slice(&below.offsets);

@@ -10,8 +10,8 @@ use crate::analyse::sample::{USUAL_ROWS, WIDEST_ROW, sampler};
 use crate::error::{Error, Result};
 use crate::grid::{Axis, Grid, Wall};
 use crate::operator::NOISE;
+use crate::parallel;
 use crate::scalar::Scalar;
-use rayon::prelude::*;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// Scoring one shape on this many entries takes a few tenths of a millisecond.
@@ -167,7 +167,8 @@ fn best_shape<T: Scalar>(
     }
     let grids =
         shapes.iter().map(|shape| open_grid(shape, components)).collect::<Result<Vec<_>>>()?;
-    let best = grids.into_par_iter().map(|grid| Score::new(a, &rows, grid)).min_by_key(Score::rank);
+    let best =
+        parallel::map(grids, |grid| Score::new(a, &rows, grid)).into_iter().min_by_key(Score::rank);
     Ok(best.expect("one axis is always a candidate"))
 }
 

@@ -6,9 +6,12 @@ use super::product::{self, Piece};
 use super::resources::{Launch, Resources};
 use super::shader::{FILLING_GROUPS, GROUP, Kernel, Shader};
 use super::sliced::{self, SlicedPiece};
+use super::stencil::Stencils;
 use crate::algebra::Factorization;
+use crate::algebra::gather::Gather;
 use crate::algebra::sliced::{SLICE, Sliced};
 use crate::algebra::sparse::Sparse;
+use crate::algebra::stencil::Base;
 use crate::backend::hessenberg::{Action, DEPENDENT, Hessenberg};
 use crate::backend::judge::{CEILING, RISES, Verdict, WINDOW};
 use crate::backend::program::{Coefficient, Measure, Op, Span, Vector};
@@ -27,7 +30,7 @@ const MAX_GROUPS: usize = 4096;
 /// The elements that one invocation takes at least, to spread the cost of a reduction.
 const MIN_ROUNDS: usize = 4;
 /// WebGPU's default limit for one dimension of a dispatch.
-const MAX_SLICED_GROUPS: usize = 65_535;
+pub const MAX_DIMENSION: usize = 65_535;
 
 /// A sparse matrix on the device, times a number.
 pub struct Uploaded<T> {
@@ -44,14 +47,6 @@ struct Inverted<T> {
     between: Buffer,
 }
 
-/// What a sparse product starts from in each row.
-#[derive(Clone, Copy)]
-enum Base<'a> {
-    Zero,
-    Out,
-    Other(&'a Buffer),
-}
-
 pub struct Compiler<'a, T> {
     resources: &'a Resources,
     vectors: &'a [Buffer],
@@ -61,9 +56,11 @@ pub struct Compiler<'a, T> {
     /// How many shares the last measuring operation left in `partials`, and whether they are maxima.
     measured: (usize, bool),
     plans: HashMap<PlanKey, DevicePlan>,
-    /// These two go by the address of what they were made of.
+    /// These three go by the address of what they were made of.
     sliced: HashMap<usize, Vec<SlicedPiece>>,
     inverted: HashMap<usize, Inverted<T>>,
+    gathers: HashMap<usize, Arc<Sliced>>,
+    stencils: Stencils,
     pub matrices: Vec<Uploaded<T>>,
 }
 
@@ -85,6 +82,8 @@ impl<'a, T: Scalar> Compiler<'a, T> {
             plans: HashMap::new(),
             sliced: HashMap::new(),
             inverted: HashMap::new(),
+            gathers: HashMap::new(),
+            stencils: Stencils::default(),
             matrices: Vec::new(),
         })
     }
@@ -105,6 +104,18 @@ impl<'a, T: Scalar> Compiler<'a, T> {
                 }
                 Op::Sliced { matrix, x, out, adds } => {
                     dispatches.extend(self.sliced(matrix, *x, *out, *adds)?)
+                }
+                Op::Gather { gather, x, out } => dispatches.extend(self.gather(gather, *x, *out)?),
+                Op::Stencil { pass, x, base, out } => {
+                    let x = (x != out).then(|| self.buffer(*x));
+                    let (base, out) = (base.map(|base| self.buffer(base)), self.buffer(*out));
+                    dispatches.push(self.stencils.launch::<T>(
+                        pass,
+                        x,
+                        base,
+                        out,
+                        self.resources,
+                    )?)
                 }
                 Op::Combine { y, keep, add, measure } => {
                     dispatches.push(self.combine(*y, *keep, *add, *measure))
@@ -191,7 +202,7 @@ impl<'a, T: Scalar> Compiler<'a, T> {
         matrix: &Arc<Sparse<T>>,
         scale: f64,
         x: &Buffer,
-        base: Base,
+        base: Base<&Buffer>,
         out: &Buffer,
         measure: Measure,
     ) -> Result<Vec<Launch>> {
@@ -250,6 +261,12 @@ impl<'a, T: Scalar> Compiler<'a, T> {
         Ok(dispatches)
     }
 
+    fn gather(&mut self, gather: &Arc<Gather>, x: Vector, out: Vector) -> Result<Vec<Launch>> {
+        let known = self.gathers.entry(Arc::as_ptr(gather).addr());
+        let matrix = known.or_insert_with(|| Sliced::of_gather::<T>(gather).into()).clone();
+        self.sliced(&matrix, x, out, false)
+    }
+
     fn sliced(
         &mut self,
         matrix: &Arc<Sliced>,
@@ -270,7 +287,7 @@ impl<'a, T: Scalar> Compiler<'a, T> {
         let passes_over_out = if adds { 2 } else { 1 };
         let vector_bytes = resources.bytes::<T>(x.len + passes_over_out * out.len) / pieces.len();
         let launch = |SlicedPiece { rows, starts, steps }: &SlicedPiece| {
-            let (groups, rounds) = divide(rows.len(), 1, MAX_SLICED_GROUPS);
+            let (groups, rounds) = divide(rows.len(), 1, MAX_DIMENSION);
             let words = [matrix.height, matrix.width, rounds, rows.start, rows.len()];
             let parameters = resources.parameters(&words, &[]);
             let [x, out] = [x, out].map(|vector| &self.vectors[vector.index]);
@@ -400,7 +417,7 @@ impl<'a, T: Scalar> Compiler<'a, T> {
 }
 
 /// The workgroups for `items`, and the items that each invocation takes.
-fn divide(items: usize, min_rounds: usize, max_groups: usize) -> (usize, usize) {
+pub fn divide(items: usize, min_rounds: usize, max_groups: usize) -> (usize, usize) {
     let filling = items / (GROUP * FILLING_GROUPS);
     let wanted = if filling == 0 { min_rounds } else { min_rounds.min(filling) };
     let rounds = items.div_ceil(GROUP * max_groups.max(1)).max(wanted);

@@ -13,6 +13,7 @@ mod resources;
 mod shader;
 mod sliced;
 mod speed;
+mod stencil;
 mod stored;
 #[cfg(test)]
 mod tests;

@@ -3,9 +3,9 @@
 use super::Gpu;
 use super::shader::{Kernel, Shader};
 use crate::error::{Error, Result};
+use crate::parallel;
 use crate::report::Precision;
 use crate::scalar::{Scalar, Values};
-use rayon::prelude::*;
 use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -199,9 +199,9 @@ impl Resources {
     /// Compiles on all cores the kernels that the device does not have yet.
     pub fn compile<'a>(&self, launches: impl Iterator<Item = &'a Launch>) -> Result<()> {
         let kernels: BTreeSet<_> = launches.map(|launch| (&launch.source, &launch.label)).collect();
-        kernels
-            .into_par_iter()
-            .try_for_each(|(source, label)| self.gpu.pipeline(label, source).map(drop))
+        parallel::map(kernels, |(source, label)| self.gpu.pipeline(label, source).map(drop))
+            .into_iter()
+            .collect()
     }
 
     pub fn bind(

@@ -24,7 +24,7 @@ pub fn has_failed(tables: &[Table]) -> bool {
 
 /// Applies each preconditioner once, since a whole solve would repair a kernel that is a little wrong.
 fn verify(targets: &[Target]) -> Result<Table> {
-    use Preconditioner::{Multigrid, Plain, Separable};
+    use Preconditioner::{Multigrid, Plain, Separable, StructuredMultigrid};
     let cases = [
         ("FFT", gallery::linear_elements(1 << 16, 1.0)?, Plain),
         ("sine transforms, Bluestein", gallery::poisson(&[36, 63])?, Plain),
@@ -32,6 +32,7 @@ fn verify(targets: &[Target]) -> Result<Table> {
         ("band solves", gallery::cylinder(&[31, 50])?, Separable),
         ("dense products", gallery::tensor_splines(&[20, 30])?, Separable),
         ("multigrid", gallery::variable_diffusion(&[50, 60])?, Multigrid),
+        ("stencils", gallery::variable_diffusion(&[50, 60])?, StructuredMultigrid),
     ];
     let mut rows = Vec::new();
     for (name, system, preconditioner) in &cases {

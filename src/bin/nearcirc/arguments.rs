@@ -162,7 +162,7 @@ pub struct SolverArguments {
     /// The iteration limit
     #[arg(long, value_name = "COUNT", default_value_t = 10_000)]
     pub max_iterations: usize,
-    /// For cg and gmres: auto, plain (M alone), scaled, separable, multigrid or identity
+    /// For cg and gmres: auto, plain (M alone), scaled, separable, structured-multigrid, multigrid, schur or identity
     #[arg(long, default_value = "auto")]
     pub preconditioner: Preconditioner,
     /// For gmres: the vectors in its basis [default: up to 50]

@@ -9,12 +9,12 @@ mod words;
 use super::array::{Array, Storage};
 use super::error::{Result, fault};
 use super::order::Order;
+use crate::parallel;
 use crate::scalar::{Scalar, Values};
 use entries::Entries;
 use header::{Field, Format, Header};
 use lines::Lines;
 use num_complex::Complex64;
-use rayon::prelude::*;
 use std::io::Read;
 
 pub(super) use header::has_banner;
@@ -80,7 +80,7 @@ fn parse_batch<T: Scalar>(
 ) -> Result<u64> {
     let chunks = lines::chunks(batch);
     let parsed: Vec<_> =
-        chunks.par_iter().map(|chunk| Entries::<T>::parse(chunk, header, header.entries)).collect();
+        parallel::map(&chunks, |chunk| Entries::<T>::parse(chunk, header, header.entries));
     for (chunk, parsed) in chunks.into_iter().zip(parsed) {
         let room = header.entries - entries.values.len();
         let (more, line_count) = match parsed {

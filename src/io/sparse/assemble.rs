@@ -3,8 +3,8 @@
 use super::{Positions, csr, overflow};
 use crate::io::error::Result;
 use crate::io::memory;
+use crate::parallel;
 use crate::scalar::Scalar;
-use rayon::prelude::*;
 use sprs::CsMat;
 
 /// Each band scans all entries for its own, so more bands than this gain little.
@@ -18,7 +18,7 @@ pub(in crate::io) fn assemble<T: Scalar>(
 ) -> Result<CsMat<T>> {
     let mut rows = Rows::group(positions, values, n)?;
     if !rows.strictly_ascend() {
-        rows.bands().into_par_iter().try_for_each(Band::sort)?;
+        parallel::map(rows.bands(), Band::sort).into_iter().collect::<Result<()>>()?;
         rows.sum_repeats()?;
     }
     csr(n, rows.starts, rows.columns, rows.values)
@@ -48,7 +48,9 @@ impl<T: Scalar> Rows<T> {
         let count = values.len();
         let mut rows =
             Self { starts, columns: memory::zeroed(count)?, values: memory::zeroed(count)? };
-        rows.bands().into_par_iter().try_for_each(|band| band.fill(&positions, &values))?;
+        parallel::map(rows.bands(), |band| band.fill(&positions, &values))
+            .into_iter()
+            .collect::<Result<()>>()?;
         Ok(rows)
     }
 

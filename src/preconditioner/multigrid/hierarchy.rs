@@ -11,17 +11,18 @@ use crate::algebra::sliced::Sliced;
 use crate::analyse::Symmetry;
 use crate::backend::{Op, Program, Vector};
 use crate::method::{LinearMap, SharedMap};
+use crate::parallel;
 use crate::scalar::{Scalar, cast};
 use num_complex::Complex64;
 use std::sync::Arc;
 
 /// A level this small is solved exactly. Its SVD takes about a millisecond.
-const COARSEST: usize = 64;
+pub const COARSEST: usize = 64;
 /// A sweep is this over the row's size, so it damps every mode if that is below two.
 const SWEEP: f64 = 1.7;
 /// Below this share of the fine diagonal entries that it stands for, a coarse entry is their rounding. It
 /// belongs to a null vector, which the cycle must leave alone.
-const ROUNDING: f64 = 4e-15;
+pub const ROUNDING: f64 = 4e-15;
 /// Coarsening has stalled if it keeps this share of the unknowns. The level then ends in its smoother.
 const STAGNANT: f64 = 0.9;
 /// Coarsening ends once all levels hold this many times A's entries. Diffusion needs under two.
@@ -58,6 +59,12 @@ struct Problem<T> {
 }
 
 impl Hierarchy {
+    /// The pseudo-inverse of a small matrix, whose diagonal entries stand for finest ones of these `weights`.
+    pub fn exact<T: Scalar>(a: Csr<T>, weights: Vec<f64>, symmetry: Symmetry) -> Self {
+        let level = Problem { a, components: Vec::new(), weights }.solve_exactly();
+        Self { levels: vec![level], symmetry, complexity: 1.0 }
+    }
+
     /// For `components` interleaved unknowns at each point.
     pub fn new<T: Scalar>(a: Csr<T>, components: usize, symmetry: Symmetry) -> Self {
         let finest_entries = a.entries() as f64;
@@ -75,7 +82,7 @@ impl Hierarchy {
             }
             let nodes = problem.a.per_row(|row| problem.node(row));
             let sweeps = problem.sweeps(&nodes, symmetry);
-            let (smoother, aggregates) = rayon::join(
+            let (smoother, aggregates) = parallel::join(
                 || problem.smoother(&sweeps),
                 || Aggregates::new(&problem.a, &nodes, &problem.components),
             );
@@ -165,7 +172,7 @@ impl<T: Scalar> Problem<T> {
         // The way down is the adjoint of the way up for Aᴴ.
         let adjoint = (symmetry == Symmetry::General).then(|| a.adjoint());
         let mirrored = adjoint.as_ref().map(|adjoint| aggregates.interpolation(adjoint, symmetry));
-        let (restriction, mut up) = rayon::join(
+        let (restriction, mut up) = parallel::join(
             || mirrored.as_ref().unwrap_or(&interpolation).adjoint(),
             || a.times(&interpolation),
         );
@@ -176,7 +183,7 @@ impl<T: Scalar> Problem<T> {
             sweep_after(&mut up, &mirrored, |row| sweeps[row].conjugate());
             up
         });
-        let (down, up) = rayon::join(
+        let (down, up) = parallel::join(
             || Arc::new(Sliced::adjoint_of(up_for_adjoint.as_ref().unwrap_or(&up))),
             || sliced(&up),
         );

@@ -11,9 +11,10 @@ use super::cost::{self, Cost, NANOSECOND};
 use super::kind::Kind;
 use crate::algebra::csr::Csr;
 use crate::analyse::{Character, Survey};
+use crate::parallel;
 use crate::prepare::Prepared;
 use crate::scalar::Scalar;
-use hierarchy::Hierarchy;
+pub use hierarchy::{COARSEST, Hierarchy, ROUNDING};
 use std::sync::Arc;
 
 /// The time of the set-up for each entry of A, on diffusion in two and three dimensions.
@@ -45,7 +46,7 @@ fn expected_steps(survey: &Survey) -> f64 {
         Character::Diffusion => FEWEST_STEPS + STEPS_FOR_POSITIVE_ENTRIES * survey.positive_share,
         Character::Convection => 40.0,
         Character::SeveralComponents | Character::MixedSigns => 80.0,
-        Character::Indefinite | Character::SaddlePoint => 400.0,
+        Character::Indefinite | Character::SaddlePoint => cost::STEPS_OF_A_MISFIT,
     }
 }
 
@@ -66,7 +67,8 @@ fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefu
         let levels = || {
             Hierarchy::new(Csr::from_sparse(&system.a.sparse, system.scale), components, symmetry)
         };
-        let (hierarchy, null_space) = rayon::join(levels, || system.floating_components().clone());
+        let (hierarchy, null_space) =
+            parallel::join(levels, || system.floating_components().clone());
         // As for the Laplacian of a square.
         let condition = system.size() as f64;
         Ok(Built { condition, ..Built::new(hierarchy, null_space) })

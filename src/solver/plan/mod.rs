@@ -99,6 +99,7 @@ impl<T: Scalar> Plan<T> {
                 family,
                 method: role.method,
                 is_named: role.is_named,
+                prefers_device: options.names_a_gpu(),
                 omega: options.omega,
                 catalogue: families,
             };

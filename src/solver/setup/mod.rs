@@ -11,7 +11,7 @@ pub use runner::Runner;
 use super::options::Options;
 use super::place;
 use super::plan::{Plan, Staleness};
-use crate::backend::{Placement, Program, Spares};
+use crate::backend::{Iterated, Placement, Program, Spares};
 use crate::error::{Error, Result};
 use crate::method::{
     Equation, LinearMap, Maps, Multiple, Schedule, Stationary, cg, gmres, refinement,
@@ -254,6 +254,11 @@ impl<T: Scalar> Setup<T> {
             return splitting.plan(program, equation, options.stop, self.placement.precision());
         }
         let a = self.a();
+        if self.candidate.method.is_krylov() {
+            let is_hermitian = self.candidate.method == Method::Cg;
+            program.iterated =
+                Some(Iterated { matrix: a.1.sparse.clone(), scale: a.0, is_hermitian });
+        }
         match self.candidate.method {
             Method::Cg => cg::plan(program, self.maps(&a), &self.built.null_space.left, equation),
             Method::Gmres => {

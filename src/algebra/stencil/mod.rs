@@ -1,0 +1,232 @@
+//! Matrices as stencils whose weights vary from point to point, with no column indices.
+//!
+//! A vector is a number of planes, each with one value for every point of a [`Lattice`]. A plane holds one
+//! component, or after [`Stencil::split`] one colour of one component. A matrix is a list of terms, each
+//! of which takes one plane to another. So every loop here runs down plain arrays, whether it belongs to
+//! a product, a coloured sweep or an interpolation.
+
+mod lattice;
+mod pass;
+mod product;
+mod split;
+#[cfg(test)]
+mod tests;
+
+pub use lattice::{Lattice, NO_SHIFT, Shift, opposite};
+pub use pass::{Base, Pass};
+pub use split::Layout;
+
+use super::vector::{PARALLEL_WORK, map_chunks, zeros};
+use crate::parallel;
+use crate::scalar::Scalar;
+use num_complex::Complex64;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// The points that a thread fills at a time.
+const PIECE: usize = 1024;
+/// A smaller weight is stored as zero, since numbers below the normal range of f32 are slow.
+const SMALLEST_WEIGHT: f64 = 1e-30;
+
+/// At each point p, adds `weight[p] · x[column][p + shift]` to the plane `row`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Term {
+    pub row: usize,
+    pub column: usize,
+    pub shift: Shift,
+    /// Which of the stencil's arrays holds the weights.
+    pub array: usize,
+    /// Whether it is the adjoint of the term that owns the array. Its weight is then the conjugate
+    /// of `weight[p + shift]`.
+    pub is_mirrored: bool,
+}
+
+impl Term {
+    pub fn new(row: usize, column: usize, shift: Shift, array: usize) -> Self {
+        Self { row, column, shift, array, is_mirrored: false }
+    }
+
+    pub fn is_diagonal(&self) -> bool {
+        self.row == self.column && self.shift == NO_SHIFT
+    }
+
+    /// Whether it is on the diagonal or above. These are all that a Hermitian matrix stores.
+    pub fn is_upper(&self) -> bool {
+        (self.shift, self.column) >= (NO_SHIFT, self.row)
+    }
+
+    fn mirrored(self) -> Self {
+        Self {
+            row: self.column,
+            column: self.row,
+            shift: opposite(self.shift),
+            array: self.array,
+            is_mirrored: !self.is_mirrored,
+        }
+    }
+}
+
+/// Clones share the weights.
+#[derive(Clone)]
+pub struct Stencil<W> {
+    pub lattice: Lattice,
+    pub terms: Vec<Term>,
+    /// The arrays one after another. A weight that would reach through a wall is zero.
+    weights: Arc<Vec<W>>,
+}
+
+impl<W: Clone> Stencil<W> {
+    pub fn adjoint(&self) -> Self {
+        self.with_terms(self.terms.iter().map(|term| term.mirrored()))
+    }
+
+    /// The Hermitian matrix that this is the upper half of.
+    pub fn with_lower_half(&self) -> Self {
+        let off_diagonal = self.terms.iter().filter(|term| !term.is_diagonal());
+        self.with_terms(self.terms.iter().copied().chain(off_diagonal.map(|term| term.mirrored())))
+    }
+
+    pub fn with_terms(&self, terms: impl IntoIterator<Item = Term>) -> Self {
+        Self { lattice: self.lattice, terms: Vec::from_iter(terms), weights: self.weights.clone() }
+    }
+
+    pub fn diagonal_term(&self, plane: usize) -> Option<&Term> {
+        self.terms.iter().find(|term| term.row == plane && term.is_diagonal())
+    }
+}
+
+impl<T: Scalar> Stencil<T> {
+    /// Has `fill` write the weights, on all cores. It is given some points, and their part of each
+    /// array, which is zero at first.
+    pub fn new(
+        lattice: Lattice,
+        terms: Vec<Term>,
+        fill: impl Fn(Range<usize>, &mut [&mut [T]]) + Sync,
+    ) -> Self {
+        let weights = filled(lattice.points(), count_arrays(&terms), &fill);
+        Self { lattice, terms, weights: Arc::new(weights) }
+    }
+
+    /// The array of a term as it is stored, whether the term is mirrored or not.
+    pub fn array(&self, term: &Term) -> &[T] {
+        let points = self.lattice.points();
+        &self.weights[term.array * points..][..points]
+    }
+
+    /// Calls `each` on the entries of `to` with the term's weights at `points + shift`.
+    #[inline(always)]
+    pub fn zip_weights(
+        &self,
+        term: &Term,
+        shift: Shift,
+        points: &Range<usize>,
+        to: &mut [T],
+        each: impl Fn(&mut T, T),
+    ) {
+        let array = self.array(term);
+        self.lattice.for_each_run(term.shift_of_weights(shift), points, |run, source| {
+            for (to, &weight) in to[run].iter_mut().zip(&array[source..]) {
+                each(to, if term.is_mirrored { weight.conjugate() } else { weight });
+            }
+        });
+    }
+
+    /// Sets `sums` to the product with `x` at the points from `first` on, for a matrix of one plane.
+    pub fn multiply(&self, first: usize, x: &[T], sums: &mut [T]) {
+        let points = first..first + sums.len();
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                sums.fill(T::ZERO);
+                for term in &self.terms {
+                    self.lattice.for_each_run(
+                        term.shift,
+                        &points,
+                        #[inline(always)]
+                        |run, source| {
+                            let weights = &self.array(term)
+                                [if term.is_mirrored { source } else { first + run.start }..];
+                            for ((sum, &x), &weight) in
+                                sums[run].iter_mut().zip(&x[source..]).zip(weights)
+                            {
+                                *sum +=
+                                    x * if term.is_mirrored { weight.conjugate() } else { weight };
+                            }
+                        },
+                    );
+                }
+            },
+        )
+    }
+
+    /// The row, the column and the value of each entry.
+    pub fn triplets(&self) -> Vec<(usize, usize, T)> {
+        let points = self.lattice.points();
+        let mut triplets = Vec::new();
+        for term in &self.terms {
+            let mut weights = vec![T::ZERO; points];
+            self.zip_weights(term, NO_SHIFT, &(0..points), &mut weights, |to, weight| *to = weight);
+            self.lattice.for_each_run(term.shift, &(0..points), |run, first| {
+                for (point, source) in run.zip(first..) {
+                    let (row, column) = (term.row * points + point, term.column * points + source);
+                    triplets.push((row, column, weights[point]));
+                }
+            });
+        }
+        triplets
+    }
+
+    /// `factor` times this in f32, where a complex weight is two numbers.
+    pub fn rounded(&self, factor: f64) -> Stencil<f32> {
+        let parts: &[f64] = bytemuck::cast_slice(&self.weights);
+        let mut weights = zeros(parts.len());
+        map_chunks(&mut weights, |range, weights| {
+            for (to, part) in weights.iter_mut().zip(&parts[range]) {
+                *to = if part.abs() < SMALLEST_WEIGHT { 0.0 } else { (factor * part) as f32 };
+            }
+        });
+        Stencil { lattice: self.lattice, terms: self.terms.clone(), weights: Arc::new(weights) }
+    }
+}
+
+impl Term {
+    /// Where its weights for the points at `shift` are stored.
+    #[inline]
+    fn shift_of_weights(&self, shift: Shift) -> Shift {
+        if self.is_mirrored { lattice::sum(shift, self.shift) } else { shift }
+    }
+}
+
+/// The scalar that one or two numbers in f32 stand for.
+#[inline(always)]
+fn widened<T: Scalar>(parts: &[f32]) -> T {
+    T::narrow(Complex64::new(parts[0].into(), parts[parts.len() - 1].into()))
+}
+
+fn count_arrays(terms: &[Term]) -> usize {
+    terms.iter().map(|term| term.array + 1).max().unwrap_or(0)
+}
+
+type Filler<'a, T> = &'a (dyn Fn(Range<usize>, &mut [&mut [T]]) + Sync);
+
+fn filled<T: Scalar>(points: usize, arrays: usize, fill: Filler<T>) -> Vec<T> {
+    let mut weights = zeros(points * arrays);
+    let work = weights.len();
+    for_each_piece(weights.chunks_mut(points).collect(), work, fill);
+    weights
+}
+
+/// Cuts all the `arrays` at the same places, and calls `each` on the pieces that belong together.
+fn for_each_piece<T: Scalar>(arrays: Vec<&mut [T]>, work: usize, each: Filler<T>) {
+    let points = arrays.first().map_or(0, |array| array.len());
+    let count = arrays.len();
+    let mut cutters = Vec::from_iter(arrays.into_iter().map(|array| array.chunks_mut(PIECE)));
+    let mut pieces = Vec::with_capacity(count * points.div_ceil(PIECE));
+    for _ in 0..points.div_ceil(PIECE) {
+        pieces.extend(cutters.iter_mut().filter_map(Iterator::next));
+    }
+    let of_one = |(index, pieces): (usize, &mut [&mut [T]])| {
+        each(index * PIECE..index * PIECE + pieces[0].len(), pieces)
+    };
+    parallel::map_if(work >= PARALLEL_WORK, pieces.chunks_mut(count.max(1)).enumerate(), of_one);
+}

@@ -1,0 +1,216 @@
+//! Where each unknown lies in a box, for a matrix whose entries join only neighbouring points.
+
+mod growth;
+mod islands;
+mod pattern;
+#[cfg(test)]
+mod tests;
+
+use super::sample;
+use crate::algebra::gather::NOWHERE;
+use crate::algebra::sparse::Sparse;
+use crate::algebra::stencil::{Lattice, Shift};
+use crate::grid::Grid;
+use crate::scalar::Scalar;
+use growth::Growth;
+use std::fmt;
+
+/// A grid fits if at most one in so many sampled rows has an entry beyond its neighbours. A few such
+/// entries are defects, which a Krylov method makes up for.
+const ROWS_FOR_EACH_STRAY: usize = 50;
+/// A box may have so many times as many points as there are unknowns. In an emptier one, stencils
+/// take more time and memory than sparse matrices do.
+const MOST_ROOM: usize = 5;
+
+/// A cell is one component of one point. Cells are numbered point after point.
+pub struct GridMap {
+    pub lattice: Lattice,
+    pub components: usize,
+    /// `None` if each unknown is the cell of its own number.
+    numbering: Option<Numbering>,
+}
+
+struct Numbering {
+    /// Of each unknown, or [`NOWHERE`] for one whose row is empty.
+    cells: Vec<u32>,
+    /// In each cell, or [`NOWHERE`].
+    unknowns: Vec<u32>,
+}
+
+/// Where an entry stands in a stencil.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Coupling {
+    pub shift: Shift,
+    /// The components of its row and its column.
+    pub row: usize,
+    pub column: usize,
+}
+
+impl Coupling {
+    pub fn joins_neighbours(&self) -> bool {
+        self.shift.iter().all(|step| step.abs() <= 1)
+    }
+}
+
+/// The place of an unknown.
+#[derive(Clone, Copy)]
+pub struct Site {
+    point: [usize; 3],
+    component: usize,
+}
+
+impl GridMap {
+    /// For unknowns that are numbered line after line. `None` if they are not, or the stencil is wide.
+    pub fn of_grid<T: Scalar>(a: &Sparse<T>, grid: &Grid) -> Option<Self> {
+        let mut shape = [1; 3];
+        shape[3 - grid.axes.len()..].copy_from_slice(&grid.shape());
+        let lattice = Lattice { shape, is_periodic: shape.map(|size| size > 2) };
+        let mut this = Self { lattice, components: grid.components, numbering: None };
+        let rows = sample::rows(a, sample::USUAL_ROWS);
+        let is_stray = |row: usize| !this.couplings(a, row).all(|(at, _)| at.joins_neighbours());
+        if ROWS_FOR_EACH_STRAY * rows.iter().filter(|&&row| is_stray(row)).count() > rows.len() {
+            return None;
+        }
+        this.lattice.is_periodic = [0, 1, 2].map(|axis| this.wraps_round(a, axis));
+        Some(this)
+    }
+
+    /// Whether an entry of a sampled row on the first face of an `axis` leads to its last.
+    fn wraps_round<T: Scalar>(&self, a: &Sparse<T>, axis: usize) -> bool {
+        let mut rng = sample::sampler();
+        let mut row_wraps = || {
+            let row = rng.usize(..a.height);
+            let stride = self.lattice.strides()[axis] * self.components;
+            let on_the_face = row - self.site(row).point[axis] * stride;
+            self.couplings(a, on_the_face).any(|(coupling, _)| coupling.shift[axis] == -1)
+        };
+        self.lattice.is_periodic[axis] && (0..sample::USUAL_ROWS).any(|_| row_wraps())
+    }
+
+    /// Finds the points from the graph of `a` alone, whose unknowns come in groups of `components`.
+    pub fn recover<T: Scalar>(a: &Sparse<T>, components: usize) -> Option<Self> {
+        let (shape, points) = islands::pack(Growth::run(a, components)?);
+        let lattice = Lattice { shape, is_periodic: [false; 3] };
+        let room = shape.iter().try_fold(components, |room, &size| room.checked_mul(size))?;
+        if room > MOST_ROOM * a.height || room >= NOWHERE as usize {
+            return None;
+        }
+        let strides = lattice.strides();
+        let mut numbering =
+            Numbering { cells: vec![NOWHERE; a.height], unknowns: vec![NOWHERE; room] };
+        for (node, point) in points.into_iter().enumerate() {
+            let Some(point) = point else { continue };
+            let index: usize =
+                point.iter().zip(strides).map(|(&at, stride)| at as usize * stride).sum();
+            if numbering.unknowns[index * components] != NOWHERE {
+                return None;
+            }
+            for component in 0..components {
+                let (unknown, cell) =
+                    (node * components + component, index * components + component);
+                numbering.cells[unknown] = cell as u32;
+                numbering.unknowns[cell] = unknown as u32;
+            }
+        }
+        Some(Self { lattice, components, numbering: Some(numbering) })
+    }
+
+    pub fn cells(&self) -> usize {
+        self.lattice.points() * self.components
+    }
+
+    #[inline]
+    pub fn cell_of(&self, unknown: usize) -> Option<usize> {
+        let cell =
+            self.numbering.as_ref().map_or(unknown as u32, |numbering| numbering.cells[unknown]);
+        (cell != NOWHERE).then_some(cell as usize)
+    }
+
+    #[inline]
+    pub fn unknown_in(&self, cell: usize) -> Option<usize> {
+        let unknown =
+            self.numbering.as_ref().map_or(cell as u32, |numbering| numbering.unknowns[cell]);
+        (unknown != NOWHERE).then_some(unknown as usize)
+    }
+
+    #[inline]
+    pub fn site(&self, cell: usize) -> Site {
+        let (point, component) = match self.components as u32 {
+            1 => (cell as u32, 0),
+            components => (cell as u32 / components, cell as u32 % components),
+        };
+        Site { point: self.lattice.coordinates(point as usize), component: component as usize }
+    }
+
+    /// That of the entry in this `column` of the row at `from`.
+    #[inline]
+    pub fn coupling(&self, from: Site, column: usize) -> Option<Coupling> {
+        let to = self.site(self.cell_of(column)?);
+        let shift = self.lattice.shift_between(from.point, to.point);
+        Some(Coupling { shift, row: from.component, column: to.component })
+    }
+
+    /// The entries of one row.
+    pub fn couplings<T: Scalar>(
+        &self,
+        a: &Sparse<T>,
+        row: usize,
+    ) -> impl Iterator<Item = (Coupling, T)> {
+        let from = self.cell_of(row).map(|cell| self.site(cell));
+        a.row(row).filter_map(move |(column, value)| Some((self.coupling(from?, column)?, value)))
+    }
+
+    /// The shape and the new number of each unknown, if they fill a box and are not in its order yet.
+    /// Fixed unknowns have no cells, and may make up whole layers around it.
+    pub fn renumbering(&self) -> Option<(Vec<usize>, Vec<u32>)> {
+        let Numbering { cells, unknowns } = self.numbering.as_ref()?;
+        if unknowns.contains(&NOWHERE) {
+            return None;
+        }
+        let with_layers = |code: usize| {
+            let layers = [9, 3, 1].map(|digit| code / digit % 3);
+            let shape = std::array::from_fn(|axis| self.lattice.shape[axis] + layers[axis]);
+            (Lattice { shape, ..self.lattice }, layers)
+        };
+        let fits = |(outer, _): &(Lattice, _)| {
+            outer.points() * self.components == cells.len() && outer.axes() == self.lattice.axes()
+        };
+        let (outer, layers) = (0..27).map(with_layers).find(fits)?;
+
+        let strides = outer.strides();
+        let moved = |cell: usize| {
+            let Site { point, component } = self.site(cell);
+            let index: usize =
+                (0..3).map(|axis| (point[axis] + layers[axis] / 2) * strides[axis]).sum();
+            (index * self.components + component) as u32
+        };
+        let mut places = cells.clone();
+        let mut is_taken = vec![false; places.len()];
+        for place in places.iter_mut().filter(|place| **place != NOWHERE) {
+            *place = moved(*place as usize);
+            is_taken[*place as usize] = true;
+        }
+        let vacant = (0..).zip(is_taken).filter(|(_, is_taken)| !is_taken);
+        for (place, (cell, _)) in places.iter_mut().filter(|place| **place == NOWHERE).zip(vacant) {
+            *place = cell;
+        }
+        Some((outer.axes().into_iter().map(|axis| outer.shape[axis]).collect(), places))
+    }
+}
+
+/// Writes a noun phrase.
+impl fmt::Display for GridMap {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let sizes =
+            self.lattice.axes().into_iter().map(|axis| self.lattice.shape[axis].to_string());
+        if let Some(Numbering { unknowns, .. }) = &self.numbering {
+            let filled = unknowns.iter().filter(|&&unknown| unknown != NOWHERE).count();
+            write!(f, "{:.0}% of ", 100.0 * filled as f64 / unknowns.len() as f64)?;
+        }
+        write!(f, "a grid of {}", Vec::from_iter(sizes).join("x"))?;
+        if self.components > 1 {
+            write!(f, " with {} components", self.components)?;
+        }
+        Ok(())
+    }
+}

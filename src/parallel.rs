@@ -1,0 +1,87 @@
+//! The one parallel loop that all others go through.
+//!
+//! rayon's iterators are compiled anew for each closure and each scalar type, which would make them a
+//! third of this crate's code and of its build time. Here they are compiled once.
+
+use rayon::prelude::*;
+use std::sync::{Mutex, PoisonError};
+
+/// Calls `each` on the `items` on all cores, and returns the results in order. Each item should be a few
+/// microseconds of work at least.
+pub fn map<I: Send, R: Send>(
+    items: impl IntoIterator<Item = I>,
+    each: impl Fn(I) -> R + Sync,
+) -> Vec<R> {
+    map_if(true, items, each)
+}
+
+/// The same, but on this thread unless it `pays` to wake others.
+pub fn map_if<I: Send, R: Send>(
+    pays: bool,
+    items: impl IntoIterator<Item = I>,
+    each: impl Fn(I) -> R + Sync,
+) -> Vec<R> {
+    map_listed(pays, items.into_iter().collect(), &each)
+}
+
+/// Runs both at once, if a core is free.
+pub fn join<A: Send, B: Send>(
+    first: impl FnOnce() -> A + Send,
+    second: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    let (mut first, mut second) = (Some(first), Some(second));
+    let (mut a, mut b) = (None, None);
+    join_erased(&mut || a = first.take().map(|work| work()), &mut || {
+        b = second.take().map(|work| work())
+    });
+    a.zip(b).expect("both have run")
+}
+
+/// Runs `work` on a thread of the pool. A loop that starts there need not put its caller to sleep and wake
+/// it again, which takes longer than many of them do.
+pub fn in_pool<R: Send>(work: impl FnOnce() -> R + Send) -> R {
+    if rayon::current_thread_index().is_some() { work() } else { join(work, || ()).0 }
+}
+
+#[inline(never)]
+fn join_erased(first: &mut (dyn FnMut() + Send), second: &mut (dyn FnMut() + Send)) {
+    rayon::join(first, second);
+}
+
+enum Slot<I, R> {
+    Waiting(I),
+    Running,
+    Done(R),
+}
+
+#[inline(never)]
+fn map_listed<I: Send, R: Send>(
+    pays: bool,
+    items: Vec<I>,
+    each: &(dyn Fn(I) -> R + Sync),
+) -> Vec<R> {
+    if !pays || items.len() < 2 {
+        return items.into_iter().map(each).collect();
+    }
+    let slots = Vec::from_iter(items.into_iter().map(|item| Mutex::new(Slot::Waiting(item))));
+    for_each_index(slots.len(), &|index| {
+        let slot = &mut *slots[index].lock().unwrap_or_else(PoisonError::into_inner);
+        if let Slot::Waiting(item) = std::mem::replace(slot, Slot::Running) {
+            *slot = Slot::Done(each(item));
+        }
+    });
+    let result = |slot: Mutex<_>| match slot.into_inner() {
+        Ok(Slot::Done(result)) => result,
+        _ => unreachable!("a job that panics takes the whole loop with it"),
+    };
+    slots.into_iter().map(result).collect()
+}
+
+#[inline(never)]
+fn for_each_index(count: usize, each: &(dyn Fn(usize) + Sync)) {
+    // Jobs may differ much in length, so an idle core can take any few of them.
+    let longest = count.div_ceil(SHARES_FOR_EACH_CORE * rayon::current_num_threads());
+    (0..count).into_par_iter().with_max_len(longest).for_each(each);
+}
+
+const SHARES_FOR_EACH_CORE: usize = 16;

@@ -1,0 +1,68 @@
+//! From the rows of A to the finest stencil.
+
+use crate::algebra::sparse::Sparse;
+use crate::algebra::stencil::{NO_SHIFT, Stencil, Term, opposite};
+use crate::analyse::{Coupling, GridMap, Symmetry, sample};
+use crate::scalar::Scalar;
+use std::collections::BTreeSet;
+
+/// The stencil has the terms that this many rows show. An entry that is rarer is left out of it, and to the
+/// Krylov method.
+const SAMPLED_ROWS: usize = 512;
+
+/// `scale` times A, or its upper half if it is Hermitian. A plane holds one component.
+pub fn stencil<T: Scalar>(
+    a: &Sparse<T>,
+    scale: f64,
+    map: &GridMap,
+    symmetry: Symmetry,
+) -> Stencil<T> {
+    let components = map.components;
+    let code = |Coupling { shift: [layer, line, along], row, column }: Coupling| {
+        ((9 * layer + 3 * line + along + 13) as usize * components + row) * components + column
+    };
+    let mut terms = Vec::new();
+    let mut array_of = vec![None; 27 * components * components];
+    for coupling in couplings(a, map) {
+        let term = Term::new(coupling.row, coupling.column, coupling.shift, terms.len());
+        if symmetry == Symmetry::General || term.is_upper() {
+            array_of[code(coupling)] = Some(term.array);
+            terms.push(term);
+        }
+    }
+
+    let rows = a.rows();
+    Stencil::new(map.lattice, terms, |points, arrays| {
+        for (at, point) in points.enumerate() {
+            for cell in point * components..(point + 1) * components {
+                let Some(row) = map.unknown_in(cell) else { continue };
+                let site = map.site(cell);
+                for (column, value) in rows.get(row) {
+                    let coupling = map.coupling(site, column).filter(Coupling::joins_neighbours);
+                    if let Some(array) = coupling.and_then(|coupling| array_of[code(coupling)]) {
+                        arrays[array][at] = value * scale;
+                    }
+                }
+            }
+        }
+    })
+}
+
+/// Those of the sampled rows, the diagonal, and the steps along each axis, which a sample of a thin or
+/// nearly empty grid could miss.
+fn couplings<T: Scalar>(a: &Sparse<T>, map: &GridMap) -> BTreeSet<Coupling> {
+    let mut found = BTreeSet::new();
+    for row in sample::rows(a, SAMPLED_ROWS) {
+        found.extend(map.couplings(a, row).map(|(at, _)| at).filter(Coupling::joins_neighbours));
+    }
+    for component in 0..map.components {
+        let own = |shift| Coupling { shift, row: component, column: component };
+        found.insert(own(NO_SHIFT));
+        for axis in map.lattice.axes() {
+            let mut step = NO_SHIFT;
+            step[axis] = 1;
+            found.extend([own(step), own(opposite(step))]);
+        }
+    }
+    found
+}

@@ -1,0 +1,193 @@
+//! One level of the hierarchy, and the coarser problem that it leaves.
+
+use super::interpolation::interpolation;
+use crate::algebra::stencil::{Layout, NO_SHIFT, Stencil, Term};
+use crate::analyse::Symmetry;
+use crate::preconditioner::multigrid::ROUNDING;
+use crate::scalar::Scalar;
+
+/// An axis is coarsened if its couplings are within this factor of the strongest. Halving the others
+/// makes it four times as strong, so a smaller factor would overshoot.
+const STRONG_AXIS: f64 = 3.5;
+/// The strengths are averaged over about this many points.
+const SAMPLED_POINTS: usize = 2000;
+
+/// A level's matrix, with one plane for each component.
+pub struct Problem<T> {
+    /// Only its upper half, if it is Hermitian.
+    pub a: Stencil<T>,
+    /// A diagonal matrix: the size of the finest entries that each diagonal entry of `a` is made of.
+    pub magnitudes: Stencil<T>,
+    pub components: usize,
+    pub symmetry: Symmetry,
+}
+
+/// All its matrices are split along every axis, so that no two points of a plane are neighbours.
+#[derive(Clone)]
+pub struct Level {
+    pub layout: Layout,
+    /// Of the vectors that `down` gives and `up` takes.
+    pub coarse_layout: Layout,
+    /// Minus A without its diagonal.
+    pub couplings: Stencil<f32>,
+    pub inverse_diagonal: Stencil<f32>,
+    pub down: Stencil<f32>,
+    pub up: Stencil<f32>,
+}
+
+impl Level {
+    pub fn adjoint(&self) -> Self {
+        Self {
+            couplings: self.couplings.adjoint(),
+            inverse_diagonal: self.inverse_diagonal.adjoint(),
+            down: self.up.adjoint(),
+            up: self.down.adjoint(),
+            ..self.clone()
+        }
+    }
+}
+
+/// A diagonal matrix of so many planes, whose weights `fill` writes one plane at a time.
+fn diagonal<T: Scalar>(
+    like: &Stencil<T>,
+    planes: usize,
+    fill: impl Fn(usize, std::ops::Range<usize>, &mut [T]) + Sync,
+) -> Stencil<T> {
+    let terms = (0..planes).map(|plane| Term::new(plane, plane, NO_SHIFT, plane));
+    Stencil::new(like.lattice, terms.collect(), |points, arrays| {
+        arrays.iter_mut().enumerate().for_each(|(plane, array)| fill(plane, points.clone(), array));
+    })
+}
+
+/// Empty if the plane has no diagonal term.
+fn diagonal_of<T: Scalar>(a: &Stencil<T>, plane: usize, points: std::ops::Range<usize>) -> &[T] {
+    a.diagonal_term(plane).map_or(&[], |term| &a.array(term)[points])
+}
+
+impl<T: Scalar> Problem<T> {
+    pub fn finest(a: Stencil<T>, components: usize, symmetry: Symmetry) -> Self {
+        let magnitudes = a.with_terms(a.terms.iter().copied().filter(Term::is_diagonal));
+        Self { a, magnitudes, components, symmetry }
+    }
+
+    pub fn size(&self) -> usize {
+        self.components * self.a.lattice.points()
+    }
+
+    /// The whole of a matrix that is stored as `a` is.
+    pub fn completed<W: Clone>(&self, stored: &Stencil<W>) -> Stencil<W> {
+        match self.symmetry {
+            Symmetry::Hermitian => stored.with_lower_half(),
+            Symmetry::General => stored.clone(),
+        }
+    }
+
+    pub fn coarsen(&self) -> (Level, Self) {
+        let Self { components, symmetry, .. } = *self;
+        let lattice = self.a.lattice;
+        let (strong, weak) = self.strong_and_weak_axes();
+        let stored = self.a.split(&strong);
+        let magnitudes = self.magnitudes.split(&strong);
+        let a = self.completed(&stored);
+        let up = interpolation(&a, components, &strong);
+        // The way down is the adjoint of the way up for Aᴴ.
+        let (up_for_adjoint, wanted): (_, fn(&Term) -> bool) = match symmetry {
+            Symmetry::Hermitian => (None, Term::is_upper),
+            Symmetry::General => (Some(interpolation(&a.adjoint(), components, &strong)), |_| true),
+        };
+        let down = up_for_adjoint.as_ref().unwrap_or(&up).adjoint();
+        let coarse = Self {
+            a: Stencil::product(&[&down, &a, &up], wanted),
+            magnitudes: coarse_magnitudes(&magnitudes, &down, components),
+            components,
+            symmetry,
+        };
+
+        let layout =
+            Layout { whole: lattice, components, split_axes: [&strong[..], &weak].concat() };
+        let stored = stored.split(&weak);
+        let couplings = self.completed(&stored.rounded(-1.0));
+        let for_the_cycle = |up: Stencil<T>| up.split(&weak).rounded(1.0);
+        let (up, up_for_adjoint) = (for_the_cycle(up), up_for_adjoint.map(for_the_cycle));
+        let level = Level {
+            couplings: couplings
+                .with_terms(couplings.terms.iter().copied().filter(|term| !term.is_diagonal())),
+            inverse_diagonal: inverse_diagonal(&stored, &magnitudes.split(&weak), layout.planes())
+                .rounded(1.0),
+            down: up_for_adjoint.as_ref().unwrap_or(&up).adjoint(),
+            up,
+            coarse_layout: Layout { whole: coarse.a.lattice, components, split_axes: weak },
+            layout,
+        };
+        (level, coarse)
+    }
+
+    fn strong_and_weak_axes(&self) -> (Vec<usize>, Vec<usize>) {
+        let lattice = self.a.lattice;
+        let mut rng = crate::analyse::sample::sampler();
+        let points = Vec::from_iter(
+            (0..SAMPLED_POINTS.min(4 * lattice.points())).map(|_| rng.usize(..lattice.points())),
+        );
+        let mut strengths = [0.0; 3];
+        for term in
+            self.a.terms.iter().filter(|term| term.row == term.column && !term.is_diagonal())
+        {
+            let (weights, diagonal) =
+                (self.a.array(term), diagonal_of(&self.a, term.row, 0..lattice.points()));
+            let pull = |&point: &usize| {
+                -(weights[point] / *diagonal.get(point).unwrap_or(&T::ZERO)).widen().re
+            };
+            let total: f64 = points
+                .iter()
+                .map(pull)
+                .filter(|pull| pull.is_finite())
+                .map(|pull| pull.clamp(-1.0, 1.0))
+                .sum();
+            (0..3).filter(|&axis| term.shift[axis] != 0).for_each(|axis| strengths[axis] += total);
+        }
+        let strongest = lattice.axes().into_iter().map(|axis| strengths[axis]).fold(0.0, f64::max);
+        lattice
+            .axes()
+            .into_iter()
+            .partition(|&axis| strongest == 0.0 || STRONG_AXIS * strengths[axis] >= strongest)
+    }
+}
+
+fn coarse_magnitudes<T: Scalar>(
+    fine: &Stencil<T>,
+    down: &Stencil<T>,
+    components: usize,
+) -> Stencil<T> {
+    diagonal(fine, components, |component, points, sums| {
+        let mut parts = vec![T::ZERO; points.len()];
+        for term in down.terms.iter().filter(|term| term.row == component) {
+            let Some(magnitude) = fine.diagonal_term(term.column) else { continue };
+            parts.fill(T::ZERO);
+            down.zip_weights(term, NO_SHIFT, &points, &mut parts, |part, weight| {
+                *part = weight.modulus_squared().into()
+            });
+            fine.zip_weights(magnitude, term.shift, &points, &mut parts, |part, weight| {
+                *part = *part * weight.modulus()
+            });
+            sums.iter_mut().zip(&parts).for_each(|(sum, &part)| *sum += part);
+        }
+    })
+}
+
+/// Zero where an entry is only the rounding of its parts, as it is for a null vector.
+fn inverse_diagonal<T: Scalar>(
+    a: &Stencil<T>,
+    magnitudes: &Stencil<T>,
+    planes: usize,
+) -> Stencil<T> {
+    diagonal(a, planes, |plane, points, inverses| {
+        let pairs = diagonal_of(a, plane, points.clone())
+            .iter()
+            .zip(diagonal_of(magnitudes, plane, points));
+        for (inverse, (&entry, magnitude)) in inverses.iter_mut().zip(pairs) {
+            if entry.modulus() > ROUNDING * magnitude.modulus() {
+                *inverse = T::ONE / entry;
+            }
+        }
+    })
+}
