@@ -195,7 +195,7 @@ def smw_steps(ours: Nearcirc) -> Iterator[Row]:
 
     ours.ask("build", target=CPU, method="smw")
     for work, name, solve, rounds, wanted in [
-        ("SMW step, 2^20", "FFTW", with_fftw, 5, 2),
+        ("SMW step, 2^20", "FFTW", with_fftw, 5, 2.5),
         ("The same, the paper's way", "solve_circulant", as_in_the_paper, 1, None),
     ]:
         our_times, peer_times = [], []
@@ -209,14 +209,22 @@ def smw_steps(ours: Nearcirc) -> Iterator[Row]:
         yield Row(work, name, min(our_times), min(peer_times), wanted)
 
 
-def device_fft(ours: Nearcirc, vkfft: str) -> Row:
-    """Both on the same adapter, so the ratio does not depend on the processor."""
-    our_times, peer_times = [], []
-    for _ in range(2):
+def on_the_device(ours: Nearcirc, vkfft: str) -> Iterator[Row]:
+    """Both on the same adapter, so the ratios do not depend on the processor."""
+    a = systems.linear_elements(2**20)
+    b = ours.load(a)
+    ours.ask("build", target=GPU, method="smw")
+    fft_times, step_times, peer_times = [], [], []
+    for _ in range(3):
         times = {row["kernel"]: row["time_seconds"] for row in ours.ask("fft")}
-        our_times.append(times[GPU])
+        fft_times.append(times[GPU])
+        report = ours.ask("solve")
+        step_times.append(report["solve"] / report["iterations"])
         peer_times.append(1e-3 * float(subprocess.check_output(vkfft)))
-    return Row("Complex FFT, 2^20, GPU", "VkFFT", min(our_times), min(peer_times), 2.5)
+    check("nearcirc", a, ours.answer(), b)
+    peer = min(peer_times)
+    yield Row("Complex FFT, 2^20, GPU", "VkFFT", min(fft_times), peer, 2.2)
+    yield Row("SMW step, 2^20, GPU", "VkFFT's one FFT", min(step_times), peer, 1 / 0.45)
 
 
 def reading(ours: Nearcirc) -> tuple[float, float]:
@@ -252,7 +260,7 @@ def covariances() -> Iterator[Row]:
 def measure(ours: Nearcirc, has_gpu: bool) -> Iterator[Row]:
     yield from smw_steps(ours)
     if has_gpu and (vkfft := os.environ.get("VKFFT_PEER")):
-        yield device_fft(ours, vkfft)
+        yield from on_the_device(ours, vkfft)
     elements, splines = systems.linear_elements(10**6), systems.cubic_splines(10**6)
     square, cube = systems.poisson(1000, 1000), systems.poisson(100, 100, 100)
     cases: list[tuple[str, Matrix, Peers, float | None]] = [
@@ -260,7 +268,7 @@ def measure(ours: Nearcirc, has_gpu: bool) -> Iterator[Row]:
         ("The same, set-up too", elements, lapack_whole, 1),
         ("Cubic splines, 10^6", splines, lapack_factored, None),
         ("The same, set-up too", splines, lapack_whole, 2),
-        ("Poisson 1000x1000", square, sine_transforms(2), 1.5),
+        ("Poisson 1000x1000", square, sine_transforms(2), 2),
         ("Poisson 100x100x100", cube, sine_transforms(3), 4),
     ]
     for work, a, peers, wanted in cases:

@@ -229,4 +229,6 @@ def test_a_kernel_of_two_axes_brings_a_warning_unless_the_grid_is_named():
         nearcirc.solve_circulant(c, np.ones((2, 3)))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        assert_allclose(nearcirc.solve_circulant(c, np.ones((2, 3)), grid=(2, 3)), 1 / 7)
+        assert_allclose(
+            nearcirc.solve_circulant(c, np.ones((2, 3)), grid=(2, 3)), 1 / 7
+        )

@@ -9,6 +9,8 @@ pub const WIDEST_ROW: usize = 1 << 10;
 pub const USUAL_ROWS: usize = 128;
 /// An unsymmetric matrix is so in most rows, and this many find one.
 const ROWS_FOR_SYMMETRY: usize = 64;
+/// One-sided differences at the boundaries break the pattern of at most one in so many rows.
+const ROWS_FOR_EACH_BOUNDARY_ROW: usize = 10;
 /// The rows that are drawn for each that is wanted, since most of a grid may be an obstacle.
 const DRAWS: usize = 16;
 /// One in so many sizes at each end of a sample is left out of its contrast, as a local defect.
@@ -43,13 +45,14 @@ pub fn looks_hermitian<T: Scalar>(a: &Sparse<T>) -> bool {
     })
 }
 
-/// Whether each sampled entry has one across the diagonal, or is only the rounding of a zero.
+/// Whether nearly all sampled rows have each of their entries across the diagonal too, but for rounded zeros.
 pub fn has_symmetric_pattern<T: Scalar>(a: &Sparse<T>) -> bool {
     let has_mirrors = |row| {
         let noise = ASSEMBLY_ASYMMETRY * a.row(row).map(|(_, value)| value.modulus()).sum::<f64>();
         a.row(row).all(|(column, value)| value.modulus() <= noise || a.at(column, row) != T::ZERO)
     };
-    rows(a, ROWS_FOR_SYMMETRY).into_iter().all(has_mirrors)
+    let rows = rows(a, ROWS_FOR_SYMMETRY);
+    ROWS_FOR_EACH_BOUNDARY_ROW * rows.iter().filter(|&&row| !has_mirrors(row)).count() <= rows.len()
 }
 
 pub fn symmetry<T: Scalar>(a: &Sparse<T>) -> Symmetry {

@@ -14,6 +14,9 @@ use std::collections::HashMap;
 use std::mem::take;
 use std::sync::Arc;
 
+/// A product has about so many terms for each number of its vector, and goes parallel that much sooner.
+const SHORTEST_ROW: usize = 8;
+
 struct ByDiagonals<T> {
     iterated: Iterated<T>,
     diagonals: Diagonals<T>,
@@ -87,7 +90,8 @@ impl<T: Scalar> CpuEngine<T> {
     }
 
     pub fn run(&mut self, routines: &[Routine]) {
-        let is_parallel = self.vectors.iter().any(|vector| vector.len() >= PARALLEL_WORK);
+        let is_parallel =
+            self.vectors.iter().any(|vector| SHORTEST_ROW * vector.len() >= PARALLEL_WORK);
         let mut run = || {
             for routine in routines {
                 let ops = take(&mut self.routines[routine.0]);

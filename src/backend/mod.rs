@@ -73,16 +73,21 @@ impl<T: Scalar> Engine<T> {
 
     /// The same in the buffers of an earlier engine, wherever they fit.
     pub async fn reusing(
-        program: Program<T>,
+        mut program: Program<T>,
         placement: &Placement,
         spares: Spares,
     ) -> Result<Self> {
-        Ok(match placement {
+        let constants = std::mem::take(&mut program.constants);
+        let mut engine = match placement {
             Placement::Cpu => Self::Cpu(CpuEngine::new(program)),
             Placement::Gpu(gpu, precision) => {
                 Self::Gpu(Box::new(GpuEngine::new(program, gpu, *precision, spares).await?))
             }
-        })
+        };
+        for (vector, values) in constants {
+            engine.write(vector, |to| to.copy_from_slice(&values))?;
+        }
+        Ok(engine)
     }
 
     /// Its buffers on a device. It must not run again once another engine has taken them.

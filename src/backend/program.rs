@@ -226,6 +226,7 @@ pub struct Program<T> {
     pub iterated: Option<Iterated<T>>,
     pub(super) vectors: Vec<usize>,
     pub(super) spare_vectors: HashSet<usize>,
+    pub(super) constants: Vec<(Vector, Vec<T>)>,
     pub(super) slots: usize,
     pub(super) routines: Vec<Vec<Op<T>>>,
 }
@@ -237,6 +238,7 @@ impl<T> Program<T> {
             iterated: None,
             vectors: Vec::new(),
             spare_vectors: HashSet::new(),
+            constants: Vec::new(),
             slots: 1,
             routines: Vec::new(),
         }
@@ -246,6 +248,13 @@ impl<T> Program<T> {
     pub fn vector(&mut self, len: usize) -> Vector {
         self.vectors.push(len * self.columns);
         Vector { index: self.vectors.len() - 1, len: len * self.columns }
+    }
+
+    /// A vector that holds these `values` from the start, in a program of one column.
+    pub fn constant(&mut self, values: Vec<T>) -> Vector {
+        let vector = self.vector(values.len());
+        self.constants.push((vector, values));
+        vector
     }
 
     /// A vector that may never be used, and on the CPU takes no memory until it is.

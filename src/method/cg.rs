@@ -5,7 +5,7 @@
 
 use super::{Equation, Maps, Projector, Schedule};
 use crate::algebra::subspace::Subspace;
-use crate::backend::{Coefficient, Measure, Op, Pace, Program, Vector, WINDOW};
+use crate::backend::{Coefficient, Measure, Op, Pace, Program, Slot, Vector, WINDOW};
 use crate::scalar::Scalar;
 
 /// The residual can stay flat for all of the n steps that end the iteration in exact arithmetic, and
@@ -33,7 +33,7 @@ pub fn plan<T: Scalar>(
         [Op::clear(x), Op::copy(r, b), Op::clear(p), Op::Dot { x: p, y: p }, Op::total(rho)];
     let step = [
         // Rounding leaves a trace of the null vectors in r. No step removes it, and CG diverges trying.
-        Projector::new(program, null_space, size).project_out(r),
+        without_null_vectors(program, null_space, r),
         preconditioner.apply(program, r, z),
         vec![Op::Dot { x: r, y: z }, Op::Total { slot: rho, previous: Some(last_rho) }],
         vec![Op::blend(p, beta, Coefficient::ONE, z)],
@@ -52,6 +52,22 @@ pub fn plan<T: Scalar>(
         pace: Pace { window: WINDOW, patience, gain: 0.5, watches_growth: false },
         factor: 1.0,
     }
+}
+
+/// The usual single null vector is quicker to take out as a plain vector than as a sparse matrix.
+fn without_null_vectors<T: Scalar>(
+    program: &mut Program<T>,
+    null_space: &Subspace<T>,
+    r: Vector,
+) -> Vec<Op<T>> {
+    let size = r.len / program.columns;
+    let Some(values) = (program.columns == 1).then(|| null_space.only_vector(size)).flatten()
+    else {
+        return Projector::new(program, null_space, size).project_out(r);
+    };
+    let (null_vector, amount) = (program.constant(values), program.slots(1));
+    let remove = Op::add(r, Coefficient::ratio(-1.0, amount, Slot::ONE), null_vector);
+    vec![Op::Dot { x: null_vector, y: r }, Op::total(amount), remove]
 }
 
 /// Has `ops`, which take x to y, measure xᴴy too: on the way, if they end in the one sparse product.

@@ -288,19 +288,17 @@ impl<T: Scalar> Operator<T> {
         Self { terms: self.terms.clone(), ..Self::zero(self.size()) }.norm()
     }
 
-    /// The diagonal matrix that brings each row to about size one, if some row is more than `spread`
+    /// The factors that bring each row to about size one, if some row is more than `spread`
     /// times as large as another that is not empty.
-    pub fn row_scales(&self, spread: f64) -> Option<Sparse<T>> {
+    pub fn row_scales(&self, spread: f64) -> Option<Vec<f64>> {
         let (sparse, dense) = (&self.sparse, self.dense_norm());
         let unlisted = (dense > 0.0 && sparse.listed_rows() < self.size()).then_some(dense);
-        let sizes = sparse.map_runs(|run| sparse.row_sum(run) + dense);
-        let (smallest, largest) = (sizes.iter().chain(&unlisted))
-            .fold((f64::INFINITY, 0.0), |(low, high), size| (size.min(low), size.max(high)));
-        (largest > spread * smallest).then(|| {
-            let scales =
-                sparse.per_row(normalizer(dense), |run| normalizer(sparse.row_sum(run) + dense));
-            Sparse::from_diagonal(scales.into_iter().map(T::from))
-        })
+        let sizes = sparse.runs().iter().map(|run| sparse.row_sum(run) + dense).chain(unlisted);
+        let (smallest, largest) =
+            sizes.fold((f64::INFINITY, 0.0), |(low, high), size| (size.min(low), size.max(high)));
+        let scales =
+            || sparse.per_row(normalizer(dense), |run| normalizer(sparse.row_sum(run) + dense));
+        (largest > spread * smallest).then(scales)
     }
 
     pub fn cast<U: Scalar>(&self) -> Operator<U> {

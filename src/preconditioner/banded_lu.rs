@@ -45,17 +45,12 @@ const SOLVE_ENTRY: f64 = 0.6 * NANOSECOND;
 const SOLVES_WITH_A_BORDER: f64 = 2.5;
 
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
-    vec![Family {
-        kind: Kind::BandedLu,
-        direct: Some(Method::BandedLu),
-        needs_host: true,
-        closer_floor: None,
-        floor: |system| {
-            let reach = BandShape::typical_reach(&system.a.sparse);
-            cost::<T>(system.size(), [reach; 2], 0, Symmetry::Hermitian)
-        },
-        propose,
-    }]
+    vec![Family::direct(Kind::BandedLu, Method::BandedLu, floor, propose).on_host()]
+}
+
+fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
+    let reach = BandShape::typical_reach(&system.a.sparse);
+    cost::<T>(system.size(), [reach; 2], 0, Symmetry::Hermitian)
 }
 
 fn cost<T: Scalar>(size: usize, [below, above]: Reach, border: usize, symmetry: Symmetry) -> Cost {

@@ -19,6 +19,9 @@ pub struct Family<T> {
     pub direct: Option<Method>,
     /// Whether it works on whole vectors in the host's memory.
     pub needs_host: bool,
+    /// Whether it waits until the families of its kind that are listed before it have dropped out. Those are
+    /// then never slower, so that a look at this one would be wasted.
+    pub waits_its_turn: bool,
     /// The least that it can cost, `propose` included. This looks at a few rows at most.
     pub floor: Floor<T>,
     /// A higher floor that takes a pass over A, where `propose` takes far longer than that.
@@ -29,7 +32,15 @@ pub struct Family<T> {
 impl<T> Family<T> {
     /// One that only ever preconditions an iteration.
     pub fn iterative(kind: Kind, floor: Floor<T>, propose: Proposer<T>) -> Self {
-        Self { kind, direct: None, needs_host: false, floor, closer_floor: None, propose }
+        Self {
+            kind,
+            direct: None,
+            needs_host: false,
+            waits_its_turn: false,
+            floor,
+            closer_floor: None,
+            propose,
+        }
     }
 
     pub fn direct(kind: Kind, method: Method, floor: Floor<T>, propose: Proposer<T>) -> Self {
@@ -38,6 +49,10 @@ impl<T> Family<T> {
 
     pub fn on_host(self) -> Self {
         Self { needs_host: true, ..self }
+    }
+
+    pub fn in_turn(self) -> Self {
+        Self { waits_its_turn: true, ..self }
     }
 
     pub fn with_closer_floor(self, floor: Floor<T>) -> Self {

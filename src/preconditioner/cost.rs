@@ -42,12 +42,14 @@ const FULL_DENSITY: usize = 4;
 /// A factorisation gives no bound on its error, so a second solve shows that of the first.
 pub const REFINED_SOLVES: f64 = 2.0;
 
+/// Plain CG on the Laplacian of a square takes about this many steps for each point along its side.
+pub const STEPS_FOR_EACH_POINT: f64 = 4.0;
+/// Restarts keep GMRES from finishing sooner than this, however small the system is.
+const FEWEST_STEPS_OF_A_MISFIT: f64 = 400.0;
+
 /// An indefinite M has small eigenvalues that magnify any misfit. On Helmholtz's equation that takes
 /// about this many times the steps.
 pub const INDEFINITE: f64 = 10.0;
-
-/// The steps that multigrid is expected to take on a matrix that it does not suit, such as an indefinite one.
-pub const STEPS_OF_A_MISFIT: f64 = 400.0;
 
 /// The times are in seconds.
 #[derive(Clone, Copy, Debug, Default)]
@@ -114,6 +116,12 @@ pub fn grid_search<T: Scalar>(a: &Sparse<T>) -> f64 {
     } else {
         GRID_SEARCH
     }
+}
+
+/// The steps that multigrid takes on a matrix that it does not suit, such as an indefinite one. They are as
+/// many as with no preconditioner: several for each point along the side of a square.
+pub fn steps_of_a_misfit(size: usize) -> f64 {
+    (STEPS_FOR_EACH_POINT * (size as f64).sqrt()).max(FEWEST_STEPS_OF_A_MISFIT)
 }
 
 /// The real numbers in a scalar.

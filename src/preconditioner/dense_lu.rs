@@ -18,14 +18,8 @@ use std::sync::Arc;
 const MAX_SIZE: usize = 4096;
 
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
-    vec![Family {
-        kind: Kind::DenseLu,
-        direct: Some(Method::DenseLu),
-        needs_host: true,
-        closer_floor: None,
-        floor: |system| cost::dense_lu::<T>(system.size()),
-        propose,
-    }]
+    let floor = |system: &Prepared<T>| cost::dense_lu::<T>(system.size());
+    vec![Family::direct(Kind::DenseLu, Method::DenseLu, floor, propose).on_host()]
 }
 
 fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefusal<Candidate<T>> {

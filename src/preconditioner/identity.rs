@@ -2,16 +2,13 @@
 
 use super::built::Built;
 use super::candidate::{Candidate, Family, OrRefusal, Request};
-use super::cost::Cost;
+use super::cost::{Cost, STEPS_FOR_EACH_POINT};
 use super::kind::Kind;
 use crate::backend::{Op, Program, Vector};
 use crate::method::{LinearMap, SharedMap};
 use crate::prepare::Prepared;
 use crate::scalar::Scalar;
 use std::sync::Arc;
-
-/// Plain CG on the Laplacian of a square takes about this many steps for each point along its side.
-const STEPS_FOR_EACH_POINT: f64 = 4.0;
 
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
     vec![Family::iterative(Kind::Identity, floor, propose)]

@@ -151,13 +151,20 @@ impl<T: Scalar> Ranking<T> {
         for (index, Entry { candidate, priority, .. }) in self.entries.iter().enumerate() {
             let seconds = self.seconds(candidate).max(self.resolution);
             let key = (*priority, seconds, !candidate.method.is_direct());
-            if acceptable(candidate, *priority, seconds)
+            if !self.is_waiting(index)
+                && acceptable(candidate, *priority, seconds)
                 && best.is_none_or(|(_, lowest)| key < lowest)
             {
                 best = Some((index, key));
             }
         }
         best.map(|(index, _)| index)
+    }
+
+    fn is_waiting(&self, index: usize) -> bool {
+        let Some(Request { family, .. }) = &self.entries[index].request else { return false };
+        family.waits_its_turn
+            && self.entries[..index].iter().any(|other| other.candidate.kind == family.kind)
     }
 
     /// Replaces a family's floor with a closer one or with its candidate, or drops the family.

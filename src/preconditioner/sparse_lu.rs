@@ -10,7 +10,7 @@ use super::machine::Slowdown;
 use crate::algebra::Factorization;
 use crate::algebra::block_triangular::{BlockOrder, BlockTriangular};
 use crate::algebra::border::Bordered;
-use crate::algebra::multifrontal::{Analysis, Factored, Form, Work, level_width};
+use crate::algebra::multifrontal::{Analysis, Factored, Form, Work};
 use crate::algebra::pivoting_lu::SymbolicLu;
 use crate::algebra::sparse::Sparse;
 use crate::analyse::sample;
@@ -21,8 +21,8 @@ use std::sync::Arc;
 
 /// The time to order a plane mesh and to find its fronts. All times here were fitted to profiles of
 /// meshes in two and three dimensions.
-const ANALYSE_UNKNOWN: f64 = 200.0 * NANOSECOND;
-const ANALYSE_ENTRY: f64 = 40.0 * NANOSECOND;
+const ANALYSE_UNKNOWN: f64 = 400.0 * NANOSECOND;
+const ANALYSE_ENTRY: f64 = 90.0 * NANOSECOND;
 /// The time of a front apart from its arithmetic.
 const FRONT: f64 = 1000.0 * NANOSECOND;
 /// The time to put an entry of A into its front.
@@ -53,8 +53,9 @@ const TOO_LARGE: &str = "sparse-lu would need factors of over two billion entrie
 const BROKE_DOWN: &str = "sparse-lu broke down or ran out of memory";
 
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
-    let family =
-        |floor, propose| Family::direct(Kind::SparseLu, Method::SparseLu, floor, propose).on_host();
+    let family = |floor, propose| {
+        Family::direct(Kind::SparseLu, Method::SparseLu, floor, propose).on_host().in_turn()
+    };
     vec![
         family(substitution_floor, propose_substitution),
         family(|system| floor(system, 1.0), propose_ldl)
@@ -121,7 +122,7 @@ fn floor_by_width<T: Scalar>(system: &Prepared<T>, triangles: f64) -> Cost {
     if entries <= TREE_ENTRIES * size {
         return floor(system, triangles);
     }
-    let width = level_width(a).max(1) as f64;
+    let width = system.level_width().max(1) as f64;
     let fill = 3.0 * size * width.log2() + width * width / 2.0;
     unanalysed(a, triangles, fill.max(entries), (10.0 * size * width).max(width.powi(3)) / 3.0)
 }

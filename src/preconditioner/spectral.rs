@@ -43,21 +43,13 @@ enum Source {
 }
 
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
-    let exact = |propose| Family {
-        kind: Kind::Woodbury,
-        direct: Some(Method::Woodbury),
-        needs_host: false,
-        closer_floor: None,
-        floor,
-        propose,
-    };
-    let plain = |propose| Family {
-        kind: Kind::Plain,
-        direct: None,
-        needs_host: false,
-        closer_floor: None,
-        floor: |system| Cost { steps: STEPS_UNSEEN, ..floor(system) },
-        propose,
+    let exact = |propose| Family::direct(Kind::Woodbury, Method::Woodbury, floor, propose);
+    let plain = |propose| {
+        Family::iterative(
+            Kind::Plain,
+            |system| Cost { steps: STEPS_UNSEEN, ..floor(system) },
+            propose,
+        )
     };
     vec![
         Family {

@@ -5,6 +5,7 @@ use super::equilibration::Equilibration;
 use super::fields::Fields;
 use super::fixed_rows::FixedRows;
 use super::null_space::NullSpace;
+use crate::algebra::multifrontal::level_width;
 use crate::algebra::sparse::Sparse;
 use crate::analyse::{
     Fit, GridHint, GridMap, Reduced, Structure, Survey, Symmetry, as_toeplitz, block_size,
@@ -44,6 +45,7 @@ struct Findings<T> {
     separation: Memo<Option<(Arc<Separable>, Fit)>>,
     toeplitz: Memo<Option<Operator<T>>>,
     is_hermitian: Memo<bool>,
+    level_width: Memo<usize>,
     floating_components: Memo<Arc<NullSpace<T>>>,
 }
 
@@ -210,6 +212,11 @@ impl<T: Scalar> Prepared<T> {
     pub fn multiplier(&self) -> &Operator<T> {
         let find = || as_toeplitz(&self.reduced.as_ref().filter(|a| a.fixed.is_empty())?.free);
         self.findings.toeplitz.get_or_compute(find).as_ref().unwrap_or(&self.a)
+    }
+
+    /// How wide the middle of Â's graph is.
+    pub fn level_width(&self) -> usize {
+        *self.findings.level_width.get_or_compute(|| level_width(&self.a.sparse))
     }
 
     pub fn is_hermitian(&self) -> bool {

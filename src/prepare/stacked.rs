@@ -42,5 +42,20 @@ fn count_fields<T: Scalar>(a: &Sparse<T>) -> Option<usize> {
     let best = (2..=MAX_FOUND_COMPONENTS)
         .filter(|&fields| a.height.is_multiple_of(fields) && a.height / fields > FEWEST_POINTS)
         .min_by_key(|&fields| distance(fields))?;
-    (LEAST_GAIN * distance(best) < distance(1)).then_some(best)
+    let is_aligned = || {
+        let verdicts =
+            Vec::from_iter(rows.iter().filter_map(|&row| lines_up(a, row, a.height / best)));
+        2 * verdicts.iter().filter(|&&lines_up| lines_up).count() >= verdicts.len()
+    };
+    (LEAST_GAIN * distance(best) < distance(1) && is_aligned()).then_some(best)
+}
+
+/// Whether a row's entries in other fields lie at its own point or evenly round it. They drift away from it
+/// if the fields differ in size, as those of a staggered grid do. `None` if it has no such entries.
+fn lines_up<T: Scalar>(a: &Sparse<T>, row: usize, points: usize) -> Option<bool> {
+    let in_other_fields = a.row(row).filter(|(column, _)| column / points != row / points);
+    let mut steps =
+        in_other_fields.map(|(column, _)| (column % points) as isize - (row % points) as isize);
+    steps.clone().next()?;
+    Some(steps.clone().sum::<isize>() == 0 || steps.any(|step| step == 0))
 }

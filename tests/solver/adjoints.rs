@@ -3,7 +3,7 @@
 use crate::reference::{Matrix, Number, diagonal, distance, random};
 use crate::saddle_points::{Flow, STOKES};
 use crate::targets::{self, CPU, Target};
-use nearcirc::{Complex64, Method, Preconditioner, Solver, System, gallery};
+use nearcirc::{Complex64, Method, Preconditioner, Solver, System, Toeplitz, gallery};
 
 fn adjoint<T: Number>(a: &Matrix<T>) -> Matrix<T> {
     a.map(|row, column, value| (column, row, value.conj()))
@@ -93,7 +93,7 @@ fn the_papers_iteration_and_a_toeplitz_matrix_turn_round() {
     (column[0], row[0]) = (20.0.into(), 20.0.into());
     let entry = |i: usize, j: usize| (i, j, if i >= j { column[i - j] } else { row[j - i] });
     let a = Matrix::new(150, (0..150 * 150).map(|at| entry(at / 150, at % 150)));
-    let system = System::from_toeplitz(&column, &row).unwrap();
+    let system = System::from_toeplitz(Toeplitz::new(&column, &row).unwrap());
     for method in [Method::Auto, Method::Gmres, Method::ToeplitzLu] {
         check_all_sides(&a, Solver::builder(&system).method(method).build().unwrap());
     }

@@ -4,6 +4,7 @@ use super::{Run, Sparse};
 use crate::algebra::vector::zeros;
 use crate::scalar::Scalar;
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 /// The asymmetry that assembly leaves in an entry, as a share of its row.
 pub const ASSEMBLY_ASYMMETRY: f64 = 1e-11;
@@ -97,21 +98,43 @@ impl<T: Scalar> Sparse<T> {
         turn: impl Fn(T) -> T + Sync + Send,
     ) -> bool {
         let rows = self.rows();
-        self.all_runs(|run| {
-            let allowed = (share * self.row_sum(run)).max(f64::MIN_POSITIVE);
-            self.entries(run).enumerate().all(|(place, (offset, value))| {
-                let [mut image, end] =
-                    [run.rows().start, run.rows().end].map(|row| row.wrapping_add_signed(offset));
-                while image < end {
-                    if (turn(rows.mirror_image(image, -offset, place)) - value).modulus() > allowed
-                    {
-                        return false;
+        let has_failed = AtomicBool::new(false);
+        // Returns how many entries on one side of the diagonal have images, less those on the other side.
+        let compare = |runs: &[Run], side: isize| {
+            let mut balance = 0;
+            for run in runs.iter().take_while(|_| !has_failed.load(Ordering::Relaxed)) {
+                for (place, (offset, value)) in self.entries(run).enumerate() {
+                    if offset * side < 0 {
+                        balance -= run.rows().len() as isize;
+                        continue;
                     }
-                    image = rows.end_of_run(image);
+                    let [mut image, end] = [run.rows().start, run.rows().end]
+                        .map(|row| row.wrapping_add_signed(offset));
+                    while image < end {
+                        let (theirs, next) = (
+                            rows.mirror_image(image, -offset, place),
+                            rows.end_of_run(image).min(end),
+                        );
+                        let mut size = self.row_sum(run);
+                        if theirs != T::ZERO && offset != 0 {
+                            balance += (next - image) as isize;
+                            size = size.min(rows.size(image));
+                        }
+                        if (turn(theirs) - value).modulus() > (share * size).max(f64::MIN_POSITIVE)
+                        {
+                            has_failed.store(true, Ordering::Relaxed);
+                        }
+                        image = next;
+                    }
                 }
-                true
-            })
-        })
+            }
+            balance
+        };
+        // The lower triangle needs a look of its own only if it has entries that the upper one did not lead to.
+        if self.map_some_runs(|runs| compare(runs, 1)).into_iter().sum::<isize>() != 0 {
+            self.map_some_runs(|runs| compare(runs, -1));
+        }
+        !has_failed.into_inner()
     }
 
     /// Each entry times the factors of its row and its column.

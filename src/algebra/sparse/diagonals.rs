@@ -10,9 +10,9 @@ use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 /// The rows whose sums stay in the first-level cache while all diagonals are added to them.
-const STRETCH: usize = 512;
+const STRETCH: usize = 2048;
 /// The rows that a thread takes at a time.
-const PIECE: usize = 8 * STRETCH;
+const PIECE: usize = 2 * STRETCH;
 /// The diagonals are read off so many evenly spaced runs.
 const SAMPLED_RUNS: usize = 257;
 /// With more zeros on the diagonals than this for each entry, the rows are as quick.

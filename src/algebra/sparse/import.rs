@@ -1,12 +1,16 @@
 //! A sparse matrix from a user's compressed rows.
 
 use super::Sparse;
+use crate::algebra::vector::{PARALLEL_WORK, with_capacity, zeros};
 use crate::error::{Error, Result};
 use crate::grid::MAX_UNKNOWNS;
+use crate::parallel;
 use crate::scalar::{Index, Scalar};
 
 /// Entries are indexed with 32 bits, and a sum of two matrices must fit too.
 const MAX_STORED: usize = (1 << 31) - 1;
+/// The entries that are gathered in the cache before they go to their place.
+const BATCH: usize = 1 << 13;
 
 /// Rows as a user holds them: in any order of columns, and perhaps with repeats, which add up.
 pub struct Compressed<'a, I, T> {
@@ -36,22 +40,75 @@ impl<T: Scalar> Sparse<T> {
 
     pub fn import<I: Index>(what: &str, given: &Compressed<I, T>) -> Result<Self> {
         let height = given.check_sizes(what)?;
-        let parts = Self::in_parts(height, given.width, given.values.len(), |rows, part| {
-            let (mut row, mut entries) = (rows.start, Vec::new());
-            while row < rows.end {
-                let end =
-                    row + 1 + (row + 1..rows.end).take_while(|&row| given.repeats(row)).count();
-                given.read(what, row..end, part, &mut entries)?;
-                row = end;
-            }
-            Ok::<_, Error>(())
-        })?;
+        let parts = Self::read_in_place(what, given, height)?;
         if parts.stored_entries() > MAX_STORED {
             return Err(Error::invalid(format!(
                 "{what} has over {MAX_STORED} entries in rows that differ; use a coarser grid"
             )));
         }
         Ok(if given.is_transposed { parts.transposed() } else { parts })
+    }
+
+    /// Each core writes its rows where they would stand if none were dropped, so that a matrix with no
+    /// two rows alike is copied only once.
+    fn read_in_place<I: Index>(
+        what: &str,
+        given: &Compressed<I, T>,
+        height: usize,
+    ) -> Result<Self> {
+        let entries = given.values.len();
+        let count = if entries < PARALLEL_WORK { 1 } else { rayon::current_num_threads() };
+        if count == 1 {
+            let mut whole = Self::with_capacity(height, given.width, entries);
+            given.read_some(what, 0..height, &mut whole, usize::MAX)?;
+            return Ok(whole);
+        }
+        let mut whole = Self {
+            offsets: zeros(entries),
+            values: zeros(entries),
+            ..Self::zero(height, given.width)
+        };
+        let (mut offsets, mut values) = (&mut whole.offsets[..], &mut whole.values[..]);
+        let jobs = (0..count).filter_map(|index| {
+            let rows = height * index / count..height * (index + 1) / count;
+            let room = given.starts[rows.end].position() - given.starts[rows.start].position();
+            Some((rows, offsets.split_off_mut(..room)?, values.split_off_mut(..room)?))
+        });
+        let parts = parallel::map(jobs, |(mut rows, offsets, values)| {
+            let start = given.starts[rows.start].position();
+            // The first part's runs have room for the others'.
+            let (mut runs, mut stored) = (with_capacity(height - rows.start), 0);
+            let mut batch = Self::zero(height, given.width);
+            while !rows.is_empty() {
+                rows.start = given.read_some(what, rows.clone(), &mut batch, BATCH)?;
+                runs.extend(batch.runs.drain(..).map(|run| run.moved(stored)));
+                offsets[stored..][..batch.offsets.len()].copy_from_slice(&batch.offsets);
+                values[stored..][..batch.values.len()].copy_from_slice(&batch.values);
+                stored += batch.values.len();
+                batch.offsets.clear();
+                batch.values.clear();
+            }
+            Ok::<_, Error>((Self { runs, ..batch }, start..start + stored))
+        });
+        let mut stored = 0;
+        for part in parts {
+            let (part, place) = part?;
+            if place.start > stored {
+                whole.offsets.copy_within(place.clone(), stored);
+                whole.values.copy_within(place.clone(), stored);
+            }
+            if whole.runs.is_empty() {
+                whole.runs = part.runs;
+            } else {
+                whole.runs.extend(part.runs.into_iter().map(|run| run.moved(stored)));
+            }
+            whole.nonzeros += part.nonzeros;
+            whole.listed_rows += part.listed_rows;
+            stored += place.len();
+        }
+        whole.offsets.truncate(stored);
+        whole.values.truncate(stored);
+        Ok(whole)
     }
 
     fn transposed(self) -> Self {
@@ -108,6 +165,23 @@ impl<I: Index, T: Scalar> Compressed<'_, I, T> {
             && self.indices[above].iter().zip(&self.indices[own]).all(|(above, own)| {
                 above.position().wrapping_add(1) == own.position() && own.position() < self.width
             })
+    }
+
+    /// Appends `rows` to a `part` until that stores the `most` entries. Returns the first row that is left.
+    fn read_some(
+        &self,
+        what: &str,
+        rows: std::ops::Range<usize>,
+        part: &mut Sparse<T>,
+        most: usize,
+    ) -> Result<usize> {
+        let (mut row, mut entries) = (rows.start, Vec::new());
+        while row < rows.end && part.stored_entries() < most {
+            let end = row + 1 + (row + 1..rows.end).take_while(|&row| self.repeats(row)).count();
+            self.read(what, row..end, part, &mut entries)?;
+            row = end;
+        }
+        Ok(row)
     }
 
     /// Appends equal `rows`.

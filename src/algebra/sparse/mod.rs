@@ -16,7 +16,7 @@ pub use diagonals::Diagonals;
 pub use import::Compressed;
 pub use rows::Rows;
 
-use super::vector::{PARALLEL_WORK, with_capacity};
+use super::vector::{PARALLEL_WORK, map_chunks, with_capacity};
 use crate::parallel;
 use crate::scalar::{Scalar, cast};
 use std::ops::Range;
@@ -43,6 +43,13 @@ impl Run {
     #[inline]
     pub fn width(&self) -> usize {
         self.stored.len()
+    }
+
+    /// The same with its entries stored so much later.
+    fn moved(self, by: usize) -> Self {
+        let [start, end] =
+            [self.stored.start, self.stored.end].map(|at| at.wrapping_add(by as u32));
+        Self { stored: start..end, ..self }
     }
 
     #[inline]
@@ -242,10 +249,6 @@ impl<T: Scalar> Sparse<T> {
         figures
     }
 
-    fn all_runs(&self, holds: impl Fn(&Run) -> bool + Sync + Send) -> bool {
-        self.lowest_if_positive(|run| if holds(run) { 1.0 } else { 0.0 }).is_some()
-    }
-
     /// The lowest of the runs' figures, unless one is not positive. The search then ends at once.
     pub fn lowest_if_positive(&self, each: impl Fn(&Run) -> f64 + Sync) -> Option<f64> {
         let has_failed = AtomicBool::new(false);
@@ -265,17 +268,22 @@ impl<T: Scalar> Sparse<T> {
     }
 
     /// A figure for each row from that of its run, or `otherwise` for an empty one.
-    pub fn per_row<R: Copy + Send>(
+    pub fn per_row<R: Copy + Send + Sync>(
         &self,
         otherwise: R,
         each: impl Fn(&Run) -> R + Sync + Send,
     ) -> Vec<R> {
         let mut figures = with_capacity(self.height);
-        for (run, figure) in self.runs.iter().zip(self.map_runs(each)) {
-            figures.resize(run.rows().start, otherwise);
-            figures.resize(run.rows().end, figure);
-        }
         figures.resize(self.height, otherwise);
+        map_chunks(&mut figures, |rows, figures| {
+            for run in
+                self.runs_from(rows.start).iter().take_while(|run| run.rows().start < rows.end)
+            {
+                let own = run.rows().start.max(rows.start) - rows.start
+                    ..run.rows().end.min(rows.end) - rows.start;
+                figures[own].fill(each(run));
+            }
+        });
         figures
     }
 

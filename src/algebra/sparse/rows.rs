@@ -41,6 +41,12 @@ impl<'a, T: Scalar> Rows<'a, T> {
         }
     }
 
+    /// The sum of the moduli of a row.
+    #[inline]
+    pub fn size(&self, row: usize) -> f64 {
+        self.run(row).map_or(0.0, |run| run.size)
+    }
+
     /// The next row that may differ from this one.
     #[inline]
     pub fn end_of_run(&self, row: usize) -> usize {
@@ -100,11 +106,8 @@ impl<T: Scalar> Sparse<T> {
     }
 
     fn followed_by(mut self, below: Self) -> Self {
-        let stored = self.values.len() as u32;
-        let moved = |run: &Run| Run {
-            stored: run.stored.start + stored..run.stored.end + stored,
-            ..run.clone()
-        };
+        let stored = self.values.len();
+        let moved = |run: &Run| run.clone().moved(stored);
         parallel::join(
             || {
                 self.runs.extend(below.runs.iter().map(moved));

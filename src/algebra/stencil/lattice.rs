@@ -45,6 +45,12 @@ impl Lattice {
         [layer as usize, line as usize, along as usize]
     }
 
+    #[inline]
+    pub fn is_on_a_face(&self, point: usize) -> bool {
+        let is_an_end = |(at, size): (usize, usize)| size > 1 && (at == 0 || at + 1 == size);
+        self.coordinates(point).into_iter().zip(self.shape).any(is_an_end)
+    }
+
     /// The shorter way from one point to another.
     #[inline]
     pub fn shift_between(&self, from: [usize; 3], to: [usize; 3]) -> Shift {

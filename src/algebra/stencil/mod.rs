@@ -9,6 +9,7 @@ mod lattice;
 mod pass;
 mod product;
 mod split;
+mod sums;
 #[cfg(test)]
 mod tests;
 
@@ -19,12 +20,13 @@ pub use split::Layout;
 use super::vector::{PARALLEL_WORK, map_chunks, zeros};
 use crate::parallel;
 use crate::scalar::Scalar;
-use num_complex::Complex64;
 use std::ops::Range;
 use std::sync::Arc;
 
-/// The points that a thread fills at a time.
-const PIECE: usize = 1024;
+/// The most points that a thread takes at a time. With fewer, memory is read in bursts too short to prefetch.
+const LONGEST_PIECE: usize = 4096;
+/// A small lattice is still cut into so many pieces, to share it out.
+const FEWEST_PIECES: usize = 4;
 /// A smaller weight is stored as zero, since numbers below the normal range of f32 are slow.
 const SMALLEST_WEIGHT: f64 = 1e-30;
 
@@ -133,30 +135,15 @@ impl<T: Scalar> Stencil<T> {
 
     /// Sets `sums` to the product with `x` at the points from `first` on, for a matrix of one plane.
     pub fn multiply(&self, first: usize, x: &[T], sums: &mut [T]) {
-        let points = first..first + sums.len();
-        pulp::Arch::new().dispatch(
-            #[inline(always)]
-            || {
-                sums.fill(T::ZERO);
-                for term in &self.terms {
-                    self.lattice.for_each_run(
-                        term.shift,
-                        &points,
-                        #[inline(always)]
-                        |run, source| {
-                            let weights = &self.array(term)
-                                [if term.is_mirrored { source } else { first + run.start }..];
-                            for ((sum, &x), &weight) in
-                                sums[run].iter_mut().zip(&x[source..]).zip(weights)
-                            {
-                                *sum +=
-                                    x * if term.is_mirrored { weight.conjugate() } else { weight };
-                            }
-                        },
-                    );
-                }
-            },
-        )
+        sums.fill(T::ZERO);
+        sums::add_terms(
+            &self.lattice,
+            &self.terms,
+            self.weights.as_chunks::<1>().0,
+            &[x],
+            first,
+            sums,
+        );
     }
 
     /// The row, the column and the value of each entry.
@@ -197,12 +184,6 @@ impl Term {
     }
 }
 
-/// The scalar that one or two numbers in f32 stand for.
-#[inline(always)]
-fn widened<T: Scalar>(parts: &[f32]) -> T {
-    T::narrow(Complex64::new(parts[0].into(), parts[parts.len() - 1].into()))
-}
-
 fn count_arrays(terms: &[Term]) -> usize {
     terms.iter().map(|term| term.array + 1).max().unwrap_or(0)
 }
@@ -220,13 +201,15 @@ fn filled<T: Scalar>(points: usize, arrays: usize, fill: Filler<T>) -> Vec<T> {
 fn for_each_piece<T: Scalar>(arrays: Vec<&mut [T]>, work: usize, each: Filler<T>) {
     let points = arrays.first().map_or(0, |array| array.len());
     let count = arrays.len();
-    let mut cutters = Vec::from_iter(arrays.into_iter().map(|array| array.chunks_mut(PIECE)));
-    let mut pieces = Vec::with_capacity(count * points.div_ceil(PIECE));
-    for _ in 0..points.div_ceil(PIECE) {
+    let shares = if work < PARALLEL_WORK { 1 } else { FEWEST_PIECES };
+    let piece = points.div_ceil(shares).clamp(1, LONGEST_PIECE);
+    let mut cutters = Vec::from_iter(arrays.into_iter().map(|array| array.chunks_mut(piece)));
+    let mut pieces = Vec::with_capacity(count * points.div_ceil(piece));
+    for _ in 0..points.div_ceil(piece) {
         pieces.extend(cutters.iter_mut().filter_map(Iterator::next));
     }
     let of_one = |(index, pieces): (usize, &mut [&mut [T]])| {
-        each(index * PIECE..index * PIECE + pieces[0].len(), pieces)
+        each(index * piece..index * piece + pieces[0].len(), pieces)
     };
     parallel::map_if(work >= PARALLEL_WORK, pieces.chunks_mut(count.max(1)).enumerate(), of_one);
 }

@@ -1,6 +1,7 @@
 //! A stencil in f32 applied to a vector: one pass over the weights, and one dispatch on a device.
 
-use super::{Lattice, Stencil, Term, for_each_piece, widened};
+use super::sums::{Rounded, Weight, add_terms};
+use super::{Lattice, Stencil, Term, for_each_piece};
 use crate::scalar::Scalar;
 use std::ops::Range;
 use std::sync::Arc;
@@ -73,19 +74,17 @@ impl Pass {
         };
         let work = (self.terms() + self.rows.len()) * points;
         for_each_piece(targets, work, &|some, targets| {
-            pulp::Arch::new().dispatch(
-                #[inline(always)]
-                || {
-                    for (row, sums) in self.rows.iter().zip(targets) {
-                        self.sum_row(row, &some, &sources, base, sums);
-                    }
-                },
-            )
+            for (row, sums) in self.rows.iter().zip(targets) {
+                if T::IS_COMPLEX {
+                    self.sum_row::<T, Rounded<[f32; 2]>>(row, &some, &sources, base, sums);
+                } else {
+                    self.sum_row::<T, Rounded<[f32; 1]>>(row, &some, &sources, base, sums);
+                }
+            }
         });
     }
 
-    #[inline(always)]
-    fn sum_row<T: Scalar>(
+    fn sum_row<T: Scalar, W: Weight<T> + bytemuck::Pod>(
         &self,
         row: &PassRow,
         some: &Range<usize>,
@@ -94,43 +93,30 @@ impl Pass {
         sums: &mut [T],
     ) {
         let points = self.lattice.points();
-        let parts = size_of::<T>() / size_of::<f64>();
         match base {
             Base::Zero => sums.fill(T::ZERO),
             Base::Out => {}
             Base::Other(base) => sums.copy_from_slice(&base[row.plane * points..][some.clone()]),
         }
-        for term in &row.terms {
-            self.lattice.for_each_run(
-                term.shift,
-                some,
-                #[inline(always)]
-                |run, source| {
-                    let first = if term.is_mirrored { source } else { some.start + run.start };
-                    let weights =
-                        self.weights[(term.array * points + first) * parts..].chunks_exact(parts);
-                    for ((sum, &x), weight) in
-                        sums[run].iter_mut().zip(&x[term.column][source..]).zip(weights)
-                    {
-                        *sum += term.weight::<T>(weight) * x;
-                    }
-                },
-            );
-        }
+        add_terms::<W, T>(
+            &self.lattice,
+            &row.terms,
+            bytemuck::cast_slice(&self.weights),
+            x,
+            some.start,
+            sums,
+        );
         if let Some(factors) = &self.factors {
-            let factors =
-                factors[(row.factor.array * points + some.start) * parts..].chunks_exact(parts);
-            for (sum, factor) in sums.iter_mut().zip(factors) {
-                *sum *= row.factor.weight::<T>(factor);
+            let factors: &[W] = bytemuck::cast_slice(factors);
+            for (sum, factor) in
+                sums.iter_mut().zip(&factors[row.factor.array * points + some.start..])
+            {
+                *sum *= if row.factor.is_mirrored {
+                    factor.value().conjugate()
+                } else {
+                    factor.value()
+                };
             }
         }
-    }
-}
-
-impl Term {
-    #[inline(always)]
-    fn weight<T: Scalar>(&self, stored: &[f32]) -> T {
-        let weight: T = widened(stored);
-        if self.is_mirrored { weight.conjugate() } else { weight }
     }
 }

@@ -2,6 +2,7 @@ use super::*;
 use crate::algebra::sparse::Sparse;
 use crate::algebra::vector::random;
 use crate::testing::relative_error;
+use num_complex::Complex64;
 
 const COMPONENTS: usize = 2;
 

@@ -16,11 +16,12 @@ pub use hint::GridHint;
 pub use layout::MAX_FOUND_COMPONENTS;
 pub use wrapped::by_wrapped_diagonals;
 
+use super::fit::side_by_side;
 use super::sample::{self, Symmetry, looks_hermitian};
 use crate::algebra::sparse::Sparse;
 use crate::error::{Error, Result};
 use crate::grid::{Axis, Grid, Wall};
-use crate::operator::{Convolution, NOISE, Splitting};
+use crate::operator::{Convolution, NOISE};
 use crate::scalar::Scalar;
 use crate::transform::Tap;
 use score::Score;
@@ -30,6 +31,8 @@ use stencil::Weights;
 /// With fewer entries of N than this for each row, no other reading of the grid is looked for.
 /// Boundaries alone stay below it.
 const GOOD_FIT: f64 = 1.0 / 16.0;
+/// So many rows tell a misfit of that size from none.
+const ROWS_FOR_A_MISFIT: usize = 256;
 /// Reading a short last axis as components must leave this many times fewer entries in N.
 const GAIN_OF_COMPONENTS: f64 = 2.0;
 
@@ -109,12 +112,18 @@ impl Structure {
             let point = grid.coordinates(row / grid.components);
             clear.iter().zip(point).all(|(range, at)| range.contains(&at))
         };
-        let splitting = Splitting::new(&a.free.clone().into(), (&self.with_stencil).into());
-        let n = splitting.ignoring(&a.fixed).perturbation().n.sparse;
-        let entries: usize =
-            n.runs().iter().map(|run| run.width() * run.rows().filter(is_clear).count()).sum();
-        let points: usize = clear.iter().map(ExactSizeIterator::len).product();
-        entries as f64 / (points * grid.components) as f64
+        let rows =
+            Vec::from_iter(sample::rows(&a.free, ROWS_FOR_A_MISFIT).into_iter().filter(is_clear));
+        let differing = |&row: &usize| {
+            let pairs = side_by_side(&a.free, row, &self.with_stencil.row(row));
+            let noise = NOISE * pairs.values().map(|pair| pair.in_m.norm()).sum::<f64>();
+            let is_free = |column: &usize| a.fixed.binary_search(column).is_err();
+            pairs
+                .iter()
+                .filter(|(column, pair)| (pair.in_a - pair.in_m).norm() > noise && is_free(column))
+                .count()
+        };
+        rows.iter().map(differing).sum::<usize>() as f64 / rows.len().max(1) as f64
     }
 
     fn fit<T: Scalar>(a: &Reduced<T>, hint: &GridHint) -> Result<Self> {

@@ -13,6 +13,7 @@ use crate::report::Precision;
 use crate::scalar::Scalar;
 use crate::testing::{gpu, gpu_with, placements_on};
 use crate::transform::{Capacity, Filter, Lanes, Stage, Symbol, Workgroup};
+use crate::{Backend, Preconditioner, Solver, gallery};
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 use num_complex::Complex64;
@@ -38,6 +39,10 @@ fn every_kernel_runs_at_default_limits_and_translates() {
         compile_every_flag::<f64>(placement);
         compile_every_flag::<Complex64>(placement);
     }
+
+    let rough = gallery::variable_diffusion(&[12, 14]).unwrap();
+    let builder = Solver::builder(&rough).preconditioner(Preconditioner::StructuredMultigrid);
+    assert!(builder.backend(Backend::Gpu(gpu.clone())).build().unwrap().solve(&[1.0; 168]).is_ok());
 
     let sources = gpu.sources();
     assert!(sources.len() > 50, "only {} kernels", sources.len());

@@ -41,12 +41,12 @@ fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
 }
 
 /// As seen on systems of each kind.
-fn expected_steps(survey: &Survey) -> f64 {
+fn expected_steps(survey: &Survey, size: usize) -> f64 {
     match survey.character {
         Character::Diffusion => FEWEST_STEPS + STEPS_FOR_POSITIVE_ENTRIES * survey.positive_share,
         Character::Convection => 40.0,
         Character::SeveralComponents | Character::MixedSigns => 80.0,
-        Character::Indefinite | Character::SaddlePoint => cost::STEPS_OF_A_MISFIT,
+        Character::Indefinite | Character::SaddlePoint => cost::steps_of_a_misfit(size),
     }
 }
 
@@ -60,7 +60,7 @@ fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefu
         return Err("multigrid needs a diagonal without zeros".into());
     }
     let description = format!("a multigrid cycle on A, {}", survey.character);
-    let cost = Cost { steps: expected_steps(&survey), ..floor(system) };
+    let cost = Cost { steps: expected_steps(&survey, a.height), ..floor(system) };
     let system = system.clone();
     let build = move || {
         let symmetry = system.symmetry();

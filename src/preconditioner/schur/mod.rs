@@ -23,7 +23,7 @@ use std::sync::Arc;
 use triangular::{Sum, Triangular};
 
 /// The time to take A apart, for each of its entries.
-const SPLITTING: f64 = 10.0 * NANOSECOND;
+const SPLITTING: f64 = 25.0 * NANOSECOND;
 /// The steps of GMRES on Stokes flow with an exact K⁻¹, with those that show the accuracy of x.
 const STEPS_WITH_A_DIAGONAL: f64 = 50.0;
 /// The steps where K is a mass matrix and both inverses are exact.

@@ -9,6 +9,8 @@ use crate::scalar::Scalar;
 /// A diagonal entry below this share of its row is a penalty or a stabilisation. It marks a constraint only
 /// where nothing else does, since K itself can be that small in physical units.
 const TINY: f64 = 1e-5;
+/// Fewer constraints than one in so many rows are odd boundary rows. Quadratic elements have one in 25.
+const ROWS_FOR_EACH_CONSTRAINT: usize = 64;
 /// Each multiplier costs a product with A, and a row of a dense matrix.
 const MOST_MULTIPLIERS: usize = 16;
 /// A part of K is a block of its own if it holds one in so many velocities. The smaller ones share a block.
@@ -45,8 +47,10 @@ impl Split {
         // There are more velocities than pressures.
         let sign =
             if count(&|share| share < 0.0) > count(&|share| share > 0.0) { -1.0 } else { 1.0 };
-        let limit =
-            [0.0, TINY].into_iter().find(|&limit| count(&|share| sign * share <= limit) > 0)?;
+        let stray_rows = shares.len() / ROWS_FOR_EACH_CONSTRAINT;
+        let limit = [0.0, TINY]
+            .into_iter()
+            .find(|&limit| count(&|share| sign * share <= limit) > stray_rows)?;
 
         let is_constraint =
             |run: &Run| sign * a.diagonal_of(run).widen().re <= limit * a.row_sum(run);

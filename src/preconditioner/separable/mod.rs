@@ -43,21 +43,14 @@ const NO_GRID: &str = "separable needs a sparse A on a grid of two or three axes
                        along each that meets no obstacle";
 
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
-    let exact = Family {
-        kind: Kind::Separable,
-        direct: Some(Method::Separable),
-        needs_host: false,
-        closer_floor: None,
-        floor,
-        propose: propose_exact,
-    };
-    let plain = Family {
-        direct: None,
-        floor: |system| Cost { steps: FEWEST_STEPS, ..floor(system) },
-        propose: propose_plain,
-        ..exact
-    };
-    vec![exact, plain]
+    vec![
+        Family::direct(Kind::Separable, Method::Separable, floor, propose_exact),
+        Family::iterative(
+            Kind::Separable,
+            |system| Cost { steps: FEWEST_STEPS, ..floor(system) },
+            propose_plain,
+        ),
+    ]
 }
 
 /// A transform along one axis, and tridiagonal matrices along the other.

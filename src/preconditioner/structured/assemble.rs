@@ -33,15 +33,31 @@ pub fn stencil<T: Scalar>(
 
     let rows = a.rows();
     Stencil::new(map.lattice, terms, |points, arrays| {
+        // Away from the faces, the distance between two cells settles their coupling. Most rows of a
+        // component repeat the distances of the one before, which spares the divisions.
+        let mut latest = vec![Vec::new(); components];
         for (at, point) in points.enumerate() {
-            for cell in point * components..(point + 1) * components {
+            let is_on_a_face = map.lattice.is_on_a_face(point);
+            for (cell, latest) in (point * components..).zip(&mut latest) {
                 let Some(row) = map.unknown_in(cell) else { continue };
-                let site = map.site(cell);
-                for (column, value) in rows.get(row) {
-                    let coupling = map.coupling(site, column).filter(Coupling::joins_neighbours);
-                    if let Some(array) = coupling.and_then(|coupling| array_of[code(coupling)]) {
+                if is_on_a_face {
+                    latest.clear();
+                }
+                for (place, (column, value)) in rows.get(row).enumerate() {
+                    let distance = map.cell_of(column).map(|other| other.wrapping_sub(cell));
+                    if latest.get(place).is_none_or(|&(known, _)| known != distance) {
+                        let coupling =
+                            map.coupling(map.site(cell), column).filter(Coupling::joins_neighbours);
+                        latest.resize(latest.len().max(place + 1), (None, None));
+                        latest[place] =
+                            (distance, coupling.and_then(|coupling| array_of[code(coupling)]));
+                    }
+                    if let Some(array) = latest[place].1 {
                         arrays[array][at] = value * scale;
                     }
+                }
+                if is_on_a_face {
+                    latest.clear();
                 }
             }
         }

@@ -72,9 +72,9 @@ fn on_map<T: Scalar>(
         Character::Convection | Character::MixedSigns | Character::SeveralComponents => {
             2.0 * FEWEST_STEPS
         }
-        Character::Indefinite => cost::STEPS_OF_A_MISFIT,
+        Character::Indefinite => cost::steps_of_a_misfit(a.height),
     };
-    let cost = cost_on(a, map.cells(), usual_steps * varying_anisotropy(a, &map).sqrt());
+    let cost = cost_on(a, map.cells(), usual_steps * difficulty(a, &map));
     let description = format!("a multigrid cycle on stencils, for {map}");
     let renew = {
         let (request, map, entries) = (request.clone(), map.clone(), a.nonzeros());
@@ -94,6 +94,31 @@ fn on_map<T: Scalar>(
     };
     let candidate = Candidate::approximate(request, description, cost, build);
     Ok(candidate.definite(!survey.has_both_diagonal_signs).renewed_by(renew))
+}
+
+/// How many times the usual steps the cycle takes, as fitted to systems with each of three obstacles.
+fn difficulty<T: Scalar>(a: &Sparse<T>, map: &GridMap) -> f64 {
+    /// For a grid whose every point lies in a corner of insulated walls, where interpolation loses the constants.
+    const RAGGED: f64 = 16.0;
+    /// For pure upwinding. Coloured sweeps do not follow a flow.
+    const CONVECTED: f64 = 30.0;
+    /// A row whose sum is below this share of its diagonal loses nothing through a wall.
+    const INSULATED: f64 = 1e-3;
+    let rows = sample::rows(a, sample::USUAL_ROWS);
+    let whole_row = 2 * map.lattice.axes().len() + 1;
+    let (mut ragged, mut asymmetry) = (0.0, 0.0);
+    for &row in &rows {
+        let diagonal = a.at(row, row).modulus();
+        let sum: T = a.row(row).map(|(_, value)| value).sum();
+        if a.row(row).len() + 1 < whole_row && sum.modulus() < INSULATED * diagonal {
+            ragged += 1.0;
+        }
+        let gaps =
+            a.row(row).map(|(column, value)| (a.at(column, row).modulus() - value.modulus()).abs());
+        asymmetry += (gaps.sum::<f64>() / diagonal).min(1.0);
+    }
+    let excess = (RAGGED * ragged + CONVECTED * asymmetry) / rows.len().max(1) as f64;
+    (1.0 + excess) * varying_anisotropy(a, map).powf(0.25)
 }
 
 /// By how much the couplings along one axis outweigh those along another in some rows, beyond what they do

@@ -13,7 +13,7 @@ const FORECAST_SPACING: usize = 32;
 /// steps that it was expected to take.
 const SHARE_OF_GRACE: f64 = 0.25;
 /// No plateau at the start of a solve that went well has been seen to last more iterations than this.
-const LONGEST_GRACE: f64 = 24.0;
+const LONGEST_GRACE: f64 = 16.0;
 
 /// When to give up on an iteration that will probably not finish within the limit.
 struct Hopeless {

@@ -25,6 +25,9 @@ use std::sync::Arc;
 /// A direct solve must promise to be this many times faster than what is running, since the forecast is
 /// a guess.
 const DIRECT_MARGIN: f64 = 1.2;
+/// GMRES slows down with each restart, and then needs a second solve to show the accuracy of x. So a direct
+/// solve wins against it even at this fraction of the speed that is forecast.
+const DIRECT_MARGIN_OVER_GMRES: f64 = 0.5;
 /// Another iteration must promise more, since its steps are a guess too, and what is left stays left.
 const ITERATIVE_MARGIN: f64 = 2.5;
 /// Attempts that fail may cost this share of a direct solve's price in all.
@@ -170,7 +173,11 @@ impl<T: Scalar> Plan<T> {
         let remaining = self.ranking.seconds(&rest);
         let is_faster = |rival: &Candidate<T>, priority, seconds| {
             let is_direct = rival.method.is_direct();
-            let margin = if is_direct { DIRECT_MARGIN } else { ITERATIVE_MARGIN };
+            let margin = match running.method {
+                _ if !is_direct => ITERATIVE_MARGIN,
+                Method::Gmres => DIRECT_MARGIN_OVER_GMRES,
+                _ => DIRECT_MARGIN,
+            };
             let may_go = match priority {
                 Priority::First | Priority::Normal => is_direct || rival.kind != running.kind,
                 Priority::Last => steps_left > MOST_STEPS_ON_A_CHOSEN_GPU,

@@ -18,23 +18,15 @@ fn iterating(request: &Request<f64>, steps: f64) -> Candidate<f64> {
 
 /// A factorisation of 10 s that then solves in 0.1 s, an iteration of 1 + 2 s and one of 1 + 5 s.
 fn stand_ins() -> Vec<Family<f64>> {
-    let iteration = |kind, propose| Family {
-        kind,
-        direct: None,
-        needs_host: false,
-        closer_floor: None,
-        floor: |_| Cost::direct(1.0, 0.0),
-        propose,
-    };
+    let iteration = |kind, propose| Family::iterative(kind, |_| Cost::direct(1.0, 0.0), propose);
     vec![
-        Family {
-            kind: Kind::SparseLu,
-            direct: Some(Method::SparseLu),
-            needs_host: true,
-            closer_floor: None,
-            floor: |_| Cost::direct(4.0, 0.0),
-            propose: |_, request| Ok(stating(request, Cost::direct(10.0, 0.1)).stable(true)),
-        },
+        Family::direct(
+            Kind::SparseLu,
+            Method::SparseLu,
+            |_| Cost::direct(4.0, 0.0),
+            |_, request| Ok(stating(request, Cost::direct(10.0, 0.1)).stable(true)),
+        )
+        .on_host(),
         iteration(Kind::Scaled, |_, request| Ok(iterating(request, 50.0))),
         iteration(Kind::Multigrid, |_, request| Ok(iterating(request, 20.0))),
     ]

@@ -3,7 +3,7 @@
 use super::check::{Check, FreeNorms, ratio, worse};
 use super::evidence::Evidence;
 use crate::algebra::sparse::Sparse;
-use crate::algebra::vector::{Norms, clear, norms, zeros};
+use crate::algebra::vector::{Norms, clear, map_chunks, norms, zeros};
 use crate::operator::HostOperator;
 use crate::prepare::{Fields, Prepared};
 use crate::scalar::{Scalar, normalizer};
@@ -38,7 +38,7 @@ pub struct Checker<T> {
     /// A sparse A without its fixed rows and columns, in the user's units.
     free: Option<Arc<Sparse<T>>>,
     /// What brings the rows to size one, if small ones could hide behind large ones in a norm.
-    pub(super) row_weights: Option<Arc<Sparse<T>>>,
+    pub(super) row_weights: Option<Vec<f64>>,
     scratch: Vec<T>,
     /// The residuals of a batch. Like `saved`, it is kept so that later solves need no new memory.
     pub(super) residuals: Vec<T>,
@@ -55,7 +55,7 @@ impl<T: Scalar> Checker<T> {
             evidence: None,
             a: HostOperator::new(&system.a),
             free: in_own_units.a.as_sparse().cloned(),
-            row_weights: in_own_units.a.row_scales(ROW_SLACK).map(Arc::new),
+            row_weights: in_own_units.a.row_scales(ROW_SLACK),
             scratch: zeros(system.size()),
             residuals: zeros(system.size()),
             saved: Vec::new(),
@@ -186,7 +186,14 @@ impl<T: Scalar> Checker<T> {
     /// The vector with each row brought to size one, if the rows differ.
     fn weighted(&mut self, vector: &[T]) -> Option<&[T]> {
         let weighted = &mut self.scratch[..vector.len()];
-        self.row_weights.as_ref()?.assign_product(vector, weighted);
+        let weights = self.row_weights.as_ref()?;
+        map_chunks(weighted, |rows, weighted| {
+            for ((to, &value), &weight) in
+                weighted.iter_mut().zip(&vector[rows.clone()]).zip(&weights[rows])
+            {
+                *to = value * weight;
+            }
+        });
         Some(weighted)
     }
 

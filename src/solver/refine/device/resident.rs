@@ -188,7 +188,9 @@ impl<'a, T: Scalar> Writer<'a, T> {
             factors: program.slots(2),
             norms: program.slots(NORM_SLOTS),
             measured: Vec::new(),
-            row_weights: checker.row_weights.clone(),
+            row_weights: (checker.row_weights.as_ref()).map(|weights| {
+                Arc::new(Sparse::from_diagonal(weights.iter().map(|&weight| T::from(weight))))
+            }),
             fixed_inverse: Arc::new(change.fixed.inverse(size)),
             fixed_blank: Arc::new(Sparse::blank_rows(size, &change.fixed.rows)),
             way_in: change.ways().map(|ways| ways.way_in.to_sparse().into()),
