@@ -52,6 +52,8 @@ class Preconditioner:
     def __init__(self, **options: Any) -> None:
         self._options = options
         self._solver: Solver | None = None
+        self._inverse: Any = None
+        self._first_response: Array = np.empty(0)
         self._builds = self._updates = 0
 
     def setFromOptions(self, pc: Any) -> None:

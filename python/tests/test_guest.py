@@ -65,7 +65,7 @@ solver.solve(np.ones(300))
 if os.fork() == 0:
     try:
         solver.solve(np.ones(300))
-    except RuntimeError as error:
+    except ValueError as error:
         print(error, flush=True)
     os._exit(0)
 os.wait()

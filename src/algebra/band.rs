@@ -4,7 +4,7 @@
 
 use super::Factorization;
 use super::sparse::{Run, Sparse};
-use super::vector::{map_pieces, zeros};
+use super::vector::{map_pieces, sum_pairs, zeros};
 use crate::scalar::{Scalar, normalizer};
 use std::ops::Range;
 
@@ -35,6 +35,8 @@ macro_rules! unrolled {
 /// A pivot below this counts as zero, since its inverse would soon overflow. A larger one, however tiny,
 /// may be right: a solution that grows along the band has such a pivot.
 const ZERO_PIVOT: f64 = 1e-290;
+/// In an LU with more diagonals than this, vector instructions and tests for zero pay.
+const WIDE: usize = 16;
 /// A shorter stretch of settled factors is not worth skipping.
 const LEAST_SETTLED: usize = 256;
 /// Beyond this reach the solves keep nothing in registers, and want every row stored.
@@ -193,7 +195,7 @@ fn inner<T: Scalar>(x: &[T], y: &[T]) -> T {
     if x.len() < 8 {
         return x.iter().zip(y).fold(T::ZERO, |sum, (&x, y)| sum + x * y.conjugate());
     }
-    super::vector::sum_pairs(x, y, |x, y| x * y.conjugate())
+    sum_pairs(x, y, |x, y| x * y.conjugate())
 }
 
 impl<T: Scalar> Factorization<T> for BandLdl<T> {
@@ -244,7 +246,12 @@ impl<T: Scalar> BandLu<T> {
         let (lower, swaps) = (zeros(size * below), zeros(size));
         let reach = [below, above];
         let mut lu = Self { reach, upper, lower, swaps, row_scales, smallest_pivot: 1.0 };
-        if below == above {
+        if width > WIDE {
+            pulp::Arch::new().dispatch(
+                #[inline(always)]
+                || lu.eliminate(below, width),
+            );
+        } else if below == above {
             unrolled!(below => lu.eliminate(below, 2 * below + 1));
         } else {
             lu.eliminate(below, width);
@@ -271,7 +278,11 @@ impl<T: Scalar> BandLu<T> {
             let multiples = &mut self.lower[step * below..][..below];
             for (row, multiple) in others.chunks_exact_mut(width).zip(multiples) {
                 let entry = row[0];
-                (1..width).for_each(|place| row[place - 1] = row[place] - entry * own[place]);
+                if width > WIDE && entry == T::ZERO {
+                    row.copy_within(1.., 0);
+                } else {
+                    (1..width).for_each(|place| row[place - 1] = row[place] - entry * own[place]);
+                }
                 (row[width - 1], *multiple) = (T::ZERO, entry * own[0]);
             }
         }
@@ -305,6 +316,13 @@ impl<T: Scalar> BandLu<T> {
             x[step + 1..].iter_mut().zip(multiples).for_each(|(x, &entry)| *x -= entry * value);
         }
         for (step, row) in self.upper.chunks_exact(width).take(x.len()).enumerate().rev() {
+            if width > WIDE {
+                let count = (width - 1).min(x.len() - step - 1);
+                let sum =
+                    sum_pairs(&row[1..][..count], &x[step + 1..][..count], |entry, x| entry * x);
+                x[step] = x[step] * row[0] - sum;
+                continue;
+            }
             let terms = row[1..].iter().zip(&x[step + 1..]).rev();
             x[step] = terms.fold(x[step] * row[0], |value, (&entry, &x)| value - entry * x);
         }

@@ -17,6 +17,8 @@ use std::sync::Arc;
 
 /// A pivot below this share of its row may be a zero and its rounding.
 const ROUNDING_PIVOT: f64 = 1e-14;
+/// So many rows meet a constraint in all but one of a thousand saddle points.
+const SAMPLED_DIAGONALS: usize = 24;
 
 /// The time to factor one row, fitted to bands of 1 to 64 diagonals on each side.
 struct RowTime {
@@ -53,7 +55,12 @@ fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
     cost::<T>(system.size(), [reach; 2], 0, Symmetry::Hermitian)
 }
 
-fn cost<T: Scalar>(size: usize, [below, above]: Reach, border: usize, symmetry: Symmetry) -> Cost {
+pub(super) fn cost<T: Scalar>(
+    size: usize,
+    [below, above]: Reach,
+    border: usize,
+    symmetry: Symmetry,
+) -> Cost {
     let (below, above) = (below as f64, above as f64);
     // Row exchanges widen U by the diagonals below. An LU also stores those exchanges and the rows' scales.
     let (time, width, entries) = match symmetry {
@@ -76,7 +83,11 @@ fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefu
         system.a.as_sparse().ok_or("banded-lu needs a sparse A, and this one has a dense part")?;
     let shape = BandShape::find(a);
     let system = system.clone();
-    let cost = cost::<T>(a.height, shape.reach, shape.border.len(), sample::symmetry(a));
+    // A saddle point is Hermitian, and needs row exchanges all the same.
+    let has_zero_diagonal =
+        sample::rows(a, SAMPLED_DIAGONALS).into_iter().any(|row| a.at(row, row) == T::ZERO);
+    let symmetry = if has_zero_diagonal { Symmetry::General } else { sample::symmetry(a) };
+    let cost = cost::<T>(a.height, shape.reach, shape.border.len(), symmetry);
     let mut description =
         format!("a factorisation of its band of {} diagonals", shape.reach[0] + shape.reach[1] + 1);
     // The band alone may be singular where A is not.

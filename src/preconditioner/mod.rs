@@ -22,6 +22,7 @@ mod rank;
 mod scaled;
 mod schur;
 mod separable;
+mod sorted_band;
 mod sparse_lu;
 mod spectral;
 mod structured;
@@ -44,6 +45,7 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
         spectral::families(),
         separable::families(),
         banded_lu::families(),
+        sorted_band::families(),
         sparse_lu::families(),
         dense_lu::families(),
         scaled::families(),

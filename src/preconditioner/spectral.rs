@@ -57,7 +57,8 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
             ..exact(|system, request| propose_exact(system, request, Source::Given))
         },
         exact(|system, request| propose_exact(system, request, Source::Circulant)),
-        exact(|system, request| propose_exact(system, request, Source::OnGrid)),
+        exact(|system, request| propose_exact(system, request, Source::OnGrid))
+            .with_closer_floor(floor_with_boundaries),
         plain(|system, request| propose_plain(system, request, Source::Given)),
         plain(|system, request| propose_plain(system, request, Source::Circulant)),
         plain(|system, request| propose_plain(system, request, Source::OnGrid)),
@@ -79,6 +80,13 @@ fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
         None => one_axis,
     };
     Cost::direct(apply + SUBTRACTION * a.stored_entries() as f64, apply)
+}
+
+/// Boundary conditions that M lacks give N a rank that no sample of all rows shows, and forming N to find it
+/// out can take as long as another method's whole set-up.
+fn floor_with_boundaries<T: Scalar>(system: &Prepared<T>) -> Cost {
+    let rank = system.structure().map_or(0, |structure| structure.boundary_rank(&system.a.sparse));
+    woodbury::cost::<T>(floor(system), rank, LOOKUP * (rank as f64).powi(2))
 }
 
 pub(super) fn cost_of<T: Scalar>(m: &BlockDiagonal<T>) -> Cost {

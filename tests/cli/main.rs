@@ -287,7 +287,7 @@ fn inspect_shows_the_grid_and_the_spectrum() {
         "components": 2,
         "perturbation_rows": 0,
         "perturbation_nonzeros": 0,
-        "method": "sparse-lu",
+        "method": "banded-lu",
     });
     expected
         .as_object()

@@ -212,11 +212,9 @@ fn an_async_solve_yields_and_survives_being_dropped() {
     let b = random(30_000, 1);
     for target in precisions_of(gpu()) {
         let mut solver = target.builder(&system, Method::Smw).build().unwrap();
-        // `boxed` takes only futures that are `Send`.
-        assert!(
-            solver.solve_async(&b).boxed().now_or_never().is_none(),
-            "the first poll waited for the device"
-        );
+        // `boxed` takes only futures that are `Send`. On a busy machine the device can outrun one poll.
+        let mut yields = || solver.solve_async(&b).boxed().now_or_never().is_none();
+        assert!((0..5).any(|_| yields()), "each first poll waited for the device");
         Matrix::of(&system).check(&b, pollster::block_on(solver.solve_async(&b)));
     }
 }

@@ -55,3 +55,14 @@ fn new_values_keep_the_analysis() {
     solver.update(&a.system()).unwrap();
     assert_mentions(a.check_densely(&b, solver.solve(&b)).reason, &["the analysis is kept"]);
 }
+
+#[test]
+fn a_band_with_shuffled_rows_is_sorted_back() {
+    let mut places = Vec::from_iter(0..300);
+    fastrand::Rng::with_seed(1).shuffle(&mut places);
+    let a = Matrix::toeplitz(300, &[0.3, -1.0, 2.5, -0.7, 0.1])
+        .map(|row, column, value| (places[row], column, value));
+    let (mut solver, b) = (Solver::builder(&a.system()).build().unwrap(), random(300, 1));
+    assert_mentions(a.check_densely(&b, solver.solve(&b)).reason, &["rows are sorted"]);
+    a.map(|row, column, value| (column, row, value)).check_densely(&b, solver.solve_transposed(&b));
+}

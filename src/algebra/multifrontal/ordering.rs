@@ -13,6 +13,8 @@ const DISSECTION_FOR_A_VERTEX: f64 = 6e4;
 const DISSECTION_FOR_AN_EDGE: f64 = 4e3;
 /// Nested dissection saves about half of the work, so that must be this many times its own.
 const WORTH_DISSECTING: f64 = 2.0;
+/// An order that beats minimum degree by this factor has found the separators that the graph has.
+const GAIN_OF_A_DISSECTION: f64 = 1.5;
 /// A graph is cut into about so many parts, which minimum degree then orders. The work lies in the first
 /// few separators, and each further level of them takes as long to find.
 const PARTS: usize = 32;
@@ -59,7 +61,8 @@ pub fn best(graph: &Graph, offered: Option<Vec<u32>>, weight: f64) -> Option<(Or
     };
     let mut best = offered.map(|order| (Order::GridDissection, with_dense_last(order)));
     if let Some((_, found)) = &best
-        && (found.products < MINIMUM_DEGREE_SHARE * dissection || is_of_a_grid(found))
+        && (found.products < MINIMUM_DEGREE_SHARE * dissection
+            || (found.products < dissection && is_of_a_grid(found)))
     {
         return best;
     }
@@ -69,8 +72,11 @@ pub fn best(graph: &Graph, offered: Option<Vec<u32>>, weight: f64) -> Option<(Or
         }
         best.as_ref().map_or(0.0, |(_, known)| known.products)
     };
-    let products = consider(Order::MinimumDegree, Elimination::new(graph, &minimum_degree(graph)?));
-    if products > WORTH_DISSECTING * dissection {
+    let by_degree = Elimination::new(graph, &minimum_degree(graph)?);
+    let of_minimum_degree = by_degree.products;
+    let products = consider(Order::MinimumDegree, by_degree);
+    let is_dissected_already = GAIN_OF_A_DISSECTION * products < of_minimum_degree;
+    if products > WORTH_DISSECTING * dissection && !is_dissected_already {
         let (dense, ordinary): (Vec<u32>, Vec<u32>) = (0..graph.size() as u32).partition(is_dense);
         if let Some(order) = nested_dissection(&graph.induced(&ordinary)) {
             let order = order.into_iter().map(|at| ordinary[at as usize]).chain(dense);

@@ -13,6 +13,10 @@ const ROWS: usize = 1 << 10;
 /// From this many equal rows on, a loop down each diagonal beats one along each row.
 const STENCIL_ROWS: usize = 8;
 
+/// A row of this many entries is summed in independent lanes, which then fill a vector register.
+const LONG_ROW: usize = 16;
+const LANES: usize = 4;
+
 impl<T: Scalar> Sparse<T> {
     pub fn careful_residual(&self, b: &[T], x: &[T], r: &mut [T]) {
         copy(r, b);
@@ -40,7 +44,30 @@ impl<T: Scalar> Sparse<T> {
     fn subtract_by_rows(&self, run: &Run, first: usize, x: &[T], sums: &mut [T]) {
         for (row, sum) in (first..).zip(sums) {
             let mut error = T::ZERO;
-            for (offset, value) in self.entries(run) {
+            let mut stored = run.entries();
+            if stored.len() >= LONG_ROW {
+                let (mut parts, mut errors) = ([T::ZERO; LANES], [T::ZERO; LANES]);
+                let offsets = self.offsets[stored.clone()].as_chunks::<LANES>().0;
+                for (offsets, values) in
+                    offsets.iter().zip(self.values[stored.clone()].as_chunks::<LANES>().0)
+                {
+                    let x = offsets.map(|offset| x[row.wrapping_add_signed(offset as isize)]);
+                    for lane in 0..LANES {
+                        subtract_product(
+                            &mut parts[lane],
+                            &mut errors[lane],
+                            values[lane],
+                            x[lane],
+                        );
+                    }
+                }
+                for (part, lost) in parts.into_iter().zip(errors) {
+                    add_multiple(sum, &mut error, 1.0, part.widen());
+                    error += lost;
+                }
+                stored.start += offsets.len() * LANES;
+            }
+            for (offset, value) in self.entries_in(stored) {
                 subtract_product(sum, &mut error, value, x[row.wrapping_add_signed(offset)]);
             }
             *sum += error;
@@ -89,6 +116,19 @@ fn add_multiple<T: Scalar>(sum: &mut T, error: &mut T, factor: f64, x: Complex64
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_long_row_loses_nothing_between_its_lanes() {
+        let value = |column: usize| [1e20, 1.0, -1e20][column % 3];
+        let a = Sparse::from_triplets(
+            1,
+            21,
+            (0..21).map(|column| (0, column, value(column))).collect(),
+        );
+        let mut r = [1.0];
+        a.careful_residual(&[0.0], &[1.0; 21], &mut r);
+        assert_eq!(r, [-7.0]);
+    }
 
     #[test]
     fn it_keeps_what_a_plain_sum_rounds_away() {

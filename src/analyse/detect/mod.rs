@@ -33,6 +33,8 @@ use stencil::Weights;
 const GOOD_FIT: f64 = 1.0 / 16.0;
 /// So many rows tell a misfit of that size from none.
 const ROWS_FOR_A_MISFIT: usize = 256;
+/// If so many rows of a face all differ from M, most of the others do.
+const ROWS_OF_A_FACE: usize = 6;
 /// Reading a short last axis as components must leave this many times fewer entries in N.
 const GAIN_OF_COMPONENTS: f64 = 2.0;
 
@@ -115,15 +117,48 @@ impl Structure {
         let rows =
             Vec::from_iter(sample::rows(&a.free, ROWS_FOR_A_MISFIT).into_iter().filter(is_clear));
         let differing = |&row: &usize| {
-            let pairs = side_by_side(&a.free, row, &self.with_stencil.row(row));
-            let noise = NOISE * pairs.values().map(|pair| pair.in_m.norm()).sum::<f64>();
             let is_free = |column: &usize| a.fixed.binary_search(column).is_err();
-            pairs
-                .iter()
-                .filter(|(column, pair)| (pair.in_a - pair.in_m).norm() > noise && is_free(column))
-                .count()
+            self.differing_columns(&a.free, row).filter(is_free).count()
         };
         rows.iter().map(differing).sum::<usize>() as f64 / rows.len().max(1) as f64
+    }
+
+    /// Where a row of `a` differs from that of M by more than noise.
+    fn differing_columns<T: Scalar>(
+        &self,
+        a: &Sparse<T>,
+        row: usize,
+    ) -> impl Iterator<Item = usize> {
+        let pairs = side_by_side(a, row, &self.with_stencil.row(row));
+        let noise = NOISE * pairs.values().map(|pair| pair.in_m.norm()).sum::<f64>();
+        pairs
+            .into_iter()
+            .filter(move |(_, pair)| (pair.in_a - pair.in_m).norm() > noise)
+            .map(|(column, _)| column)
+    }
+
+    /// The rank that N has at least, from the faces of the grid whose rows differ from M's.
+    pub fn boundary_rank<T: Scalar>(&self, a: &Sparse<T>) -> usize {
+        let grid = &self.with_stencil.grid;
+        let whole = Vec::from_iter(grid.axes.iter().map(Axis::free_points));
+        let mut rank = 0;
+        for (axis, free) in whole.iter().enumerate().filter(|(_, free)| free.len() > 1) {
+            for end in [free.start, free.end - 1] {
+                let mut face = whole.clone();
+                face[axis] = end..end + 1;
+                let points = stencil::sample_points(grid, &face, ROWS_OF_A_FACE);
+                let differs = |point: usize| {
+                    let row = point * grid.components;
+                    a.row(row).len() > 0 && self.differing_columns(a, row).next().is_some()
+                };
+                if points.into_iter().all(differs) {
+                    rank +=
+                        face.iter().map(|range| range.len()).product::<usize>() * grid.components;
+                }
+            }
+        }
+        // The faces share their edges, and some components may fit.
+        rank * 3 / 4
     }
 
     fn fit<T: Scalar>(a: &Reduced<T>, hint: &GridHint) -> Result<Self> {

@@ -9,7 +9,7 @@ mod tests;
 use super::sample;
 use crate::algebra::gather::NOWHERE;
 use crate::algebra::sparse::Sparse;
-use crate::algebra::stencil::{Lattice, Shift};
+use crate::algebra::stencil::{Lattice, NO_SHIFT, Shift};
 use crate::grid::Grid;
 use crate::scalar::Scalar;
 use growth::Growth;
@@ -62,10 +62,33 @@ pub struct Site {
 impl GridMap {
     /// For unknowns that are numbered line after line. `None` if they are not, or the stencil is wide.
     pub fn of_grid<T: Scalar>(a: &Sparse<T>, grid: &Grid) -> Option<Self> {
+        let with_components = Self::in_order(a, &grid.shape(), grid.components);
+        // The lines of a thin grid can pass for components, and must be coarsened together.
+        if grid.axes.len() < 3
+            && with_components.as_ref().is_some_and(|map| map.has_diffusing_components(a))
+        {
+            let shape = [grid.shape(), vec![grid.components]].concat();
+            return Self::in_order(a, &shape, 1).or(with_components);
+        }
+        with_components
+    }
+
+    /// Whether there are several, which are coupled only within a point, and as diffusion would couple them.
+    fn has_diffusing_components<T: Scalar>(&self, a: &Sparse<T>) -> bool {
+        let diffuses = |row: usize| {
+            let mut across = self.couplings(a, row).filter(|(at, _)| at.row != at.column);
+            across.all(|(at, value)| {
+                at.shift == NO_SHIFT && (value / a.at(row, row)).widen().re < 0.0
+            })
+        };
+        self.components > 1 && sample::rows(a, sample::USUAL_ROWS).into_iter().all(diffuses)
+    }
+
+    fn in_order<T: Scalar>(a: &Sparse<T>, sizes: &[usize], components: usize) -> Option<Self> {
         let mut shape = [1; 3];
-        shape[3 - grid.axes.len()..].copy_from_slice(&grid.shape());
+        shape[3 - sizes.len()..].copy_from_slice(sizes);
         let lattice = Lattice { shape, is_periodic: shape.map(|size| size > 2) };
-        let mut this = Self { lattice, components: grid.components, numbering: None };
+        let mut this = Self { lattice, components, numbering: None };
         let rows = sample::rows(a, sample::USUAL_ROWS);
         let is_stray = |row: usize| !this.couplings(a, row).all(|(at, _)| at.joins_neighbours());
         if ROWS_FOR_EACH_STRAY * rows.iter().filter(|&&row| is_stray(row)).count() > rows.len() {

@@ -158,11 +158,7 @@ impl<'a> Sweep<'a> {
         // This is red and black for a star, and starts with the coarse points.
         planes.sort_by_key(|plane| {
             let odd_axes = (plane % colours).count_ones();
-            (
-                odd_axes % 2,
-                odd_axes,
-                plane / colours,
-            )
+            (odd_axes % 2, odd_axes, plane / colours)
         });
         let mut stages: Vec<Vec<usize>> = Vec::new();
         let mut stage_of = vec![usize::MAX; planes.len()];

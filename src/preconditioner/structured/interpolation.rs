@@ -114,18 +114,13 @@ impl<'a> Summed<'a> {
         for weights in &arrays[self.arrays.clone()] {
             pulls.iter_mut().zip(&**weights).for_each(|(pull, &weight)| *pull += weight);
         }
-                let diagonals = &a.array(self.diagonal)[points.clone()];
+        let diagonals = &a.array(self.diagonal)[points.clone()];
         for ((centre, pull), &stored) in centres.iter_mut().zip(pulls).zip(diagonals) {
             let diagonal = if self.diagonal.is_mirrored { stored.conjugate() } else { stored };
             let along_diagonal = |value: T| (value * diagonal.conjugate()).widen().re;
             // The weights never add up to more than one, which convection would make them.
-            let divisor = if along_diagonal(*centre) < along_diagonal(pull)
-                
-            {
-                pull
-            } else {
-                *centre
-            };
+            let divisor =
+                if along_diagonal(*centre) < along_diagonal(pull) { pull } else { *centre };
             let vanishes = along_diagonal(divisor) <= VANISHING_CENTRE * diagonal.modulus_squared();
             *centre = if vanishes { T::ZERO } else { T::ONE / divisor };
         }

@@ -19,6 +19,12 @@ impl Staleness {
         self.wasted_steps += steps.saturating_sub(when_new);
     }
 
+    /// For a preconditioner that passes to another A. If it has not been used yet, it is held to the steps that
+    /// were `expected` of it.
+    pub fn carried_over(self, expected: f64) -> Self {
+        Self { steps_when_new: self.steps_when_new.or(Some(expected as usize)), ..self }
+    }
+
     pub fn is_worth_keeping(&self, step_seconds: f64, setup_seconds: f64) -> bool {
         (self.wasted_steps as f64 + LEAST_WASTE) * step_seconds < setup_seconds
     }

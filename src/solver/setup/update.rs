@@ -44,7 +44,10 @@ impl<T: Scalar> Setup<T> {
         let plan = plan_in_reserve(system, &prepared, options)?;
         let reason = kept_reason(&candidate);
         let setup = Self::new(candidate, built, prepared, reason);
-        Some((plan, Self { staleness: self.staleness, ..setup }))
+        Some((
+            plan,
+            Self { staleness: self.staleness.carried_over(self.candidate.cost.steps), ..setup },
+        ))
     }
 
     /// This candidate built anew for a `system` with the same pattern, if that spares its analysis.
