@@ -3,7 +3,7 @@
 //! Finite differences, finite elements and convolutions on regular grids give A = M − N, where the
 //! FFT inverts M and N is a small correction for boundaries and defects. Where no transform fits,
 //! multigrid or a factorisation takes over. Hand over the matrix, and get an f64 answer whose
-//! residual has been checked:
+//! accuracy has been checked:
 //!
 //! ```
 //! use nearcirc::{System, sprs::TriMat};
@@ -27,6 +27,7 @@
 //! | Describe A | [`System`], from a matrix, a [`Circulant`], a [`Toeplitz`] kernel, [`Blocks`] or your own [`Invertible`] M |
 //! | Solve once | [`solve`] |
 //! | Choose the [`Method`] or the [`Backend`], or solve many times | [`Solver::builder`] |
+//! | Solve with Aᵀ or Aᴴ | [`Solver::solve_transposed`], [`Solver::solve_adjoint`] |
 //! | Change A inside a loop | [`Solver::update`] |
 //! | Precondition an iteration of your own | [`Solver::precondition`] |
 //! | Keep the vectors in your own GPU buffers | [`Gpu::from_device`] and [`DeviceSolver`] |

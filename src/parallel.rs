@@ -6,6 +6,9 @@
 use rayon::prelude::*;
 use std::sync::{Mutex, PoisonError};
 
+/// Jobs may differ much in length, so each core's part is cut into so many shares that an idle core can take.
+const SHARES_FOR_EACH_CORE: usize = 16;
+
 /// Calls `each` on the `items` on all cores, and returns the results in order. Each item should be a few
 /// microseconds of work at least.
 pub fn map<I: Send, R: Send>(
@@ -79,9 +82,6 @@ fn map_listed<I: Send, R: Send>(
 
 #[inline(never)]
 fn for_each_index(count: usize, each: &(dyn Fn(usize) + Sync)) {
-    // Jobs may differ much in length, so an idle core can take any few of them.
     let longest = count.div_ceil(SHARES_FOR_EACH_CORE * rayon::current_num_threads());
     (0..count).into_par_iter().with_max_len(longest).for_each(each);
 }
-
-const SHARES_FOR_EACH_CORE: usize = 16;

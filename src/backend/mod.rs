@@ -62,7 +62,7 @@ impl Placement {
 
 /// A program with its vectors, ready to run. What can wait for a GPU is `async`.
 pub enum Engine<T> {
-    Cpu(CpuEngine<T>),
+    Cpu(Box<CpuEngine<T>>),
     Gpu(Box<GpuEngine<T>>),
 }
 
@@ -79,7 +79,7 @@ impl<T: Scalar> Engine<T> {
     ) -> Result<Self> {
         let constants = std::mem::take(&mut program.constants);
         let mut engine = match placement {
-            Placement::Cpu => Self::Cpu(CpuEngine::new(program)),
+            Placement::Cpu => Self::Cpu(Box::new(CpuEngine::new(program))),
             Placement::Gpu(gpu, precision) => {
                 Self::Gpu(Box::new(GpuEngine::new(program, gpu, *precision, spares).await?))
             }

@@ -88,7 +88,7 @@ impl<T: Scalar> SolverBuilder<T> {
     }
 
     /// The vectors in the basis of [`Method::Gmres`]. The default is up to 50 within 1 GiB, and
-    /// a length beyond 8 GiB is cut to fit.
+    /// a length beyond 8 GiB or 4,000 vectors is cut to fit.
     pub fn restart(mut self, restart: usize) -> Self {
         self.options.restart = Some(restart);
         self

@@ -42,6 +42,7 @@ fn a_column_of_text_is_left_out_and_named() {
         assert_eq!(vector::<f64>(file), [1.5, -2.0, 1250.25], "{file}");
     }
     assert_refused(read("a,1,2\nb,oops,3\nc,4,5\n"), Some(2), "`oops` is not a number");
+    assert_refused(read("a,oops,2\nb,1,3\nc,4,5\n"), Some(1), "`oops` is not a number");
     assert_refused(read("a,1,NA\nb,2,NA\n"), Some(1), "`NA` is not a number");
     assert!(read("node 1,5\nnode 2,5\n").is_err(), "these may be decimal commas");
 }
@@ -49,6 +50,8 @@ fn a_column_of_text_is_left_out_and_named() {
 #[test]
 fn a_no_break_space_separates_unless_it_groups_digits() {
     assert_eq!(matrix::<f64>("1.5\u{a0}2\n3\u{a0}400\n"), [[1.5, 2.0], [3.0, 400.0]]);
+    let market = "%%MatrixMarket matrix coordinate real general\n2 2 2\n1 1 3\n2 2 4\n";
+    assert_eq!(matrix::<f64>(&market.replace(' ', "\u{a0}")), [[3.0, 0.0], [0.0, 4.0]]);
     assert_eq!(vector::<f64>("1\u{a0}250.5\n3\n"), [1250.5, 3.0]);
 }
 

@@ -78,7 +78,7 @@ fn fixed_rows_and_mixed_units_turn_round() {
     let mut a = Matrix::of(&gallery::convection_diffusion(&[14, 17], 0.4).unwrap());
     a.entries.retain(|entry| entry.0 % 11 != 0);
     let ones = diagonal(a.n, |row| f64::from(row % 11 == 0));
-    let unit = |at: usize| if at % 3 == 0 { 300.0 } else { 1.0 };
+    let unit = |at: usize| if at.is_multiple_of(3) { 300.0 } else { 1.0 };
     let a = a.plus(1.0, &ones).map(|row, column, value| (row, column, unit(row) * value));
     check_all_sides(&a, solver(&CPU, &a, Method::Auto, Preconditioner::Auto));
     check_all_sides(&a, solver(&CPU, &a, Method::Gmres, Preconditioner::Multigrid));

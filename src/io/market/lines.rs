@@ -38,7 +38,19 @@ impl<R: Read> Lines<R> {
                 fault!("the line is over {limit} MiB long; write one entry a line").at(line)
             );
         }
+        if !buffer.is_ascii() {
+            blank_no_break_spaces(buffer);
+        }
         Ok(())
+    }
+}
+
+/// In UTF-8, or in Latin-1 if the text is no UTF-8.
+fn blank_no_break_spaces(text: &mut Vec<u8>) {
+    const IN_LATIN_1: u8 = 0xa0;
+    match str::from_utf8(text) {
+        Ok(unicode) => *text = unicode.replace(['\u{a0}', '\u{202f}'], " ").into_bytes(),
+        Err(_) => text.iter_mut().filter(|byte| **byte == IN_LATIN_1).for_each(|byte| *byte = b' '),
     }
 }
 

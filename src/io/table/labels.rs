@@ -28,7 +28,16 @@ pub(super) fn find<'a>(lines: impl Iterator<Item = Line<'a>> + Clone) -> Option<
 
     let mut of_numbers = columns_where(last, heading::is_value);
     let is_a_row = |line: Line| columns_where(line, heading::is_value).is_superset(&of_numbers);
-    let lines_above = lines.clone().position(is_a_row).filter(|_| !of_numbers.is_empty())?;
+    let first_whole_row = lines.clone().position(is_a_row).filter(|_| !of_numbers.is_empty())?;
+    // A row with a slip in it must be refused, and not pass for a heading. pandas leaves the first heading empty.
+    let is_a_spoilt_row = |line: &Line| {
+        delimiter != Delimiter::Space
+            && delimiter.split(line.text).next() != Some("")
+            && delimiter.split(line.text).count() == delimiter.split(last.text).count()
+            && !columns_where(*line, heading::is_value).is_disjoint(&of_numbers)
+    };
+    let above = Vec::from_iter(lines.clone().take(first_whole_row));
+    let lines_above = first_whole_row - above.into_iter().rev().take_while(is_a_spoilt_row).count();
     let rows = lines.skip(lines_above);
     let last_has_text = !columns_where(last, is_text).is_empty();
     let mut of_text = BTreeSet::new();

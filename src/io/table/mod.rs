@@ -121,7 +121,7 @@ fn lines(text: &str) -> impl Iterator<Item = Line<'_>> + Clone {
 }
 
 fn without_comment(line: &str) -> &str {
-    if line.trim_start().starts_with('%') {
+    if line.trim_start().starts_with('%') || line.starts_with("```") {
         return "";
     }
     let Some(hash) = line.bytes().position(|byte| byte == b'#') else {

@@ -88,8 +88,8 @@ impl<T: Scalar> Block<T> {
             NarrowBands::AreIterated,
         );
         let is_admitted = |family: &Family<T>| {
-            !matches!(family.kind, Kind::Schur | Kind::Splitting)
-                && !(outer.prefers_device && family.needs_host)
+            let runs_where_wanted = !(outer.prefers_device && family.needs_host);
+            runs_where_wanted && !matches!(family.kind, Kind::Schur | Kind::Splitting)
         };
         let is_diagonal = system.a.sparse.listed_rows() == 0;
         let inverse = (!is_diagonal)

@@ -3,14 +3,16 @@
 use super::interpolation::interpolation;
 use crate::algebra::stencil::{Layout, NO_SHIFT, Stencil, Term};
 use crate::analyse::Symmetry;
+use crate::analyse::sample::sampler;
 use crate::preconditioner::multigrid::ROUNDING;
 use crate::scalar::Scalar;
+use std::ops::Range;
 
 /// An axis is coarsened if its couplings are within this factor of the strongest. Halving the others
 /// makes it four times as strong, so a smaller factor would overshoot.
 const STRONG_AXIS: f64 = 3.5;
-/// The strengths are averaged over about this many points.
-const SAMPLED_POINTS: usize = 2000;
+/// The strengths are summed over this many points.
+const SAMPLED_POINTS: usize = 500;
 
 /// A level's matrix, with one plane for each component.
 pub struct Problem<T> {
@@ -51,7 +53,7 @@ impl Level {
 fn diagonal<T: Scalar>(
     like: &Stencil<T>,
     planes: usize,
-    fill: impl Fn(usize, std::ops::Range<usize>, &mut [T]) + Sync,
+    fill: impl Fn(usize, Range<usize>, &mut [T]) + Sync,
 ) -> Stencil<T> {
     let terms = (0..planes).map(|plane| Term::new(plane, plane, NO_SHIFT, plane));
     Stencil::new(like.lattice, terms.collect(), |points, arrays| {
@@ -60,7 +62,7 @@ fn diagonal<T: Scalar>(
 }
 
 /// Empty if the plane has no diagonal term.
-fn diagonal_of<T: Scalar>(a: &Stencil<T>, plane: usize, points: std::ops::Range<usize>) -> &[T] {
+fn diagonal_of<T: Scalar>(a: &Stencil<T>, plane: usize, points: Range<usize>) -> &[T] {
     a.diagonal_term(plane).map_or(&[], |term| &a.array(term)[points])
 }
 
@@ -123,33 +125,29 @@ impl<T: Scalar> Problem<T> {
     }
 
     fn strong_and_weak_axes(&self) -> (Vec<usize>, Vec<usize>) {
-        let lattice = self.a.lattice;
-        let mut rng = crate::analyse::sample::sampler();
-        let points = Vec::from_iter(
-            (0..SAMPLED_POINTS.min(4 * lattice.points())).map(|_| rng.usize(..lattice.points())),
-        );
-        let mut strengths = [0.0; 3];
-        for term in
-            self.a.terms.iter().filter(|term| term.row == term.column && !term.is_diagonal())
-        {
-            let (weights, diagonal) =
-                (self.a.array(term), diagonal_of(&self.a, term.row, 0..lattice.points()));
-            let pull = |&point: &usize| {
-                -(weights[point] / *diagonal.get(point).unwrap_or(&T::ZERO)).widen().re
-            };
-            let total: f64 = points
-                .iter()
-                .map(pull)
-                .filter(|pull| pull.is_finite())
-                .map(|pull| pull.clamp(-1.0, 1.0))
-                .sum();
-            (0..3).filter(|&axis| term.shift[axis] != 0).for_each(|axis| strengths[axis] += total);
-        }
-        let strongest = lattice.axes().into_iter().map(|axis| strengths[axis]).fold(0.0, f64::max);
-        lattice
-            .axes()
-            .into_iter()
+        let (axes, strengths) = (self.a.lattice.axes(), self.strengths());
+        let strongest = axes.iter().map(|&axis| strengths[axis]).fold(0.0, f64::max);
+        axes.into_iter()
             .partition(|&axis| strongest == 0.0 || STRONG_AXIS * strengths[axis] >= strongest)
+    }
+
+    /// The couplings along each axis over the diagonal, summed over a sample of the points.
+    fn strengths(&self) -> [f64; 3] {
+        let (points, mut rng) = (self.a.lattice.points(), sampler());
+        let sample = Vec::from_iter((0..SAMPLED_POINTS).map(|_| rng.usize(..points)));
+        let mut strengths = [0.0; 3];
+        for term in self.a.terms.iter().filter(|term| term.row == term.column) {
+            let Some(diagonal) = self.a.diagonal_term(term.row) else { continue };
+            let (weights, diagonal) = (self.a.array(term), self.a.array(diagonal));
+            let mut total = 0.0;
+            for &point in sample.iter().filter(|&&point| diagonal[point] != T::ZERO) {
+                total -= (weights[point] / diagonal[point]).widen().re.clamp(-1.0, 1.0);
+            }
+            for axis in (0..3).filter(|&axis| term.shift[axis] != 0) {
+                strengths[axis] += total;
+            }
+        }
+        strengths
     }
 }
 
