@@ -34,7 +34,7 @@ pub use candidate::{Candidate, Family, Refusal, Request};
 pub use cost::Cost;
 pub use kind::Kind;
 pub use machine::Slowdown;
-pub use rank::{NEGLIGIBLE_SECONDS, Priority, Ranking};
+pub use rank::{Priority, Ranking};
 
 use crate::scalar::Scalar;
 

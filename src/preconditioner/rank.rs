@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 /// Below this, fixed costs that no price counts outweigh those that are counted. Such candidates
 /// tie, and the direct ones go first.
-pub const NEGLIGIBLE_SECONDS: f64 = 2e-3;
+const NEGLIGIBLE_SECONDS: f64 = 2e-3;
 /// The vectors that any solve holds: the method's, the check's and a transform's.
 const VECTORS: usize = 10;
 

@@ -22,6 +22,10 @@ const LEAST_GAIN: f64 = 1.25;
 const IMBALANCE_OF_DIFFUSION: f64 = 2.0;
 /// Each of Ruiz's sweeps takes the root of the spread that is left, so these bring 10⁶⁴ down to 10.
 const RUIZ_SWEEPS: usize = 6;
+/// The sweeps end once the largest entry of each row and column is within this factor of one.
+const EVEN_PEAKS: f64 = 2.0;
+/// Pressures constrain velocities, and a multiplier may constrain the pressures.
+const NESTED_CONSTRAINTS: usize = 2;
 
 #[derive(Clone)]
 pub struct Equilibration {
@@ -128,8 +132,12 @@ impl Equilibration {
         let is_hermitian = sample::looks_hermitian(a);
         let weights = if is_hermitian { None } else { moderate_symmetrizer(a, balance) };
         if balance.has_zero_diagonal() {
-            let start = weights.unwrap_or_else(|| vec![1.0; a.height]);
-            return Self::ruiz(a, start).if_representable();
+            let start = match weights {
+                Some(weights) => Self::of_rows(weights),
+                None if sample::has_symmetric_pattern(a) => Self::from_the_diagonal_outwards(a),
+                None => Self::of_rows(vec![1.0; a.height]),
+            };
+            return start.after_ruiz(a).if_representable();
         }
         let inverse_diagonal = a.per_row(1.0, |run| match a.diagonal_of(run).modulus() {
             0.0 => a.row_sum(run).recip(),
@@ -177,9 +185,28 @@ impl Equilibration {
         Self { rows: unknowns.map(|at| columns[at] * weight(at)).collect(), columns }
     }
 
-    /// Brings the largest entry of each row and column to one (Ruiz, 2001), starting from the factors `rows`.
-    fn ruiz<T: Scalar>(a: &Sparse<T>, mut rows: Vec<f64>) -> Self {
-        let mut columns = vec![1.0; a.width];
+    /// For a saddle point: a unit diagonal where there is one, then each constraint against the unknowns that
+    /// are scaled already. Ruiz's method alone would let a multiplier's row set the scale of the pressures.
+    fn from_the_diagonal_outwards<T: Scalar>(a: &Sparse<T>) -> Self {
+        let mut factors = a.per_row(1.0, |run| a.diagonal_of(run).modulus().sqrt().recip());
+        let rows = a.rows();
+        for _ in 0..NESTED_CONSTRAINTS {
+            let peak = |row: usize| {
+                let scaled = rows.get(row).map(|(column, value)| value.modulus() * factors[column]);
+                scaled.filter(|size| size.is_finite()).fold(0.0, f64::max)
+            };
+            let unscaled = (0..a.height).filter(|&row| factors[row].is_infinite());
+            for (row, peak) in Vec::from_iter(unscaled.map(|row| (row, peak(row)))) {
+                factors[row] = peak.recip();
+            }
+        }
+        factors.iter_mut().filter(|factor| !factor.is_normal()).for_each(|factor| *factor = 1.0);
+        Self { rows: factors.clone(), columns: factors }
+    }
+
+    /// Goes on to bring the largest entry of each row and column to one (Ruiz, 2001).
+    fn after_ruiz<T: Scalar>(self, a: &Sparse<T>) -> Self {
+        let Self { mut rows, mut columns } = self;
         for _ in 0..RUIZ_SWEEPS {
             let mut row_peaks = vec![0.0; a.height];
             let mut column_peaks = vec![0.0; a.width];
@@ -188,6 +215,11 @@ impl Equilibration {
                 row_peaks[row] = size.max(row_peaks[row]);
                 column_peaks[column] = size.max(column_peaks[column]);
             });
+            let is_even =
+                |&peak: &f64| peak == 0.0 || (EVEN_PEAKS.recip()..EVEN_PEAKS).contains(&peak);
+            if row_peaks.iter().chain(&column_peaks).all(is_even) {
+                break;
+            }
             let factors =
                 rows.iter_mut().zip(row_peaks).chain(columns.iter_mut().zip(column_peaks));
             for (factor, peak) in factors {

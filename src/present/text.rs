@@ -84,7 +84,7 @@ pub fn accuracy_warning(report: &Report, tolerance: f64) -> Option<String> {
 fn inspection_text(found: &Inspection) -> String {
     let perturbation = match found.perturbation_rows.zip(found.perturbation_nonzeros) {
         Some((rows, nonzeros)) => format!("{nonzeros} entries in {rows} rows"),
-        None => "has a dense part".into(),
+        None => "is not formed, or has a dense part".into(),
     };
     let mut lines = vec![
         format!("What auto would do, n = {}", found.n),
@@ -161,7 +161,7 @@ fn estimate_text(estimate: &Estimate) -> String {
         Some(_) => format!("about {time}{memory}"),
         None => format!("at least {time}"),
     };
-    format!("  {name:24}{figures}")
+    format!("  {name:32}{figures}")
 }
 
 fn complex_text(value: Complex64) -> String {

@@ -52,7 +52,7 @@ pub struct Inspection {
     /// Whether the solve would run on a GPU. With [`Backend::Auto`] that takes a hardware adapter
     /// that measures faster than the CPU.
     pub prefers_gpu: bool,
-    /// The grid of M; `None` for blocks or an M of your own.
+    /// The grid of M, or the box round a masked grid; `None` for blocks or an M of your own.
     pub grid: Option<Grid>,
     /// The rows with only a diagonal entry, which are solved on their own.
     pub rows_apart: usize,

@@ -1,7 +1,7 @@
 //! Flows on staggered grids, solved by blocks.
 
 use crate::exact::Exact;
-use crate::reference::{Matrix, Number, assert_mentions, random};
+use crate::reference::{Matrix, Number, assert_mentions, distance, random};
 use crate::targets::{self, CPU, Target};
 use nearcirc::{Backend, Complex64, Method, Preconditioner, Report, Solver, gallery};
 
@@ -183,6 +183,53 @@ fn the_pressure_is_accurate_on_its_own_scale() {
             );
         }
     }
+}
+
+#[test]
+fn a_mantle_flow_in_si_units_meets_its_constraints() {
+    for side in [12, 40] {
+        let flow = Flow { side, pressure: Pressure::Multiplier, ..STOKES };
+        let plain = flow.matrix();
+        // The viscosity is 10²¹ and the cells are 10⁴ wide.
+        let unit = |at: usize| {
+            if at < flow.velocities() {
+                3e6
+            } else if at + 1 < plain.n {
+                3e-11
+            } else {
+                3e12
+            }
+        };
+        let a = plain.map(|row, column, value| (row, column, unit(row) * value * unit(column)));
+        let natural = random::<f64>(a.n, 1);
+        let b = a.times(&Vec::from_iter((0..a.n).map(|at| natural[at] / unit(at))));
+        let x = nearcirc::solve(&a.system(), &b).unwrap().x;
+        assert!(distance(&Vec::from_iter((0..a.n).map(|at| x[at] * unit(at))), &natural) < 1e-6);
+    }
+}
+
+#[test]
+fn rounded_zeros_in_the_gradient_leave_the_pressure_free() {
+    let flow = Flow { pressure: Pressure::Free, ..STOKES };
+    let mut a = flow.matrix();
+    let (loose, cell) = (a.n, flow.velocities());
+    a.n += 1;
+    a.entries.extend([
+        (loose, loose, 2.0),
+        (loose, 0, -0.1),
+        (0, loose, -0.1),
+        (loose, cell, 3e-18),
+        (cell, loose, 3e-18),
+    ]);
+    let (system, b) = (a.system(), a.times(&random(a.n, 1)));
+    let solution = Solver::builder(&system)
+        .preconditioner(Preconditioner::Schur)
+        .build()
+        .unwrap()
+        .solve(&b)
+        .unwrap();
+    assert_eq!(solution.report.attempts.len(), 1);
+    assert!(solution.x[cell..loose].iter().sum::<f64>().abs() < 1e-8, "the pressure has no mean");
 }
 
 #[test]

@@ -6,11 +6,11 @@ mod pattern;
 #[cfg(test)]
 mod tests;
 
-use super::sample;
+use super::{MAX_FOUND_COMPONENTS, sample};
 use crate::algebra::gather::NOWHERE;
 use crate::algebra::sparse::Sparse;
-use crate::algebra::stencil::{Lattice, NO_SHIFT, Shift};
-use crate::grid::Grid;
+use crate::algebra::stencil::{Lattice, Shift};
+use crate::grid::{Axis, Grid, Wall};
 use crate::scalar::Scalar;
 use growth::Growth;
 use std::fmt;
@@ -18,6 +18,8 @@ use std::fmt;
 /// A grid fits if at most one in so many sampled rows has an entry beyond its neighbours. A few such
 /// entries are defects, which a Krylov method makes up for.
 const ROWS_FOR_EACH_STRAY: usize = 50;
+/// Couplings between components that add up to less than this share of the diagonal are rounding.
+const WEAKEST_PULL: f64 = 1e-8;
 /// A box may have so many times as many points as there are unknowns. In an emptier one, stencils
 /// take more time and memory than sparse matrices do.
 const MOST_ROOM: usize = 5;
@@ -62,26 +64,42 @@ pub struct Site {
 impl GridMap {
     /// For unknowns that are numbered line after line. `None` if they are not, or the stencil is wide.
     pub fn of_grid<T: Scalar>(a: &Sparse<T>, grid: &Grid) -> Option<Self> {
-        let with_components = Self::in_order(a, &grid.shape(), grid.components);
-        // The lines of a thin grid can pass for components, and must be coarsened together.
-        if grid.axes.len() < 3
-            && with_components.as_ref().is_some_and(|map| map.has_diffusing_components(a))
+        let mut shape = grid.shape();
+        let mut components = grid.components;
+        // A short last axis and a few components have the same pattern, and the values must tell.
+        if components == 1 && shape.len() > 1 && shape[shape.len() - 1] <= MAX_FOUND_COMPONENTS {
+            components = shape.pop()?;
+        }
+        let with_components = Self::in_order(a, &shape, components);
+        if shape.len() < 3
+            && components > 1
+            && with_components.as_ref().is_none_or(|map| map.components_diffuse(a))
         {
-            let shape = [grid.shape(), vec![grid.components]].concat();
+            shape.push(components);
             return Self::in_order(a, &shape, 1).or(with_components);
         }
         with_components
     }
 
-    /// Whether there are several, which are coupled only within a point, and as diffusion would couple them.
-    fn has_diffusing_components<T: Scalar>(&self, a: &Sparse<T>) -> bool {
-        let diffuses = |row: usize| {
-            let mut across = self.couplings(a, row).filter(|(at, _)| at.row != at.column);
-            across.all(|(at, value)| {
-                at.shift == NO_SHIFT && (value / a.at(row, row)).widen().re < 0.0
-            })
+    /// Whether the components pull each other level, as the lines of a thin grid do. They must then be
+    /// coarsened together.
+    fn components_diffuse<T: Scalar>(&self, a: &Sparse<T>) -> bool {
+        let diffuses = |&&row: &&usize| {
+            let across = self.couplings(a, row).filter(|(at, _)| at.row != at.column);
+            -(across.map(|(_, value)| value).sum::<T>() / a.at(row, row)).widen().re > WEAKEST_PULL
         };
-        self.components > 1 && sample::rows(a, sample::USUAL_ROWS).into_iter().all(diffuses)
+        let rows = sample::rows(a, sample::USUAL_ROWS);
+        4 * rows.iter().filter(diffuses).count() > 3 * rows.len()
+    }
+
+    /// Whether nearly all sampled rows join only neighbours.
+    pub fn explains<T: Scalar>(&self, a: &Sparse<T>) -> bool {
+        let rows = sample::rows(a, sample::USUAL_ROWS);
+        let is_stray = |&&row: &&usize| {
+            self.couplings(a, row).filter(|(at, _)| at.joins_neighbours()).count()
+                < a.row(row).len()
+        };
+        ROWS_FOR_EACH_STRAY * rows.iter().filter(is_stray).count() <= rows.len()
     }
 
     fn in_order<T: Scalar>(a: &Sparse<T>, sizes: &[usize], components: usize) -> Option<Self> {
@@ -89,9 +107,7 @@ impl GridMap {
         shape[3 - sizes.len()..].copy_from_slice(sizes);
         let lattice = Lattice { shape, is_periodic: shape.map(|size| size > 2) };
         let mut this = Self { lattice, components, numbering: None };
-        let rows = sample::rows(a, sample::USUAL_ROWS);
-        let is_stray = |row: usize| !this.couplings(a, row).all(|(at, _)| at.joins_neighbours());
-        if ROWS_FOR_EACH_STRAY * rows.iter().filter(|&&row| is_stray(row)).count() > rows.len() {
+        if !this.explains(a) {
             return None;
         }
         this.lattice.is_periodic = [0, 1, 2].map(|axis| this.wraps_round(a, axis));
@@ -136,6 +152,17 @@ impl GridMap {
             }
         }
         Some(Self { lattice, components, numbering: Some(numbering) })
+    }
+
+    /// The box round a mask. `None` if the unknowns are a whole grid in its own order.
+    pub fn enclosing_grid(&self) -> Option<Grid> {
+        self.numbering.as_ref()?;
+        let axes = self
+            .lattice
+            .axes()
+            .into_iter()
+            .map(|axis| Axis::new(self.lattice.shape[axis], Wall::Dirichlet));
+        Grid::new(axes).and_then(|grid| grid.with_components(self.components)).ok()
     }
 
     pub fn cells(&self) -> usize {

@@ -224,15 +224,16 @@ fn times<T: Scalar>(a: &Sparse<T>, x: &[T]) -> Vec<T> {
 fn free_pressure<T: Scalar>(a: &Sparse<T>, split: &Split, units: &Units<T>) -> NullSpace<T> {
     let ignores_it = |a: &Sparse<T>| {
         let rows = a.rows();
+        let of_pressures = |row: usize| {
+            let entries = rows.get(row).filter(|entry| split.roles[entry.0] == Role::Pressure);
+            entries.map(|entry| entry.1)
+        };
+        let size = |row: usize| of_pressures(row).map(|value| value.modulus()).sum::<f64>();
+        // All of a velocity's entries in G may be the rounding of zeros, so the other rows give the scale.
+        let of_g = split.velocities.iter().map(|&row| size(row)).fold(0.0, f64::max);
         (0..a.height).all(|row| {
-            let values = rows
-                .get(row)
-                .filter(|entry| split.roles[entry.0] == Role::Pressure)
-                .map(|entry| entry.1);
-            // Where the terms are themselves the rounding of zeros, the row's other entries give the scale.
-            let size: f64 = rows.get(row).map(|entry| entry.1.modulus()).sum();
-            let own_size: f64 = values.clone().map(|value| value.modulus()).sum();
-            values.sum::<T>().modulus() <= CANCELLED * own_size.max(f64::EPSILON * size)
+            let scale = if split.roles[row] == Role::Velocity { of_g } else { size(row) };
+            of_pressures(row).sum::<T>().modulus() <= CANCELLED * scale
         })
     };
     if !ignores_it(a) || !(a.is_hermitian() || ignores_it(&a.adjoint())) {

@@ -6,7 +6,7 @@ mod interpolation;
 mod level;
 
 use super::built::Built;
-use super::candidate::{Candidate, Family, OrRefusal, Request};
+use super::candidate::{Candidate, Family, OrRefusal, Outline, Request};
 use super::cost::{self, Cost, NANOSECOND};
 use super::kind::Kind;
 use crate::algebra::sparse::Sparse;
@@ -19,12 +19,12 @@ use std::sync::Arc;
 
 /// The time of the set-up for each cell, and for each entry of A. All times here were fitted to diffusion
 /// and elasticity in two and three dimensions.
-const SETUP_CELL: f64 = 30.0 * NANOSECOND;
+const SETUP_CELL: f64 = 70.0 * NANOSECOND;
 const SETUP_ENTRY: f64 = 8.0 * NANOSECOND;
 /// The time to plan the products of all levels, and to invert the coarsest.
 const SETUP_LEVELS: f64 = 2e-3;
 /// The time of a cycle.
-const CYCLE_CELL: f64 = 3.0 * NANOSECOND;
+const CYCLE_CELL: f64 = 3.5 * NANOSECOND;
 const CYCLE_ENTRY: f64 = 0.4 * NANOSECOND;
 /// The bytes at the set-up's peak for each entry of A.
 const BYTES: f64 = 30.0;
@@ -79,10 +79,12 @@ fn on_map<T: Scalar>(
     let renew = {
         let (request, map, entries) = (request.clone(), map.clone(), a.nonzeros());
         move |system: &Arc<Prepared<T>>| {
-            let has_the_same_pattern = system.a.as_sparse()?.nonzeros() == entries;
+            let a = system.a.as_sparse()?;
+            let has_the_same_pattern = a.nonzeros() == entries && map.explains(a);
             has_the_same_pattern.then(|| on_map(system, &request, map.clone()).ok())?
         }
     };
+    let enclosing_grid = map.enclosing_grid();
     let system = system.clone();
     let build = move || {
         let symmetry = system.symmetry();
@@ -92,7 +94,11 @@ fn on_map<T: Scalar>(
         let condition = system.size() as f64;
         Ok(Built { condition, ..Built::new(cycle, null_space) })
     };
-    let candidate = Candidate::approximate(request, description, cost, build);
+    let mut candidate = Candidate::approximate(request, description, cost, build);
+    if enclosing_grid.is_some() {
+        candidate = candidate
+            .outlined(move || Outline { grid: enclosing_grid.clone(), ..Outline::default() });
+    }
     Ok(candidate.definite(!survey.has_both_diagonal_signs).renewed_by(renew))
 }
 

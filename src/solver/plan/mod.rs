@@ -13,9 +13,7 @@ pub use staleness::Staleness;
 
 use super::options::Options;
 use crate::error::{Error, Result};
-use crate::preconditioner::{
-    Candidate, Cost, Family, Kind, NEGLIGIBLE_SECONDS, Priority, Ranking, Request, families,
-};
+use crate::preconditioner::{Candidate, Cost, Family, Kind, Priority, Ranking, Request, families};
 use crate::prepare::Prepared;
 use crate::report::Method;
 use crate::scalar::Scalar;
@@ -36,6 +34,8 @@ const WASTE_ALLOWED: f64 = 0.5;
 const STEPS_ON_TRIAL: f64 = 12.0;
 /// After a stable factorisation has failed, nothing is tried that costs over this many times as much.
 const AFTER_A_STABLE_FAILURE: f64 = 1.5;
+/// What takes no more seconds than this is tried even then, since another order of the pivots may do better.
+const ALWAYS_WORTH_A_TRY: f64 = 0.02;
 /// A GPU that the user chose is left for a factorisation on the host only if more steps than this remain.
 /// No preconditioner that suits its system needs so many.
 const MOST_STEPS_ON_A_CHOSEN_GPU: f64 = 200.0;
@@ -198,7 +198,7 @@ impl<T: Scalar> Plan<T> {
         self.has_cg_failed |= failed.method == Method::Cg;
         if failed.is_stable {
             let ceiling = AFTER_A_STABLE_FAILURE * self.ranking.seconds(failed);
-            self.ranking.drop_slower_than(ceiling.max(NEGLIGIBLE_SECONDS));
+            self.ranking.drop_slower_than(ceiling.max(ALWAYS_WORTH_A_TRY));
         }
         // Where each solve costs more than the set-up, GMRES would take hours to fail.
         let is_too_expensive = failed.is_stable && failed.cost.apply > failed.cost.setup;

@@ -16,6 +16,9 @@ use super::rules::{AIM_BEYOND, GAIN, Rules};
 /// The componentwise backward error of the best x that f64 holds is half a rounding unit. This many
 /// units allow for a residual whose last round stopped just short.
 const COMPONENTWISE_UNITS: f64 = 2.0;
+/// In mixed units a factorisation can take small true pivots for zeros. Its corrections are then small although
+/// some equations are not met at all, which a componentwise backward error above this shows.
+const UNMET_ROW: f64 = 1e-4;
 /// A probe costs about three digits of convergence. Evidence that asks for more than this factor is
 /// worth improving first.
 const WORTH_A_PROBE: f64 = 1e3;
@@ -103,6 +106,9 @@ impl Tracker {
             _ => 0.0,
         };
         if self.has_settled() {
+            if rules.has_mixed_rows && rules.promises_accuracy && componentwise() > UNMET_ROW {
+                return Accuracy::Stuck;
+            }
             self.estimate = self.step.map(|step| step.relative.max(unseen).max(epsilon));
             return Accuracy::Shown;
         }

@@ -47,6 +47,8 @@ pub struct Rules {
     /// Whether nothing else could give a better x than one that is backward stable in norm.
     pub is_last_resort: bool,
     pub fields: Fields,
+    /// Whether the rows of a regular sparse A differ so much in size that small ones could be overlooked.
+    pub has_mixed_rows: bool,
     pub can_sum_carefully: bool,
     pub is_direct: bool,
     /// Whether the method is direct, and no mode of A can hide from it.
@@ -100,6 +102,9 @@ impl Rules {
                 || has_null_vectors
                 || !checker.can_sum_carefully(),
             fields: setup.fields,
+            has_mixed_rows: checker.row_weights.is_some()
+                && checker.can_sum_carefully()
+                && !has_null_vectors,
             can_sum_carefully: checker.can_sum_carefully(),
             is_direct: setup.candidate.method.is_direct(),
             sees_every_mode: setup.candidate.method.is_direct() && !setup.built.may_miss_modes,
@@ -124,6 +129,7 @@ impl Rules {
             check_precision: self.method_precision,
             may_seek_evidence: false,
             is_last_resort: true,
+            has_mixed_rows: false,
             can_sum_carefully: false,
             ..self
         }

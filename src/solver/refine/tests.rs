@@ -55,6 +55,7 @@ const RULES: Rules = Rules {
     may_seek_evidence: false,
     is_last_resort: false,
     fields: Fields::One,
+    has_mixed_rows: false,
     can_sum_carefully: true,
     is_direct: false,
     sees_every_mode: false,
