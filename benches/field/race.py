@@ -22,7 +22,7 @@ from .store import load, matrix_file, rhs_file
 # A run is repeated up to so many times, while the runs so far took under so long.
 ROUNDS, REPEAT_SECONDS = 3, 2.0
 # A peer is stopped once it has taken this many times as long as a better one.
-OUTRUN = 5.0
+OUTRUN = 2.0
 
 
 @dataclass

@@ -14,6 +14,5 @@ pub use change::Change;
 pub use equilibration::Equilibration;
 pub use fields::Fields;
 pub use improve::{NarrowBands, improve};
-pub use null_space::first_of_each_component;
-pub use null_space::{ModeTest, NullSpace};
+pub use null_space::{ModeTest, NullSpace, first_of_each_component, is_null_on_both_sides};
 pub use prepared::Prepared;

@@ -4,7 +4,7 @@ use super::change::Ways;
 use crate::algebra::sparse::Sparse;
 use crate::algebra::subspace::{Direction, Subspace};
 use crate::algebra::vector::norms;
-use crate::analyse::{Reduced, Symmetry, symmetrizer};
+use crate::analyse::{Reduced, Symmetry, sample, symmetrizer};
 use crate::operator::{Convolution, LowRank, parts};
 use crate::scalar::Scalar;
 use num_complex::Complex64;
@@ -75,7 +75,10 @@ impl<T: Scalar> NullSpace<T> {
     }
 
     pub fn of_floating_components(a: &Reduced<T>, symmetry: Symmetry) -> Self {
-        let components = floating_components(a, symmetry);
+        let mut components = floating_components(a, symmetry);
+        if components.is_empty() {
+            components.extend(free_pressure(a));
+        }
         let needs_weights = components.iter().any(|each| each.rows_cancel != each.columns_cancel);
         let weights = if needs_weights { symmetrizer(&a.free) } else { None };
         let subspace = |side| {
@@ -194,6 +197,39 @@ fn floating_components<T: Scalar>(a: &Reduced<T>, symmetry: Symmetry) -> Vec<Flo
         unknowns: unknowns.to_vec(),
     };
     members.chunk_by(|&a, &b| firsts[a] == firsts[b]).map(component).collect()
+}
+
+/// The unknowns with a zero diagonal entry, if they are the pressures of a closed flow.
+fn free_pressure<T: Scalar>(a: &Reduced<T>) -> Option<Floating> {
+    let matrix = &*a.free;
+    sample::rows(matrix, sample::USUAL_ROWS)
+        .into_iter()
+        .find(|&row| matrix.at(row, row) == T::ZERO)?;
+    let is_pressure = matrix.per_row(false, |run| matrix.diagonal_of(run) == T::ZERO);
+    let floats = is_null_on_both_sides(matrix, &is_pressure) && loosely_tied_rows(a).is_empty();
+    let unknowns = (0..matrix.height).filter(|&at| is_pressure[at]).collect();
+    floats.then_some(Floating { unknowns, rows_cancel: true, columns_cancel: true })
+}
+
+/// Whether the vector that is one at the `members` and zero elsewhere is a null vector of A and of Aᴴ.
+pub fn is_null_on_both_sides<T: Scalar>(a: &Sparse<T>, is_member: &[bool]) -> bool {
+    [Side::Right, Side::Left].into_iter().all(|side| {
+        let mut sums = vec![Sum::<T>::default(); a.height];
+        a.triplets().for_each(|(row, column, value)| {
+            let (to, from) = if side == Side::Right { (row, column) } else { (column, row) };
+            if is_member[from] {
+                sums[to].value += value;
+                sums[to].size += value.modulus();
+            }
+        });
+        // All the terms of a velocity's sum may be the rounding of zeros, so the other velocities give the scale.
+        let of_others = sums.iter().zip(is_member).filter(|(_, is_member)| !**is_member);
+        let largest = of_others.map(|(sum, _)| sum.size).fold(0.0, f64::max);
+        let cancels = |(sum, &is_member): (&Sum<T>, &bool)| {
+            sum.value.modulus() <= CANCELLED * if is_member { sum.size } else { largest }
+        };
+        sums.iter().zip(is_member).all(cancels)
+    })
 }
 
 /// The rows that hold an unknown which its own row, being empty or a penalty, does not quite fix.

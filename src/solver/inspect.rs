@@ -12,6 +12,7 @@ use crate::report::{Method, Precision};
 use crate::scalar::Scalar;
 use crate::system::System;
 use num_complex::Complex64;
+use std::time::Instant;
 
 /// A factorisation that takes longer than this, and than the best way, is not analysed. Nobody minds
 /// waiting so long for an inspection.
@@ -25,7 +26,7 @@ pub struct Estimate {
     pub method: Method,
     /// As in [`Report::preconditioner`](crate::Report::preconditioner).
     pub preconditioner: Option<String>,
-    /// With the set-up, for all right-hand sides.
+    /// With the planning and the set-up, for all right-hand sides.
     pub seconds: f64,
     /// For one right-hand side. `None` if the way was not looked at, and `seconds` is a lower bound.
     pub iterations: Option<usize>,
@@ -84,8 +85,11 @@ impl Inspection {
     pub(super) fn new<T: Scalar>(system: &System<T>, options: &Options) -> Result<Self> {
         system.checked_norm()?;
         let auto = Options { method: Method::Auto, ..options.clone() };
+        let started = Instant::now();
         let mut plan = Plan::new(system, &auto)?;
-        let mut candidates = all_in_order(&mut plan);
+        let first = plan.next();
+        let planning_seconds = system.assembly_seconds + started.elapsed().as_secs_f64();
+        let mut candidates = first.map_or(Vec::new(), |first| all_in_order(first, &mut plan));
         if let Some(first) = Plan::for_small(system, &auto).and_then(|mut small| small.next()) {
             candidates.retain(|other| other.description != first.description);
             candidates.insert(0, first);
@@ -117,7 +121,10 @@ impl Inspection {
             perturbation_rows: outline.perturbation_rows,
             perturbation_nonzeros: outline.perturbation_nonzeros,
             perturbation_rank: outline.rank,
-            plan: candidates.iter().map(|candidate| estimate(candidate, &plan)).collect(),
+            plan: candidates
+                .iter()
+                .map(|candidate| estimate(candidate, &plan, planning_seconds))
+                .collect(),
             smw_splitting: format!("M is {}; N {paper_n}", paper.m),
             spectral_radius: spectrum.as_ref().map(Spectrum::radius),
             spectrum_is_exact: spectrum.as_ref().is_some_and(|spectrum| spectrum.is_exact),
@@ -130,8 +137,7 @@ impl Inspection {
 }
 
 /// Empties the plan.
-fn all_in_order<T: Scalar>(plan: &mut Plan<T>) -> Vec<Candidate<T>> {
-    let Some(first) = plan.next() else { return Vec::new() };
+fn all_in_order<T: Scalar>(first: Candidate<T>, plan: &mut Plan<T>) -> Vec<Candidate<T>> {
     let patience = plan.ranking.seconds(&first).max(PATIENCE_SECONDS);
     let is_worth_a_look = |each: &Candidate<T>, seconds| !each.needs_host || seconds < patience;
     let mut all = vec![first];
@@ -141,7 +147,11 @@ fn all_in_order<T: Scalar>(plan: &mut Plan<T>) -> Vec<Candidate<T>> {
     all
 }
 
-fn estimate<T: Scalar>(candidate: &Candidate<T>, plan: &Plan<T>) -> Estimate {
+fn estimate<T: Scalar>(
+    candidate: &Candidate<T>,
+    plan: &Plan<T>,
+    planning_seconds: f64,
+) -> Estimate {
     let reason = if candidate.is_examined {
         reason(candidate, plan)
     } else {
@@ -151,7 +161,7 @@ fn estimate<T: Scalar>(candidate: &Candidate<T>, plan: &Plan<T>) -> Estimate {
     Estimate {
         method: candidate.method,
         preconditioner: candidate.preconditioner(),
-        seconds: seconds * Slowdown::for_work_of(seconds).memory,
+        seconds: planning_seconds + seconds * Slowdown::for_work_of(seconds).memory,
         iterations: candidate.is_examined.then_some(candidate.cost.steps.ceil() as usize),
         bytes: Some(candidate.cost.bytes as u64).filter(|&bytes| bytes > 0),
         reason,

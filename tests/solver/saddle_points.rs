@@ -1,9 +1,9 @@
 //! Flows on staggered grids, solved by blocks.
 
 use crate::exact::Exact;
-use crate::reference::{Matrix, Number, assert_mentions, distance, random};
+use crate::reference::{Matrix, Number, assert_mentions, distance, failure, random};
 use crate::targets::{self, CPU, Target};
-use nearcirc::{Backend, Complex64, Method, Preconditioner, Report, Solver, gallery};
+use nearcirc::{Backend, Complex64, Method, Preconditioner, Report, Solver, Status, gallery};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Pressure {
@@ -230,6 +230,18 @@ fn rounded_zeros_in_the_gradient_leave_the_pressure_free() {
         .unwrap();
     assert_eq!(solution.report.attempts.len(), 1);
     assert!(solution.x[cell..loose].iter().sum::<f64>().abs() < 1e-8, "the pressure has no mean");
+}
+
+#[test]
+fn a_factorisation_knows_a_free_pressure_too() {
+    let a =
+        Flow { side: 20, pressure: Pressure::Free, viscosity: |x, _| 1e-5 * (1.0 + x), ..STOKES }
+            .matrix();
+    let (system, mut b) = (a.system(), a.times(&random(a.n, 1)));
+    let mut solver = Solver::builder(&system).method(Method::SparseLu).build().unwrap();
+    assert_eq!(a.check(&b, solver.solve(&b)).report.attempts.len(), 1);
+    b[a.n - 1] += 1.0;
+    failure(solver.solve(&b), Status::Singular);
 }
 
 #[test]

@@ -13,7 +13,7 @@ use crate::algebra::subspace::Subspace;
 use crate::analyse::sample;
 use crate::method::Multiple;
 use crate::preconditioner::candidate::{OrRefusal, Request};
-use crate::prepare::NullSpace;
+use crate::prepare::{NullSpace, is_null_on_both_sides};
 use crate::scalar::{Scalar, cast, normalizer};
 use num_complex::Complex64;
 use std::sync::Arc;
@@ -23,8 +23,6 @@ use std::sync::Arc;
 const NEGLIGIBLE_MASS: f64 = 20.0;
 /// With this share of K's diagonal in its mass term, the rest is left out.
 const ALL_MASS: f64 = 0.9;
-/// A sum below this share of its row is the rounding of a zero.
-const CANCELLED: f64 = 64.0 * f64::EPSILON;
 
 pub struct Complement<T> {
     /// The share of the mass term in K's diagonal, which is the weight of Ŝ⁻¹.
@@ -222,21 +220,8 @@ fn times<T: Scalar>(a: &Sparse<T>, x: &[T]) -> Vec<T> {
 
 /// The constant pressure, if it is a null vector on both sides.
 fn free_pressure<T: Scalar>(a: &Sparse<T>, split: &Split, units: &Units<T>) -> NullSpace<T> {
-    let ignores_it = |a: &Sparse<T>| {
-        let rows = a.rows();
-        let of_pressures = |row: usize| {
-            let entries = rows.get(row).filter(|entry| split.roles[entry.0] == Role::Pressure);
-            entries.map(|entry| entry.1)
-        };
-        let size = |row: usize| of_pressures(row).map(|value| value.modulus()).sum::<f64>();
-        // All of a velocity's entries in G may be the rounding of zeros, so the other rows give the scale.
-        let of_g = split.velocities.iter().map(|&row| size(row)).fold(0.0, f64::max);
-        (0..a.height).all(|row| {
-            let scale = if split.roles[row] == Role::Velocity { of_g } else { size(row) };
-            of_pressures(row).sum::<T>().modulus() <= CANCELLED * scale
-        })
-    };
-    if !ignores_it(a) || !(a.is_hermitian() || ignores_it(&a.adjoint())) {
+    let is_pressure = Vec::from_iter(split.roles.iter().map(|&role| role == Role::Pressure));
+    if !is_null_on_both_sides(a, &is_pressure) {
         return NullSpace::default();
     }
     let subspace = |factor: &dyn Fn(usize) -> f64| {
