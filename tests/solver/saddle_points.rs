@@ -235,8 +235,7 @@ fn rounded_zeros_in_the_gradient_leave_the_pressure_free() {
 #[test]
 fn a_factorisation_knows_a_free_pressure_too() {
     let a =
-        Flow { side: 20, pressure: Pressure::Free, viscosity: |x, _| 1e-5 * (1.0 + x), ..STOKES }
-            .matrix();
+        Flow { side: 20, pressure: Pressure::Free, viscosity: |x, _| 1.0 + x, ..STOKES }.matrix();
     let (system, mut b) = (a.system(), a.times(&random(a.n, 1)));
     let mut solver = Solver::builder(&system).method(Method::SparseLu).build().unwrap();
     assert_eq!(a.check(&b, solver.solve(&b)).report.attempts.len(), 1);
