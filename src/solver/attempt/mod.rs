@@ -193,11 +193,13 @@ pub fn first_setup<T: Scalar>(
 ) -> Result<(Plan<T>, Setup<T>)> {
     let started = Instant::now();
     system.checked_norm()?;
-    // The full plan can find the null vectors that a small pivot hints at.
-    if let Some(mut plan) = Plan::for_small(system, options)
-        && let Some(setup) = Setup::next(&mut plan).filter(|setup| !setup.built.has_small_pivot)
-    {
-        return Ok((plan, setup));
+    if let Some(mut plan) = Plan::for_small(system, options) {
+        // A small pivot may only come from the order. If a second order has one too, the full plan looks
+        // for null vectors.
+        let mut setups = std::iter::from_fn(|| Setup::next(&mut plan)).take(2);
+        if let Some(setup) = setups.find(|setup| !setup.built.has_small_pivot) {
+            return Ok((plan, setup));
+        }
     }
     let mut plan = Plan::new(system, options)?;
     match Setup::first(&mut plan) {
