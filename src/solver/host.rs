@@ -104,7 +104,7 @@ impl<T: Scalar> Solver<T> {
     ///
     /// # Errors
     ///
-    /// As for [`SolverBuilder::build`]. The solver is then as it was.
+    /// As for [`SolverBuilder::build`](crate::SolverBuilder::build). The solver is then as it was.
     #[inline(never)]
     pub fn update(&mut self, system: &System<T>) -> Result<()> {
         Error::check_size("a row of the new A", self.size, system.size())?;
