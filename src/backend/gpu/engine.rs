@@ -134,6 +134,7 @@ impl<T: Scalar> GpuEngine<T> {
     }
 
     /// The bytes that each dispatch of a routine reads and writes.
+    #[cfg(feature = "cli")]
     pub fn dispatch_bytes(&self, routine: Routine) -> Vec<usize> {
         self.routines[routine.0].iter().map(|dispatch| dispatch.bytes).collect()
     }
