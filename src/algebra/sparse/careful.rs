@@ -25,14 +25,12 @@ impl<T: Scalar> Sparse<T> {
             pulp::Arch::new().dispatch(
                 #[inline(always)]
                 || {
-                    for run in self.runs_from(first).iter().take_while(|run| run.rows().start < end)
-                    {
-                        let rows = run.rows().start.max(first)..run.rows().end.min(end);
-                        let sums = &mut sums[rows.start - first..rows.end - first];
-                        if rows.len() < STENCIL_ROWS {
-                            self.subtract_by_rows(run, rows.start, x, sums);
+                    for (run, own) in self.runs_in(first..end) {
+                        let (row, sums) = (first + own.start, &mut sums[own]);
+                        if sums.len() < STENCIL_ROWS {
+                            self.subtract_by_rows(run, row, x, sums);
                         } else {
-                            self.subtract_by_diagonals(run, rows.start, x, sums);
+                            self.subtract_by_diagonals(run, row, x, sums);
                         }
                     }
                 },

@@ -46,10 +46,7 @@ impl<T: Scalar> Diagonals<T> {
             .map(|(array, &offset)| Term::new(0, 0, [0, 0, offset as i32], array));
         let has_missed_one = AtomicBool::new(false);
         let stored = Stencil::new(line, terms.collect(), |rows, arrays| {
-            for run in a.runs_from(rows.start).iter().take_while(|run| run.rows().start < rows.end)
-            {
-                let own = run.rows().start.max(rows.start) - rows.start
-                    ..run.rows().end.min(rows.end) - rows.start;
+            for (run, own) in a.runs_in(rows) {
                 let mut array = 0;
                 for (offset, value) in a.entries(run).filter(|entry| entry.0 >= 0 || !is_hermitian)
                 {

@@ -215,6 +215,16 @@ impl<T: Scalar> Sparse<T> {
         &self.runs[first + self.runs[first..last].partition_point(|run| run.rows().end <= row)..]
     }
 
+    /// The runs that hold some of these `rows`, each with those that it holds, counted from the first.
+    #[inline]
+    fn runs_in(&self, rows: Range<usize>) -> impl Iterator<Item = (&Run, Range<usize>)> {
+        let Range { start, end } = rows;
+        let runs = self.runs_from(start).iter().take_while(move |run| run.rows().start < end);
+        runs.map(move |run| {
+            (run, run.rows().start.max(start) - start..run.rows().end.min(end) - start)
+        })
+    }
+
     pub fn nonzeros(&self) -> usize {
         self.nonzeros
     }
@@ -276,11 +286,7 @@ impl<T: Scalar> Sparse<T> {
         let mut figures = with_capacity(self.height);
         figures.resize(self.height, otherwise);
         map_chunks(&mut figures, |rows, figures| {
-            for run in
-                self.runs_from(rows.start).iter().take_while(|run| run.rows().start < rows.end)
-            {
-                let own = run.rows().start.max(rows.start) - rows.start
-                    ..run.rows().end.min(rows.end) - rows.start;
+            for (run, own) in self.runs_in(rows) {
                 figures[own].fill(each(run));
             }
         });

@@ -19,8 +19,8 @@ impl<T: Scalar> Sparse<T> {
     /// The entries in `rows` and `columns`, left where they are.
     pub fn window(&self, rows: Range<usize>, columns: Range<usize>) -> Self {
         let mut kept = Self::zero(self.height, self.width);
-        for run in self.runs_from(rows.start).iter().take_while(|run| run.rows().start < rows.end) {
-            let shared = run.rows().start.max(rows.start)..run.rows().end.min(rows.end);
+        for (run, own) in self.runs_in(rows.clone()) {
+            let shared = rows.start + own.start..rows.start + own.end;
             if columns.len() == self.width {
                 kept.push(shared, self.entries(run));
                 continue;

@@ -49,6 +49,11 @@ pub struct Coupling {
 }
 
 impl Coupling {
+    /// The number of its step among the 27 of a cube, if it [joins neighbours](Self::joins_neighbours).
+    pub fn step(&self) -> usize {
+        pattern::index_of(self.shift)
+    }
+
     pub fn joins_neighbours(&self) -> bool {
         self.shift.iter().all(|step| step.abs() <= 1)
     }

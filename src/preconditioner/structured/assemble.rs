@@ -18,9 +18,7 @@ pub fn stencil<T: Scalar>(
     symmetry: Symmetry,
 ) -> Stencil<T> {
     let components = map.components;
-    let code = |Coupling { shift: [layer, line, along], row, column }: Coupling| {
-        ((9 * layer + 3 * line + along + 13) as usize * components + row) * components + column
-    };
+    let code = |at: Coupling| (at.step() * components + at.row) * components + at.column;
     let mut terms = Vec::new();
     let mut array_of = vec![None; 27 * components * components];
     for coupling in couplings(a, map) {
