@@ -2,12 +2,13 @@
 
 import sys
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
 
-from .arrays import Array, Matrix
+from .arrays import Array, Matrix, System
 from .systems import CASES, EXTRAS
 
 SYSTEMS = CASES | EXTRAS
@@ -21,17 +22,20 @@ def rhs_file(stem: Path) -> Path:
     return stem.with_suffix(".b.npy")
 
 
-def assembled(name: str, folder: Path) -> Path:
-    """The stem of the system's files, which are made unless they are there."""
-    stem = folder / name
+def saved(stem: Path, assemble: Callable[[], System]) -> Path:
+    """The stem of a system's files, which are made unless they are there."""
     if not (matrix_file(stem).exists() and rhs_file(stem).exists()):
-        print(f"Assembling {name}", file=sys.stderr)
+        print(f"Assembling {stem.name}", file=sys.stderr)
         with warnings.catch_warnings(action="ignore"):
-            a, b = SYSTEMS[name]()
-        folder.mkdir(parents=True, exist_ok=True)
+            a, b = assemble()
+        stem.parent.mkdir(parents=True, exist_ok=True)
         sp.save_npz(matrix_file(stem), sp.csr_matrix(a), compressed=False)
         np.save(rhs_file(stem), np.asarray(b).ravel())
     return stem
+
+
+def assembled(name: str, folder: Path) -> Path:
+    return saved(folder / name, SYSTEMS[name])
 
 
 def load(stem: Path) -> tuple[Matrix, Array]:
