@@ -55,6 +55,7 @@ mod method;
 mod names;
 mod operator;
 mod parallel;
+mod platform;
 mod preconditioner;
 mod prepare;
 #[doc(hidden)]

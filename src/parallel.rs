@@ -51,7 +51,7 @@ fn join_erased(first: &mut (dyn FnMut() + Send), second: &mut (dyn FnMut() + Sen
     rayon::join(first, second);
 }
 
-enum Slot<I, R> {
+enum Turn<I, R> {
     Waiting(I),
     Running,
     Done(R),
@@ -66,15 +66,15 @@ fn map_listed<I: Send, R: Send>(
     if !pays || items.len() < 2 {
         return items.into_iter().map(each).collect();
     }
-    let slots = Vec::from_iter(items.into_iter().map(|item| Mutex::new(Slot::Waiting(item))));
+    let slots = Vec::from_iter(items.into_iter().map(|item| Mutex::new(Turn::Waiting(item))));
     for_each_index(slots.len(), &|index| {
         let slot = &mut *slots[index].lock().unwrap_or_else(PoisonError::into_inner);
-        if let Slot::Waiting(item) = std::mem::replace(slot, Slot::Running) {
-            *slot = Slot::Done(each(item));
+        if let Turn::Waiting(item) = std::mem::replace(slot, Turn::Running) {
+            *slot = Turn::Done(each(item));
         }
     });
     let result = |slot: Mutex<_>| match slot.into_inner() {
-        Ok(Slot::Done(result)) => result,
+        Ok(Turn::Done(result)) => result,
         _ => unreachable!("a job that panics takes the whole loop with it"),
     };
     slots.into_iter().map(result).collect()

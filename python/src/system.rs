@@ -111,9 +111,9 @@ impl Parts<'_> {
 }
 
 impl Layout {
-    fn parse(&self) -> Result<describe::Layout> {
+    fn parse(&self) -> Result<describe::Unknowns> {
         let walls = self.walls.iter().map(|(low, high)| Ok([low.parse()?, high.parse()?]));
-        Ok(describe::Layout {
+        Ok(describe::Unknowns {
             blocks: self.blocks.clone(),
             grid: self.grid.clone(),
             walls: walls.collect::<Result<_>>()?,

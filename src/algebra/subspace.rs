@@ -1,7 +1,7 @@
 //! A subspace, given by an orthonormal basis of long and of short vectors.
 
-use super::gather::Gather;
-use super::sparse::Sparse;
+use super::format::gather::Gather;
+use super::format::sparse::Sparse;
 use super::vector::{dot, norms, update, zeros};
 use crate::scalar::Scalar;
 
@@ -9,17 +9,17 @@ use crate::scalar::Scalar;
 const DEPENDENT: f64 = 1e-6;
 
 /// The sorted entries of a vector.
-pub type Direction<T> = Vec<(usize, T)>;
+pub type SparseVector<T> = Vec<(usize, T)>;
 
 #[derive(Clone, Default)]
 pub struct Subspace<T> {
     long: Vec<Vec<T>>,
     /// No two have a place in common.
-    short: Vec<Direction<T>>,
+    short: Vec<SparseVector<T>>,
 }
 
 /// How much of a vector lies where one vector of the basis does.
-pub struct Part {
+pub struct Overlap {
     /// The size of its component along that vector.
     pub along: f64,
     /// The norm of its entries in the places where that vector is not zero.
@@ -28,7 +28,7 @@ pub struct Part {
 
 impl<T: Scalar> Subspace<T> {
     /// From vectors of `size` numbers, no two of which have a place in common.
-    pub fn of_disjoint(size: usize, directions: impl IntoIterator<Item = Direction<T>>) -> Self {
+    pub fn of_disjoint(size: usize, directions: impl IntoIterator<Item = SparseVector<T>>) -> Self {
         let mut subspace = Self::default();
         for mut direction in directions {
             let values: Vec<T> = direction.iter().map(|entry| entry.1).collect();
@@ -81,17 +81,17 @@ impl<T: Scalar> Subspace<T> {
     }
 
     /// One for each vector of the basis.
-    pub fn parts_of(&self, x: &[T]) -> Vec<Part> {
+    pub fn parts_of(&self, x: &[T]) -> Vec<Overlap> {
         let part = |entries: &mut dyn Iterator<Item = (usize, T)>| {
             let (basis, own): (Vec<T>, Vec<T>) = entries.map(|(at, value)| (value, x[at])).unzip();
-            Part { along: dot(&basis, &own).modulus(), on_support: norms(&own).two }
+            Overlap { along: dot(&basis, &own).modulus(), on_support: norms(&own).two }
         };
         let short = self.short.iter().map(|direction| part(&mut direction.iter().copied()));
         let long = self.long.iter().map(|direction| {
             if direction.contains(&T::ZERO) {
                 part(&mut direction.iter().copied().enumerate().filter(|entry| entry.1 != T::ZERO))
             } else {
-                Part { along: dot(direction, x).modulus(), on_support: norms(x).two }
+                Overlap { along: dot(direction, x).modulus(), on_support: norms(x).two }
             }
         });
         short.chain(long).collect()
@@ -104,7 +104,7 @@ impl<T: Scalar> Subspace<T> {
             forward.entry(at).map(|(place, factor)| (place, value * factor))
         };
         let short = self.short.iter().map(|direction| {
-            let mut image: Direction<T> = direction.iter().filter_map(moved).collect();
+            let mut image: SparseVector<T> = direction.iter().filter_map(moved).collect();
             image.sort_by_key(|entry| entry.0);
             image
         });

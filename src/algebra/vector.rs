@@ -2,9 +2,9 @@
 //!
 //! Sums are taken over fixed chunks in a fixed order, so no result depends on the thread count.
 
-use super::memory::prefer_huge_pages;
 use crate::error::{Error, Result};
 use crate::parallel;
+use crate::platform::memory::prefer_huge_pages;
 use crate::scalar::{Scalar, normalizer};
 use num_complex::Complex64;
 use std::ops::Range;

@@ -1,9 +1,9 @@
 //! The band of a matrix, and the few rows and columns that reach beyond it.
 
 use super::sample;
-use crate::algebra::band::Reach;
-use crate::algebra::border::MAX_BORDER;
-use crate::algebra::sparse::{Run, Sparse};
+use crate::algebra::factor::band::Reach;
+use crate::algebra::factor::border::MAX_BORDER;
+use crate::algebra::format::sparse::{Run, Sparse};
 use crate::scalar::Scalar;
 use std::collections::BTreeMap;
 
@@ -24,12 +24,12 @@ pub struct BandShape {
 impl BandShape {
     /// How far a typical row reaches from the diagonal. The band is at least this wide.
     pub fn typical_reach<T: Scalar>(a: &Sparse<T>) -> usize {
-        Sampled::new(a).typical_reach
+        BandSample::new(a).typical_reach
     }
 
     /// Leaves periodic corners and dense rows and columns to the border, if they are few.
     pub fn find<T: Scalar>(a: &Sparse<T>) -> Self {
-        let Sampled { typical_reach, dense_columns: mut border } = Sampled::new(a);
+        let BandSample { typical_reach, dense_columns: mut border } = BandSample::new(a);
         let near = 2 * typical_reach + BOUNDARY_REACH;
         let mut reach = [0; 2];
         for run in a.runs() {
@@ -79,13 +79,13 @@ impl BandShape {
     }
 }
 
-struct Sampled {
+struct BandSample {
     /// The median, without the dense columns.
     typical_reach: usize,
     dense_columns: Vec<usize>,
 }
 
-impl Sampled {
+impl BandSample {
     fn new<T: Scalar>(a: &Sparse<T>) -> Self {
         let rows = sample::rows(a, SAMPLED_ROWS);
         let mut counts: BTreeMap<usize, usize> = BTreeMap::new();

@@ -1,7 +1,7 @@
 //! How well an M fits A, from a sample of the rows.
 
 use super::sample;
-use crate::algebra::sparse::{Entry, Sparse};
+use crate::algebra::format::sparse::{Entry, Sparse};
 use crate::operator::{Convolution, NOISE};
 use crate::scalar::Scalar;
 use num_complex::Complex64;

@@ -1,6 +1,6 @@
 //! Samples of a matrix's rows.
 
-use crate::algebra::sparse::{ASSEMBLY_ASYMMETRY, Sparse};
+use crate::algebra::format::sparse::{ASSEMBLY_ASYMMETRY, Sparse};
 use crate::scalar::Scalar;
 
 /// A longer row is a constraint or a defect, and no part of a stencil.

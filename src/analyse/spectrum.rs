@@ -1,6 +1,6 @@
 //! The eigenvalues of M⁻¹N: will the iteration converge, how fast, and with which ω?
 
-use crate::algebra::dense::eigenvalues;
+use crate::algebra::factor::dense::eigenvalues;
 use crate::algebra::vector::{dot, norms, random, update};
 use crate::operator::{HostInverse, HostOperator, LowRank, Splitting};
 use crate::scalar::Scalar;
@@ -40,7 +40,7 @@ impl Spectrum {
         let size = splitting.size();
         let is_cheap =
             |factors: &LowRank<T>| factors.solves(&splitting.m) <= ARNOLDI_STEPS.max(BUDGET / size);
-        let factors = LowRank::of(&splitting.n, EXACT_RANK).filter(is_cheap);
+        let factors = splitting.n.as_low_rank(EXACT_RANK).filter(is_cheap);
         let is_exact = factors.is_some();
         let rank = match &factors {
             Some(factors) => factors.rank(),

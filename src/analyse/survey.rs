@@ -1,7 +1,7 @@
 //! What kind of equation a matrix looks like, from the signs in a sample of its rows.
 
 use super::sample;
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::scalar::Scalar;
 use std::collections::BTreeSet;
 use std::fmt;

@@ -1,6 +1,6 @@
 //! Weights for the rows that make a matrix Hermitian, as cell volumes do for finite volumes.
 
-use crate::algebra::sparse::{ASSEMBLY_ASYMMETRY, Sparse};
+use crate::algebra::format::sparse::{ASSEMBLY_ASYMMETRY, Sparse};
 use crate::scalar::Scalar;
 
 /// Real w such that diag(w)·A is Hermitian, if there are any. In each connected piece of A's graph

@@ -1,7 +1,7 @@
 //! Recognises a Toeplitz matrix of up to three levels that came as its entries.
 
 use super::sample::sampler;
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::norms;
 use crate::grid::{Axis, Grid, Wall};
 use crate::operator::{Lag, Operator, ToeplitzKernel};

@@ -2,9 +2,10 @@
 
 use super::hessenberg::Action;
 use super::judge::{Judge, Verdict};
-use super::program::{Coefficient, Iterated, Measure, Op, Program, Routine, Span, Vector};
-use super::{Script, Watcher};
-use crate::algebra::sparse::{Diagonals, Sparse};
+use super::program::{
+    Coefficient, Iterated, Measure, Op, Program, Routine, Script, Span, Vector, Watcher,
+};
+use crate::algebra::format::sparse::{Diagonals, Sparse};
 use crate::algebra::vector::{PARALLEL_WORK, clear, dot, map_chunks, norms, paged_in, sum_pairs};
 use crate::parallel;
 use crate::scalar::Scalar;

@@ -8,26 +8,21 @@ mod program;
 #[cfg(test)]
 mod tests;
 
-pub use gpu::Spares;
+pub use gpu::SpareBuffers;
 pub use hessenberg::Action;
 pub use judge::{Goal, Pace, Verdict, WINDOW};
-pub use program::{Coefficient, Iterated, Measure, Op, Program, Routine, Slot, Span, Vector};
+pub use program::{
+    Coefficient, Iterated, Measure, Op, Program, Routine, Script, Slot, Span, Vector, Watcher,
+};
 
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::error::Result;
 use crate::report::{Precision, Traffic};
 use crate::scalar::Scalar;
 use cpu::CpuEngine;
 use gpu::{Gpu, GpuEngine};
 use num_complex::Complex64;
-use std::ops::ControlFlow;
 use std::sync::Arc;
-
-/// Is shown the norm that each iteration measured, and may cancel.
-pub type Watcher<'a> = &'a mut (dyn FnMut(f64) -> ControlFlow<()> + Send);
-
-/// The routines of each iteration, counted from zero. The last of them applies the stop test.
-pub type Script<'a> = &'a (dyn Fn(usize) -> Vec<Routine> + Sync);
 
 /// Where a program runs.
 #[derive(Clone, Debug)]
@@ -68,14 +63,14 @@ pub enum Engine<T> {
 
 impl<T: Scalar> Engine<T> {
     pub async fn new(program: Program<T>, placement: &Placement) -> Result<Self> {
-        Self::reusing(program, placement, Spares::default()).await
+        Self::reusing(program, placement, SpareBuffers::default()).await
     }
 
     /// The same in the buffers of an earlier engine, wherever they fit.
     pub async fn reusing(
         mut program: Program<T>,
         placement: &Placement,
-        spares: Spares,
+        spares: SpareBuffers,
     ) -> Result<Self> {
         let constants = std::mem::take(&mut program.constants);
         let mut engine = match placement {
@@ -91,9 +86,9 @@ impl<T: Scalar> Engine<T> {
     }
 
     /// Its buffers on a device. It must not run again once another engine has taken them.
-    pub fn spares(&self) -> Spares {
+    pub fn spares(&self) -> SpareBuffers {
         match self {
-            Self::Cpu(_) => Spares::default(),
+            Self::Cpu(_) => SpareBuffers::default(),
             Self::Gpu(gpu) => gpu.spares(),
         }
     }

@@ -1,16 +1,16 @@
 //! A method as data: vectors, scalar slots and lists of coarse operations on them.
 
 use super::hessenberg::{Action, Hessenberg};
-use crate::algebra::Factorization;
-use crate::algebra::gather::Gather;
-use crate::algebra::sliced::Sliced;
-use crate::algebra::sparse::Sparse;
-use crate::algebra::stencil::{Base, Pass};
+use crate::algebra::factor::Factorization;
+use crate::algebra::format::gather::Gather;
+use crate::algebra::format::sliced::Sliced;
+use crate::algebra::format::sparse::Sparse;
+use crate::algebra::format::stencil::{Base, StencilPass};
 use crate::operator::Invertible;
 use crate::transform::Filter;
 use num_complex::Complex64;
 use std::collections::HashSet;
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 
 /// One vector for each right-hand side of the batch, one after another.
@@ -126,7 +126,7 @@ pub enum Op<T> {
     /// `out ← gather · x`.
     Gather { gather: Arc<Gather>, x: Vector, out: Vector },
     /// Writes the planes of `out` that the pass lists. `x` may be `out`, if the pass reads only other planes.
-    Stencil { pass: Arc<Pass>, x: Vector, base: Base<Vector>, out: Vector },
+    Stencil { pass: Arc<StencilPass>, x: Vector, base: Base<Vector>, out: Vector },
     /// `y ← keep · y + weight · x`. Without `keep`, whatever y held has no effect, even NaN.
     Combine {
         y: Span,
@@ -281,3 +281,9 @@ impl<T> Program<T> {
         Routine(self.routines.len() - 1)
     }
 }
+
+/// The routines of each iteration, counted from zero. The last of them applies the stop test.
+pub type Script<'a> = &'a (dyn Fn(usize) -> Vec<Routine> + Sync);
+
+/// Is shown the norm that each iteration measured, and may cancel.
+pub type Watcher<'a> = &'a mut (dyn FnMut(f64) -> ControlFlow<()> + Send);

@@ -1,13 +1,14 @@
 //! Every operation on every back end, against plain loops and against the CPU.
 
 use super::*;
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::random;
 use crate::grid::{Axis, Grid, Wall};
 use crate::scalar::cast;
 use crate::testing::{naive_dft, placements, relative_error};
-use crate::transform::{Capacity, Filter, Plan, Symbol};
+use crate::transform::{Capacity, Filter, Symbol, TransformPlan};
 use pollster::block_on;
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
 /// Runs `ops` on two given vectors, and returns the second with what was measured.
@@ -53,8 +54,11 @@ fn check_fft(lengths: &[usize], dft: impl Fn(&[Complex64]) -> Vec<Complex64>) {
                 Placement::Cpu => Capacity::HOST,
                 Placement::Gpu(gpu, precision) => gpu::capacity(gpu, *precision),
             };
-            let expected: Vec<_> =
-                Plan::fft(n, capacity).1.iter().map(|&bin| spectrum[bin as usize]).collect();
+            let expected: Vec<_> = TransformPlan::fft(n, capacity)
+                .1
+                .iter()
+                .map(|&bin| spectrum[bin as usize])
+                .collect();
             let error = relative_error(&filtered(&placement, &Filter::Fft(n), &x), &expected);
             assert!(error < rounding(&placement, 16.0), "n = {n} on {placement:?}: {error:e}");
         }

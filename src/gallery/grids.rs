@@ -2,7 +2,7 @@
 //! the solver has to find the grid.
 
 use super::paper::spline_mass;
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::error::Result;
 use crate::grid::{Axis, Grid, Wall};
 use crate::system::{Circulant, Stencil, System};

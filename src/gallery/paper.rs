@@ -1,7 +1,7 @@
 //! The systems of D. Mitsotakis, "On iterative methods based on Sherman-Morrison-Woodbury splitting".
 
 use super::check_size;
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::error::{Error, Result};
 use crate::grid::{Axis, Grid, Wall};
 use crate::system::{Blocks, Circulant, Stencil, System};

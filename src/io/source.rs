@@ -23,7 +23,7 @@ pub(super) fn open<'a>(path: &Path, report: impl FnMut(u64, u64) + 'a) -> Result
     let file = File::open(path)?;
     let metadata = file.metadata()?;
     let total = if metadata.is_file() { metadata.len() } else { 0 };
-    let source = Source::new(Progress { file, done: 0, total, report })?;
+    let source = Source::new(ProgressReader { file, done: 0, total, report })?;
     if source.head.starts_with(b"\x1f\x8b") { source.gunzip() } else { Ok(source) }
 }
 
@@ -99,14 +99,14 @@ impl<'a> Source<'a> {
     }
 }
 
-struct Progress<F> {
+struct ProgressReader<F> {
     file: File,
     done: u64,
     total: u64,
     report: F,
 }
 
-impl<F: FnMut(u64, u64)> Read for Progress<F> {
+impl<F: FnMut(u64, u64)> Read for ProgressReader<F> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.file.read(buffer)?;
         self.done += count as u64;

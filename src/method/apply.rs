@@ -1,6 +1,6 @@
 //! The operations that apply A, N and M⁻¹.
 
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::algebra::subspace::Subspace;
 use crate::backend::{Coefficient, Op, Program, Span, Vector};
 use crate::operator::{BlockDiagonal, Group, LowRank, Operator, Square, Term};

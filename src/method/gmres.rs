@@ -3,12 +3,12 @@
 //!
 //! The basis, the small least-squares problem and the stop test all stay with the back end.
 
-use super::{Equation, Maps, Schedule};
-use crate::algebra::memory::room_for;
+use super::map::{Equation, Maps};
 use crate::backend::{
     Action, Coefficient, Engine, Goal, Measure, Op, Pace, Program, Routine, Slot, Verdict, Watcher,
 };
 use crate::error::Result;
+use crate::platform::memory::room_for;
 use crate::scalar::Scalar;
 
 /// A cycle that keeps this share of the residual hands the next one the same problem.
@@ -64,7 +64,7 @@ pub fn plan<T: Scalar>(
     Maps { a, preconditioner }: Maps<T>,
     Equation { b, x }: Equation,
     restart: usize,
-) -> Schedule {
+) -> Gmres {
     let size = b.len / program.columns;
     let [w, v, z] = [(); 3].map(|()| program.vector(size));
     let basis: Vec<_> = (0..restart).map(|_| program.spare_vector(size)).collect();
@@ -95,7 +95,7 @@ pub fn plan<T: Scalar>(
         let weight = Coefficient::ratio(1.0, Slot::weights_of(&problem).after(j), Slot::ONE);
         vec![act(Action::Substitute(j)), Op::add(v, weight, basis[j])]
     });
-    Schedule::Gmres(Gmres {
+    Gmres {
         start: program.routine([Op::clear(x), Op::copy(w, b)]),
         residual: program.routine(residual),
         begin: program.routine([Op::Dot { x: w, y: w }, act(Action::Begin)]),
@@ -106,7 +106,7 @@ pub fn plan<T: Scalar>(
         orthogonalize,
         finish,
         gather,
-    })
+    }
 }
 
 impl Gmres {

@@ -1,8 +1,8 @@
-//! The one thing that a method knows of A and of a preconditioner.
+//! All that a method knows of its system: two vectors, and maps for A and for a preconditioner.
 
 use super::apply::product;
-use crate::algebra::sliced::Sliced;
-use crate::algebra::{Adjoint, Factorization};
+use crate::algebra::factor::{Adjoint, Factorization};
+use crate::algebra::format::sliced::Sliced;
 use crate::backend::{Coefficient, Op, Program, Vector};
 use crate::operator::{Operator, Term};
 use crate::scalar::Scalar;
@@ -30,6 +30,19 @@ pub trait LinearMap<T>: Send + Sync {
 }
 
 pub type SharedMap<T> = Arc<dyn LinearMap<T>>;
+
+/// A method's input and output. It leaves `b` as it is.
+#[derive(Clone, Copy)]
+pub struct Equation {
+    pub b: Vector,
+    pub x: Vector,
+}
+
+impl Equation {
+    pub fn new<T>(program: &mut Program<T>, size: usize) -> Self {
+        Self { b: program.vector(size), x: program.vector(size) }
+    }
+}
 
 pub struct Maps<'a, T> {
     pub a: &'a dyn LinearMap<T>,

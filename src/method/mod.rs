@@ -11,25 +11,12 @@ pub mod refinement;
 mod stationary;
 
 pub use apply::{Projector, add_terms, in_corner, product, solve_m};
-pub use map::{LinearMap, Maps, Multiple, Scaled, SharedMap};
+pub use map::{Equation, LinearMap, Maps, Multiple, Scaled, SharedMap};
 pub use stationary::Stationary;
 
-use crate::backend::{Engine, Goal, Pace, Program, Routine, Vector, Verdict, Watcher};
+use crate::backend::{Engine, Goal, Pace, Routine, Verdict, Watcher};
 use crate::error::Result;
 use crate::scalar::Scalar;
-
-/// A method's input and output. It leaves `b` as it is.
-#[derive(Clone, Copy)]
-pub struct Equation {
-    pub b: Vector,
-    pub x: Vector,
-}
-
-impl Equation {
-    pub fn new<T>(program: &mut Program<T>, size: usize) -> Self {
-        Self { b: program.vector(size), x: program.vector(size) }
-    }
-}
 
 /// How a method's routines are driven.
 pub enum Schedule {

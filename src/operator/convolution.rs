@@ -1,7 +1,7 @@
 //! M's private form: a stencil or a dense kernel on a grid.
 
 use super::inverse::Inverse;
-use crate::algebra::sparse::{Entry, Sparse};
+use crate::algebra::format::sparse::{Entry, Sparse};
 use crate::grid::Grid;
 use crate::memo::Memo;
 use crate::scalar::{Scalar, Values, normalizer};
@@ -15,7 +15,7 @@ const SHORT_KERNEL: usize = 32;
 const SHORT_RINGS: [usize; 2] = [1 << 14, 1 << 17];
 
 #[derive(PartialEq)]
-enum Kernel {
+enum ConvolutionKernel {
     Stencil(Vec<Tap>),
     /// Only the eigenvalues are kept, times [`Convolution::scale`].
     Dense(Arc<Symbol>),
@@ -23,7 +23,7 @@ enum Kernel {
 
 pub struct Convolution {
     pub grid: Grid,
-    kernel: Kernel,
+    kernel: ConvolutionKernel,
     pub is_real: bool,
     /// The sum of the kernel's absolute values for each component's row.
     pub row_sizes: Vec<f64>,
@@ -37,7 +37,7 @@ impl Convolution {
         let mut row_sizes = vec![0.0; grid.components];
         taps.iter().for_each(|tap| row_sizes[tap.row] += tap.value.norm());
         let is_real = taps.iter().all(|tap| tap.value.im == 0.0);
-        Self::new(grid, Kernel::Stencil(taps), is_real, row_sizes)
+        Self::new(grid, ConvolutionKernel::Stencil(taps), is_real, row_sizes)
     }
 
     pub fn from_kernel<T: Scalar>(grid: Grid, kernel: &[T]) -> Self {
@@ -52,10 +52,10 @@ impl Convolution {
         stored().for_each(|(index, value)| row_sizes[index / size % size] += value.modulus());
         let scale = normalizer(row_sizes.iter().copied().fold(0.0, f64::max));
         let symbol = Symbol::of_kernel(&grid, kernel, scale);
-        Self::new(grid, Kernel::Dense(Arc::new(symbol)), !T::IS_COMPLEX, row_sizes)
+        Self::new(grid, ConvolutionKernel::Dense(Arc::new(symbol)), !T::IS_COMPLEX, row_sizes)
     }
 
-    fn new(grid: Grid, kernel: Kernel, is_real: bool, row_sizes: Vec<f64>) -> Self {
+    fn new(grid: Grid, kernel: ConvolutionKernel, is_real: bool, row_sizes: Vec<f64>) -> Self {
         Self { grid, kernel, is_real, row_sizes, inverse: Memo::default() }
     }
 
@@ -63,7 +63,7 @@ impl Convolution {
     pub fn adjoint(&self) -> Self {
         let grid = self.grid.clone();
         match &self.kernel {
-            Kernel::Stencil(taps) => {
+            ConvolutionKernel::Stencil(taps) => {
                 let mirrored = |tap: &Tap| Tap {
                     offset: tap.offset.map(|along| -along),
                     row: tap.column,
@@ -72,9 +72,9 @@ impl Convolution {
                 };
                 Self::from_taps(grid, taps.iter().map(mirrored).collect())
             }
-            Kernel::Dense(symbol) => Self::new(
+            ConvolutionKernel::Dense(symbol) => Self::new(
                 grid,
-                Kernel::Dense(Arc::new(symbol.adjoint())),
+                ConvolutionKernel::Dense(Arc::new(symbol.adjoint())),
                 self.is_real,
                 self.row_sizes.clone(),
             ),
@@ -83,7 +83,7 @@ impl Convolution {
 
     /// The weights, unless the kernel is dense.
     pub fn taps(&self) -> Option<&[Tap]> {
-        if let Kernel::Stencil(taps) = &self.kernel { Some(taps) } else { None }
+        if let ConvolutionKernel::Stencil(taps) = &self.kernel { Some(taps) } else { None }
     }
 
     /// The sorted entries of one row of a stencil.
@@ -105,7 +105,7 @@ impl Convolution {
     pub fn symbol(&self) -> Arc<Symbol> {
         let (grid, scale) = (&self.grid, self.scale());
         match &self.kernel {
-            Kernel::Stencil(taps) if taps.len() > SHORT_KERNEL && grid.is_ring() => {
+            ConvolutionKernel::Stencil(taps) if taps.len() > SHORT_KERNEL && grid.is_ring() => {
                 let mut column = vec![Complex64::default(); grid.points()];
                 for tap in taps {
                     column[(-tap.offset[0]).rem_euclid(grid.points() as isize) as usize] +=
@@ -113,8 +113,10 @@ impl Convolution {
                 }
                 Arc::new(Symbol::of_kernel(grid, &column, scale))
             }
-            Kernel::Stencil(taps) => Arc::new(Symbol::of_stencil(grid, taps, scale, self.is_real)),
-            Kernel::Dense(symbol) => symbol.clone(),
+            ConvolutionKernel::Stencil(taps) => {
+                Arc::new(Symbol::of_stencil(grid, taps, scale, self.is_real))
+            }
+            ConvolutionKernel::Dense(symbol) => symbol.clone(),
         }
     }
 
@@ -134,7 +136,7 @@ impl Convolution {
     /// If M⁻¹ dies away within a short ring, it is the same on any longer one. That spares the
     /// set-up a transform of all n points, which is slow for an awkward n.
     fn short_inverse_column(&self) -> Option<Values> {
-        let Kernel::Stencil(taps) = &self.kernel else { return None };
+        let ConvolutionKernel::Stencil(taps) = &self.kernel else { return None };
         let suits = |&points: &usize| {
             let is_narrow = taps.iter().all(|tap| 16 * tap.offset[0].unsigned_abs() < points);
             is_narrow && self.grid.is_ring() && self.grid.points() > 2 * points
@@ -153,7 +155,7 @@ impl Convolution {
 
     /// The matrix of a stencil. Its interior is one run for each grid line.
     pub fn to_sparse<T: Scalar>(&self) -> Option<Sparse<T>> {
-        let Kernel::Stencil(taps) = &self.kernel else { return None };
+        let ConvolutionKernel::Stencil(taps) = &self.kernel else { return None };
         let (grid, last) = (&self.grid, self.grid.axes.len() - 1);
         let (size, points) = (grid.components, grid.axes[last].points);
         let reach = taps.iter().map(|tap| tap.offset[last].unsigned_abs()).fold(1, usize::max);
@@ -194,7 +196,9 @@ impl PartialEq for Convolution {
 impl fmt::Display for Convolution {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.kernel {
-            Kernel::Stencil(taps) if self.grid.is_ring() && (1..=9).contains(&taps.len()) => {
+            ConvolutionKernel::Stencil(taps)
+                if self.grid.is_ring() && (1..=9).contains(&taps.len()) =>
+            {
                 let weight = |tap: &Tap| match (tap.value, self.is_real) {
                     (value, true) => format!("{:+}: {:.4e}", tap.offset[0], value.re),
                     (value, false) => format!("{:+}: {value:.4e}", tap.offset[0]),
@@ -202,10 +206,10 @@ impl fmt::Display for Convolution {
                 let weights: Vec<_> = taps.iter().map(weight).collect();
                 write!(f, "a circulant with the diagonals {}", weights.join(", "))
             }
-            Kernel::Stencil(taps) => {
+            ConvolutionKernel::Stencil(taps) => {
                 write!(f, "a stencil of {} weights on a {}", taps.len(), self.grid)
             }
-            Kernel::Dense(_) => write!(f, "a dense kernel on a {}", self.grid),
+            ConvolutionKernel::Dense(_) => write!(f, "a dense kernel on a {}", self.grid),
         }
     }
 }

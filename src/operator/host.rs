@@ -2,7 +2,7 @@
 
 use super::splitting::BlockDiagonal;
 use super::{LowRank, Operator, Square, Term};
-use crate::algebra::sparse::ASSEMBLY_ASYMMETRY;
+use crate::algebra::format::sparse::ASSEMBLY_ASYMMETRY;
 use crate::algebra::vector::{clear, copy, dot, map_chunks, norms, random, update, zeros};
 use crate::scalar::{Scalar, normalizer};
 use crate::transform::HostPlan;

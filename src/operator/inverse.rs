@@ -1,6 +1,6 @@
 //! D⁻¹, and what to do about the modes that M sends to zero.
 
-use crate::algebra::dense::{invert_block, singular_triplets};
+use crate::algebra::factor::dense::{invert_block, singular_triplets};
 use crate::algebra::vector::{map_chunks, map_pieces};
 use crate::grid::Grid;
 use crate::scalar::{Scalar, Values, normalizer};
@@ -38,7 +38,7 @@ pub struct NullMode {
 
 /// What a stretch of blocks showed while it was inverted.
 #[derive(Default)]
-struct Survey {
+struct BlockTally {
     singular: Vec<usize>,
     largest_inverse: f64,
     has_sign: [bool; 2],
@@ -106,9 +106,9 @@ impl Inverse {
 }
 
 /// Inverts the blocks in place, and leaves the singular ones as they are.
-fn invert_regular_blocks(blocks: &mut [Complex64], first: usize, row_scales: &[f64]) -> Survey {
+fn invert_regular_blocks(blocks: &mut [Complex64], first: usize, row_scales: &[f64]) -> BlockTally {
     let size = row_scales.len();
-    let mut survey = Survey::default();
+    let mut survey = BlockTally::default();
     let (mut scaled, mut inverse) =
         (vec![Complex64::default(); size * size], vec![Complex64::default(); size * size]);
     for (index, block) in (first..).zip(blocks.chunks_exact_mut(size * size)) {

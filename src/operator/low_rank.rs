@@ -1,7 +1,6 @@
 //! N as P·Q, with few columns in P.
 
-use super::{LowRank, Operator, Term};
-use crate::algebra::sparse::{Run, Sparse};
+use crate::algebra::format::sparse::{Run, Sparse};
 use crate::algebra::vector::norms;
 use crate::scalar::{Scalar, normalizer};
 use std::collections::BTreeSet;
@@ -9,6 +8,13 @@ use std::sync::Arc;
 
 /// A column of P with more entries than this is cheaper to transform than to look up.
 pub const SHORT: usize = 32;
+
+/// P·Q, with P of n rows and Q of n columns. P's columns are of size one and Q carries the scale.
+#[derive(Clone)]
+pub struct LowRank<T> {
+    pub p: Arc<Sparse<T>>,
+    pub q: Arc<Sparse<T>>,
+}
 
 impl<T: Scalar> LowRank<T> {
     /// U·Vᵀ from the columns of U and V.
@@ -41,19 +47,9 @@ impl<T: Scalar> LowRank<T> {
         }
     }
 
-    /// Factors N, if that takes at most `limit` columns.
-    pub fn of(n: &Operator<T>, limit: usize) -> Option<Self> {
-        let mut all = Self::of_sparse(&n.sparse, limit)?;
-        for (sign, term) in &n.terms {
-            let Term::LowRank(factors) = term else { return None };
-            all = all.joined(*sign, factors);
-        }
-        (all.rank() <= limit).then_some(all)
-    }
-
     /// Covers the entries with as few whole rows and columns as a greedy look finds: the long rows
     /// as rows, and the rest by rows or by columns, whichever are fewer.
-    fn of_sparse(n: &Sparse<T>, limit: usize) -> Option<Self> {
+    pub(super) fn of_sparse(n: &Sparse<T>, limit: usize) -> Option<Self> {
         let is_long = |run: &Run| run.width() > SHORT;
         let long_rows: usize =
             n.runs().iter().filter(|run| is_long(run)).map(|run| run.rows().len()).sum();

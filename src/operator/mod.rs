@@ -14,12 +14,13 @@ pub use convolution::{Convolution, stencil_row};
 pub use host::{HostInverse, HostOperator};
 pub use inverse::parts;
 pub use invertible::Invertible;
+pub use low_rank::LowRank;
 pub use projection::Projection;
 pub use separable::{AxisKind, AxisMatrices, Separable};
 pub use splitting::{BlockDiagonal, Group, NOISE, Perturbation, Splitting};
 pub use toeplitz::{Lag, ToeplitzKernel};
 
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::{norms, random};
 use crate::scalar::{Scalar, cast, normalizer};
 use invertible::ByParts;
@@ -74,13 +75,6 @@ impl<T: Scalar> Square<T> {
             Self::Custom(m) => Square::Custom(Arc::new(ByParts(m.clone()))),
         }
     }
-}
-
-/// P·Q, with P of n rows and Q of n columns. P's columns are of size one and Q carries the scale.
-#[derive(Clone)]
-pub struct LowRank<T> {
-    pub p: Arc<Sparse<T>>,
-    pub q: Arc<Sparse<T>>,
 }
 
 #[derive(Clone)]
@@ -159,6 +153,18 @@ impl<T: Scalar> From<&Square<T>> for Operator<T> {
     }
 }
 
+impl<T: Scalar> ToeplitzKernel<T> {
+    /// The matrix, applied through its embedding.
+    pub fn into_operator(self) -> Operator<T> {
+        let embedding = self.embedding();
+        let corner = self.corner_of(&embedding.grid);
+        Operator::of_term(
+            self.grid.points(),
+            Term::Toeplitz { kernel: Arc::new(self), embedding, corner },
+        )
+    }
+}
+
 impl<T: Scalar> Operator<T> {
     pub fn zero(size: usize) -> Self {
         Sparse::zero(size, size).into()
@@ -191,6 +197,16 @@ impl<T: Scalar> Operator<T> {
         self.terms
             .iter()
             .any(|(_, term)| matches!(term, Term::Square { square: Square::Custom(_), .. }))
+    }
+
+    /// This as P·Q, if that takes at most `limit` columns.
+    pub fn as_low_rank(&self, limit: usize) -> Option<LowRank<T>> {
+        let mut all = LowRank::of_sparse(&self.sparse, limit)?;
+        for (sign, term) in &self.terms {
+            let Term::LowRank(factors) = term else { return None };
+            all = all.joined(*sign, factors);
+        }
+        (all.rank() <= limit).then_some(all)
     }
 
     pub fn is_zero(&self) -> bool {

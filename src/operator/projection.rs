@@ -7,7 +7,7 @@ use super::convolution::Convolution;
 use super::host::HostInverse;
 use super::low_rank::SHORT;
 use super::splitting::BlockDiagonal;
-use crate::algebra::sparse::{Run, Sparse};
+use crate::algebra::format::sparse::{Run, Sparse};
 use crate::algebra::vector::{map_pieces, norms};
 use crate::scalar::Scalar;
 use crate::transform::{Filter, Green, HostPlan};
@@ -15,7 +15,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 /// The entries of a column of P, or `None` for a long one.
-type Column<T> = Option<Vec<(usize, T)>>;
+type ShortColumn<T> = Option<Vec<(usize, T)>>;
 
 /// Q·M⁻¹·P.
 pub struct Projection<T> {
@@ -28,7 +28,7 @@ pub struct Projection<T> {
 }
 
 impl<T: Scalar> LowRank<T> {
-    fn short_columns(&self) -> Vec<Column<T>> {
+    fn short_columns(&self) -> Vec<ShortColumn<T>> {
         let mut columns = vec![Some(Vec::new()); self.rank()];
         for (row, column, value) in self.p.triplets() {
             columns[column].take_if(|entries| entries.len() == SHORT);
@@ -38,7 +38,7 @@ impl<T: Scalar> LowRank<T> {
     }
 
     /// The rows of Q that are cheaper to transform than to look up against the short `columns`.
-    fn long_rows(&self, columns: &[Column<T>]) -> Vec<usize> {
+    fn long_rows(&self, columns: &[ShortColumn<T>]) -> Vec<usize> {
         let lookups = columns.iter().flatten().flatten().count();
         let is_long = |run: &&Run| run.width() > SHORT && run.width() * lookups > 2 * self.q.width;
         self.q.runs().iter().filter(is_long).flat_map(Run::rows).collect()
@@ -90,7 +90,7 @@ impl<T: Scalar> LowRank<T> {
         &self,
         green: &Green,
         scale: f64,
-        columns: &[Column<T>],
+        columns: &[ShortColumn<T>],
         long_rows: &[usize],
         matrix: &mut [T],
     ) -> f64 {
@@ -132,7 +132,7 @@ impl<T: Scalar> LowRank<T> {
         &self,
         m: &Convolution,
         scale: f64,
-        columns: &[Column<T>],
+        columns: &[ShortColumn<T>],
         long_rows: &[usize],
         matrix: &mut [T],
     ) {

@@ -1,8 +1,8 @@
 //! A sum of Kronecker products whose factors commute along all axes but one.
 
 use super::convolution::Convolution;
-use crate::algebra::pencil::Eigenbasis;
-use crate::algebra::sparse::{Entry, Sparse};
+use crate::algebra::factor::pencil::Eigenbasis;
+use crate::algebra::format::sparse::{Entry, Sparse};
 use crate::algebra::vector::{map_pieces, random, zeros};
 use crate::grid::{Axis, Grid};
 use crate::scalar::{Scalar, cast};

@@ -2,7 +2,7 @@
 
 use super::convolution::Convolution;
 use super::{Operator, Square};
-use crate::algebra::sparse::Run;
+use crate::algebra::format::sparse::Run;
 use crate::scalar::{Scalar, normalizer};
 use std::fmt;
 use std::ops::Range;

@@ -1,8 +1,8 @@
 //! A convolution that is cut off at the edges of its grid, and the circulants near it.
 
 use super::convolution::Convolution;
-use super::{LowRank, Operator, Term};
-use crate::algebra::sparse::Sparse;
+use super::low_rank::LowRank;
+use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::{norms, zeros};
 use crate::grid::{Axis, Grid, Wall};
 use crate::scalar::Scalar;
@@ -106,16 +106,6 @@ impl<T: Scalar> ToeplitzKernel<T> {
             pad.push(image..image + line, [(-((image - start) as isize), T::ONE)]);
         }
         LowRank { p: Arc::new(crop), q: Arc::new(pad) }
-    }
-
-    /// The matrix, applied through its embedding.
-    pub fn into_operator(self) -> Operator<T> {
-        let embedding = self.embedding();
-        let corner = self.corner_of(&embedding.grid);
-        Operator::of_term(
-            self.grid.points(),
-            Term::Toeplitz { kernel: Arc::new(self), embedding, corner },
-        )
     }
 
     /// The matrix itself, for a kernel with few weights.

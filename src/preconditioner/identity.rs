@@ -1,9 +1,9 @@
 //! No preconditioner.
 
-use super::built::Built;
-use super::candidate::{Candidate, Family, OrRefusal, Request};
-use super::cost::{Cost, STEPS_FOR_EACH_POINT};
-use super::kind::Kind;
+use super::select::built::Built;
+use super::select::candidate::{Candidate, Family, OrRefusal, Request};
+use super::select::cost::{Cost, STEPS_FOR_EACH_POINT};
+use super::select::kind::Kind;
 use crate::backend::{Op, Program, Vector};
 use crate::method::{LinearMap, SharedMap};
 use crate::prepare::Prepared;

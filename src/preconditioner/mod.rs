@@ -7,36 +7,25 @@
 //! To add a preconditioner, give it a [`Kind`], write its family in a file of its own, and list that
 //! in [`families`].
 
-mod anchors;
-mod banded_lu;
-mod built;
-mod candidate;
-mod cost;
-mod dense_lu;
+mod direct;
 mod identity;
-mod kind;
-mod machine;
 mod multigrid;
 mod paper;
-mod rank;
-mod scaled;
 mod schur;
-mod separable;
-mod sorted_band;
-mod sparse_lu;
-mod spectral;
-mod structured;
-mod toeplitz;
-mod woodbury;
+mod select;
+mod transform;
 
-pub use built::Built;
-pub use candidate::{Candidate, Family, Refusal, Request};
-pub use cost::Cost;
-pub use kind::Kind;
-pub use machine::Slowdown;
-pub use rank::{Priority, Ranking};
+pub use select::built::Built;
+pub use select::candidate::{Candidate, Family, Refusal, Request};
+pub use select::cost::Cost;
+pub use select::kind::Kind;
+pub use select::machine::Slowdown;
+pub use select::rank::{Priority, Ranking};
 
 use crate::scalar::Scalar;
+use direct::{banded_lu, dense_lu, sorted_band, sparse_lu};
+use multigrid::{algebraic, structured};
+use transform::{scaled, separable, spectral, toeplitz};
 
 /// Of two that cost the same, the earlier one is taken.
 #[inline(never)]
@@ -50,7 +39,7 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
         dense_lu::families(),
         scaled::families(),
         structured::families(),
-        multigrid::families(),
+        algebraic::families(),
         schur::families(),
         toeplitz::families(),
         identity::families(),

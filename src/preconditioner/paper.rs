@@ -1,10 +1,10 @@
 //! The splitting A = M − N of the paper's iterations.
 
-use super::built::Built;
-use super::candidate::{Candidate, Family, OrRefusal, Refusal, Request};
-use super::cost::Cost;
-use super::kind::Kind;
-use super::spectral;
+use super::select::built::Built;
+use super::select::candidate::{Candidate, Family, OrRefusal, Refusal, Request};
+use super::select::cost::Cost;
+use super::select::kind::Kind;
+use super::transform::spectral;
 use crate::analyse::Spectrum;
 use crate::method::Stationary;
 use crate::operator::Splitting;

@@ -7,15 +7,15 @@
 use super::equilibration::Equilibration;
 use super::fields::Fields;
 use super::fixed_rows::FixedRows;
-use crate::algebra::gather::{Gather, NOWHERE};
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::gather::{Gather, NOWHERE};
+use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::update;
 use crate::analyse::GridHint;
 use crate::scalar::{Scalar, cast};
 use std::sync::Arc;
 
 /// Another numbering of the unknowns.
-pub struct Order {
+pub struct Renumbering {
     /// The new number of each unknown.
     pub places: Vec<u32>,
     /// What that order is known to show of the grid.
@@ -30,7 +30,7 @@ pub struct Change<T> {
     /// In the user's numbering.
     pub fixed: Arc<FixedRows<T>>,
     pub(super) scaling: Option<Arc<Equilibration>>,
-    pub(super) order: Option<Arc<Order>>,
+    pub(super) order: Option<Arc<Renumbering>>,
     /// `None` if Â is A.
     ways: Option<Arc<Ways>>,
 }
@@ -48,7 +48,7 @@ impl<T: Scalar> Change<T> {
         size: usize,
         fixed: Arc<FixedRows<T>>,
         scaling: Option<Arc<Equilibration>>,
-        order: Option<Arc<Order>>,
+        order: Option<Arc<Renumbering>>,
     ) -> Self {
         if fixed.rows.is_empty() && scaling.is_none() && order.is_none() {
             return Self::default();
@@ -166,7 +166,7 @@ mod tests {
         let a = Arc::new(Sparse::from_triplets(size, size, entries.collect()));
         let mut places: Vec<u32> = (0..size as u32).collect();
         rng.shuffle(&mut places);
-        let order = Order {
+        let order = Renumbering {
             places,
             hint: GridHint::new(),
             fields: Fields::One,

@@ -2,7 +2,7 @@
 //!
 //! They are not rounded to powers of two, since the exact ones give a grid its stencil back.
 
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::analyse::{sample, symmetrizer};
 use crate::scalar::Scalar;
 
@@ -34,7 +34,7 @@ pub struct Equilibration {
 }
 
 /// An entry of a sampled row. All sizes are moduli.
-struct Entry {
+struct SampledEntry {
     column: usize,
     size: f64,
     /// Of the entry across the diagonal.
@@ -43,27 +43,27 @@ struct Entry {
     column_diagonal: f64,
 }
 
-struct Row {
+struct SampledRow {
     index: usize,
     diagonal: f64,
     /// With the diagonal one.
-    entries: Vec<Entry>,
+    entries: Vec<SampledEntry>,
 }
 
 /// A sample of a matrix's rows, which shows how well a scaling would balance it.
-pub struct Balance(Vec<Row>);
+pub struct Balance(Vec<SampledRow>);
 
 impl Balance {
     pub fn sample<T: Scalar>(a: &Sparse<T>) -> Self {
         let read = |row: usize| {
-            let entry = |(column, value): (usize, T)| Entry {
+            let entry = |(column, value): (usize, T)| SampledEntry {
                 column,
                 size: value.modulus(),
                 transposed_size: a.at(column, row).modulus(),
                 column_diagonal: a.at(column, column).modulus(),
             };
             let entries = a.row(row).take(SAMPLED_ENTRIES).map(entry).collect();
-            Row { index: row, diagonal: a.at(row, row).modulus(), entries }
+            SampledRow { index: row, diagonal: a.at(row, row).modulus(), entries }
         };
         Self(sample::rows(a, sample::USUAL_ROWS).into_iter().map(read).collect())
     }
@@ -74,7 +74,7 @@ impl Balance {
 
     /// The contrast in the diagonal or, where that has zeros, in the rows' sizes.
     fn spread(&self) -> f64 {
-        let size: fn(&Row) -> f64 = if self.has_zero_diagonal() {
+        let size: fn(&SampledRow) -> f64 = if self.has_zero_diagonal() {
             |row| row.entries.iter().map(|entry| entry.size).sum()
         } else {
             |row| row.diagonal
@@ -82,7 +82,7 @@ impl Balance {
         sample::contrast(self.0.iter().map(size).collect())
     }
 
-    fn mean(&self, of_row: impl Fn(&Row) -> f64) -> f64 {
+    fn mean(&self, of_row: impl Fn(&SampledRow) -> f64) -> f64 {
         self.0.iter().map(of_row).sum::<f64>() / self.0.len() as f64
     }
 
@@ -105,7 +105,7 @@ impl Balance {
     /// A bound on the imbalance that no scaling changes.
     fn least_imbalance(&self) -> f64 {
         self.mean(|row| {
-            let geometric_mean = |entry: &Entry| {
+            let geometric_mean = |entry: &SampledEntry| {
                 (entry.size / row.diagonal * (entry.transposed_size / entry.column_diagonal)).sqrt()
             };
             row.entries.iter().map(geometric_mean).sum()

@@ -1,6 +1,6 @@
 //! The rows of A that each fix one unknown: boundary values, an obstacle's cells, penalties.
 
-use crate::algebra::sparse::{Run, Sparse};
+use crate::algebra::format::sparse::{Run, Sparse};
 use crate::scalar::{Scalar, normalizer};
 use std::ops::Range;
 
@@ -114,7 +114,7 @@ fn is_dominated<T: Scalar>(a: &Sparse<T>, run: &Run) -> bool {
 
 /// Some of the rows that have off-diagonal entries.
 #[derive(Default)]
-struct Group {
+struct RowTally {
     rows: usize,
     largest_size: f64,
 }
@@ -122,8 +122,8 @@ struct Group {
 /// Whether there are dominated rows with off-diagonal entries that differ from the rest. Where most rows
 /// are dominated and do not tower over the others, that is just the stencil.
 fn stand_out<T: Scalar>(a: &Sparse<T>, is_dominated: &[bool]) -> bool {
-    let mut dominated = Group::default();
-    let mut others = Group::default();
+    let mut dominated = RowTally::default();
+    let mut others = RowTally::default();
     for (run, &is_dominated) in a.runs().iter().zip(is_dominated) {
         if run.width() > 1 {
             let group = if is_dominated { &mut dominated } else { &mut others };

@@ -1,6 +1,6 @@
 //! Whether to scale a system, and whether to renumber it.
 
-use super::change::Order;
+use super::change::Renumbering;
 use super::equilibration::{Balance, Equilibration};
 use super::fields::Fields;
 use super::prepared::Prepared;
@@ -49,14 +49,14 @@ pub fn improve<T: Scalar>(system: Arc<Prepared<T>>, bands: NarrowBands) -> Arc<P
 }
 
 /// The order that numbers a whole grid line after line, if A is numbered in another.
-fn order_of_the_grid<T: Scalar>(system: &Prepared<T>) -> Option<Order> {
+fn order_of_the_grid<T: Scalar>(system: &Prepared<T>) -> Option<Renumbering> {
     if fits_a_stencil(system) {
         return None;
     }
     let map = system.grid_map()?;
     let (shape, places) = map.renumbering()?;
     let sizes = Vec::from_iter(shape.iter().map(usize::to_string)).join("x");
-    Some(Order {
+    Some(Renumbering {
         places,
         hint: GridHint::new().shape(&shape).components(map.components),
         fields: if map.components > 1 { Fields::Interleaved(map.components) } else { Fields::One },

@@ -1,8 +1,8 @@
 //! The null vectors of a singular A: one for each floating component of its graph, and those of an M.
 
 use super::change::Ways;
-use crate::algebra::sparse::Sparse;
-use crate::algebra::subspace::{Direction, Subspace};
+use crate::algebra::format::sparse::Sparse;
+use crate::algebra::subspace::{SparseVector, Subspace};
 use crate::algebra::vector::norms;
 use crate::analyse::{Reduced, Symmetry, sample, symmetrizer};
 use crate::operator::{Convolution, LowRank, parts};
@@ -25,7 +25,7 @@ pub struct NullSpace<T> {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Side {
+enum Hand {
     Right,
     Left,
 }
@@ -42,12 +42,16 @@ struct Floating {
 
 impl Floating {
     /// Where the constant is no null vector, the `weights` that make A Hermitian give one.
-    fn null_vector<T: Scalar>(&self, side: Side, weights: Option<&[f64]>) -> Option<Direction<T>> {
+    fn null_vector<T: Scalar>(
+        &self,
+        side: Hand,
+        weights: Option<&[f64]>,
+    ) -> Option<SparseVector<T>> {
         let entry = |at: usize| match side {
-            Side::Right if self.rows_cancel => Some(1.0),
-            Side::Left if self.columns_cancel => Some(1.0),
-            Side::Right => Some(weights?[at].recip()),
-            Side::Left => Some(weights?[at]),
+            Hand::Right if self.rows_cancel => Some(1.0),
+            Hand::Left if self.columns_cancel => Some(1.0),
+            Hand::Right => Some(weights?[at].recip()),
+            Hand::Left => Some(weights?[at]),
         };
         self.unknowns.iter().map(|&at| Some((at, T::from(entry(at)?)))).collect()
     }
@@ -87,8 +91,8 @@ impl<T: Scalar> NullSpace<T> {
             Subspace::of_disjoint(a.free.height, vectors)
         };
         Self {
-            right: subspace(Side::Right),
-            left: subspace(Side::Left),
+            right: subspace(Hand::Right),
+            left: subspace(Hand::Left),
             components: components.iter().map(|each| each.unknowns.clone()).collect(),
         }
     }
@@ -109,10 +113,10 @@ impl<T: Scalar> NullSpace<T> {
     pub fn add_modes(&mut self, m: &Convolution, test: &ModeTest<T>) -> Vec<LowRank<T>> {
         let mut replacements = Vec::new();
         for mode in &m.inverse().null_modes {
-            for vector in test.null_vectors(&mode.left(&m.grid), Side::Left).unwrap_or_default() {
+            for vector in test.null_vectors(&mode.left(&m.grid), Hand::Left).unwrap_or_default() {
                 self.left.extend(vector);
             }
-            match test.null_vectors(&mode.right(&m.grid), Side::Right) {
+            match test.null_vectors(&mode.right(&m.grid), Hand::Right) {
                 Some(vectors) => vectors.into_iter().for_each(|vector| self.right.extend(vector)),
                 None => replacements.push(outer_product(mode.replacement(&m.grid))),
             }
@@ -123,7 +127,7 @@ impl<T: Scalar> NullSpace<T> {
 
 impl<T: Scalar> ModeTest<'_, T> {
     /// The mode as vectors of `T`, if A shares it.
-    fn null_vectors(&self, mode: &[Complex64], side: Side) -> Option<Vec<Vec<T>>> {
+    fn null_vectors(&self, mode: &[Complex64], side: Hand) -> Option<Vec<Vec<T>>> {
         let mut vectors = parts::<T>(mode);
         if let Self::Against(a) = self {
             for vector in &mut vectors {
@@ -165,7 +169,7 @@ fn floating_components<T: Scalar>(a: &Reduced<T>, symmetry: Symmetry) -> Vec<Flo
     let column_cancels = match symmetry {
         Symmetry::Hermitian => row_cancels.clone(),
         Symmetry::General => {
-            let sums = product_with_sizes(matrix, |_| T::ONE, Side::Left).into_iter();
+            let sums = product_with_sizes(matrix, |_| T::ONE, Hand::Left).into_iter();
             sums.map(|sum| sum.value.modulus() <= CANCELLED * sum.size).collect()
         }
     };
@@ -213,10 +217,10 @@ fn free_pressure<T: Scalar>(a: &Reduced<T>) -> Option<Floating> {
 
 /// Whether the vector that is one at the `members` and zero elsewhere is a null vector of A and of Aᴴ.
 pub fn is_null_on_both_sides<T: Scalar>(a: &Sparse<T>, is_member: &[bool]) -> bool {
-    [Side::Right, Side::Left].into_iter().all(|side| {
-        let mut sums = vec![Sum::<T>::default(); a.height];
+    [Hand::Right, Hand::Left].into_iter().all(|side| {
+        let mut sums = vec![SizedSum::<T>::default(); a.height];
         a.triplets().for_each(|(row, column, value)| {
-            let (to, from) = if side == Side::Right { (row, column) } else { (column, row) };
+            let (to, from) = if side == Hand::Right { (row, column) } else { (column, row) };
             if is_member[from] {
                 sums[to].value += value;
                 sums[to].size += value.modulus();
@@ -225,7 +229,7 @@ pub fn is_null_on_both_sides<T: Scalar>(a: &Sparse<T>, is_member: &[bool]) -> bo
         // All the terms of a velocity's sum may be the rounding of zeros, so the other velocities give the scale.
         let of_others = sums.iter().zip(is_member).filter(|(_, is_member)| !**is_member);
         let largest = of_others.map(|(sum, _)| sum.size).fold(0.0, f64::max);
-        let cancels = |(sum, &is_member): (&Sum<T>, &bool)| {
+        let cancels = |(sum, &is_member): (&SizedSum<T>, &bool)| {
             sum.value.modulus() <= CANCELLED * if is_member { sum.size } else { largest }
         };
         sums.iter().zip(is_member).all(cancels)
@@ -273,18 +277,22 @@ pub fn first_of_each_component<T: Scalar>(a: &Sparse<T>) -> Vec<u32> {
 
 /// An entry of a product, with the sum of the moduli of A's entries in it.
 #[derive(Clone, Default)]
-struct Sum<T> {
+struct SizedSum<T> {
     value: T,
     size: f64,
 }
 
 /// A·x, or on the left Aᴴ·x.
-fn product_with_sizes<T: Scalar>(a: &Sparse<T>, x: impl Fn(usize) -> T, side: Side) -> Vec<Sum<T>> {
-    let mut sums = vec![Sum::default(); a.height];
+fn product_with_sizes<T: Scalar>(
+    a: &Sparse<T>,
+    x: impl Fn(usize) -> T,
+    side: Hand,
+) -> Vec<SizedSum<T>> {
+    let mut sums = vec![SizedSum::default(); a.height];
     a.triplets().for_each(|(row, column, value)| {
         let (to, term) = match side {
-            Side::Right => (row, value * x(column)),
-            Side::Left => (column, value.conjugate() * x(row)),
+            Hand::Right => (row, value * x(column)),
+            Hand::Left => (column, value.conjugate() * x(row)),
         };
         sums[to].value += term;
         sums[to].size += value.modulus();
@@ -292,7 +300,7 @@ fn product_with_sizes<T: Scalar>(a: &Sparse<T>, x: impl Fn(usize) -> T, side: Si
     sums
 }
 
-fn annihilates<T: Scalar>(a: &Sparse<T>, x: &[T], side: Side) -> bool {
+fn annihilates<T: Scalar>(a: &Sparse<T>, x: &[T], side: Hand) -> bool {
     let peak = norms(x).max;
     let sums = product_with_sizes(a, |at| x[at], side);
     sums.iter().all(|sum| sum.value.modulus() <= CANCELLED * sum.size * peak)

@@ -1,12 +1,12 @@
 //! The prepared matrix, and what has been found out about it.
 
-use super::change::{Change, Order};
+use super::change::{Change, Renumbering};
 use super::equilibration::Equilibration;
 use super::fields::Fields;
 use super::fixed_rows::FixedRows;
 use super::null_space::NullSpace;
-use crate::algebra::multifrontal::level_width;
-use crate::algebra::sparse::Sparse;
+use crate::algebra::factor::multifrontal::level_width;
+use crate::algebra::format::sparse::Sparse;
 use crate::analyse::{
     Fit, GridHint, GridMap, Reduced, Structure, Survey, Symmetry, as_toeplitz, block_size,
 };
@@ -34,12 +34,12 @@ pub struct Prepared<T> {
     pub(super) hint: GridHint,
     /// The same system before it was scaled, if it was.
     unscaled: Option<Arc<Self>>,
-    findings: Findings<T>,
+    findings: Analyses<T>,
 }
 
 /// Each of these is looked for when it is first needed.
 #[derive(Default)]
-struct Findings<T> {
+struct Analyses<T> {
     structure: Memo<Option<Structure>>,
     grid_map: Memo<Option<Arc<GridMap>>>,
     separation: Memo<Option<(Arc<Separable>, Fit)>>,
@@ -64,7 +64,7 @@ impl<T: Scalar> Prepared<T> {
             given: None,
             hint: GridHint::new(),
             unscaled: None,
-            findings: Findings::default(),
+            findings: Analyses::default(),
         }
     }
 
@@ -101,7 +101,7 @@ impl<T: Scalar> Prepared<T> {
         self: &Arc<Self>,
         a: &Reduced<T>,
         scaling: Option<Arc<Equilibration>>,
-        order: Option<Arc<Order>>,
+        order: Option<Arc<Renumbering>>,
     ) -> Self {
         let hint = order.as_ref().map_or(&self.hint, |order| &order.hint).clone();
         let change = Change::new(self.size(), self.change.fixed.clone(), scaling, order);

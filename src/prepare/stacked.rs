@@ -1,8 +1,8 @@
 //! Fields that are stored one after another, and are better seen as components of one grid.
 
-use super::change::Order;
+use super::change::Renumbering;
 use super::fields::Fields;
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::analyse::{GridHint, MAX_FOUND_COMPONENTS, sample};
 use crate::scalar::Scalar;
 
@@ -14,11 +14,11 @@ const FEWEST_POINTS: usize = 4;
 
 /// The order that puts each point's unknowns side by side, if A looks like several fields of equal
 /// size that are coupled point by point.
-pub fn interleaving<T: Scalar>(a: &Sparse<T>) -> Option<Order> {
+pub fn interleaving<T: Scalar>(a: &Sparse<T>) -> Option<Renumbering> {
     let fields = count_fields(a)?;
     let points = a.height / fields;
     let place = |unknown: usize| (unknown % points * fields + unknown / points) as u32;
-    Some(Order {
+    Some(Renumbering {
         places: (0..a.height).map(place).collect(),
         hint: GridHint::new().components(fields),
         fields: Fields::Stacked(fields),

@@ -72,7 +72,7 @@ impl Options {
     }
 
     pub fn checked(self) -> Result<Self> {
-        crate::algebra::memory::named_limit()?;
+        crate::platform::memory::named_limit()?;
         let refuse = |message: String| Err(Error::invalid(message));
         match (self.tolerance, self.omega) {
             (Some(tolerance), _) if !(tolerance >= 0.0 && tolerance.is_finite()) => {

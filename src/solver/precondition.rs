@@ -2,7 +2,7 @@
 
 use super::setup::{Runner, Setup};
 use crate::algebra::vector::{copy, norms};
-use crate::backend::{Goal, Placement, Program, Spares};
+use crate::backend::{Goal, Placement, Program, SpareBuffers};
 use crate::error::Result;
 use crate::method::{Equation, LinearMap, SharedMap, refinement};
 use crate::prepare::{Change, NullSpace, Prepared};
@@ -73,7 +73,8 @@ impl<T: Scalar> Preconditioning<T> {
         let equation = Equation::new(&mut program, self.system.size());
         let schedule = refinement::once(&mut program, inverse, equation);
         let runner =
-            Runner::new(program, equation, schedule, &self.placement, Spares::default()).await?;
+            Runner::new(program, equation, schedule, &self.placement, SpareBuffers::default())
+                .await?;
         Ok(Compiled { runner, change, null_space, scale: self.system.scale })
     }
 }

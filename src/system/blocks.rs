@@ -1,7 +1,7 @@
 //! A system put together from blocks.
 
 use super::{Circulant, System};
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::error::{Error, Result};
 use crate::grid::MAX_UNKNOWNS;
 use crate::operator::{BlockDiagonal, Operator, Splitting, Square};

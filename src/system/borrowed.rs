@@ -1,7 +1,7 @@
 //! The ways to give A without `sprs`: as slices, or as a function.
 
 use super::{Circulant, System};
-use crate::algebra::sparse::{Compressed, Sparse};
+use crate::algebra::format::sparse::{Compressed, Sparse};
 use crate::error::{Error, Result};
 use crate::operator::{Invertible, Operator, Splitting, Square};
 use crate::scalar::{Index, Scalar};

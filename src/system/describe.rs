@@ -16,11 +16,11 @@ pub struct Description<'a, T> {
     pub circulant: Option<&'a [T]>,
     /// The first column and perhaps the first row, or one kernel on the grid.
     pub toeplitz: Vec<&'a [T]>,
-    pub layout: Layout,
+    pub layout: Unknowns,
 }
 
 /// What is said of the unknowns. An empty list says nothing.
-pub struct Layout {
+pub struct Unknowns {
     /// The size of each diagonal block, or one size for all.
     pub blocks: Vec<usize>,
     pub grid: Vec<usize>,
@@ -48,7 +48,7 @@ impl<T: Scalar> Description<'_, T> {
     }
 }
 
-impl Layout {
+impl Unknowns {
     fn apply_to<T: Scalar>(&self, system: System<T>) -> Result<System<T>> {
         let n = system.size();
         match self.blocks[..] {

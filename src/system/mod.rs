@@ -10,7 +10,7 @@ pub use blocks::Blocks;
 pub use circulant::{Circulant, Stencil};
 pub use toeplitz::Toeplitz;
 
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::finite_norms;
 use crate::analyse::{GridHint, WIDE_ROW, by_wrapped_diagonals};
 use crate::error::{Error, Result};

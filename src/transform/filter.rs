@@ -1,7 +1,7 @@
 //! An operator given by its eigenvalues, and the cheapest way to apply it.
 
 use super::column::{reach, ring_spectrum, stretched};
-use super::plan::Plan;
+use super::plan::TransformPlan;
 use super::separated::Separated;
 use super::sizes::{Capacity, is_smooth};
 use super::symbol::Symbol;
@@ -39,11 +39,17 @@ impl Filter {
 
     /// Plans for consecutive vectors with so many `elements` in all, in arithmetic with the rounding
     /// unit `epsilon`.
-    pub fn plan(&self, is_real: bool, elements: usize, capacity: Capacity, epsilon: f64) -> Plan {
+    pub fn plan(
+        &self,
+        is_real: bool,
+        elements: usize,
+        capacity: Capacity,
+        epsilon: f64,
+    ) -> TransformPlan {
         let (symbol, factor) = match self {
             Self::Diagonal { symbol, factor } => (symbol, *factor),
             Self::Separated(m) => return m.plan(is_real, elements / m.grid.unknowns(), capacity),
-            Self::Fft(n) => return Plan::fft(*n, capacity).0,
+            Self::Fft(n) => return TransformPlan::fft(*n, capacity).0,
         };
         let (n, copies) = (symbol.grid.unknowns(), elements / symbol.grid.unknowns());
         let is_awkward = !is_smooth(n) && capacity.split(n, true).is_none();
@@ -52,9 +58,9 @@ impl Filter {
             && symbol.spread() * epsilon <= epsilon.powf(PADDED_ACCURACY)
         {
             let (padded, first) = symbol.padded(capacity);
-            Plan::diagonal(&padded, factor, is_real, copies, capacity).wrapped(n, first)
+            TransformPlan::diagonal(&padded, factor, is_real, copies, capacity).wrapped(n, first)
         } else {
-            Plan::diagonal(symbol, factor, is_real, copies, capacity)
+            TransformPlan::diagonal(symbol, factor, is_real, copies, capacity)
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::column;
 use super::kernel::along_every_axis;
-use super::line::{LineTransform, Positions, positions};
+use super::line::{Abscissas, LineTransform, positions};
 use super::symbol::Symbol;
 use crate::algebra::vector::map_chunks;
 use crate::grid::{Axis, Grid};
@@ -29,7 +29,7 @@ impl Green {
                 line.load.iter_mut().for_each(|link| link.factor /= axis.points as f64);
                 return line;
             }
-            let distances = Positions { count: Self::extent(axis), shift: 0 };
+            let distances = Abscissas { count: Self::extent(axis), shift: 0 };
             let weight = |mode| 0.5 / axis.mode_norm(mode);
             let line =
                 LineTransform::sinusoid(axis.period(), false, positions(axis).1, distances, weight);

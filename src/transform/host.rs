@@ -11,7 +11,7 @@ mod sweep;
 mod tile;
 
 use super::pass::{Bands, Dense, Mix, Place, Stage};
-use super::plan::Plan;
+use super::plan::TransformPlan;
 use super::{Capacity, Filter};
 use crate::algebra::vector::map_pieces;
 use crate::scalar::{Scalar, cast};
@@ -19,7 +19,7 @@ use array::SharedArray;
 use num_complex::Complex64;
 use pass::HostPass;
 use rustfft::FftPlanner;
-use spares::Spares;
+use spares::ScratchPool;
 use std::sync::Arc;
 
 enum HostStage {
@@ -33,7 +33,7 @@ pub struct HostPlan {
     stages: Vec<(HostStage, [Place; 2])>,
     /// The real numbers that the two scratch arrays must hold.
     scratch: [usize; 2],
-    spares: Arc<Spares>,
+    spares: Arc<ScratchPool>,
 }
 
 impl HostPlan {
@@ -41,7 +41,7 @@ impl HostPlan {
         Self::new(filter.plan(!T::IS_COMPLEX, elements, Capacity::HOST, f64::EPSILON))
     }
 
-    pub fn new(plan: Plan) -> Self {
+    pub fn new(plan: TransformPlan) -> Self {
         let (routes, scratch) = plan.route(true);
         let mut planner = FftPlanner::new();
         let stages = plan.stages.into_iter().map(|stage| match stage {
@@ -50,7 +50,7 @@ impl HostPlan {
             Stage::Dense(dense) => HostStage::Dense(dense),
             Stage::Bands(bands) => HostStage::Bands(bands),
         });
-        let spares = Spares::shared();
+        let spares = ScratchPool::shared();
         spares.lend(scratch, |_| {});
         Self { stages: stages.zip(routes).collect(), scratch, spares }
     }

@@ -2,9 +2,9 @@
 
 use super::column::ring_spectrum;
 use super::host::HostPlan;
-use super::line::{LineTransform, Positions, positions};
-use super::pass::Lanes;
-use super::plan::{Along, Plan};
+use super::line::{Abscissas, LineTransform, positions};
+use super::pass::Packing;
+use super::plan::{Along, TransformPlan};
 use super::sizes::Capacity;
 use super::symbol::Symbol;
 use crate::grid::{Axis, Grid};
@@ -20,7 +20,7 @@ impl Symbol {
                 if axis.is_periodic() {
                     return LineTransform::dft(axis.points, axis.points);
                 }
-                let distances = Positions { count: axis.points, shift: 0 };
+                let distances = Abscissas { count: axis.points, shift: 0 };
                 let sides = |distance| if distance == 0 { 1.0 } else { 2.0 };
                 LineTransform::sinusoid(axis.period(), false, distances, positions(axis).1, sides)
             }),
@@ -36,12 +36,13 @@ pub(super) fn along_every_axis<T: Scalar>(
     line: impl Fn(&Axis) -> LineTransform,
 ) -> Vec<T> {
     let mut extents = [grid.shape(), vec![grid.components.pow(2)]].concat();
-    let lanes = if T::IS_COMPLEX { Lanes::Complex } else { Lanes::Pair };
+    let lanes = if T::IS_COMPLEX { Packing::Complex } else { Packing::Pair };
     for (index, axis) in grid.axes.iter().enumerate() {
         let (line, along) = (line(axis), Along::axis(&extents, index));
         extents[index] = line.store.len();
         let mut next = vec![T::ZERO; extents.iter().product()];
-        HostPlan::new(Plan::line(line, along, lanes, Capacity::HOST)).run(&data, &mut next);
+        HostPlan::new(TransformPlan::line(line, along, lanes, Capacity::HOST))
+            .run(&data, &mut next);
         data = next;
     }
     data

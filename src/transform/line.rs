@@ -30,7 +30,7 @@ pub struct LineTransform {
 
 /// The `count` positions `index + shift / 2`.
 #[derive(Clone, Copy)]
-pub struct Positions {
+pub struct Abscissas {
     pub count: usize,
     pub shift: usize,
 }
@@ -66,7 +66,7 @@ impl LineTransform {
         let mut there =
             Self { inputs: axis.points, ..Self::sinusoid(period, is_sine, points, modes, weight) };
         // The margins take the bins past the last point. Those are of no use, but are not stale.
-        let all = Positions { count: axis.points, ..points };
+        let all = Abscissas { count: axis.points, ..points };
         let mut back = Self::sinusoid(period, is_sine, modes, all, |k| 1.0 / axis.mode_norm(k));
         for link in there.load.iter_mut().chain(&mut back.store) {
             link.point = (link.point + first as u32) % axis.points as u32;
@@ -82,8 +82,8 @@ impl LineTransform {
     pub fn sinusoid(
         period: usize,
         is_sine: bool,
-        from: Positions,
-        to: Positions,
+        from: Abscissas,
+        to: Abscissas,
         weight: impl Fn(usize) -> f64,
     ) -> Self {
         let half = if is_sine { Complex64::new(0.0, 0.5) } else { Complex64::new(0.5, 0.0) };
@@ -123,7 +123,7 @@ impl LineTransform {
 }
 
 /// Where a mirrored axis has its free points and its modes.
-pub fn positions(axis: &Axis) -> (Positions, Positions) {
+pub fn positions(axis: &Axis) -> (Abscissas, Abscissas) {
     let count = axis.free_points().len();
-    (Positions { count, shift: axis.walls[0].gap() }, Positions { count, shift: axis.mode_shift() })
+    (Abscissas { count, shift: axis.walls[0].gap() }, Abscissas { count, shift: axis.mode_shift() })
 }

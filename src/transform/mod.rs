@@ -1,6 +1,6 @@
 //! Operators that a Fourier, sine or cosine transform makes diagonal.
 //!
-//! A [`Filter`] says what to apply. A [`Plan`] says in which passes over memory, as plain data that
+//! A [`Filter`] says what to apply. A [`TransformPlan`] says in which passes over memory, as plain data that
 //! [`HostPlan`] runs with rustfft and the GPU back end runs in WGSL.
 
 mod column;
@@ -21,8 +21,8 @@ mod tests;
 pub use filter::{Filter, PlanKey};
 pub use green::Green;
 pub use host::HostPlan;
-pub use pass::{Bands, Dense, Lanes, Map, Mix, Pass, Place, Port, Stage, Step};
-pub use plan::Plan;
+pub use pass::{Bands, Dense, Map, Mix, Packing, Pass, Place, Port, Stage, Step};
+pub use plan::TransformPlan;
 pub use roots::{Roots, root};
 pub use separated::{Basis, Direction, Separated};
 pub use sizes::{Capacity, FastMemory, Workgroup, is_smooth};

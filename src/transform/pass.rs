@@ -1,14 +1,14 @@
 //! One pass over memory, as data.
 
 use super::line::Link;
-use crate::algebra::band_batch::BandBatch;
+use crate::algebra::factor::band_batch::BandBatch;
 use crate::scalar::Values;
 use num_complex::Complex64;
 use std::sync::Arc;
 
 /// How the complex numbers of a transform are stored.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Lanes {
+pub enum Packing {
     Complex,
     /// Real numbers; the imaginary part is zero on the way in and dropped on the way out.
     Real,
@@ -16,7 +16,7 @@ pub enum Lanes {
     Pair,
 }
 
-impl Lanes {
+impl Packing {
     /// The real numbers in one stored element.
     pub fn reals(self) -> usize {
         if self == Self::Complex { 2 } else { 1 }
@@ -38,7 +38,7 @@ pub enum Map {
 /// An array that a pass reads or writes: `lines` lines of `points` points, `inner` apart.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Port {
-    pub lanes: Lanes,
+    pub lanes: Packing,
     pub map: Map,
     pub lines: usize,
     pub points: usize,

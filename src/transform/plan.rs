@@ -2,7 +2,7 @@
 
 use super::column::ring_spectrum;
 use super::line::{LineTransform, Link};
-use super::pass::{Lanes, Map, Mix, Pass, Place, Port, Stage, Step};
+use super::pass::{Map, Mix, Packing, Pass, Place, Port, Stage, Step};
 use super::sizes::Capacity;
 use super::symbol::Symbol;
 use crate::algebra::vector::map_chunks;
@@ -12,7 +12,7 @@ use num_complex::Complex64;
 use std::sync::Arc;
 
 #[derive(Clone, Debug)]
-pub struct Plan {
+pub struct TransformPlan {
     pub stages: Vec<Stage>,
 }
 
@@ -29,7 +29,7 @@ impl Along {
         Self { lines: extents[..axis].iter().product::<usize>() * inner, inner }
     }
 
-    fn port(self, lanes: Lanes, map: Map, points: usize) -> Port {
+    fn port(self, lanes: Packing, map: Map, points: usize) -> Port {
         Port { lanes, map, lines: self.lines, points, inner: self.inner }
     }
 
@@ -52,7 +52,7 @@ pub(super) struct AxisPlan {
     pub modes: Vec<u32>,
 }
 
-impl Plan {
+impl TransformPlan {
     /// Multiplies `copies` consecutive vectors by `factor · symbol` in the transformed space.
     pub(super) fn diagonal(
         symbol: &Symbol,
@@ -129,7 +129,7 @@ impl Plan {
     pub(super) fn line(
         line: LineTransform,
         along: Along,
-        lanes: Lanes,
+        lanes: Packing,
         capacity: Capacity,
     ) -> Self {
         Self::from_passes(mapped(line, along, [lanes; 2], capacity))
@@ -166,15 +166,15 @@ pub(super) fn periodic(
     may_fuse: bool,
     capacity: Capacity,
 ) -> AxisPlan {
-    let lanes = if is_real { Lanes::Real } else { Lanes::Complex };
+    let lanes = if is_real { Packing::Real } else { Packing::Complex };
     let Some(lens) = capacity.split(n, along.inner == 1) else {
         let bins = if is_real { n / 2 + 1 } else { n };
         return AxisPlan {
-            there: mapped(LineTransform::dft(n, bins), along, [lanes, Lanes::Complex], capacity),
+            there: mapped(LineTransform::dft(n, bins), along, [lanes, Packing::Complex], capacity),
             back: mapped(
                 LineTransform::inverse_dft(n, bins),
                 along,
-                [Lanes::Complex, lanes],
+                [Packing::Complex, lanes],
                 capacity,
             ),
             modes: (0..bins as u32).collect(),
@@ -196,7 +196,7 @@ pub(super) fn mirrored(
     is_inverse: bool,
     capacity: Capacity,
 ) -> AxisPlan {
-    let lanes = [if is_real { Lanes::Pair } else { Lanes::Complex }; 2];
+    let lanes = [if is_real { Packing::Pair } else { Packing::Complex }; 2];
     let [there, back] = LineTransform::there_and_back(axis, is_inverse)
         .map(|line| mapped(line, along, lanes, capacity));
     AxisPlan { there, back, modes: (0..axis.free_points().len() as u32).collect() }
@@ -204,7 +204,7 @@ pub(super) fn mirrored(
 
 /// One forward pass for each of `lens`, and the bin that each slot holds after the last.
 fn digits(lens: &[usize], along: Along, halved: bool) -> (Vec<Pass>, Vec<u32>) {
-    let port = |points| along.port(Lanes::Complex, Map::Direct, points);
+    let port = |points| along.port(Packing::Complex, Map::Direct, points);
     let (mut passes, mut bins) = (Vec::new(), vec![0]);
     let (mut after, mut weight) = (lens.iter().product::<usize>(), 1);
     for (index, &len) in lens.iter().enumerate() {
@@ -236,10 +236,10 @@ fn digits(lens: &[usize], along: Along, halved: bool) -> (Vec<Pass>, Vec<u32>) {
 fn mapped(
     mut line: LineTransform,
     along: Along,
-    lanes: [Lanes; 2],
+    lanes: [Packing; 2],
     capacity: Capacity,
 ) -> Vec<Pass> {
-    let work = if lanes[0] == Lanes::Pair { along.paired() } else { along };
+    let work = if lanes[0] == Packing::Pair { along.paired() } else { along };
     let outputs = line.store.len();
     let mut passes = if let Some(lens) = capacity.split(line.period, work.inner == 1) {
         let (passes, bins) = digits(&lens, work, false);

@@ -2,12 +2,12 @@
 //! mode. This is the fast diagonalisation of Lynch, Rice and Thomas (1964).
 
 use super::pass::{Bands, Dense, Stage};
-use super::plan::{Along, Plan, mirrored, periodic};
+use super::plan::{Along, TransformPlan, mirrored, periodic};
 use super::sizes::Capacity;
 use super::symbol::Symbol;
-use crate::algebra::band_batch::{BandBatch, BatchShape};
-use crate::algebra::pencil::Eigenbasis;
-use crate::algebra::sparse::Sparse;
+use crate::algebra::factor::band_batch::{BandBatch, BatchShape};
+use crate::algebra::factor::pencil::Eigenbasis;
+use crate::algebra::format::sparse::Sparse;
 use crate::grid::Grid;
 use crate::memo::Memo;
 use crate::scalar::{Scalar, Values, cast};
@@ -230,7 +230,12 @@ impl Separated {
         values
     }
 
-    pub(super) fn plan(&self, mut is_real: bool, copies: usize, capacity: Capacity) -> Plan {
+    pub(super) fn plan(
+        &self,
+        mut is_real: bool,
+        copies: usize,
+        capacity: Capacity,
+    ) -> TransformPlan {
         let mut extents = [vec![copies], self.grid.shape(), vec![self.grid.components]].concat();
         // Real data stay real for as long as they can, and a ring then halves them.
         let mut order: Vec<usize> = (0..self.bases.len()).collect();
@@ -249,7 +254,7 @@ impl Separated {
                         false => mirrored(axis, along, is_real, true, capacity),
                     };
                     modes[index] = plan.modes;
-                    [plan.there, plan.back].map(|passes| Plan::from_passes(passes).stages)
+                    [plan.there, plan.back].map(|passes| TransformPlan::from_passes(passes).stages)
                 }
             };
             let [forward, backward] = stages;
@@ -268,7 +273,7 @@ impl Separated {
             components: self.grid.components,
             is_folded: self.is_folded,
         }));
-        Plan { stages: [there, back].concat() }
+        TransformPlan { stages: [there, back].concat() }
     }
 }
 

@@ -27,7 +27,7 @@ fn the_fft_matches_a_naive_dft() {
     {
         let (x, mut found) =
             (random::<Complex64>(n, n as u64), vec![Complex64::new(f64::NAN, 0.0); n]);
-        let (plan, bins) = Plan::fft(n, capacity);
+        let (plan, bins) = TransformPlan::fft(n, capacity);
         HostPlan::new(plan).run(&x, &mut found);
         let spectrum = naive_dft(&x);
         let expected: Vec<_> = bins.iter().map(|&bin| spectrum[bin as usize]).collect();

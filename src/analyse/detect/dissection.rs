@@ -14,12 +14,12 @@ type Point = [i32; 3];
 
 /// The points for which `normal · point` lies in a range of `thickness` values separate the others.
 #[derive(Clone, Copy)]
-struct Layer {
+struct Separator {
     normal: [i32; 3],
     thickness: i32,
 }
 
-impl Layer {
+impl Separator {
     fn level(&self, point: &Point) -> i32 {
         self.normal[0] * point[0] + self.normal[1] * point[1] + self.normal[2] * point[2]
     }
@@ -49,7 +49,7 @@ impl Structure {
     }
 
     /// Of two that are equally small, the earlier is the better.
-    fn layers(&self) -> Vec<Layer> {
+    fn layers(&self) -> Vec<Separator> {
         let axes = self.reaches.len();
         let is_a_star = self.with_stencil.taps().is_some_and(|taps| {
             taps.iter().all(|tap| tap.offset.iter().map(|step| step.abs()).sum::<isize>() <= 1)
@@ -59,19 +59,19 @@ impl Structure {
             2 => &[[1, 1, 0], [1, -1, 0]],
             _ => &[[1, 1, 1], [1, 1, -1], [1, -1, 1], [1, -1, -1]],
         };
-        let across = |axis: usize| Layer {
+        let across = |axis: usize| Separator {
             normal: std::array::from_fn(|index| i32::from(index == axis)),
             thickness: self.reaches[axis].max(1) as i32,
         };
         diagonals
             .iter()
-            .map(|&normal| Layer { normal, thickness: 1 })
+            .map(|&normal| Separator { normal, thickness: 1 })
             .chain((0..axes).map(across))
             .collect()
     }
 }
 
-fn dissect(points: &mut [Point], layers: &[Layer]) {
+fn dissect(points: &mut [Point], layers: &[Separator]) {
     if points.len() <= LEAF {
         return;
     }
@@ -80,7 +80,7 @@ fn dissect(points: &mut [Point], layers: &[Layer]) {
     for point in &*points {
         (0..3).for_each(|axis| sums[axis] += i64::from(point[axis]));
     }
-    let through_the_centre = |layer: &Layer| {
+    let through_the_centre = |layer: &Separator| {
         let total: i64 = (0..3).map(|axis| i64::from(layer.normal[axis]) * sums[axis]).sum();
         let low =
             (total as f64 / count as f64 - f64::from(layer.thickness - 1) / 2.0).round() as i32;

@@ -1,7 +1,7 @@
 //! What A does along one line of its grid, and the few matrices that span that.
 
-use super::place::Place;
-use crate::algebra::sparse::{Entry, Sparse};
+use super::place::StencilPlace;
+use crate::algebra::format::sparse::{Entry, Sparse};
 use crate::analyse::symmetrizer;
 use crate::grid::{Axis, Grid, Wall};
 use crate::operator::{AxisKind, AxisMatrices, NOISE, stencil_row};
@@ -18,11 +18,11 @@ const SHORT_AWKWARD_AXIS: usize = 256;
 /// The eigenvectors of a longer axis would take minutes.
 const LONGEST_IRREGULAR_AXIS: usize = 1 << 13;
 
-type Matrix = Sparse<Complex64>;
+type AxisMatrix = Sparse<Complex64>;
 
 /// Matrices along an axis. In the reference row, the first has the sum one and the others zero.
 /// Each of the others has a one at its own offset, where all the rest have zeros.
-pub struct Span {
+pub struct AxisSpan {
     pub axis: Axis,
     pub matrices: AxisMatrices,
     pub offsets: Vec<isize>,
@@ -32,7 +32,7 @@ pub struct Fibres {
     axis: Axis,
     reference: usize,
     /// One matrix along the line for each offset across it and each pair of components.
-    pub matrices: BTreeMap<Place, Matrix>,
+    pub matrices: BTreeMap<StencilPlace, AxisMatrix>,
 }
 
 impl Fibres {
@@ -46,13 +46,13 @@ impl Fibres {
         let axis = grid.axes[index];
         let size = grid.components;
         let mut own = point;
-        let mut entries: BTreeMap<Place, Vec<(usize, usize, Complex64)>> = BTreeMap::new();
+        let mut entries: BTreeMap<StencilPlace, Vec<(usize, usize, Complex64)>> = BTreeMap::new();
         for at in axis.inside_margins() {
             own[index] = at;
             for row in grid.point(own) * size..(grid.point(own) + 1) * size {
                 a.row(row).next()?;
                 for (column, value) in a.row(row) {
-                    let mut place = Place::from_point(grid, own, row, column);
+                    let mut place = StencilPlace::from_point(grid, own, row, column);
                     let step = std::mem::take(&mut place.offset[index]);
                     let to = (at + axis.points).wrapping_add_signed(step) % axis.points;
                     entries.entry(place).or_default().push((at, to, value.widen()));
@@ -65,9 +65,9 @@ impl Fibres {
         Some(Self { axis, reference: point[index], matrices: matrices.collect() })
     }
 
-    fn taps(&self, matrix: &Matrix) -> Vec<Tap> {
+    fn taps(&self, matrix: &AxisMatrix) -> Vec<Tap> {
         let tap = |(to, value)| Tap {
-            offset: Place::of_entry(&Grid::line(self.axis), self.reference, to).offset,
+            offset: StencilPlace::of_entry(&Grid::line(self.axis), self.reference, to).offset,
             row: 0,
             column: 0,
             value,
@@ -76,7 +76,7 @@ impl Fibres {
     }
 
     /// The span if every fibre is one stencil between the same two boundary conditions.
-    pub fn uniform(&self) -> Option<Span> {
+    pub fn uniform(&self) -> Option<AxisSpan> {
         let stencils: Vec<_> =
             self.matrices.values().map(|matrix| (matrix, self.taps(matrix))).collect();
         let all_taps = || stencils.iter().flat_map(|(_, taps)| taps);
@@ -100,7 +100,7 @@ impl Fibres {
         if free.len() <= 2 * reach {
             return None;
         }
-        let is_even = |(matrix, taps): &(&Matrix, Vec<Tap>)| {
+        let is_even = |(matrix, taps): &(&AxisMatrix, Vec<Tap>)| {
             let image = |tap: &Tap| {
                 self.reference
                     .checked_add_signed(-tap.offset[0])
@@ -138,13 +138,13 @@ impl Fibres {
         if offsets.len() == 1 && !axis.is_periodic() && free.len() <= short {
             matrices.kind = AxisKind::Irregular(symmetrizer(&matrices.members[1]));
         }
-        Some(Span { axis, matrices, offsets })
+        Some(AxisSpan { axis, matrices, offsets })
     }
 
     /// The span as a mass and a stiffness matrix. It comes from the sum of all fibres, which keeps
     /// A's row sums, and from the sum of those beside the line.
-    pub fn irregular(&self) -> Option<Span> {
-        let sum = |is_counted: fn(&Place) -> bool| {
+    pub fn irregular(&self) -> Option<AxisSpan> {
+        let sum = |is_counted: fn(&StencilPlace) -> bool| {
             let counted = self
                 .matrices
                 .iter()
@@ -161,7 +161,7 @@ impl Fibres {
         let offset = neighbours.max_by(|a, b| a.value.norm().total_cmp(&b.value.norm()))?.offset[0];
         // The reference row's sum, and its entry at that offset. The members are the combinations of the
         // two sums that have (1, 0) and (0, 1) there.
-        let signature = |matrix: &Matrix| {
+        let signature = |matrix: &AxisMatrix| {
             let taps = self.taps(matrix);
             [
                 taps.iter().map(|tap| tap.value).sum::<Complex64>(),
@@ -195,12 +195,12 @@ impl Fibres {
                 && members[0].scaled(weights, &ones).is_hermitian()
         });
         let matrices = AxisMatrices { kind: AxisKind::Irregular(weights), members: members.into() };
-        Some(Span { axis: self.axis, matrices, offsets })
+        Some(AxisSpan { axis: self.axis, matrices, offsets })
     }
 }
 
 /// Whether a row of `matrix` is the `model`, but for `allowed` in each entry.
-fn row_matches(matrix: &Matrix, row: usize, model: &[Entry<Complex64>], allowed: f64) -> bool {
+fn row_matches(matrix: &AxisMatrix, row: usize, model: &[Entry<Complex64>], allowed: f64) -> bool {
     let column = |offset: isize| row.wrapping_add_signed(offset);
     let is_in_model = |to: usize| model.iter().any(|&(offset, _)| column(offset) == to);
     model.iter().all(|&(offset, value)| (matrix.at(row, column(offset)) - value).norm() <= allowed)

@@ -5,7 +5,7 @@
 
 use super::hint::GridHint;
 use super::score::Score;
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::analyse::sample::{USUAL_ROWS, WIDEST_ROW, sampler};
 use crate::error::{Error, Result};
 use crate::grid::{Axis, Grid, Wall};

@@ -18,7 +18,7 @@ pub use wrapped::by_wrapped_diagonals;
 
 use super::fit::side_by_side;
 use super::sample::{self, Symmetry, looks_hermitian};
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::error::{Error, Result};
 use crate::grid::{Axis, Grid, Wall};
 use crate::operator::{Convolution, NOISE};
@@ -26,7 +26,7 @@ use crate::scalar::Scalar;
 use crate::transform::Tap;
 use score::Score;
 use std::sync::Arc;
-use stencil::Weights;
+use stencil::StencilWeights;
 
 /// With fewer entries of N than this for each row, no other reading of the grid is looked for.
 /// Boundaries alone stay below it.
@@ -164,7 +164,7 @@ impl Structure {
     fn fit<T: Scalar>(a: &Reduced<T>, hint: &GridHint) -> Result<Self> {
         let Score { mut grid, places, .. } = layout::find(&a.whole, hint)?;
         walls::find_margins(&mut grid, &a.fixed);
-        let Weights { mut taps, is_constant } = stencil::fit(&a.free, &grid, places);
+        let StencilWeights { mut taps, is_constant } = stencil::fit(&a.free, &grid, places);
         // Averages of varying coefficients lose A's symmetry, which CG needs of M too.
         let symmetry = if is_constant { Symmetry::General } else { sample::symmetry(&a.free) };
         if symmetry == Symmetry::Hermitian {

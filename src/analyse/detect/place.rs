@@ -5,7 +5,7 @@ use crate::transform::Tap;
 use num_complex::Complex64;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Place {
+pub struct StencilPlace {
     /// From the row's grid point to the column's, by the shorter way round each axis.
     pub offset: [isize; 3],
     /// The row's component.
@@ -14,7 +14,7 @@ pub struct Place {
     pub column: usize,
 }
 
-impl Place {
+impl StencilPlace {
     pub fn of_entry(grid: &Grid, row: usize, column: usize) -> Self {
         Self::from_point(grid, grid.coordinates(row / grid.components), row, column)
     }

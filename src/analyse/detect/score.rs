@@ -1,8 +1,8 @@
 //! How well one stencil on a given grid explains a sample of A's rows.
 
-use super::place::Place;
+use super::place::StencilPlace;
 use super::typical::typical;
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::grid::Grid;
 use crate::operator::NOISE;
 use crate::scalar::Scalar;
@@ -21,7 +21,7 @@ const CHANCE_ERRORS: usize = 8;
 pub struct Score {
     pub grid: Grid,
     /// Those of the stencil.
-    pub places: Vec<Place>,
+    pub places: Vec<StencilPlace>,
     /// Sampled entries that are missing from the stencil or from A.
     misplaced: usize,
     /// Sampled entries of the interior that differ from the stencil's value.
@@ -31,7 +31,7 @@ pub struct Score {
 }
 
 /// An entry of the sample's row number `index`.
-struct Sampled<T> {
+struct ScoredEntry<T> {
     index: usize,
     value: T,
 }
@@ -40,13 +40,13 @@ impl Score {
     pub fn new<T: Scalar>(a: &Sparse<T>, rows: &[usize], grid: Grid) -> Self {
         let components = grid.components;
         let points: Vec<_> = rows.iter().map(|row| grid.coordinates(row / components)).collect();
-        let mut by_place: BTreeMap<Place, Vec<Sampled<T>>> = BTreeMap::new();
+        let mut by_place: BTreeMap<StencilPlace, Vec<ScoredEntry<T>>> = BTreeMap::new();
         let mut by_component = vec![Vec::new(); components];
         for (index, &row) in rows.iter().enumerate() {
             by_component[row % components].push(index);
             for (column, value) in a.row(row) {
-                let place = Place::from_point(&grid, points[index], row, column);
-                by_place.entry(place).or_default().push(Sampled { index, value });
+                let place = StencilPlace::from_point(&grid, points[index], row, column);
+                by_place.entry(place).or_default().push(ScoredEntry { index, value });
             }
         }
 
@@ -100,7 +100,7 @@ impl Score {
     }
 }
 
-fn count_uneven<T: Scalar>(entries: &[Sampled<T>], is_interior: &[bool]) -> usize {
+fn count_uneven<T: Scalar>(entries: &[ScoredEntry<T>], is_interior: &[bool]) -> usize {
     let values = entries.iter().filter(|entry| is_interior[entry.index]).map(|entry| entry.value);
     let usual = typical(values.clone().collect()).value;
     values.filter(|&value| (value - usual).modulus() > NOISE * usual.modulus()).count()

@@ -4,10 +4,10 @@
 //! defect is.
 
 use super::Structure;
-use super::fibres::{Fibres, Span};
-use super::place::Place;
+use super::fibres::{AxisSpan, Fibres};
+use super::place::StencilPlace;
 use super::stencil::{interior, sample_points};
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::analyse::Fit;
 use crate::grid::Grid;
 use crate::operator::{AxisKind, AxisMatrices, Separable};
@@ -83,14 +83,14 @@ fn through<T: Scalar>(a: &Sparse<T>, grid: &Grid, point: [usize; 3]) -> Option<S
     })?;
     let band = AxisMatrices { kind: AxisKind::Band, members: Vec::new() };
     spans[band_axis] =
-        Some(Span { axis: grid.axes[band_axis], matrices: band, offsets: Vec::new() });
-    let mut spans: Vec<Span> = spans.into_iter().collect::<Option<_>>()?;
+        Some(AxisSpan { axis: grid.axes[band_axis], matrices: band, offsets: Vec::new() });
+    let mut spans: Vec<AxisSpan> = spans.into_iter().collect::<Option<_>>()?;
 
     // Every fibre counts towards the row sum of each other axis, and towards the member at its offset.
     let size = grid.components;
     let points = grid.axes[band_axis].points;
     let mut entries: BTreeMap<[usize; 3], Vec<(usize, usize, Complex64)>> = BTreeMap::new();
-    for (&Place { offset, row, column }, matrix) in &fibres[band_axis].matrices {
+    for (&StencilPlace { offset, row, column }, matrix) in &fibres[band_axis].matrices {
         let mut terms = vec![[0; 3]];
         for (axis, span) in spans.iter().enumerate() {
             if let Some(index) = span.offsets.iter().position(|&own| own == offset[axis]) {
@@ -140,8 +140,8 @@ enum Difficulty {
     Impossible,
 }
 
-fn difficulty(span: Option<&Span>, is_uniform: bool) -> Difficulty {
-    let Some(Span { axis, matrices, .. }) = span else { return Difficulty::Impossible };
+fn difficulty(span: Option<&AxisSpan>, is_uniform: bool) -> Difficulty {
+    let Some(AxisSpan { axis, matrices, .. }) = span else { return Difficulty::Impossible };
     let spread = |weights: &[f64]| {
         let free = || weights[axis.inside_margins()].iter().copied();
         free().fold(0.0, f64::max) / free().fold(f64::INFINITY, f64::min)

@@ -1,8 +1,8 @@
 //! The stencil's weights, from a sample of the interior rows, and its symmetries.
 
-use super::place::Place;
+use super::place::StencilPlace;
 use super::typical::{Typical, typical};
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::analyse::sample::sampler;
 use crate::grid::{Axis, Grid};
 use crate::operator::NOISE;
@@ -46,37 +46,40 @@ pub fn sample_points(grid: &Grid, ranges: &[Range<usize>], wanted: usize) -> Vec
     (0..total.min(wanted)).map(point).collect()
 }
 
-pub struct Weights {
+pub struct StencilWeights {
     pub taps: Vec<Tap>,
     /// Whether most rows hold just these.
     pub is_constant: bool,
 }
 
 /// A row's entry in each place of the stencil.
-struct Row<T> {
+struct StencilRow<T> {
     entries: Vec<Option<T>>,
     /// Whether it has all that are due, which next to an obstacle it has not.
     is_whole: bool,
 }
 
-impl<T: Scalar> Row<T> {
-    fn read(a: &Sparse<T>, grid: &Grid, places: &[Place], row: usize) -> Self {
+impl<T: Scalar> StencilRow<T> {
+    fn read(a: &Sparse<T>, grid: &Grid, places: &[StencilPlace], row: usize) -> Self {
         let point = grid.coordinates(row / grid.components);
         let mut entries = vec![None; places.len()];
         for (column, value) in a.row(row) {
-            if let Ok(index) = places.binary_search(&Place::from_point(grid, point, row, column)) {
+            if let Ok(index) =
+                places.binary_search(&StencilPlace::from_point(grid, point, row, column))
+            {
                 entries[index] = Some(value);
             }
         }
-        let is_due =
-            |place: &Place| place.row == row % grid.components && place.stays_inside(grid, point);
+        let is_due = |place: &StencilPlace| {
+            place.row == row % grid.components && place.stays_inside(grid, point)
+        };
         let is_whole =
             places.iter().zip(&entries).all(|(place, entry)| entry.is_some() || !is_due(place));
         Self { entries, is_whole }
     }
 
     /// The entry at the centre `index` that would keep this row's sum, if its others were the `usual` ones.
-    fn centre(&self, index: usize, places: &[Place], usual: &[Typical<T>]) -> Option<T> {
+    fn centre(&self, index: usize, places: &[StencilPlace], usual: &[Typical<T>]) -> Option<T> {
         let mut excess = T::ZERO;
         for (other, place) in places.iter().enumerate() {
             let is_same_block =
@@ -94,7 +97,7 @@ impl<T: Scalar> Row<T> {
 
 /// Each weight off the centre is the typical entry in its place. The centre is set so that the row
 /// sum is kept, because averaging it on its own can make M indefinite. The `places` are sorted.
-pub fn fit<T: Scalar>(a: &Sparse<T>, grid: &Grid, places: Vec<Place>) -> Weights {
+pub fn fit<T: Scalar>(a: &Sparse<T>, grid: &Grid, places: Vec<StencilPlace>) -> StencilWeights {
     let rows = sample_rows(a, grid, &places);
     let column = |index: usize| rows.iter().filter_map(|row| row.entries[index]).collect();
     let usual: Vec<Typical<T>> = (0..places.len()).map(|index| typical(column(index))).collect();
@@ -102,9 +105,9 @@ pub fn fit<T: Scalar>(a: &Sparse<T>, grid: &Grid, places: Vec<Place>) -> Weights
         // With no stencil to speak of, a multiple of the identity is as good an M as any.
         let value = normalizer(a.norm()).recip().into();
         let tap = |row| Tap { offset: [0; 3], row, column: row, value };
-        return Weights { taps: (0..grid.components).map(tap).collect(), is_constant: true };
+        return StencilWeights { taps: (0..grid.components).map(tap).collect(), is_constant: true };
     }
-    let tap = |(index, place): (usize, &Place)| {
+    let tap = |(index, place): (usize, &StencilPlace)| {
         let mut value = usual[index].value;
         if place.offset == [0; 3] {
             let centres = rows.iter().filter_map(|row| row.centre(index, &places, &usual));
@@ -112,13 +115,17 @@ pub fn fit<T: Scalar>(a: &Sparse<T>, grid: &Grid, places: Vec<Place>) -> Weights
         }
         place.tap(value.widen())
     };
-    Weights {
+    StencilWeights {
         taps: places.iter().enumerate().map(tap).collect(),
         is_constant: usual.iter().all(|each| each.spread <= NOISE * each.value.modulus()),
     }
 }
 
-fn sample_rows<T: Scalar>(a: &Sparse<T>, grid: &Grid, places: &[Place]) -> Vec<Row<T>> {
+fn sample_rows<T: Scalar>(
+    a: &Sparse<T>,
+    grid: &Grid,
+    places: &[StencilPlace],
+) -> Vec<StencilRow<T>> {
     if places.is_empty() {
         return Vec::new();
     }
@@ -128,7 +135,7 @@ fn sample_rows<T: Scalar>(a: &Sparse<T>, grid: &Grid, places: &[Place]) -> Vec<R
     let mut rows = Vec::new();
     for point in sample_points(grid, &ranges, wanted) {
         let unknowns = point * grid.components..(point + 1) * grid.components;
-        rows.extend(unknowns.map(|row| Row::read(a, grid, places, row)));
+        rows.extend(unknowns.map(|row| StencilRow::read(a, grid, places, row)));
     }
     if rows.iter().filter(|row| row.is_whole).count() >= rows.len().div_ceil(FEWEST_CLEAR_ROWS) {
         rows.retain(|row| row.is_whole);
@@ -151,9 +158,9 @@ pub fn shared_round_periodic_axes(taps: &[Tap], grid: &Grid) -> Vec<Tap> {
 
 /// The mean of the stencil and its image under `reflect`.
 fn symmetric_part(taps: &[Tap], reflect: impl Fn(Tap) -> Tap) -> Vec<Tap> {
-    let mut sums: BTreeMap<Place, Complex64> = BTreeMap::new();
+    let mut sums: BTreeMap<StencilPlace, Complex64> = BTreeMap::new();
     for tap in taps.iter().flat_map(|&tap| [tap, reflect(tap)]) {
-        *sums.entry(Place::of_tap(&tap)).or_default() += tap.value * 0.5;
+        *sums.entry(StencilPlace::of_tap(&tap)).or_default() += tap.value * 0.5;
     }
     sums.into_iter().map(|(place, value)| place.tap(value)).collect()
 }
@@ -173,8 +180,9 @@ pub fn hermitian_part(taps: &[Tap]) -> Vec<Tap> {
 
 /// The share of the stencil that is odd along an axis.
 pub fn asymmetry(taps: &[Tap], axis: usize) -> f64 {
-    let even: BTreeMap<Place, Complex64> =
-        even_part(taps, axis).iter().map(|tap| (Place::of_tap(tap), tap.value)).collect();
-    let odd: f64 = taps.iter().map(|tap| (tap.value - even[&Place::of_tap(tap)]).norm()).sum();
+    let even: BTreeMap<StencilPlace, Complex64> =
+        even_part(taps, axis).iter().map(|tap| (StencilPlace::of_tap(tap), tap.value)).collect();
+    let odd: f64 =
+        taps.iter().map(|tap| (tap.value - even[&StencilPlace::of_tap(tap)]).norm()).sum();
     odd / taps.iter().map(|tap| tap.value.norm()).sum::<f64>()
 }

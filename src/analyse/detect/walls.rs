@@ -1,7 +1,7 @@
 //! For each end of each axis, the boundary condition ([`Wall`]) that leaves the least in N.
 
 use super::stencil::{interior, sample_points, shared_round_periodic_axes};
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::analyse::fit::{Pair, side_by_side};
 use crate::analyse::sample::Symmetry;
 use crate::grid::{Grid, Wall};

@@ -1,7 +1,7 @@
 //! The paper's M: a plain circulant, read off the wrapped diagonals of A or of each diagonal block.
 
 use super::typical::typical;
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::grid::Grid;
 use crate::operator::{BlockDiagonal, Convolution, Splitting, Square};
 use crate::scalar::Scalar;

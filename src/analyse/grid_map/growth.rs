@@ -5,8 +5,8 @@
 //! several, as at the tip of a spur, the node waits, and in the end its number decides.
 
 use super::pattern::{Pattern, Seed, Steps, index_of, members, shift_of};
-use crate::algebra::sparse::{Rows, Sparse};
-use crate::algebra::stencil::{NO_SHIFT, Shift, opposite};
+use crate::algebra::format::sparse::{Rows, Sparse};
+use crate::algebra::format::stencil::{NO_SHIFT, Shift, opposite};
 use crate::algebra::vector::zeros;
 use crate::analyse::sample;
 use crate::scalar::Scalar;
@@ -25,7 +25,7 @@ const IS_QUEUED: u32 = 1 << 28;
 const IS_WATCHED: u32 = 1 << 29;
 
 #[derive(Clone, Copy, bytemuck::Zeroable)]
-struct Node {
+struct GridPoint {
     point: Shift,
     /// The steps to the neighbours that have places, and the flags.
     state: u32,
@@ -44,7 +44,7 @@ pub struct Grown {
 pub struct Growth<'a, T> {
     rows: Rows<'a, T>,
     components: usize,
-    nodes: Vec<Node>,
+    nodes: Vec<GridPoint>,
     /// [`Pattern::steps_next_to`] for each point within two steps.
     next_to: Vec<Steps>,
     /// For each step, the latest difference between the numbers of two nodes that it joins.
@@ -126,7 +126,7 @@ impl<'a, T: Scalar> Growth<'a, T> {
                 islands.push(this.grow()?);
             }
         }
-        let point = |node: &Node| (node.state & IS_PLACED != 0).then_some(node.point);
+        let point = |node: &GridPoint| (node.state & IS_PLACED != 0).then_some(node.point);
         let rises = [[1, 0, 0], [0, 1, 0], [0, 0, 1]].map(|step| this.rises[index_of(step)]);
         Some(Grown { pattern, points: this.nodes.iter().map(point).collect(), islands, rises })
     }
@@ -178,7 +178,7 @@ impl<'a, T: Scalar> Growth<'a, T> {
     fn choice(&self) -> Option<Choice> {
         let mut placed = self.neighbours.iter().copied().filter(|&other| self.is_placed(other));
         let anchor = placed.next()?;
-        let Node { point: origin, state: taken } = self.nodes[anchor];
+        let GridPoint { point: origin, state: taken } = self.nodes[anchor];
         let mut steps = self.next_to[code_within_two(NO_SHIFT)] & !taken;
         let mut strangers = taken;
         for other in placed {
@@ -228,7 +228,7 @@ impl<'a, T: Scalar> Growth<'a, T> {
                 self.wake_neighbours(other);
             }
         }
-        self.nodes[node] = Node { point, state };
+        self.nodes[node] = GridPoint { point, state };
         self.island.push(node as u32);
         Some(())
     }

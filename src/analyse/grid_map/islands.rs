@@ -2,7 +2,7 @@
 
 use super::growth::Grown;
 use super::pattern::Pattern;
-use crate::algebra::stencil::Shift;
+use crate::algebra::format::stencil::Shift;
 
 /// The least box round some points.
 #[derive(Clone, Copy)]

@@ -7,9 +7,9 @@ mod pattern;
 mod tests;
 
 use super::{MAX_FOUND_COMPONENTS, sample};
-use crate::algebra::gather::NOWHERE;
-use crate::algebra::sparse::Sparse;
-use crate::algebra::stencil::{Lattice, Shift};
+use crate::algebra::format::gather::NOWHERE;
+use crate::algebra::format::sparse::Sparse;
+use crate::algebra::format::stencil::{Lattice, Shift};
 use crate::grid::{Axis, Grid, Wall};
 use crate::scalar::Scalar;
 use growth::Growth;

@@ -1,6 +1,6 @@
 //! The stencils that a grid can be recovered from, and how the neighbours of one point show which it is.
 
-use crate::algebra::stencil::{NO_SHIFT, Shift, opposite};
+use crate::algebra::format::stencil::{NO_SHIFT, Shift, opposite};
 
 /// A set of steps to the 27 points of a cube, one bit each.
 pub type Steps = u32;

@@ -5,8 +5,8 @@
 //! times what it was handed.
 
 use super::resources::Resources;
-use super::shader::{FILLING_GROUPS, Kernel, Shader};
-use crate::algebra::band_batch::{BandBatch, BatchShape, LANES, Lanes};
+use super::shader::{FILLING_GROUPS, KernelName, Shader};
+use crate::algebra::factor::band_batch::{BandBatch, BatchShape, LANES, Lanes};
 use crate::algebra::vector::map_pieces;
 use crate::error::Result;
 use crate::scalar::{Scalar, Values};
@@ -64,7 +64,7 @@ impl DeviceBands {
         let ends = resources.storage(handed_on * element_bytes)?;
 
         let shader = |&phase: &Phase| {
-            Shader::new(Kernel::Bands, resources.precision, !bands.is_real())
+            Shader::new(KernelName::Bands, resources.precision, !bands.is_real())
                 .number("PHASE", phase as usize)
                 .number("LINES_AT_ONCE", LINES_AT_ONCE)
                 .number("CHUNK", chunk)

@@ -3,15 +3,15 @@
 use super::fft::capacity;
 use super::plan::DevicePlan;
 use super::product::{self, Piece};
-use super::resources::{Launch, Resources};
-use super::shader::{FILLING_GROUPS, GROUP, Kernel, Shader};
+use super::resources::{Launch, MAX_DIMENSION, Resources, divide};
+use super::shader::{KernelName, Shader};
 use super::sliced::{self, SlicedPiece};
 use super::stencil::Stencils;
-use crate::algebra::Factorization;
-use crate::algebra::gather::Gather;
-use crate::algebra::sliced::{SLICE, Sliced};
-use crate::algebra::sparse::Sparse;
-use crate::algebra::stencil::Base;
+use crate::algebra::factor::Factorization;
+use crate::algebra::format::gather::Gather;
+use crate::algebra::format::sliced::{SLICE, Sliced};
+use crate::algebra::format::sparse::Sparse;
+use crate::algebra::format::stencil::Base;
 use crate::backend::hessenberg::{Action, DEPENDENT, Hessenberg};
 use crate::backend::judge::{CEILING, RISES, Verdict, WINDOW};
 use crate::backend::program::{Coefficient, Measure, Op, Span, Vector};
@@ -29,8 +29,6 @@ use wgpu::Buffer;
 const MAX_GROUPS: usize = 4096;
 /// The elements that one invocation takes at least, to spread the cost of a reduction.
 const MIN_ROUNDS: usize = 4;
-/// WebGPU's default limit for one dimension of a dispatch.
-pub const MAX_DIMENSION: usize = 65_535;
 
 /// A sparse matrix on the device, times a number.
 pub struct Uploaded<T> {
@@ -144,7 +142,7 @@ impl<'a, T: Scalar> Compiler<'a, T> {
         &self.vectors[vector.index]
     }
 
-    fn reducing<U: Scalar>(&self, kernel: Kernel, takes_max: bool) -> Shader {
+    fn reducing<U: Scalar>(&self, kernel: KernelName, takes_max: bool) -> Shader {
         self.resources.shader::<U>(kernel).constant("TAKES_MAX", takes_max)
     }
 
@@ -217,7 +215,7 @@ impl<'a, T: Scalar> Compiler<'a, T> {
             {
                 let is_final = level == piece.levels.len();
                 let base = if is_final { base } else { Base::Zero };
-                let shader = (self.reducing::<T>(Kernel::Product, false))
+                let shader = (self.reducing::<T>(KernelName::Product, false))
                     .constant("SUMS_SEGMENTS", !is_final)
                     .constant("READS_SUMS", !is_final && level > 0)
                     .constant("ADDS_BASE", matches!(base, Base::Other(_)))
@@ -280,7 +278,7 @@ impl<'a, T: Scalar> Compiler<'a, T> {
             Entry::Vacant(new) => new.insert(sliced::upload(matrix, resources)?),
         };
         let shader = resources
-            .shader::<T>(Kernel::Sliced)
+            .shader::<T>(KernelName::Sliced)
             .constant("ADDS", adds)
             .number("SLICE", SLICE)
             .number("PARTS", if T::IS_COMPLEX { 2 } else { 1 });
@@ -306,7 +304,7 @@ impl<'a, T: Scalar> Compiler<'a, T> {
         measure: Measure,
     ) -> Launch {
         let resources = self.resources;
-        let shader = (self.reducing::<T>(Kernel::Combine, false))
+        let shader = (self.reducing::<T>(KernelName::Combine, false))
             .constant("KEEPS", keep.is_some())
             .constant("ADDS", add.is_some())
             .constant("MEASURES_RESULT", measure == Measure::Result)
@@ -349,7 +347,7 @@ impl<'a, T: Scalar> Compiler<'a, T> {
 
     fn dot(&mut self, x: Vector, y: Vector, takes_max: bool) -> Launch {
         let resources = self.resources;
-        let shader = self.reducing::<T>(Kernel::Dot, takes_max);
+        let shader = self.reducing::<T>(KernelName::Dot, takes_max);
         let (groups, rounds) = divide(x.len, MIN_ROUNDS, MAX_GROUPS);
         let parameters = resources.parameters(&[x.len, rounds], &[]);
         let buffers =
@@ -365,7 +363,7 @@ impl<'a, T: Scalar> Compiler<'a, T> {
 
     fn total(&self, slot: usize, previous: usize) -> Launch {
         let (resources, (count, takes_max)) = (self.resources, self.measured);
-        let shader = self.reducing::<f64>(Kernel::Total, takes_max);
+        let shader = self.reducing::<f64>(KernelName::Total, takes_max);
         let buffers = [
             &resources.judge,
             &resources.parameters(&[count, slot, previous], &[]),
@@ -376,7 +374,7 @@ impl<'a, T: Scalar> Compiler<'a, T> {
     }
 
     /// A kernel that applies the stop test.
-    fn judging(&self, kernel: Kernel) -> Shader {
+    fn judging(&self, kernel: KernelName) -> Shader {
         self.reducing::<f64>(kernel, false)
             .number("WINDOW", WINDOW)
             .constant("CEILING", format_args!("{CEILING:e}"))
@@ -391,14 +389,14 @@ impl<'a, T: Scalar> Compiler<'a, T> {
         let (resources, (count, _)) = (self.resources, self.measured);
         let buffers = [&resources.judge, &resources.parameters(&[count], &[]), &self.partials];
         let bytes = resources.bytes::<Complex64>(count);
-        Launch::new(&self.judging(Kernel::Judge), &buffers, [1, 1], bytes)
+        Launch::new(&self.judging(KernelName::Judge), &buffers, [1, 1], bytes)
     }
 
     fn hessenberg(&self, problem: &Hessenberg, action: Action) -> Launch {
         const BEGIN: usize = 0;
         const ROTATE: usize = 1;
         const SUBSTITUTE: usize = 2;
-        let shader = (self.judging(Kernel::Hessenberg))
+        let shader = (self.judging(KernelName::Hessenberg))
             .number("BEGIN", BEGIN)
             .number("SUBSTITUTE", SUBSTITUTE)
             .constant("DEPENDENT", format_args!("{DEPENDENT:e}"));
@@ -414,12 +412,4 @@ impl<'a, T: Scalar> Compiler<'a, T> {
             [&resources.judge, &resources.parameters(&words, &[]), &self.partials, self.scalars];
         Launch::new(&shader, &buffers, [1, 1], resources.bytes::<Complex64>(count + 4 * step))
     }
-}
-
-/// The workgroups for `items`, and the items that each invocation takes.
-pub fn divide(items: usize, min_rounds: usize, max_groups: usize) -> (usize, usize) {
-    let filling = items / (GROUP * FILLING_GROUPS);
-    let wanted = if filling == 0 { min_rounds } else { min_rounds.min(filling) };
-    let rounds = items.div_ceil(GROUP * max_groups.max(1)).max(wanted);
-    (items.div_ceil(GROUP * rounds), rounds)
 }

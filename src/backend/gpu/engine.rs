@@ -1,15 +1,13 @@
 //! Submits a compiled program, and moves vectors to and from the device.
 
-use super::Gpu;
 use super::compile::{Compiler, Uploaded};
-use super::product;
 use super::readback::{HEADER, Pending, Readback, Waiter};
-use super::resources::{Dispatch, Launch, Resources, Spares};
-use super::shader::{Kernel, Shader};
-use crate::algebra::sparse::Sparse;
+use super::resources::{Dispatch, Launch, Resources, SpareBuffers};
+use super::shader::{KernelName, Shader};
+use super::{Gpu, product};
+use crate::algebra::format::sparse::Sparse;
 use crate::backend::judge::{Judge, Verdict, WINDOW};
-use crate::backend::program::{Program, Routine, Slot, Vector};
-use crate::backend::{Script, Watcher};
+use crate::backend::program::{Program, Routine, Script, Slot, Vector, Watcher};
 use crate::error::{Error, Result};
 use crate::report::{Precision, Traffic};
 use crate::scalar::Scalar;
@@ -50,7 +48,7 @@ impl<T: Scalar> GpuEngine<T> {
         program: Program<T>,
         gpu: &Gpu,
         precision: Precision,
-        spares: Spares,
+        spares: SpareBuffers,
     ) -> Result<Self> {
         gpu.check_limits()?;
         let mut engine = gpu.guarded(|| Self::compile(program, gpu, precision, spares))?;
@@ -68,7 +66,7 @@ impl<T: Scalar> GpuEngine<T> {
         program: Program<T>,
         gpu: &Gpu,
         precision: Precision,
-        spares: Spares,
+        spares: SpareBuffers,
     ) -> Result<Self> {
         let resources = Resources::new(gpu, precision, spares);
         // Where the device shares the host's memory, going on after the first failure would exhaust that too.
@@ -82,8 +80,12 @@ impl<T: Scalar> GpuEngine<T> {
         let drafts =
             program.routines.iter().map(|ops| compiler.routine(ops)).collect::<Result<Vec<_>>>()?;
         let count = resources.storage(size_of::<u32>())?;
-        let tally =
-            Launch::new(&Shader::new(Kernel::Tally, Precision::F32, false), &[&count], [1, 1], 0);
+        let tally = Launch::new(
+            &Shader::new(KernelName::Tally, Precision::F32, false),
+            &[&count],
+            [1, 1],
+            0,
+        );
         let matrices = compiler.matrices;
         resources.drop_spares();
         resources.compile(drafts.iter().flatten().chain([&tally]))?;
@@ -110,7 +112,7 @@ impl<T: Scalar> GpuEngine<T> {
         })
     }
 
-    pub fn spares(&self) -> Spares {
+    pub fn spares(&self) -> SpareBuffers {
         self.resources.buffers_in_use()
     }
 

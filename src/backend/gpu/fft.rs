@@ -2,12 +2,12 @@
 
 use super::Gpu;
 use super::resources::Resources;
-use super::shader::{FILLING_GROUPS, Kernel, Shader};
+use super::shader::{FILLING_GROUPS, KernelName, Shader};
 use crate::error::Result;
 use crate::report::Precision;
 use crate::scalar::Values;
 use crate::transform::{
-    Capacity, FastMemory, Lanes, Map, Pass, Port, Roots, Step, Workgroup, root,
+    Capacity, FastMemory, Map, Packing, Pass, Port, Roots, Step, Workgroup, root,
 };
 use wgpu::Buffer;
 
@@ -73,7 +73,7 @@ pub fn layout(pass: &Pass, capacity: Capacity) -> (Vec<usize>, usize, usize) {
     let FastMemory::Workgroup(workgroup) = capacity.memory else {
         return (vec![pass.len], 1, REGISTER_TILE);
     };
-    let is_unpaired = pass.load.lanes == Lanes::Real && !pass.halved;
+    let is_unpaired = pass.load.lanes == Packing::Real && !pass.halved;
     let filling_a_line = (LINE_BYTES / workgroup.point_bytes) << usize::from(is_unpaired);
     let filling_the_device = 1 << (pass.transforms() / FILLING_GROUPS).max(filling_a_line).ilog2();
     let wanted = if pass.is_strided() { STRIDED_TILE.min(filling_the_device) } else { 1 };
@@ -118,8 +118,8 @@ pub fn pass_shader(pass: &Pass, precision: Precision, capacity: Capacity) -> (Sh
     let has_coarse_roots = pass.len * pass.after > 1 << Roots::fine_bits(pass.len * pass.after);
     let tile_points = if workers > 1 { tile * pass.len } else { 1 };
 
-    let shader = Shader::new(Kernel::Fft, precision, pass.store.lanes == Lanes::Complex)
-        .alias("Source", if pass.load.lanes == Lanes::Complex { "Complex" } else { "Real" })
+    let shader = Shader::new(KernelName::Fft, precision, pass.store.lanes == Packing::Complex)
+        .alias("Source", if pass.load.lanes == Packing::Complex { "Complex" } else { "Real" })
         .constant("LOAD", access_literal(&pass.load))
         .constant("STORE", access_literal(&pass.store))
         .constant("HAS_FIXED_SIZES", !is_general)
@@ -184,9 +184,9 @@ fn with_products(factors: impl Iterator<Item = usize>) -> Vec<(usize, usize)> {
 
 fn access_literal(port: &Port) -> String {
     let lanes = match port.lanes {
-        Lanes::Complex => "COMPLEX",
-        Lanes::Real => "REAL",
-        Lanes::Pair => "PAIR",
+        Packing::Complex => "COMPLEX",
+        Packing::Real => "REAL",
+        Packing::Pair => "PAIR",
     };
     let map = match &port.map {
         Map::Direct => "DIRECT",

@@ -22,5 +22,5 @@ pub use device::Gpu;
 pub use engine::GpuEngine;
 #[cfg(test)]
 pub use fft::capacity;
-pub use resources::Spares;
+pub use resources::SpareBuffers;
 pub use speed::Rates;

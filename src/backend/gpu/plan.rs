@@ -3,11 +3,11 @@
 use super::bands::DeviceBands;
 use super::fft::{capacity, pass_shader, pass_tables, sizes};
 use super::resources::{Launch, Resources};
-use super::shader::{GROUP, Kernel, Shader};
+use super::shader::{GROUP, KernelName, Shader};
 use crate::error::Result;
 use crate::report::Precision;
 use crate::scalar::Values;
-use crate::transform::{Dense, Mix, Place, Plan, Stage};
+use crate::transform::{Dense, Mix, Place, Stage, TransformPlan};
 use wgpu::Buffer;
 
 /// The side of a tile of a dense product.
@@ -30,7 +30,7 @@ pub struct DevicePlan {
 }
 
 impl DevicePlan {
-    pub fn new(plan: &Plan, resources: &Resources) -> Result<Self> {
+    pub fn new(plan: &TransformPlan, resources: &Resources) -> Result<Self> {
         let (routes, scratch) = plan.route(false);
         let [first, second] = scratch.map(|reals| resources.storage(resources.bytes::<f64>(reals)));
         let scratch = [first?, second?];
@@ -97,7 +97,7 @@ impl DeviceStage {
 }
 
 fn mix_shader(mix: &Mix, precision: Precision) -> (Shader, usize) {
-    let shader = Shader::new(Kernel::Mix, precision, !mix.is_real)
+    let shader = Shader::new(KernelName::Mix, precision, !mix.is_real)
         .number("ELEMENTS", mix.elements)
         .number("COMPONENTS", mix.components)
         .number("TABLE_ROWS", mix.table.len() / mix.components);
@@ -114,14 +114,15 @@ fn mix_table(mix: &Mix, resources: &Resources) -> Result<Buffer> {
 
 fn dense_shader(dense: &Dense, precision: Precision) -> (Shader, usize) {
     let &Dense { lines, inner, points: [inputs, outputs], is_real, .. } = dense;
-    let shader = Shader::new(Kernel::Dense, precision, matches!(*dense.matrix, Values::Complex(_)))
-        .alias("Source", if is_real[0] { "Real" } else { "Complex" })
-        .sink(is_real[1])
-        .constant("WIDENS", is_real[0])
-        .number("SIDE", DENSE_SIDE)
-        .number("LINES", lines)
-        .number("INNER", inner)
-        .number("INPUTS", inputs)
-        .number("OUTPUTS", outputs);
+    let shader =
+        Shader::new(KernelName::Dense, precision, matches!(*dense.matrix, Values::Complex(_)))
+            .alias("Source", if is_real[0] { "Real" } else { "Complex" })
+            .sink(is_real[1])
+            .constant("WIDENS", is_real[0])
+            .number("SIDE", DENSE_SIDE)
+            .number("LINES", lines)
+            .number("INNER", inner)
+            .number("INPUTS", inputs)
+            .number("OUTPUTS", outputs);
     (shader, lines.div_ceil(DENSE_SIDE) * outputs.div_ceil(DENSE_SIDE))
 }

@@ -1,7 +1,7 @@
 //! A sparse matrix on the device, in pieces that each fit a binding.
 
 use super::resources::Resources;
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::error::Result;
 use crate::scalar::Scalar;
 use wgpu::Buffer;
@@ -11,8 +11,8 @@ const LONG_ROW: usize = 256;
 /// The entries of a segment: few enough to spread one long row over the whole device.
 const SEGMENT: usize = 16;
 
-/// `Row` in `product.wgsl`: its index, its first entry, the end of its entries and their step.
-type Row = [u32; 4];
+/// `ListedRow` in `product.wgsl`: its index, its first entry, the end of its entries and their step.
+type ListedRow = [u32; 4];
 
 pub struct RowList {
     pub buffer: Buffer,
@@ -31,8 +31,8 @@ pub struct Piece {
 
 #[derive(Default)]
 struct Draft<T> {
-    rows: Vec<Row>,
-    levels: [Vec<Row>; 2],
+    rows: Vec<ListedRow>,
+    levels: [Vec<ListedRow>; 2],
     offsets: Vec<i32>,
     values: Vec<T>,
 }
@@ -79,7 +79,7 @@ impl<T: Scalar> Draft<T> {
     }
 
     fn upload(self, columns: usize, resources: &Resources) -> Result<Piece> {
-        let list = |rows: &[Row]| -> Result<_> {
+        let list = |rows: &[ListedRow]| -> Result<_> {
             Ok(RowList {
                 buffer: resources.upload_bytes(bytemuck::cast_slice(rows))?,
                 count: rows.len(),
@@ -89,7 +89,7 @@ impl<T: Scalar> Draft<T> {
                     .sum(),
             })
         };
-        let level = |rows: &Vec<Row>| {
+        let level = |rows: &Vec<ListedRow>| {
             Ok((list(rows)?, resources.storage(resources.bytes::<T>(columns * rows.len()))?))
         };
         Ok(Piece {
@@ -146,7 +146,7 @@ fn for_each_draft<T: Scalar>(
 ) -> Result<()> {
     let limit = resources.gpu.buffer_limit().1 as usize;
     let (max_rows, max_entries) =
-        (limit / size_of::<Row>() / columns, limit / resources.bytes::<T>(1));
+        (limit / size_of::<ListedRow>() / columns, limit / resources.bytes::<T>(1));
     let mut draft = Draft::default();
     for run in matrix.runs() {
         let (width, mut is_stored) = (run.width(), false);

@@ -1,7 +1,7 @@
 //! Buffers in the device's precision, and dispatches that are ready to record.
 
 use super::Gpu;
-use super::shader::{Kernel, Shader};
+use super::shader::{FILLING_GROUPS, GROUP, KernelName, Shader};
 use crate::error::{Error, Result};
 use crate::parallel;
 use crate::report::Precision;
@@ -13,6 +13,8 @@ use wgpu::{Buffer, BufferUsages};
 
 /// The smallest buffer that every kernel accepts for any binding.
 const MIN_BYTES: u64 = 64;
+/// WebGPU's default limit for one dimension of a dispatch.
+pub const MAX_DIMENSION: usize = 65_535;
 
 /// A dispatch whose kernel is not compiled yet.
 pub struct Launch {
@@ -66,12 +68,12 @@ impl Dispatch {
 
 /// The storage buffers of an engine, which its successor may take over.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Spares(Vec<Buffer>);
+pub struct SpareBuffers(Vec<Buffer>);
 
 #[derive(Default)]
 struct Pool {
-    spare: Spares,
-    in_use: Spares,
+    spare: SpareBuffers,
+    in_use: SpareBuffers,
 }
 
 /// Makes the resources of one engine, and holds those that all its kernels share.
@@ -87,10 +89,10 @@ pub struct Resources {
 
 impl Resources {
     /// The `spare` buffers belong to the same device.
-    pub fn new(gpu: &Gpu, precision: Precision, spare: Spares) -> Self {
+    pub fn new(gpu: &Gpu, precision: Precision, spare: SpareBuffers) -> Self {
         let bytes = size_of::<crate::backend::judge::Judge>() as u64;
         let judge = create(gpu, bytes, BufferUsages::UNIFORM | STORAGE);
-        let pool = Mutex::new(Pool { spare, in_use: Spares::default() });
+        let pool = Mutex::new(Pool { spare, in_use: SpareBuffers::default() });
         Self { gpu: gpu.clone(), precision, judge, unused: create(gpu, MIN_BYTES, STORAGE), pool }
     }
 
@@ -98,12 +100,12 @@ impl Resources {
         self.pool.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn buffers_in_use(&self) -> Spares {
+    pub fn buffers_in_use(&self) -> SpareBuffers {
         self.pool().in_use.clone()
     }
 
     pub fn drop_spares(&self) {
-        self.pool().spare = Spares::default();
+        self.pool().spare = SpareBuffers::default();
     }
 
     /// The bytes of `count` scalars on the device.
@@ -192,7 +194,7 @@ impl Resources {
         create(&self.gpu, bytes as u64, BufferUsages::MAP_READ | BufferUsages::COPY_DST)
     }
 
-    pub fn shader<T: Scalar>(&self, kernel: Kernel) -> Shader {
+    pub fn shader<T: Scalar>(&self, kernel: KernelName) -> Shader {
         Shader::new(kernel, self.precision, T::IS_COMPLEX)
     }
 
@@ -227,6 +229,14 @@ impl Resources {
             .div_ceil(self.gpu.device().limits().max_compute_workgroups_per_dimension as usize);
         [count.div_ceil(rows), rows]
     }
+}
+
+/// The workgroups for `items`, and the items that each invocation takes.
+pub fn divide(items: usize, min_rounds: usize, max_groups: usize) -> (usize, usize) {
+    let filling = items / (GROUP * FILLING_GROUPS);
+    let wanted = if filling == 0 { min_rounds } else { min_rounds.min(filling) };
+    let rounds = items.div_ceil(GROUP * max_groups.max(1)).max(wanted);
+    (items.div_ceil(GROUP * rounds), rounds)
 }
 
 const STORAGE: BufferUsages =

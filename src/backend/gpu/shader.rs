@@ -20,7 +20,7 @@ macro_rules! files {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Kernel {
+pub enum KernelName {
     Fft,
     Mix,
     Dense,
@@ -36,7 +36,7 @@ pub enum Kernel {
     Tally,
 }
 
-impl Kernel {
+impl KernelName {
     fn files(self) -> &'static [&'static str] {
         match self {
             Self::Fft => files!("halt", "fft_butterfly", "fft_twiddle", "fft_ports", "fft"),
@@ -58,14 +58,14 @@ impl Kernel {
 
 /// One variant of a kernel.
 pub struct Shader {
-    pub kernel: Kernel,
+    pub kernel: KernelName,
     prelude: String,
     /// What an unrolled loop can have as its bound, as it is written there.
     bounds: HashMap<String, usize>,
 }
 
 impl Shader {
-    pub fn new(kernel: Kernel, precision: Precision, is_complex: bool) -> Self {
+    pub fn new(kernel: KernelName, precision: Precision, is_complex: bool) -> Self {
         let real = if precision == Precision::F32 {
             "alias Real = f32;\nconst LARGEST: Real = 3.4e38;\nconst INTO_F32: Real = 1.0;"
         } else {

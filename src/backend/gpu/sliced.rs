@@ -1,7 +1,7 @@
 //! A sliced matrix on the device, in pieces that each fit a binding.
 
 use super::resources::Resources;
-use crate::algebra::sliced::{SLICE, Sliced, Step};
+use crate::algebra::format::sliced::{SLICE, SliceStep, Sliced};
 use crate::error::{Error, Result};
 use std::ops::Range;
 use wgpu::Buffer;
@@ -22,7 +22,7 @@ pub fn upload(matrix: &Sliced, resources: &Resources) -> Result<Vec<SlicedPiece>
             "multigrid on a GPU needs short rows and columns; use the CPU back end".into(),
         ));
     }
-    let most_steps = resources.gpu.buffer_limit().1 as usize / size_of::<Step>();
+    let most_steps = resources.gpu.buffer_limit().1 as usize / size_of::<SliceStep>();
     let (mut pieces, mut first) = (Vec::new(), 0);
     while first + 1 < matrix.starts.len() {
         let (base, ends) = (matrix.starts[first], &matrix.starts[first + 1..]);

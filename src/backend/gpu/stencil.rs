@@ -1,9 +1,8 @@
 //! A pass of a stencil on the device.
 
-use super::compile::{MAX_DIMENSION, divide};
-use super::resources::{Launch, Resources};
-use super::shader::Kernel;
-use crate::algebra::stencil::{Base, Pass, Term};
+use super::resources::{Launch, MAX_DIMENSION, Resources, divide};
+use super::shader::KernelName;
+use crate::algebra::format::stencil::{Base, StencilPass, StencilTerm};
 use crate::error::Result;
 use crate::scalar::Scalar;
 use std::collections::HashMap;
@@ -28,7 +27,7 @@ impl Stencils {
     /// Without an `x`, the terms read `out`.
     pub fn launch<T: Scalar>(
         &mut self,
-        pass: &Pass,
+        pass: &StencilPass,
         x: Option<&Buffer>,
         base: Base<&Buffer>,
         out: &Buffer,
@@ -38,7 +37,7 @@ impl Stencils {
         const OUT: usize = 1;
         const OTHER: usize = 2;
         let parts = size_of::<T>() / size_of::<f64>();
-        let shader = (resources.shader::<T>(Kernel::Stencil))
+        let shader = (resources.shader::<T>(KernelName::Stencil))
             .number("PARTS", parts)
             .number("ZERO", ZERO)
             .number("OUT", OUT)
@@ -77,8 +76,8 @@ impl Stencils {
 }
 
 /// The kernel's rows and terms.
-fn tables(pass: &Pass) -> (Vec<[u32; 3]>, Vec<[u32; 6]>) {
-    let encode = |term: &Term| {
+fn tables(pass: &StencilPass) -> (Vec<[u32; 3]>, Vec<[u32; 6]>) {
+    let encode = |term: &StencilTerm| {
         let [layer, line, along] = [0, 1, 2]
             .map(|axis| term.shift[axis].rem_euclid(pass.lattice.shape[axis] as i32) as u32);
         [layer, line, along, term.column as u32, term.array as u32, term.is_mirrored.into()]

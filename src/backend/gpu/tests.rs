@@ -3,7 +3,7 @@
 use super::fft::layout;
 use super::stored::{StoredFigures, StoredKernels, folder_among, intact};
 use super::{Gpu, GpuEngine};
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::backend::tests::{
     check_filter, check_judge, check_product, check_vector_ops, varied_grids,
 };
@@ -12,7 +12,7 @@ use crate::grid::{Axis, Grid, Wall};
 use crate::report::Precision;
 use crate::scalar::Scalar;
 use crate::testing::{gpu, gpu_with, placements_on};
-use crate::transform::{Capacity, Filter, Lanes, Stage, Symbol, Workgroup};
+use crate::transform::{Capacity, Filter, Packing, Stage, Symbol, Workgroup};
 use crate::{Backend, Preconditioner, Solver, gallery};
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
@@ -140,7 +140,7 @@ fn every_pass_touches_whole_sectors_and_fills_the_device() {
             for stage in &plan.stages {
                 let Stage::Pass(pass) = stage else { continue };
                 let (_, workers, tile) = layout(pass, capacity);
-                let element = if pass.load.lanes == Lanes::Real && !pass.halved {
+                let element = if pass.load.lanes == Packing::Real && !pass.halved {
                     point_bytes / 2
                 } else {
                     point_bytes

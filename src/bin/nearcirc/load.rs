@@ -2,7 +2,7 @@
 
 use crate::arguments::SystemArguments;
 use crate::progress::read;
-use nearcirc::describe::{Description, Layout};
+use nearcirc::describe::{Description, Unknowns};
 use nearcirc::io::Contents;
 use nearcirc::{Axis, Error, Grid, Result, Scalar, System, Wall};
 use std::path::PathBuf;
@@ -51,7 +51,7 @@ impl<'a> SystemFiles<'a> {
             matrix,
             circulant: circulant.as_deref(),
             toeplitz: toeplitz.iter().map(Vec::as_slice).collect(),
-            layout: Layout {
+            layout: Unknowns {
                 blocks: arguments.blocks.clone(),
                 grid: arguments.grid.clone(),
                 walls: arguments.walls.clone(),

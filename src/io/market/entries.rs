@@ -1,6 +1,6 @@
 //! The lines after the size line.
 
-use super::header::{Field, Format, Header};
+use super::header::{Field, MarketHeader, Notation};
 use super::words::Words;
 use crate::io::error::{Fault, Result, fault, quote, refuse};
 use crate::io::memory;
@@ -17,7 +17,7 @@ pub(super) struct Entries<T> {
 
 impl<T: Scalar> Entries<T> {
     /// Parses whole lines that may hold up to `room` entries, and counts the lines.
-    pub fn parse(text: &[u8], header: &Header, room: usize) -> Result<(Self, u64)> {
+    pub fn parse(text: &[u8], header: &MarketHeader, room: usize) -> Result<(Self, u64)> {
         let mut entries = Self::default();
         let mut words = Words::new(text);
         let mut line = 0;
@@ -30,10 +30,11 @@ impl<T: Scalar> Entries<T> {
     }
 
     #[inline]
-    fn parse_line(&mut self, words: &mut Words, header: &Header, room: usize) -> Result<()> {
+    fn parse_line(&mut self, words: &mut Words, header: &MarketHeader, room: usize) -> Result<()> {
         // Fortran prints a vector several values to the line. A matrix printed so might be laid
         // out in rows, and would be read transposed.
-        let may_share_line = header.format == Format::Array && header.rows.min(header.columns) == 1;
+        let may_share_line =
+            header.format == Notation::Array && header.rows.min(header.columns) == 1;
         while words.has_word() {
             if self.values.len() == room {
                 refuse!(
@@ -51,8 +52,8 @@ impl<T: Scalar> Entries<T> {
     }
 
     #[inline]
-    fn parse_entry(&mut self, words: &mut Words, header: &Header) -> Result<()> {
-        if header.format == Format::Array {
+    fn parse_entry(&mut self, words: &mut Words, header: &MarketHeader) -> Result<()> {
+        if header.format == Notation::Array {
             self.values.push(value(words, header.field)?);
             return Ok(());
         }
@@ -101,9 +102,9 @@ fn value<T: Scalar>(words: &mut Words, field: Field) -> Result<T> {
     }))
 }
 
-fn surplus(word: &[u8], header: &Header) -> Fault {
+fn surplus(word: &[u8], header: &MarketHeader) -> Fault {
     let advice = match (header.format, header.field) {
-        (Format::Array, _) => "an `array` has one value a line, column after column",
+        (Notation::Array, _) => "an `array` has one value a line, column after column",
         (_, Field::Pattern) => "if it is a value, the banner must not say `pattern`",
         (_, Field::Real) => "if it is an imaginary part, the banner must say `complex`",
         (_, Field::Complex) => "write one entry a line",

@@ -1,7 +1,7 @@
 //! The banner and the size line.
 
 use super::lines::Lines;
-use super::symmetry::Symmetry;
+use super::symmetry::Mirroring;
 use super::words::Words;
 use crate::io::error::{Result, fault, quote, refuse};
 use crate::io::{number, sparse};
@@ -14,7 +14,7 @@ enum Object {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Format {
+pub(super) enum Notation {
     Coordinate,
     Array,
 }
@@ -27,7 +27,8 @@ pub(super) enum Field {
 }
 
 const OBJECTS: &[(&str, Object)] = &[("matrix", Object::Matrix), ("vector", Object::Vector)];
-const FORMATS: &[(&str, Format)] = &[("coordinate", Format::Coordinate), ("array", Format::Array)];
+const FORMATS: &[(&str, Notation)] =
+    &[("coordinate", Notation::Coordinate), ("array", Notation::Array)];
 const FIELDS: &[(&str, Field)] = &[
     ("real", Field::Real),
     ("double", Field::Real),
@@ -36,18 +37,18 @@ const FIELDS: &[(&str, Field)] = &[
     ("complex", Field::Complex),
     ("pattern", Field::Pattern),
 ];
-const SYMMETRIES: &[(&str, Symmetry)] = &[
-    ("general", Symmetry::General),
-    ("symmetric", Symmetry::Symmetric),
-    ("skew-symmetric", Symmetry::Skew),
-    ("hermitian", Symmetry::Hermitian),
+const SYMMETRIES: &[(&str, Mirroring)] = &[
+    ("general", Mirroring::General),
+    ("symmetric", Mirroring::Symmetric),
+    ("skew-symmetric", Mirroring::Skew),
+    ("hermitian", Mirroring::Hermitian),
 ];
 
-pub(super) struct Header {
+pub(super) struct MarketHeader {
     object: Object,
-    pub format: Format,
+    pub format: Notation,
     pub field: Field,
-    pub symmetry: Symmetry,
+    pub symmetry: Mirroring,
     pub rows: usize,
     pub columns: usize,
     /// How many entries the file claims to store.
@@ -70,7 +71,7 @@ fn after_banner(line: &[u8]) -> Option<&[u8]> {
     })
 }
 
-impl Header {
+impl MarketHeader {
     pub fn read(lines: &mut Lines<impl Read>) -> Result<Self> {
         let mut banner: Option<Self> = None;
         let (line, mut number) = (&mut Vec::new(), 0);
@@ -97,10 +98,10 @@ impl Header {
         let field = keyword(&mut words, FIELDS)?;
         // Taking a matrix for general could silently lose half of it. A vector has no halves.
         let symmetry = match object {
-            Object::Vector if !words.has_word() => Symmetry::General,
+            Object::Vector if !words.has_word() => Mirroring::General,
             _ => keyword(&mut words, SYMMETRIES)?,
         };
-        if (format, field) == (Format::Array, Field::Pattern) {
+        if (format, field) == (Notation::Array, Field::Pattern) {
             refuse!("an `array` cannot be a `pattern`; use `coordinate`, or give values");
         }
         Ok(Self { object, format, field, symmetry, rows: 0, columns: 1, entries: 0, size_line: 0 })
@@ -119,12 +120,12 @@ impl Header {
         if rows == 0 || columns == 0 {
             refuse!("the matrix is empty: its size is {rows}×{columns}");
         }
-        if self.symmetry != Symmetry::General && rows != columns {
+        if self.symmetry != Mirroring::General && rows != columns {
             refuse!("a {rows}×{columns} matrix is not square, so the banner must say `general`");
         }
         self.entries = match self.format {
-            Format::Coordinate => count("number of entries")?,
-            Format::Array => self.symmetry.stored_count(rows, columns),
+            Notation::Coordinate => count("number of entries")?,
+            Notation::Array => self.symmetry.stored_count(rows, columns),
         };
         if let Some(word) = words.word() {
             refuse!("{} is one number too many for the size line; check the banner", quote(word));

@@ -12,7 +12,7 @@ use super::order::Order;
 use crate::parallel;
 use crate::scalar::{Scalar, Values};
 use entries::Entries;
-use header::{Field, Format, Header};
+use header::{Field, MarketHeader, Notation};
 use lines::Lines;
 use num_complex::Complex64;
 use std::io::Read;
@@ -21,21 +21,21 @@ pub(super) use header::has_banner;
 
 pub(super) fn parse(reader: impl Read) -> Result<Array> {
     let mut lines = Lines::new(reader);
-    let header = Header::read(&mut lines)?;
+    let header = MarketHeader::read(&mut lines)?;
     match header.field {
         Field::Complex => parse_body::<Complex64>(lines, &header),
         Field::Real | Field::Pattern => parse_body::<f64>(lines, &header),
     }
 }
 
-fn parse_body<T: Scalar>(lines: Lines<impl Read>, header: &Header) -> Result<Array> {
+fn parse_body<T: Scalar>(lines: Lines<impl Read>, header: &MarketHeader) -> Result<Array> {
     let mut entries = read_entries::<T>(lines, header)?;
     let (values, storage) = match header.format {
-        Format::Coordinate => {
+        Notation::Coordinate => {
             header.symmetry.mirror(&mut entries.positions, &mut entries.values)?;
             (entries.values, Storage::Sparse(entries.positions))
         }
-        Format::Array => {
+        Notation::Array => {
             (header.symmetry.unfold(entries.values, header.rows)?, Storage::Dense(Order::Column))
         }
     };
@@ -43,7 +43,10 @@ fn parse_body<T: Scalar>(lines: Lines<impl Read>, header: &Header) -> Result<Arr
 }
 
 /// Parses one batch of text while the next is read, so the file is never held whole.
-fn read_entries<T: Scalar>(mut lines: Lines<impl Read>, header: &Header) -> Result<Entries<T>> {
+fn read_entries<T: Scalar>(
+    mut lines: Lines<impl Read>,
+    header: &MarketHeader,
+) -> Result<Entries<T>> {
     let mut entries = Entries::default();
     let mut line = header.size_line;
     let (mut batch, mut next) = (Vec::new(), Vec::new());
@@ -75,7 +78,7 @@ fn read_entries<T: Scalar>(mut lines: Lines<impl Read>, header: &Header) -> Resu
 fn parse_batch<T: Scalar>(
     batch: &[u8],
     mut line: u64,
-    header: &Header,
+    header: &MarketHeader,
     entries: &mut Entries<T>,
 ) -> Result<u64> {
     let chunks = lines::chunks(batch);

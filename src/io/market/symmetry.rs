@@ -9,14 +9,14 @@ use crate::scalar::Scalar;
 const ROUNDING: f64 = 1e-12;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Symmetry {
+pub(super) enum Mirroring {
     General,
     Symmetric,
     Skew,
     Hermitian,
 }
 
-impl Symmetry {
+impl Mirroring {
     /// How many values an `array` of this size stores.
     pub fn stored_count(self, rows: usize, columns: usize) -> usize {
         match self {

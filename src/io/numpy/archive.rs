@@ -1,6 +1,6 @@
 //! The arrays in a zip archive, under a common limit on what they expand to.
 
-use super::header::Header;
+use super::header::NpyHeader;
 use super::npy::Npy;
 use crate::io::error::{Fault, Result, fault, refuse};
 use crate::io::memory::{MAX_EXPANSION, MIB};
@@ -35,7 +35,7 @@ impl<'a> Archive<'a> {
     /// The number of elements that an array claims, if its header can be read.
     pub fn count(&mut self, name: &str) -> Option<usize> {
         let mut file = self.zip.by_name(&format!("{name}.npy")).ok()?;
-        Header::read(&mut file).ok().map(|header| header.count())
+        NpyHeader::read(&mut file).ok().map(|header| header.count())
     }
 
     pub fn read(&mut self, name: &str) -> Result<Npy> {
@@ -45,7 +45,7 @@ impl<'a> Archive<'a> {
     /// Reads an array, unless its header claims more than `count` elements.
     pub fn read_at_most(&mut self, name: &str, count: usize) -> Result<Npy> {
         let mut file = self.zip.by_name(&format!("{name}.npy")).map_err(damaged)?;
-        let header = Header::read(&mut file)?;
+        let header = NpyHeader::read(&mut file)?;
         if header.count() > count {
             refuse!("it has {} elements, where at most {count} fit", header.count());
         }

@@ -3,7 +3,7 @@
 use crate::io::error::{Result, quote, refuse};
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Kind {
+pub(super) enum NumberKind {
     Signed,
     Unsigned,
     Float,
@@ -14,7 +14,7 @@ pub(super) enum Kind {
 
 #[derive(Clone, Copy)]
 pub(super) struct Dtype {
-    pub kind: Kind,
+    pub kind: NumberKind,
     /// The bytes of one element, never zero.
     pub size: usize,
     big_endian: bool,
@@ -27,13 +27,13 @@ impl Dtype {
         let code = descr.strip_prefix(['<', '>', '|', '=']).unwrap_or(descr);
         let (letter, size) = code.split_at_checked(1).unwrap_or_default();
         let (kind, size) = match (letter, size.parse().unwrap_or(0)) {
-            ("b", 1) => (Kind::Unsigned, 1),
-            ("u", size @ (1 | 2 | 4 | 8)) => (Kind::Unsigned, size),
-            ("i", size @ (1 | 2 | 4 | 8)) => (Kind::Signed, size),
-            ("f", size @ (2 | 4 | 8 | 12 | 16)) => (Kind::Float, size),
-            ("c", size @ (8 | 16 | 24 | 32)) => (Kind::Complex, size),
-            ("S", length @ 1..1024) => (Kind::Text, length),
-            ("U", length @ 1..1024) => (Kind::Text, 4 * length),
+            ("b", 1) => (NumberKind::Unsigned, 1),
+            ("u", size @ (1 | 2 | 4 | 8)) => (NumberKind::Unsigned, size),
+            ("i", size @ (1 | 2 | 4 | 8)) => (NumberKind::Signed, size),
+            ("f", size @ (2 | 4 | 8 | 12 | 16)) => (NumberKind::Float, size),
+            ("c", size @ (8 | 16 | 24 | 32)) => (NumberKind::Complex, size),
+            ("S", length @ 1..1024) => (NumberKind::Text, length),
+            ("U", length @ 1..1024) => (NumberKind::Text, 4 * length),
             ("O", _) => refuse!(
                 "the array holds pickled Python objects, which are never loaded; save a sparse \
                  matrix with scipy.sparse.save_npz, and anything else as floats"
@@ -45,7 +45,7 @@ impl Dtype {
 
     /// The bytes of one real number, of which a complex element has two.
     pub fn part_size(self) -> usize {
-        if self.kind == Kind::Complex { self.size / 2 } else { self.size }
+        if self.kind == NumberKind::Complex { self.size / 2 } else { self.size }
     }
 
     /// The bit pattern of each real number in `data`.
@@ -64,6 +64,10 @@ impl Dtype {
     /// The value of an integer's bit pattern.
     pub fn integer(self, bits: u128) -> i128 {
         let unused = 128 - 8 * self.size;
-        if self.kind == Kind::Signed { (bits << unused) as i128 >> unused } else { bits as i128 }
+        if self.kind == NumberKind::Signed {
+            (bits << unused) as i128 >> unused
+        } else {
+            bits as i128
+        }
     }
 }

@@ -1,17 +1,18 @@
 //! The header of a `.npy` file: a Python dictionary with three keys.
 
-use super::MAGIC;
 use super::dtype::Dtype;
 use crate::io::array::element_count;
 use crate::io::error::{Fault, Result, dimensions, fault, refuse};
 use crate::io::order::Order;
 use std::io::Read;
 
+pub(in crate::io) const MAGIC: &[u8] = b"\x93NUMPY";
+
 /// NumPy's own limit on the axes of an array.
 const MAX_AXES: usize = 64;
 const MAX_LENGTH: usize = 1 << 16;
 
-pub(super) struct Header {
+pub(super) struct NpyHeader {
     pub dtype: Dtype,
     pub order: Order,
     pub shape: Vec<usize>,
@@ -19,7 +20,7 @@ pub(super) struct Header {
     pub data_length: usize,
 }
 
-impl Header {
+impl NpyHeader {
     pub fn read(reader: &mut impl Read) -> Result<Self> {
         let text = read_text(reader)?;
         let descr = value_of("descr", &text).ok_or_else(damaged)?;

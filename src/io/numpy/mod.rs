@@ -9,15 +9,15 @@ mod scipy;
 
 use super::array::Array;
 use super::error::{Result, refuse};
+pub(super) use header::MAGIC;
+
 use archive::Archive;
-use header::Header;
+use header::NpyHeader;
 use npy::Npy;
 use std::io::Read;
 
-pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
-
 pub(super) fn parse_npy(mut reader: impl Read) -> Result<Array> {
-    Npy::read(Header::read(&mut reader)?, reader)?.into_array()
+    Npy::read(NpyHeader::read(&mut reader)?, reader)?.into_array()
 }
 
 pub(super) fn parse_npz(bytes: &[u8]) -> Result<Array> {

@@ -1,8 +1,8 @@
 //! One array in `.npy` form, and its elements as numbers, indices or text.
 
-use super::dtype::Kind;
+use super::dtype::NumberKind;
 use super::float;
-use super::header::Header;
+use super::header::NpyHeader;
 use crate::io::array::{self, Array, Storage};
 use crate::io::error::{Result, fault, refuse};
 use crate::io::memory;
@@ -11,13 +11,13 @@ use crate::scalar::Values;
 use std::io::Read;
 
 pub(super) struct Npy {
-    pub header: Header,
+    pub header: NpyHeader,
     data: Vec<u8>,
 }
 
 impl Npy {
     /// Reads the data that follow `header`, taking memory only as they arrive.
-    pub fn read(header: Header, mut reader: impl Read) -> Result<Self> {
+    pub fn read(header: NpyHeader, mut reader: impl Read) -> Result<Self> {
         let expected = header.data_length;
         let mut data = Vec::new();
         reader.by_ref().take(expected as u64).read_to_end(&mut data)?;
@@ -38,7 +38,7 @@ impl Npy {
 
     pub fn into_array(self) -> Result<Array> {
         let values = self.values()?;
-        let Header { shape, order, .. } = self.header;
+        let NpyHeader { shape, order, .. } = self.header;
         let shape = if shape.is_empty() { vec![1] } else { shape };
         // Fortran order settles nothing. Julia and MATLAB write it, but so does NumPy for `b.T`,
         // which it still flattens by rows.
@@ -51,25 +51,29 @@ impl Npy {
         let dtype = self.header.dtype;
         let bits = dtype.bits(&self.data);
         let parts = match dtype.kind {
-            Kind::Signed | Kind::Unsigned => {
+            NumberKind::Signed | NumberKind::Unsigned => {
                 memory::collect(bits.map(|bits| dtype.integer(bits) as f64))?
             }
-            Kind::Float | Kind::Complex => {
+            NumberKind::Float | NumberKind::Complex => {
                 let decode = float::decoder(dtype.part_size(), bits.clone())?;
                 memory::collect(bits.map(decode))?
             }
-            Kind::Text => refuse!("the array holds text; convert it with astype(float)"),
+            NumberKind::Text => refuse!("the array holds text; convert it with astype(float)"),
         };
         if let Some(part) = parts.iter().position(|part| !part.is_finite()) {
             let index = self.index_of(part * dtype.part_size() / dtype.size);
             refuse!("element {index:?} is not finite; a system cannot hold NaN or infinity");
         }
-        if dtype.kind == Kind::Complex { array::paired(&parts) } else { Ok(Values::Real(parts)) }
+        if dtype.kind == NumberKind::Complex {
+            array::paired(&parts)
+        } else {
+            Ok(Values::Real(parts))
+        }
     }
 
     pub fn integers(&self) -> Result<impl ExactSizeIterator<Item = i128>> {
         let dtype = self.header.dtype;
-        if !matches!(dtype.kind, Kind::Signed | Kind::Unsigned) {
+        if !matches!(dtype.kind, NumberKind::Signed | NumberKind::Unsigned) {
             refuse!("it must hold integers");
         }
         Ok(dtype.bits(&self.data).map(move |bits| dtype.integer(bits)))

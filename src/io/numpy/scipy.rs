@@ -31,7 +31,7 @@ pub(super) fn parse(archive: &mut Archive) -> Result<Array> {
             Ok((npy.header.shape.clone(), npy.header.order, npy.values()?))
         })?;
 
-    let mut matrix = Matrix { archive, size, data_shape };
+    let mut matrix = ScipyMatrix { archive, size, data_shape };
     let (mut positions, values) = match data {
         Values::Real(data) => matrix.entries(&format, data, order)?,
         Values::Complex(data) => matrix.entries(&format, data, order)?,
@@ -43,13 +43,13 @@ pub(super) fn parse(archive: &mut Archive) -> Result<Array> {
     Ok(Array { convention: Some(Order::Row), ..array })
 }
 
-struct Matrix<'a, 'bytes> {
+struct ScipyMatrix<'a, 'bytes> {
     archive: &'a mut Archive<'bytes>,
     size: [usize; 2],
     data_shape: Vec<usize>,
 }
 
-impl Matrix<'_, '_> {
+impl ScipyMatrix<'_, '_> {
     fn entries<T: Scalar>(
         &mut self,
         format: &[u8],

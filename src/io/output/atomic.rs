@@ -11,23 +11,23 @@ const MAX_LINKS: usize = 40;
 /// Checks that [`replace`] may write to `path`.
 pub(super) fn probe(path: &Path) -> Result<()> {
     // This file has no name, so not even a killed process leaves it behind.
-    tempfile::tempfile_in(Target::find(path)?.folder()).map(drop).map_err(unwritable)
+    tempfile::tempfile_in(Destination::find(path)?.folder()).map(drop).map_err(unwritable)
 }
 
 pub(super) fn replace(
     path: &Path,
     write: impl FnOnce(&mut BufWriter<&File>) -> io::Result<()>,
 ) -> Result<()> {
-    Target::find(path)?.replace(write).map_err(unwritable)
+    Destination::find(path)?.replace(write).map_err(unwritable)
 }
 
 /// The file that a path leads to, which need not exist yet.
-struct Target {
+struct Destination {
     path: PathBuf,
     permissions: Option<Permissions>,
 }
 
-impl Target {
+impl Destination {
     fn find(path: &Path) -> Result<Self> {
         let mut target = Self { path: path.to_owned(), permissions: None };
         for _ in 0..MAX_LINKS {

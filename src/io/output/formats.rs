@@ -15,13 +15,13 @@ use std::io::{self, Write};
 use std::path::Path;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Format {
+pub(super) enum OutputFormat {
     Npy,
     Market,
     Table { delimiter: char },
 }
 
-impl Format {
+impl OutputFormat {
     pub fn of(path: &Path) -> Result<Self> {
         Ok(match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
             Some("npy") => Self::Npy,

@@ -7,7 +7,7 @@ use super::array::element_count;
 use super::error::{FileError, Result, dimensions, refuse};
 use super::layout::Layout;
 use crate::scalar::Scalar;
-use formats::Format;
+use formats::OutputFormat;
 use sprs::CsMat;
 use std::path::{Path, PathBuf};
 
@@ -28,7 +28,7 @@ use std::path::{Path, PathBuf};
 #[derive(Debug)]
 pub struct Output {
     path: PathBuf,
-    format: Format,
+    format: OutputFormat,
 }
 
 impl Output {
@@ -39,7 +39,7 @@ impl Output {
     /// If the extension is unknown, or the path is a directory or cannot be written.
     pub fn new(path: impl AsRef<Path>) -> Result<Self, FileError> {
         let path = path.as_ref();
-        let format = atomic::probe(path).and_then(|()| Format::of(path));
+        let format = atomic::probe(path).and_then(|()| OutputFormat::of(path));
         Ok(Self { path: path.to_owned(), format: format.map_err(|fault| fault.in_file(path))? })
     }
 
@@ -98,7 +98,7 @@ pub fn write_matrix<T: Scalar>(path: impl AsRef<Path>, matrix: &CsMat<T>) -> Res
 }
 
 fn try_write_matrix<T: Scalar>(path: &Path, matrix: &CsMat<T>) -> Result<()> {
-    if !matches!(Format::of(path), Ok(Format::Market)) {
+    if !matches!(OutputFormat::of(path), Ok(OutputFormat::Market)) {
         refuse!("a sparse matrix is written as Matrix Market; end the name in .mtx");
     }
     check_finite(matrix.data())?;

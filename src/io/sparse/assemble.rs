@@ -16,7 +16,7 @@ pub(in crate::io) fn assemble<T: Scalar>(
     values: Vec<T>,
     n: usize,
 ) -> Result<CsMat<T>> {
-    let mut rows = Rows::group(positions, values, n)?;
+    let mut rows = UnsortedRows::group(positions, values, n)?;
     if !rows.strictly_ascend() {
         parallel::map(rows.bands(), Band::sort).into_iter().collect::<Result<()>>()?;
         rows.sum_repeats()?;
@@ -25,13 +25,13 @@ pub(in crate::io) fn assemble<T: Scalar>(
 }
 
 /// Compressed rows whose columns may still be unsorted or repeated.
-struct Rows<T> {
+struct UnsortedRows<T> {
     starts: Vec<usize>,
     columns: Vec<usize>,
     values: Vec<T>,
 }
 
-impl<T: Scalar> Rows<T> {
+impl<T: Scalar> UnsortedRows<T> {
     fn group(positions: Positions, values: Vec<T>, n: usize) -> Result<Self> {
         let mut starts = memory::zeroed::<usize>(n.saturating_add(1))?;
         for &row in &positions.rows {

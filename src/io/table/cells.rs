@@ -77,3 +77,10 @@ fn unquoted(cell: &str) -> &str {
     let inside = |mark| cell.strip_prefix(mark)?.strip_suffix(mark);
     inside('"').or_else(|| inside('\'')).map_or(cell, str::trim)
 }
+
+/// A line that is neither blank nor a comment.
+#[derive(Clone, Copy)]
+pub(super) struct Line<'a> {
+    pub number: u64,
+    pub text: &'a str,
+}

@@ -1,7 +1,6 @@
 //! Decides whether `1,5` on every line is one number or two.
 
-use super::Line;
-use super::cells::Delimiter;
+use super::cells::{Delimiter, Line};
 use crate::io::error::{Fault, fault, quote};
 use crate::io::number;
 

@@ -1,7 +1,7 @@
 //! Tells titles, headings and row numbers from data.
 
-use super::cells::Delimiter;
-use super::{Line, numerals};
+use super::cells::{Delimiter, Line};
+use super::numerals;
 use std::iter::{self, Peekable};
 
 /// What programs write for a missing value. A line of these is data, and is refused as such.

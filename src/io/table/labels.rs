@@ -1,7 +1,7 @@
 //! Finds the columns that hold only text, such as names or remarks beside the numbers.
 
-use super::cells::Delimiter;
-use super::{Line, heading, numerals};
+use super::cells::{Delimiter, Line};
+use super::{heading, numerals};
 use std::collections::BTreeSet;
 
 pub(super) struct Labels {

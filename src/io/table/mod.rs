@@ -11,19 +11,12 @@ use super::array::{self, Array, Storage};
 use super::error::{Fault, Result, fault, quote};
 use super::order::Order;
 use crate::scalar::Values;
-use cells::Delimiter;
+use cells::{Delimiter, Line};
 use commas::Commas;
-use rows::Rows;
+use rows::TableRows;
 use std::borrow::Cow;
 
 const NO_BREAK_SPACES: [char; 2] = ['\u{a0}', '\u{202f}'];
-
-/// A line that is neither blank nor a comment.
-#[derive(Clone, Copy)]
-struct Line<'a> {
-    number: u64,
-    text: &'a str,
-}
 
 pub(super) fn parse(bytes: &[u8]) -> Result<Array> {
     let mut text = decode(bytes)?;
@@ -51,7 +44,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Array> {
         }
     }
 
-    let mut rows = Rows::new(delimiter);
+    let mut rows = TableRows::new(delimiter);
     let has_row_numbers = heading.is_some_and(|heading| {
         heading::names_row_numbers(heading, delimiter) && heading::counts(lines.clone(), delimiter)
     });

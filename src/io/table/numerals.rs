@@ -9,7 +9,7 @@ use num_complex::Complex64;
 const GROUPING: [char; 5] = ['\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
 #[derive(Clone, Copy)]
-pub(super) enum Number {
+pub(super) enum Numeral {
     Real(f64),
     Complex(Complex64),
 }
@@ -33,7 +33,7 @@ pub(super) struct Numerals {
 }
 
 impl Numerals {
-    pub fn parse(&mut self, cell: &str, line: u64) -> Result<Number> {
+    pub fn parse(&mut self, cell: &str, line: u64) -> Result<Numeral> {
         let Some((number, mark)) = parse(cell) else {
             refuse!(
                 "{} is not a number; below its heading, a column holds either numbers or text",
@@ -84,7 +84,7 @@ impl Mark {
     }
 }
 
-impl Number {
+impl Numeral {
     fn is_finite(self) -> bool {
         match self {
             Self::Real(value) => value.is_finite(),
@@ -97,9 +97,9 @@ pub(super) fn is_number(cell: &str) -> bool {
     parse(cell).is_some()
 }
 
-fn parse(cell: &str) -> Option<(Number, Option<Mark>)> {
+fn parse(cell: &str) -> Option<(Numeral, Option<Mark>)> {
     let point = cell.contains('.').then_some(Mark::Point);
-    if let Some(number) = plain(cell).or_else(|| number::complex_pair(cell).map(Number::Complex)) {
+    if let Some(number) = plain(cell).or_else(|| number::complex_pair(cell).map(Numeral::Complex)) {
         return Some((number, point));
     }
     let cell = cell.replace('−', "-");
@@ -115,9 +115,9 @@ fn parse(cell: &str) -> Option<(Number, Option<Mark>)> {
     Some((plain(&(whole + fraction).replace(symbol, "."))?, mark))
 }
 
-fn plain(text: &str) -> Option<Number> {
-    let complex = || number::complex(text).map(Number::Complex);
-    number::real(text.as_bytes()).map(Number::Real).or_else(complex)
+fn plain(text: &str) -> Option<Numeral> {
+    let complex = || number::complex(text).map(Numeral::Complex);
+    number::real(text.as_bytes()).map(Numeral::Real).or_else(complex)
 }
 
 /// Whether `text` is a whole number with one of `marks` between its thousands.

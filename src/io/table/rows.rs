@@ -1,15 +1,14 @@
 //! Gathers the rows of a table, which must all have the same cells filled.
 
-use super::Line;
-use super::cells::Delimiter;
-use super::numerals::{Number, Numerals};
+use super::cells::{Delimiter, Line};
+use super::numerals::{Numeral, Numerals};
 use crate::io::array::typed;
 use crate::io::error::{Result, quote, refuse};
 use crate::io::{memory, number};
 use crate::scalar::Values;
 use std::ops::Range;
 
-pub(super) struct Rows {
+pub(super) struct TableRows {
     delimiter: Delimiter,
     numerals: Numerals,
     values: Values,
@@ -18,7 +17,7 @@ pub(super) struct Rows {
     first: Option<(u64, Range<usize>)>,
 }
 
-impl Rows {
+impl TableRows {
     pub fn new(delimiter: Delimiter) -> Self {
         let values = Values::Real(Vec::new());
         Self { delimiter, numerals: Numerals::default(), values, count: 0, first: None }
@@ -57,7 +56,7 @@ impl Rows {
                     quote(cell)
                 );
             }
-            follows_real = matches!(number, Number::Real(_));
+            follows_real = matches!(number, Numeral::Real(_));
             self.push_number(number)?;
         }
 
@@ -79,12 +78,12 @@ impl Rows {
         Ok(())
     }
 
-    fn push_number(&mut self, number: Number) -> Result<()> {
+    fn push_number(&mut self, number: Numeral) -> Result<()> {
         match (&mut self.values, number) {
-            (Values::Real(values), Number::Real(value)) => memory::push(values, value),
-            (Values::Complex(values), Number::Real(value)) => memory::push(values, value.into()),
-            (Values::Complex(values), Number::Complex(value)) => memory::push(values, value),
-            (Values::Real(values), Number::Complex(_)) => {
+            (Values::Real(values), Numeral::Real(value)) => memory::push(values, value),
+            (Values::Complex(values), Numeral::Real(value)) => memory::push(values, value.into()),
+            (Values::Complex(values), Numeral::Complex(value)) => memory::push(values, value),
+            (Values::Real(values), Numeral::Complex(_)) => {
                 self.values = Values::Complex(typed(Values::Real(std::mem::take(values)))?);
                 self.push_number(number)
             }
@@ -99,9 +98,9 @@ impl Rows {
 }
 
 /// Whether a cell is like `-2i`, and not like `-0-2i`.
-fn is_signed_imaginary(cell: &str, number: Number) -> bool {
+fn is_signed_imaginary(cell: &str, number: Numeral) -> bool {
     let is_one_term = |term: &str| number::real(term.as_bytes()).is_some();
-    matches!(number, Number::Complex(_))
+    matches!(number, Numeral::Complex(_))
         && cell.starts_with(['+', '-'])
         && is_one_term(cell.trim_end_matches(char::is_alphabetic))
 }

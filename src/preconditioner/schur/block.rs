@@ -1,14 +1,14 @@
 //! A diagonal block with the best inverse that the ranking finds for it.
 
 use super::split::places_among;
-use super::triangular::{Part, Sum};
-use crate::algebra::gather::Gather;
-use crate::algebra::sparse::Sparse;
+use super::triangular::{BlockInverse, Summand};
+use crate::algebra::format::gather::Gather;
+use crate::algebra::format::sparse::Sparse;
 use crate::analyse::sample;
-use crate::preconditioner::candidate::{Candidate, Family, OrRefusal, Request};
-use crate::preconditioner::cost::Cost;
-use crate::preconditioner::kind::Kind;
-use crate::preconditioner::rank::best_inverse;
+use crate::preconditioner::select::candidate::{Candidate, Family, OrRefusal, Request};
+use crate::preconditioner::select::cost::Cost;
+use crate::preconditioner::select::kind::Kind;
+use crate::preconditioner::select::rank::best_inverse;
 use crate::prepare::{Equilibration, NarrowBands, NullSpace, Prepared, improve};
 use crate::scalar::{Scalar, normalizer};
 use std::sync::Arc;
@@ -120,7 +120,7 @@ impl<T: Scalar> Block<T> {
     /// Builds the inverse, and adds `weight` times that to a `sum`. Returns the block's null space.
     pub fn add_to(
         &self,
-        sum: &mut Sum<T>,
+        sum: &mut BlockInverse<T>,
         weight: f64,
         units: &Units<T>,
     ) -> OrRefusal<Arc<NullSpace<T>>> {
@@ -157,7 +157,7 @@ impl<T: Scalar> Block<T> {
                     entries.push((at, T::from(weight * factor * units.column_factor(row))));
                 }
             });
-        sum.parts.push(Part { enter: enter.into(), map: built.inverse, leave: leave.into() });
+        sum.parts.push(Summand { enter: enter.into(), map: built.inverse, leave: leave.into() });
         Ok(built.null_space)
     }
 }

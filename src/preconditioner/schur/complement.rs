@@ -6,13 +6,13 @@
 
 use super::block::{Block, Units};
 use super::split::{Role, Split, places_among};
-use super::triangular::{Part, Sum};
-use crate::algebra::dense::invert_block;
-use crate::algebra::sparse::{Run, Sparse};
+use super::triangular::{BlockInverse, Summand};
+use crate::algebra::factor::dense::invert_block;
+use crate::algebra::format::sparse::{Run, Sparse};
 use crate::algebra::subspace::Subspace;
 use crate::analyse::sample;
 use crate::method::Multiple;
-use crate::preconditioner::candidate::{OrRefusal, Request};
+use crate::preconditioner::select::candidate::{OrRefusal, Request};
 use crate::prepare::{NullSpace, is_null_on_both_sides};
 use crate::scalar::{Scalar, cast, normalizer};
 use num_complex::Complex64;
@@ -101,8 +101,8 @@ impl<T: Scalar> Complement<T> {
         a: &Sparse<T>,
         split: &Split,
         units: &Units<T>,
-    ) -> OrRefusal<(Sum<T>, NullSpace<T>)> {
-        let mut sum = Sum::default();
+    ) -> OrRefusal<(BlockInverse<T>, NullSpace<T>)> {
+        let mut sum = BlockInverse::default();
         if let Some(laplacian) = &self.laplacian {
             laplacian.add_to(&mut sum, self.mass, units)?;
         }
@@ -142,7 +142,7 @@ impl<T: Scalar> Complement<T> {
         a: &Sparse<T>,
         split: &Split,
         units: &Units<T>,
-    ) -> OrRefusal<Part<T>> {
+    ) -> OrRefusal<Summand<T>> {
         let multipliers = split.multipliers.iter().map(std::slice::from_ref);
         let groups = Vec::from_iter([&split.pressures[..]].into_iter().chain(multipliers));
         let size = groups.len();
@@ -180,7 +180,7 @@ impl<T: Scalar> Complement<T> {
         // The small vectors are kept near size one, for the sake of f32.
         let size_in = normalizer(units.row_factor(split.pressures[0]));
         let size_out = normalizer(units.column_factor(split.pressures[0]));
-        Ok(Part {
+        Ok(Summand {
             enter: basis(&|at| size_in * units.row_factor(at)).into(),
             map: Arc::new(Multiple((size_in * size_out).recip(), Arc::new(inverse).into())),
             leave: basis(&|at| size_out * units.column_factor(at)).adjoint().into(),

@@ -10,17 +10,17 @@ mod complement;
 mod split;
 mod triangular;
 
-use super::built::Built;
-use super::candidate::{Candidate, Family, OrRefusal, Request};
-use super::cost::{self, Cost, NANOSECOND};
-use super::kind::Kind;
+use super::select::built::Built;
+use super::select::candidate::{Candidate, Family, OrRefusal, Request};
+use super::select::cost::{self, Cost, NANOSECOND};
+use super::select::kind::Kind;
 use crate::prepare::Prepared;
 use crate::scalar::Scalar;
 use block::{Block, Units};
 use complement::Complement;
 use split::Split;
 use std::sync::Arc;
-use triangular::{Sum, Triangular};
+use triangular::{BlockInverse, Triangular};
 
 /// The time to take A apart, for each of its entries.
 const SPLITTING: f64 = 25.0 * NANOSECOND;
@@ -70,7 +70,7 @@ fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefu
 
     let system = system.clone();
     let build = move || {
-        let mut second = Sum::default();
+        let mut second = BlockInverse::default();
         for block in &velocities {
             if block.add_to(&mut second, 1.0, &units)?.dimension() > 0 {
                 return Err("schur needs a K that is not singular".into());

@@ -1,7 +1,7 @@
 //! Which unknowns of a saddle point are which.
 
-use crate::algebra::gather::NOWHERE;
-use crate::algebra::sparse::{Run, Sparse};
+use crate::algebra::format::gather::NOWHERE;
+use crate::algebra::format::sparse::{Run, Sparse};
 use crate::analyse::sample;
 use crate::prepare::first_of_each_component;
 use crate::scalar::Scalar;

@@ -1,13 +1,13 @@
 //! The inverse of a block triangular matrix, as a linear map on whole vectors.
 
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::backend::{Op, Program, Vector};
 use crate::method::{LinearMap, SharedMap};
 use crate::scalar::Scalar;
 use std::sync::Arc;
 
 /// leave · map · enter.
-pub struct Part<T> {
+pub struct Summand<T> {
     pub enter: Arc<Sparse<T>>,
     pub map: SharedMap<T>,
     pub leave: Arc<Sparse<T>>,
@@ -15,16 +15,16 @@ pub struct Part<T> {
 
 /// The inverse of one diagonal block.
 #[derive(Default)]
-pub struct Sum<T> {
+pub struct BlockInverse<T> {
     diagonals: Vec<Arc<Sparse<T>>>,
-    pub parts: Vec<Part<T>>,
+    pub parts: Vec<Summand<T>>,
 }
 
 fn adjoint<T: Scalar>(matrix: &Arc<Sparse<T>>) -> Arc<Sparse<T>> {
     Arc::new(matrix.adjoint())
 }
 
-impl<T: Scalar> Sum<T> {
+impl<T: Scalar> BlockInverse<T> {
     pub fn add_diagonal(&mut self, diagonal: Sparse<T>) {
         if diagonal.nonzeros() > 0 {
             self.diagonals.push(Arc::new(diagonal));
@@ -35,7 +35,7 @@ impl<T: Scalar> Sum<T> {
     fn add(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
         let add = |matrix, x| Op::product(to, Some(to), 1.0, matrix, x);
         let mut ops = Vec::from_iter(self.diagonals.iter().map(|diagonal| add(diagonal, from)));
-        for Part { enter, map, leave } in &self.parts {
+        for Summand { enter, map, leave } in &self.parts {
             let [b, x] = [(); 2].map(|()| program.vector(enter.height));
             ops.push(Op::product(b, None, 1.0, enter, from));
             ops.extend(map.apply(program, b, x));
@@ -45,8 +45,8 @@ impl<T: Scalar> Sum<T> {
     }
 
     fn adjoint(&self) -> Option<Self> {
-        let part = |Part { enter, map, leave }: &Part<T>| {
-            Some(Part { enter: adjoint(leave), map: map.adjoint()?, leave: adjoint(enter) })
+        let part = |Summand { enter, map, leave }: &Summand<T>| {
+            Some(Summand { enter: adjoint(leave), map: map.adjoint()?, leave: adjoint(enter) })
         };
         Some(Self {
             diagonals: self.diagonals.iter().map(adjoint).collect(),
@@ -57,11 +57,11 @@ impl<T: Scalar> Sum<T> {
 
 /// Solves for some unknowns, takes their effect from the rows of the others, and solves for those.
 pub struct Triangular<T> {
-    pub first: Sum<T>,
+    pub first: BlockInverse<T>,
     /// That effect is `scale` times this.
     pub coupling: Arc<Sparse<T>>,
     pub scale: f64,
-    pub second: Sum<T>,
+    pub second: BlockInverse<T>,
 }
 
 impl<T: Scalar> LinearMap<T> for Triangular<T> {

@@ -48,14 +48,14 @@ pub fn prepare<T: Scalar>(system: &System<T>, options: &Options) -> Result<Arc<P
 }
 
 /// How a family takes part.
-pub struct Role {
+pub struct Admission {
     pub method: Method,
     pub is_named: bool,
     pub priority: Priority,
 }
 
 /// `None` if the options rule the family out.
-pub fn role<T>(family: &Family<T>, options: &Options) -> Option<Role> {
+pub fn role<T>(family: &Family<T>, options: &Options) -> Option<Admission> {
     let asked = options.method;
     if asked.is_stationary() != (family.kind == Kind::Splitting) {
         return None;
@@ -64,7 +64,7 @@ pub fn role<T>(family: &Family<T>, options: &Options) -> Option<Role> {
         if options.names_a_gpu() && family.needs_host { Priority::Last } else { Priority::Normal };
     if asked.is_stationary() || asked.is_direct() {
         let is_the_method = asked.is_stationary() || family.direct == Some(asked);
-        return is_the_method.then_some(Role { method: asked, is_named: true, priority });
+        return is_the_method.then_some(Admission { method: asked, is_named: true, priority });
     }
 
     let named = Kind::named(options.preconditioner);
@@ -72,13 +72,13 @@ pub fn role<T>(family: &Family<T>, options: &Options) -> Option<Role> {
     let yields_to_direct_solves = matches!(named, Some(Kind::Plain | Kind::Identity));
     if named == Some(family.kind) {
         let priority = if yields_to_direct_solves { priority } else { Priority::First };
-        return Some(Role { method: asked, is_named: true, priority });
+        return Some(Admission { method: asked, is_named: true, priority });
     }
     if asked.is_krylov() {
         let is_admitted = named.is_none() && !family.needs_host;
-        return is_admitted.then_some(Role { method: asked, is_named: false, priority });
+        return is_admitted.then_some(Admission { method: asked, is_named: false, priority });
     }
     let is_admitted = family.direct.is_some() || !yields_to_direct_solves;
     let method = family.direct.unwrap_or(Method::Auto);
-    is_admitted.then_some(Role { method, is_named: false, priority })
+    is_admitted.then_some(Admission { method, is_named: false, priority })
 }

@@ -1,7 +1,7 @@
 //! The planner on families that only state a cost.
 
 use super::*;
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::preconditioner::{Kind, Refusal};
 use crate::report::Preconditioner;
 use crate::solver::options::Backend;

@@ -2,7 +2,7 @@
 
 use super::check::{Check, FreeNorms, ratio, worse};
 use super::evidence::Evidence;
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::{Norms, clear, map_chunks, norms, zeros};
 use crate::operator::HostOperator;
 use crate::prepare::{Fields, Prepared};

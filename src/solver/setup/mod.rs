@@ -11,7 +11,7 @@ pub use runner::Runner;
 use super::options::Options;
 use super::place;
 use super::plan::{Plan, Staleness};
-use crate::backend::{Iterated, Placement, Program, Spares};
+use crate::backend::{Iterated, Placement, Program, SpareBuffers};
 use crate::error::{Error, Result};
 use crate::method::{
     Equation, LinearMap, Maps, Multiple, Schedule, Stationary, cg, gmres, refinement,
@@ -44,7 +44,7 @@ pub struct Setup<T> {
     /// At most one for single solves and one for batches.
     runners: Vec<Runner<T>>,
     /// The buffers of the set-up that this one has replaced, for its first runner.
-    pub spares: Spares,
+    pub spares: SpareBuffers,
 }
 
 impl<T: Scalar> Setup<T> {
@@ -92,7 +92,7 @@ impl<T: Scalar> Setup<T> {
             fields: if candidate.needs_host { Fields::Unknown } else { system.fields() },
             has_probed: false,
             runners: Vec::new(),
-            spares: Spares::default(),
+            spares: SpareBuffers::default(),
             candidate,
             built,
             system,
@@ -121,7 +121,7 @@ impl<T: Scalar> Setup<T> {
             fields: self.fields,
             has_probed: self.has_probed,
             runners: Vec::new(),
-            spares: Spares::default(),
+            spares: SpareBuffers::default(),
             placement,
         }
     }
@@ -264,7 +264,7 @@ impl<T: Scalar> Setup<T> {
             Method::Gmres => {
                 let restart =
                     gmres::restart::<T>(equation.x.len, options.restart, options.max_iterations);
-                gmres::plan(program, self.maps(&a), equation, restart)
+                Schedule::Gmres(gmres::plan(program, self.maps(&a), equation, restart))
             }
             _ => refinement::once(program, &*self.built.inverse, equation),
         }

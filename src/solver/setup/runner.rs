@@ -1,8 +1,8 @@
 //! A method compiled for its back end, for a batch of a fixed width.
 
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::clear;
-use crate::backend::{Engine, Goal, Placement, Program, Spares, Verdict, Watcher};
+use crate::backend::{Engine, Goal, Placement, Program, SpareBuffers, Verdict, Watcher};
 use crate::error::Result;
 use crate::method::{Equation, Schedule};
 use crate::prepare::Change;
@@ -44,7 +44,7 @@ impl<T: Scalar> Runner<T> {
         equation: Equation,
         schedule: Schedule,
         placement: &Placement,
-        spares: Spares,
+        spares: SpareBuffers,
     ) -> Result<Self> {
         let width = program.columns;
         let engine = AnyEngine::Native(Engine::reusing(program, placement, spares).await?);
@@ -112,7 +112,7 @@ impl<T: Scalar> Runner<T> {
         self.engine().is_some_and(|engine| engine.swap_matrix(old, new))
     }
 
-    pub fn spares(&self) -> Spares {
+    pub fn spares(&self) -> SpareBuffers {
         with_engine!(&self.engine, engine => engine.spares())
     }
 

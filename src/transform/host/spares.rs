@@ -5,12 +5,12 @@ use std::cell::RefCell;
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 #[derive(Default)]
-pub struct Spares(Mutex<Vec<[Vec<f64>; 2]>>);
+pub struct ScratchPool(Mutex<Vec<[Vec<f64>; 2]>>);
 
-impl Spares {
+impl ScratchPool {
     /// They are freed with the last plan that holds them.
     pub fn shared() -> Arc<Self> {
-        thread_local!(static CURRENT: RefCell<Weak<Spares>> = const { RefCell::new(Weak::new()) });
+        thread_local!(static CURRENT: RefCell<Weak<ScratchPool>> = const { RefCell::new(Weak::new()) });
         CURRENT.with_borrow_mut(|current| {
             let spares = current.upgrade().unwrap_or_default();
             *current = Arc::downgrade(&spares);

@@ -6,14 +6,14 @@ use super::ring::Ring;
 use super::tile::{Strand, Strands, Tile, join, separate, times, wrap};
 use crate::scalar::Values;
 use crate::transform::line::Link;
-use crate::transform::{Lanes, Map, Port};
+use crate::transform::{Map, Packing, Port};
 use num_complex::Complex64;
 
 impl Tile<'_> {
     /// Where the tile's strands start, in real numbers, if they lie side by side.
     #[inline(always)]
     fn side_by_side(&self, strands: &Strands, port: &Port) -> Option<usize> {
-        let is_two_strands = self.pass.halved || port.lanes == Lanes::Pair;
+        let is_two_strands = self.pass.halved || port.lanes == Packing::Pair;
         let used = || {
             strands[..self.transforms.len()]
                 .iter()
@@ -26,7 +26,7 @@ impl Tile<'_> {
                 .then_some(strand.line_start + strand.slot),
         };
         let first = start(&strands[0][0]).filter(|_| {
-            self.pass.is_strided() && (is_two_strands || port.lanes == Lanes::Complex)
+            self.pass.is_strided() && (is_two_strands || port.lanes == Packing::Complex)
         })?;
         let is_adjacent =
             used().zip(first..).all(|(strand, at)| !strand.is_copy && start(strand) == Some(at));
@@ -36,8 +36,9 @@ impl Tile<'_> {
     /// The port's links, if each transform is a whole pair of lines with adjacent points.
     #[inline(always)]
     fn line_pairs<'p>(&self, strands: &Strands, port: &'p Port) -> Option<&'p [Link]> {
-        let is_whole =
-            port.lanes == Lanes::Pair && port.inner == 1 && self.pass.before * self.pass.after == 1;
+        let is_whole = port.lanes == Packing::Pair
+            && port.inner == 1
+            && self.pass.before * self.pass.after == 1;
         match &port.map {
             Map::Table(links) if is_whole && !strands[self.transforms.len() - 1][1].is_copy => {
                 Some(links)

@@ -7,7 +7,7 @@ use super::array::SharedArray;
 use super::pass::{HostPass, MAX_TILE_WIDTH};
 use crate::scalar::Values;
 use crate::transform::line::Link;
-use crate::transform::{Lanes, Map, Pass, Port, Step};
+use crate::transform::{Map, Packing, Pass, Port, Step};
 use num_complex::Complex64;
 use std::ops::Range;
 
@@ -82,7 +82,7 @@ impl Tile<'_> {
             for (lane, strand) in pair.iter_mut().enumerate() {
                 let wanted = if pass.halved { 2 * index + lane } else { index };
                 let (line, slot) = pass.locate(wanted.min(pass.strands() - 1));
-                let line = if port.lanes == Lanes::Pair { 2 * line + lane } else { line };
+                let line = if port.lanes == Packing::Pair { 2 * line + lane } else { line };
                 *strand = Strand {
                     line_start: port.line_start(line.min(port.lines - 1)),
                     slot,
@@ -135,18 +135,20 @@ impl Tile<'_> {
             (strand.line_start + point * inner, factor)
         };
         match load.lanes {
-            Lanes::Complex => self.visit(strands, len, |[strand, _], point, row| {
+            Packing::Complex => self.visit(strands, len, |[strand, _], point, row| {
                 let (at, factor) = find(strand, point);
                 row[point] = times(array.read(at), factor);
             }),
-            Lanes::Real if !halved => self.visit(strands, len, |[strand, _], point, row| {
+            Packing::Real if !halved => self.visit(strands, len, |[strand, _], point, row| {
                 let (at, factor) = find(strand, point);
                 row[point] = times(array.read::<f64>(at).into(), factor);
             }),
-            Lanes::Real | Lanes::Pair => self.visit(strands, len, |[first, second], point, row| {
-                let ((re, factor), (im, _)) = (find(first, point), find(second, point));
-                row[point] = times(Complex64::new(array.read(re), array.read(im)), factor);
-            }),
+            Packing::Real | Packing::Pair => {
+                self.visit(strands, len, |[first, second], point, row| {
+                    let ((re, factor), (im, _)) = (find(first, point), find(second, point));
+                    row[point] = times(Complex64::new(array.read(re), array.read(im)), factor);
+                })
+            }
         }
     }
 
@@ -183,7 +185,7 @@ impl Tile<'_> {
                 Some((strand.line_start + point * inner, times(value, factor)))
             },
         );
-        if store.lanes == Lanes::Complex {
+        if store.lanes == Packing::Complex {
             let scale = scale.as_deref().and_then(Values::as_slice::<Complex64>);
             return self.visit(
                 strands,
@@ -203,7 +205,7 @@ impl Tile<'_> {
         let write = |at: usize, value: f64| {
             array.write(at, scale.map_or(value, |scale| value * scale[wrap(at, scale.len())]))
         };
-        let has_second = *halved || store.lanes == Lanes::Pair;
+        let has_second = *halved || store.lanes == Packing::Pair;
         self.visit(
             strands,
             count,
@@ -260,7 +262,7 @@ impl Tile<'_> {
 }
 
 fn is_plain(port: &Port) -> bool {
-    port.lanes == Lanes::Complex && port.map == Map::Direct
+    port.lanes == Packing::Complex && port.map == Map::Direct
 }
 
 #[inline(always)]

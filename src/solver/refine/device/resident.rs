@@ -1,6 +1,6 @@
 //! A method and its check in one program: what `Checker` does on the host, as routines on a device.
 
-use crate::algebra::sparse::Sparse;
+use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::Norms;
 use crate::backend::gpu::GpuEngine;
 use crate::backend::{Coefficient, Engine, Measure, Op, Program, Routine, Slot, Vector};

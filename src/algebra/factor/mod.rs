@@ -1,0 +1,47 @@
+//! Factorisations, which solve on the host.
+
+pub mod band;
+pub mod band_batch;
+pub mod block_triangular;
+pub mod border;
+pub mod dense;
+pub mod multifrontal;
+pub mod pencil;
+pub mod pivoting_lu;
+pub mod toeplitz;
+
+use super::format::sparse::Sparse;
+use crate::scalar::Scalar;
+use std::sync::Arc;
+
+/// A factored matrix.
+pub trait Factorization<T>: Send + Sync {
+    /// Solves in place for each of the vectors that lie one after another in `x`.
+    fn solve(&self, x: &mut [T]);
+
+    /// The same with the conjugate transpose.
+    fn solve_adjoint(&self, x: &mut [T]);
+
+    /// Two matrices that solve when they are applied in turn, if this one is small and dense.
+    fn inverse_factors(&self) -> Option<[Sparse<T>; 2]> {
+        None
+    }
+}
+
+/// The factors of a matrix, seen as those of its adjoint.
+pub struct Adjoint<T>(pub Arc<dyn Factorization<T>>);
+
+impl<T: Scalar> Factorization<T> for Adjoint<T> {
+    fn solve(&self, x: &mut [T]) {
+        self.0.solve_adjoint(x);
+    }
+
+    fn solve_adjoint(&self, x: &mut [T]) {
+        self.0.solve(x);
+    }
+
+    fn inverse_factors(&self) -> Option<[Sparse<T>; 2]> {
+        let [first, second] = self.0.inverse_factors()?;
+        Some([second.adjoint(), first.adjoint()])
+    }
+}

@@ -1,0 +1,297 @@
+//! Assembles and eliminates all fronts, on all cores.
+//!
+//! Small subtrees go to one thread each. The fronts above them go level by level, and each of those
+//! shares its own work out too.
+
+use super::analysis::{Analysis, Form};
+use super::front::{self, DenseScalar, PARALLEL_PRODUCTS, Strip, Update, mirrored, share_out};
+use super::solve::FrontalFactors;
+use super::tree::{Front, NONE, Tree};
+use crate::algebra::format::sparse::{Rows, Sparse};
+use crate::algebra::vector::zeros;
+use crate::parallel;
+use crate::scalar::normalizer;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// Each thread gets about so many subtrees, which evens out their loads.
+const SUBTREES_FOR_A_THREAD: f64 = 16.0;
+/// Adding up an entry takes as long as so many multiplications in a dense product.
+const ADDITION_PRODUCTS: f64 = 20.0;
+
+pub fn factor<U: DenseScalar>(
+    analysis: &Arc<Analysis>,
+    matrix: &Sparse<U>,
+    scale: f64,
+) -> Option<FrontalFactors<U>> {
+    let tree = &analysis.tree;
+    let adjoint = (analysis.form == Form::General).then(|| matrix.adjoint());
+    let source = OrderedMatrix::new(analysis, matrix, adjoint.as_ref());
+    let mut values: Vec<U> = zeros(analysis.work.entries as usize);
+    let mut swaps = vec![0; matrix.height];
+
+    let (mut free_values, mut free_swaps) = (&mut values[..], &mut swaps[..]);
+    let job = |front| {
+        let panel = free_values.split_off_mut(..analysis.panel_len(front))?;
+        Some(Job { front, panel, swaps: free_swaps.split_off_mut(..front.pivots.len())? })
+    };
+    let mut jobs: Vec<Option<Job<U>>> = tree.fronts.iter().map(job).collect();
+    // For each front at the top of a task, the updates that its children have handed it.
+    let mut waiting: Vec<(u32, Handed<U>)> = Vec::new();
+    for level in schedule(tree) {
+        let mut task = |fronts: Range<usize>| {
+            let inputs = waiting.extract_if(.., |(parent, _)| *parent as usize == fronts.start);
+            let stack = Vec::from_iter(inputs.map(|(_, handed)| handed));
+            (Vec::from_iter(jobs[fronts].iter_mut().filter_map(Option::take)), stack)
+        };
+        let tasks = Vec::from_iter(level.into_iter().map(&mut task));
+        let run = |(jobs, stack)| source.run(jobs, stack);
+        let outputs: Option<Vec<_>> = parallel::map(tasks, run).into_iter().collect();
+        waiting.extend(outputs?.into_iter().flatten().map(|handed| (handed.front.parent, handed)));
+    }
+
+    let OrderedMatrix { mut row_scales, column_scales, .. } = source;
+    row_scales.iter_mut().for_each(|factor| *factor /= scale);
+    Some(FrontalFactors { analysis: analysis.clone(), values, swaps, row_scales, column_scales })
+}
+
+/// Stretches of fronts, in levels that each need only the ones before them.
+fn schedule(tree: &Tree) -> Vec<Vec<Range<usize>>> {
+    let load =
+        |front: &Front| front.products() + ADDITION_PRODUCTS * front.border_len().pow(2) as f64;
+    let total: f64 = tree.fronts.iter().map(load).sum();
+    let count = tree.fronts.len();
+    if total < PARALLEL_PRODUCTS {
+        return vec![vec![0..count; 1]];
+    }
+    let share = total / (SUBTREES_FOR_A_THREAD * rayon::current_num_threads() as f64);
+    let mut subtree_loads = Vec::from_iter(tree.fronts.iter().map(load));
+    for (index, front) in tree.fronts.iter().enumerate().filter(|(_, front)| front.parent != NONE) {
+        subtree_loads[front.parent as usize] += subtree_loads[index];
+    }
+    let is_top = |index: usize| subtree_loads.get(index).is_none_or(|&load| load > share);
+
+    let mut levels = vec![Vec::new()];
+    let mut heights = vec![1; count];
+    let (mut start, mut gathered) = (0, 0.0);
+    for (index, front) in tree.fronts.iter().enumerate() {
+        if is_top(index) {
+            if let Some(&below) = heights.get(front.parent as usize) {
+                heights[front.parent as usize] = usize::max(below, heights[index] + 1);
+            }
+            levels.resize(levels.len().max(heights[index] + 1), Vec::new());
+            levels[heights[index]].push(index..index + 1);
+            start = index + 1;
+        } else if is_top(front.parent as usize) {
+            // Whole subtrees that lie side by side are gathered until they make a share.
+            gathered += subtree_loads[index];
+            if gathered > share / 2.0 || is_top(index + 1) {
+                levels[0].push(start..index + 1);
+                (start, gathered) = (index + 1, 0.0);
+            }
+        }
+    }
+    levels
+}
+
+struct Job<'a, U> {
+    front: &'a Front,
+    panel: &'a mut [U],
+    swaps: &'a mut [u32],
+}
+
+/// An update with the front that made it.
+struct Handed<'a, U> {
+    front: &'a Front,
+    update: Update<U>,
+}
+
+/// The matrix as it is factored: matched, scaled and ordered.
+struct OrderedMatrix<'a, U> {
+    analysis: &'a Analysis,
+    rows: Rows<'a, U>,
+    /// For an LU, the rows of the adjoint, and the place of each row.
+    columns: Option<(Rows<'a, U>, Vec<u32>)>,
+    /// Zero for an empty row.
+    row_scales: Vec<f64>,
+    column_scales: Vec<f64>,
+}
+
+impl<'a, U: DenseScalar> OrderedMatrix<'a, U> {
+    fn new(analysis: &'a Analysis, matrix: &'a Sparse<U>, adjoint: Option<&'a Sparse<U>>) -> Self {
+        let rows = matrix.rows();
+        let mut row_scales = matrix.per_row(0.0, |run| normalizer(matrix.row_sum(run)));
+        let column_scales = match &analysis.matching {
+            None => {
+                row_scales.iter_mut().for_each(|scale| *scale = scale.sqrt());
+                row_scales.clone()
+            }
+            Some(matching) => {
+                matching.column_scales.clone().unwrap_or_else(|| vec![1.0; matrix.width])
+            }
+        };
+        if analysis.matching.as_ref().is_some_and(|matching| matching.column_scales.is_some()) {
+            for (row, scale) in row_scales.iter_mut().enumerate().filter(|(_, scale)| **scale > 0.0)
+            {
+                *scale = normalizer(
+                    rows.get(row).map(|(at, value)| value.modulus() * column_scales[at]).sum(),
+                );
+            }
+        }
+        let columns = adjoint.map(|adjoint| {
+            let mut places = vec![0; matrix.height];
+            (0..matrix.height).for_each(|place| places[analysis.row_at(place)] = place as u32);
+            (adjoint.rows(), places)
+        });
+        Self { analysis, rows, columns, row_scales, column_scales }
+    }
+
+    /// Eliminates some fronts in turn. The `stack` holds the updates that no front has taken yet.
+    fn run(
+        &self,
+        jobs: Vec<Job<'a, U>>,
+        mut stack: Vec<Handed<'a, U>>,
+    ) -> Option<Vec<Handed<'a, U>>> {
+        let form = self.analysis.form;
+        for Job { front, panel, swaps } in jobs {
+            let mut update = Update::new(front.border_len(), form);
+            self.enter_entries(front, panel)?;
+            for child in stack.drain(stack.len() - front.children as usize..) {
+                self.extend_add(front, &child, panel, &mut update);
+            }
+            front::eliminate(form, panel, swaps, &mut update);
+            let height = swaps.len() + update.size;
+            if !panel.iter().step_by(height + 1).take(swaps.len()).all(|pivot| pivot.finite()) {
+                return None;
+            }
+            if front.parent != NONE {
+                stack.push(Handed { front, update });
+            }
+        }
+        Some(stack)
+    }
+
+    /// Puts in the entries of the matrix whose row or column is eliminated here, and neither earlier.
+    fn enter_entries(&self, front: &Front, panel: &mut [U]) -> Option<()> {
+        let tree = &self.analysis.tree;
+        let (pivots, border) = (front.pivots.len(), tree.border(front));
+        let height = pivots + border.len();
+        let local = |place: u32| match (place as usize).checked_sub(front.pivots.end) {
+            None => Some(place as usize - front.pivots.start),
+            Some(_) => border.binary_search(&place).ok().map(|at| pivots + at),
+        };
+        for (step, place) in front.pivots.clone().enumerate() {
+            let (row, unknown) = (self.analysis.row_at(place), tree.order[place] as usize);
+            if self.row_scales[row] == 0.0 {
+                panel[step * height + step] = U::ONE;
+            }
+            for (column, value) in self.rows.get(row) {
+                let other = tree.places[column];
+                if (other as usize) < place {
+                    continue;
+                }
+                let value = value * self.row_scales[row] * self.column_scales[column];
+                match local(other)? {
+                    at if self.columns.is_none() => {
+                        panel[step * height + at] += mirrored(self.analysis.form, value)
+                    }
+                    at if at < pivots => panel[at * height + step] += value,
+                    at => panel[pivots * height + step * border.len() + at - pivots] += value,
+                }
+            }
+            let Some((columns, places)) = &self.columns else { continue };
+            for (row, value) in
+                columns.get(unknown).filter(|entry| places[entry.0] as usize > place)
+            {
+                let value = value.conjugate() * self.row_scales[row] * self.column_scales[unknown];
+                panel[step * height + local(places[row])?] += value;
+            }
+        }
+        Some(())
+    }
+
+    /// Adds a child's update, whose rows and columns are among those of the front.
+    fn extend_add(
+        &self,
+        front: &Front,
+        child: &Handed<U>,
+        panel: &mut [U],
+        update: &mut Update<U>,
+    ) {
+        let tree = &self.analysis.tree;
+        let (pivots, border) = (front.pivots.len(), tree.border(front));
+        let height = pivots + border.len();
+        let mut next = 0;
+        let local = |&place: &u32| {
+            if (place as usize) < front.pivots.end {
+                return place as usize - front.pivots.start;
+            }
+            while border[next] < place {
+                next += 1;
+            }
+            pivots + next
+        };
+        let targets = Vec::from_iter(tree.border(child.front).iter().map(local));
+        let first_in_border = targets.partition_point(|&at| at < pivots);
+
+        let (columns, rows) = panel.split_at_mut(pivots * height);
+        for (at, &target) in targets[..first_in_border].iter().enumerate() {
+            let (first, entries) = child.update.column(at);
+            scatter_add(&mut columns[target * height..][..height], 0, &targets[first..], entries);
+        }
+        if self.columns.is_some() {
+            for (at, &target) in targets.iter().enumerate().skip(first_in_border) {
+                for (&step, &entry) in
+                    targets[..first_in_border].iter().zip(child.update.column(at).1)
+                {
+                    rows[step * border.len() + target - pivots] += entry;
+                }
+            }
+        }
+        let products = ADDITION_PRODUCTS * (targets.len() - first_in_border).pow(2) as f64;
+        share_out(update.strips(), products, |Strip { columns, rows, values }| {
+            let [start, end] = [columns.start, columns.end]
+                .map(|edge| targets.partition_point(|&at| at < pivots + edge));
+            for at in start..end {
+                let (first, entries) = child.update.column(at);
+                let skipped = first_in_border.saturating_sub(first);
+                let column = &mut values[(targets[at] - pivots - columns.start) * rows.len()..]
+                    [..rows.len()];
+                scatter_add(
+                    column,
+                    pivots + rows.start,
+                    &targets[first + skipped..],
+                    &entries[skipped..],
+                );
+            }
+        });
+    }
+}
+
+/// Adds each entry to the row that it is bound for, in a `column` that starts at `first_row`.
+#[inline]
+fn scatter_add<U: DenseScalar>(
+    column: &mut [U],
+    first_row: usize,
+    targets: &[usize],
+    entries: &[U],
+) {
+    for (&target, &entry) in targets.iter().zip(entries) {
+        column[target - first_row] += entry;
+    }
+}
+
+impl Analysis {
+    /// The row of the matrix that stands at a place.
+    #[inline]
+    pub(super) fn row_at(&self, place: usize) -> usize {
+        let unknown = self.tree.order[place] as usize;
+        self.matching.as_ref().map_or(unknown, |matching| matching.rows[unknown] as usize)
+    }
+
+    #[inline]
+    pub(super) fn panel_len(&self, front: &Front) -> usize {
+        let sides = if self.form == Form::General { 2 } else { 1 };
+        front.pivots.len() * (front.pivots.len() + sides * front.border_len())
+    }
+}

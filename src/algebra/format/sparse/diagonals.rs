@@ -1,0 +1,115 @@
+//! A sparse matrix stored by its diagonals, for the repeated products of an iteration.
+//!
+//! On a grid whose coefficients vary, this reads a third of what the rows do, and its loops are vectorised.
+
+use super::Sparse;
+use crate::algebra::format::stencil::{Lattice, StencilTerm, VaryingStencil};
+use crate::algebra::vector::{PARALLEL_WORK, map_pieces};
+use crate::scalar::Scalar;
+use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+/// The rows whose sums stay in the first-level cache while all diagonals are added to them.
+const STRETCH: usize = 2048;
+/// The rows that a thread takes at a time.
+const PIECE: usize = 2 * STRETCH;
+/// The diagonals are read off so many evenly spaced runs.
+const SAMPLED_RUNS: usize = 257;
+/// With more zeros on the diagonals than this for each entry, the rows are as quick.
+const MOST_PADDING: f64 = 0.5;
+/// Runs of this many equal rows are a stencil loop as they stand.
+const LONG_RUN: usize = 8;
+
+pub struct Diagonals<T>(VaryingStencil<T>);
+
+impl<T: Scalar> Diagonals<T> {
+    /// `None` unless that is quicker. Of a matrix that `is_hermitian`, only the upper half is stored.
+    pub fn new(a: &Sparse<T>, scale: f64, is_hermitian: bool) -> Option<Self> {
+        let is_large_and_varied = a.nonzeros >= PARALLEL_WORK && a.runs.len() * LONG_RUN > a.height;
+        if !is_large_and_varied || a.height != a.width || a.listed_rows != a.height {
+            return None;
+        }
+        let sampled =
+            a.runs.iter().step_by(a.runs.len().div_ceil(SAMPLED_RUNS)).chain(a.runs.last());
+        let found =
+            sampled.flat_map(|run| a.entries(run)).flat_map(|(offset, _)| [offset, -offset]);
+        let mut offsets = Vec::from_iter(BTreeSet::from_iter(found));
+        if (offsets.len() * a.height) as f64 > (1.0 + MOST_PADDING) * a.nonzeros as f64 {
+            return None;
+        }
+        offsets.retain(|&offset| offset >= 0 || !is_hermitian);
+
+        let line = Lattice { shape: [1, 1, a.height], is_periodic: [false; 3] };
+        let terms = offsets
+            .iter()
+            .enumerate()
+            .map(|(array, &offset)| StencilTerm::new(0, 0, [0, 0, offset as i32], array));
+        let has_missed_one = AtomicBool::new(false);
+        let stored = VaryingStencil::new(line, terms.collect(), |rows, arrays| {
+            for (run, own) in a.runs_in(rows) {
+                let mut array = 0;
+                for (offset, value) in a.entries(run).filter(|entry| entry.0 >= 0 || !is_hermitian)
+                {
+                    while offsets.get(array).is_some_and(|&known| known < offset) {
+                        array += 1;
+                    }
+                    if offsets.get(array) != Some(&offset) {
+                        return has_missed_one.store(true, Ordering::Relaxed);
+                    }
+                    own.clone().for_each(|row| arrays[array][row] = value * scale);
+                }
+            }
+        });
+        let whole = if is_hermitian { stored.with_lower_half() } else { stored };
+        (!has_missed_one.into_inner()).then_some(Self(whole))
+    }
+
+    /// As [`Sparse::product`].
+    pub fn product<S: Scalar>(
+        &self,
+        x: &[T],
+        out: &mut [T],
+        finish: impl Fn(usize, &[T], &mut [T]) -> S + Sync,
+    ) -> S {
+        let work = self.0.terms.len() * out.len();
+        let parts = map_pieces(out, PIECE, work, |first, out| {
+            let (mut sums, mut total) = ([T::ZERO; STRETCH], S::ZERO);
+            for (start, out) in (first..).step_by(STRETCH).zip(out.chunks_mut(STRETCH)) {
+                self.0.multiply(start, x, &mut sums[..out.len()]);
+                total += finish(start, &sums[..out.len()], out);
+            }
+            total
+        });
+        parts.into_iter().sum()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::algebra::vector::random;
+    use crate::gallery;
+    use crate::testing::relative_error;
+
+    #[test]
+    fn the_diagonals_multiply_as_the_rows_do_and_never_drop_an_entry() {
+        let a = gallery::variable_diffusion(&[130, 141]).unwrap().a.sparse;
+        let x = random::<f64>(a.height, 1);
+        let mut expected = vec![0.0; a.height];
+        a.add_product(0.5, &x, &mut expected);
+        for is_hermitian in [false, true] {
+            let mut found = vec![0.0; a.height];
+            Diagonals::new(&a, 0.5, is_hermitian).unwrap().product(
+                &x,
+                &mut found,
+                |_, sums, out| {
+                    out.copy_from_slice(sums);
+                    0.0
+                },
+            );
+            assert!(relative_error(&found, &expected) < 1e-15);
+        }
+        let stray = Sparse::from_triplets(a.height, a.width, vec![(5, 999, 1.0)]);
+        assert!(Diagonals::new(&a.plus(1.0, &stray), 1.0, false).is_none());
+    }
+}

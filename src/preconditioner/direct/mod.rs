@@ -1,0 +1,7 @@
+//! The factorisations of A, which run on the host.
+
+mod anchors;
+pub mod banded_lu;
+pub mod dense_lu;
+pub mod sorted_band;
+pub mod sparse_lu;

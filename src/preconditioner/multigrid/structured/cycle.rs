@@ -1,0 +1,262 @@
+//! A V-cycle with one coloured Gauss-Seidel sweep on the way down, and its mirror image on the way up.
+//!
+//! The first sweep starts from zero, so it needs only the couplings to earlier colours, and its residual
+//! only the others. The whole cycle thus reads each level's matrix twice.
+
+use super::assemble;
+use super::level::{StencilLevel, StencilProblem};
+use crate::algebra::format::csr::Csr;
+use crate::algebra::format::gather::{Gather, NOWHERE};
+use crate::algebra::format::sparse::Sparse;
+use crate::algebra::format::stencil::{
+    Base, PlaneLayout, StencilPass, StencilTerm, VaryingStencil,
+};
+use crate::analyse::{GridMap, Symmetry};
+use crate::backend::{Op, Program, Vector};
+use crate::method::{LinearMap, SharedMap};
+use crate::parallel;
+use crate::preconditioner::multigrid::algebraic::{COARSEST, Hierarchy};
+use crate::scalar::Scalar;
+use std::sync::Arc;
+
+#[derive(Clone)]
+pub struct Cycle<T> {
+    levels: Vec<StencilLevel>,
+    /// Into each level and then into the coarsest problem, from the vectors of the one before.
+    entrances: Vec<Entrance>,
+    coarsest: SharedMap<T>,
+}
+
+#[derive(Clone)]
+struct Entrance {
+    way_in: Arc<Gather>,
+    way_out: Arc<Gather>,
+}
+
+impl Entrance {
+    /// For a vector of `len` values, of which those at `outside` go to the `inner` layout's places.
+    fn new(len: usize, outside: impl Iterator<Item = Option<usize>>, inner: &PlaneLayout) -> Self {
+        let (mut way_in, mut way_out) = (vec![NOWHERE; inner.len()], vec![NOWHERE; len]);
+        for (outside, inside) in outside.zip(inner.places()) {
+            if let Some(outside) = outside {
+                (way_in[inside as usize], way_out[outside]) = (outside as u32, inside);
+            }
+        }
+        Self {
+            way_in: Gather::new(way_in, len).into(),
+            way_out: Gather::new(way_out, inner.len()).into(),
+        }
+    }
+}
+
+impl<T: Scalar> Cycle<T> {
+    /// For `scale` times A.
+    pub fn new(a: &Sparse<T>, scale: f64, map: &GridMap, symmetry: Symmetry) -> Self {
+        let components = map.components;
+        let mut problem = StencilProblem::finest(
+            assemble::stencil(a, scale, map, symmetry),
+            components,
+            symmetry,
+        );
+        let mut levels = Vec::new();
+        while problem.size() > COARSEST && problem.a.lattice.points() > 1 {
+            let (level, coarse) = problem.coarsen();
+            levels.push(level);
+            problem = coarse;
+        }
+
+        let last = PlaneLayout { whole: problem.a.lattice, components, split_axes: Vec::new() };
+        let layouts = Vec::from_iter(levels.iter().map(|level| &level.layout).chain([&last]));
+        let between = |(level, inner): (&StencilLevel, &&PlaneLayout)| {
+            let places = level.coarse_layout.places().into_iter();
+            Entrance::new(
+                level.coarse_layout.len(),
+                places.map(|place| Some(place as usize)),
+                inner,
+            )
+        };
+        let (first, others) = parallel::join(
+            || {
+                Entrance::new(
+                    a.height,
+                    (0..map.cells()).map(|cell| map.unknown_in(cell)),
+                    layouts[0],
+                )
+            },
+            || {
+                (
+                    Vec::from_iter(levels.iter().zip(&layouts[1..]).map(between)),
+                    solve_exactly(&problem),
+                )
+            },
+        );
+        let (others, coarsest) = others;
+        Self { entrances: [vec![first], others].concat(), coarsest: Arc::new(coarsest), levels }
+    }
+
+    /// `to ← cycle · from` from the level at `depth` on, where both are vectors of the level before.
+    fn descend(
+        &self,
+        depth: usize,
+        program: &mut Program<T>,
+        from: Vector,
+        to: Vector,
+    ) -> Vec<Op<T>> {
+        let Entrance { way_in, way_out } = &self.entrances[depth];
+        let [b, x] = [(); 2].map(|()| program.vector(way_in.height()));
+        let mut ops = vec![Op::Gather { gather: way_in.clone(), x: from, out: b }];
+        match self.levels.get(depth) {
+            Some(level) => {
+                let coarse = program.vector(level.coarse_layout.len());
+                let sweep = Sweep::new(level);
+                ops.extend(sweep.descent(program, b, x, coarse));
+                ops.extend(self.descend(depth + 1, program, coarse, coarse));
+                ops.extend(sweep.ascent(b, x, coarse));
+            }
+            None => ops.extend(self.coarsest.apply(program, b, x)),
+        }
+        ops.push(Op::Gather { gather: way_out.clone(), x, out: to });
+        ops
+    }
+}
+
+fn solve_exactly<T: Scalar>(problem: &StencilProblem<T>) -> Hierarchy {
+    let size = problem.size();
+    let a = Sparse::from_triplets(size, size, problem.completed(&problem.a).triplets());
+    let mut magnitudes = vec![0.0; size];
+    for (row, _, magnitude) in problem.magnitudes.triplets() {
+        magnitudes[row] = magnitude.modulus();
+    }
+    Hierarchy::exact(Csr::from_sparse(&a, 1.0), magnitudes, problem.symmetry)
+}
+
+impl<T: Scalar> LinearMap<T> for Cycle<T> {
+    fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
+        self.descend(0, program, from, to)
+    }
+
+    fn adjoint(&self) -> Option<SharedMap<T>> {
+        Some(Arc::new(Self {
+            levels: self.levels.iter().map(StencilLevel::adjoint).collect(),
+            entrances: self.entrances.clone(),
+            coarsest: self.coarsest.adjoint()?,
+        }))
+    }
+
+    fn can_batch(&self) -> bool {
+        false
+    }
+}
+
+/// The order in which a level's planes are relaxed.
+struct Sweep<'a> {
+    level: &'a StencilLevel,
+    /// The planes of a stage are not coupled to one another, and are relaxed at once.
+    stages: Vec<Vec<usize>>,
+    stage_of: Vec<usize>,
+}
+
+impl<'a> Sweep<'a> {
+    fn new(level: &'a StencilLevel) -> Self {
+        let colours = level.layout.colours();
+        let mut planes = Vec::from_iter(0..level.layout.planes());
+        // This is red and black for a star, and starts with the coarse points.
+        planes.sort_by_key(|plane| {
+            let odd_axes = (plane % colours).count_ones();
+            (odd_axes % 2, odd_axes, plane / colours)
+        });
+        let mut stages: Vec<Vec<usize>> = Vec::new();
+        let mut stage_of = vec![usize::MAX; planes.len()];
+        for plane in planes {
+            let is_in_last_stage =
+                |other: usize| stage_of[other].checked_add(1) == Some(stages.len());
+            let conflicts = |term: &StencilTerm| {
+                (term.row == plane && is_in_last_stage(term.column))
+                    || (term.column == plane && is_in_last_stage(term.row))
+            };
+            if stages.is_empty() || level.couplings.terms.iter().any(conflicts) {
+                stages.push(Vec::new());
+            }
+            stage_of[plane] = stages.len() - 1;
+            stages[stage_of[plane]].push(plane);
+        }
+        Self { level, stages, stage_of }
+    }
+
+    /// The couplings for which `holds` is true of the stages of their row and their column.
+    fn couplings(&self, holds: fn(&usize, &usize) -> bool) -> VaryingStencil<f32> {
+        let all = &self.level.couplings;
+        let is_wanted =
+            |term: &StencilTerm| holds(&self.stage_of[term.row], &self.stage_of[term.column]);
+        all.with_terms(all.terms.iter().copied().filter(is_wanted))
+    }
+
+    fn relax<T>(
+        &self,
+        couplings: &VaryingStencil<f32>,
+        stage: &[usize],
+        b: Vector,
+        x: Vector,
+    ) -> Op<T> {
+        let pass = StencilPass::new(couplings, stage, Some(&self.level.inverse_diagonal)).into();
+        Op::Stencil { pass, x, base: Base::Other(b), out: x }
+    }
+
+    /// Sweeps from zero, and leaves the restricted residual in `coarse`.
+    fn descent<T>(
+        &self,
+        program: &mut Program<T>,
+        b: Vector,
+        x: Vector,
+        coarse: Vector,
+    ) -> Vec<Op<T>> {
+        let to_earlier = self.couplings(usize::gt);
+        let mut ops =
+            Vec::from_iter(self.stages.iter().map(|stage| self.relax(&to_earlier, stage, b, x)));
+        let to_later = self.couplings(usize::le);
+        let unsettled = planes_of(&to_later, |term| term.row);
+        let down = &self.level.down;
+        let down = down
+            .with_terms(down.terms.iter().copied().filter(|term| unsettled.contains(&term.column)));
+        let residual = program.spare_vector(b.len);
+        let coarse_planes = Vec::from_iter(0..self.level.coarse_layout.planes());
+        ops.extend(product(&to_later, &unsettled, x, Base::Zero, residual));
+        ops.extend(product(&down, &coarse_planes, residual, Base::Zero, coarse));
+        ops
+    }
+
+    /// Adds the correction in `coarse`, and sweeps back.
+    fn ascent<T>(&self, b: Vector, x: Vector, coarse: Vector) -> Vec<Op<T>> {
+        // The sweep overwrites the other planes before it reads them.
+        let still_read = planes_of(&self.couplings(usize::ge), |term| term.column);
+        let mut ops = Vec::from_iter(product(&self.level.up, &still_read, coarse, Base::Out, x));
+        // At the seam of a ring of an odd length, a plane is coupled to itself. That part takes the old x.
+        let seams = self.couplings(usize::eq);
+        ops.extend(product(&seams, &planes_of(&seams, |term| term.row), x, Base::Out, b));
+        let to_others = self.couplings(usize::ne);
+        ops.extend(self.stages.iter().rev().map(|stage| self.relax(&to_others, stage, b, x)));
+        ops
+    }
+}
+
+fn planes_of(stencil: &VaryingStencil<f32>, side: fn(&StencilTerm) -> usize) -> Vec<usize> {
+    let mut planes = Vec::from_iter(stencil.terms.iter().map(side));
+    planes.sort_unstable();
+    planes.dedup();
+    planes
+}
+
+fn product<T>(
+    stencil: &VaryingStencil<f32>,
+    planes: &[usize],
+    x: Vector,
+    base: Base<Vector>,
+    out: Vector,
+) -> Option<Op<T>> {
+    (!planes.is_empty()).then(|| Op::Stencil {
+        pass: StencilPass::new(stencil, planes, None).into(),
+        x,
+        base,
+        out,
+    })
+}

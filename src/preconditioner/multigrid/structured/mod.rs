@@ -1,0 +1,157 @@
+//! Multigrid on stencils, for grids whose coefficients are rough or whose outline is not a box.
+
+mod assemble;
+mod cycle;
+mod interpolation;
+mod level;
+
+use crate::algebra::format::sparse::Sparse;
+use crate::analyse::{Character, GridMap, Survey, sample};
+use crate::parallel;
+use crate::preconditioner::select::built::Built;
+use crate::preconditioner::select::candidate::{Candidate, Family, OrRefusal, Outline, Request};
+use crate::preconditioner::select::cost::{self, Cost, NANOSECOND};
+use crate::preconditioner::select::kind::Kind;
+use crate::prepare::Prepared;
+use crate::scalar::Scalar;
+use cycle::Cycle;
+use std::sync::Arc;
+
+/// The time of the set-up for each cell, and for each entry of A. All times here were fitted to diffusion
+/// and elasticity in two and three dimensions.
+const SETUP_CELL: f64 = 70.0 * NANOSECOND;
+const SETUP_ENTRY: f64 = 8.0 * NANOSECOND;
+/// The time to plan the products of all levels, and to invert the coarsest.
+const SETUP_LEVELS: f64 = 2e-3;
+/// The time of a cycle.
+const CYCLE_CELL: f64 = 3.5 * NANOSECOND;
+const CYCLE_ENTRY: f64 = 0.4 * NANOSECOND;
+/// The bytes at the set-up's peak for each entry of A.
+const BYTES: f64 = 30.0;
+/// The steps of CG on diffusion that has the same strong directions everywhere.
+const FEWEST_STEPS: f64 = 14.0;
+
+pub fn families<T: Scalar>() -> Vec<Family<T>> {
+    vec![Family::iterative(Kind::StructuredMultigrid, floor, propose)]
+}
+
+fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
+    cost_on(&system.a.sparse, system.size(), FEWEST_STEPS)
+}
+
+/// In a box of so many `cells`.
+fn cost_on<T: Scalar>(a: &Sparse<T>, cells: usize, steps: f64) -> Cost {
+    let cells = cost::reals::<T>() * cells as f64;
+    let entries = cells * a.nonzeros() as f64 / a.listed_rows().max(1) as f64;
+    Cost {
+        setup: SETUP_LEVELS + SETUP_CELL * cells + SETUP_ENTRY * entries,
+        apply: CYCLE_CELL * cells + CYCLE_ENTRY * entries,
+        steps,
+        bytes: BYTES * entries,
+    }
+}
+
+fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefusal<Candidate<T>> {
+    let refusal = "structured-multigrid needs a sparse A whose entries join neighbouring points of a grid; \
+                   use multigrid";
+    on_map(system, request, system.grid_map().ok_or(refusal)?.clone())
+}
+
+fn on_map<T: Scalar>(
+    system: &Arc<Prepared<T>>,
+    request: &Request<T>,
+    map: Arc<GridMap>,
+) -> OrRefusal<Candidate<T>> {
+    let a = &system.a.sparse;
+    let survey = Survey::new(a, map.components);
+    let usual_steps = match survey.character {
+        Character::SaddlePoint => {
+            return Err("structured-multigrid needs a diagonal without zeros".into());
+        }
+        Character::Diffusion => FEWEST_STEPS,
+        Character::Convection | Character::MixedSigns | Character::SeveralComponents => {
+            2.0 * FEWEST_STEPS
+        }
+        Character::Indefinite => cost::steps_of_a_misfit(a.height),
+    };
+    let cost = cost_on(a, map.cells(), usual_steps * difficulty(a, &map));
+    let description = format!("a multigrid cycle on stencils, for {map}");
+    let renew = {
+        let (request, map, entries) = (request.clone(), map.clone(), a.nonzeros());
+        move |system: &Arc<Prepared<T>>| {
+            let a = system.a.as_sparse()?;
+            let has_the_same_pattern = a.nonzeros() == entries && map.explains(a);
+            has_the_same_pattern.then(|| on_map(system, &request, map.clone()).ok())?
+        }
+    };
+    let enclosing_grid = map.enclosing_grid();
+    let system = system.clone();
+    let build = move || {
+        let symmetry = system.symmetry();
+        let levels = || Cycle::new(&system.a.sparse, system.scale, &map, symmetry);
+        let (cycle, null_space) = parallel::join(levels, || system.floating_components().clone());
+        // As for the Laplacian of a square.
+        let condition = system.size() as f64;
+        Ok(Built { condition, ..Built::new(cycle, null_space) })
+    };
+    let mut candidate = Candidate::approximate(request, description, cost, build);
+    if enclosing_grid.is_some() {
+        candidate = candidate
+            .outlined(move || Outline { grid: enclosing_grid.clone(), ..Outline::default() });
+    }
+    Ok(candidate.definite(!survey.has_both_diagonal_signs).renewed_by(renew))
+}
+
+/// How many times the usual steps the cycle takes, as fitted to systems with each of three obstacles.
+fn difficulty<T: Scalar>(a: &Sparse<T>, map: &GridMap) -> f64 {
+    /// For a grid whose every point lies in a corner of insulated walls, where interpolation loses the constants.
+    const RAGGED: f64 = 16.0;
+    /// For pure upwinding. Coloured sweeps do not follow a flow.
+    const CONVECTED: f64 = 30.0;
+    /// A row whose sum is below this share of its diagonal loses nothing through a wall.
+    const INSULATED: f64 = 1e-3;
+    let rows = sample::rows(a, sample::USUAL_ROWS);
+    let whole_row = 2 * map.lattice.axes().len() + 1;
+    let (mut ragged, mut asymmetry) = (0.0, 0.0);
+    for &row in &rows {
+        let diagonal = a.at(row, row).modulus();
+        let sum: T = a.row(row).map(|(_, value)| value).sum();
+        if a.row(row).len() + 1 < whole_row && sum.modulus() < INSULATED * diagonal {
+            ragged += 1.0;
+        }
+        let gaps =
+            a.row(row).map(|(column, value)| (a.at(column, row).modulus() - value.modulus()).abs());
+        asymmetry += (gaps.sum::<f64>() / diagonal).min(1.0);
+    }
+    let excess = (RAGGED * ragged + CONVECTED * asymmetry) / rows.len().max(1) as f64;
+    (1.0 + excess) * varying_anisotropy(a, map).powf(0.25)
+}
+
+/// By how much the couplings along one axis outweigh those along another in some rows, beyond what they do
+/// on average. Coarsening follows the average, and the sweeps are slow on what is left.
+fn varying_anisotropy<T: Scalar>(a: &Sparse<T>, map: &GridMap) -> f64 {
+    /// One in so many rows may be worse without slowing the cycle.
+    const OUTLIERS: usize = 10;
+    let axes = map.lattice.axes();
+    let mut strengths = Vec::new();
+    for row in sample::rows(a, sample::USUAL_ROWS) {
+        let mut along = [0.0; 3];
+        for (coupling, value) in map.couplings(a, row) {
+            for &axis in axes.iter().filter(|&&axis| coupling.shift[axis] != 0) {
+                along[axis] += value.modulus();
+            }
+        }
+        if axes.iter().all(|&axis| along[axis] > 0.0) {
+            let total: f64 = along.iter().sum();
+            strengths.push(along.map(|strength| strength / total));
+        }
+    }
+    let means = [0, 1, 2].map(|axis| strengths.iter().map(|along| along[axis]).sum::<f64>());
+    let spread = |along: &[f64; 3]| {
+        let ratios = axes.iter().map(|&axis| along[axis] / means[axis]);
+        ratios.clone().fold(0.0, f64::max) / ratios.fold(f64::INFINITY, f64::min)
+    };
+    let mut spreads = Vec::from_iter(strengths.iter().map(spread));
+    spreads.sort_by(|a, b| b.total_cmp(a));
+    spreads.get(spreads.len() / OUTLIERS).map_or(1.0, |spread| spread.max(1.0))
+}

@@ -1,0 +1,230 @@
+//! The best inverse of any matrix. The planner ranks candidates for A, and a preconditioner for one
+//! of its own blocks.
+//!
+//! A family starts with its floor for a price, and looks at the matrix only once that floor is the
+//! lowest price left.
+
+use super::candidate::{Candidate, Family, OrRefusal, Refusal, Request};
+use super::cost::Overhead;
+use super::kind::Kind;
+use crate::platform::memory::room_for;
+use crate::prepare::Prepared;
+use crate::report::Method;
+use crate::scalar::Scalar;
+use std::sync::Arc;
+
+/// Below this, fixed costs that no price counts outweigh those that are counted. Such candidates
+/// tie, and the direct ones go first.
+const NEGLIGIBLE_SECONDS: f64 = 2e-3;
+/// The vectors that any solve holds: the method's, the check's and a transform's.
+const VECTORS: usize = 10;
+
+/// What goes before the price.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub enum Priority {
+    /// Named by the user, or found to beat what is running.
+    First,
+    Normal,
+    /// Needs the host, where the user chose a GPU.
+    Last,
+    /// Has had its turn, and gets another only when all else has failed.
+    Spent,
+}
+
+#[derive(Clone)]
+struct Contender<T> {
+    candidate: Candidate<T>,
+    priority: Priority,
+    /// Until the family has looked at the matrix.
+    request: Option<Request<T>>,
+}
+
+#[derive(Clone)]
+pub struct Ranking<T> {
+    pub system: Arc<Prepared<T>>,
+    /// How many times the inverse is wanted.
+    pub right_hand_sides: usize,
+    /// Why each family dropped out.
+    pub refusals: Vec<Refusal>,
+    /// Prices below this tie.
+    pub resolution: f64,
+    overhead: Overhead,
+    entries: Vec<Contender<T>>,
+}
+
+impl<T: Scalar> Ranking<T> {
+    pub fn new(system: Arc<Prepared<T>>, right_hand_sides: usize) -> Self {
+        let overhead = Overhead::of(system.multiplier());
+        Self {
+            system,
+            right_hand_sides,
+            refusals: Vec::new(),
+            resolution: NEGLIGIBLE_SECONDS,
+            overhead,
+            entries: Vec::new(),
+        }
+    }
+
+    /// Enters a family at its floor.
+    pub fn enter(&mut self, request: Request<T>, priority: Priority) {
+        let candidate = Candidate::unexamined(&request, (request.family.floor)(&self.system));
+        self.entries.push(Contender { candidate, priority, request: Some(request) });
+    }
+
+    /// Gives a candidate that was taken out another turn.
+    pub fn put_back(&mut self, candidate: Candidate<T>, priority: Priority) {
+        self.entries.push(Contender { candidate, priority, request: None });
+    }
+
+    /// Keeps for last all that would precondition an iteration in the way of this `kind`.
+    pub fn demote(&mut self, kind: Kind) {
+        for Contender { candidate, priority, .. } in &mut self.entries {
+            if candidate.kind == kind && !candidate.method.is_direct() {
+                *priority = Priority::Spent;
+            }
+        }
+    }
+
+    /// Those that are left, in no order.
+    pub fn candidates(&self) -> impl Iterator<Item = &Candidate<T>> {
+        self.entries.iter().map(|entry| &entry.candidate)
+    }
+
+    /// Of checking one answer.
+    pub fn check_seconds(&self) -> f64 {
+        self.overhead.check
+    }
+
+    /// Of one step for one right-hand side.
+    pub fn step_seconds(&self, candidate: &Candidate<T>) -> f64 {
+        let Overhead { check, krylov_step } = self.overhead;
+        candidate.cost.apply + if candidate.method.is_direct() { check } else { krylov_step }
+    }
+
+    /// The price: the set-up, and all steps for all the right-hand sides.
+    pub fn seconds(&self, candidate: &Candidate<T>) -> f64 {
+        let steps = self.right_hand_sides as f64 * candidate.cost.steps;
+        candidate.cost.setup + steps * self.step_seconds(candidate)
+    }
+
+    /// Takes the best candidate out.
+    pub fn take_best(&mut self) -> Option<Candidate<T>> {
+        self.take_best_examining(|_, _| true)
+    }
+
+    /// The same, but a family that is not `worth` a look is handed out unexamined.
+    pub fn take_best_examining(
+        &mut self,
+        worth: impl Fn(&Candidate<T>, f64) -> bool,
+    ) -> Option<Candidate<T>> {
+        loop {
+            let index = self.cheapest(|_, _, _| true)?;
+            let candidate = &self.entries[index].candidate;
+            if candidate.is_examined || !worth(candidate, self.seconds(candidate)) {
+                return Some(self.entries.remove(index).candidate);
+            }
+            self.examine(index);
+        }
+    }
+
+    /// Makes the best candidate whose priority and price are `acceptable` the next to be taken.
+    /// Returns whether there is one.
+    pub fn promote(&mut self, acceptable: impl Fn(&Candidate<T>, Priority, f64) -> bool) -> bool {
+        while let Some(index) = self.cheapest(&acceptable) {
+            if self.entries[index].candidate.is_examined {
+                self.entries[index].priority = Priority::First;
+                return true;
+            }
+            self.examine(index);
+        }
+        false
+    }
+
+    pub fn drop_slower_than(&mut self, seconds: f64) {
+        let mut entries = std::mem::take(&mut self.entries);
+        entries.retain(|entry| self.seconds(&entry.candidate) <= seconds);
+        self.entries = entries;
+    }
+
+    fn cheapest(&self, acceptable: impl Fn(&Candidate<T>, Priority, f64) -> bool) -> Option<usize> {
+        let mut best = None;
+        for (index, Contender { candidate, priority, .. }) in self.entries.iter().enumerate() {
+            let seconds = self.seconds(candidate).max(self.resolution);
+            let key = (*priority, seconds, !candidate.method.is_direct());
+            if !self.is_waiting(index)
+                && acceptable(candidate, *priority, seconds)
+                && best.is_none_or(|(_, lowest)| key < lowest)
+            {
+                best = Some((index, key));
+            }
+        }
+        best.map(|(index, _)| index)
+    }
+
+    fn is_waiting(&self, index: usize) -> bool {
+        let Some(Request { family, .. }) = &self.entries[index].request else { return false };
+        family.waits_its_turn
+            && self.entries[..index].iter().any(|other| other.candidate.kind == family.kind)
+    }
+
+    /// Replaces a family's floor with a closer one or with its candidate, or drops the family.
+    fn examine(&mut self, index: usize) {
+        let Contender { candidate, request, .. } = &mut self.entries[index];
+        let closer_floor = request.as_mut().and_then(|request| request.family.closer_floor.take());
+        if let Some(floor) = closer_floor.filter(|_| candidate.cost.setup > NEGLIGIBLE_SECONDS) {
+            candidate.cost = floor(&self.system);
+            return;
+        }
+        let Some(request) = request.take() else { return };
+        match propose(&self.system, &request) {
+            Ok(candidate) => self.entries[index].candidate = candidate,
+            Err(refusal) => {
+                self.entries.remove(index);
+                self.refusals.push(refusal);
+            }
+        }
+    }
+}
+
+fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefusal<Candidate<T>> {
+    let mut candidate = (request.family.propose)(system, request)?;
+    if candidate.method.is_direct() && !candidate.is_exact {
+        if request.is_named {
+            let what = &candidate.description;
+            return Err(format!("A is too far from {what} for a direct solve").into());
+        }
+        candidate.method = Method::Auto;
+    }
+    let needed = candidate.cost.bytes + (VECTORS * system.size() * size_of::<T>()) as f64;
+    let free = room_for(needed);
+    if free < needed {
+        return Err(Refusal::TooLarge(format!(
+            "{} would need {} of memory, and {} are free; use a machine with more memory, or a coarser grid",
+            candidate.kind,
+            in_units(needed),
+            in_units(free)
+        )));
+    }
+    Ok(candidate)
+}
+
+fn in_units(bytes: f64) -> String {
+    if bytes < 1e9 { format!("{:.1} MB", bytes / 1e6) } else { format!("{:.1} GB", bytes / 1e9) }
+}
+
+/// The cheapest of the `admitted` families' inverses of a `block`, for the preconditioner of the
+/// `outer` request, which will apply it so many `times`.
+pub fn best_inverse<T: Scalar>(
+    block: Arc<Prepared<T>>,
+    outer: &Request<T>,
+    times: usize,
+    admitted: impl Fn(&Family<T>) -> bool,
+) -> OrRefusal<Candidate<T>> {
+    let mut ranking = Ranking::new(block, times);
+    for family in (outer.catalogue)().into_iter().filter(admitted) {
+        let method = family.direct.unwrap_or(Method::Auto);
+        let request = Request { family, method, is_named: false, ..outer.clone() };
+        ranking.enter(request, Priority::Normal);
+    }
+    ranking.take_best().ok_or("nothing inverts one of its blocks".into())
+}

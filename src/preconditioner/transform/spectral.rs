@@ -1,0 +1,304 @@
+//! M⁻¹ by Fourier, sine and cosine transforms: alone, or exact with Woodbury's correction.
+
+use super::woodbury::{self, MAX_RANK, Woodbury};
+use crate::analyse::{BandShape, Fit};
+use crate::backend::{Op, Program, Vector};
+use crate::method::{LinearMap, Scaled, SharedMap, solve_m};
+use crate::operator::{BlockDiagonal, Convolution, LowRank, Perturbation, Splitting};
+use crate::preconditioner::select::built::{Built, SMALL_PIVOT, despite_noise};
+use crate::preconditioner::select::candidate::{Candidate, Family, OrRefusal, Outline, Request};
+use crate::preconditioner::select::cost::{self, Cost, NANOSECOND};
+use crate::preconditioner::select::kind::Kind;
+use crate::prepare::{ModeTest, NullSpace, Prepared};
+use crate::report::Method;
+use crate::scalar::Scalar;
+use std::sync::Arc;
+
+/// A circulant stands in for a line with other boundary conditions, under Woodbury's correction, up to
+/// this condition. The capacitance matrix then keeps three digits, which refinement needs.
+const CORRECTED_CIRCULANT_CONDITION: f64 = 1e13;
+/// A circulant preconditions such a line without a correction up to this condition. Beyond it, the wrong
+/// ends cost more steps than the cheaper transform saves.
+const PLAIN_CIRCULANT_CONDITION: f64 = 1e4;
+/// A band that reaches no further than this from the diagonal is factored in less time than its stencil
+/// takes to find.
+const NARROW_BAND: usize = 3;
+/// The time to form N, for each entry of A that is stored.
+const SUBTRACTION: f64 = 8.0 * NANOSECOND;
+/// The time to look up the images of M⁻¹ that make one entry of the capacitance matrix.
+const LOOKUP: f64 = 30.0 * NANOSECOND;
+/// The steps to expect of an M that the user gave, and that cannot be compared with A.
+const STEPS_UNSEEN: f64 = 20.0;
+/// The steps that plane elasticity takes with an M that is A without its mixed derivatives.
+const STEPS_WITHOUT_MIXED_TERMS: f64 = 50.0;
+
+/// Where M comes from.
+#[derive(Clone, Copy, PartialEq)]
+enum Origin {
+    Given,
+    /// The plain circulant of a stencil on a line.
+    Circulant,
+    /// The stencil with the boundary conditions that were found.
+    OnGrid,
+}
+
+pub fn families<T: Scalar>() -> Vec<Family<T>> {
+    let exact = |propose| Family::direct(Kind::Woodbury, Method::Woodbury, floor, propose);
+    let plain = |propose| {
+        Family::iterative(
+            Kind::Plain,
+            |system| Cost { steps: STEPS_UNSEEN, ..floor(system) },
+            propose,
+        )
+    };
+    vec![
+        Family {
+            floor: |_| Cost::default(),
+            ..exact(|system, request| propose_exact(system, request, Origin::Given))
+        },
+        exact(|system, request| propose_exact(system, request, Origin::Circulant)),
+        exact(|system, request| propose_exact(system, request, Origin::OnGrid))
+            .with_closer_floor(floor_with_boundaries),
+        plain(|system, request| propose_plain(system, request, Origin::Given)),
+        plain(|system, request| propose_plain(system, request, Origin::Circulant)),
+        plain(|system, request| propose_plain(system, request, Origin::OnGrid)),
+    ]
+}
+
+/// Finding M's eigenvalues and planning its transforms takes about as long as one product with M⁻¹.
+fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
+    let a = &system.a.sparse;
+    let one_axis = cost::transform::<T>(system.size());
+    if system.given.is_some() {
+        return Cost::direct(2.0 * one_axis, one_axis);
+    }
+    if BandShape::typical_reach(a) <= NARROW_BAND || cost::is_full(a) {
+        return Cost::direct(cost::grid_search(a) + 2.0 * one_axis, one_axis);
+    }
+    let apply = match system.structure() {
+        Some(structure) => cost::filter::<T>(&structure.with_stencil.grid),
+        None => one_axis,
+    };
+    Cost::direct(apply + SUBTRACTION * a.stored_entries() as f64, apply)
+}
+
+/// Boundary conditions that M lacks give N a rank that no sample of all rows shows, and forming N to find it
+/// out can take as long as another method's whole set-up.
+fn floor_with_boundaries<T: Scalar>(system: &Prepared<T>) -> Cost {
+    let rank = system.structure().map_or(0, |structure| structure.boundary_rank(&system.a.sparse));
+    woodbury::cost::<T>(floor(system), rank, LOOKUP * (rank as f64).powi(2))
+}
+
+pub fn cost_of<T: Scalar>(m: &BlockDiagonal<T>) -> Cost {
+    let apply = m.single().map_or(cost::transform::<T>(m.size()), |m| cost::filter::<T>(&m.grid));
+    Cost::direct(apply, apply)
+}
+
+fn circulant<T: Scalar>(system: &Prepared<T>, max_condition: f64) -> Option<&Arc<Convolution>> {
+    let m = system.structure()?.circulant.as_ref()?;
+    (!m.inverse().is_singular && m.inverse().condition <= max_condition).then_some(m)
+}
+
+fn m_to_correct<T: Scalar>(system: &Prepared<T>, source: Origin) -> Option<BlockDiagonal<T>> {
+    Some(match source {
+        Origin::Given => system.given.as_ref()?.m.clone(),
+        Origin::Circulant => circulant(system, CORRECTED_CIRCULANT_CONDITION)?.into(),
+        Origin::OnGrid => (&system.structure()?.with_stencil).into(),
+    })
+}
+
+fn m_to_iterate_with<T: Scalar>(system: &Prepared<T>, source: Origin) -> Option<BlockDiagonal<T>> {
+    Some(match source {
+        Origin::Given => system.given.as_ref()?.m.clone(),
+        Origin::Circulant => circulant(system, PLAIN_CIRCULANT_CONDITION)?.into(),
+        Origin::OnGrid => system.structure()?.preconditioner(&system.a.sparse).into(),
+    })
+}
+
+fn fit<T: Scalar>(system: &Prepared<T>, m: &BlockDiagonal<T>) -> Option<Fit> {
+    Some(Fit::of_stencil(&system.reduced.as_ref()?.free, m.single()?))
+}
+
+fn perturbation<T: Scalar>(
+    system: &Prepared<T>,
+    source: Origin,
+    m: &BlockDiagonal<T>,
+) -> Perturbation<T> {
+    match &system.given {
+        Some(given) if source == Origin::Given && system.fixed_rows().is_empty() => {
+            given.perturbation()
+        }
+        _ => Splitting::new(&system.a, m.clone()).ignoring(system.fixed_rows()).perturbation(),
+    }
+}
+
+fn propose_exact<T: Scalar>(
+    system: &Arc<Prepared<T>>,
+    request: &Request<T>,
+    source: Origin,
+) -> OrRefusal<Candidate<T>> {
+    let refusal = || {
+        format!(
+            "woodbury needs an N of rank at most {MAX_RANK}, and no M was found that leaves one"
+        )
+    };
+    // The correction can make up for the null modes of one convolution, but not for those of blocks.
+    let is_usable = |m: &BlockDiagonal<T>| m.single().is_some() || m.singular_block().is_none();
+    let m = m_to_correct(system, source).filter(is_usable).ok_or_else(refusal)?;
+    let limit = woodbury::rank_limit(m.size(), request);
+    if fit(system, &m).is_some_and(|fit| fit.least_rank > limit as f64) {
+        return Err(refusal().into());
+    }
+    let Perturbation { n, noise } = perturbation(system, source, &m);
+    let factors = n.as_low_rank(limit).ok_or_else(refusal)?;
+
+    let rank = factors.rank();
+    let alone = cost_of(&m);
+    let projection = (1 + factors.solves(&m)) as f64 * alone.apply + LOOKUP * (rank as f64).powi(2);
+    let cost = woodbury::cost::<T>(alone, rank, projection);
+    let description = woodbury::describe(&m, rank);
+    let outline = Outline::new(m.single().map(|m| &m.grid), &n, Some(rank));
+    let system = system.clone();
+    let build = move || Ok(build_exact(&system, source, m, factors, noise));
+    Ok(Candidate::exact(request, description, cost, build).outlined(move || outline.clone()))
+}
+
+fn build_exact<T: Scalar>(
+    system: &Prepared<T>,
+    source: Origin,
+    m: BlockDiagonal<T>,
+    mut factors: LowRank<T>,
+    noise: f64,
+) -> Built<T> {
+    let mut null_space = NullSpace::default();
+    if let Some(m) = m.single() {
+        // The inverse is that of an M̃ whose zero eigenvalues are replaced. Where A lacks such a null
+        // vector, Woodbury's formula takes the replacement back along with N.
+        for replacement in null_space.add_modes(m, &mode_test(system, source)) {
+            factors = factors.joined(1.0, &replacement);
+        }
+    }
+    let mut built = alone(system, &m, Arc::new(null_space));
+    if source == Origin::Given && system.is_given_m() && m.singular_block().is_some() {
+        built.singularity = Some("A has a zero eigenvalue");
+    }
+    if factors.rank() == 0 {
+        let has_all_null_modes = m.singular_block().is_none() || built.null_space.dimension() > 0;
+        let of_m = m.inverse_norm().filter(|_| has_all_null_modes);
+        return Built { inverse_norm: of_m.and_then(|norm| despite_noise(norm, noise)), ..built };
+    }
+
+    let mut projection = factors.project(&m);
+    if let Some(response) = &mut projection.response {
+        *response = response.map(|value| value * (m.scale() / system.scale));
+    }
+    let woodbury = Woodbury::new(built.inverse, system.scale, factors, projection);
+    let known = built.null_space.dimension();
+    let has_small_pivot = woodbury.distance < SMALL_PIVOT;
+    if has_small_pivot && system.floating_components().dimension() > known {
+        built.null_space = all_null_vectors(system, source, &m);
+    }
+    let may_be_singular = woodbury.is_singular && built.null_space.dimension() == known;
+    Built { inverse: Arc::new(woodbury), may_be_singular, ..built }
+}
+
+fn propose_plain<T: Scalar>(
+    system: &Arc<Prepared<T>>,
+    request: &Request<T>,
+    source: Origin,
+) -> OrRefusal<Candidate<T>> {
+    let m = m_to_iterate_with(system, source).ok_or("no M was found in A")?;
+    let mut steps = expected_steps(system, source, &m);
+    let has_indefinite_block = m.convolutions().any(|m| !m.inverse().is_definite);
+    if has_indefinite_block && source != Origin::Given {
+        steps *= cost::INDEFINITE;
+    }
+    let is_definite = !has_indefinite_block && !m.has_custom_block();
+    let description = m.to_string();
+    let cost = Cost { steps, ..cost_of(&m) };
+    let outline = {
+        let (system, m) = (system.clone(), m.clone());
+        move || {
+            Outline::new(m.single().map(|m| &m.grid), &perturbation(&system, source, &m).n, None)
+        }
+    };
+    let system = system.clone();
+    let build = move || Ok(alone(&system, &m, all_null_vectors(&system, source, &m)));
+    let candidate = Candidate::approximate(request, description, cost, build);
+    Ok(candidate.definite(is_definite).outlined(outline))
+}
+
+fn expected_steps<T: Scalar>(system: &Prepared<T>, source: Origin, m: &BlockDiagonal<T>) -> f64 {
+    let Some(own_fit) = fit(system, m) else { return STEPS_UNSEEN };
+    let whole_stencil_fits = || {
+        let whole = m_to_correct(system, source);
+        whole.and_then(|whole| fit(system, &whole)).is_some_and(|fit| fit.is_close())
+    };
+    if source == Origin::OnGrid && !own_fit.is_close() && whole_stencil_fits() {
+        STEPS_WITHOUT_MIXED_TERMS
+    } else {
+        own_fit.steps()
+    }
+}
+
+fn mode_test<T: Scalar>(system: &Prepared<T>, source: Origin) -> ModeTest<'_, T> {
+    match &system.reduced {
+        _ if source == Origin::Given && system.is_given_m() => ModeTest::AIsM,
+        Some(a) => ModeTest::Against(a),
+        None => ModeTest::Impossible,
+    }
+}
+
+/// Those of A's floating components, and those that it shares with M.
+fn all_null_vectors<T: Scalar>(
+    system: &Prepared<T>,
+    source: Origin,
+    m: &BlockDiagonal<T>,
+) -> Arc<NullSpace<T>> {
+    let mut null_space = system.floating_components().clone();
+    if let Some(m) = m.single().filter(|m| m.inverse().is_singular) {
+        Arc::make_mut(&mut null_space).add_modes(m, &mode_test(system, source));
+    }
+    null_space
+}
+
+/// M⁻¹ with no correction.
+pub fn alone<T: Scalar>(
+    system: &Prepared<T>,
+    m: &BlockDiagonal<T>,
+    null_space: Arc<NullSpace<T>>,
+) -> Built<T> {
+    let inverse = Spectral { m: m.clone(), scale: system.scale };
+    Built { condition: m.condition(), ..Built::new(inverse, null_space) }
+}
+
+/// (scale · M)⁻¹.
+struct Spectral<T> {
+    m: BlockDiagonal<T>,
+    scale: f64,
+}
+
+impl<T: Scalar> LinearMap<T> for Spectral<T> {
+    fn adjoint(&self) -> Option<SharedMap<T>> {
+        let adjoint = Arc::new(Self { m: self.m.adjoint()?, scale: self.scale });
+        if !self.m.convolutions().any(|m| m.grid.has_mode_weights()) {
+            return Some(adjoint);
+        }
+        let mut weights = Vec::new();
+        for block in self.m.blocks() {
+            let grid = block.square.convolution().map(|m| &m.grid);
+            weights.extend(
+                (0..block.square.size()).map(|at| grid.map_or(1.0, |grid| grid.mode_weight(at))),
+            );
+        }
+        Some(Arc::new(Scaled::similar(adjoint, weights.len(), |row| weights[row])))
+    }
+
+    fn apply(&self, _: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
+        solve_m(&self.m, self.scale, from, to)
+    }
+
+    fn can_batch(&self) -> bool {
+        self.m.blocks().len() == 1
+    }
+}

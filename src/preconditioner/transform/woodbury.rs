@@ -1,0 +1,183 @@
+//! Woodbury's correction, which makes M⁻¹ exact where N has low rank.
+//!
+//! For N = P·Q, (M − N)⁻¹b = M⁻¹(b + P·s), where s = (I − Q·M⁻¹·P)⁻¹·Q·M⁻¹b.
+
+use crate::algebra::factor::dense::Lu;
+use crate::algebra::factor::{Adjoint, Factorization};
+use crate::algebra::format::sparse::{Run, Sparse};
+use crate::backend::{Op, Program, Vector};
+use crate::method::{LinearMap, SharedMap};
+use crate::operator::{LowRank, Projection};
+use crate::preconditioner::select::candidate::Request;
+use crate::preconditioner::select::cost::{self, Cost};
+use crate::scalar::Scalar;
+use std::sync::Arc;
+
+/// The largest capacitance matrix, which takes half a gigabyte.
+pub const MAX_RANK: usize = 8192;
+/// A Krylov solve of a hundred steps takes as long for each unknown as a dense LU does for this much of r³.
+const DENSE_PRODUCTS_FOR_EACH_UNKNOWN: f64 = 1e5;
+/// The corners of a short line with a wide stencil have up to this rank.
+const ALWAYS_LOW_RANK: usize = 8;
+
+/// The highest rank of N that is corrected for in a system of this `size`.
+pub fn rank_limit<T>(size: usize, request: &Request<T>) -> usize {
+    if request.is_named {
+        return MAX_RANK;
+    }
+    let by_time = (DENSE_PRODUCTS_FOR_EACH_UNKNOWN * size as f64).cbrt() as usize;
+    // Beyond half the size, an LU of A itself is hardly more work and is stable.
+    let by_size = (size / 2).max(ALWAYS_LOW_RANK);
+    by_time.min(by_size).min(MAX_RANK)
+}
+
+/// The cost with a correction, given that `without` and the seconds that Q·M⁻¹·P takes.
+pub fn cost<T: Scalar>(without: Cost, rank: usize, projection: f64) -> Cost {
+    if rank == 0 {
+        return without;
+    }
+    let lu = cost::dense_lu::<T>(rank);
+    Cost {
+        setup: without.setup + projection + lu.setup,
+        apply: 2.0 * without.apply + lu.apply,
+        ..lu
+    }
+}
+
+pub fn describe(m: &impl std::fmt::Display, rank: usize) -> String {
+    match rank {
+        0 => format!("the inverse of {m}"),
+        _ => format!("the inverse of {m} (with Woodbury's correction of rank {rank})"),
+    }
+}
+
+pub struct Woodbury<T> {
+    inverse: SharedMap<T>,
+    /// What A, and so M and N, are multiplied by.
+    scale: f64,
+    factors: LowRank<T>,
+    /// The matrix that picks the rows which P lists, and its transpose.
+    pick: Arc<Sparse<T>>,
+    put_back: Arc<Sparse<T>>,
+    capacitance: Arc<dyn Factorization<T>>,
+    /// Of the capacitance matrix from a singular one, with rows of size one.
+    pub distance: f64,
+    pub is_singular: bool,
+    shortcut: Shortcut<T>,
+}
+
+/// A sparse matrix that saves one of the two solves with M.
+enum Shortcut<T> {
+    None,
+    /// (scale · M)⁻¹·P.
+    Second(Arc<Sparse<T>>),
+    /// Q·M⁻¹.
+    First(Arc<Sparse<T>>),
+}
+
+impl<T: Scalar> Woodbury<T> {
+    pub fn new(
+        inverse: SharedMap<T>,
+        scale: f64,
+        factors: LowRank<T>,
+        projection: Projection<T>,
+    ) -> Self {
+        let Projection { mut matrix, mut row_sizes, response } = projection;
+        // The capacitance matrix is I − Q·M⁻¹·P.
+        matrix.iter_mut().for_each(|entry| *entry = -*entry);
+        matrix.iter_mut().step_by(factors.rank() + 1).for_each(|entry| *entry += T::ONE);
+        row_sizes.iter_mut().for_each(|size| *size += 1.0);
+        let capacitance = Lu::of_sums(matrix, &row_sizes);
+        let [pick, put_back] = pick_and_put_back(&factors.p);
+        Self {
+            pick,
+            put_back,
+            inverse,
+            scale,
+            factors,
+            distance: capacitance.distance,
+            is_singular: capacitance.is_singular(),
+            capacitance: Arc::new(capacitance),
+            shortcut: response
+                .map_or(Shortcut::None, |response| Shortcut::Second(Arc::new(response))),
+        }
+    }
+}
+
+fn pick_and_put_back<T: Scalar>(p: &Sparse<T>) -> [Arc<Sparse<T>>; 2] {
+    let mut pick = Sparse::zero(p.listed_rows(), p.height);
+    let mut put_back = Sparse::zero(p.height, p.listed_rows());
+    let mut picked = 0;
+    for rows in p.runs().iter().map(Run::rows) {
+        let shift = (rows.start - picked) as isize;
+        pick.push(picked..picked + rows.len(), [(shift, T::ONE)]);
+        picked += rows.len();
+        put_back.push(rows, [(-shift, T::ONE)]);
+    }
+    [pick, put_back].map(Arc::new)
+}
+
+impl<T: Scalar> LinearMap<T> for Woodbury<T> {
+    fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
+        let LowRank { p, q } = &self.factors;
+        let weights = program.vector(q.height);
+        let mut ops = Vec::new();
+        let (projection, scale, x) = match &self.shortcut {
+            Shortcut::First(projection) => (projection, 1.0, from),
+            Shortcut::None | Shortcut::Second(_) => {
+                ops = self.inverse.apply(program, from, to);
+                (q, self.scale, to)
+            }
+        };
+        // A row that the product does not list must not keep the last answer.
+        if projection.listed_rows() < projection.height {
+            ops.push(Op::clear(weights));
+        }
+        ops.extend([
+            Op::product(weights, None, scale, projection, x),
+            Op::Solve { factors: self.capacitance.clone(), on: weights },
+        ]);
+        if let Shortcut::Second(response) = &self.shortcut {
+            ops.push(Op::product(to, Some(to), 1.0, response, weights));
+        } else {
+            // The input is corrected in place, and its few changed rows are put back.
+            let Self { pick, put_back, .. } = self;
+            let kept = program.vector(pick.height);
+            ops.extend([
+                Op::product(kept, None, 1.0, pick, from),
+                Op::product(from, Some(from), 1.0, p, weights),
+            ]);
+            ops.extend(self.inverse.apply(program, from, to));
+            ops.push(Op::product(from, None, 1.0, put_back, kept));
+        }
+        ops
+    }
+
+    fn adjoint(&self) -> Option<SharedMap<T>> {
+        let LowRank { p, q } = &self.factors;
+        let factors = LowRank {
+            p: Arc::new(q.adjoint().map(|value| value * self.scale)),
+            q: Arc::new(p.adjoint()),
+        };
+        let [pick, put_back] = pick_and_put_back(&factors.p);
+        let shortcut = match &self.shortcut {
+            Shortcut::None => Shortcut::None,
+            Shortcut::Second(response) => Shortcut::First(Arc::new(response.adjoint())),
+            Shortcut::First(projection) => Shortcut::Second(Arc::new(projection.adjoint())),
+        };
+        Some(Arc::new(Self {
+            inverse: self.inverse.adjoint()?,
+            scale: 1.0,
+            capacitance: Arc::new(Adjoint(self.capacitance.clone())),
+            factors,
+            pick,
+            put_back,
+            shortcut,
+            ..*self
+        }))
+    }
+
+    fn can_batch(&self) -> bool {
+        self.inverse.can_batch()
+    }
+}
