@@ -85,7 +85,7 @@ pub use system::{Blocks, Circulant, Stencil, System, Toeplitz};
 pub use solver::probe;
 
 #[doc(hidden)]
-pub use instances::instances;
+pub use {instances::instances, platform::fork::Owner};
 
 pub use num_complex::Complex64;
 #[doc(hidden)]

@@ -7,7 +7,7 @@ mod system;
 mod worker;
 
 use nearcirc::present::json;
-use nearcirc::{Complex64, Error, Report, Scalar};
+use nearcirc::{Complex64, Error, Owner, Report, Scalar};
 use numpy::{PyArray1, PyReadonlyArray1};
 use options::Options;
 use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
@@ -71,13 +71,13 @@ struct Typed<T> {
     is_small: bool,
     /// The threads that are inside a solve with a callback, where another call would wait for itself.
     reporting: Mutex<Vec<ThreadId>>,
-    process: u32,
+    owner: Owner,
 }
 
 /// In a forked child, freeing a GPU's buffers would wait for threads that are not there.
 impl<T> Drop for Typed<T> {
     fn drop(&mut self) {
-        if self.process != std::process::id() {
+        if self.owner.is_a_parent() {
             std::mem::forget(self.solver.clone());
         }
     }
@@ -104,7 +104,7 @@ impl<T: Scalar> Typed<T> {
             watch,
             is_small,
             reporting: Mutex::default(),
-            process: std::process::id(),
+            owner: Owner::current(),
         })
     }
 

@@ -2,7 +2,6 @@
 
 use nearcirc::{Backend, Complex64, Error, Gpu, Result, Scalar, Solver, SolverBuilder, System};
 use pyo3::prelude::*;
-use std::sync::OnceLock;
 
 #[derive(FromPyObject)]
 pub struct Options {
@@ -29,7 +28,7 @@ impl Options {
         let backend = match self.backend.as_str() {
             "auto" => Backend::Auto,
             "cpu" => Backend::Cpu,
-            "gpu" => Backend::Gpu(shared_gpu()?),
+            "gpu" => Backend::Gpu(Gpu::of_the_process()?),
             other => {
                 return Err(Error::InvalidInput(format!(
                     "`{other}` is not a back end; use one of auto, gpu, cpu"
@@ -51,17 +50,4 @@ impl Options {
         }
         Ok(self.restart.into_iter().fold(builder, SolverBuilder::restart))
     }
-}
-
-/// One device for the process, so that its solvers share their kernels.
-fn shared_gpu() -> Result<Gpu> {
-    static SHARED: OnceLock<(u32, Gpu)> = OnceLock::new();
-    let (owner, gpu) = match SHARED.get() {
-        Some(shared) => shared,
-        None => Gpu::new().map(|gpu| SHARED.get_or_init(|| (std::process::id(), gpu)))?,
-    };
-    if *owner != std::process::id() {
-        return Err(Error::Unsupported("a GPU does not work in a process forked from one that has used it; start the workers with \"spawn\", or use the CPU back end".into()));
-    }
-    Ok(gpu.clone())
 }

@@ -1,7 +1,7 @@
 //! Runs work without the GIL, so that the calling thread is free to notice Ctrl-C.
 
 use crate::{exception, lock};
-use nearcirc::Progress;
+use nearcirc::{Owner, Progress};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use rayon::ThreadPool;
@@ -17,7 +17,7 @@ const BETWEEN_SIGNAL_CHECKS: Duration = Duration::from_millis(50);
 /// The most numbers in A, or in b, for which a call is over before a thread has started.
 pub const SMALL_CALL: usize = 1 << 15;
 
-static POOL: Mutex<Option<(u32, Arc<ThreadPool>)>> = Mutex::new(None);
+static POOL: Mutex<Option<(Owner, Arc<ThreadPool>)>> = Mutex::new(None);
 /// Zero leaves the number to rayon.
 static THREADS: AtomicUsize = AtomicUsize::new(0);
 
@@ -26,14 +26,14 @@ static THREADS: AtomicUsize = AtomicUsize::new(0);
 fn shared_pool(_: Python<'_>) -> PyResult<Arc<ThreadPool>> {
     let mut current = lock(&POOL);
     // Dropping the parent's pool would wake threads that are not there.
-    std::mem::forget(current.take_if(|(owner, _)| *owner != std::process::id()));
+    std::mem::forget(current.take_if(|(owner, _)| owner.is_a_parent()));
     let threads = THREADS.load(Ordering::Relaxed);
     if let Some((_, pool)) = &*current
         && (threads == 0 || threads == pool.current_num_threads())
     {
         return Ok(pool.clone());
     }
-    Ok(current.insert((std::process::id(), new_pool()?)).1.clone())
+    Ok(current.insert((Owner::current(), new_pool()?)).1.clone())
 }
 
 /// For all later work in this process.

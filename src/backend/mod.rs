@@ -40,7 +40,7 @@ impl Placement {
     /// Whether any program at all could run there.
     pub fn is_usable(&self) -> bool {
         let Self::Gpu(gpu, _) = self else { return true };
-        !gpu.is_inherited() && gpu.check_limits().is_ok()
+        gpu.check_usable().is_ok()
     }
 
     /// Whether a vector of `len` numbers fits one buffer.

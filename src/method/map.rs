@@ -1,10 +1,10 @@
 //! All that a method knows of its system: two vectors, and maps for A and for a preconditioner.
 
-use super::apply::product;
+use super::apply::{product, solve_m};
 use crate::algebra::factor::{Adjoint, Factorization};
 use crate::algebra::format::sliced::Sliced;
 use crate::backend::{Coefficient, Op, Program, Vector};
-use crate::operator::{Operator, Term};
+use crate::operator::{BlockDiagonal, Operator, Term};
 use crate::scalar::Scalar;
 use std::sync::Arc;
 
@@ -123,5 +123,36 @@ impl<T: Scalar> LinearMap<T> for Scaled<T> {
 
     fn can_batch(&self) -> bool {
         self.map.can_batch()
+    }
+}
+
+/// (scale · M)⁻¹.
+pub struct InverseOfM<T> {
+    pub m: BlockDiagonal<T>,
+    pub scale: f64,
+}
+
+impl<T: Scalar> LinearMap<T> for InverseOfM<T> {
+    fn adjoint(&self) -> Option<SharedMap<T>> {
+        let adjoint = Arc::new(Self { m: self.m.adjoint()?, scale: self.scale });
+        if !self.m.convolutions().any(|m| m.grid.has_mode_weights()) {
+            return Some(adjoint);
+        }
+        let mut weights = Vec::new();
+        for block in self.m.blocks() {
+            let grid = block.square.convolution().map(|m| &m.grid);
+            weights.extend(
+                (0..block.square.size()).map(|at| grid.map_or(1.0, |grid| grid.mode_weight(at))),
+            );
+        }
+        Some(Arc::new(Scaled::similar(adjoint, weights.len(), |row| weights[row])))
+    }
+
+    fn apply(&self, _: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
+        solve_m(&self.m, self.scale, from, to)
+    }
+
+    fn can_batch(&self) -> bool {
+        self.m.blocks().len() == 1
     }
 }

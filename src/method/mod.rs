@@ -1,17 +1,21 @@
 //! The methods, each written once as a [`Program`] that any back end runs.
 //!
+//! `smw` is the paper's iteration, and the place to start.
+//!
 //! Every method solves A·x = b from x = 0, for an A and a b of about size one. Starting guesses,
 //! scaling and the final check belong to the solver.
 
 mod apply;
+mod blocks;
 pub mod cg;
 pub mod gmres;
 mod map;
 pub mod refinement;
+mod smw;
 mod stationary;
 
-pub use apply::{Projector, add_terms, in_corner, product, solve_m};
-pub use map::{Equation, LinearMap, Maps, Multiple, Scaled, SharedMap};
+pub use apply::{Projector, add_terms, in_corner, product};
+pub use map::{Equation, InverseOfM, LinearMap, Maps, Multiple, Scaled, SharedMap};
 pub use stationary::Stationary;
 
 use crate::backend::{Engine, Goal, Pace, Routine, Verdict, Watcher};

@@ -1,3 +1,4 @@
 //! What depends on the operating system.
 
+pub mod fork;
 pub mod memory;

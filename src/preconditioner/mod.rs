@@ -10,17 +10,17 @@
 mod direct;
 mod identity;
 mod multigrid;
-mod paper;
 mod schur;
 mod select;
 mod transform;
 
 pub use select::built::Built;
 pub use select::candidate::{Candidate, Family, Refusal, Request};
-pub use select::cost::Cost;
+pub use select::cost;
 pub use select::kind::Kind;
-pub use select::machine::Slowdown;
+pub use select::machine::{self, Machine, Machines};
 pub use select::rank::{Priority, Ranking};
+pub use select::work::Work;
 
 use crate::scalar::Scalar;
 use direct::{banded_lu, dense_lu, sorted_band, sparse_lu};
@@ -43,7 +43,6 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
         schur::families(),
         toeplitz::families(),
         identity::families(),
-        paper::families(),
     ]
     .concat()
 }

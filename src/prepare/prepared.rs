@@ -155,6 +155,11 @@ impl<T: Scalar> Prepared<T> {
         unscaled.zip(self.change.scaling.as_ref())
     }
 
+    /// Whether it has only lost its fixed rows.
+    pub fn is_as_given(&self) -> bool {
+        !self.change.is_scaled() && !self.change.is_reordered()
+    }
+
     /// Whether the user has said anything of the grid.
     pub fn has_hint(&self) -> bool {
         !self.hint.is_empty()

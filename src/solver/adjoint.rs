@@ -1,43 +1,13 @@
 //! Solves with Aᴴ and with Aᵀ.
 //!
-//! The set-up of A is turned round and shared. Only if that cannot be done, or fails, does Aᴴ get one of
-//! its own. Aᵀ is Aᴴ between two conjugations.
+//! The set-up of A and its rivals are turned round and shared. Only if that cannot be done does Aᴴ get a
+//! plan of its own. Aᵀ is Aᴴ between two conjugations.
 
-use super::attempt::Session;
 use super::host::{Side, Solver};
-use super::options::Options;
 use crate::error::{Error, Result};
 use crate::report::{Report, Solution};
 use crate::scalar::Scalar;
-use crate::system::System;
 use std::borrow::Cow;
-
-/// What a solver holds for Aᴴ.
-pub struct AdjointSession<T> {
-    system: System<T>,
-    pub session: Session<T>,
-    is_shared: bool,
-}
-
-impl<T: Scalar> AdjointSession<T> {
-    pub async fn new(of: &System<T>, session: &Session<T>, options: &Options) -> Result<Self> {
-        let system = of.adjoint()?;
-        Ok(match session.adjoint(of, &system, options).await? {
-            Some(session) => Self { system, session, is_shared: true },
-            None => {
-                Self { session: Session::new(&system, options).await?, system, is_shared: false }
-            }
-        })
-    }
-
-    /// Plans afresh for Aᴴ, unless that has been done. Returns whether there is a new plan.
-    pub async fn stop_sharing(&mut self, options: &Options) -> bool {
-        if !std::mem::take(&mut self.is_shared) {
-            return false;
-        }
-        Session::new(&self.system, options).await.map(|own| self.session = own).is_ok()
-    }
-}
 
 impl<T: Scalar> Solver<T> {
     /// Solves Aᴴ·x = b from x = 0, for one right-hand side or for several, one after another.

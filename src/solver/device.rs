@@ -6,11 +6,10 @@ use super::place::native_precision;
 use super::plan::{Forecast, Plan};
 use super::refine::{Checker, OnDevice, Probe, Refinement, Resident, Rules};
 use super::report::{self, Diagnosis};
-use super::setup::Setup;
+use super::setup::{Algorithm, Setup};
 use crate::backend::gpu::Gpu;
 use crate::backend::{Placement, Slot};
 use crate::error::{Error, Result};
-use crate::method::Stationary;
 use crate::prepare::Fields;
 use crate::report::{Method, Precision, Report};
 use crate::scalar::Scalar;
@@ -82,10 +81,11 @@ impl<T: Scalar> DeviceSolver<T> {
         options: Options,
         started: Instant,
     ) -> Result<Self> {
-        if setup.candidate.needs_host {
-            return Err(needs_host(setup.candidate.method));
+        if setup.algorithm.needs_host() {
+            return Err(needs_host(setup.algorithm.method()));
         }
-        if setup.built.splitting.as_ref().and_then(Stationary::widened).is_some() {
+        if matches!(&setup.algorithm, Algorithm::Stationary(stationary) if stationary.widened().is_some())
+        {
             return Err(needs_host("a complex ω on a real system"));
         }
         // Vectors on a device are judged by their norms alone.
@@ -126,10 +126,11 @@ impl<T: Scalar> DeviceSolver<T> {
         let (plan, setup) = next_setup_for(system, &self.setup, &self.plan, &self.options)?;
         let mut setup = setup.moved_to(self.setup.placement.clone());
         // A failure must leave the old buffers as they were. The same program cannot fail on a sound device.
-        let nonzeros = |setup: &Setup<T>| setup.system.a.sparse.nonzeros();
-        let (old, new) = (&self.setup.candidate, &setup.candidate);
-        if (old.kind, old.method, nonzeros(&self.setup)) == (new.kind, new.method, nonzeros(&setup))
-        {
+        let program_of = |setup: &Setup<T>| {
+            let kind = setup.algorithm.chosen().map(|chosen| chosen.candidate.kind);
+            (kind, setup.algorithm.method(), setup.system.a.sparse.nonzeros())
+        };
+        if program_of(&self.setup) == program_of(&setup) {
             setup.spares = self.resident.runner.spares();
         }
         let next =
@@ -193,7 +194,7 @@ impl<T: Scalar> DeviceSolver<T> {
             ..report::of_attempt(setup, outcome, directive.status_of_unfinished())
         };
         report.attempts[0].seconds = report.solve_seconds;
-        setup.staleness.note_solve(report.iterations);
+        setup.note_solve(report.iterations);
         if report.status.is_solved() {
             return Ok(report);
         }
@@ -217,9 +218,9 @@ impl<T: Scalar> DeviceSolver<T> {
     }
 }
 
-fn is_hopeless<T>(setup: &Setup<T>, rules: &Rules, history: &[f64]) -> bool {
+fn is_hopeless<T: Scalar>(setup: &Setup<T>, rules: &Rules, history: &[f64]) -> bool {
     let forecast = Forecast::new(history, rules.target());
-    forecast.is_some_and(|each| each.is_hopeless(setup.candidate.method, rules.max_iterations))
+    forecast.is_some_and(|each| each.is_hopeless(setup.algorithm.method(), rules.max_iterations))
 }
 
 fn needs_host(what: impl std::fmt::Display) -> Error {

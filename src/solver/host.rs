@@ -1,13 +1,14 @@
 //! The solver for vectors in the host's memory.
 
-use super::adjoint::AdjointSession;
-use super::attempt::{Experience, LiveMonitor, Session};
+use super::attempt::{Session, watch};
 use super::options::{Callback, Options};
+use super::place::Placer;
 use super::precondition::Preconditioning;
 use super::refine::Batch;
-use crate::algebra::vector::{Norms, clear, finite_norms, zeros};
+use crate::algebra::vector::{Norms, finite_norms, zeros};
+use crate::backend::gpu::Gpu;
 use crate::error::{Error, Result};
-use crate::report::{Report, Solution, Status};
+use crate::report::{Report, Solution};
 use crate::scalar::Scalar;
 use crate::system::System;
 use std::time::Instant;
@@ -33,9 +34,9 @@ pub struct Solver<T> {
     pub(super) session: Session<T>,
     system: System<T>,
     /// These are made when they are first needed.
-    adjoint: Option<AdjointSession<T>>,
+    adjoint: Option<Session<T>>,
     preconditioning: Option<Preconditioning<T>>,
-    experience: Experience,
+    placer: Placer,
 }
 
 /// Which matrix is solved with.
@@ -108,11 +109,11 @@ impl<T: Scalar> Solver<T> {
     #[inline(never)]
     pub fn update(&mut self, system: &System<T>) -> Result<()> {
         Error::check_size("a row of the new A", self.size, system.size())?;
-        self.session = pollster::block_on(self.session.successor(system, &self.options))?;
+        self.session =
+            pollster::block_on(self.session.successor(system, &mut self.placer, &self.options))?;
         self.system = system.clone();
         self.adjoint = None;
         self.preconditioning = None;
-        self.experience.note_update(self.session.setup_seconds);
         Ok(())
     }
 
@@ -149,13 +150,14 @@ impl<T: Scalar> Solver<T> {
         options: Options,
         callback: Option<Callback>,
     ) -> Result<Self> {
-        let session = Session::new(&system, &options).await?;
+        let mut placer = Placer::new(Gpu::hardware);
+        let session = Session::new(&system, &mut placer, &options).await?;
         Ok(Self {
             size: system.size(),
             adjoint: None,
             preconditioning: None,
             system,
-            experience: Experience::after_setup(session.setup_seconds),
+            placer,
             session,
             options,
             callback,
@@ -187,54 +189,22 @@ impl<T: Scalar> Solver<T> {
     async fn run_on(
         &mut self,
         side: Side,
-        mut batch: Batch<'_, T>,
+        batch: Batch<'_, T>,
         mut started: Instant,
     ) -> Result<Report> {
-        if side == Side::Adjoint && self.adjoint.is_none() {
-            let mut adjoint =
-                AdjointSession::new(&self.system, &self.session, &self.options).await?;
-            adjoint.session.setup_seconds =
-                self.session.setup_seconds + started.elapsed().as_secs_f64();
-            self.adjoint = Some(adjoint);
-            started = Instant::now();
-        }
-        loop {
-            let outcome = self.run(side, batch.reborrow(), started).await;
-            let status = outcome.as_ref().err().and_then(Error::report).map(|report| report.status);
-            let may_do_better = side == Side::Adjoint
-                && matches!(status, Some(Status::Stalled | Status::Diverged | Status::Singular));
-            let Some(adjoint) = self.adjoint.as_mut().filter(|_| may_do_better) else {
-                return outcome;
-            };
-            if !adjoint.stop_sharing(&self.options).await {
-                return outcome;
-            }
-            clear(batch.x);
-            batch.starts_at_zero = true;
-        }
-    }
-
-    async fn run(&mut self, side: Side, batch: Batch<'_, T>, started: Instant) -> Result<Report> {
-        let Self { options, callback, session, adjoint, experience, .. } = self;
+        let Self { options, callback, session, system, adjoint, placer, .. } = self;
         let session = match (side, adjoint) {
-            (Side::Adjoint, Some(adjoint)) => &mut adjoint.session,
-            _ => session,
+            (Side::Plain, _) => session,
+            (Side::Adjoint, Some(adjoint)) => adjoint,
+            (Side::Adjoint, adjoint) => {
+                let turned = session.adjoint(system, placer, options).await?;
+                started = Instant::now();
+                adjoint.insert(turned)
+            }
         };
-        let columns = batch.count();
-        let setup_before = session.setup_seconds;
-        let mut monitor = LiveMonitor { options, callback, experience };
-        let mut outcome = session.solve(batch, &mut monitor, options).await;
-
-        let further_setup = session.setup_seconds - setup_before;
-        let solve_seconds = started.elapsed().as_secs_f64() - further_setup;
-        if let Some(report) = outcome.as_mut().map_or_else(Error::report_mut, Some) {
-            report.setup_seconds = session.setup_seconds;
-            report.solve_seconds = solve_seconds;
-        }
-        if let Ok(report) = &outcome {
-            experience.note_solve(columns, report);
-        }
-        outcome
+        session
+            .solve(batch, started, &mut |seen, plan| watch(callback, seen, plan), placer, options)
+            .await
     }
 
     fn check_right_hand_sides(&self, b: &[T]) -> Result<Vec<Norms>> {

@@ -1,22 +1,19 @@
 //! What a solver would do, without solving.
 
 use super::options::{Backend, Options};
-use super::place::might_move;
+use super::place::is_worth_a_look;
 use super::plan::Plan;
 use super::setup::reason;
 use crate::analyse::{HIGHEST_RATE, Spectrum};
 use crate::error::{Error, Result};
 use crate::grid::Grid;
-use crate::preconditioner::{Candidate, Slowdown};
+use crate::preconditioner::Candidate;
+use crate::preconditioner::machine::{PATIENCE_SECONDS, UNNOTICED_SECONDS, measure_pace};
 use crate::report::{Method, Precision};
 use crate::scalar::Scalar;
 use crate::system::System;
 use num_complex::Complex64;
 use std::time::Instant;
-
-/// A factorisation that takes longer than this, and than the best way, is not analysed. Nobody minds
-/// waiting so long for an inspection.
-const PATIENCE_SECONDS: f64 = 0.5;
 
 /// One way to solve, with what it should take on this machine.
 #[derive(Clone, Debug)]
@@ -97,6 +94,8 @@ impl Inspection {
         let Some(first) = candidates.first() else {
             return Err(Error::Unsupported("nothing applies to this system".into()));
         };
+        let pace =
+            if plan.ranking.seconds(first) > UNNOTICED_SECONDS { measure_pace() } else { 1.0 };
         let outline = candidates.iter().find_map(|candidate| candidate.outline.as_ref());
         let outline = outline.map(|outline| outline()).unwrap_or_default();
 
@@ -123,7 +122,7 @@ impl Inspection {
             perturbation_rank: outline.rank,
             plan: candidates
                 .iter()
-                .map(|candidate| estimate(candidate, &plan, planning_seconds))
+                .map(|candidate| estimate(candidate, &plan, planning_seconds, pace))
                 .collect(),
             smw_splitting: format!("M is {}; N {paper_n}", paper.m),
             spectral_radius: spectrum.as_ref().map(Spectrum::radius),
@@ -136,12 +135,12 @@ impl Inspection {
     }
 }
 
-/// Empties the plan.
+/// Empties the plan. A factorisation that would take long, and longer than the best way, is not analysed.
 fn all_in_order<T: Scalar>(first: Candidate<T>, plan: &mut Plan<T>) -> Vec<Candidate<T>> {
     let patience = plan.ranking.seconds(&first).max(PATIENCE_SECONDS);
-    let is_worth_a_look = |each: &Candidate<T>, seconds| !each.needs_host || seconds < patience;
+    let is_analysed = |each: &Candidate<T>, seconds| !each.needs_host || seconds < patience;
     let mut all = vec![first];
-    while let Some(candidate) = plan.ranking.take_best_examining(is_worth_a_look) {
+    while let Some(candidate) = plan.ranking.take_best_examining(is_analysed) {
         all.push(plan.with_method(candidate));
     }
     all
@@ -151,26 +150,28 @@ fn estimate<T: Scalar>(
     candidate: &Candidate<T>,
     plan: &Plan<T>,
     planning_seconds: f64,
+    pace: f64,
 ) -> Estimate {
     let reason = if candidate.is_examined {
         reason(candidate, plan)
     } else {
         "it is not looked at, since it takes at least this long".into()
     };
-    let seconds = plan.ranking.seconds(candidate);
     Estimate {
         method: candidate.method,
         preconditioner: candidate.preconditioner(),
-        seconds: planning_seconds + seconds * Slowdown::for_work_of(seconds).memory,
+        seconds: planning_seconds + pace * plan.ranking.seconds(candidate),
         iterations: candidate.is_examined.then_some(candidate.cost.steps.ceil() as usize),
-        bytes: Some(candidate.cost.bytes as u64).filter(|&bytes| bytes > 0),
+        bytes: Some(candidate.cost.memory as u64).filter(|&bytes| bytes > 0),
         reason,
     }
 }
 
 fn prefers_gpu<T: Scalar>(candidate: &Candidate<T>, plan: &Plan<T>, options: &Options) -> bool {
     let is_wanted = match options.backend {
-        Backend::Auto => might_move(plan.ranking.seconds(candidate) - candidate.cost.setup),
+        Backend::Auto => {
+            is_worth_a_look(plan.ranking.seconds(&candidate.once_built(candidate.cost.steps)))
+        }
         Backend::Cpu => false,
         Backend::Gpu(_) => true,
     };

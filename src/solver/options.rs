@@ -2,6 +2,7 @@
 
 use crate::backend::gpu::Gpu;
 use crate::error::{Error, Result};
+use crate::preconditioner::{Machine, Machines};
 use crate::report::{Method, Precision, Preconditioner, Progress, Stop};
 use num_complex::Complex64;
 use std::ops::ControlFlow;
@@ -10,8 +11,8 @@ use std::ops::ControlFlow;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub enum Backend {
-    /// Starts on the CPU, and moves to a hardware GPU once the work that remains, in this solve or in
-    /// repeated ones, pays for that at measured rates. It finishes on the CPU what the device cannot.
+    /// The CPU, or a hardware GPU if the expected work pays for that at its measured rates. The choice is
+    /// made when the solver is built, and again between solves. The CPU finishes what the device cannot.
     #[default]
     Auto,
     /// rustfft on all cores.
@@ -69,6 +70,17 @@ impl Options {
 
     pub fn names_a_gpu(&self) -> bool {
         matches!(self.backend, Backend::Gpu(_))
+    }
+
+    /// A software adapter is priced as hardware, so that it runs what hardware would.
+    pub fn machines(&self) -> Machines {
+        let device = match &self.backend {
+            Backend::Gpu(gpu) => {
+                Some(Machine::device(gpu.known_rates().filter(|_| !gpu.is_software())))
+            }
+            Backend::Auto | Backend::Cpu => None,
+        };
+        Machines { host: Machine::this_host(), device }
     }
 
     pub fn checked(self) -> Result<Self> {

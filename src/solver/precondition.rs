@@ -33,7 +33,7 @@ impl<T: Scalar> Preconditioning<T> {
         Self {
             system: setup.system.clone(),
             null_space: setup.null_space.clone(),
-            inverse: setup.built.inverse.clone(),
+            inverse: setup.algorithm.inverse(),
             placement: setup.placement.clone(),
             plain: None,
             adjoint: None,

@@ -1,6 +1,24 @@
 //! Finding the best adapter.
 
+use crate::error::{Error, Result};
+use crate::platform::fork::Owner;
+use std::sync::OnceLock;
 use wgpu::{Backends, DeviceType};
+
+/// The process that has started the graphics drivers.
+static DRIVERS: OnceLock<Owner> = OnceLock::new();
+
+/// Notes that the drivers are in use. In a forked child they have no threads, and any call would wait for those.
+pub fn claim_drivers() -> Result<()> {
+    if DRIVERS.get_or_init(Owner::current).is_a_parent() {
+        return Err(Error::Unsupported(
+            "a GPU does not work in a process forked from one that has used it; start the workers \
+             afresh (\"spawn\" in Python), or use the CPU back end"
+                .into(),
+        ));
+    }
+    Ok(())
+}
 
 pub fn is_hardware(adapter: &wgpu::Adapter) -> bool {
     adapter.get_info().device_type != DeviceType::Cpu
@@ -26,6 +44,9 @@ fn chosen(adapters: Vec<wgpu::Adapter>) -> Option<wgpu::Adapter> {
 
 /// Those that run compute shaders and that the environment allows, best first.
 pub fn adapters(backends: Backends) -> Vec<wgpu::Adapter> {
+    if claim_drivers().is_err() {
+        return Vec::new();
+    }
     #[cfg(target_os = "linux")]
     quieten_wayland();
     let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle_from_env();

@@ -1,14 +1,16 @@
 //! A device with its compiled kernels, and the error scopes around every call to it.
 
-use super::adapter::{adapters, best_adapter, is_hardware};
-use super::speed::Speeds;
+use super::adapter::{adapters, best_adapter, claim_drivers, is_hardware};
+use super::rates::RememberedRates;
 use super::stored::StoredKernels;
 use crate::error::{Error, Result};
 use crate::report::Precision;
 use std::collections::HashMap;
-use std::sync::atomic::{AtomicU32, Ordering};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, Once, OnceLock, PoisonError};
 use wgpu::{Backends, DeviceType, ErrorFilter};
+
+/// The one device that this library opens of its own accord, so that all its solvers share their kernels.
+static OF_THE_PROCESS: OnceLock<Gpu> = OnceLock::new();
 
 /// A GPU to solve on. Clones share the device and its compiled kernels, across threads too.
 ///
@@ -31,15 +33,14 @@ struct Shared {
     pipelines: Mutex<HashMap<String, wgpu::ComputePipeline>>,
     /// Only for a device that was opened here.
     stored: Option<StoredKernels>,
-    speeds: Speeds,
-    /// The one that opened it.
-    process: u32,
+    rates: RememberedRates,
 }
 
 impl Gpu {
     /// Opens the best adapter: hardware before software. `WGPU_BACKEND`, `WGPU_ADAPTER_NAME` and
     /// `WGPU_POWER_PREF` narrow the choice.
     pub fn new() -> Result<Self> {
+        claim_drivers()?;
         Self::from_adapter(&best_adapter().ok_or(Error::NoAdapter)?)
     }
 
@@ -50,6 +51,7 @@ impl Gpu {
 
     /// Opens a device with all that the adapter offers in f64 and in limits.
     pub fn from_adapter(adapter: &wgpu::Adapter) -> Result<Self> {
+        claim_drivers()?;
         let request = adapter.request_device(&wgpu::DeviceDescriptor {
             label: Some("nearcirc"),
             required_features: adapter.features()
@@ -60,33 +62,28 @@ impl Gpu {
         let (device, queue) =
             pollster::block_on(request).map_err(|error| Error::Device(error.to_string()))?;
         let stored = StoredKernels::open(&device);
-        let speeds = Speeds::remembered(&device.adapter_info());
-        Ok(Self::with(device, queue, stored, speeds))
+        let rates = RememberedRates::of(&device.adapter_info());
+        Ok(Self::with(device, queue, stored, rates))
     }
 
     /// Uses your own device, within its features and limits. WebGPU's default limits are enough. Its
     /// error handler and its device-lost callback are left alone.
     pub fn from_device(device: wgpu::Device, queue: wgpu::Queue) -> Self {
-        Self::with(device, queue, None, Speeds::default())
+        // In a forked child, the first use of the device reports this.
+        let _ = claim_drivers();
+        Self::with(device, queue, None, RememberedRates::default())
     }
 
     fn with(
         device: wgpu::Device,
         queue: wgpu::Queue,
         stored: Option<StoredKernels>,
-        speeds: Speeds,
+        rates: RememberedRates,
     ) -> Self {
         let info = device.adapter_info();
         let transforms_in_registers = info.device_type == DeviceType::Cpu;
-        let shared = Arc::new(Shared {
-            device,
-            queue,
-            info,
-            pipelines: Mutex::default(),
-            process: std::process::id(),
-            stored,
-            speeds,
-        });
+        let shared =
+            Arc::new(Shared { device, queue, info, pipelines: Mutex::default(), stored, rates });
         Self { shared, transforms_in_registers }
     }
 
@@ -128,18 +125,28 @@ impl Gpu {
         (reals - reals / 32).min(crate::grid::MAX_UNKNOWNS)
     }
 
-    /// The best adapter, if that is hardware. The whole process shares one device on it.
-    pub(crate) fn hardware() -> Option<Self> {
-        static OWNER: AtomicU32 = AtomicU32::new(0);
-        static SHARED: OnceLock<Option<Gpu>> = OnceLock::new();
-        // No driver works in a process that was forked from its own.
-        let process = std::process::id();
-        let earlier = OWNER.compare_exchange(0, process, Ordering::SeqCst, Ordering::SeqCst);
-        if earlier.is_err_and(|owner| owner != process) {
-            return None;
+    /// The device of the whole process, on the best adapter. This is for the bindings to other languages.
+    #[doc(hidden)]
+    pub fn of_the_process() -> Result<Self> {
+        claim_drivers()?;
+        match OF_THE_PROCESS.get() {
+            Some(gpu) => Ok(gpu.clone()),
+            None => Self::new().map(|gpu| OF_THE_PROCESS.get_or_init(|| gpu).clone()),
         }
-        let open = || Self::from_adapter(&best_adapter().filter(is_hardware)?).ok();
-        SHARED.get_or_init(open).clone().filter(|gpu| !gpu.is_lost())
+    }
+
+    /// The same, if it is hardware. No device is opened on a software adapter.
+    pub(crate) fn hardware() -> Option<Self> {
+        static SEARCH: Once = Once::new();
+        let open = || {
+            let gpu = Self::from_adapter(&best_adapter().filter(is_hardware)?).ok()?;
+            Some(OF_THE_PROCESS.get_or_init(|| gpu))
+        };
+        claim_drivers().ok()?;
+        SEARCH.call_once(|| {
+            OF_THE_PROCESS.get().or_else(open);
+        });
+        OF_THE_PROCESS.get().filter(|gpu| !gpu.is_software() && !gpu.is_lost()).cloned()
     }
 
     /// Whether it takes the transform plan of a software adapter, and not that of hardware.
@@ -154,18 +161,16 @@ impl Gpu {
             .map(|transforms_in_registers| Self { transforms_in_registers, ..self.clone() })
     }
 
-    pub(crate) fn is_inherited(&self) -> bool {
-        self.shared.process != std::process::id()
-    }
-
     /// What a lost device makes is invalid without an error, and fails only when it is used.
     fn is_lost(&self) -> bool {
         self.in_scopes(|| self.queue().submit([])).0.is_none()
     }
 
-    /// The kernels need three of WebGPU's default limits in full.
-    pub(crate) fn check_limits(&self) -> Result<()> {
-        let (has, needs) = (self.device().limits(), wgpu::Limits::default());
+    /// Whether any program can run here. The kernels need three of WebGPU's default limits in full.
+    pub(crate) fn check_usable(&self) -> Result<()> {
+        claim_drivers()?;
+        let has = self.device().limits();
+        let needs = wgpu::Limits::default();
         macro_rules! check {
             ($($limit:ident),+) => {$(
                 if has.$limit < needs.$limit {
@@ -202,8 +207,8 @@ impl Gpu {
         self.shared.pipelines.lock().unwrap().keys().cloned().collect()
     }
 
-    pub(super) fn speeds(&self) -> &Speeds {
-        &self.shared.speeds
+    pub(super) fn rates(&self) -> &RememberedRates {
+        &self.shared.rates
     }
 
     pub(super) fn store_kernels(&self) {
@@ -213,13 +218,7 @@ impl Gpu {
     /// Runs `work` in error scopes of its own, so that nothing reaches the device's handler, which
     /// panics by default and may be the caller's.
     pub(super) fn guarded<R>(&self, work: impl FnOnce() -> Result<R>) -> Result<R> {
-        // The driver's threads are not there in a forked child, and any call would wait for them.
-        if self.is_inherited() {
-            return Err(Error::Unsupported(
-                "a GPU does not work in a process forked from one that has used it; start the workers \
-                 afresh (\"spawn\" in Python), or use the CPU back end".into(),
-            ));
-        }
+        claim_drivers()?;
         let (result, error) = self.in_scopes(work);
         match error {
             Some(wgpu::Error::OutOfMemory { .. }) => Err(Error::OutOfMemory),

@@ -50,7 +50,7 @@ impl<T: Scalar> GpuEngine<T> {
         precision: Precision,
         spares: SpareBuffers,
     ) -> Result<Self> {
-        gpu.check_limits()?;
+        gpu.check_usable()?;
         let mut engine = gpu.guarded(|| Self::compile(program, gpu, precision, spares))?;
         engine.set_scalars(Slot::ONE, &[Complex64::ONE])?;
         // Some drivers compile a kernel at its first dispatch. That is set-up, so run each one, halted.

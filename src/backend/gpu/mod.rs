@@ -6,13 +6,14 @@ mod compile;
 mod device;
 mod engine;
 mod fft;
+mod measure;
 mod plan;
 mod product;
+mod rates;
 mod readback;
 mod resources;
 mod shader;
 mod sliced;
-mod speed;
 mod stencil;
 mod stored;
 #[cfg(test)]
@@ -22,5 +23,5 @@ pub use device::Gpu;
 pub use engine::GpuEngine;
 #[cfg(test)]
 pub use fft::capacity;
+pub use rates::Rates;
 pub use resources::SpareBuffers;
-pub use speed::Rates;

@@ -4,6 +4,7 @@
 //! helper thread does the waiting, and the caller awaits a channel.
 
 use super::Gpu;
+use super::adapter::claim_drivers;
 use crate::error::{Error, Result};
 use futures::channel::oneshot;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -18,13 +19,12 @@ pub const HEADER: usize = 8;
 pub struct Waiter {
     requests: Option<mpsc::Sender<(SubmissionIndex, oneshot::Sender<bool>)>>,
     thread: Option<JoinHandle<()>>,
-    gpu: Gpu,
 }
 
 /// The thread holds the device. Left running, it could unload the driver while the process exits.
 impl Drop for Waiter {
     fn drop(&mut self) {
-        if self.gpu.is_inherited() {
+        if claim_drivers().is_err() {
             // A forked child has no such thread.
             return std::mem::forget((self.requests.take(), self.thread.take()));
         }
@@ -41,7 +41,7 @@ impl Drop for Waiter {
 impl Waiter {
     pub fn new(gpu: &Gpu) -> Result<Self> {
         let (requests, inbox) = mpsc::channel::<(SubmissionIndex, oneshot::Sender<bool>)>();
-        let (own, gpu) = (gpu.clone(), gpu.clone());
+        let gpu = gpu.clone();
         let serve = move || {
             for (submission, reply) in inbox {
                 let wait =
@@ -54,7 +54,7 @@ impl Waiter {
         let spawned = thread::Builder::new().name("nearcirc-wait".into()).spawn(serve);
         let thread = spawned
             .map_err(|error| Error::Device(format!("no thread to wait for the device: {error}")))?;
-        Ok(Self { requests: Some(requests), thread: Some(thread), gpu: own })
+        Ok(Self { requests: Some(requests), thread: Some(thread) })
     }
 
     async fn finish(&mut self, submission: SubmissionIndex) -> Result<()> {

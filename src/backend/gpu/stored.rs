@@ -56,9 +56,8 @@ pub struct StoredFigures {
 
 impl StoredFigures {
     pub fn open(what: &str, adapter: &wgpu::AdapterInfo) -> Option<Self> {
-        // A rate beside the CPU holds for one driver and one number of threads.
         let wgpu::AdapterInfo { name, backend, driver_info, .. } = adapter;
-        let setting = format!("{name} {backend} {driver_info} {}", rayon::current_num_threads());
+        let setting = format!("{name} {backend} {driver_info}");
         Some(Self::at(folder()?.join(format!("{what}-{:08x}", checksum(setting.as_bytes())))))
     }
 

@@ -1,8 +1,8 @@
 //! What is special to devices: their limits, their shading languages and their speed in f64.
 
+use super::GpuEngine;
 use super::fft::layout;
 use super::stored::{StoredFigures, StoredKernels, folder_among, intact};
-use super::{Gpu, GpuEngine};
 use crate::algebra::format::sparse::Sparse;
 use crate::backend::tests::{
     check_filter, check_judge, check_product, check_vector_ops, varied_grids,
@@ -100,14 +100,6 @@ fn a_matrix_larger_than_a_binding_goes_in_pieces() {
 }
 
 #[test]
-fn the_speed_of_f64_is_measured_once() {
-    let Some(gpu) = gpu().filter(Gpu::supports_f64) else { return };
-    let slowdown = block_on(gpu.measure_f64_slowdown()).unwrap();
-    assert!(slowdown.is_finite() && slowdown > 0.0);
-    assert_eq!(block_on(gpu.measure_f64_slowdown()).unwrap(), slowdown);
-}
-
-#[test]
 fn every_pass_touches_whole_sectors_and_fills_the_device() {
     let ring = |points| Axis::new(points, Wall::Periodic);
     let walled = |points| Axis::new(points, Wall::Dirichlet);
@@ -198,11 +190,15 @@ fn stored_kernels_are_ignored_once_damaged() {
 }
 
 #[test]
-fn the_rates_beside_the_cpu_are_measured_once() {
-    let Some(gpu) = gpu() else { return };
+fn the_rates_are_measured_once() {
+    // A device that is handed in knows nothing of the cache, so this does measure.
+    let Some(gpu) = gpu_with(wgpu::Limits::default()) else { return };
+    assert_eq!(gpu.known_rates(), None);
     let rates = block_on(gpu.measure_rates()).unwrap();
-    assert!(rates.speedup.is_normal() && rates.transfer_seconds > 0.0);
-    assert_eq!(block_on(gpu.measure_rates()).unwrap().speedup, rates.speedup);
+    assert!(rates.byte_seconds > 0.0 && rates.byte_seconds < rates.dispatch_seconds, "{rates:?}");
+    assert_eq!(block_on(gpu.measure_rates()).unwrap(), rates);
+    let of_a_transform = block_on(gpu.transform_seconds(Precision::F32)).unwrap();
+    assert!(of_a_transform > rates.byte_seconds, "{of_a_transform} beside {rates:?}");
 }
 
 #[test]

@@ -8,8 +8,9 @@ use crate::algebra::format::sparse::Sparse;
 use crate::analyse::{BandShape, Symmetry, sample};
 use crate::preconditioner::select::built::{Built, SMALL_PIVOT};
 use crate::preconditioner::select::candidate::{Candidate, Family, OrRefusal, Request};
-use crate::preconditioner::select::cost::{self, Cost, NANOSECOND};
+use crate::preconditioner::select::cost::{self, Cost};
 use crate::preconditioner::select::kind::Kind;
+use crate::preconditioner::select::work::Work;
 use crate::prepare::Prepared;
 use crate::report::Method;
 use crate::scalar::Scalar;
@@ -20,8 +21,8 @@ const ROUNDING_PIVOT: f64 = 1e-14;
 /// So many rows meet a constraint in all but one of a thousand saddle points.
 const SAMPLED_DIAGONALS: usize = 24;
 
-/// The time to factor one row, fitted to bands of 1 to 64 diagonals on each side.
-struct RowTime {
+/// The operations that factor one row, fitted to bands of 1 to 64 diagonals on each side.
+struct RowOperations {
     fixed: f64,
     /// For each diagonal below the main one.
     each_multiplier: f64,
@@ -29,20 +30,12 @@ struct RowTime {
     each_update: f64,
 }
 
-const LDL: RowTime = RowTime {
-    fixed: 4.0 * NANOSECOND,
-    each_multiplier: 2.0 * NANOSECOND,
-    each_update: 0.2 * NANOSECOND,
-};
-const LU: RowTime = RowTime {
-    fixed: 12.0 * NANOSECOND,
-    each_multiplier: 4.0 * NANOSECOND,
-    each_update: 0.3 * NANOSECOND,
-};
-/// The time of a solve for each row, in which each unknown waits for the one before it.
-const SOLVE_ROW: f64 = 2.5 * NANOSECOND;
-/// The time of a solve for each entry of the factors.
-const SOLVE_ENTRY: f64 = 0.6 * NANOSECOND;
+const LDL: RowOperations = RowOperations { fixed: 4.0, each_multiplier: 2.0, each_update: 0.2 };
+const LU: RowOperations = RowOperations { fixed: 12.0, each_multiplier: 4.0, each_update: 0.3 };
+/// A solve, for each row. Each unknown waits for the one before it.
+const SOLVE_ROW: Work = Work::serial(2.5);
+/// A solve, for each entry of the factors.
+const SOLVE_ENTRY: Work = Work::serial(0.6);
 /// A border takes two solves with the band, and the products between them.
 const SOLVES_WITH_A_BORDER: f64 = 2.5;
 
@@ -63,18 +56,19 @@ pub(super) fn cost<T: Scalar>(
 ) -> Cost {
     let (below, above) = (below as f64, above as f64);
     // Row exchanges widen U by the diagonals below. An LU also stores those exchanges and the rows' scales.
-    let (time, width, entries) = match symmetry {
+    let (row, width, entries) = match symmetry {
         Symmetry::Hermitian => (LDL, below, below + 1.0),
         Symmetry::General => (LU, below + above, 2.0 * below + above + 3.0),
     };
     let rows = size as f64 * cost::reals::<T>();
-    let factor = rows * (time.fixed + below * (time.each_multiplier + width * time.each_update));
-    let solve = rows * (SOLVE_ROW + SOLVE_ENTRY * entries);
+    let factor =
+        rows * Work::serial(row.fixed + below * (row.each_multiplier + width * row.each_update));
+    let solve = rows * (SOLVE_ROW + entries * SOLVE_ENTRY);
     Cost {
         setup: factor + border as f64 * solve,
         apply: if border > 0 { SOLVES_WITH_A_BORDER * solve } else { solve },
         steps: 1.0,
-        bytes: size as f64 * entries * size_of::<T>() as f64,
+        memory: size as f64 * entries * size_of::<T>() as f64,
     }
 }
 

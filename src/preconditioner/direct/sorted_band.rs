@@ -8,15 +8,16 @@ use crate::algebra::format::sparse::Sparse;
 use crate::analyse::{BandShape, Symmetry, sample};
 use crate::preconditioner::select::built::{Built, SMALL_PIVOT};
 use crate::preconditioner::select::candidate::{Candidate, Family, OrRefusal, Request};
-use crate::preconditioner::select::cost::{Cost, NANOSECOND};
+use crate::preconditioner::select::cost::Cost;
 use crate::preconditioner::select::kind::Kind;
+use crate::preconditioner::select::work::Work;
 use crate::prepare::Prepared;
 use crate::report::Method;
 use crate::scalar::Scalar;
 use std::sync::Arc;
 
-/// The time to sort a row and to copy it.
-const SORT_ROW: f64 = 50.0 * NANOSECOND;
+/// Sorting a row, and copying it.
+const SORT_ROW: Work = Work::serial(50.0);
 /// Nearly all rows of such a matrix are far from the diagonal, so a few tell.
 const SAMPLED_ROWS: usize = 8;
 
@@ -32,7 +33,7 @@ fn spans<T: Scalar>(a: &Sparse<T>) -> impl Iterator<Item = [usize; 3]> {
 
 fn cost<T: Scalar>(size: usize, reach: [usize; 2]) -> Cost {
     let band = banded_lu::cost::<T>(size, reach, 0, Symmetry::General);
-    Cost { setup: band.setup + SORT_ROW * size as f64, ..band }
+    Cost { setup: band.setup + size as f64 * SORT_ROW, ..band }
 }
 
 fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {

@@ -11,39 +11,39 @@ use crate::algebra::format::sparse::Sparse;
 use crate::analyse::sample;
 use crate::preconditioner::select::built::{Built, SMALL_PIVOT};
 use crate::preconditioner::select::candidate::{Candidate, Family, OrRefusal, Request};
-use crate::preconditioner::select::cost::{self, Cost, NANOSECOND};
+use crate::preconditioner::select::cost::{self, Cost};
 use crate::preconditioner::select::kind::Kind;
-use crate::preconditioner::select::machine::Slowdown;
+use crate::preconditioner::select::work::Work;
 use crate::prepare::Prepared;
 use crate::report::Method;
 use crate::scalar::Scalar;
 use std::sync::Arc;
 
-/// The time to order a plane mesh and to find its fronts. All times here were fitted to profiles of
-/// meshes in two and three dimensions.
-const ANALYSE_UNKNOWN: f64 = 400.0 * NANOSECOND;
-const ANALYSE_ENTRY: f64 = 90.0 * NANOSECOND;
-/// The time of a front apart from its arithmetic.
-const FRONT: f64 = 1000.0 * NANOSECOND;
-/// The time to put an entry of A into its front.
-const ENTER: f64 = 8.0 * NANOSECOND;
-/// The time for a real number of the factors, most of which goes to fresh memory.
-const STORE: f64 = 3.0 * NANOSECOND;
-/// The time for a real number that a front hands on.
-const HAND_ON: f64 = 0.8 * NANOSECOND;
+/// Ordering a plane mesh and finding its fronts. All counts here were fitted to profiles of meshes in two
+/// and three dimensions.
+const ANALYSE_UNKNOWN: Work = Work::serial(400.0);
+const ANALYSE_ENTRY: Work = Work::serial(90.0);
+/// A front apart from its arithmetic.
+const FRONT: Work = Work::shared(2000.0);
+/// Putting an entry of A into its front.
+const ENTER: Work = Work::shared(16.0);
+/// For a real number of the factors. Most of it goes to touching fresh memory.
+const STORE: Work = Work::shared(6.0);
+/// For a real number that a front hands on.
+const HAND_ON: Work = Work::shared(1.6);
 /// Fronts reach about this share of the rate of a large dense product.
 const DENSE_EFFICIENCY: f64 = 0.75;
-/// The time of a solve for each real number that it reads, and for each unknown.
-const SOLVE_REAL: f64 = 0.6 * NANOSECOND;
-const SOLVE_UNKNOWN: f64 = 30.0 * NANOSECOND;
+/// A solve, for each real number that it reads, and for each unknown.
+const SOLVE_REAL: Work = Work::serial(0.6);
+const SOLVE_UNKNOWN: Work = Work::serial(30.0);
 /// Minimum degree leaves about this many unknowns in a front of a plane mesh.
 const UNKNOWNS_IN_A_FRONT: f64 = 8.0;
 /// A graph with no more entries in a row than this is nearly a tree, and has no fill however wide it is.
 const TREE_ENTRIES: f64 = 3.5;
 /// The LU with row exchanges takes this many times as long for the same work.
 const PIVOTING_SLOWDOWN: f64 = 3.0;
-/// The time to find a block triangular order and to store A in it, for each entry.
-const REORDER: f64 = 30.0 * NANOSECOND;
+/// Finding a block triangular order and storing A in it, for each entry.
+const REORDER: Work = Work::serial(30.0);
 /// With a larger share of A in one block, the others save too little.
 const LARGEST_BLOCK: f64 = 0.75;
 /// A grid is looked for only if ordering without one takes this many times as long as the search.
@@ -70,22 +70,19 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
     ]
 }
 
-fn cost<T: Scalar>(a: &Sparse<T>, triangles: f64, work: FactorCounts) -> Cost {
+fn cost<T: Scalar>(a: &Sparse<T>, triangles: f64, counts: FactorCounts) -> Cost {
     let reals = cost::reals::<T>();
-    let dense = cost::dense::<T>(work.products) / DENSE_EFFICIENCY;
-    let machine = Slowdown::for_work_of(dense);
-    let setup = dense * machine.dense / machine.memory
-        + reals * (STORE * work.entries + HAND_ON * work.handed_on)
-        + FRONT * work.fronts
-        + triangles * ENTER * a.nonzeros() as f64;
+    let setup = cost::dense::<T>(counts.products / DENSE_EFFICIENCY)
+        + reals * (counts.entries * STORE + counts.handed_on * HAND_ON)
+        + counts.fronts * FRONT
+        + triangles * a.nonzeros() as f64 * ENTER;
     // A solve reads one triangle twice, or two once.
-    let apply =
-        SOLVE_REAL * reals * work.entries * 2.0 / triangles + SOLVE_UNKNOWN * a.height as f64;
+    let reads = reals * counts.entries * 2.0 / triangles;
     Cost {
         setup,
-        apply,
+        apply: reads * SOLVE_REAL + a.height as f64 * SOLVE_UNKNOWN,
         steps: cost::REFINED_SOLVES,
-        bytes: size_of::<T>() as f64 * (work.entries + work.most_held),
+        memory: size_of::<T>() as f64 * (counts.entries + counts.most_held),
     }
 }
 
@@ -93,19 +90,19 @@ fn cost<T: Scalar>(a: &Sparse<T>, triangles: f64, work: FactorCounts) -> Cost {
 fn unanalysed<T: Scalar>(a: &Sparse<T>, triangles: f64, entries: f64, products: f64) -> Cost {
     let size = a.height as f64;
     let entries = triangles * entries;
-    let work = FactorCounts {
+    let counts = FactorCounts {
         entries,
         products: triangles * products,
         handed_on: entries,
         most_held: 0.0,
         fronts: size / UNKNOWNS_IN_A_FRONT,
     };
-    let numeric = cost(a, triangles, work);
-    Cost { setup: numeric.setup + analysis_seconds(a), bytes: 0.0, ..numeric }
+    let numeric = cost(a, triangles, counts);
+    Cost { setup: numeric.setup + analysis_work(a), memory: 0.0, ..numeric }
 }
 
-fn analysis_seconds<T: Scalar>(a: &Sparse<T>) -> f64 {
-    ANALYSE_UNKNOWN * a.height as f64 + ANALYSE_ENTRY * a.nonzeros() as f64
+fn analysis_work<T: Scalar>(a: &Sparse<T>) -> Work {
+    a.height as f64 * ANALYSE_UNKNOWN + a.nonzeros() as f64 * ANALYSE_ENTRY
 }
 
 /// Without any fill.
@@ -169,7 +166,8 @@ fn propose_multifrontal<T: Scalar>(
     form: Form,
 ) -> OrRefusal<Candidate<T>> {
     let (a, anchors) = anchored(system)?;
-    let is_worth_a_search = analysis_seconds(&a) > WORTH_A_GRID_SEARCH * cost::grid_search(&a);
+    let is_worth_a_search =
+        analysis_work(&a).serial > WORTH_A_GRID_SEARCH * cost::grid_search(&a).serial;
     let of_grid = || is_worth_a_search.then(|| system.structure()?.nested_dissection())?;
     let analysis = Arc::new(Analysis::new(&a, form, of_grid).ok_or(TOO_LARGE)?);
     Ok(analysed(system, request, analysis, a, anchors))
@@ -227,8 +225,8 @@ fn propose_pivoting<T: Scalar>(
 
 fn substitution_floor<T: Scalar>(system: &Prepared<T>) -> Cost {
     let entries = system.a.sparse.nonzeros() as f64;
-    let apply = SOLVE_UNKNOWN * system.size() as f64;
-    Cost { steps: cost::REFINED_SOLVES, ..Cost::direct(REORDER * entries, apply) }
+    let apply = system.size() as f64 * SOLVE_UNKNOWN;
+    Cost { steps: cost::REFINED_SOLVES, ..Cost::direct(entries * REORDER, apply) }
 }
 
 fn propose_substitution<T: Scalar>(

@@ -9,6 +9,7 @@ use crate::preconditioner::select::candidate::{Candidate, Family, OrRefusal, Req
 use crate::preconditioner::select::cost::Cost;
 use crate::preconditioner::select::kind::Kind;
 use crate::preconditioner::select::rank::best_inverse;
+use crate::preconditioner::select::work::Work;
 use crate::prepare::{Equilibration, NarrowBands, NullSpace, Prepared, improve};
 use crate::scalar::{Scalar, normalizer};
 use std::sync::Arc;
@@ -74,7 +75,7 @@ impl<T: Scalar> Block<T> {
     ) -> OrRefusal<Self> {
         let matrix = Arc::new(matrix);
         if let Some(twin) = others.iter().find(|other| other.matrix == matrix) {
-            let cost = Cost { setup: 0.0, bytes: 0.0, ..twin.cost };
+            let cost = Cost { setup: Work::NONE, memory: 0.0, ..twin.cost };
             return Ok(Self {
                 cost,
                 unknowns,
@@ -88,8 +89,8 @@ impl<T: Scalar> Block<T> {
             NarrowBands::AreIterated,
         );
         let is_admitted = |family: &Family<T>| {
-            let runs_where_wanted = !(outer.prefers_device && family.needs_host);
-            runs_where_wanted && !matches!(family.kind, Kind::Schur | Kind::Splitting)
+            let runs_where_wanted = !(outer.machines.device.is_some() && family.needs_host);
+            runs_where_wanted && family.kind != Kind::Schur
         };
         let is_diagonal = system.a.sparse.listed_rows() == 0;
         let inverse = (!is_diagonal)

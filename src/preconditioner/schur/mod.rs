@@ -12,8 +12,9 @@ mod triangular;
 
 use super::select::built::Built;
 use super::select::candidate::{Candidate, Family, OrRefusal, Request};
-use super::select::cost::{self, Cost, NANOSECOND};
+use super::select::cost::{self, Cost};
 use super::select::kind::Kind;
+use super::select::work::Work;
 use crate::prepare::Prepared;
 use crate::scalar::Scalar;
 use block::{Block, Units};
@@ -22,8 +23,8 @@ use split::Split;
 use std::sync::Arc;
 use triangular::{BlockInverse, Triangular};
 
-/// The time to take A apart, for each of its entries.
-const SPLITTING: f64 = 25.0 * NANOSECOND;
+/// Taking A apart, for each of its entries.
+const SPLITTING: Work = Work { serial: 15.0, shared: 20.0, ..Work::NONE };
 /// The steps of GMRES on Stokes flow with an exact K⁻¹, with those that show the accuracy of x.
 const STEPS_WITH_A_DIAGONAL: f64 = 50.0;
 /// The steps where K is a mass matrix and both inverses are exact.
@@ -38,7 +39,7 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
 }
 
 fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
-    let setup = SPLITTING * system.a.sparse.nonzeros() as f64;
+    let setup = system.a.sparse.nonzeros() as f64 * SPLITTING;
     Cost {
         steps: STEPS_WITH_A_LAPLACIAN,
         ..Cost::direct(setup, PASSES * cost::pass::<T>(system.size()))
@@ -62,7 +63,7 @@ fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefu
     for block in velocities.iter().chain(&complement.laplacian) {
         cost.setup += block.cost.setup;
         cost.apply += block.cost.apply;
-        cost.bytes += block.cost.bytes;
+        cost.memory += block.cost.memory;
     }
     cost.steps = expected_steps(system, &velocities, &complement);
     let description = describe(&split, &velocities, &complement);

@@ -1,6 +1,6 @@
 //! A preconditioner whose set-up is done.
 
-use crate::method::{LinearMap, Stationary};
+use crate::method::LinearMap;
 use crate::prepare::NullSpace;
 use crate::scalar::Scalar;
 use std::sync::Arc;
@@ -13,8 +13,6 @@ pub const SMALL_PIVOT: f64 = 1e-8;
 pub struct Built<T> {
     /// About (scale · Â)⁻¹, where Â is the prepared A.
     pub inverse: Arc<dyn LinearMap<T>>,
-    /// For the paper's methods, which iterate with N and never with A.
-    pub splitting: Option<Stationary<T>>,
     /// The null vectors of the prepared A that were found on the way.
     pub null_space: Arc<NullSpace<T>>,
     /// What else showed A itself to be singular.
@@ -33,11 +31,8 @@ pub struct Built<T> {
 }
 
 impl<T: Scalar> Built<T> {
-    /// The same for Âᴴ. The paper's methods have none, since they need a splitting.
+    /// The same for Âᴴ.
     pub fn adjoint(&self) -> Option<Self> {
-        if self.splitting.is_some() {
-            return None;
-        }
         Some(Self {
             inverse: self.inverse.adjoint()?,
             null_space: Arc::new(self.null_space.adjoint()),
@@ -48,7 +43,6 @@ impl<T: Scalar> Built<T> {
     pub fn new(inverse: impl LinearMap<T> + 'static, null_space: Arc<NullSpace<T>>) -> Self {
         Self {
             inverse: Arc::new(inverse),
-            splitting: None,
             null_space,
             singularity: None,
             may_be_singular: false,

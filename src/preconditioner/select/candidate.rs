@@ -4,12 +4,13 @@
 use super::built::Built;
 use super::cost::Cost;
 use super::kind::Kind;
+use super::machine::Machines;
+use super::work::Work;
 use crate::grid::Grid;
 use crate::operator::Operator;
 use crate::prepare::Prepared;
-use crate::report::{Method, Status};
+use crate::report::Method;
 use crate::scalar::Scalar;
-use num_complex::Complex64;
 use std::sync::{Arc, LazyLock};
 
 #[derive(Clone)]
@@ -72,9 +73,8 @@ pub struct Request<T> {
     pub method: Method,
     /// Whether the user has named it, which lifts the limits that only save time.
     pub is_named: bool,
-    /// Whether the user has chosen a GPU, so that the inverse of a block should run there.
-    pub prefers_device: bool,
-    pub omega: Option<Complex64>,
+    /// For ranking the inverses of a block. These should run on the user's GPU, if there is one.
+    pub machines: Machines,
     /// All the families, for one that needs the inverse of another matrix.
     pub catalogue: fn() -> Vec<Family<T>>,
 }
@@ -85,8 +85,6 @@ pub enum Refusal {
     DoesNotApply(String),
     /// It would apply to a smaller system. The sentence ends in the way out.
     TooLarge(String),
-    /// The method would run, and is sure to end with this status.
-    CannotConverge(Status, String),
 }
 
 impl<S: Into<String>> From<S> for Refusal {
@@ -184,6 +182,11 @@ impl<T: Scalar> Candidate<T> {
         renew: impl Fn(&Arc<Prepared<T>>) -> Option<Self> + Send + Sync + 'static,
     ) -> Self {
         Self { renew: Some(Arc::new(renew)), ..self }
+    }
+
+    /// The same with its set-up done, and so many `steps` to take.
+    pub fn once_built(&self, steps: f64) -> Self {
+        Self { cost: Cost { setup: Work::NONE, steps, ..self.cost }, ..self.clone() }
     }
 
     /// Does the set-up, once.

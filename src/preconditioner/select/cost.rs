@@ -1,29 +1,28 @@
-//! What a candidate should take. The rates here were timed on two cores, on vectors of 250,000 to a
-//! million numbers.
+//! The work of the pieces that most candidates are made of. The counts come from profiles on vectors of
+//! 250,000 to a million numbers.
 
+use super::work::Work;
 use crate::algebra::format::sparse::Sparse;
 use crate::analyse::sample::looks_hermitian;
 use crate::grid::{Axis, Grid};
-use crate::operator::{Operator, Term};
+use crate::operator::{BlockDiagonal, Operator, Term};
 use crate::scalar::Scalar;
 use crate::transform::is_smooth;
 
-pub const NANOSECOND: f64 = 1e-9;
-/// For each real number of a vector that is updated.
-const PASS: f64 = 0.4 * NANOSECOND;
+/// For each real number of a vector that is updated: two are read, and one is written.
+const PASS: Work = Work::bytes(24.0);
 /// For each entry of a sparse product.
-const PRODUCT: f64 = 0.25 * NANOSECOND;
+const PRODUCT: Work = Work::shared(0.5);
 /// What an entry of a sparse product takes in addition, if it must be read from memory. Those in a run
 /// of equal rows are read once.
-const READ_ENTRY: f64 = 0.6 * NANOSECOND;
-/// For each real number and each axis of a transform, there and back.
-const TRANSFORM: f64 = 8.0 * NANOSECOND;
-/// How many times as long a transform takes with Bluestein's or Rader's algorithm.
+const READ_ENTRY: Work = Work { shared: 0.8, bytes: 12.0, ..Work::NONE };
+/// For each real number and each axis of a transform, there and back. Its shuffles count as products.
+const TRANSFORM: Work = Work { products: 144.0, bytes: 48.0, ..Work::NONE };
+/// How many times the work a transform takes with Bluestein's or Rader's algorithm.
 const AWKWARD_LENGTH: f64 = 2.0;
-/// For each multiplication and addition in a large dense product or factorisation.
-const DENSE: f64 = 0.05 * NANOSECOND;
 /// The search for a grid's stencil, which reads a sample of a fixed size.
-const GRID_SEARCH: f64 = 2e-3;
+const GRID_SEARCH: Work = Work::serial(2e6);
+const ONE_DISPATCH: Work = Work::dispatches(1.0);
 
 /// The passes over a vector in a round of refinement, counted from its code.
 const PASSES_OF_A_CHECK: f64 = 4.0;
@@ -51,56 +50,48 @@ const FEWEST_STEPS_OF_A_MISFIT: f64 = 400.0;
 /// about this many times the steps.
 pub const INDEFINITE: f64 = 10.0;
 
-/// The times are in seconds.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Cost {
-    pub setup: f64,
+    pub setup: Work,
     /// Of applying it once.
-    pub apply: f64,
+    pub apply: Work,
     /// For one right-hand side.
     pub steps: f64,
-    /// What it keeps, if that can be far more than A takes.
-    pub bytes: f64,
+    /// The bytes that it keeps, if that can be far more than A takes.
+    pub memory: f64,
 }
 
 impl Cost {
-    pub fn direct(setup: f64, apply: f64) -> Self {
-        Self { setup, apply, steps: 1.0, bytes: 0.0 }
+    pub fn direct(setup: Work, apply: Work) -> Self {
+        Self { setup, apply, steps: 1.0, memory: 0.0 }
     }
 }
 
-/// The seconds that a step takes beside its preconditioner.
-#[derive(Clone, Copy)]
-pub struct Overhead {
-    /// Of a direct solve, which is the check of its answer.
-    pub check: f64,
-    pub krylov_step: f64,
+/// Of checking one answer against `a`.
+pub fn check<T: Scalar>(a: &Operator<T>) -> Work {
+    product(a) + PASSES_OF_A_CHECK * pass::<T>(a.size())
 }
 
-impl Overhead {
-    pub fn of<T: Scalar>(a: &Operator<T>) -> Self {
-        let krylov_passes = if looks_hermitian(&a.sparse) { PASSES_OF_CG } else { PASSES_OF_GMRES };
-        Self {
-            check: product(a) + PASSES_OF_A_CHECK * pass::<T>(a.size()),
-            krylov_step: product(a) + krylov_passes * pass::<T>(a.size()),
-        }
-    }
+/// Of a step of CG or GMRES, without its preconditioner.
+pub fn krylov_step<T: Scalar>(a: &Operator<T>) -> Work {
+    let passes = if looks_hermitian(&a.sparse) { PASSES_OF_CG } else { PASSES_OF_GMRES };
+    product(a) + passes * pass::<T>(a.size())
 }
 
 /// Of multiplying a vector by `a`.
-pub fn product<T: Scalar>(a: &Operator<T>) -> f64 {
-    let mut seconds =
-        PRODUCT * a.sparse.nonzeros() as f64 + READ_ENTRY * a.sparse.stored_entries() as f64;
+pub fn product<T: Scalar>(a: &Operator<T>) -> Work {
+    let mut work =
+        a.sparse.nonzeros() as f64 * PRODUCT + a.sparse.stored_entries() as f64 * READ_ENTRY;
     for (_, term) in &a.terms {
-        seconds += match term {
+        work += match term {
             Term::LowRank(factors) => {
-                READ_ENTRY * (factors.p.nonzeros() + factors.q.nonzeros()) as f64
+                (factors.p.nonzeros() + factors.q.nonzeros()) as f64 * READ_ENTRY
             }
             Term::Toeplitz { embedding, .. } => filter::<f64>(&embedding.grid),
             Term::Square { square, .. } => transform::<f64>(square.size()),
         };
     }
-    reals::<T>() * seconds
+    reals::<T>() * work + ONE_DISPATCH
 }
 
 /// Whether `a` is a dense matrix in all but its format.
@@ -110,9 +101,9 @@ pub fn is_full<T: Scalar>(a: &Sparse<T>) -> bool {
 }
 
 /// Of looking for a grid in `a`. A full matrix can be read as almost any grid.
-pub fn grid_search<T: Scalar>(a: &Sparse<T>) -> f64 {
+pub fn grid_search<T: Scalar>(a: &Sparse<T>) -> Work {
     if is_full(a) {
-        GRID_SEARCH * (a.height as f64 / WIDEST_USUAL_STENCIL as f64).powi(2)
+        (a.height as f64 / WIDEST_USUAL_STENCIL as f64).powi(2) * GRID_SEARCH
     } else {
         GRID_SEARCH
     }
@@ -130,35 +121,37 @@ pub fn reals<T: Scalar>() -> f64 {
 }
 
 /// Of updating a vector of `len` numbers.
-pub fn pass<T: Scalar>(len: usize) -> f64 {
-    PASS * reals::<T>() * len as f64
+pub fn pass<T: Scalar>(len: usize) -> Work {
+    reals::<T>() * len as f64 * PASS + ONE_DISPATCH
 }
 
 /// Of transforming `len` numbers along one axis of a convenient length, there and back.
-pub fn transform<T: Scalar>(len: usize) -> f64 {
-    TRANSFORM * reals::<T>() * len as f64
+pub fn transform<T: Scalar>(len: usize) -> Work {
+    reals::<T>() * len as f64 * TRANSFORM + 2.0 * ONE_DISPATCH
 }
 
 /// Of transforming `len` numbers along this axis, there and back.
-pub fn transform_along<T: Scalar>(len: usize, axis: &Axis) -> f64 {
-    transform::<T>(len) * if is_smooth(axis.period()) { 1.0 } else { AWKWARD_LENGTH }
+pub fn transform_along<T: Scalar>(len: usize, axis: &Axis) -> Work {
+    let awkwardness = if is_smooth(axis.period()) { 1.0 } else { AWKWARD_LENGTH };
+    awkwardness * transform::<T>(len)
 }
 
 /// Of M⁻¹ on a grid.
-pub fn filter<T: Scalar>(grid: &Grid) -> f64 {
+pub fn filter<T: Scalar>(grid: &Grid) -> Work {
     let len = grid.unknowns();
     // A circulant of an awkward length is padded to a convenient one.
     if grid.is_ring() {
         return transform::<T>(len);
     }
-    let transforms: f64 = grid.axes.iter().map(|axis| transform_along::<T>(len, axis)).sum();
+    let transforms =
+        grid.axes.iter().fold(Work::NONE, |sum, axis| sum + transform_along::<T>(len, axis));
     // Each further component adds a complex entry to each row of D⁻¹.
     transforms + 2.0 * pass::<T>(len * (grid.components - 1))
 }
 
 /// Of so many multiplications of scalars, each with an addition.
-pub fn dense<T: Scalar>(products: f64) -> f64 {
-    DENSE * reals::<T>().powi(2) * products
+pub fn dense<T: Scalar>(products: f64) -> Work {
+    Work::products(reals::<T>().powi(2) * products)
 }
 
 /// Of a dense LU, and of one solve with it.
@@ -167,5 +160,11 @@ pub fn dense_lu<T: Scalar>(size: usize) -> Cost {
     let pass = pass::<T>(size.saturating_pow(2));
     let setup = dense::<T>(entries * size as f64 / 3.0) + PASSES_OF_A_DENSE_LU * pass;
     // The matrix and its factors are held at once, and a solve is two substitutions.
-    Cost { bytes: 2.0 * entries * size_of::<T>() as f64, ..Cost::direct(setup, 2.0 * pass) }
+    Cost { memory: 2.0 * entries * size_of::<T>() as f64, ..Cost::direct(setup, 2.0 * pass) }
+}
+
+/// Of M⁻¹. Finding its eigenvalues and planning its transforms takes about as long as applying it.
+pub fn inverse_of<T: Scalar>(m: &BlockDiagonal<T>) -> Cost {
+    let apply = m.single().map_or(transform::<T>(m.size()), |m| filter::<T>(&m.grid));
+    Cost::direct(apply, apply)
 }

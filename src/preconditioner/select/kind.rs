@@ -22,8 +22,6 @@ pub enum Kind {
     Embedding,
     Strang,
     Chan,
-    /// The M and N of the paper's iterations.
-    Splitting,
 }
 
 impl Kind {
@@ -63,7 +61,6 @@ impl fmt::Display for Kind {
             Self::Embedding => "embedding",
             Self::Strang => "strang",
             Self::Chan => "chan",
-            Self::Splitting => "splitting",
         })
     }
 }

@@ -1,70 +1,139 @@
-//! How this machine compares with the one whose rates the prices hold. It is measured once, and only
-//! for work that takes far longer than the few milliseconds that this does.
+//! Turns [`Work`] into seconds. Every price in seconds stands in this file.
 
-use super::cost;
-use crate::algebra::vector::{paged_in, update};
-use crate::memo::Memo;
-use crate::parallel;
-use faer::{Accum, Mat, Par};
-use std::sync::LazyLock;
+use super::cost::{self, Cost};
+use super::work::Work;
+use crate::algebra::vector::{update, zeros};
+use crate::backend::gpu::Rates;
 use std::time::Instant;
 
-/// A shorter piece of work is priced at the rates as they stand.
-const WORTH_MEASURING_SECONDS: f64 = 0.1;
-/// The vectors of a typical large system are this long.
-const VECTOR: usize = 1 << 19;
-/// A product of this size runs at nearly the full rate.
-const MATRIX: usize = 192;
-const SAMPLES: usize = 3;
-/// A measurement beyond this factor has more likely met another program's load.
-const LARGEST_SLOWDOWN: f64 = 3.0;
+/// One core of a server of about 2020, on data that overflows its caches.
+const OPERATION_SECONDS: f64 = 1e-9;
+const BYTE_SECONDS: f64 = 1.0 / 30e9;
+const PRODUCT_SECONDS: f64 = 1e-10;
+/// Handing a loop to the other cores, and waiting for them.
+const LOOP_SECONDS: f64 = 2e-6;
+/// So many cores take all that memory delivers.
+const CORES_THAT_FILL_MEMORY: usize = 6;
 
-/// Each is the time here over the time in the prices.
-#[derive(Clone, Copy)]
-pub struct Slowdown {
-    /// Of passes over memory, which all prices are relative to.
-    pub memory: f64,
-    pub dense: f64,
+/// A desktop's graphics card. It stands for a device that has not been measured.
+const TYPICAL_DEVICE: Rates = Rates {
+    byte_seconds: 1.0 / 250e9,
+    transform_seconds: 2e-10,
+    f64_slowdown: 3.0,
+    dispatch_seconds: 1e-5,
+    transfer_seconds: 1.0 / 8e9,
+};
+/// An operation on a device is as good as a load of so many bytes, since it waits for little else.
+const BYTES_OF_A_DEVICE_OPERATION: f64 = 8.0;
+/// A solve in f32 takes two or three rounds, so f32 wins once f64 is this many times slower.
+pub const F32_WINS_ABOVE: f64 = 3.0;
+
+/// Opening a device, measuring it, and compiling a method's kernels for it.
+pub const OPEN_SECONDS: f64 = 0.1;
+pub const MEASURE_SECONDS: f64 = 0.15;
+pub const COMPILE_SECONDS: f64 = 0.3;
+
+/// Below this, fixed costs that no price counts outweigh those that are counted.
+pub const NEGLIGIBLE_SECONDS: f64 = 2e-3;
+/// Nobody minds waiting so long for a solve that may be in vain.
+pub const UNNOTICED_SECONDS: f64 = 0.02;
+/// Nobody minds waiting so long for an inspection.
+pub const PATIENCE_SECONDS: f64 = 0.5;
+
+/// The seconds for each unit of [`Work`] on one back end.
+#[derive(Clone, Copy, Debug)]
+pub struct Machine {
+    shared: f64,
+    byte: f64,
+    product: f64,
+    dispatch: f64,
 }
 
-impl Slowdown {
-    pub fn for_work_of(seconds: f64) -> Self {
-        static MEASURED: LazyLock<Memo<Slowdown>> = LazyLock::new(Memo::default);
-        if seconds < WORTH_MEASURING_SECONDS {
-            return Self { memory: 1.0, dense: 1.0 };
-        }
-        *MEASURED.get_or_compute(Self::measure)
-    }
-
-    fn measure() -> Self {
-        let (mut y, x) = (paged_in::<f64>(VECTOR), paged_in::<f64>(VECTOR));
-        let pass = fastest(|| update(&mut y, &x, |y, x| y + x));
-        let factor = Mat::<f64>::ones(MATRIX, MATRIX);
-        let mut sums = vec![factor.clone(); rayon::current_num_threads()];
-        let multiply = |sum: &mut Mat<f64>| {
-            faer::linalg::matmul::matmul(
-                sum.as_mut(),
-                Accum::Add,
-                factor.as_ref(),
-                factor.as_ref(),
-                1.0,
-                Par::Seq,
-            )
-        };
-        let products = fastest(|| drop(parallel::map(&mut sums, multiply)));
+impl Machine {
+    pub fn host(cores: usize) -> Self {
         Self {
-            memory: (pass / cost::pass::<f64>(VECTOR)).min(LARGEST_SLOWDOWN),
-            dense: (products / cost::dense::<f64>((sums.len() * MATRIX.pow(3)) as f64))
-                .min(LARGEST_SLOWDOWN),
+            shared: OPERATION_SECONDS / cores as f64,
+            byte: BYTE_SECONDS / cores.min(CORES_THAT_FILL_MEMORY) as f64,
+            product: PRODUCT_SECONDS / cores as f64,
+            dispatch: LOOP_SECONDS,
         }
+    }
+
+    /// With the cores that the current thread's loops run on.
+    pub fn this_host() -> Self {
+        Self::host(rayon::current_num_threads())
+    }
+
+    pub fn device(measured: Option<Rates>) -> Self {
+        let rates = measured.unwrap_or(TYPICAL_DEVICE);
+        let transform = rates.transform_seconds * rates.f64_slowdown.min(F32_WINS_ABOVE);
+        Self {
+            shared: BYTES_OF_A_DEVICE_OPERATION * rates.byte_seconds,
+            byte: rates.byte_seconds,
+            product: transform / cost::transform::<f64>(1).products,
+            dispatch: rates.dispatch_seconds,
+        }
+    }
+
+    /// Serial work is the host's, whichever back end does the rest.
+    pub fn seconds(&self, work: Work) -> f64 {
+        work.serial * OPERATION_SECONDS
+            + work.shared * self.shared
+            + work.bytes * self.byte
+            + work.products * self.product
+            + work.dispatches * self.dispatch
     }
 }
 
-fn fastest(mut work: impl FnMut()) -> f64 {
-    let sample = |_| {
+/// The machines of one solver.
+#[derive(Clone, Copy, Debug)]
+pub struct Machines {
+    /// It does every set-up, and solves with the factorisations.
+    pub host: Machine,
+    /// The GPU that the user has named.
+    pub device: Option<Machine>,
+}
+
+impl Machines {
+    pub fn setup_seconds(&self, cost: &Cost) -> f64 {
+        self.host.seconds(cost.setup)
+    }
+
+    /// The one that takes the steps of a method.
+    pub fn for_steps(&self, needs_host: bool) -> Machine {
+        self.device.filter(|_| !needs_host).unwrap_or(self.host)
+    }
+}
+
+/// How many times its price a pass over memory really takes here. That corrects the times that are shown to
+/// a user, and decides nothing.
+pub fn measure_pace() -> f64 {
+    /// The vectors of a typical large system are this long.
+    const LENGTH: usize = 1 << 19;
+    const SAMPLES: usize = 4;
+    /// A measurement beyond this has more likely met another program's load.
+    const SLOWEST_PACE: f64 = 3.0;
+
+    let mut y = zeros::<f64>(LENGTH);
+    let x = vec![1.0; LENGTH];
+    let mut fastest = f64::INFINITY;
+    for _ in 0..SAMPLES {
         let started = Instant::now();
-        work();
-        started.elapsed().as_secs_f64()
-    };
-    (0..SAMPLES).map(sample).fold(f64::INFINITY, f64::min)
+        update(&mut y, &x, |y, x| y + x);
+        fastest = fastest.min(started.elapsed().as_secs_f64());
+    }
+    (fastest / Machine::this_host().seconds(cost::pass::<f64>(LENGTH))).min(SLOWEST_PACE)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn more_cores_shorten_only_the_work_that_they_share() {
+        let gain = |work| Machine::host(1).seconds(work) / Machine::host(32).seconds(work);
+        assert_eq!(gain(Work::serial(1e9)), 1.0);
+        assert!((gain(Work::shared(1e9) + Work::products(1e9)) - 32.0).abs() < 1e-9);
+        assert!((gain(Work::bytes(1e9)) - CORES_THAT_FILL_MEMORY as f64).abs() < 1e-9);
+    }
 }

@@ -6,3 +6,4 @@ pub mod cost;
 pub mod kind;
 pub mod machine;
 pub mod rank;
+pub mod work;

@@ -5,17 +5,17 @@
 //! lowest price left.
 
 use super::candidate::{Candidate, Family, OrRefusal, Refusal, Request};
-use super::cost::Overhead;
+use super::cost::{self, Cost};
 use super::kind::Kind;
+use super::machine::{Machines, NEGLIGIBLE_SECONDS};
+use super::work::Work;
+use crate::memo::Memo;
 use crate::platform::memory::room_for;
 use crate::prepare::Prepared;
 use crate::report::Method;
 use crate::scalar::Scalar;
 use std::sync::Arc;
 
-/// Below this, fixed costs that no price counts outweigh those that are counted. Such candidates
-/// tie, and the direct ones go first.
-const NEGLIGIBLE_SECONDS: f64 = 2e-3;
 /// The vectors that any solve holds: the method's, the check's and a transform's.
 const VECTORS: usize = 10;
 
@@ -37,6 +37,14 @@ struct Contender<T> {
     priority: Priority,
     /// Until the family has looked at the matrix.
     request: Option<Request<T>>,
+    /// Clones of a ranking share it, so that no family looks at the matrix twice.
+    examination: Arc<Examination<T>>,
+}
+
+#[derive(Default)]
+struct Examination<T> {
+    closer_floor: Memo<Cost>,
+    proposal: Memo<OrRefusal<Candidate<T>>>,
 }
 
 #[derive(Clone)]
@@ -46,39 +54,50 @@ pub struct Ranking<T> {
     pub right_hand_sides: usize,
     /// Why each family dropped out.
     pub refusals: Vec<Refusal>,
-    /// Prices below this tie.
+    /// Prices below this tie, and the direct candidates then go first.
     pub resolution: f64,
-    overhead: Overhead,
-    entries: Vec<Contender<T>>,
+    pub machines: Machines,
+    /// What a step takes beside its inverse: in a direct solve, and in a Krylov method.
+    pub check: Work,
+    krylov_step: Work,
+    contenders: Vec<Contender<T>>,
 }
 
 impl<T: Scalar> Ranking<T> {
-    pub fn new(system: Arc<Prepared<T>>, right_hand_sides: usize) -> Self {
-        let overhead = Overhead::of(system.multiplier());
+    pub fn new(system: Arc<Prepared<T>>, right_hand_sides: usize, machines: Machines) -> Self {
         Self {
+            check: cost::check(system.multiplier()),
+            krylov_step: cost::krylov_step(system.multiplier()),
             system,
             right_hand_sides,
             refusals: Vec::new(),
             resolution: NEGLIGIBLE_SECONDS,
-            overhead,
-            entries: Vec::new(),
+            machines,
+            contenders: Vec::new(),
         }
     }
 
     /// Enters a family at its floor.
     pub fn enter(&mut self, request: Request<T>, priority: Priority) {
         let candidate = Candidate::unexamined(&request, (request.family.floor)(&self.system));
-        self.entries.push(Contender { candidate, priority, request: Some(request) });
+        let examination = Arc::default();
+        self.contenders.push(Contender {
+            candidate,
+            priority,
+            request: Some(request),
+            examination,
+        });
     }
 
     /// Gives a candidate that was taken out another turn.
     pub fn put_back(&mut self, candidate: Candidate<T>, priority: Priority) {
-        self.entries.push(Contender { candidate, priority, request: None });
+        let examination = Arc::default();
+        self.contenders.push(Contender { candidate, priority, request: None, examination });
     }
 
     /// Keeps for last all that would precondition an iteration in the way of this `kind`.
     pub fn demote(&mut self, kind: Kind) {
-        for Contender { candidate, priority, .. } in &mut self.entries {
+        for Contender { candidate, priority, .. } in &mut self.contenders {
             if candidate.kind == kind && !candidate.method.is_direct() {
                 *priority = Priority::Spent;
             }
@@ -87,24 +106,25 @@ impl<T: Scalar> Ranking<T> {
 
     /// Those that are left, in no order.
     pub fn candidates(&self) -> impl Iterator<Item = &Candidate<T>> {
-        self.entries.iter().map(|entry| &entry.candidate)
-    }
-
-    /// Of checking one answer.
-    pub fn check_seconds(&self) -> f64 {
-        self.overhead.check
+        self.contenders.iter().map(|entry| &entry.candidate)
     }
 
     /// Of one step for one right-hand side.
-    pub fn step_seconds(&self, candidate: &Candidate<T>) -> f64 {
-        let Overhead { check, krylov_step } = self.overhead;
-        candidate.cost.apply + if candidate.method.is_direct() { check } else { krylov_step }
+    pub fn step_work(&self, candidate: &Candidate<T>) -> Work {
+        candidate.cost.apply
+            + if candidate.method.is_direct() { self.check } else { self.krylov_step }
+    }
+
+    /// Of the set-up and so many `steps` in all.
+    pub fn seconds_with(&self, candidate: &Candidate<T>, steps: f64) -> f64 {
+        let machine = self.machines.for_steps(candidate.needs_host);
+        self.machines.setup_seconds(&candidate.cost)
+            + steps * machine.seconds(self.step_work(candidate))
     }
 
     /// The price: the set-up, and all steps for all the right-hand sides.
     pub fn seconds(&self, candidate: &Candidate<T>) -> f64 {
-        let steps = self.right_hand_sides as f64 * candidate.cost.steps;
-        candidate.cost.setup + steps * self.step_seconds(candidate)
+        self.seconds_with(candidate, self.right_hand_sides as f64 * candidate.cost.steps)
     }
 
     /// Takes the best candidate out.
@@ -119,9 +139,9 @@ impl<T: Scalar> Ranking<T> {
     ) -> Option<Candidate<T>> {
         loop {
             let index = self.cheapest(|_, _, _| true)?;
-            let candidate = &self.entries[index].candidate;
+            let candidate = &self.contenders[index].candidate;
             if candidate.is_examined || !worth(candidate, self.seconds(candidate)) {
-                return Some(self.entries.remove(index).candidate);
+                return Some(self.contenders.remove(index).candidate);
             }
             self.examine(index);
         }
@@ -131,8 +151,8 @@ impl<T: Scalar> Ranking<T> {
     /// Returns whether there is one.
     pub fn promote(&mut self, acceptable: impl Fn(&Candidate<T>, Priority, f64) -> bool) -> bool {
         while let Some(index) = self.cheapest(&acceptable) {
-            if self.entries[index].candidate.is_examined {
-                self.entries[index].priority = Priority::First;
+            if self.contenders[index].candidate.is_examined {
+                self.contenders[index].priority = Priority::First;
                 return true;
             }
             self.examine(index);
@@ -141,14 +161,14 @@ impl<T: Scalar> Ranking<T> {
     }
 
     pub fn drop_slower_than(&mut self, seconds: f64) {
-        let mut entries = std::mem::take(&mut self.entries);
+        let mut entries = std::mem::take(&mut self.contenders);
         entries.retain(|entry| self.seconds(&entry.candidate) <= seconds);
-        self.entries = entries;
+        self.contenders = entries;
     }
 
     fn cheapest(&self, acceptable: impl Fn(&Candidate<T>, Priority, f64) -> bool) -> Option<usize> {
         let mut best = None;
-        for (index, Contender { candidate, priority, .. }) in self.entries.iter().enumerate() {
+        for (index, Contender { candidate, priority, .. }) in self.contenders.iter().enumerate() {
             let seconds = self.seconds(candidate).max(self.resolution);
             let key = (*priority, seconds, !candidate.method.is_direct());
             if !self.is_waiting(index)
@@ -162,24 +182,25 @@ impl<T: Scalar> Ranking<T> {
     }
 
     fn is_waiting(&self, index: usize) -> bool {
-        let Some(Request { family, .. }) = &self.entries[index].request else { return false };
+        let Some(Request { family, .. }) = &self.contenders[index].request else { return false };
         family.waits_its_turn
-            && self.entries[..index].iter().any(|other| other.candidate.kind == family.kind)
+            && self.contenders[..index].iter().any(|other| other.candidate.kind == family.kind)
     }
 
     /// Replaces a family's floor with a closer one or with its candidate, or drops the family.
     fn examine(&mut self, index: usize) {
-        let Contender { candidate, request, .. } = &mut self.entries[index];
+        let Contender { candidate, request, examination, .. } = &mut self.contenders[index];
         let closer_floor = request.as_mut().and_then(|request| request.family.closer_floor.take());
-        if let Some(floor) = closer_floor.filter(|_| candidate.cost.setup > NEGLIGIBLE_SECONDS) {
-            candidate.cost = floor(&self.system);
+        let is_expensive = self.machines.setup_seconds(&candidate.cost) > NEGLIGIBLE_SECONDS;
+        if let Some(floor) = closer_floor.filter(|_| is_expensive) {
+            candidate.cost = *examination.closer_floor.get_or_compute(|| floor(&self.system));
             return;
         }
         let Some(request) = request.take() else { return };
-        match propose(&self.system, &request) {
-            Ok(candidate) => self.entries[index].candidate = candidate,
+        match examination.proposal.get_or_compute(|| propose(&self.system, &request)).clone() {
+            Ok(candidate) => self.contenders[index].candidate = candidate,
             Err(refusal) => {
-                self.entries.remove(index);
+                self.contenders.remove(index);
                 self.refusals.push(refusal);
             }
         }
@@ -195,7 +216,7 @@ fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefu
         }
         candidate.method = Method::Auto;
     }
-    let needed = candidate.cost.bytes + (VECTORS * system.size() * size_of::<T>()) as f64;
+    let needed = candidate.cost.memory + (VECTORS * system.size() * size_of::<T>()) as f64;
     let free = room_for(needed);
     if free < needed {
         return Err(Refusal::TooLarge(format!(
@@ -220,7 +241,7 @@ pub fn best_inverse<T: Scalar>(
     times: usize,
     admitted: impl Fn(&Family<T>) -> bool,
 ) -> OrRefusal<Candidate<T>> {
-    let mut ranking = Ranking::new(block, times);
+    let mut ranking = Ranking::new(block, times, outer.machines);
     for family in (outer.catalogue)().into_iter().filter(admitted) {
         let method = family.direct.unwrap_or(Method::Auto);
         let request = Request { family, method, is_named: false, ..outer.clone() };

@@ -2,13 +2,13 @@
 
 use super::woodbury::{self, MAX_RANK, Woodbury};
 use crate::analyse::{BandShape, Fit};
-use crate::backend::{Op, Program, Vector};
-use crate::method::{LinearMap, Scaled, SharedMap, solve_m};
+use crate::method::InverseOfM;
 use crate::operator::{BlockDiagonal, Convolution, LowRank, Perturbation, Splitting};
 use crate::preconditioner::select::built::{Built, SMALL_PIVOT, despite_noise};
 use crate::preconditioner::select::candidate::{Candidate, Family, OrRefusal, Outline, Request};
-use crate::preconditioner::select::cost::{self, Cost, NANOSECOND};
+use crate::preconditioner::select::cost::{self, Cost};
 use crate::preconditioner::select::kind::Kind;
+use crate::preconditioner::select::work::Work;
 use crate::prepare::{ModeTest, NullSpace, Prepared};
 use crate::report::Method;
 use crate::scalar::Scalar;
@@ -23,10 +23,10 @@ const PLAIN_CIRCULANT_CONDITION: f64 = 1e4;
 /// A band that reaches no further than this from the diagonal is factored in less time than its stencil
 /// takes to find.
 const NARROW_BAND: usize = 3;
-/// The time to form N, for each entry of A that is stored.
-const SUBTRACTION: f64 = 8.0 * NANOSECOND;
-/// The time to look up the images of M⁻¹ that make one entry of the capacitance matrix.
-const LOOKUP: f64 = 30.0 * NANOSECOND;
+/// Forming N, for each entry of A that is stored.
+const SUBTRACTION: Work = Work::shared(16.0);
+/// Looking up the images of M⁻¹ that make one entry of the capacitance matrix.
+const LOOKUP: Work = Work::shared(60.0);
 /// The steps to expect of an M that the user gave, and that cannot be compared with A.
 const STEPS_UNSEEN: f64 = 20.0;
 /// The steps that plane elasticity takes with an M that is A without its mixed derivatives.
@@ -79,19 +79,14 @@ fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
         Some(structure) => cost::filter::<T>(&structure.with_stencil.grid),
         None => one_axis,
     };
-    Cost::direct(apply + SUBTRACTION * a.stored_entries() as f64, apply)
+    Cost::direct(apply + a.stored_entries() as f64 * SUBTRACTION, apply)
 }
 
 /// Boundary conditions that M lacks give N a rank that no sample of all rows shows, and forming N to find it
 /// out can take as long as another method's whole set-up.
 fn floor_with_boundaries<T: Scalar>(system: &Prepared<T>) -> Cost {
     let rank = system.structure().map_or(0, |structure| structure.boundary_rank(&system.a.sparse));
-    woodbury::cost::<T>(floor(system), rank, LOOKUP * (rank as f64).powi(2))
-}
-
-pub fn cost_of<T: Scalar>(m: &BlockDiagonal<T>) -> Cost {
-    let apply = m.single().map_or(cost::transform::<T>(m.size()), |m| cost::filter::<T>(&m.grid));
-    Cost::direct(apply, apply)
+    woodbury::cost::<T>(floor(system), rank, (rank as f64).powi(2) * LOOKUP)
 }
 
 fn circulant<T: Scalar>(system: &Prepared<T>, max_condition: f64) -> Option<&Arc<Convolution>> {
@@ -153,8 +148,8 @@ fn propose_exact<T: Scalar>(
     let factors = n.as_low_rank(limit).ok_or_else(refusal)?;
 
     let rank = factors.rank();
-    let alone = cost_of(&m);
-    let projection = (1 + factors.solves(&m)) as f64 * alone.apply + LOOKUP * (rank as f64).powi(2);
+    let alone = cost::inverse_of(&m);
+    let projection = (1 + factors.solves(&m)) as f64 * alone.apply + (rank as f64).powi(2) * LOOKUP;
     let cost = woodbury::cost::<T>(alone, rank, projection);
     let description = woodbury::describe(&m, rank);
     let outline = Outline::new(m.single().map(|m| &m.grid), &n, Some(rank));
@@ -215,7 +210,7 @@ fn propose_plain<T: Scalar>(
     }
     let is_definite = !has_indefinite_block && !m.has_custom_block();
     let description = m.to_string();
-    let cost = Cost { steps, ..cost_of(&m) };
+    let cost = Cost { steps, ..cost::inverse_of(&m) };
     let outline = {
         let (system, m) = (system.clone(), m.clone());
         move || {
@@ -263,42 +258,11 @@ fn all_null_vectors<T: Scalar>(
 }
 
 /// M⁻¹ with no correction.
-pub fn alone<T: Scalar>(
+fn alone<T: Scalar>(
     system: &Prepared<T>,
     m: &BlockDiagonal<T>,
     null_space: Arc<NullSpace<T>>,
 ) -> Built<T> {
-    let inverse = Spectral { m: m.clone(), scale: system.scale };
+    let inverse = InverseOfM { m: m.clone(), scale: system.scale };
     Built { condition: m.condition(), ..Built::new(inverse, null_space) }
-}
-
-/// (scale · M)⁻¹.
-struct Spectral<T> {
-    m: BlockDiagonal<T>,
-    scale: f64,
-}
-
-impl<T: Scalar> LinearMap<T> for Spectral<T> {
-    fn adjoint(&self) -> Option<SharedMap<T>> {
-        let adjoint = Arc::new(Self { m: self.m.adjoint()?, scale: self.scale });
-        if !self.m.convolutions().any(|m| m.grid.has_mode_weights()) {
-            return Some(adjoint);
-        }
-        let mut weights = Vec::new();
-        for block in self.m.blocks() {
-            let grid = block.square.convolution().map(|m| &m.grid);
-            weights.extend(
-                (0..block.square.size()).map(|at| grid.map_or(1.0, |grid| grid.mode_weight(at))),
-            );
-        }
-        Some(Arc::new(Scaled::similar(adjoint, weights.len(), |row| weights[row])))
-    }
-
-    fn apply(&self, _: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
-        solve_m(&self.m, self.scale, from, to)
-    }
-
-    fn can_batch(&self) -> bool {
-        self.m.blocks().len() == 1
-    }
 }

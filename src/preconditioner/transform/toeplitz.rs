@@ -1,7 +1,6 @@
 //! For a Toeplitz matrix: three circulants, a power series if it is triangular, Levinson's recursion, and
 //! elimination.
 
-use super::spectral;
 use crate::algebra::factor::Factorization;
 use crate::algebra::factor::toeplitz::cauchy::CauchyLike;
 use crate::algebra::factor::toeplitz::levinson::outer_columns;
@@ -14,8 +13,9 @@ use crate::preconditioner::select::built::Built;
 use crate::preconditioner::select::candidate::{
     Candidate, Family, OrRefusal, Outline, Refusal, Request,
 };
-use crate::preconditioner::select::cost::{self, Cost, NANOSECOND};
+use crate::preconditioner::select::cost::{self, Cost};
 use crate::preconditioner::select::kind::Kind;
+use crate::preconditioner::select::work::Work;
 use crate::prepare::Prepared;
 use crate::report::Method;
 use crate::scalar::Scalar;
@@ -24,10 +24,10 @@ use std::sync::Arc;
 
 /// Elimination takes about half a minute at this size.
 const MAX_ELIMINATED: usize = 1 << 16;
-/// The time of elimination for each entry of the matrix.
-const ELIMINATION: f64 = 5.0 * NANOSECOND;
-/// The time of Levinson's recursion for each real multiplication. It takes two for each entry of the matrix.
-const RECURSION: f64 = 0.15 * NANOSECOND;
+/// Elimination, for each entry of the matrix.
+const ELIMINATION: Work = Work::serial(5.0);
+/// Levinson's recursion, for each real multiplication. It takes two for each entry of the matrix.
+const RECURSION: Work = Work::serial(0.15);
 /// The steps of GMRES with its inverse, which is as inaccurate as the matrix is ill-conditioned.
 const STEPS_AFTER_RECURSION: f64 = 4.0;
 /// The recursion takes about ten seconds at this size.
@@ -82,7 +82,7 @@ fn floor<T: Scalar>(system: &Prepared<T>, kind: Kind) -> Cost {
 
 fn elimination_cost<T: Scalar>(system: &Prepared<T>) -> Cost {
     let setup = SETUP_TRANSFORMS * cost::transform::<T>(system.size());
-    Cost::direct(setup, ELIMINATION * (system.size() as f64).powi(2))
+    Cost::direct(setup, (system.size() as f64).powi(2) * ELIMINATION)
 }
 
 /// The Toeplitz matrix that is nearest to A.
@@ -158,7 +158,7 @@ fn propose_circulant<T: Scalar>(
     if is_far || inverse.is_singular || (may_be_definite && !inverse.is_definite) {
         steps += POOR_STEPS;
     }
-    let cost = Cost { steps, ..spectral::cost_of::<T>(&(&m).into()) };
+    let cost = Cost { steps, ..cost::inverse_of::<T>(&(&m).into()) };
     let shape: Vec<String> = kernel.grid.shape().iter().map(usize::to_string).collect();
     let description = format!("{what}, for a Toeplitz matrix of {} points", shape.join("x"));
     let is_definite = may_be_definite && inverse.is_definite;
@@ -270,7 +270,7 @@ fn recursion_cost<T: Scalar>(system: &Prepared<T>) -> Cost {
     let products = 2.0 * (cost::reals::<T>() * system.size() as f64).powi(2);
     Cost {
         steps: STEPS_AFTER_RECURSION,
-        ..Cost::direct(RECURSION * products + SETUP_TRANSFORMS * apply, apply)
+        ..Cost::direct(products * RECURSION + SETUP_TRANSFORMS * apply, apply)
     }
 }
 

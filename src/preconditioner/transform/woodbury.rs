@@ -10,6 +10,7 @@ use crate::method::{LinearMap, SharedMap};
 use crate::operator::{LowRank, Projection};
 use crate::preconditioner::select::candidate::Request;
 use crate::preconditioner::select::cost::{self, Cost};
+use crate::preconditioner::select::work::Work;
 use crate::scalar::Scalar;
 use std::sync::Arc;
 
@@ -31,8 +32,8 @@ pub fn rank_limit<T>(size: usize, request: &Request<T>) -> usize {
     by_time.min(by_size).min(MAX_RANK)
 }
 
-/// The cost with a correction, given that `without` and the seconds that Q·M⁻¹·P takes.
-pub fn cost<T: Scalar>(without: Cost, rank: usize, projection: f64) -> Cost {
+/// The cost with a correction, given that `without` and the work of Q·M⁻¹·P.
+pub fn cost<T: Scalar>(without: Cost, rank: usize, projection: Work) -> Cost {
     if rank == 0 {
         return without;
     }

@@ -1,26 +1,27 @@
 //! One attempt after another, until there is an answer or nothing is left to try.
 
+mod first;
 mod monitor;
-mod scout;
 mod single;
 #[cfg(test)]
 mod tests;
 
-pub use monitor::{Directive, Experience, LiveMonitor, Monitor, Motive, tell};
+pub use first::{first_setup, next_setup_for};
+pub use monitor::{Directive, Monitor, Motive, tell, watch};
 
-use super::options::{DEFAULT_MAX_ITERATIONS, Options};
-use super::place;
+use super::options::{Backend, DEFAULT_MAX_ITERATIONS, Options};
+use super::place::{self, Placer, Task};
 use super::plan::{Plan, Suspicion};
 use super::refine::{Batch, Checker};
 use super::report::{self, Diagnosis};
-use super::setup::Setup;
+use super::setup::{Chosen, Setup};
 use crate::algebra::vector::{clear, norms};
 use crate::backend::Placement;
 use crate::error::{Error, Result};
 use crate::report::{Method, Report, Status};
 use crate::scalar::{Scalar, Values};
 use crate::system::System;
-use single::{Attempt, Ending};
+use single::{Ending, Participants};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -35,6 +36,9 @@ pub struct Session<T> {
     pub plan: Plan<T>,
     pub checker: Checker<T>,
     pub setup_seconds: f64,
+    /// The right-hand sides that have been solved for, and those that the plan was made for.
+    solved: usize,
+    planned_for: usize,
 }
 
 /// What the attempts of one solve have left so far.
@@ -48,61 +52,158 @@ struct Record<T> {
 
 impl<T: Scalar> Session<T> {
     /// Plans for a system, and sets up the first candidate.
-    pub async fn new(system: &System<T>, options: &Options) -> Result<Self> {
+    pub async fn new(system: &System<T>, placer: &mut Placer, options: &Options) -> Result<Self> {
         let started = Instant::now();
         let (plan, setup) = first_setup(system, options)?;
         let setup = setup.placed(&Placement::Cpu, options).await?;
-        Self::ready(system, plan, setup, options, started).await
+        Self::of(system, plan, setup, options).ready(started, placer, options).await
     }
 
     /// The session for a new A, with all of this one that still serves.
-    pub async fn successor(&mut self, system: &System<T>, options: &Options) -> Result<Self> {
+    pub async fn successor(
+        &mut self,
+        system: &System<T>,
+        placer: &mut Placer,
+        options: &Options,
+    ) -> Result<Self> {
         let started = Instant::now();
         let (plan, setup) = next_setup_for(system, &self.setup, &self.plan, options)?;
         let mut setup = setup.placed(&self.setup.placement, options).await?;
         setup.inherit_runners(&mut self.setup);
-        Self::ready(system, plan, setup, options, started).await
+        Self::of(system, plan, setup, options).ready(started, placer, options).await
     }
 
-    /// A session for the `adjoint` of this one's `system` that shares its set-up, and has nothing else to try.
+    /// The session for the adjoint of this one's `system`. It shares the set-up and the rivals, if they can
+    /// be turned round.
     pub async fn adjoint(
         &self,
         system: &System<T>,
-        adjoint: &System<T>,
+        placer: &mut Placer,
         options: &Options,
-    ) -> Result<Option<Self>> {
+    ) -> Result<Self> {
         let started = Instant::now();
+        let adjoint = system.adjoint()?;
         let in_own_units = Arc::new(system.prepared().adjoint(&adjoint.a));
-        let prepared = if Arc::ptr_eq(system.prepared(), &self.setup.system) {
+        let prepared = if self.setup.system.is_as_given() {
             in_own_units.clone()
         } else {
             Arc::new(self.setup.system.adjoint(&adjoint.a))
         };
-        let Some(setup) = self.setup.adjoint(prepared.clone()) else { return Ok(None) };
-        let plan = Plan::among(Vec::new(), prepared, options)?;
-        Self::ready(&adjoint.prepared_as(in_own_units), plan, setup, options, started)
-            .await
-            .map(Some)
+        let mut session = match self.setup.adjoint(prepared.clone()) {
+            Some(setup) => {
+                let mut plan = self.plan.clone();
+                plan.adjoint = Some(prepared);
+                let session = Self::of(&adjoint.prepared_as(in_own_units), plan, setup, options);
+                session.ready(started, placer, options).await?
+            }
+            None => Self::new(&adjoint, placer, options).await?,
+        };
+        session.setup_seconds = self.setup_seconds + started.elapsed().as_secs_f64();
+        Ok(session)
     }
 
+    fn of(system: &System<T>, plan: Plan<T>, setup: Setup<T>, options: &Options) -> Self {
+        Self {
+            checker: Checker::new(system, &setup.system),
+            setup,
+            plan,
+            setup_seconds: system.assembly_seconds,
+            solved: 0,
+            planned_for: options.right_hand_sides,
+        }
+    }
+
+    /// Finishes a set-up that was `started` then, for the right-hand sides that the options announce.
     async fn ready(
-        system: &System<T>,
-        mut plan: Plan<T>,
-        mut setup: Setup<T>,
-        options: &Options,
+        mut self,
         started: Instant,
+        placer: &mut Placer,
+        options: &Options,
     ) -> Result<Self> {
-        setup.make_ready(&mut plan, options).await?;
-        let checker = Checker::new(system, plan.system());
-        let setup_seconds = system.assembly_seconds + started.elapsed().as_secs_f64();
-        Ok(Self { setup, plan, checker, setup_seconds })
+        placer.note_setup(self.setup_seconds + started.elapsed().as_secs_f64());
+        self.place(options.right_hand_sides, placer, options).await;
+        loop {
+            match self.setup.take_runner(options.right_hand_sides, options).await {
+                Ok(runner) => break self.setup.return_runner(runner),
+                Err(error) => self.setup.recover(error, &mut self.plan, options)?,
+            }
+            placer.note_device_error();
+        }
+        self.setup_seconds += started.elapsed().as_secs_f64();
+        Ok(self)
     }
 
-    /// What is tried on the way is kept only if it succeeds, so a bad b leaves the session as it was.
+    /// Lets `Backend::Auto` choose the back end for a solve of so many `columns`.
+    async fn place(&mut self, columns: usize, placer: &mut Placer, options: &Options) {
+        if !matches!(options.backend, Backend::Auto) || !self.setup.can_run_on_a_device() {
+            return;
+        }
+        let task = Task {
+            workload: self.setup.workload,
+            columns,
+            vector_bytes: self.setup.system.size() * size_of::<T>(),
+            condition: self.setup.algorithm.condition(),
+        };
+        if let Some(placement) = placer.destination(&task, &self.setup.placement, options).await {
+            self.setup = self.setup.moved_to(placement);
+        }
+    }
+
+    /// Plans anew each time that the right-hand sides have doubled, for as many again. A more expensive
+    /// set-up is then bought once the solves so far would have paid for it.
+    async fn review(&mut self, columns: usize, options: &Options) -> Result<()> {
+        let expected = self.solved + columns;
+        let Some(in_use) = self.setup.algorithm.chosen() else { return Ok(()) };
+        if expected < 2 * self.planned_for {
+            return Ok(());
+        }
+        self.planned_for = expected;
+        if self.plan.prefers_rival_for(expected, &in_use.candidate, self.setup.workload.steps)
+            && let Some(rival) = Setup::next(&mut self.plan)
+        {
+            self.setup = rival.placed(&self.setup.placement, options).await?;
+            self.setup.reason += &format!("; it was chosen after {} solves", self.solved);
+        }
+        Ok(())
+    }
+
+    /// Solves for right-hand sides whose reading was `started` then.
     pub async fn solve(
         &mut self,
+        batch: Batch<'_, T>,
+        started: Instant,
+        monitor: Monitor<'_, T>,
+        placer: &mut Placer,
+        options: &Options,
+    ) -> Result<Report> {
+        let columns = batch.count();
+        let setup_before = self.setup_seconds;
+        let review_started = Instant::now();
+        self.review(columns, options).await?;
+        self.place(columns, placer, options).await;
+        self.setup_seconds += review_started.elapsed().as_secs_f64();
+
+        let mut outcome = self.try_in_turn(batch, monitor, placer, options).await;
+        let further_setup = self.setup_seconds - setup_before;
+        if let Some(report) = outcome.as_mut().map_or_else(Error::report_mut, Some) {
+            report.setup_seconds = self.setup_seconds;
+            report.solve_seconds = started.elapsed().as_secs_f64() - further_setup;
+        }
+        if let Ok(report) = &outcome {
+            self.solved += columns;
+            self.setup.note_solve(report.iterations);
+            placer.note_setup(further_setup);
+            placer.note_solve(columns, self.setup.workload, report);
+        }
+        outcome
+    }
+
+    /// What is tried on the way is kept only if it succeeds, so a bad b does not use up the plan.
+    async fn try_in_turn(
+        &mut self,
         mut batch: Batch<'_, T>,
-        monitor: &mut dyn Monitor<T>,
+        monitor: Monitor<'_, T>,
+        placer: &mut Placer,
         options: &Options,
     ) -> Result<Report> {
         let mut plan = self.plan.clone();
@@ -113,7 +214,7 @@ impl<T: Scalar> Session<T> {
         let mut attempt_started = Instant::now();
         let last = loop {
             let setup = replacement.as_mut().unwrap_or(&mut self.setup);
-            let attempt = Attempt {
+            let attempt = Participants {
                 setup,
                 plan: &mut plan,
                 checker: &mut self.checker,
@@ -124,7 +225,7 @@ impl<T: Scalar> Session<T> {
                 Ok(ending) => ending,
                 Err(error) => {
                     setup.recover(error, &mut plan, options)?;
-                    monitor.note_device_error();
+                    placer.note_device_error();
                     batch.starts_at_zero = !norms(batch.x).two.is_normal();
                     if batch.starts_at_zero {
                         clear(batch.x);
@@ -135,9 +236,6 @@ impl<T: Scalar> Session<T> {
             ending.report.attempts[0].seconds = attempt_started.elapsed().as_secs_f64();
             self.setup_seconds += ending.setup_seconds;
             if is_final(&ending.report, &record.diagnosis, options) {
-                if let Directive::Move(placement) = ending.directive {
-                    replacement = Some(setup.moved_to(placement));
-                }
                 break ending.report;
             }
 
@@ -145,7 +243,7 @@ impl<T: Scalar> Session<T> {
             let next = after(&ending, setup, &mut plan, options).await?;
             self.setup_seconds += attempt_started.elapsed().as_secs_f64();
             let Some(next) = next else { break ending.report };
-            batch.starts_at_zero = !goes_on_from_x(&ending, setup, &next, &record.diagnosis);
+            batch.starts_at_zero = !goes_on_from_x(setup, &next, &record.diagnosis);
             if batch.starts_at_zero {
                 record.discard(&ending.report, batch.x);
             }
@@ -159,7 +257,6 @@ impl<T: Scalar> Session<T> {
                 self.setup = setup;
                 self.plan = plan;
             }
-            self.setup.staleness.note_solve(report.iterations);
             return Ok(report);
         }
         if let Some((better, x)) = record.discarded
@@ -186,45 +283,6 @@ impl<T: Scalar> Record<T> {
     }
 }
 
-/// The plan for a system, and its first set-up on the CPU.
-pub fn first_setup<T: Scalar>(
-    system: &System<T>,
-    options: &Options,
-) -> Result<(Plan<T>, Setup<T>)> {
-    let started = Instant::now();
-    system.checked_norm()?;
-    if let Some(mut plan) = Plan::for_small(system, options) {
-        // A small pivot may only come from the order. If a second order has one too, the full plan looks
-        // for null vectors.
-        let mut setups = std::iter::from_fn(|| Setup::next(&mut plan)).take(2);
-        if let Some(setup) = setups.find(|setup| !setup.built.has_small_pivot) {
-            return Ok((plan, setup));
-        }
-    }
-    let mut plan = Plan::new(system, options)?;
-    match Setup::first(&mut plan) {
-        Ok(setup) => Ok((plan, setup)),
-        Err(refusal) => {
-            let seconds = system.assembly_seconds + started.elapsed().as_secs_f64();
-            Err(report::of_refusal(refusal, system.size(), seconds, options))
-        }
-    }
-}
-
-/// The same for a `system` that takes the place of the one that `old` was made for.
-pub fn next_setup_for<T: Scalar>(
-    system: &System<T>,
-    old: &Setup<T>,
-    old_plan: &Plan<T>,
-    options: &Options,
-) -> Result<(Plan<T>, Setup<T>)> {
-    system.checked_norm()?;
-    match old.kept_for(system, old_plan, options).or_else(|| old.renewed_for(system, options)) {
-        Some(kept) => Ok(kept),
-        None => first_setup(system, options),
-    }
-}
-
 /// Whether no further attempt should follow this one.
 fn is_final(report: &Report, diagnosis: &Diagnosis, options: &Options) -> bool {
     let limit = options.max_iterations;
@@ -244,22 +302,23 @@ async fn after<T: Scalar>(
     plan: &mut Plan<T>,
     options: &Options,
 ) -> Result<Option<Setup<T>>> {
-    match &ending.directive {
-        Directive::Move(placement) => return Ok(Some(left.moved_to(placement.clone()))),
-        // The plan has already put the rival first.
-        Directive::Switch(Motive::FasterRival) => {
-            plan.note_waste(&left.candidate, ending.report.iterations)
-        }
-        _ => {
-            let status = ending.report.status;
-            let in_f64 = place::after_f32_stall(&left.placement, options);
-            if let Some(placement) = in_f64.filter(|_| status != Status::MaxIterations) {
-                return Ok(Some(left.moved_to(placement)));
-            }
-            let may_be_singular = status == Status::Singular || left.built.may_be_singular;
-            let suspicion = if may_be_singular { Suspicion::Singular } else { Suspicion::None };
-            plan.note_waste(&left.candidate, ending.report.iterations);
-            plan.note_failure(&left.candidate, suspicion);
+    let Report { status, iterations, .. } = ending.report;
+    // The plan has already put such a rival first.
+    let has_rival = matches!(ending.directive, Directive::Switch(Motive::FasterRival));
+    if let Some(in_f64) = place::after_f32_stall(&left.placement, options)
+        && !has_rival
+        && status != Status::MaxIterations
+    {
+        return Ok(Some(left.moved_to(in_f64)));
+    }
+    if let Some(Chosen { candidate, built }) = left.algorithm.chosen() {
+        plan.note_waste(candidate, iterations);
+        if !has_rival {
+            let may_be_singular = status == Status::Singular || built.may_be_singular;
+            plan.note_failure(
+                candidate,
+                if may_be_singular { Suspicion::Singular } else { Suspicion::None },
+            );
         }
     }
     match Setup::next(plan) {
@@ -270,13 +329,7 @@ async fn after<T: Scalar>(
 
 /// Whether the `next` attempt takes the last x as its initial guess. A direct solve needs none, and one
 /// that failed may leave a huge x, as may any method on a singular system.
-fn goes_on_from_x<T>(
-    ending: &Ending,
-    left: &Setup<T>,
-    next: &Setup<T>,
-    diagnosis: &Diagnosis,
-) -> bool {
-    let both_iterate = !left.candidate.method.is_direct() && !next.candidate.method.is_direct();
-    matches!(ending.directive, Directive::Move(_))
-        || (both_iterate && diagnosis.singularity.is_none())
+fn goes_on_from_x<T: Scalar>(left: &Setup<T>, next: &Setup<T>, diagnosis: &Diagnosis) -> bool {
+    let iterates = |setup: &Setup<T>| !setup.algorithm.method().is_direct();
+    iterates(left) && iterates(next) && diagnosis.singularity.is_none()
 }

@@ -11,7 +11,7 @@ use crate::solver::report::{self, Diagnosis};
 use crate::solver::setup::Setup;
 use std::time::Instant;
 
-pub struct Attempt<'a, T> {
+pub struct Participants<'a, T> {
     pub setup: &'a mut Setup<T>,
     pub plan: &'a mut Plan<T>,
     pub checker: &'a mut Checker<T>,
@@ -27,9 +27,9 @@ pub struct Ending {
     pub setup_seconds: f64,
 }
 
-impl<T: Scalar> Attempt<'_, T> {
+impl<T: Scalar> Participants<'_, T> {
     /// An error comes from the device.
-    pub async fn run(self, mut all: Batch<'_, T>, monitor: &mut dyn Monitor<T>) -> Result<Ending> {
+    pub async fn run(self, mut all: Batch<'_, T>, monitor: Monitor<'_, T>) -> Result<Ending> {
         let Self { setup, plan, checker, diagnosis, options } = self;
         let started = Instant::now();
         let count = all.count();
@@ -47,23 +47,12 @@ impl<T: Scalar> Attempt<'_, T> {
                 // The remaining right-hand sides are only checked.
                 rules.max_iterations = 0;
             }
-            let batch_started = Instant::now();
-            let columns = batch.count();
-            let columns_to_come = count - outcome.columns.len() - columns;
             let (target, max_iterations) = (rules.target(), rules.max_iterations);
             let mut observe = |history: &[f64]| {
-                let seen = Observation {
-                    setup,
-                    target,
-                    max_iterations,
-                    history,
-                    columns,
-                    columns_to_come,
-                    seconds: batch_started.elapsed().as_secs_f64(),
-                };
+                let seen = Observation { setup, target, max_iterations, history };
                 // A later batch must not take back the word that cut an earlier one short.
                 if directive.flow().is_continue() {
-                    directive = monitor.observe(&seen, plan);
+                    directive = monitor(&seen, plan);
                 }
                 directive.flow()
             };

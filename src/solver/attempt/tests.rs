@@ -1,42 +1,25 @@
 //! The loop over attempts, under a monitor that follows a script.
 
-use super::monitor::Observation;
 use super::*;
+use crate::backend::gpu::Rates;
 use crate::report::{Precision, Preconditioner};
-use crate::solver::place::{Device, Outlook};
+use crate::solver::place::Device;
 use crate::testing::{gpu, gpu_with, relative_error};
 use crate::{Gpu, gallery};
 use pollster::block_on;
-
-/// Answers with a function of how often it has been asked.
-struct Script<F> {
-    asked: usize,
-    device_errors: usize,
-    answer: F,
-}
-
-impl<F: FnMut(usize) -> Directive + Send> Monitor<f64> for Script<F> {
-    fn observe(&mut self, _: &Observation<f64>, _: &mut Plan<f64>) -> Directive {
-        self.asked += 1;
-        (self.answer)(self.asked)
-    }
-
-    fn note_device_error(&mut self) {
-        self.device_errors += 1;
-    }
-}
 
 struct Trial {
     system: System<f64>,
     options: Options,
     session: Session<f64>,
-    device_errors: usize,
+    placer: Placer,
 }
 
 impl Trial {
     fn new(system: System<f64>, options: Options) -> Self {
-        let session = block_on(Session::new(&system, &options)).unwrap();
-        Self { system, options, session, device_errors: 0 }
+        let mut placer = Placer::new(|| None);
+        let session = block_on(Session::new(&system, &mut placer, &options)).unwrap();
+        Self { system, options, session, placer }
     }
 
     fn of_method(system: System<f64>, method: Method) -> Self {
@@ -49,6 +32,7 @@ impl Trial {
         Self::new(gallery::variable_diffusion(&[80, 90]).unwrap(), options)
     }
 
+    /// The monitor gives the `answer` for how often it has been asked.
     fn solve(&mut self, answer: impl FnMut(usize) -> Directive + Send) -> Result<Report> {
         let solution = gallery::random_vector(self.system.size(), 1);
         let b = self.system.multiply(&solution).unwrap();
@@ -60,18 +44,22 @@ impl Trial {
     fn solve_for(
         &mut self,
         b: &[f64],
-        answer: impl FnMut(usize) -> Directive + Send,
+        mut answer: impl FnMut(usize) -> Directive + Send,
     ) -> Result<(Report, Vec<f64>)> {
         let mut x = vec![0.0; b.len()];
         let b_norms = &Vec::from_iter(b.chunks(self.system.size()).map(norms));
         let batch = Batch { b, b_norms, x: &mut x, starts_at_zero: true };
-        let mut script = Script { asked: 0, device_errors: 0, answer };
-        let report = block_on(self.session.solve(batch, &mut script, &self.options));
-        self.device_errors = script.device_errors;
+        let mut asked = 0;
+        let monitor: Monitor<f64> = &mut |_, _| {
+            asked += 1;
+            answer(asked)
+        };
+        let Self { session, placer, options, .. } = self;
+        let report = block_on(session.solve(batch, Instant::now(), monitor, placer, options));
         Ok((report?, x))
     }
 
-    /// As if the monitor had chosen the device, which it never does for a software adapter.
+    /// As if `auto` had chosen the device, which it never does for a software adapter.
     fn put_on(mut self, gpu: Gpu) -> Self {
         self.session.setup = self.session.setup.moved_to(Placement::Gpu(gpu, Precision::F32));
         self
@@ -95,15 +83,6 @@ fn a_switch_takes_the_next_candidate_and_the_session_keeps_it() {
     assert_ne!(second.preconditioner, first.preconditioner);
     let again = trial.solve(never).unwrap();
     assert_eq!((again.attempts.len(), again.method), (1, second.method));
-}
-
-#[test]
-fn a_move_goes_on_from_the_same_iterate_with_the_same_candidate() {
-    let alone = Trial::iterating().solve(never).unwrap();
-    let moved = Trial::iterating().solve(at_step(8, || Directive::Move(Placement::Cpu))).unwrap();
-    assert_eq!(moved.attempts.len(), 2);
-    assert_eq!(moved.preconditioner, alone.preconditioner);
-    assert!(moved.history[0] < 10.0 * alone.history[7], "{moved:?}");
 }
 
 #[test]
@@ -145,17 +124,13 @@ fn auto_finishes_in_f64_when_f32_stalls() {
 }
 
 #[test]
-fn a_move_to_a_device_that_is_too_small_ends_on_the_cpu() {
+fn a_device_that_is_too_small_leaves_the_solve_to_the_cpu() {
     let limits = wgpu::Limits { max_storage_buffer_binding_size: 1 << 17, ..Default::default() };
     let Some(small) = gpu_with(limits) else { return };
-    let mut trial = Trial::of_method(gallery::linear_elements(1 << 16, 1.0).unwrap(), Method::Smw);
-    let report = trial
-        .solve(|asked| match asked {
-            2 => Directive::Move(Placement::Gpu(small.clone(), Precision::F32)),
-            _ => Directive::Continue,
-        })
-        .unwrap();
-    assert_eq!((report.adapter, trial.device_errors), (None, 1));
+    let system = gallery::linear_elements(1 << 16, 1.0).unwrap();
+    let mut trial = Trial::of_method(system, Method::Smw).put_on(small);
+    let report = trial.solve(never).unwrap();
+    assert!(report.adapter.is_none() && matches!(trial.placer.device, Device::Useless));
     assert!(report.reason.contains("max_storage_buffer_binding_size"), "{}", report.reason);
 }
 
@@ -202,42 +177,42 @@ fn an_update_stays_in_the_buffers_that_are_there() {
         trial.solve(never).unwrap();
         let before = buffers(&mut trial);
         trial.system = family(1.01);
-        trial.session = block_on(trial.session.successor(&trial.system, &trial.options)).unwrap();
+        trial.session =
+            block_on(trial.session.successor(&trial.system, &mut trial.placer, &trial.options))
+                .unwrap();
         assert_eq!(buffers(&mut trial), before);
         assert_eq!(trial.solve(never).unwrap().attempts.len(), 1);
     }
 }
 
 #[test]
-fn a_scout_compiles_in_the_background_and_then_names_the_device() {
-    let Some(device) = gpu() else { return };
-    let rates = block_on(device.measure_rates()).unwrap();
-    let (trial, mut scout) = (Trial::iterating(), scout::Scout::for_device(gpu));
-    // So much work that any device is worth opening.
-    let outlook = Outlook {
-        is_on_cpu: true,
-        steps_done: 20,
-        step_seconds: 1.0,
-        seconds_spent: 1e3,
-        seconds_to_come: 1e3,
-        host_seconds: 0.0,
-        reals_to_move: 0.0,
-        threads: 2,
-    };
-    let ask_while_awaited = |scout: &mut scout::Scout| loop {
-        scout.destination(&outlook, &trial.session.setup, 1, &trial.options);
-        if !matches!(scout.mover.device, Device::Awaited) {
-            break;
-        }
-        std::thread::sleep(std::time::Duration::from_millis(5));
-    };
-    ask_while_awaited(&mut scout);
-    assert!(matches!(scout.mover.device, Device::Measured(_) | Device::Compiled(_)));
-    let fast = crate::backend::gpu::Rates { speedup: 20.0, ..rates };
-    scout.mover.device = Device::Measured(fast);
-    ask_while_awaited(&mut scout);
-    assert!(matches!(scout.mover.device, Device::Compiled(_)));
-    scout.mover.device = Device::Compiled(fast);
-    let destination = scout.destination(&outlook, &trial.session.setup, 1, &trial.options);
-    assert_eq!(destination.unwrap().adapter().as_deref(), Some(device.name()));
+fn a_long_loop_reaches_a_fast_device_between_solves_and_leaves_one_that_is_slow() {
+    if gpu().is_none() {
+        return;
+    }
+    // It claims to take no time at all.
+    fn boastful() -> Option<Gpu> {
+        let gpu = gpu_with(wgpu::Limits::default())?;
+        gpu.assume_rates(Rates {
+            byte_seconds: 0.0,
+            transform_seconds: 0.0,
+            f64_slowdown: 1.0,
+            dispatch_seconds: 0.0,
+            transfer_seconds: 0.0,
+        });
+        Some(gpu)
+    }
+    let mut trial = Trial::of_method(gallery::linear_elements(1 << 14, 1.0).unwrap(), Method::Smw);
+    trial.placer = Placer::new(boastful);
+    let mut on_cpu = trial.solve(never).unwrap();
+    assert_eq!(on_cpu.adapter, None);
+
+    on_cpu.solve_seconds = 1e3;
+    trial.placer.note_solve(1000, trial.session.setup.workload, &on_cpu);
+    let mut on_device = trial.solve(never).unwrap();
+    assert!(on_device.adapter.is_some() && on_device.attempts.len() == 1, "{on_device:?}");
+
+    on_device.solve_seconds = 2.0;
+    trial.placer.note_solve(1, trial.session.setup.workload, &on_device);
+    assert_eq!(trial.solve(never).unwrap().adapter, None);
 }

@@ -1,84 +1,11 @@
-//! Which back end and which precision.
+//! Which back end and which precision. That is settled when a solver is built, and between solves.
 
-mod background;
-mod moving;
-
-pub use background::{Background, Progress};
-pub use moving::{Advice, Device, Mover, Outlook, might_move};
-
-use super::options::{Backend, Options};
-use crate::backend::Placement;
-use crate::backend::gpu::Gpu;
-use crate::error::{Error, Result};
-use crate::report::Precision;
-
-/// A solve in f32 takes two or three rounds, so f32 must be this many times faster than f64 to win.
-const F32_WINS_ABOVE: f64 = 3.0;
-/// With a worse condition than this, a round in f32 gains under two digits.
-const F32_MAX_CONDITION: f64 = 1e5;
-
-/// Where a set-up starts whose preconditioner has this `condition`, after one that ran on `previous`.
-pub async fn first(previous: &Placement, condition: f64, options: &Options) -> Result<Placement> {
-    match (previous, &options.backend) {
-        // Keeping the precision too means that f32 fails at most once.
-        (Placement::Gpu(..), _) => Ok(previous.clone()),
-        (Placement::Cpu, Backend::Gpu(gpu)) => on_device(gpu.clone(), condition, options).await,
-        (Placement::Cpu, Backend::Auto | Backend::Cpu) => Ok(Placement::Cpu),
-    }
-}
-
-pub async fn on_device(gpu: Gpu, condition: f64, options: &Options) -> Result<Placement> {
-    let mut precision = native_precision(&gpu, options.precision)?;
-    // A software adapter does both precisions at the CPU's speed.
-    if options.precision == Precision::Auto && gpu.supports_f64() && !gpu.is_software() {
-        // A device that fails the measurement fails the set-up too, which knows what to do about it.
-        let slowdown = gpu.measure_f64_slowdown().await;
-        if slowdown.is_ok_and(|slowdown| f32_is_faster(slowdown, condition)) {
-            precision = Precision::F32;
-        }
-    }
-    Ok(Placement::Gpu(gpu, precision))
-}
-
-/// The precision asked for, or else the best that the device has.
-pub fn native_precision(gpu: &Gpu, asked: Precision) -> Result<Precision> {
-    match (asked, gpu.supports_f64()) {
-        (Precision::F64, false) => Err(Error::Unsupported(format!(
-            "{} has no f64; use f32, from which vectors on the host are refined to f64",
-            gpu.name()
-        ))),
-        (Precision::F32, _) | (_, false) => Ok(Precision::F32),
-        (_, true) => Ok(Precision::F64),
-    }
-}
-
-fn f32_is_faster(f64_slowdown: f64, condition: f64) -> bool {
-    f64_slowdown > F32_WINS_ABOVE && condition < F32_MAX_CONDITION
-}
-
-/// Where to finish in f64 after f32 has stalled, if the options leave that open.
-pub fn after_f32_stall(placement: &Placement, options: &Options) -> Option<Placement> {
-    let Placement::Gpu(gpu, Precision::F32) = placement else { return None };
-    if options.precision == Precision::Auto && gpu.supports_f64() {
-        return Some(Placement::Gpu(gpu.clone(), Precision::F64));
-    }
-    after_device_error(placement, options)
-}
-
-/// Where to go when the device cannot run the system, if the options leave that open.
-pub fn after_device_error(placement: &Placement, options: &Options) -> Option<Placement> {
-    matches!((placement, &options.backend), (Placement::Gpu(..), Backend::Auto))
-        .then_some(Placement::Cpu)
-}
+mod choice;
+mod placer;
+mod precision;
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn f32_needs_a_slow_f64_and_a_fair_condition() {
-        assert!(f32_is_faster(16.0, 20.0));
-        assert!(!f32_is_faster(1.8, 20.0));
-        assert!(!f32_is_faster(16.0, 1e9));
-    }
-}
+pub use choice::Device;
+pub use choice::{Workload, is_worth_a_look};
+pub use placer::{Placer, Task};
+pub use precision::{after_device_error, after_f32_stall, first, native_precision};

@@ -1,6 +1,5 @@
 //! What the options allow: how far A is prepared, and which families take part.
 
-use crate::error::{Error, Result};
 use crate::preconditioner::{Family, Kind, Priority};
 use crate::prepare::{NarrowBands, Prepared, improve};
 use crate::report::{Method, Preconditioner};
@@ -25,26 +24,18 @@ pub fn is_small<T: Scalar>(system: &System<T>, options: &Options) -> bool {
         && system.prepared().multiplier().as_sparse().is_some()
 }
 
-pub fn prepare<T: Scalar>(system: &System<T>, options: &Options) -> Result<Arc<Prepared<T>>> {
+pub fn prepare<T: Scalar>(system: &System<T>, options: &Options) -> Arc<Prepared<T>> {
     let method = options.method;
-    if matches!(method, Method::BlockJacobi | Method::BlockGaussSeidel) && !system.has_blocks {
-        return Err(Error::invalid(format!(
-            "{method} needs a system with blocks; give their sizes, or use smw"
-        )));
-    }
-    // The paper's methods, and a Krylov method with no preconditioner, are defined on A as it is.
-    if method.is_stationary() {
-        return Ok(Arc::new(Prepared::split(&system.a, system.paper_splitting())));
-    }
+    // A Krylov method with no preconditioner is defined on A as it is.
     if method.is_krylov() && options.preconditioner == Preconditioner::Identity {
-        return Ok(Arc::new(Prepared::untouched(&system.a)));
+        return Arc::new(Prepared::untouched(&system.a));
     }
     let bands = if method == Method::Auto && !options.names_a_gpu() {
         NarrowBands::AreFactored
     } else {
         NarrowBands::AreIterated
     };
-    Ok(improve(system.prepared().clone(), bands))
+    improve(system.prepared().clone(), bands)
 }
 
 /// How a family takes part.
@@ -55,15 +46,12 @@ pub struct Admission {
 }
 
 /// `None` if the options rule the family out.
-pub fn role<T>(family: &Family<T>, options: &Options) -> Option<Admission> {
+pub fn admit<T>(family: &Family<T>, options: &Options) -> Option<Admission> {
     let asked = options.method;
-    if asked.is_stationary() != (family.kind == Kind::Splitting) {
-        return None;
-    }
     let priority =
         if options.names_a_gpu() && family.needs_host { Priority::Last } else { Priority::Normal };
-    if asked.is_stationary() || asked.is_direct() {
-        let is_the_method = asked.is_stationary() || family.direct == Some(asked);
+    if asked.is_direct() {
+        let is_the_method = family.direct == Some(asked);
         return is_the_method.then_some(Admission { method: asked, is_named: true, priority });
     }
 

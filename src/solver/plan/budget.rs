@@ -3,7 +3,7 @@
 use crate::report::Method;
 
 /// Convergence rates measured over fewer iterations than this are too noisy to extrapolate.
-pub const FEWEST_ITERATIONS: usize = 6;
+const FEWEST_ITERATIONS: usize = 6;
 /// A rate is extrapolated to at most this many times the iterations that it was measured over, since
 /// Krylov methods often speed up after a plateau.
 const FURTHEST_EXTRAPOLATION: f64 = 20.0;

@@ -7,13 +7,16 @@ mod staleness;
 #[cfg(test)]
 mod tests;
 
-pub use budget::{FEWEST_ITERATIONS, Forecast};
+pub use budget::Forecast;
 pub use krylov::krylov_method;
 pub use staleness::Staleness;
 
 use super::options::Options;
 use crate::error::{Error, Result};
-use crate::preconditioner::{Candidate, Cost, Family, Kind, Priority, Ranking, Request, families};
+use crate::preconditioner::machine::UNNOTICED_SECONDS;
+use crate::preconditioner::{
+    Candidate, Family, Kind, Machines, Priority, Ranking, Request, Work, families,
+};
 use crate::prepare::Prepared;
 use crate::report::Method;
 use crate::scalar::Scalar;
@@ -34,8 +37,6 @@ const WASTE_ALLOWED: f64 = 0.5;
 const STEPS_ON_TRIAL: f64 = 12.0;
 /// After a stable factorisation has failed, nothing is tried that costs over this many times as much.
 const AFTER_A_STABLE_FAILURE: f64 = 1.5;
-/// What takes no more seconds than this is tried even then, since another order of the pivots may do better.
-const ALWAYS_WORTH_A_TRY: f64 = 0.02;
 /// A GPU that the user chose is left for a factorisation on the host only if more steps than this remain.
 /// No preconditioner that suits its system needs so many.
 const MOST_STEPS_ON_A_CHOSEN_GPU: f64 = 200.0;
@@ -55,6 +56,8 @@ pub struct Plan<T> {
     pub ranking: Ranking<T>,
     /// The method in the options.
     pub asked: Method,
+    /// Âᴴ, if that is what is solved with. Each candidate is then built for Â, and turned round.
+    pub adjoint: Option<Arc<Prepared<T>>>,
     /// The price of the attempts that have given no answer.
     wasted_seconds: f64,
     /// Whether CG has failed, which it does only if A or its preconditioner is not definite.
@@ -64,7 +67,7 @@ pub struct Plan<T> {
 impl<T: Scalar> Plan<T> {
     /// Prepares a system as far as the options allow, and lists what could solve it.
     pub fn new(system: &System<T>, options: &Options) -> Result<Self> {
-        Self::of_prepared(admission::prepare(system, options)?, options)
+        Self::of_prepared(admission::prepare(system, options), options)
     }
 
     /// The factorisations alone, if the system is so small that any search would cost more than they do.
@@ -76,39 +79,46 @@ impl<T: Scalar> Plan<T> {
         listed.retain(|family| {
             matches!(family.kind, Kind::BandedLu | Kind::SparseLu | Kind::DenseLu)
         });
-        let mut plan = Self::among(listed, system.prepared().clone(), options).ok()?;
+        let mut plan =
+            Self::among(listed, system.prepared().clone(), options, options.machines()).ok()?;
         plan.ranking.resolution = 0.0;
         Some(plan)
     }
 
     pub fn of_prepared(system: Arc<Prepared<T>>, options: &Options) -> Result<Self> {
-        Self::among(families(), system, options)
+        Self::among(families(), system, options, options.machines())
     }
 
     pub fn among(
         listed: Vec<Family<T>>,
         system: Arc<Prepared<T>>,
         options: &Options,
+        machines: Machines,
     ) -> Result<Self> {
         if options.method == Method::Cg && !system.is_hermitian() {
             return Err(Error::invalid(
                 "cg needs a Hermitian A, and this one is not; use gmres or auto",
             ));
         }
-        let mut ranking = Ranking::new(system, options.right_hand_sides);
+        let mut ranking = Ranking::new(system, options.right_hand_sides, machines);
         for family in listed {
-            let Some(role) = admission::role(&family, options) else { continue };
+            let Some(admitted) = admission::admit(&family, options) else { continue };
             let request = Request {
                 family,
-                method: role.method,
-                is_named: role.is_named,
-                prefers_device: options.names_a_gpu(),
-                omega: options.omega,
+                method: admitted.method,
+                is_named: admitted.is_named,
+                machines,
                 catalogue: families,
             };
-            ranking.enter(request, role.priority);
+            ranking.enter(request, admitted.priority);
         }
-        Ok(Self { ranking, asked: options.method, wasted_seconds: 0.0, has_cg_failed: false })
+        Ok(Self {
+            ranking,
+            asked: options.method,
+            adjoint: None,
+            wasted_seconds: 0.0,
+            has_cg_failed: false,
+        })
     }
 
     pub fn system(&self) -> &Arc<Prepared<T>> {
@@ -137,7 +147,7 @@ impl<T: Scalar> Plan<T> {
         if self.wasted_seconds == 0.0 || unsure.is_exact || unsure.is_never_abandoned {
             return false;
         }
-        let trial = unsure.cost.setup + STEPS_ON_TRIAL * self.ranking.step_seconds(unsure);
+        let trial = self.ranking.seconds_with(unsure, STEPS_ON_TRIAL);
         let at_stake = self.wasted_seconds + trial;
         self.ranking.promote(|rival, priority, seconds| {
             rival.method.is_direct()
@@ -148,8 +158,7 @@ impl<T: Scalar> Plan<T> {
 
     /// Counts an attempt that has given no answer after so many `steps`.
     pub fn note_waste(&mut self, candidate: &Candidate<T>, steps: usize) {
-        self.wasted_seconds +=
-            candidate.cost.setup + steps as f64 * self.ranking.step_seconds(candidate);
+        self.wasted_seconds += self.ranking.seconds_with(candidate, steps as f64);
         self.ranking.demote(candidate.kind);
     }
 
@@ -168,8 +177,7 @@ impl<T: Scalar> Plan<T> {
         if running.is_never_abandoned {
             return false;
         }
-        let mut rest = running.clone();
-        rest.cost = Cost { setup: 0.0, steps: steps_left, ..running.cost };
+        let mut rest = running.once_built(steps_left);
         let remaining = self.ranking.seconds(&rest);
         let is_faster = |rival: &Candidate<T>, priority, seconds| {
             let is_direct = rival.method.is_direct();
@@ -193,21 +201,49 @@ impl<T: Scalar> Plan<T> {
         true
     }
 
+    /// Whether a rival beats the candidate `in_use`, which takes so many `steps`, now that more
+    /// `right_hand_sides` are expected. If so the rival comes next, and the other stays in the plan.
+    pub fn prefers_rival_for(
+        &mut self,
+        right_hand_sides: usize,
+        in_use: &Candidate<T>,
+        steps: f64,
+    ) -> bool {
+        if in_use.is_never_abandoned {
+            return false;
+        }
+        self.ranking.right_hand_sides = right_hand_sides;
+        let in_use = in_use.once_built(steps);
+        let staying = self.ranking.seconds(&in_use);
+        let is_faster = |rival: &Candidate<T>, priority, seconds| {
+            let margin = if rival.method.is_direct() { DIRECT_MARGIN } else { ITERATIVE_MARGIN };
+            priority == Priority::Normal && margin * seconds < staying
+        };
+        let has_rival = self.ranking.promote(is_faster);
+        if has_rival {
+            self.ranking.put_back(in_use, Priority::Normal);
+        }
+        has_rival
+    }
+
     /// Learns from a candidate that has run to its end without an answer.
     pub fn note_failure(&mut self, failed: &Candidate<T>, suspicion: Suspicion) {
         self.has_cg_failed |= failed.method == Method::Cg;
         if failed.is_stable {
+            // What is quick is tried even so, since another order of the pivots may do better.
             let ceiling = AFTER_A_STABLE_FAILURE * self.ranking.seconds(failed);
-            self.ranking.drop_slower_than(ceiling.max(ALWAYS_WORTH_A_TRY));
+            self.ranking.drop_slower_than(ceiling.max(UNNOTICED_SECONDS));
         }
         // Where each solve costs more than the set-up, GMRES would take hours to fail.
-        let is_too_expensive = failed.is_stable && failed.cost.apply > failed.cost.setup;
+        let host = self.ranking.machines.host;
+        let is_too_expensive =
+            failed.is_stable && host.seconds(failed.cost.apply) > host.seconds(failed.cost.setup);
         let gmres_may_help =
             failed.method != Method::Gmres && suspicion == Suspicion::None && !is_too_expensive;
         if self.asked == Method::Auto && gmres_may_help {
             let mut again = failed.clone();
             again.method = Method::Gmres;
-            again.cost.setup = 0.0;
+            again.cost.setup = Work::NONE;
             let mut priority = Priority::Spent;
             if failed.method.is_direct() {
                 again.cost.steps = GMRES_REFINEMENT_STEPS;

@@ -81,10 +81,8 @@ impl<T: Scalar> Probe<'_, T> {
 
     /// Goes on from the `response` so far. Returns whether it has reached the `tolerance`.
     async fn solve(&mut self, load: &[T], response: &mut [T], tolerance: f64) -> Result<bool> {
-        let usual_iterations = self
-            .iterations
-            .max(self.setup.candidate.cost.steps as usize)
-            .min(self.rules.max_iterations);
+        let usual_iterations =
+            self.iterations.max(self.setup.workload.steps as usize).min(self.rules.max_iterations);
         let rules = Rules {
             tolerance,
             max_iterations: (ITERATIONS_OVER_THE_SOLVE * usual_iterations).max(FEWEST_ITERATIONS),

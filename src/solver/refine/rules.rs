@@ -78,10 +78,16 @@ impl Rules {
     /// For a check on the host.
     pub fn new<T: Scalar>(setup: &Setup<T>, checker: &Checker<T>, options: &Options) -> Self {
         let (left, right) = (&setup.null_space.left, &setup.null_space.right);
-        let has_unknown_range = setup.built.may_be_singular || left.dimension() < right.dimension();
+        let has_unknown_range =
+            setup.algorithm.chosen().is_some_and(|chosen| chosen.built.may_be_singular)
+                || left.dimension() < right.dimension();
         let has_null_vectors = setup.null_space.dimension() > 0;
         let is_promised = options.method == Method::Auto || options.method.is_direct();
-        let inverse_norm = setup.built.inverse_norm.filter(|_| !setup.system.change.is_scaled());
+        let inverse_norm = setup
+            .algorithm
+            .chosen()
+            .and_then(|chosen| chosen.built.inverse_norm)
+            .filter(|_| !setup.system.change.is_scaled());
         let mut evidence = checker.evidence.clone();
         if !setup.has_probed
             && let Some(norm) = inverse_norm
@@ -98,7 +104,7 @@ impl Rules {
             evidence,
             may_seek_evidence: !setup.has_probed,
             // Projecting out null vectors spreads rounding over all rows, for any method.
-            is_last_resort: setup.candidate.is_stable
+            is_last_resort: setup.algorithm.is_stable()
                 || has_null_vectors
                 || !checker.can_sum_carefully(),
             fields: setup.fields,
@@ -106,11 +112,12 @@ impl Rules {
                 && checker.can_sum_carefully()
                 && !has_null_vectors,
             can_sum_carefully: checker.can_sum_carefully(),
-            is_direct: setup.candidate.method.is_direct(),
-            sees_every_mode: setup.candidate.method.is_direct() && !setup.built.may_miss_modes,
+            is_direct: setup.algorithm.method().is_direct(),
+            sees_every_mode: setup.algorithm.method().is_direct()
+                && !setup.algorithm.chosen().is_some_and(|chosen| chosen.built.may_miss_modes),
             has_null_vectors,
             size: checker.size(),
-            is_stationary: setup.candidate.method.is_stationary(),
+            is_stationary: setup.algorithm.method().is_stationary(),
             is_singular: setup.singularity().is_some() && (has_unknown_range || left.is_trivial()),
             may_be_singular: has_unknown_range,
             method_precision: setup.placement.precision(),

@@ -43,9 +43,9 @@ impl Diagnosis {
         self.is_out_of_range = failed.iter().any(|column| column.reference.range == Range::Outside);
         // A stable factorisation sends x along a null vector only for a b that is out of range.
         self.has_no_solution =
-            self.is_out_of_range || (met_null_vector && setup.candidate.is_stable);
+            self.is_out_of_range || (met_null_vector && setup.algorithm.is_stable());
         self.hides_rows = failed.iter().any(|column| column.best.hides_rows());
-        self.has_been_stable |= setup.candidate.is_stable
+        self.has_been_stable |= setup.algorithm.is_stable()
             || failed.iter().all(|column| column.best.backward_error <= rules.rounding());
     }
 
@@ -137,11 +137,11 @@ impl Diagnosis {
             "it needs ρ(M⁻¹N) well below 1; see ρ with `inspect`, or use the method auto"
         } else if has_overflowed && report.method.is_direct() {
             "x overflows f64; scale b down, or A up"
-        } else if !is_auto && setup.built.condition > HOPELESS_CONDITION {
+        } else if !is_auto && setup.algorithm.condition() > HOPELESS_CONDITION {
             return format!(
                 "M's condition is about {:.0e}, so A's may be beyond f64 too; use the method auto, \
                  or a coarser grid",
-                setup.built.condition
+                setup.algorithm.condition()
             );
         } else if self.has_been_stable {
             "A's condition is so high that f64 cannot reach the tolerance; raise it, or regularise A"

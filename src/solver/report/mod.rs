@@ -7,7 +7,8 @@ pub use advice::Diagnosis;
 use super::options::{Backend, Options};
 use super::place::native_precision;
 use super::refine::{Column, Refinement};
-use super::setup::Setup;
+use super::setup::stationary::Futile;
+use super::setup::{Algorithm, Setup};
 use crate::backend::Placement;
 use crate::error::Error;
 use crate::preconditioner::Refusal;
@@ -51,11 +52,16 @@ pub fn of_attempt<T: Scalar>(
     let worst = |of: fn(&Column) -> f64| {
         columns.iter().map(|column| of(column).min(f64::INFINITY)).fold(0.0, f64::max)
     };
-    let mut attempt = attempt(setup.candidate.method, &setup.placement, status);
-    attempt.preconditioner = setup.candidate.preconditioner();
+    let mut attempt = attempt(setup.algorithm.method(), &setup.placement, status);
+    attempt.preconditioner =
+        setup.algorithm.chosen().and_then(|chosen| chosen.candidate.preconditioner());
     attempt.iterations = history.len();
+    let omega = match &setup.algorithm {
+        Algorithm::Stationary(stationary) => stationary.omega,
+        Algorithm::Krylov(_) | Algorithm::Direct(_) => None,
+    };
     Report {
-        omega: setup.built.splitting.as_ref().and_then(|splitting| splitting.omega),
+        omega,
         relative_residual: worst(|column| column.best.relative_residual),
         backward_error: worst(|column| column.best.backward_error),
         out_of_range: worst(|column| column.reference.out_of_range),
@@ -85,20 +91,19 @@ pub fn of_all(earlier: Vec<Report>, mut last: Report, diagnosis: &Diagnosis) -> 
     last
 }
 
-/// The error for a system of `size` unknowns that nothing could even be set up for.
-pub fn of_refusal(refusal: Refusal, size: usize, setup_seconds: f64, options: &Options) -> Error {
-    let (status, message) = match refusal {
-        Refusal::CannotConverge(status, message) => (status, message),
+/// The error for a system that no candidate could even be set up for.
+pub fn of_refusal(refusal: Refusal, options: &Options) -> Error {
+    Error::Unsupported(match refusal {
         Refusal::DoesNotApply(why) => {
-            return Error::Unsupported(format!(
-                "{why}; leave the method and the preconditioner to auto"
-            ));
+            format!("{why}; leave the method and the preconditioner to auto")
         }
-        Refusal::TooLarge(why) if options.method == Method::Auto => return Error::Unsupported(why),
-        Refusal::TooLarge(why) => {
-            return Error::Unsupported(format!("{why}, or leave the method to auto"));
-        }
-    };
+        Refusal::TooLarge(why) if options.method == Method::Auto => why,
+        Refusal::TooLarge(why) => format!("{why}, or leave the method to auto"),
+    })
+}
+
+/// The error for one of the paper's iterations that cannot converge on a system of `size` unknowns.
+pub fn of_futile(futile: Futile, size: usize, setup_seconds: f64, options: &Options) -> Error {
     let placement = match &options.backend {
         Backend::Gpu(gpu) => match native_precision(gpu, options.precision) {
             Ok(precision) => Placement::Gpu(gpu.clone(), precision),
@@ -107,8 +112,8 @@ pub fn of_refusal(refusal: Refusal, size: usize, setup_seconds: f64, options: &O
         _ => Placement::Cpu,
     };
     let report =
-        of_zero_guess(attempt(options.method, &placement, status), size, "as asked".into());
-    Error::unsolved(message, Report { setup_seconds, omega: options.omega, ..report }, None)
+        of_zero_guess(attempt(options.method, &placement, futile.status), size, "as asked".into());
+    Error::unsolved(futile.message, Report { setup_seconds, omega: options.omega, ..report }, None)
 }
 
 fn attempt(method: Method, placement: &Placement, status: Status) -> Attempt {

@@ -1,22 +1,23 @@
-//! From a candidate to something that runs.
+//! From a candidate, or from one of the paper's splittings, to something that runs.
 //!
-//! A [`Setup`] is a candidate that has been built and given a back end. It compiles a [`Runner`] for
+//! A [`Setup`] is an [`Algorithm`] that has been built and given a back end. It compiles a [`Runner`] for
 //! each width of batch that it meets.
 
+mod algorithm;
 mod runner;
+pub mod stationary;
 mod update;
 
+pub use algorithm::{Algorithm, Chosen};
 pub use runner::Runner;
 
 use super::options::Options;
-use super::place;
+use super::place::{self, Workload};
 use super::plan::{Plan, Staleness};
 use crate::backend::{Iterated, Placement, Program, SpareBuffers};
 use crate::error::{Error, Result};
-use crate::method::{
-    Equation, LinearMap, Maps, Multiple, Schedule, Stationary, cg, gmres, refinement,
-};
-use crate::preconditioner::{Built, Candidate, Refusal};
+use crate::method::{Equation, LinearMap, Maps, Multiple, Schedule, refinement};
+use crate::preconditioner::{Candidate, Refusal};
 use crate::prepare::{Fields, NullSpace, Prepared};
 use crate::report::{Method, Precision};
 use crate::scalar::Scalar;
@@ -28,14 +29,14 @@ const BATCH_ELEMENTS: usize = 1 << 21;
 const WIDEST_BATCH: usize = 64;
 
 pub struct Setup<T> {
-    pub candidate: Candidate<T>,
-    pub built: Built<T>,
+    pub algorithm: Algorithm<T>,
     pub system: Arc<Prepared<T>>,
     /// That of the user's A.
     pub null_space: Arc<NullSpace<T>>,
     pub placement: Placement,
-    /// Why this candidate, in words.
+    /// Why this algorithm, in words.
     pub reason: String,
+    pub workload: Workload,
     pub staleness: Staleness,
     /// Each is held to the promised accuracy on its own scale.
     pub fields: Fields,
@@ -57,12 +58,19 @@ impl<T: Scalar> Setup<T> {
     fn next_if(plan: &mut Plan<T>, wanted: fn(&Candidate<T>) -> bool) -> Option<Self> {
         loop {
             let candidate = plan.next().filter(wanted)?;
-            match candidate.build() {
-                Ok(built) => {
-                    let reason = reason(&candidate, plan);
-                    return Some(Self::new(candidate, built, plan.system().clone(), reason));
+            let built = match candidate.build() {
+                Ok(built) => built,
+                Err(refusal) => {
+                    plan.ranking.refusals.push(refusal);
+                    continue;
                 }
-                Err(refusal) => plan.ranking.refusals.push(refusal),
+            };
+            let reason = reason(&candidate, plan);
+            let setup =
+                Self::of_chosen(Chosen { candidate, built }, plan, plan.system().clone(), reason);
+            let Some(adjoint) = &plan.adjoint else { return Some(setup) };
+            if let Some(turned) = setup.adjoint(adjoint.clone()) {
+                return Some(turned);
             }
         }
     }
@@ -78,42 +86,57 @@ impl<T: Scalar> Setup<T> {
         })
     }
 
-    fn new(
-        candidate: Candidate<T>,
-        built: Built<T>,
+    fn of_chosen(
+        chosen: Chosen<T>,
+        plan: &Plan<T>,
         system: Arc<Prepared<T>>,
         reason: String,
     ) -> Self {
+        let workload = Workload {
+            steps: chosen.candidate.cost.steps,
+            step: plan.ranking.step_work(&chosen.candidate),
+            check: plan.ranking.check,
+        };
+        Self::new(Algorithm::of(chosen), system, workload, reason)
+    }
+
+    fn new(
+        algorithm: Algorithm<T>,
+        system: Arc<Prepared<T>>,
+        workload: Workload,
+        reason: String,
+    ) -> Self {
+        let found = algorithm.chosen().map(|chosen| chosen.built.null_space.clone());
         Self {
-            null_space: system.null_space_of_a(&built.null_space),
+            null_space: system.null_space_of_a(&found.unwrap_or_default()),
             placement: Placement::Cpu,
             staleness: Staleness::default(),
             // Finding the fields takes a search for a grid, which a factorisation can do without.
-            fields: if candidate.needs_host { Fields::Unknown } else { system.fields() },
+            fields: if algorithm.needs_host() { Fields::Unknown } else { system.fields() },
             has_probed: false,
             runners: Vec::new(),
             spares: SpareBuffers::default(),
-            candidate,
-            built,
+            algorithm,
             system,
+            workload,
             reason,
         }
     }
 
     /// The same on the back end that the options ask for, after a set-up that ran on `previous`.
     pub async fn placed(self, previous: &Placement, options: &Options) -> Result<Self> {
-        if self.candidate.needs_host {
+        if self.algorithm.needs_host() {
             return Ok(self);
         }
-        let placement = place::first(previous, self.built.condition, options).await?;
+        let placement = place::first(previous, self.algorithm.condition(), options).await?;
         Ok(Self { placement, ..self })
     }
 
     /// The same on another back end, where nothing is compiled yet.
     pub fn moved_to(&self, placement: Placement) -> Self {
         Self {
-            candidate: self.candidate.clone(),
-            built: self.built.clone(),
+            algorithm: self.algorithm.clone(),
+            workload: self.workload,
             system: self.system.clone(),
             null_space: self.null_space.clone(),
             reason: self.reason.clone(),
@@ -132,14 +155,12 @@ impl<T: Scalar> Setup<T> {
         if system.change.fixed.empty_rows().next().is_some() {
             return None;
         }
-        let built = self.built.adjoint()?;
-        let mut candidate = self.candidate.clone();
-        candidate.is_never_abandoned = true;
+        let Chosen { candidate, built } = self.algorithm.chosen()?;
+        let built = built.adjoint()?;
         Some(Self {
             null_space: system.null_space_of_a(&built.null_space),
             has_probed: false,
-            candidate,
-            built,
+            algorithm: Algorithm::of(Chosen { candidate: candidate.clone(), built }),
             system,
             ..self.moved_to(self.placement.clone())
         })
@@ -155,23 +176,25 @@ impl<T: Scalar> Setup<T> {
         }
         let does_not_fit = matches!(error, Error::TooLarge { .. } | Error::Unsupported(_))
             && self.placement.is_usable();
-        if !does_not_fit
-            || !self.can_run_on_a_device()
-            || !self.placement.holds::<T>(self.system.size())
-        {
+        let may_go_on = does_not_fit
+            && self.can_run_on_a_device()
+            && self.placement.holds::<T>(self.system.size());
+        let Some(too_large) = self.algorithm.chosen().filter(|_| may_go_on) else {
             return Err(error);
-        }
+        };
         let Some(next) = Self::next_if(plan, |candidate| !candidate.needs_host) else {
             return Err(error);
         };
-        let reason =
-            format!("{}; {} does not fit the device ({error})", next.reason, self.candidate.kind);
+        let reason = format!(
+            "{}; {} does not fit the device ({error})",
+            next.reason, too_large.candidate.kind
+        );
         *self = Self { placement: self.placement.clone(), reason, ..next };
         Ok(())
     }
 
     pub fn can_run_on_a_device(&self) -> bool {
-        !self.candidate.needs_host && !self.system.has_custom_part()
+        !self.algorithm.needs_host() && !self.system.has_custom_part()
     }
 
     /// What shows A to be singular.
@@ -180,7 +203,7 @@ impl<T: Scalar> Setup<T> {
             return Some(format!("row {row} of A, counted from 0, is empty"));
         }
         match self.null_space.dimension() {
-            0 => self.built.singularity.map(String::from),
+            0 => self.algorithm.chosen()?.built.singularity.map(String::from),
             dimension => Some(format!("A has a null space of dimension {dimension}")),
         }
     }
@@ -199,22 +222,15 @@ impl<T: Scalar> Setup<T> {
         self.runners.push(runner);
     }
 
-    /// Compiles for the right-hand sides that the options announce.
-    pub async fn make_ready(&mut self, plan: &mut Plan<T>, options: &Options) -> Result<()> {
-        loop {
-            match self.take_runner(options.right_hand_sides, options).await {
-                Ok(runner) => {
-                    self.return_runner(runner);
-                    return Ok(());
-                }
-                Err(error) => self.recover(error, plan, options)?,
-            }
-        }
+    /// A solve has taken so many steps, and the next should take as many.
+    pub fn note_solve(&mut self, steps: usize) {
+        self.staleness.note_solve(steps);
+        self.workload.steps = steps.max(1) as f64;
     }
 
     /// How many of `count` right-hand sides go in a batch, so that the batches come out about equal.
     fn batch_width(&self, count: usize) -> usize {
-        if !(self.a().can_batch() && self.built.inverse.can_batch()) {
+        if !(self.a().can_batch() && self.algorithm.inverse().can_batch()) {
             return 1;
         }
         let widest = (BATCH_ELEMENTS / self.system.size()).clamp(1, WIDEST_BATCH);
@@ -224,7 +240,9 @@ impl<T: Scalar> Setup<T> {
     async fn compile(&mut self, width: usize, options: &Options) -> Result<Runner<T>> {
         let size = self.system.size();
         let precision = self.placement.precision();
-        if let Some(widened) = self.built.splitting.as_ref().and_then(Stationary::widened) {
+        if let Algorithm::Stationary(stationary) = &self.algorithm
+            && let Some(widened) = stationary.widened()
+        {
             let mut program = Program::new(width);
             let equation = Equation::new(&mut program, size);
             let schedule = widened.plan(&mut program, equation, options.stop, precision);
@@ -232,10 +250,11 @@ impl<T: Scalar> Setup<T> {
         }
         let mut program = Program::new(width);
         let equation = Equation::new(&mut program, size);
-        let schedule = match self.placement {
+        let schedule = match (&self.algorithm, &self.placement) {
             // In f64 the device can refine on its own, and spare the transfers.
-            Placement::Gpu(_, Precision::F64) if self.candidate.method.is_direct() => {
-                refinement::resident(&mut program, self.maps(&self.a()), equation)
+            (Algorithm::Direct(Chosen { built, .. }), Placement::Gpu(_, Precision::F64)) => {
+                let maps = Maps { a: &self.a(), preconditioner: &*built.inverse };
+                refinement::resident(&mut program, maps, equation)
             }
             _ => self.write_method(&mut program, equation, options),
         };
@@ -250,41 +269,24 @@ impl<T: Scalar> Setup<T> {
         equation: Equation,
         options: &Options,
     ) -> Schedule {
-        if let Some(splitting) = &self.built.splitting {
-            return splitting.plan(program, equation, options.stop, self.placement.precision());
-        }
         let a = self.a();
-        if self.candidate.method.is_krylov() {
-            let is_hermitian = self.candidate.method == Method::Cg;
+        if let Algorithm::Krylov(chosen) = &self.algorithm {
+            let is_hermitian = chosen.candidate.method == Method::Cg;
             program.iterated =
                 Some(Iterated { matrix: a.1.sparse.clone(), scale: a.0, is_hermitian });
         }
-        match self.candidate.method {
-            Method::Cg => cg::plan(program, self.maps(&a), &self.built.null_space.left, equation),
-            Method::Gmres => {
-                let restart =
-                    gmres::restart::<T>(equation.x.len, options.restart, options.max_iterations);
-                Schedule::Gmres(gmres::plan(program, self.maps(&a), equation, restart))
-            }
-            _ => refinement::once(program, &*self.built.inverse, equation),
-        }
+        self.algorithm.write(program, &a, equation, self.placement.precision(), options)
     }
 
     fn a(&self) -> Multiple<T> {
         Multiple(self.system.scale, self.system.multiplier().clone())
-    }
-
-    fn maps<'a>(&'a self, a: &'a dyn LinearMap<T>) -> Maps<'a, T> {
-        Maps { a, preconditioner: &*self.built.inverse }
     }
 }
 
 /// Why a candidate of this plan is used, and what was done to A for it.
 pub fn reason<T: Scalar>(candidate: &Candidate<T>, plan: &Plan<T>) -> String {
     let what = &candidate.description;
-    let choice = if candidate.method.is_stationary() {
-        format!("as asked; M is {what}")
-    } else if candidate.method.is_krylov() {
+    let choice = if candidate.method.is_krylov() {
         let why = match (plan.asked, candidate.method) {
             (Method::Auto, Method::Cg) => "A is Hermitian, and iterating should be fastest",
             (Method::Auto, _) => "iterating should be fastest, and cg does not apply",

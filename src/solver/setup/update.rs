@@ -1,6 +1,7 @@
 //! Carrying a set-up over to a new A.
 
 use super::Setup;
+use super::algorithm::Chosen;
 use crate::preconditioner::Candidate;
 use crate::prepare::Prepared;
 use crate::report::{Method, Preconditioner};
@@ -21,51 +22,46 @@ impl<T: Scalar> Setup<T> {
     ) -> Option<(Plan<T>, Self)> {
         let may_iterate = (options.method == Method::Auto || options.method.is_krylov())
             && options.preconditioner != Preconditioner::Identity;
-        let mut candidate = self.candidate.clone();
+        let old = self.algorithm.chosen()?;
+        let mut candidate = old.candidate.clone();
         candidate.method = options.method;
         candidate.is_never_abandoned = false;
-        let step_seconds = old_plan.ranking.step_seconds(&candidate);
-        let pays = self.staleness.is_worth_keeping(step_seconds, candidate.cost.setup);
-        if !may_iterate || !pays || self.built.may_be_singular {
+        let step_seconds = old_plan.ranking.seconds_with(&candidate.once_built(1.0), 1.0);
+        let setup_seconds = old_plan.ranking.machines.setup_seconds(&candidate.cost);
+        let pays = self.staleness.is_worth_keeping(step_seconds, setup_seconds);
+        if !may_iterate || !pays || old.built.may_be_singular {
             return None;
         }
 
         let prepared = Arc::new(system.prepared().like(&self.system)?);
-        let mut built = self.built.clone();
+        let mut built = old.built.clone();
         built.inverse_norm = None;
         built.null_space = prepared.floating_components().clone();
-        if built.null_space.dimension() != self.built.null_space.dimension() {
+        if built.null_space.dimension() != old.built.null_space.dimension() {
             return None;
         }
         if candidate.method == Method::Auto {
-            candidate.is_definite = self.is_definite();
+            candidate.is_definite = suits_cg(&old.candidate, &self.system);
             candidate.method = krylov_method(&candidate, &prepared);
         }
         let plan = plan_in_reserve(system, &prepared, options)?;
         let reason = kept_reason(&candidate);
-        let setup = Self::new(candidate, built, prepared, reason);
-        Some((
-            plan,
-            Self { staleness: self.staleness.carried_over(self.candidate.cost.steps), ..setup },
-        ))
+        let setup = Self::of_chosen(Chosen { candidate, built }, &plan, prepared, reason);
+        let staleness = self.staleness.carried_over(old.candidate.cost.steps);
+        Some((plan, Self { staleness, ..setup }))
     }
 
     /// This candidate built anew for a `system` with the same pattern, if that spares its analysis.
     pub fn renewed_for(&self, system: &System<T>, options: &Options) -> Option<(Plan<T>, Self)> {
-        let renew = self.candidate.renew.as_ref()?;
+        let renew = self.algorithm.chosen()?.candidate.renew.as_ref()?;
         let prepared = Arc::new(system.prepared().like(&self.system)?);
         let candidate = renew(&prepared)?;
         let built = candidate.build().ok().filter(|built| !built.has_small_pivot)?;
         let plan = plan_in_reserve(system, &prepared, options)?;
         let reason = super::reason(&candidate, &plan) + "; the analysis is kept from an earlier A";
         let candidate = plan.with_method(candidate);
-        Some((plan, Self::new(candidate, built, prepared, reason)))
-    }
-
-    /// Whether the preconditioner suits CG, going by the A that it was built for.
-    fn is_definite(&self) -> bool {
-        let has_needed_gmres = self.candidate.method == Method::Gmres;
-        !has_needed_gmres && krylov_method(&self.candidate, &self.system) == Method::Cg
+        let setup = Self::of_chosen(Chosen { candidate, built }, &plan, prepared, reason);
+        Some((plan, setup))
     }
 
     /// Takes over the runners of an `old` set-up whose program differs only in the values of A, or else
@@ -74,9 +70,9 @@ impl<T: Scalar> Setup<T> {
         if self.placement.adapter() != old.placement.adapter() {
             return;
         }
-        let is_same_program = Arc::ptr_eq(&self.built.inverse, &old.built.inverse)
-            && self.candidate.method == old.candidate.method
-            && self.built.null_space.dimension() == 0;
+        let is_same_program = Arc::ptr_eq(&self.algorithm.inverse(), &old.algorithm.inverse())
+            && self.algorithm.method() == old.algorithm.method()
+            && self.null_space.dimension() == 0;
         let old_a = old.system.multiplier().as_sparse();
         let new_a = self.system.multiplier().as_sparse();
         let swap = old_a
@@ -98,12 +94,16 @@ fn plan_in_reserve<T: Scalar>(
     prepared: &Arc<Prepared<T>>,
     options: &Options,
 ) -> Option<Plan<T>> {
-    let is_as_given = !prepared.change.is_scaled() && !prepared.change.is_reordered();
-    let small = is_as_given.then(|| Plan::for_small(system, options)).flatten();
+    let small = prepared.is_as_given().then(|| Plan::for_small(system, options)).flatten();
     small.or_else(|| Plan::of_prepared(prepared.clone(), options).ok())
 }
 
 fn kept_reason<T>(candidate: &Candidate<T>) -> String {
     let what = &candidate.description;
     format!("the preconditioner is kept from an earlier A: {what}")
+}
+
+/// Whether a preconditioner suits CG, going by the `system` that it was built for.
+fn suits_cg<T: Scalar>(candidate: &Candidate<T>, system: &Prepared<T>) -> bool {
+    candidate.method != Method::Gmres && krylov_method(candidate, system) == Method::Cg
 }

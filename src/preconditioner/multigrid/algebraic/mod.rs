@@ -10,17 +10,19 @@ use crate::analyse::{Character, Survey};
 use crate::parallel;
 use crate::preconditioner::select::built::Built;
 use crate::preconditioner::select::candidate::{Candidate, Family, OrRefusal, Request};
-use crate::preconditioner::select::cost::{self, Cost, NANOSECOND};
+use crate::preconditioner::select::cost::{self, Cost};
 use crate::preconditioner::select::kind::Kind;
+use crate::preconditioner::select::work::Work;
 use crate::prepare::Prepared;
 use crate::scalar::Scalar;
 pub use hierarchy::{COARSEST, Hierarchy, ROUNDING};
 use std::sync::Arc;
 
-/// The time of the set-up for each entry of A, on diffusion in two and three dimensions.
-const SETUP: f64 = 80.0 * NANOSECOND;
-/// The time of a cycle for each entry of A.
-const CYCLE: f64 = 1.4 * NANOSECOND;
+/// The set-up for each entry of A, on diffusion in two and three dimensions. Aggregation is serial.
+const SETUP: Work = Work { serial: 30.0, shared: 100.0, ..Work::NONE };
+/// A cycle, for each entry of A.
+const CYCLE: Work = Work { shared: 1.6, bytes: 36.0, ..Work::NONE };
+const CYCLE_DISPATCHES: Work = Work::dispatches(40.0);
 /// The bytes at the set-up's peak for each entry of A.
 const BYTES: f64 = 70.0;
 /// The levels hold a few times A's entries, and are indexed with 32 bits.
@@ -37,7 +39,12 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
 
 fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
     let reals = cost::reals::<T>() * system.a.sparse.nonzeros() as f64;
-    Cost { setup: SETUP * reals, apply: CYCLE * reals, steps: FEWEST_STEPS, bytes: BYTES * reals }
+    Cost {
+        setup: reals * SETUP,
+        apply: reals * CYCLE + CYCLE_DISPATCHES,
+        steps: FEWEST_STEPS,
+        memory: BYTES * reals,
+    }
 }
 
 /// As seen on systems of each kind.

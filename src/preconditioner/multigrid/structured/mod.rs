@@ -10,22 +10,24 @@ use crate::analyse::{Character, GridMap, Survey, sample};
 use crate::parallel;
 use crate::preconditioner::select::built::Built;
 use crate::preconditioner::select::candidate::{Candidate, Family, OrRefusal, Outline, Request};
-use crate::preconditioner::select::cost::{self, Cost, NANOSECOND};
+use crate::preconditioner::select::cost::{self, Cost};
 use crate::preconditioner::select::kind::Kind;
+use crate::preconditioner::select::work::Work;
 use crate::prepare::Prepared;
 use crate::scalar::Scalar;
 use cycle::Cycle;
 use std::sync::Arc;
 
-/// The time of the set-up for each cell, and for each entry of A. All times here were fitted to diffusion
-/// and elasticity in two and three dimensions.
-const SETUP_CELL: f64 = 70.0 * NANOSECOND;
-const SETUP_ENTRY: f64 = 8.0 * NANOSECOND;
-/// The time to plan the products of all levels, and to invert the coarsest.
-const SETUP_LEVELS: f64 = 2e-3;
-/// The time of a cycle.
-const CYCLE_CELL: f64 = 3.5 * NANOSECOND;
-const CYCLE_ENTRY: f64 = 0.4 * NANOSECOND;
+/// The set-up for each cell, and for each entry of A. All counts here were fitted to diffusion and
+/// elasticity in two and three dimensions.
+const SETUP_CELL: Work = Work::shared(140.0);
+const SETUP_ENTRY: Work = Work::shared(16.0);
+/// Planning the products of all levels, and inverting the coarsest.
+const SETUP_LEVELS: Work = Work::serial(2e6);
+/// A cycle, likewise.
+const CYCLE_CELL: Work = Work::bytes(200.0);
+const CYCLE_ENTRY: Work = Work::bytes(22.0);
+const CYCLE_DISPATCHES: Work = Work::dispatches(200.0);
 /// The bytes at the set-up's peak for each entry of A.
 const BYTES: f64 = 30.0;
 /// The steps of CG on diffusion that has the same strong directions everywhere.
@@ -44,10 +46,10 @@ fn cost_on<T: Scalar>(a: &Sparse<T>, cells: usize, steps: f64) -> Cost {
     let cells = cost::reals::<T>() * cells as f64;
     let entries = cells * a.nonzeros() as f64 / a.listed_rows().max(1) as f64;
     Cost {
-        setup: SETUP_LEVELS + SETUP_CELL * cells + SETUP_ENTRY * entries,
-        apply: CYCLE_CELL * cells + CYCLE_ENTRY * entries,
+        setup: SETUP_LEVELS + cells * SETUP_CELL + entries * SETUP_ENTRY,
+        apply: cells * CYCLE_CELL + entries * CYCLE_ENTRY + CYCLE_DISPATCHES,
         steps,
-        bytes: BYTES * entries,
+        memory: BYTES * entries,
     }
 }
 

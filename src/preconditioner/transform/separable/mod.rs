@@ -8,26 +8,27 @@ use crate::method::{LinearMap, Scaled, SharedMap};
 use crate::operator::{AxisKind, LowRank, Perturbation, Separable};
 use crate::preconditioner::select::built::{Built, SMALL_PIVOT, despite_noise};
 use crate::preconditioner::select::candidate::{Candidate, Family, OrRefusal, Outline, Request};
-use crate::preconditioner::select::cost::{self, Cost, NANOSECOND};
+use crate::preconditioner::select::cost::{self, Cost};
 use crate::preconditioner::select::kind::Kind;
+use crate::preconditioner::select::work::Work;
 use crate::prepare::Prepared;
 use crate::report::Method;
 use crate::scalar::Scalar;
 use crate::transform::{Filter, Separated};
 use std::sync::Arc;
 
-/// The time to find all eigenvectors of a symmetric pencil, in dense products of its size.
+/// Finding all eigenvectors of a symmetric pencil, in dense products of its size.
 const SYMMETRIC_EIGEN_PRODUCTS: f64 = 8.0;
-/// The time to find all eigenvectors of an unsymmetric pencil, in dense products of its size.
+/// Finding all eigenvectors of an unsymmetric pencil, in dense products of its size.
 const GENERAL_EIGEN_PRODUCTS: f64 = 30.0;
 /// Finding eigenvectors holds ten complex matrices at once. This is for one entry of them.
 const EIGEN_BYTES: f64 = 160.0;
 /// The passes over a vector in the two dense products along an axis.
 const DENSE_PASSES: f64 = 4.0;
-/// The time to factor the bands, for each real number of each diagonal.
-const BAND_FACTOR: f64 = 1.5 * NANOSECOND;
-/// The time to solve with the bands, for each real number of each diagonal.
-const BAND_SOLVE: f64 = 0.8 * NANOSECOND;
+/// Factoring the bands, for each real number of each diagonal.
+const BAND_FACTOR: Work = Work { shared: 2.0, bytes: 32.0, ..Work::NONE };
+/// Solving with the bands, for each real number of each diagonal.
+const BAND_SOLVE: Work = Work { shared: 1.0, bytes: 16.0, ..Work::NONE };
 const FEWEST_DIAGONALS: f64 = 3.0;
 /// The passes over a vector that find the rows in which M differs from A.
 const COMPARISON_PASSES: f64 = 8.0;
@@ -59,14 +60,14 @@ fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
     let band_reals = FEWEST_DIAGONALS * cost::reals::<T>() * size as f64;
     let comparison = COMPARISON_PASSES * cost::pass::<T>(size);
     Cost::direct(
-        cost::grid_search(&system.a.sparse) + comparison + BAND_FACTOR * band_reals,
-        cost::transform::<T>(size) + BAND_SOLVE * band_reals,
+        cost::grid_search(&system.a.sparse) + comparison + band_reals * BAND_FACTOR,
+        cost::transform::<T>(size) + band_reals * BAND_SOLVE,
     )
 }
 
 fn cost_of<T: Scalar>(system: &Prepared<T>, m: &Separable) -> Cost {
     let size = system.size();
-    let mut cost = Cost { apply: 0.0, ..floor(system) };
+    let mut cost = Cost { apply: Work::NONE, ..floor(system) };
     for (axis, matrices) in m.grid.axes.iter().zip(&m.axes) {
         let points = axis.points as f64;
         match &matrices.kind {
@@ -79,16 +80,16 @@ fn cost_of<T: Scalar>(system: &Prepared<T>, m: &Separable) -> Cost {
                 cost.setup += products * cost::dense::<T>(points.powi(3));
                 cost.apply += 2.0 * cost::dense::<T>(points * size as f64);
                 cost.apply += DENSE_PASSES * cost::pass::<T>(size);
-                cost.bytes += EIGEN_BYTES * points * points;
+                cost.memory += EIGEN_BYTES * points * points;
             }
             AxisKind::Band => {
                 let runs = matrices.members.iter().flat_map(|member| member.runs());
                 let fewest = 2 * m.grid.components + 1;
                 let diagonals = runs.map(|run| run.width()).fold(fewest, usize::max);
                 let reals = cost::reals::<T>() * (size * diagonals) as f64;
-                cost.setup += BAND_FACTOR * reals;
-                cost.apply += BAND_SOLVE * reals;
-                cost.bytes += size_of::<f64>() as f64 * reals;
+                cost.setup += reals * BAND_FACTOR;
+                cost.apply += reals * BAND_SOLVE;
+                cost.memory += size_of::<f64>() as f64 * reals;
             }
         }
     }
