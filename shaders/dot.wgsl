@@ -1,4 +1,5 @@
-// Each workgroup's share of xᴴy or, with TAKES_MAX, of the largest |x|.
+// Each workgroup's share of xᴴy or, with JOINS_NORMS, of the norms of x. If that IS_WEIGHTED, y has a
+// weight for each entry.
 
 struct Parameters {
     len: u32,
@@ -10,14 +11,6 @@ struct Parameters {
 @group(0) @binding(3) var<storage> y: array<Scalar>;
 @group(0) @binding(4) var<storage, read_write> partials: array<Complex>;
 
-// The caller's vector has any scale, so its square might overflow.
-fn modulus(a: Complex) -> Real {
-    let larger = max(abs(a.x), abs(a.y));
-    let size = select(larger * length(a / select(larger, 1, larger == 0)), larger, a.y == 0);
-    // The host reads the largest number as "not finite".
-    return select(LARGEST, size, is_finite(a.x) && is_finite(a.y));
-}
-
 @compute @workgroup_size(GROUP)
 fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) local: u32) {
     if is_halted(group) {
@@ -27,8 +20,10 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
     let end = min(first + GROUP * parameters.rounds, parameters.len);
     var share = Complex();
     for (var i = first + local; i < end; i += GROUP) {
-        if TAKES_MAX {
-            share.x = max(share.x, modulus(widen(x[i])));
+        if JOINS_NORMS && IS_WEIGHTED {
+            share = merge(share, norms_of(times(x[i], y[i])));
+        } else if JOINS_NORMS {
+            share = merge(share, norms_of(x[i]));
         } else {
             share += inner(x[i], y[i]);
         }

@@ -1,10 +1,7 @@
-// out[row] ← base[row] + (S·x)[row] for the listed rows of a CSR matrix S.
+// out ← base + factor·S·x, for a matrix S in any format. The format's own file gives its tables, and
+// `row_of(i)` and `row_sum(i, column)` for the i-th row of this dispatch.
 //
-// No invocation walks a long row: that is slow on hardware, and some drivers cut long loops short
-// without an error. A first dispatch, with SUMS_SEGMENTS, sums interleaved segments of such a row.
-// A second, with READS_SUMS too, sums groups of those, and the row then adds up the groups.
-//
-// Constants: SUMS_SEGMENTS, READS_SUMS, ADDS_BASE, ADDS_OUT, MEASURES_GAP, MEASURES_AGAINST.
+// Constants: ADDS_BASE, ADDS_OUT, MEASURES_GAP, MEASURES_AGAINST, JOINS_NORMS, SECOND_SHARES.
 
 struct Parameters {
     rows: u32,
@@ -13,41 +10,17 @@ struct Parameters {
     // From one right-hand side to the next.
     x_stride: u32,
     out_stride: u32,
-    segment_stride: u32,
-}
-
-struct Row {
-    index: u32,
-    start: u32,
-    end: u32,
-    // Between entries. Zero if `start..end` are segment sums.
-    step: u32,
+    // What the format makes of these two is its own affair.
+    first: u32,
+    count: u32,
+    factor: Complex,
 }
 
 @group(0) @binding(1) var<uniform> parameters: Parameters;
-@group(0) @binding(2) var<storage> rows: array<Row>;
-// Column minus row, so that equal rows can share their entries.
-@group(0) @binding(3) var<storage> offsets: array<u32>;
-@group(0) @binding(4) var<storage> values: array<Scalar>;
-@group(0) @binding(5) var<storage> x: array<Scalar>;
-@group(0) @binding(6) var<storage> segment_sums: array<Scalar>;
-@group(0) @binding(7) var<storage> base: array<Scalar>;
-@group(0) @binding(8) var<storage, read_write> out: array<Scalar>;
-@group(0) @binding(9) var<storage, read_write> partials: array<Complex>;
-
-fn row_sum(row: Row, column: u32) -> Scalar {
-    var sum = Scalar();
-    if READS_SUMS || row.step == 0u {
-        for (var i = row.start; i < row.end; i += max(row.step, 1u)) {
-            sum += segment_sums[column * parameters.segment_stride + i];
-        }
-    } else {
-        for (var i = row.start; i < row.end; i += row.step) {
-            sum += times(values[i], x[column * parameters.x_stride + row.index + offsets[i]]);
-        }
-    }
-    return sum;
-}
+@group(0) @binding(2) var<storage> x: array<Scalar>;
+@group(0) @binding(3) var<storage> base: array<Scalar>;
+@group(0) @binding(4) var<storage, read_write> out: array<Scalar>;
+@group(0) @binding(5) var<storage, read_write> partials: array<Complex>;
 
 @compute @workgroup_size(GROUP)
 fn main(
@@ -61,10 +34,10 @@ fn main(
     let first = group.x * GROUP * parameters.rounds;
     let end = min(first + GROUP * parameters.rounds, parameters.rows);
     var measured = Complex();
+    var of_x = Complex();
     for (var i = first + local; i < end; i += GROUP) {
-        let row = rows[i];
-        let at = group.y * parameters.out_stride + select(row.index, i, SUMS_SEGMENTS);
-        var result = row_sum(row, group.y);
+        let at = group.y * parameters.out_stride + row_of(i);
+        var result = parameters.factor.x * row_sum(i, group.y);
         if ADDS_BASE {
             result += base[at];
         }
@@ -77,12 +50,24 @@ fn main(
         if MEASURES_AGAINST {
             measured += inner(x[at], result);
         }
+        if JOINS_NORMS {
+            measured = merge(measured, norms_of(result));
+            of_x = merge(of_x, norms_of(x[at]));
+        }
         out[at] = result;
     }
-    if MEASURES_GAP || MEASURES_AGAINST {
+    let place = parameters.first_partial + group.y * groups.x + group.x;
+    if MEASURES_GAP || MEASURES_AGAINST || JOINS_NORMS {
         let total = reduce(local, measured);
         if local == 0u {
-            partials[parameters.first_partial + group.y * groups.x + group.x] = total;
+            partials[place] = total;
+        }
+    }
+    if JOINS_NORMS {
+        workgroupBarrier();
+        let total = reduce(local, of_x);
+        if local == 0u {
+            partials[SECOND_SHARES + place] = total;
         }
     }
 }

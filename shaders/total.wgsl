@@ -1,6 +1,7 @@
 // Merges the workgroups' shares into one scalar, and moves that scalar's old value to another slot.
 
 struct Parameters {
+    first: u32,
     count: u32,
     slot: u32,
     previous: u32,
@@ -17,7 +18,7 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
     }
     var share = Complex();
     for (var i = local; i < parameters.count; i += GROUP) {
-        share = merge(share, partials[i]);
+        share = merge(share, partials[parameters.first + i]);
     }
     let total = reduce(local, share);
     if local == 0u {

@@ -118,19 +118,6 @@ impl<T: Scalar> Subspace<T> {
         image
     }
 
-    /// Its one vector of `size` numbers, if it has just one.
-    pub fn only_vector(&self, size: usize) -> Option<Vec<T>> {
-        match (&self.long[..], &self.short[..]) {
-            ([vector], []) => Some(vector.clone()),
-            ([], [direction]) => {
-                let mut vector = zeros(size);
-                direction.iter().for_each(|&(at, value)| vector[at] = value);
-                Some(vector)
-            }
-            _ => None,
-        }
-    }
-
     /// The adjoint of the basis: one row for each vector of `size` numbers.
     pub fn coordinates(&self, size: usize) -> Sparse<T> {
         let mut rows = Sparse::zero(self.dimension(), size);

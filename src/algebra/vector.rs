@@ -7,7 +7,7 @@ use crate::parallel;
 use crate::platform::memory::prefer_huge_pages;
 use crate::scalar::{Scalar, normalizer};
 use num_complex::Complex64;
-use std::ops::Range;
+use std::ops::{AddAssign, Range};
 
 /// Below this many elements of work, waking a thread costs more than it saves.
 pub const PARALLEL_WORK: usize = 1 << 16;
@@ -48,6 +48,12 @@ pub fn copy<T: Scalar>(y: &mut [T], x: &[T]) {
     map_chunks(y, |range, y| y.copy_from_slice(&x[range]));
 }
 
+pub fn rescale<T: Scalar>(y: &mut [T], factor: f64) {
+    if factor != 1.0 {
+        map_chunks(y, |_, y| y.iter_mut().for_each(|y| *y = *y * factor));
+    }
+}
+
 pub fn clear<T: Scalar>(y: &mut [T]) {
     map_chunks(y, |_, y| y.fill(T::ZERO));
 }
@@ -66,13 +72,6 @@ pub fn with_capacity<T>(capacity: usize) -> Vec<T> {
 pub fn zeros<T: bytemuck::Zeroable>(len: usize) -> Vec<T> {
     let mut zeros = bytemuck::zeroed_vec(len);
     prefer_huge_pages(&mut zeros);
-    zeros
-}
-
-/// Zeros whose memory is really there, so that set-up pays for the page faults and no solve does.
-pub fn paged_in<T: Scalar>(len: usize) -> Vec<T> {
-    let mut zeros = zeros(len);
-    clear(std::hint::black_box(&mut zeros[..]));
     zeros
 }
 
@@ -103,38 +102,100 @@ pub struct Norms {
     pub max: f64,
 }
 
-pub fn norms<T: Scalar>(x: &[T]) -> Norms {
-    let plain = scaled_norms(x, 1.0);
-    if (1e-140..1e140).contains(&plain.two) {
-        return plain;
-    }
-    // The squares may have overflowed or vanished.
-    let parts: &[f64] = bytemuck::cast_slice(x);
-    if !parts.iter().all(|part| part.is_finite()) {
-        return Norms { two: f64::NAN, max: f64::NAN };
-    }
-    scaled_norms(x, normalizer(parts.iter().fold(0.0, |max, part| part.abs().max(max))))
+/// The sum and the largest of the squared moduli of some entries.
+#[derive(Clone, Copy, Default)]
+pub struct Squares {
+    sum: f64,
+    peak: f64,
 }
 
-fn scaled_norms<T: Scalar>(x: &[T], scale: f64) -> Norms {
-    let larger = |a: f64, b: f64| if a > b { a } else { b };
-    let parts = map_ranges(x.len(), |range| {
-        let (mut sums, mut peaks) = ([0.0; LANES], [0.0; LANES]);
-        let mut take = |lane: usize, value: T| {
-            let square = (value * scale).modulus_squared();
-            sums[lane] += square;
-            peaks[lane] = larger(square, peaks[lane]);
-        };
-        let (groups, rest) = x[range].as_chunks::<LANES>();
+impl Squares {
+    /// Of `scale · x`, on this thread.
+    pub fn of<T: Scalar>(x: &[T], scale: f64) -> Self {
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || Self::in_lanes(x, scale),
+        )
+    }
+
+    #[inline(always)]
+    fn in_lanes<T: Scalar>(x: &[T], scale: f64) -> Self {
+        let (groups, rest) = x.as_chunks::<LANES>();
+        let mut sums = [0.0; LANES];
+        let mut peaks = [0.0; LANES];
         for group in groups {
-            (0..LANES).for_each(|lane| take(lane, group[lane]));
+            for lane in 0..LANES {
+                let square = (group[lane] * scale).modulus_squared();
+                sums[lane] += square;
+                peaks[lane] = larger(square, peaks[lane]);
+            }
         }
-        rest.iter().for_each(|&value| take(0, value));
-        (sums.iter().sum::<f64>(), peaks.into_iter().fold(0.0, larger))
-    });
-    let (sum, peak) =
-        parts.iter().fold((0.0, 0.0), |all, one| (all.0 + one.0, larger(all.1, one.1)));
+        let mut all = Self { sum: sums.iter().sum(), peak: peaks.into_iter().fold(0.0, larger) };
+        for &value in rest {
+            let square = (value * scale).modulus_squared();
+            all += Self { sum: square, peak: square };
+        }
+        all
+    }
+
+    /// `None` if the squares may have overflowed or vanished.
+    pub fn norms(self) -> Option<Norms> {
+        (1e-280..1e280)
+            .contains(&self.sum)
+            .then(|| Norms { two: self.sum.sqrt(), max: self.peak.sqrt() })
+    }
+}
+
+impl AddAssign for Squares {
+    fn add_assign(&mut self, other: Self) {
+        self.sum += other.sum;
+        self.peak = larger(self.peak, other.peak);
+    }
+}
+
+/// Unlike `max`, this is one vector instruction.
+#[inline(always)]
+pub fn larger(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
+pub fn norms<T: Scalar>(x: &[T]) -> Norms {
+    let squares = |scale| sum_of_chunks(x.len(), |range| Squares::of(&x[range], scale));
+    if let Some(norms) = squares(1.0).norms() {
+        return norms;
+    }
+    let parts: &[f64] = bytemuck::cast_slice(x);
+    let peak_of = |range: Range<usize>| {
+        // The bits of positive numbers are in their order, with infinity and NaN last.
+        parts[range].iter().map(|part| part.abs().to_bits()).max().unwrap_or(0)
+    };
+    let peak = f64::from_bits(map_ranges(parts.len(), peak_of).into_iter().max().unwrap_or(0));
+    if !peak.is_finite() {
+        return Norms { two: f64::NAN, max: f64::NAN };
+    }
+    if peak == 0.0 {
+        return Norms::default();
+    }
+    let scale = normalizer(peak);
+    let Squares { sum, peak } = squares(scale);
     Norms { two: sum.sqrt() / scale, max: peak.sqrt() / scale }
+}
+
+/// Of x with each entry times its weight.
+pub fn weighted_norms<T: Scalar>(x: &[T], weights: &[f64]) -> Norms {
+    let weighted = |range: Range<usize>| -> Vec<T> {
+        x[range.clone()].iter().zip(&weights[range]).map(|(&x, &weight)| x * weight).collect()
+    };
+    let squares = sum_of_chunks(x.len(), |range| Squares::of(&weighted(range), 1.0));
+    squares.norms().unwrap_or_else(|| norms(&weighted(0..x.len())))
+}
+
+fn sum_of_chunks(len: usize, each: impl Fn(Range<usize>) -> Squares + Sync) -> Squares {
+    let mut all = Squares::default();
+    for squares in map_ranges(len, each) {
+        all += squares;
+    }
+    all
 }
 
 /// The norms of a user's vector, which must hold no NaN or infinity.

@@ -29,6 +29,11 @@ pub struct Goal {
     pub iterations: usize,
 }
 
+impl Goal {
+    /// Of applying a map once.
+    pub const ONCE: Self = Self { norm: f64::INFINITY, relative: 0.0, iterations: 1 };
+}
+
 /// The progress that a method must keep up, judged by the highest norm in each window.
 #[derive(Clone, Copy, Debug)]
 pub struct Pace {

@@ -8,21 +8,21 @@ mod program;
 #[cfg(test)]
 mod tests;
 
+pub use cpu::{CpuEngine, Loan};
 pub use gpu::SpareBuffers;
 pub use hessenberg::Action;
 pub use judge::{Goal, Pace, Verdict, WINDOW};
 pub use program::{
-    Coefficient, Iterated, Measure, Op, Program, Routine, Script, Slot, Span, Vector, Watcher,
+    Coefficient, Measure, Op, Program, Routine, Script, Slot, Span, Vector, Watcher,
 };
 
-use crate::algebra::format::sparse::Sparse;
+use crate::algebra::format::Format;
+use crate::algebra::vector::Norms;
 use crate::error::Result;
 use crate::report::{Precision, Traffic};
 use crate::scalar::Scalar;
-use cpu::CpuEngine;
 use gpu::{Gpu, GpuEngine};
 use num_complex::Complex64;
-use std::sync::Arc;
 
 /// Where a program runs.
 #[derive(Clone, Debug)]
@@ -43,11 +43,10 @@ impl Placement {
         gpu.check_usable().is_ok()
     }
 
-    /// Whether a vector of `len` numbers fits one buffer.
-    pub fn holds<T: Scalar>(&self, len: usize) -> bool {
-        let Self::Gpu(gpu, precision) = self else { return true };
-        let reals = len * size_of::<T>() / size_of::<f64>();
-        (reals * precision.bytes()) as u64 <= gpu.buffer_limit().1
+    /// The most numbers that one buffer holds.
+    pub fn capacity<T: Scalar>(&self) -> usize {
+        let Self::Gpu(gpu, precision) = self else { return usize::MAX };
+        gpu.buffer_limit().1 as usize / (precision.bytes() * size_of::<T>() / size_of::<f64>())
     }
 
     pub fn adapter(&self) -> Option<String> {
@@ -68,21 +67,16 @@ impl<T: Scalar> Engine<T> {
 
     /// The same in the buffers of an earlier engine, wherever they fit.
     pub async fn reusing(
-        mut program: Program<T>,
+        program: Program<T>,
         placement: &Placement,
         spares: SpareBuffers,
     ) -> Result<Self> {
-        let constants = std::mem::take(&mut program.constants);
-        let mut engine = match placement {
+        Ok(match placement {
             Placement::Cpu => Self::Cpu(Box::new(CpuEngine::new(program))),
             Placement::Gpu(gpu, precision) => {
                 Self::Gpu(Box::new(GpuEngine::new(program, gpu, *precision, spares).await?))
             }
-        };
-        for (vector, values) in constants {
-            engine.write(vector, |to| to.copy_from_slice(&values))?;
-        }
-        Ok(engine)
+        })
     }
 
     /// Its buffers on a device. It must not run again once another engine has taken them.
@@ -95,7 +89,7 @@ impl<T: Scalar> Engine<T> {
 
     /// Puts a `new` matrix that lists the same rows in the place of the `old` one. Returns whether it
     /// fits there; if not, the engine must not run again.
-    pub fn swap_matrix(&mut self, old: &Arc<Sparse<T>>, new: &Arc<Sparse<T>>) -> bool {
+    pub fn swap_matrix(&mut self, old: &Format<T>, new: &Format<T>) -> bool {
         match self {
             Self::Cpu(cpu) => {
                 cpu.swap_matrix(old, new);
@@ -123,7 +117,7 @@ impl<T: Scalar> Engine<T> {
 
     pub fn set_scalars(&mut self, first: Slot, values: &[Complex64]) -> Result<()> {
         match self {
-            Self::Cpu(cpu) => cpu.scalars[first.0..][..values.len()].copy_from_slice(values),
+            Self::Cpu(cpu) => cpu.scalars(first, values.len()).copy_from_slice(values),
             Self::Gpu(gpu) => gpu.set_scalars(first, values)?,
         }
         Ok(())
@@ -131,14 +125,22 @@ impl<T: Scalar> Engine<T> {
 
     pub async fn scalars(&mut self, first: Slot, count: usize) -> Result<Vec<Complex64>> {
         match self {
-            Self::Cpu(cpu) => Ok(cpu.scalars[first.0..][..count].to_vec()),
+            Self::Cpu(cpu) => Ok(cpu.scalars(first, count).to_vec()),
             Self::Gpu(gpu) => gpu.scalars(first, count).await,
+        }
+    }
+
+    /// Reads what [`Op::Norms`] and its like have left in so many slots.
+    pub async fn norms(&mut self, first: Slot, count: usize) -> Result<Vec<Norms>> {
+        match self {
+            Self::Cpu(cpu) => Ok(cpu.norms(first, count)),
+            Self::Gpu(gpu) => gpu.norms(first, count).await,
         }
     }
 
     pub fn run(&mut self, routines: &[Routine]) -> Result<()> {
         match self {
-            Self::Cpu(cpu) => cpu.run(routines),
+            Self::Cpu(cpu) => cpu.run(routines, Vec::new()),
             Self::Gpu(gpu) => gpu.run(routines)?,
         }
         Ok(())

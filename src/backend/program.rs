@@ -2,14 +2,13 @@
 
 use super::hessenberg::{Action, Hessenberg};
 use crate::algebra::factor::Factorization;
-use crate::algebra::format::gather::Gather;
-use crate::algebra::format::sliced::Sliced;
-use crate::algebra::format::sparse::Sparse;
-use crate::algebra::format::stencil::{Base, StencilPass};
+use crate::algebra::format::Format;
+use crate::algebra::format::stencil::Base;
+use crate::algebra::subspace::Subspace;
 use crate::operator::Invertible;
+use crate::scalar::Scalar;
 use crate::transform::Filter;
 use num_complex::Complex64;
-use std::collections::HashSet;
 use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 
@@ -51,6 +50,10 @@ pub struct Slot(pub(super) usize);
 
 impl Slot {
     pub const ONE: Self = Self(0);
+
+    pub fn index(self) -> usize {
+        self.0
+    }
 
     pub fn after(self, count: usize) -> Self {
         Self(self.0 + count)
@@ -96,12 +99,18 @@ impl Coefficient {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Measure {
     Nothing,
-    /// Of the output.
+    /// Of the output of a combination.
     Result,
     /// Of x minus the old y in a combination, and of the change of the output in a product.
     Gap,
     /// zᴴ times the output, for this z. A product takes only its own x.
     Against(Vector),
+    /// Only for a square product that writes all rows: the norms of its input and of its output, each as
+    /// [`Op::Norms`] leaves them.
+    Norms {
+        input: Slot,
+        output: Slot,
+    },
 }
 
 /// An operation's input and output are different vectors, unless it says otherwise. One that
@@ -112,21 +121,15 @@ pub enum Op<T> {
     Filter { filter: Filter, from: Span, to: Span },
     /// Applies a user's M, or its inverse, in place to each consecutive piece of its size.
     Custom { m: Arc<dyn Invertible<T>>, inverts: bool, on: Span },
-    /// `out ← base + scale · matrix · x` in the matrix's listed rows. `base` may be `out`.
+    /// `out ← base + factor · matrix · x`.
     Product {
-        matrix: Arc<Sparse<T>>,
-        scale: f64,
+        matrix: Format<T>,
+        factor: f64,
         x: Vector,
-        base: Option<Vector>,
+        base: Base<Vector>,
         out: Vector,
         measure: Measure,
     },
-    /// `out ← matrix · x`, or that added to `out`.
-    Sliced { matrix: Arc<Sliced>, x: Vector, out: Vector, adds: bool },
-    /// `out ← gather · x`.
-    Gather { gather: Arc<Gather>, x: Vector, out: Vector },
-    /// Writes the planes of `out` that the pass lists. `x` may be `out`, if the pass reads only other planes.
-    Stencil { pass: Arc<StencilPass>, x: Vector, base: Base<Vector>, out: Vector },
     /// `y ← keep · y + weight · x`. Without `keep`, whatever y held has no effect, even NaN.
     Combine {
         y: Span,
@@ -136,16 +139,19 @@ pub enum Op<T> {
     },
     /// Measures xᴴy.
     Dot { x: Vector, y: Vector },
-    /// Measures the largest |x|.
-    Peak { x: Vector },
+    /// Leaves the norms of each column of x, with each row times its weight, in the slots from `slot` on.
+    /// [`Engine::norms`](super::Engine::norms) reads them. A device takes only one column.
+    Norms { x: Vector, weights: Option<Arc<Vec<f64>>>, slot: Slot },
+    /// Removes from each column of x its part in a subspace, and may leave the norms of that part likewise.
+    ProjectOut { subspace: Arc<Subspace<T>>, x: Vector, removed: Option<Slot> },
     /// Stores what was measured in `slot`, whose old value goes to `previous`.
     Total { slot: Slot, previous: Option<Slot> },
     /// Ends an iteration: applies the stop test to the root of what was measured.
     Judge,
     /// Works on the least-squares problem of GMRES.
     Hessenberg { problem: Hessenberg, action: Action },
-    /// Solves in place with a factored matrix. A device takes only a small one, whose factors it inverts.
-    Solve { factors: Arc<dyn Factorization<T>>, on: Vector },
+    /// Solves with a factored matrix. A device takes only a small one, whose factors it inverts.
+    Solve { factors: Arc<dyn Factorization<T>>, from: Vector, to: Vector },
 }
 
 impl<T> Op<T> {
@@ -195,14 +201,36 @@ impl<T> Op<T> {
         self
     }
 
+    /// `out ← base + factor · matrix · x`. The `base` may be `out`.
     pub fn product(
         out: Vector,
         base: Option<Vector>,
-        scale: f64,
-        matrix: &Arc<Sparse<T>>,
+        factor: f64,
+        matrix: impl Into<Format<T>>,
         x: Vector,
     ) -> Self {
-        Self::Product { matrix: matrix.clone(), scale, x, base, out, measure: Measure::Nothing }
+        let base = match base {
+            None => Base::Zero,
+            Some(base) if base == out => Base::Out,
+            Some(base) => Base::Other(base),
+        };
+        Self::Product { matrix: matrix.into(), factor, x, base, out, measure: Measure::Nothing }
+    }
+
+    pub fn norms(x: Vector, slot: Slot) -> Self {
+        Self::Norms { x, weights: None, slot }
+    }
+
+    /// `None` if there is nothing to remove.
+    pub fn project_out(subspace: &Arc<Subspace<T>>, x: Vector) -> Option<Self>
+    where
+        T: Scalar,
+    {
+        (!subspace.is_trivial()).then(|| Self::ProjectOut {
+            subspace: subspace.clone(),
+            x,
+            removed: None,
+        })
     }
 
     pub fn total(slot: Slot) -> Self {
@@ -213,60 +241,33 @@ impl<T> Op<T> {
 #[derive(Clone, Copy, Debug)]
 pub struct Routine(pub(super) usize);
 
-/// `scale` times a matrix that each step of an iteration multiplies by, so that another format may pay.
-pub struct Iterated<T> {
-    pub matrix: Arc<Sparse<T>>,
-    pub scale: f64,
-    pub is_hermitian: bool,
-}
-
 pub struct Program<T> {
     /// The right-hand sides that are solved together.
     pub columns: usize,
-    pub iterated: Option<Iterated<T>>,
     pub(super) vectors: Vec<usize>,
-    pub(super) spare_vectors: HashSet<usize>,
-    pub(super) constants: Vec<(Vector, Vec<T>)>,
     pub(super) slots: usize,
     pub(super) routines: Vec<Vec<Op<T>>>,
 }
 
 impl<T> Program<T> {
     pub fn new(columns: usize) -> Self {
-        Self {
-            columns,
-            iterated: None,
-            vectors: Vec::new(),
-            spare_vectors: HashSet::new(),
-            constants: Vec::new(),
-            slots: 1,
-            routines: Vec::new(),
-        }
+        Self { columns, vectors: Vec::new(), slots: 1, routines: Vec::new() }
     }
 
-    /// A vector of `len` elements for each column, zero at first.
+    /// A vector of `len` elements for each column, zero at first. On the CPU it takes no memory until it is used.
     pub fn vector(&mut self, len: usize) -> Vector {
         self.vectors.push(len * self.columns);
         Vector { index: self.vectors.len() - 1, len: len * self.columns }
-    }
-
-    /// A vector that holds these `values` from the start, in a program of one column.
-    pub fn constant(&mut self, values: Vec<T>) -> Vector {
-        let vector = self.vector(values.len());
-        self.constants.push((vector, values));
-        vector
-    }
-
-    /// A vector that may never be used, and on the CPU takes no memory until it is.
-    pub fn spare_vector(&mut self, len: usize) -> Vector {
-        self.spare_vectors.insert(self.vectors.len());
-        self.vector(len)
     }
 
     /// The first of `count` new slots.
     pub fn slots(&mut self, count: usize) -> Slot {
         self.slots += count;
         Slot(self.slots - count)
+    }
+
+    pub fn slot_count(&self) -> usize {
+        self.slots
     }
 
     /// Room for a least-squares problem of up to so many `columns`.

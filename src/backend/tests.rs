@@ -1,8 +1,12 @@
 //! Every operation on every back end, against plain loops and against the CPU.
 
 use super::*;
+use crate::algebra::format::Format;
+use crate::algebra::format::diagonals::Diagonals;
+use crate::algebra::format::gather::Gather;
 use crate::algebra::format::sparse::Sparse;
-use crate::algebra::vector::random;
+use crate::algebra::subspace::Subspace;
+use crate::algebra::vector::{Norms, norms, random};
 use crate::grid::{Axis, Grid, Wall};
 use crate::scalar::cast;
 use crate::testing::{naive_dft, placements, relative_error};
@@ -156,14 +160,7 @@ pub fn check_product<T: Scalar>(placements: &[Placement]) {
     for placement in placements {
         let (found, measured) = run(placement, columns, [&x, &y], |x, out, slot| {
             vec![
-                Op::Product {
-                    matrix: matrix.clone(),
-                    scale: 0.25,
-                    x,
-                    base: Some(x),
-                    out,
-                    measure: Measure::Gap,
-                },
+                Op::product(out, Some(x), 0.25, &matrix, x).measuring(Measure::Gap),
                 Op::total(slot),
             ]
         });
@@ -178,6 +175,84 @@ fn products_with_full_rows_are_right() {
     check_product::<Complex64>(&placements());
 }
 
+/// r ← b − A·x with the norms of x and r, and what the check does to r after that.
+pub fn check_formats<T: Scalar>(placements: &[Placement]) {
+    let n = 30_000;
+    let weights = random::<T>(2 * n, 1);
+    let mut triplets =
+        Vec::from_iter((0..n).map(|row| (row, row, T::from(weights[row].widen().re))));
+    for row in 0..n - 70 {
+        triplets.push((row, row + 70, weights[n + row]));
+        triplets.push((row + 70, row, weights[n + row].conjugate()));
+    }
+    let a = Arc::new(Sparse::from_triplets(n, n, triplets.clone()));
+    let by_diagonals =
+        |is_hermitian| Format::Diagonals(Diagonals::new(&a, 1.0, is_hermitian).unwrap().into());
+    let reversal = Gather::new((0..).take(n).collect::<Vec<u32>>().into_iter().rev().collect(), n);
+    let row_weights = Arc::new(random::<f64>(n, 2));
+    let reversed = Vec::from_iter((0..n).map(|row| (row, n - 1 - row, T::from(row_weights[row]))));
+    let cases = [
+        (Format::Rows(a.clone()), &triplets),
+        (by_diagonals(false), &triplets),
+        (by_diagonals(true), &triplets),
+        (Format::Gather(reversal.scaled(Some(&row_weights)).into()), &reversed),
+    ];
+    // Their squares overflow f32.
+    let [x, b] = [3, 4]
+        .map(|seed| Vec::from_iter(random::<T>(n, seed).into_iter().map(|value| value * 1e30)));
+    let constants = Arc::new(Subspace::of_disjoint(n, [(0..n).map(|at| (at, T::ONE)).collect()]));
+    for (matrix, entries) in cases {
+        let mut r = b.clone();
+        entries.iter().for_each(|&(row, column, value)| r[row] -= value * x[column]);
+        let mean = r.iter().copied().sum::<T>() * (n as f64).recip();
+        let centred = Vec::from_iter(r.iter().map(|&value| value - mean));
+        let weighted = Vec::from_iter(
+            centred.iter().zip(&*row_weights).map(|(&value, &weight)| value * weight),
+        );
+        let removed = mean.modulus() * (n as f64).sqrt();
+        let expected =
+            [norms(&x), norms(&r), Norms { two: removed, max: removed }, norms(&weighted)];
+        for placement in placements {
+            let mut program = Program::new(1);
+            let [input, base, out] = [(); 3].map(|()| program.vector(n));
+            let slot = program.slots(expected.len());
+            let routine = program.routine([
+                Op::product(out, Some(base), -1.0, matrix.clone(), input)
+                    .measuring(Measure::Norms { input: slot, output: slot.after(1) }),
+                Op::ProjectOut {
+                    subspace: constants.clone(),
+                    x: out,
+                    removed: Some(slot.after(2)),
+                },
+                Op::Norms { x: out, weights: Some(row_weights.clone()), slot: slot.after(3) },
+            ]);
+            let mut engine = block_on(Engine::new(program, placement)).unwrap();
+            engine.write(input, |to| to.copy_from_slice(&x)).unwrap();
+            engine.write(base, |to| to.copy_from_slice(&b)).unwrap();
+            engine.run(&[routine]).unwrap();
+            let error =
+                block_on(engine.read(out, |found| relative_error(found, &centred))).unwrap();
+            assert!(error < rounding(placement, 8.0), "{error} on {placement:?}");
+            for (found, expected) in
+                block_on(engine.norms(slot, 4)).unwrap().into_iter().zip(expected)
+            {
+                let error =
+                    (found.two / expected.two - 1.0).abs() + (found.max / expected.max - 1.0).abs();
+                assert!(
+                    error < rounding(placement, 512.0),
+                    "{found:?} for {expected:?} on {placement:?}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn each_format_gives_the_residual_and_its_norms() {
+    check_formats::<f64>(&placements());
+    check_formats::<Complex64>(&placements());
+}
+
 pub fn check_vector_ops<T: Scalar>(placements: &[Placement]) {
     let (x, y) = (random::<T>(70_001, 8), random::<T>(70_001, 9));
     let (keep, weight): (T, T) =
@@ -189,7 +264,7 @@ pub fn check_vector_ops<T: Scalar>(placements: &[Placement]) {
         Op::blend(y, Coefficient::constant(keep.widen()), Coefficient::constant(weight.widen()), x)
     };
     type Case<'a, T> = (&'a dyn Fn(Vector, Vector) -> Op<T>, &'a [T], Complex64);
-    let cases: [Case<T>; 5] = [
+    let cases: [Case<T>; 4] = [
         (
             &|x, y| blend(x, y).measuring(Measure::Against(x)),
             &blended,
@@ -210,7 +285,6 @@ pub fn check_vector_ops<T: Scalar>(placements: &[Placement]) {
             &y,
             x.iter().zip(&y).map(|(x, y)| x.widen().conj() * y.widen()).sum(),
         ),
-        (&|x, _| Op::Peak { x }, &y, x.iter().map(|x| x.modulus()).fold(0.0, f64::max).into()),
     ];
     for (placement, (case, (op, expected, figure))) in
         placements.iter().flat_map(|at| cases.iter().enumerate().map(move |case| (at, case)))

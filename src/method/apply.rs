@@ -1,13 +1,10 @@
 //! The operations that apply A, N and M⁻¹.
 
-use crate::algebra::format::sparse::Sparse;
-use crate::algebra::subspace::Subspace;
 use crate::backend::{Coefficient, Op, Program, Span, Vector};
 use crate::operator::{BlockDiagonal, Group, LowRank, Operator, Square, Term};
 use crate::scalar::Scalar;
 use crate::transform::Filter;
 use std::ops::Range;
-use std::sync::Arc;
 
 /// `rows` of a vector. Only a system of one block is batched, so all rows means all columns too.
 pub fn rows_of(vector: Vector, rows: Range<usize>, size: usize) -> Span {
@@ -24,7 +21,7 @@ pub fn product<T: Scalar>(
     x: Vector,
 ) -> Vec<Op<T>> {
     let mut ops = Vec::new();
-    if operator.sparse.listed_rows() < operator.size() {
+    if operator.sparse.listed_rows() < operator.size() && base != Some(out) {
         ops.push(base.map_or(Op::clear(out), |base| Op::copy(out, base)));
     }
     ops.push(Op::product(out, base, scale, &operator.sparse, x));
@@ -118,30 +115,4 @@ pub fn solve_m<T: Scalar>(
         solve_block(group.square, scale, from, to)
     };
     m.groups().flat_map(solve).collect()
-}
-
-/// Removes from a vector its part in a subspace.
-pub struct Projector<T> {
-    /// The basis and its adjoint, unless there is none.
-    factors: Option<[Arc<Sparse<T>>; 2]>,
-    /// What was last removed, in that basis.
-    pub amounts: Vector,
-}
-
-impl<T: Scalar> Projector<T> {
-    pub fn new(program: &mut Program<T>, subspace: &Subspace<T>, size: usize) -> Self {
-        let adjoint = (!subspace.is_trivial()).then(|| subspace.coordinates(size));
-        Self {
-            factors: adjoint.map(|adjoint| [adjoint.adjoint(), adjoint].map(Arc::new)),
-            amounts: program.vector(subspace.dimension().max(1)),
-        }
-    }
-
-    pub fn project_out(&self, vector: Vector) -> Vec<Op<T>> {
-        let Some([basis, adjoint]) = &self.factors else { return Vec::new() };
-        vec![
-            Op::product(self.amounts, None, 1.0, adjoint, vector),
-            Op::product(vector, Some(vector), -1.0, basis, self.amounts),
-        ]
-    }
 }

@@ -3,10 +3,12 @@
 //! The step lengths are ratios of two forms with the same sign, so a negative definite A needs no
 //! special case.
 
-use super::{Equation, Maps, Projector, Schedule};
+use super::{Equation, Maps, Schedule};
+use crate::algebra::format::stencil::Base;
 use crate::algebra::subspace::Subspace;
-use crate::backend::{Coefficient, Measure, Op, Pace, Program, Slot, Vector, WINDOW};
+use crate::backend::{Coefficient, Measure, Op, Pace, Program, Vector, WINDOW};
 use crate::scalar::Scalar;
+use std::sync::Arc;
 
 /// The residual can stay flat for all of the n steps that end the iteration in exact arithmetic, and
 /// rounding delays that end. Only after this many times as long has CG stalled.
@@ -17,7 +19,7 @@ const LEAST_PATIENCE: usize = 40;
 pub fn plan<T: Scalar>(
     program: &mut Program<T>,
     Maps { a, preconditioner }: Maps<T>,
-    null_space: &Subspace<T>,
+    null_space: &Arc<Subspace<T>>,
     Equation { b, x }: Equation,
 ) -> Schedule {
     let size = b.len / program.columns;
@@ -33,7 +35,7 @@ pub fn plan<T: Scalar>(
         [Op::clear(x), Op::copy(r, b), Op::clear(p), Op::Dot { x: p, y: p }, Op::total(rho)];
     let step = [
         // Rounding leaves a trace of the null vectors in r. No step removes it, and CG diverges trying.
-        without_null_vectors(program, null_space, r),
+        Vec::from_iter(Op::project_out(null_space, r)),
         preconditioner.apply(program, r, z),
         vec![Op::Dot { x: r, y: z }, Op::Total { slot: rho, previous: Some(last_rho) }],
         vec![Op::blend(p, beta, Coefficient::ONE, z)],
@@ -54,26 +56,10 @@ pub fn plan<T: Scalar>(
     }
 }
 
-/// The usual single null vector is quicker to take out as a plain vector than as a sparse matrix.
-fn without_null_vectors<T: Scalar>(
-    program: &mut Program<T>,
-    null_space: &Subspace<T>,
-    r: Vector,
-) -> Vec<Op<T>> {
-    let size = r.len / program.columns;
-    let Some(values) = (program.columns == 1).then(|| null_space.only_vector(size)).flatten()
-    else {
-        return Projector::new(program, null_space, size).project_out(r);
-    };
-    let (null_vector, amount) = (program.constant(values), program.slots(1));
-    let remove = Op::add(r, Coefficient::ratio(-1.0, amount, Slot::ONE), null_vector);
-    vec![Op::Dot { x: null_vector, y: r }, Op::total(amount), remove]
-}
-
 /// Has `ops`, which take x to y, measure xᴴy too: on the way, if they end in the one sparse product.
 fn with_inner_product<T>(mut ops: Vec<Op<T>>, x: Vector, y: Vector) -> Vec<Op<T>> {
     match ops.last_mut() {
-        Some(Op::Product { x: input, base: None, measure, .. }) if *input == x => {
+        Some(Op::Product { x: input, base: Base::Zero, measure, .. }) if *input == x => {
             *measure = Measure::Against(x)
         }
         _ => ops.push(Op::Dot { x, y }),

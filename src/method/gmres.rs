@@ -67,7 +67,7 @@ pub fn plan<T: Scalar>(
 ) -> Gmres {
     let size = b.len / program.columns;
     let [w, v, z] = [(); 3].map(|()| program.vector(size));
-    let basis: Vec<_> = (0..restart).map(|_| program.spare_vector(size)).collect();
+    let basis: Vec<_> = (0..restart).map(|_| program.vector(size)).collect();
     let problem = program.hessenberg(restart);
     let act = |action| Op::Hessenberg { problem, action };
 

@@ -1,11 +1,13 @@
 //! All that a method knows of its system: two vectors, and maps for A and for a preconditioner.
 
-use super::apply::{product, solve_m};
+use super::apply::{add_terms, product, solve_m};
 use crate::algebra::factor::{Adjoint, Factorization};
+use crate::algebra::format::Format;
 use crate::algebra::format::sliced::Sliced;
 use crate::backend::{Coefficient, Op, Program, Vector};
 use crate::operator::{BlockDiagonal, Operator, Term};
 use crate::scalar::Scalar;
+use std::mem::discriminant;
 use std::sync::Arc;
 
 /// Emits the operations that apply a matrix. The input is left as it is.
@@ -50,25 +52,74 @@ pub struct Maps<'a, T> {
     pub preconditioner: &'a dyn LinearMap<T>,
 }
 
-/// An operator times a number.
-pub struct Multiple<T>(pub f64, pub Operator<T>);
+/// An operator times a number, with its sparse part in the format that is quickest.
+pub struct Multiple<T> {
+    scale: f64,
+    operator: Operator<T>,
+    pub format: Format<T>,
+    /// What is left of the scale, if the format holds some.
+    factor: f64,
+}
+
+impl<T: Scalar> Multiple<T> {
+    pub fn new(scale: f64, operator: Operator<T>) -> Self {
+        Self { format: Format::Rows(operator.sparse.clone()), factor: scale, scale, operator }
+    }
+
+    /// For one that each step of an iteration multiplies by. See [`Format::for_iteration`].
+    pub fn for_iteration(self, is_hermitian: bool, most_values: usize) -> Self {
+        let (format, factor) =
+            Format::for_iteration(&self.operator.sparse, self.scale, is_hermitian, most_values);
+        Self { format, factor, ..self }
+    }
+
+    /// Whether a program for this one runs for the `other` too, once the format is swapped.
+    pub fn can_be_swapped_for(&self, other: &Self) -> bool {
+        let listed_rows = |of: &Self| of.operator.as_sparse().map(|a| a.listed_rows());
+        let is_same_format = discriminant(&self.format) == discriminant(&other.format);
+        is_same_format
+            && self.factor == other.factor
+            && listed_rows(self).is_some()
+            && listed_rows(self) == listed_rows(other)
+    }
+
+    /// `out ← base + sign · self · x`.
+    fn product(
+        &self,
+        program: &mut Program<T>,
+        out: Vector,
+        base: Option<Vector>,
+        sign: f64,
+        x: Vector,
+    ) -> Vec<Op<T>> {
+        match self.format {
+            Format::Rows(_) => product(program, out, base, sign * self.scale, &self.operator, x),
+            _ => {
+                let mut ops =
+                    vec![Op::product(out, base, sign * self.factor, self.format.clone(), x)];
+                ops.extend(add_terms(program, out, sign * self.scale, &self.operator, x));
+                ops
+            }
+        }
+    }
+}
 
 impl<T: Scalar> LinearMap<T> for Multiple<T> {
     fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
-        product(program, to, None, self.0, &self.1, from)
+        self.product(program, to, None, 1.0, from)
     }
 
     fn adjoint(&self) -> Option<SharedMap<T>> {
-        Some(Arc::new(Self(self.0, self.1.adjoint()?)))
+        Some(Arc::new(Self::new(self.scale, self.operator.adjoint()?)))
     }
 
     fn residual(&self, program: &mut Program<T>, b: Vector, x: Vector, r: Vector) -> Vec<Op<T>> {
-        product(program, r, Some(b), -self.0, &self.1, x)
+        self.product(program, r, Some(b), -1.0, x)
     }
 
     fn can_batch(&self) -> bool {
-        self.1.terms.iter().all(|(_, term)| match term {
-            Term::Square { square, .. } => square.size() == self.1.size(),
+        self.operator.terms.iter().all(|(_, term)| match term {
+            Term::Square { square, .. } => square.size() == self.operator.size(),
             Term::LowRank(_) | Term::Toeplitz { .. } => true,
         })
     }
@@ -77,7 +128,7 @@ impl<T: Scalar> LinearMap<T> for Multiple<T> {
 /// The inverse of a factored matrix.
 impl<T: Scalar> LinearMap<T> for Arc<dyn Factorization<T>> {
     fn apply(&self, _: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
-        vec![Op::copy(to, from), Op::Solve { factors: self.clone(), on: to }]
+        vec![Op::Solve { factors: self.clone(), from, to }]
     }
 
     fn adjoint(&self) -> Option<SharedMap<T>> {
@@ -106,9 +157,7 @@ impl<T: Scalar> Scaled<T> {
 impl<T: Scalar> LinearMap<T> for Scaled<T> {
     fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
         let image = program.vector(self.after.height);
-        let scale = |matrix: &Arc<Sliced>, x| {
-            vec![Op::Sliced { matrix: matrix.clone(), x, out: to, adds: false }]
-        };
+        let scale = |matrix: &Arc<Sliced>, x| vec![Op::product(to, None, 1.0, matrix, x)];
         [scale(&self.before, from), self.map.apply(program, to, image), scale(&self.after, image)]
             .concat()
     }

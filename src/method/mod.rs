@@ -14,7 +14,7 @@ pub mod refinement;
 mod smw;
 mod stationary;
 
-pub use apply::{Projector, add_terms, in_corner, product};
+pub use apply::{add_terms, in_corner, product};
 pub use map::{Equation, InverseOfM, LinearMap, Maps, Multiple, Scaled, SharedMap};
 pub use stationary::Stationary;
 

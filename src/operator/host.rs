@@ -1,4 +1,4 @@
-//! A, N and M⁻¹ applied to the caller's slices in f64: for the final check, and for set-up.
+//! A, N and M⁻¹ applied to the caller's slices in f64: for set-up.
 
 use super::splitting::BlockDiagonal;
 use super::{LowRank, Operator, Square, Term};
@@ -12,6 +12,22 @@ pub struct HostOperator<T> {
     /// A plan for each term that is a convolution.
     plans: Vec<Option<HostPlan>>,
     scratch: Vec<T>,
+}
+
+impl<T: Scalar> Operator<T> {
+    /// |A|·|x|, or a bound on it: the size of the terms whose rounding makes a residual.
+    pub fn term_sizes(&self, x: &[T]) -> Vec<T> {
+        let dense = self.dense_norm() * norms(x).two / (x.len() as f64).sqrt();
+        let rows = self.sparse.rows();
+        let mut sizes = zeros(x.len());
+        map_chunks(&mut sizes, |range, sizes| {
+            for (size, row) in sizes.iter_mut().zip(range) {
+                let terms = rows.get(row).map(|(column, a)| a.modulus() * x[column].modulus());
+                *size = T::from(dense + terms.sum::<f64>());
+            }
+        });
+        sizes
+    }
 }
 
 impl<T: Scalar> HostOperator<T> {
@@ -34,27 +50,6 @@ impl<T: Scalar> HostOperator<T> {
     pub fn add_product(&mut self, scale: f64, x: &[T], out: &mut [T]) {
         self.operator.sparse.add_product(scale, x, out);
         self.add_terms(scale, x, out);
-    }
-
-    /// `r = b − operator · x`.
-    pub fn residual(&mut self, b: &[T], x: &[T], r: &mut [T]) {
-        // A convolution on the whole grid can use r as its scratch.
-        if let ([(sign, Term::Square { square, .. })], [Some(plan)]) =
-            (&self.operator.terms[..], &self.plans[..])
-            && square.size() == b.len()
-        {
-            plan.run(x, r);
-            update(r, b, |product, b| b - product * *sign);
-            return self.operator.sparse.add_product(-1.0, x, r);
-        }
-        if self.operator.sparse.listed_rows() < b.len() {
-            copy(r, b);
-        }
-        self.operator.sparse.product(1.0, x, r, |row, sums, r| {
-            r.iter_mut().zip(sums.iter().zip(&b[row..])).for_each(|(r, (&sum, &b))| *r = b - sum);
-            0.0
-        });
-        self.add_terms(-1.0, x, r);
     }
 
     fn add_terms(&mut self, scale: f64, x: &[T], out: &mut [T]) {
@@ -94,20 +89,6 @@ impl<T: Scalar> HostOperator<T> {
         let mut out = vec![T::ZERO; x.len()];
         self.add_product(scale, x, &mut out);
         out
-    }
-
-    /// |A|·|x|, or a bound on it: the size of the terms whose rounding makes a residual.
-    pub fn term_sizes(&self, x: &[T]) -> Vec<T> {
-        let dense = self.operator.dense_norm() * norms(x).two / (x.len() as f64).sqrt();
-        let rows = self.operator.sparse.rows();
-        let mut sizes = zeros(x.len());
-        map_chunks(&mut sizes, |range, sizes| {
-            for (size, row) in sizes.iter_mut().zip(range) {
-                let terms = rows.get(row).map(|(column, a)| a.modulus() * x[column].modulus());
-                *size = T::from(dense + terms.sum::<f64>());
-            }
-        });
-        sizes
     }
 
     /// Whether uᴴ(Av) = (Au)ᴴv to rounding for two random vectors.

@@ -37,9 +37,9 @@ pub struct Change<T> {
 
 pub struct Ways {
     /// R.
-    pub way_in: Gather,
+    pub way_in: Arc<Gather>,
     /// C.
-    pub way_out: Gather,
+    pub way_out: Arc<Gather>,
 }
 
 impl<T: Scalar> Change<T> {
@@ -63,8 +63,8 @@ impl<T: Scalar> Change<T> {
         let back = Gather::new(places, size);
         let row_factors = scaling.as_ref().map(|scaling| &scaling.rows[..]);
         let column_factors = scaling.as_ref().map(|scaling| &scaling.columns[..]);
-        let way_in = back.clone().scaled(row_factors).transposed();
-        let way_out = back.scaled(column_factors);
+        let way_in = back.clone().scaled(row_factors).transposed().into();
+        let way_out = back.scaled(column_factors).into();
         Self { fixed, scaling, order, ways: Some(Arc::new(Ways { way_in, way_out })) }
     }
 
@@ -74,8 +74,8 @@ impl<T: Scalar> Change<T> {
             Arc::new(Equilibration { rows: scaling.columns.clone(), columns: scaling.rows.clone() })
         };
         let ways = |Ways { way_in, way_out }: &Ways| Ways {
-            way_in: way_out.transposed(),
-            way_out: way_in.transposed(),
+            way_in: way_out.transposed().into(),
+            way_out: way_in.transposed().into(),
         };
         Self {
             fixed: Arc::new(fixed),
@@ -88,6 +88,11 @@ impl<T: Scalar> Change<T> {
     /// `None` if Â is A.
     pub fn ways(&self) -> Option<&Ways> {
         self.ways.as_deref()
+    }
+
+    /// What each of the user's rows is multiplied by, if they are scaled.
+    pub fn row_factors(&self) -> Option<Arc<Vec<f64>>> {
+        self.scaling.as_ref().map(|scaling| Arc::new(scaling.rows.clone()))
     }
 
     pub fn is_scaled(&self) -> bool {

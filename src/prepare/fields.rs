@@ -1,6 +1,7 @@
 //! The unknowns that may be in units of their own, such as a pressure beside a velocity.
 
-use crate::algebra::vector::{map_ranges, norms};
+use crate::algebra::vector::{PARALLEL_WORK, larger};
+use crate::parallel;
 use crate::scalar::Scalar;
 
 /// Where the fields are not known, x is cut into this many stretches. Any field that is stored in one
@@ -8,6 +9,9 @@ use crate::scalar::Scalar;
 const STRETCHES: usize = 32;
 /// Each number of interleaved fields up to eight divides this.
 const COMMON_PERIOD: usize = 840;
+
+/// So many running peaks keep the vector units busy.
+const FEWEST_LANES: usize = 64;
 
 /// In the user's numbering.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -24,34 +28,54 @@ impl Fields {
     /// The largest modulus in each field, or in each part of one.
     pub fn peaks<T: Scalar>(self, x: &[T]) -> Vec<f64> {
         match self {
-            Self::One => stacked_peaks(x, 1),
-            Self::Stacked(count) => stacked_peaks(x, count),
-            Self::Interleaved(count) => interleaved_peaks(x, count),
+            Self::One => peaks_by_stretch_and_place(x, 1, 1).0,
+            Self::Stacked(count) => peaks_by_stretch_and_place(x, count, 1).0,
+            Self::Interleaved(count) => peaks_by_stretch_and_place(x, STRETCHES, count).1,
             Self::Unknown => {
                 let period = greatest_common_divisor(x.len(), COMMON_PERIOD);
-                [stacked_peaks(x, STRETCHES), interleaved_peaks(x, period)].concat()
+                let (of_stretches, of_places) = peaks_by_stretch_and_place(x, STRETCHES, period);
+                [of_stretches, of_places].concat()
             }
         }
     }
 }
 
-fn stacked_peaks<T: Scalar>(x: &[T], count: usize) -> Vec<f64> {
-    x.chunks(x.len().div_ceil(count)).map(|part| norms(part).max).collect()
-}
-
-fn interleaved_peaks<T: Scalar>(x: &[T], count: usize) -> Vec<f64> {
-    let of_stretches = map_ranges(x.len() / count, |points| {
-        let mut peaks = vec![0.0; count];
-        for point in x[points.start * count..points.end * count].chunks_exact(count) {
-            peaks.iter_mut().zip(point).for_each(|(peak, x)| *peak = x.modulus().max(*peak));
-        }
+/// In one pass: the peak of each of so many `stretches`, and that of each place modulo the `period`.
+fn peaks_by_stretch_and_place<T: Scalar>(
+    x: &[T],
+    stretches: usize,
+    period: usize,
+) -> (Vec<f64>, Vec<f64>) {
+    let length = x.len().div_ceil(stretches);
+    let lanes = FEWEST_LANES.next_multiple_of(period).min(length);
+    let by_lane = |stretch: &[T]| {
+        let mut peaks = vec![0.0; lanes];
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                for row in stretch.chunks(lanes) {
+                    peaks
+                        .iter_mut()
+                        .zip(row)
+                        .for_each(|(peak, x)| *peak = larger(x.modulus(), *peak));
+                }
+            },
+        );
         peaks
-    });
-    let mut peaks = vec![0.0; count];
-    for stretch in of_stretches {
-        peaks.iter_mut().zip(stretch).for_each(|(peak, size)| *peak = size.max(*peak));
+    };
+    let mut of_stretches = Vec::new();
+    let mut of_places = vec![0.0; period];
+    for (index, peaks) in parallel::map_if(x.len() >= PARALLEL_WORK, x.chunks(length), by_lane)
+        .into_iter()
+        .enumerate()
+    {
+        of_stretches.push(peaks.iter().copied().fold(0.0, larger));
+        let places = (0..period).cycle().skip(index * length % period);
+        for (place, &peak) in places.zip(&peaks).take(length) {
+            of_places[place] = larger(peak, of_places[place]);
+        }
     }
-    peaks
+    (of_stretches, of_places)
 }
 
 fn greatest_common_divisor(a: usize, b: usize) -> usize {

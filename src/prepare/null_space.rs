@@ -8,6 +8,7 @@ use crate::analyse::{Reduced, Symmetry, sample, symmetrizer};
 use crate::operator::{Convolution, LowRank, parts};
 use crate::scalar::Scalar;
 use num_complex::Complex64;
+use std::sync::Arc;
 
 /// A sum below this share of its terms is their rounding. Assembly leaves a few units.
 const CANCELLED: f64 = 16.0 * f64::EPSILON;
@@ -17,9 +18,9 @@ const VANISHING_PART: f64 = 1e-8;
 #[derive(Clone, Default)]
 pub struct NullSpace<T> {
     /// What A sends to zero.
-    pub right: Subspace<T>,
+    pub right: Arc<Subspace<T>>,
     /// What A's range is orthogonal to.
-    pub left: Subspace<T>,
+    pub left: Arc<Subspace<T>>,
     /// The unknowns of each floating component.
     pub components: Vec<Vec<usize>>,
 }
@@ -88,7 +89,7 @@ impl<T: Scalar> NullSpace<T> {
         let subspace = |side| {
             let vectors =
                 components.iter().filter_map(|each| each.null_vector(side, weights.as_deref()));
-            Subspace::of_disjoint(a.free.height, vectors)
+            Arc::new(Subspace::of_disjoint(a.free.height, vectors))
         };
         Self {
             right: subspace(Hand::Right),
@@ -103,8 +104,8 @@ impl<T: Scalar> NullSpace<T> {
             unknowns.iter().filter_map(|&at| way_out.entry(at)).map(|(place, _)| place).collect()
         };
         Self {
-            right: self.right.image(&way_out.inverse(), &[]),
-            left: self.left.image(&way_in.inverse().transposed(), &[]),
+            right: self.right.image(&way_out.inverse(), &[]).into(),
+            left: self.left.image(&way_in.inverse().transposed(), &[]).into(),
             components: self.components.iter().map(moved).collect(),
         }
     }
@@ -114,10 +115,12 @@ impl<T: Scalar> NullSpace<T> {
         let mut replacements = Vec::new();
         for mode in &m.inverse().null_modes {
             for vector in test.null_vectors(&mode.left(&m.grid), Hand::Left).unwrap_or_default() {
-                self.left.extend(vector);
+                Arc::make_mut(&mut self.left).extend(vector);
             }
             match test.null_vectors(&mode.right(&m.grid), Hand::Right) {
-                Some(vectors) => vectors.into_iter().for_each(|vector| self.right.extend(vector)),
+                Some(vectors) => vectors
+                    .into_iter()
+                    .for_each(|vector| Arc::make_mut(&mut self.right).extend(vector)),
                 None => replacements.push(outer_product(mode.replacement(&m.grid))),
             }
         }

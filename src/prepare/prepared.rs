@@ -284,8 +284,8 @@ impl<T: Scalar> Prepared<T> {
             return found.clone();
         }
         Arc::new(NullSpace {
-            right: found.right.image(&ways.way_out, &[]),
-            left: found.left.image(&ways.way_in.transposed(), &empty_rows),
+            right: found.right.image(&ways.way_out, &[]).into(),
+            left: found.left.image(&ways.way_in.transposed(), &empty_rows).into(),
             components: Vec::new(),
         })
     }

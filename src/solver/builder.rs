@@ -108,7 +108,8 @@ impl<T: Scalar> SolverBuilder<T> {
         self
     }
 
-    /// Is called after each iteration, and on a GPU for several at once. If it returns
+    /// Is called after each iteration, and on a GPU for several at once. While the accuracy of x is being shown,
+    /// it is called with the last figures again. If it returns
     /// [`ControlFlow::Break`], the solve ends as [`Status::Cancelled`](crate::Status::Cancelled)
     /// with its best iterate.
     pub fn on_progress(

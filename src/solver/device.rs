@@ -4,7 +4,10 @@ use super::attempt::{Directive, Motive, first_setup, next_setup_for, tell};
 use super::options::{Callback, Options};
 use super::place::native_precision;
 use super::plan::{Forecast, Plan};
-use super::refine::{Checker, OnDevice, Probe, Refinement, Resident, Rules};
+use super::refine::{
+    Arithmetic, Checker, Evidence, Facts, Fallback, Grounds, OnDevice, Probe, Refinement, Resident,
+    Target,
+};
 use super::report::{self, Diagnosis};
 use super::setup::{Algorithm, Setup};
 use crate::backend::gpu::Gpu;
@@ -14,6 +17,7 @@ use crate::prepare::Fields;
 use crate::report::{Method, Precision, Report};
 use crate::scalar::Scalar;
 use crate::system::System;
+use std::ops::ControlFlow;
 use std::time::Instant;
 use wgpu::{BufferSlice, BufferUsages};
 
@@ -54,7 +58,9 @@ pub struct DeviceSolver<T> {
     setup: Setup<T>,
     plan: Plan<T>,
     options: Options,
-    rules: Rules,
+    target: Target,
+    facts: Facts,
+    evidence: Evidence,
     resident: Resident<T>,
     callback: Option<Callback>,
     setup_seconds: f64,
@@ -91,24 +97,31 @@ impl<T: Scalar> DeviceSolver<T> {
         // Vectors on a device are judged by their norms alone.
         setup.fields = Fields::One;
         let mut checker = Checker::new(system, &setup.system);
-        let mut resident = Resident::new(system, &setup, &checker, &options).await?;
+        let mut resident = Resident::new(&setup, &checker, &options).await?;
         setup.spares = Default::default();
-        let mut rules = Rules::new(&setup, &checker, &options);
+        let facts =
+            Facts::new(&setup, checker.rows, Arithmetic::Plain(setup.placement.precision()));
+        let target = Target::asked(&options, facts.precision(), Fallback::None);
+        let mut evidence = checker.first_evidence();
+        evidence.begin_attempt(&setup);
         // A probe sends vectors to and from the host, which no solve should do.
-        if rules.promises_accuracy && !rules.is_direct && !rules.has_strong_evidence() {
-            let runner = &mut resident.runner;
+        let on = Grounds { target: &target, facts: &facts, evidence: &evidence };
+        if target.promises_accuracy() && !on.has_ample_evidence() {
+            let iterations = (setup.workload.steps as usize).min(target.max_iterations);
             let probe = Probe {
                 setup: &setup,
-                runner,
+                runner: &mut resident.runner,
                 checker: &mut checker,
-                rules: &rules,
-                iterations: 0,
+                iterations,
             };
-            rules.evidence = probe.run().await?;
+            evidence.note_probe(&setup, probe.run(&mut |_| ControlFlow::Continue(())).await?);
         }
+        evidence.end_search();
         Ok(Self {
             size: system.size(),
-            rules: rules.on_device(&options),
+            target,
+            facts,
+            evidence,
             resident,
             setup_seconds: system.assembly_seconds + started.elapsed().as_secs_f64(),
             setup,
@@ -168,26 +181,28 @@ impl<T: Scalar> DeviceSolver<T> {
         let started = Instant::now();
         self.check_buffer("b", b, BufferUsages::COPY_SRC)?;
         self.check_buffer("x", x, BufferUsages::COPY_SRC | BufferUsages::COPY_DST)?;
-        let Self { setup, rules, options, callback, resident, .. } = self;
+        let Self { setup, target, facts, evidence, options, callback, resident, .. } = self;
+        let on = Grounds { target, facts, evidence };
         let mut directive = Directive::Continue;
         let mut observe = |history: &[f64]| {
             if tell(callback, history).is_break() {
                 directive = Directive::Cancel;
-            } else if options.method == Method::Auto && is_hopeless(setup, rules, history) {
+            } else if options.method == Method::Auto && is_hopeless(setup, target, history) {
                 directive = Directive::Switch(Motive::Hopeless);
             }
             directive.flow()
         };
         resident.runner.take_traffic();
-        let mut workspace = OnDevice::new(resident, b, x, rules.matrix_norm);
-        let outcome = Refinement::run(&mut workspace, rules, &mut observe).await?;
+        let mut workspace = OnDevice::new(resident, b, x);
+        let mut outcome = Refinement::start(&mut workspace, on).await?;
+        outcome.run(&mut workspace, on, &mut observe).await?;
         // Any read proves that all work before it has run, and so that x was handed out.
         resident.engine().scalars(Slot::ONE, 1).await?;
 
         let mut diagnosis = Diagnosis::default();
-        diagnosis.note(setup, rules, &outcome.columns);
+        diagnosis.note(setup, on, &outcome.columns);
         let mut report = Report {
-            check_precision: rules.check_precision,
+            check_precision: facts.precision(),
             setup_seconds: self.setup_seconds,
             solve_seconds: started.elapsed().as_secs_f64(),
             gpu: resident.runner.take_traffic(),
@@ -218,9 +233,9 @@ impl<T: Scalar> DeviceSolver<T> {
     }
 }
 
-fn is_hopeless<T: Scalar>(setup: &Setup<T>, rules: &Rules, history: &[f64]) -> bool {
-    let forecast = Forecast::new(history, rules.target());
-    forecast.is_some_and(|each| each.is_hopeless(setup.algorithm.method(), rules.max_iterations))
+fn is_hopeless<T: Scalar>(setup: &Setup<T>, target: &Target, history: &[f64]) -> bool {
+    let forecast = Forecast::new(history, target.residual());
+    forecast.is_some_and(|each| each.is_hopeless(setup.algorithm.method(), target.max_iterations))
 }
 
 fn needs_host(what: impl std::fmt::Display) -> Error {

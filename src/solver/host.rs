@@ -219,7 +219,7 @@ impl<T: Scalar> Solver<T> {
                 if b.len() > self.size { format!("column {index} of b") } else { "b".into() };
             let norms = finite_norms(&what, column)?;
             // ‖x‖∞ is at least ‖b‖∞ / ‖A‖∞.
-            let matrix_norm = self.session.checker.matrix_norm;
+            let matrix_norm = self.session.referee.checker.rows.largest;
             let x_overflows = matrix_norm > 0.0 && (norms.max / matrix_norm).is_infinite();
             if norms.two.is_infinite() || x_overflows {
                 return Err(Error::invalid(format!(

@@ -1,13 +1,14 @@
 //! A set-up applied once, as a fixed linear map for someone else's iteration.
 
-use super::setup::{Runner, Setup};
-use crate::algebra::vector::{copy, norms};
+use super::setup::{Columns, Runner, Scaling, Setup};
+use crate::algebra::vector::norms;
 use crate::backend::{Goal, Placement, Program, SpareBuffers};
 use crate::error::Result;
 use crate::method::{Equation, LinearMap, SharedMap, refinement};
 use crate::prepare::{Change, NullSpace, Prepared};
 use crate::scalar::{Scalar, normalizer};
 use crate::system::no_adjoint;
+use std::borrow::Cow;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
@@ -82,13 +83,14 @@ impl<T: Scalar> Preconditioning<T> {
 impl<T: Scalar> Compiled<T> {
     async fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
         let Self { runner, change, null_space, scale } = self;
-        let weight = normalizer(norms(r).two);
-        copy(z, r);
-        null_space.left.project_out(z);
-        runner.feed(change, z, &[Some(weight)])?;
-        let goal = Goal { norm: 0.0, relative: 0.0, iterations: 1 };
-        runner.solve(goal, &mut |_| ControlFlow::Continue(())).await?;
-        runner.fetch(change, z, &[Some(*scale / weight)]).await?;
+        let inward = normalizer(norms(r).two);
+        let mut input = Cow::from(r);
+        if !null_space.left.is_trivial() {
+            null_space.left.project_out(input.to_mut());
+        }
+        let scalings = &[Some(Scaling { inward, outward: *scale / inward })];
+        let columns = Columns { input: &input, output: z, scalings };
+        runner.solve_for(columns, change, Goal::ONCE, &mut |_| ControlFlow::Continue(())).await?;
         null_space.right.project_out(z);
         change.fixed.correct(r, z);
         Ok(())

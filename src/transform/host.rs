@@ -50,9 +50,7 @@ impl HostPlan {
             Stage::Dense(dense) => HostStage::Dense(dense),
             Stage::Bands(bands) => HostStage::Bands(bands),
         });
-        let spares = ScratchPool::shared();
-        spares.lend(scratch, |_| {});
-        Self { stages: stages.zip(routes).collect(), scratch, spares }
+        Self { stages: stages.zip(routes).collect(), scratch, spares: ScratchPool::shared() }
     }
 
     pub fn run<T: Scalar>(&self, input: &[T], output: &mut [T]) {

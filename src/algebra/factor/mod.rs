@@ -11,6 +11,7 @@ pub mod pivoting_lu;
 pub mod toeplitz;
 
 use super::format::sparse::Sparse;
+use super::vector::copy;
 use crate::scalar::Scalar;
 use std::sync::Arc;
 
@@ -19,7 +20,16 @@ pub trait Factorization<T>: Send + Sync {
     /// Solves in place for each of the vectors that lie one after another in `x`.
     fn solve(&self, x: &mut [T]);
 
-    /// The same with the conjugate transpose.
+    /// The same from `b` into `x`.
+    fn solve_into(&self, b: &[T], x: &mut [T])
+    where
+        T: Scalar,
+    {
+        copy(x, b);
+        self.solve(x);
+    }
+
+    /// In place, with the conjugate transpose.
     fn solve_adjoint(&self, x: &mut [T]);
 
     /// Two matrices that solve when they are applied in turn, if this one is small and dense.

@@ -1,6 +1,6 @@
 //! A matrix with at most one real entry in each row and column: it picks, reorders and scales.
 
-use super::sparse::Sparse;
+use super::stretch::{Finish, Tally, by_stretches};
 use crate::algebra::vector::map_chunks;
 use crate::scalar::{Scalar, cast};
 
@@ -39,18 +39,25 @@ impl Gather {
 
     /// `to ← weight · self · from`.
     pub fn apply<T: Scalar, U: Scalar>(&self, weight: f64, from: &[T], to: &mut [U]) {
-        map_chunks(to, |rows, to| {
-            let value = |&source: &u32| from.get(source as usize).copied().unwrap_or(T::ZERO);
-            let pairs = to.iter_mut().zip(self.sources[rows.clone()].iter().map(value));
-            match &self.factors {
-                Some(factors) => {
-                    for ((to, value), &factor) in pairs.zip(&factors[rows]) {
-                        *to = cast(value * factor * weight);
-                    }
+        map_chunks(to, |rows, to| self.pick(rows.start, weight, from, to));
+    }
+
+    pub fn product<T: Scalar>(&self, x: &[T], out: &mut [T], finish: Finish<T>) -> Tally {
+        by_stretches(out, self.height(), &|first, sums| self.pick(first, 1.0, x, sums), finish)
+    }
+
+    /// The rows from the `first` on.
+    fn pick<T: Scalar, U: Scalar>(&self, first: usize, weight: f64, from: &[T], to: &mut [U]) {
+        let value = |&source: &u32| from.get(source as usize).copied().unwrap_or(T::ZERO);
+        let pairs = to.iter_mut().zip(self.sources[first..].iter().map(value));
+        match &self.factors {
+            Some(factors) => {
+                for ((to, value), &factor) in pairs.zip(&factors[first..]) {
+                    *to = cast(value * factor * weight);
                 }
-                None => pairs.for_each(|(to, value)| *to = cast(value * weight)),
             }
-        });
+            None => pairs.for_each(|(to, value)| *to = cast(value * weight)),
+        }
     }
 
     pub fn transposed(&self) -> Self {
@@ -75,10 +82,11 @@ impl Gather {
         inverse
     }
 
-    pub fn to_sparse<T: Scalar>(&self) -> Sparse<T> {
-        let fill = |row: usize, entries: &mut Vec<(usize, T)>| {
-            entries.extend(self.entry(row).map(|(column, factor)| (column, T::from(factor))));
-        };
-        Sparse::from_rows(self.height(), self.width, self.height(), fill)
+    pub fn sources(&self) -> &[u32] {
+        &self.sources
+    }
+
+    pub fn factors(&self) -> Option<&[f64]> {
+        self.factors.as_deref()
     }
 }

@@ -4,15 +4,13 @@
 //! along all its rows reads one stretch of memory and takes no branch.
 
 use super::csr::Csr;
-use super::gather::Gather;
-use crate::algebra::vector::{map_pieces, zeros};
+use super::stretch::{Finish, Tally, by_stretches};
+use crate::algebra::vector::zeros;
 use crate::parallel;
 use crate::scalar::Scalar;
 use num_complex::Complex64;
 
 pub const SLICE: usize = 8;
-/// The entries that a thread takes at a time.
-const PIECE_WORK: usize = 1 << 14;
 /// The slices that a thread fills at a time.
 const SLICES_AT_ONCE: usize = 256;
 
@@ -59,13 +57,6 @@ impl Sliced {
 
     pub fn diagonal<T: Scalar>(size: usize, entry: impl Fn(usize) -> T) -> Self {
         Self::one_in_each_row(size, size, |row| (row, entry(row)))
-    }
-
-    pub fn of_gather<T: Scalar>(gather: &Gather) -> Self {
-        let entry = |row| {
-            gather.entry(row).map_or((0, T::ZERO), |(column, factor)| (column, factor.into()))
-        };
-        Self::one_in_each_row(gather.height(), gather.width, entry)
     }
 
     fn one_in_each_row<T: Scalar>(
@@ -133,40 +124,40 @@ impl Sliced {
         self.starts.windows(2).map(|ends| (ends[1] - ends[0]) as usize).max().unwrap_or(0)
     }
 
-    /// `out ← self · x`, or with `adds`, `out ← out + self · x`. `T` is the type that it was made of.
-    pub fn product<T: Scalar>(&self, x: &[T], out: &mut [T], adds: bool) {
-        let entries = SLICE * self.steps.len();
-        let piece = (self.height * PIECE_WORK / entries.max(1)).max(1).next_multiple_of(SLICE);
-        map_pieces(out, piece, entries, |first, out| {
+    /// `T` is the type that it was made of.
+    pub fn product<T: Scalar>(&self, x: &[T], out: &mut [T], finish: Finish<T>) -> Tally {
+        let sum = |first: usize, sums: &mut [T]| {
             pulp::Arch::new().dispatch(
                 #[inline(always)]
                 || {
-                    for (out, ends) in
-                        out.chunks_mut(SLICE).zip(self.starts[first / SLICE..].windows(2))
-                    {
-                        let mut sums = [T::ZERO; SLICE];
-                        for parts in self.steps[ends[0] as usize..ends[1] as usize]
-                            .chunks_exact(parts::<T>())
-                        {
-                            let (re, im) = (&parts[0], &parts[parts.len() - 1]);
-                            // Every column is within x. Saying so with `min` takes no branch.
-                            let last =
-                                x.len().checked_sub(1).expect("a matrix with entries has columns");
-                            for (lane, sum) in sums.iter_mut().enumerate() {
-                                let value = T::narrow(Complex64::new(
-                                    re.values[lane].into(),
-                                    im.values[lane].into(),
-                                ));
-                                *sum += value * x[(re.columns[lane] as usize).min(last)];
-                            }
+                    for (slice, sums) in (first / SLICE..).zip(sums.chunks_mut(SLICE)) {
+                        let of_slice = self.sum_slice(slice, x);
+                        match sums.as_mut_array() {
+                            Some(whole) => *whole = of_slice,
+                            None => sums.copy_from_slice(&of_slice[first % SLICE..][..sums.len()]),
                         }
-                        out.iter_mut()
-                            .zip(sums)
-                            .for_each(|(out, sum)| *out = if adds { *out + sum } else { sum });
                     }
                 },
             )
-        });
+        };
+        by_stretches(out, SLICE * self.steps.len(), &sum, finish)
+    }
+
+    #[inline(always)]
+    fn sum_slice<T: Scalar>(&self, slice: usize, x: &[T]) -> [T; SLICE] {
+        let steps = &self.steps[self.starts[slice] as usize..self.starts[slice + 1] as usize];
+        let mut sums = [T::ZERO; SLICE];
+        for parts in steps.chunks_exact(parts::<T>()) {
+            let (re, im) = (&parts[0], &parts[parts.len() - 1]);
+            // Every column is within x. Saying so with `min` takes no branch.
+            let last = x.len().checked_sub(1).expect("a matrix with entries has columns");
+            for (lane, sum) in sums.iter_mut().enumerate() {
+                let value =
+                    T::narrow(Complex64::new(re.values[lane].into(), im.values[lane].into()));
+                *sum += value * x[(re.columns[lane] as usize).min(last)];
+            }
+        }
+        sums
     }
 }
 

@@ -2,47 +2,47 @@
 
 use super::fft::capacity;
 use super::plan::DevicePlan;
-use super::product::{self, Piece};
+use super::product::{DeviceMatrix, Stencils};
 use super::resources::{Launch, MAX_DIMENSION, Resources, divide};
 use super::shader::{KernelName, Shader};
-use super::sliced::{self, SlicedPiece};
-use super::stencil::Stencils;
 use crate::algebra::factor::Factorization;
-use crate::algebra::format::gather::Gather;
-use crate::algebra::format::sliced::{SLICE, Sliced};
+use crate::algebra::format::Format;
 use crate::algebra::format::sparse::Sparse;
 use crate::algebra::format::stencil::Base;
+use crate::algebra::subspace::Subspace;
 use crate::backend::hessenberg::{Action, DEPENDENT, Hessenberg};
 use crate::backend::judge::{CEILING, RISES, Verdict, WINDOW};
-use crate::backend::program::{Coefficient, Measure, Op, Span, Vector};
+use crate::backend::program::{Coefficient, Measure, Op, Slot, Span, Vector};
 use crate::error::{Error, Result};
 use crate::scalar::Scalar;
 use crate::transform::{Filter, PlanKey};
 use num_complex::Complex64;
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
-
 use std::sync::Arc;
 use wgpu::Buffer;
 
 /// The most workgroups in one operation over vectors, and so the most shares of one sum.
 const MAX_GROUPS: usize = 4096;
+/// Where a product that measures two vectors puts the shares of the second.
+const SECOND_SHARES: usize = MAX_GROUPS / 2;
 /// The elements that one invocation takes at least, to spread the cost of a reduction.
 const MIN_ROUNDS: usize = 4;
 
-/// A sparse matrix on the device, times a number.
-pub struct Uploaded<T> {
-    pub matrix: Arc<Sparse<T>>,
-    pub scale: f64,
-    pub pieces: Arc<Vec<Piece>>,
-}
-
-/// What solves with a factored matrix.
+/// Two matrices that are applied in turn.
 #[derive(Clone)]
-struct Inverted<T> {
-    factors: [Arc<Sparse<T>>; 2],
+struct TwoFactors<T> {
+    first: Format<T>,
+    second: Format<T>,
     /// Holds the product with the first.
     between: Buffer,
+}
+
+/// The buffers of a product, each with the length of one column.
+struct Operands<'a> {
+    x: (&'a Buffer, usize),
+    base: Base<&'a Buffer>,
+    out: (&'a Buffer, usize),
 }
 
 pub struct Compiler<'a, T> {
@@ -51,15 +51,13 @@ pub struct Compiler<'a, T> {
     scalars: &'a Buffer,
     columns: usize,
     partials: Buffer,
-    /// How many shares the last measuring operation left in `partials`, and whether they are maxima.
-    measured: (usize, bool),
+    /// How many shares the last measuring operation left in `partials`.
+    shares: usize,
     plans: HashMap<PlanKey, DevicePlan>,
-    /// These three go by the address of what they were made of.
-    sliced: HashMap<usize, Vec<SlicedPiece>>,
-    inverted: HashMap<usize, Inverted<T>>,
-    gathers: HashMap<usize, Arc<Sliced>>,
+    /// The inverses of factored matrices and the bases of subspaces, by the address of what they were made of.
+    two_factors: HashMap<usize, TwoFactors<T>>,
     stencils: Stencils,
-    pub matrices: Vec<Uploaded<T>>,
+    pub matrices: Vec<DeviceMatrix<T>>,
 }
 
 impl<'a, T: Scalar> Compiler<'a, T> {
@@ -76,74 +74,65 @@ impl<'a, T: Scalar> Compiler<'a, T> {
             scalars,
             columns,
             partials,
-            measured: (0, false),
+            shares: 0,
             plans: HashMap::new(),
-            sliced: HashMap::new(),
-            inverted: HashMap::new(),
-            gathers: HashMap::new(),
+            two_factors: HashMap::new(),
             stencils: Stencils::default(),
             matrices: Vec::new(),
         })
     }
 
     pub fn routine(&mut self, ops: &[Op<T>]) -> Result<Vec<Launch>> {
-        let mut dispatches = Vec::new();
+        let mut launches = Vec::new();
         for op in ops {
-            match op {
-                Op::Filter { filter, from, to } => {
-                    dispatches.extend(self.filter(filter, from, to)?)
-                }
-                Op::Product { matrix, scale, x, base, out, measure } => {
-                    let base = base.map_or(Base::Zero, |base| {
-                        if base == *out { Base::Out } else { Base::Other(self.buffer(base)) }
-                    });
-                    let [x, out] = [x, out].map(|vector| self.buffer(*vector));
-                    dispatches.extend(self.product(matrix, *scale, x, base, out, *measure)?);
-                }
-                Op::Sliced { matrix, x, out, adds } => {
-                    dispatches.extend(self.sliced(matrix, *x, *out, *adds)?)
-                }
-                Op::Gather { gather, x, out } => dispatches.extend(self.gather(gather, *x, *out)?),
-                Op::Stencil { pass, x, base, out } => {
-                    let x = (x != out).then(|| self.buffer(*x));
-                    let (base, out) = (base.map(|base| self.buffer(base)), self.buffer(*out));
-                    dispatches.push(self.stencils.launch::<T>(
-                        pass,
-                        x,
-                        base,
-                        out,
-                        self.resources,
-                    )?)
-                }
-                Op::Combine { y, keep, add, measure } => {
-                    dispatches.push(self.combine(*y, *keep, *add, *measure))
-                }
-                Op::Dot { x, y } => dispatches.push(self.dot(*x, *y, false)),
-                Op::Peak { x } => dispatches.push(self.dot(*x, *x, true)),
-                Op::Total { slot, previous } => {
-                    dispatches.push(self.total(slot.0, previous.unwrap_or(*slot).0))
-                }
-                Op::Judge => dispatches.push(self.judge()),
-                Op::Hessenberg { problem, action } => {
-                    dispatches.push(self.hessenberg(problem, *action))
-                }
-                Op::Solve { factors, on } => dispatches.extend(self.solve(factors, *on)?),
-                Op::Custom { .. } => {
-                    return Err(Error::Unsupported(
-                        "an M with its own solve runs only on the CPU back end".into(),
-                    ));
-                }
-            }
+            launches.extend(self.launches(op)?);
         }
-        Ok(dispatches)
+        Ok(launches)
+    }
+
+    fn launches(&mut self, op: &Op<T>) -> Result<Vec<Launch>> {
+        Ok(match op {
+            Op::Filter { filter, from, to } => self.filter(filter, from, to)?,
+            Op::Product { matrix: Format::Stencil(pass), x, base, out, .. } => {
+                let x = (x != out).then(|| self.buffer(*x));
+                let base = base.map(|base| self.buffer(base));
+                vec![self.stencils.launch::<T>(pass, x, base, self.buffer(*out), self.resources)?]
+            }
+            Op::Product { matrix, factor, x, base, out, measure } => {
+                let base = base.map(|base| self.buffer(base));
+                let operands = Operands { x: self.operand(*x), base, out: self.operand(*out) };
+                self.product(matrix, *factor, operands, *measure)?
+            }
+            Op::Combine { y, keep, add, measure } => vec![self.combine(*y, *keep, *add, *measure)],
+            Op::Dot { x, y } => {
+                let shader =
+                    self.reducing::<T>(KernelName::Dot, false).constant("IS_WEIGHTED", false);
+                vec![self.dot(&shader, self.buffer(*x), self.buffer(*y), x.len)]
+            }
+            Op::Norms { x, weights, slot } => {
+                self.norms(self.operand(*x), weights.as_deref(), *slot)?
+            }
+            Op::ProjectOut { subspace, x, removed } => self.project_out(subspace, *x, *removed)?,
+            Op::Total { slot, previous } => {
+                vec![self.total(false, 0, *slot, previous.unwrap_or(*slot))]
+            }
+            Op::Judge => vec![self.judge()],
+            Op::Hessenberg { problem, action } => vec![self.hessenberg(problem, *action)],
+            Op::Solve { factors, from, to } => self.solve(factors, *from, *to)?,
+            Op::Custom { .. } => return Err(host_only("an M with its own solve")),
+        })
+    }
+
+    fn operand(&self, vector: Vector) -> (&'a Buffer, usize) {
+        (self.buffer(vector), vector.len / self.columns)
     }
 
     fn buffer(&self, vector: Vector) -> &'a Buffer {
         &self.vectors[vector.index]
     }
 
-    fn reducing<U: Scalar>(&self, kernel: KernelName, takes_max: bool) -> Shader {
-        self.resources.shader::<U>(kernel).constant("TAKES_MAX", takes_max)
+    fn reducing<U: Scalar>(&self, kernel: KernelName, joins_norms: bool) -> Shader {
+        self.resources.shader::<U>(kernel).constant("JOINS_NORMS", joins_norms)
     }
 
     fn filter(&mut self, filter: &Filter, from: &Span, to: &Span) -> Result<Vec<Launch>> {
@@ -165,135 +154,161 @@ impl<'a, T: Scalar> Compiler<'a, T> {
         Ok(plan.bind(resources, input, output))
     }
 
-    fn upload(&mut self, matrix: &Arc<Sparse<T>>, scale: f64) -> Result<Arc<Vec<Piece>>> {
-        let is_same =
-            |known: &&Uploaded<T>| Arc::ptr_eq(&known.matrix, matrix) && known.scale == scale;
-        if let Some(known) = self.matrices.iter().find(is_same) {
-            return Ok(known.pieces.clone());
-        }
-        let pieces = Arc::new(product::upload(matrix, scale, self.columns, self.resources)?);
-        self.matrices.push(Uploaded { matrix: matrix.clone(), scale, pieces: pieces.clone() });
-        Ok(pieces)
+    fn solve(
+        &mut self,
+        factors: &Arc<dyn Factorization<T>>,
+        from: Vector,
+        to: Vector,
+    ) -> Result<Vec<Launch>> {
+        let invert = || factors.inverse_factors().ok_or_else(|| host_only("this factorisation"));
+        let TwoFactors { first, second, between } =
+            self.two_factors(Arc::as_ptr(factors).addr(), invert)?;
+        let (from, to) = (self.operand(from), self.operand(to));
+        let between = (&between, to.1);
+        let mut launches = self.product(
+            &first,
+            1.0,
+            Operands { x: from, base: Base::Zero, out: between },
+            Measure::Nothing,
+        )?;
+        launches.extend(self.product(
+            &second,
+            1.0,
+            Operands { x: between, base: Base::Zero, out: to },
+            Measure::Nothing,
+        )?);
+        Ok(launches)
     }
 
-    fn solve(&mut self, factors: &Arc<dyn Factorization<T>>, on: Vector) -> Result<Vec<Launch>> {
-        let inverted = match self.inverted.entry(Arc::as_ptr(factors).addr()) {
-            Entry::Occupied(shared) => shared.into_mut(),
-            Entry::Vacant(new) => {
-                let host_only = || {
-                    Error::Unsupported("this factorisation runs only on the CPU back end".into())
-                };
-                let factors = factors.inverse_factors().ok_or_else(host_only)?.map(Arc::new);
-                let between = self.resources.storage(self.resources.bytes::<T>(on.len))?;
-                new.insert(Inverted { factors, between })
-            }
+    fn project_out(
+        &mut self,
+        subspace: &Arc<Subspace<T>>,
+        x: Vector,
+        removed: Option<Slot>,
+    ) -> Result<Vec<Launch>> {
+        let x = self.operand(x);
+        let basis = || {
+            let coordinates = subspace.coordinates(x.1);
+            let basis = coordinates.adjoint();
+            Ok([coordinates, basis])
         };
-        let Inverted { factors: [first, second], between } = inverted.clone();
-        let on = self.buffer(on);
-        let mut launches = self.product(&first, 1.0, on, Base::Zero, &between, Measure::Nothing)?;
-        launches.extend(self.product(&second, 1.0, &between, Base::Zero, on, Measure::Nothing)?);
+        let TwoFactors { first, second, between } =
+            self.two_factors(Arc::as_ptr(subspace).addr(), basis)?;
+        let amounts = (&between, subspace.dimension());
+        let mut launches = self.product(
+            &first,
+            1.0,
+            Operands { x, base: Base::Zero, out: amounts },
+            Measure::Nothing,
+        )?;
+        launches.extend(self.product(
+            &second,
+            -1.0,
+            Operands { x: amounts, base: Base::Out, out: x },
+            Measure::Nothing,
+        )?);
+        if let Some(slot) = removed {
+            launches.extend(self.norms(amounts, None, slot)?);
+        }
         Ok(launches)
+    }
+
+    fn two_factors(
+        &mut self,
+        address: usize,
+        make: impl FnOnce() -> Result<[Sparse<T>; 2]>,
+    ) -> Result<TwoFactors<T>> {
+        if let Some(known) = self.two_factors.get(&address) {
+            return Ok(known.clone());
+        }
+        let [first, second] = make()?.map(Arc::new);
+        let between =
+            self.resources.storage(self.resources.bytes::<T>(self.columns * first.height))?;
+        let made = TwoFactors { first: Format::Rows(first), second: Format::Rows(second), between };
+        self.two_factors.insert(address, made.clone());
+        Ok(made)
+    }
+
+    /// Its place in `matrices`.
+    fn upload(&mut self, format: &Format<T>, factor: f64) -> Result<usize> {
+        let scale = DeviceMatrix::scale_for(format, factor);
+        let is_same = |known: &DeviceMatrix<T>| {
+            known.format.address() == format.address() && known.scale == scale
+        };
+        if let Some(index) = self.matrices.iter().position(is_same) {
+            return Ok(index);
+        }
+        self.matrices.push(DeviceMatrix::upload(format, scale, self.columns, self.resources)?);
+        Ok(self.matrices.len() - 1)
     }
 
     fn product(
         &mut self,
-        matrix: &Arc<Sparse<T>>,
-        scale: f64,
-        x: &Buffer,
-        base: Base<&Buffer>,
-        out: &Buffer,
+        format: &Format<T>,
+        factor: f64,
+        operands: Operands,
         measure: Measure,
     ) -> Result<Vec<Launch>> {
-        let resources = self.resources;
-        let pieces = self.upload(matrix, scale)?;
-        let (mut dispatches, mut shares) = (Vec::new(), 0);
-        for piece in pieces.iter() {
-            let targets = piece.levels.iter().map(|(rows, sums)| (rows, sums, rows.count));
-            let (mut sums, mut sums_stride) = (&resources.unused, 0);
-            for (level, (rows, target, stride)) in
-                targets.chain([(&piece.rows, out, matrix.height)]).enumerate()
-            {
-                let is_final = level == piece.levels.len();
-                let base = if is_final { base } else { Base::Zero };
-                let shader = (self.reducing::<T>(KernelName::Product, false))
-                    .constant("SUMS_SEGMENTS", !is_final)
-                    .constant("READS_SUMS", !is_final && level > 0)
-                    .constant("ADDS_BASE", matches!(base, Base::Other(_)))
-                    .constant("ADDS_OUT", matches!(base, Base::Out))
-                    .constant("MEASURES_GAP", is_final && measure == Measure::Gap)
-                    .constant(
-                        "MEASURES_AGAINST",
-                        is_final && matches!(measure, Measure::Against(_)),
-                    );
-                let (groups, rounds) =
-                    divide(rows.count, 1, MAX_GROUPS / (self.columns * pieces.len()));
-                let parameters = resources.parameters(
-                    &[rows.count, rounds, shares, matrix.width, stride, sums_stride],
-                    &[],
-                );
-                let base = if let Base::Other(base) = base { base } else { &resources.unused };
-                let buffers = [
-                    &resources.judge,
-                    &parameters,
-                    &rows.buffer,
-                    &piece.offsets,
-                    &piece.values,
-                    x,
-                    sums,
-                    base,
-                    target,
-                    &self.partials,
-                ];
-                // Rows that share their entries find them in the cache.
-                let tables = rows.buffer.size()
-                    + ((piece.offsets.size() + piece.values.size())
-                        .min(resources.bytes::<T>(2 * rows.terms) as u64));
-                let bytes = tables as usize
-                    + resources.bytes::<T>((rows.terms + 2 * rows.count) * self.columns);
-                dispatches.push(Launch::new(&shader, &buffers, [groups, self.columns], bytes));
-                shares += if is_final { groups * self.columns } else { 0 };
-                (sums, sums_stride) = (target, stride);
+        let index = self.upload(format, factor)?;
+        let (resources, matrix) = (self.resources, &self.matrices[index]);
+        let most_groups = match measure {
+            Measure::Nothing => MAX_DIMENSION,
+            _ => SECOND_SHARES / (self.columns * matrix.sweeps.len().max(1)),
+        };
+        let mut launches = Vec::new();
+        self.shares = 0;
+        for sweep in &matrix.sweeps {
+            let (factor, base, (out, height), measure) = match &sweep.partial_sums {
+                Some(sums) => (1.0, Base::Zero, (sums, sweep.rows), Measure::Nothing),
+                None => (factor / matrix.scale, operands.base, operands.out, measure),
+            };
+            let shader = (sweep.shader.clone())
+                .constant("ADDS_BASE", matches!(base, Base::Other(_)))
+                .constant("ADDS_OUT", matches!(base, Base::Out))
+                .constant("MEASURES_GAP", measure == Measure::Gap)
+                .constant("MEASURES_AGAINST", matches!(measure, Measure::Against(_)))
+                .constant("JOINS_NORMS", matches!(measure, Measure::Norms { .. }))
+                .number("SECOND_SHARES", SECOND_SHARES);
+            let (groups, rounds) = divide(sweep.rows, 1, most_groups);
+            let (x, width) = operands.x;
+            // The last word only aligns the factor.
+            let words =
+                [sweep.rows, rounds, self.shares, width, height, sweep.first, sweep.count, 0];
+            let parameters =
+                resources.parameters(&words, &resources.encode(&[Complex64::from(factor)]));
+            let passes = if matches!(base, Base::Zero) { 1 } else { 2 };
+            let base = if let Base::Other(base) = base { base } else { &resources.unused };
+            let mut buffers = vec![&resources.judge, &parameters, x, base, out, &self.partials];
+            buffers.extend(&sweep.tables);
+            let bytes = sweep.table_bytes
+                + resources.bytes::<T>((sweep.terms + passes * sweep.rows) * self.columns);
+            launches.push(Launch::new(&shader, &buffers, [groups, self.columns], bytes));
+            if measure != Measure::Nothing {
+                self.shares += groups * self.columns;
             }
         }
-        self.measured = (shares, false);
-        Ok(dispatches)
+        if let Measure::Norms { input, output } = measure {
+            launches.push(self.total(true, 0, output, output));
+            launches.push(self.total(true, SECOND_SHARES, input, input));
+        }
+        Ok(launches)
     }
 
-    fn gather(&mut self, gather: &Arc<Gather>, x: Vector, out: Vector) -> Result<Vec<Launch>> {
-        let known = self.gathers.entry(Arc::as_ptr(gather).addr());
-        let matrix = known.or_insert_with(|| Sliced::of_gather::<T>(gather).into()).clone();
-        self.sliced(&matrix, x, out, false)
-    }
-
-    fn sliced(
+    fn norms(
         &mut self,
-        matrix: &Arc<Sliced>,
-        x: Vector,
-        out: Vector,
-        adds: bool,
+        (x, len): (&Buffer, usize),
+        weights: Option<&Vec<f64>>,
+        slot: Slot,
     ) -> Result<Vec<Launch>> {
-        let resources = self.resources;
-        let pieces = match self.sliced.entry(Arc::as_ptr(matrix).addr()) {
-            Entry::Occupied(shared) => shared.into_mut(),
-            Entry::Vacant(new) => new.insert(sliced::upload(matrix, resources)?),
+        let shader =
+            self.reducing::<T>(KernelName::Dot, true).constant("IS_WEIGHTED", weights.is_some());
+        let weights = match weights {
+            Some(weights) => {
+                self.resources.upload(&Vec::from_iter(weights.iter().copied().map(T::from)))?
+            }
+            None => x.clone(),
         };
-        let shader = resources
-            .shader::<T>(KernelName::Sliced)
-            .constant("ADDS", adds)
-            .number("SLICE", SLICE)
-            .number("PARTS", if T::IS_COMPLEX { 2 } else { 1 });
-        let passes_over_out = if adds { 2 } else { 1 };
-        let vector_bytes = resources.bytes::<T>(x.len + passes_over_out * out.len) / pieces.len();
-        let launch = |SlicedPiece { rows, starts, steps }: &SlicedPiece| {
-            let (groups, rounds) = divide(rows.len(), 1, MAX_DIMENSION);
-            let words = [matrix.height, matrix.width, rounds, rows.start, rows.len()];
-            let parameters = resources.parameters(&words, &[]);
-            let [x, out] = [x, out].map(|vector| &self.vectors[vector.index]);
-            let buffers = [&resources.judge, &parameters, starts, steps, x, out];
-            let bytes = self.columns * steps.size() as usize + vector_bytes;
-            Launch::new(&shader, &buffers, [groups, self.columns], bytes)
-        };
-        Ok(pieces.iter().map(launch).collect())
+        Ok(vec![self.dot(&shader, x, &weights, len), self.total(true, 0, slot, slot)])
     }
 
     fn combine(
@@ -341,36 +356,31 @@ impl<'a, T: Scalar> Compiler<'a, T> {
             &self.partials,
             z.unwrap_or(&resources.unused),
         ];
-        self.measured = (groups, false);
+        self.shares = groups;
         Launch::new(&shader, &buffers, [groups, 1], resources.bytes::<T>(streams * y.len))
     }
 
-    fn dot(&mut self, x: Vector, y: Vector, takes_max: bool) -> Launch {
+    fn dot(&mut self, shader: &Shader, x: &Buffer, y: &Buffer, len: usize) -> Launch {
         let resources = self.resources;
-        let shader = self.reducing::<T>(KernelName::Dot, takes_max);
-        let (groups, rounds) = divide(x.len, MIN_ROUNDS, MAX_GROUPS);
-        let parameters = resources.parameters(&[x.len, rounds], &[]);
-        let buffers =
-            [&resources.judge, &parameters, self.buffer(x), self.buffer(y), &self.partials];
-        self.measured = (groups, takes_max);
+        let (groups, rounds) = divide(len, MIN_ROUNDS, MAX_GROUPS);
+        let parameters = resources.parameters(&[len, rounds], &[]);
+        self.shares = groups;
+        let bytes = resources.bytes::<T>(if x == y { len } else { 2 * len });
         Launch::new(
-            &shader,
-            &buffers,
+            shader,
+            &[&resources.judge, &parameters, x, y, &self.partials],
             [groups, 1],
-            resources.bytes::<T>(if x == y { x.len } else { 2 * x.len }),
+            bytes,
         )
     }
 
-    fn total(&self, slot: usize, previous: usize) -> Launch {
-        let (resources, (count, takes_max)) = (self.resources, self.measured);
-        let shader = self.reducing::<f64>(KernelName::Total, takes_max);
-        let buffers = [
-            &resources.judge,
-            &resources.parameters(&[count, slot, previous], &[]),
-            &self.partials,
-            self.scalars,
-        ];
-        Launch::new(&shader, &buffers, [1, 1], resources.bytes::<Complex64>(count))
+    /// Of the shares from the `first` on.
+    fn total(&self, joins_norms: bool, first: usize, slot: Slot, previous: Slot) -> Launch {
+        let resources = self.resources;
+        let shader = self.reducing::<f64>(KernelName::Total, joins_norms);
+        let parameters = resources.parameters(&[first, self.shares, slot.0, previous.0], &[]);
+        let buffers = [&resources.judge, &parameters, &self.partials, self.scalars];
+        Launch::new(&shader, &buffers, [1, 1], resources.bytes::<Complex64>(self.shares))
     }
 
     /// A kernel that applies the stop test.
@@ -386,7 +396,8 @@ impl<'a, T: Scalar> Compiler<'a, T> {
     }
 
     fn judge(&self) -> Launch {
-        let (resources, (count, _)) = (self.resources, self.measured);
+        let resources = self.resources;
+        let count = self.shares;
         let buffers = [&resources.judge, &resources.parameters(&[count], &[]), &self.partials];
         let bytes = resources.bytes::<Complex64>(count);
         Launch::new(&self.judging(KernelName::Judge), &buffers, [1, 1], bytes)
@@ -401,8 +412,8 @@ impl<'a, T: Scalar> Compiler<'a, T> {
             .number("SUBSTITUTE", SUBSTITUTE)
             .constant("DEPENDENT", format_args!("{DEPENDENT:e}"));
         let (count, action, step) = match action {
-            Action::Begin => (self.measured.0, BEGIN, 0),
-            Action::Rotate(step) => (self.measured.0, ROTATE, step),
+            Action::Begin => (self.shares, BEGIN, 0),
+            Action::Rotate(step) => (self.shares, ROTATE, step),
             Action::Substitute(step) => (0, SUBSTITUTE, step),
         };
         let Hessenberg { norm, column, rotations, rhs, triangle } = *problem;
@@ -412,4 +423,8 @@ impl<'a, T: Scalar> Compiler<'a, T> {
             [&resources.judge, &resources.parameters(&words, &[]), &self.partials, self.scalars];
         Launch::new(&shader, &buffers, [1, 1], resources.bytes::<Complex64>(count + 4 * step))
     }
+}
+
+fn host_only(what: &str) -> Error {
+    Error::Unsupported(format!("{what} runs only on the CPU back end"))
 }

@@ -1,11 +1,13 @@
 //! Submits a compiled program, and moves vectors to and from the device.
 
-use super::compile::{Compiler, Uploaded};
+use super::Gpu;
+use super::compile::Compiler;
+use super::product::DeviceMatrix;
 use super::readback::{HEADER, Pending, Readback, Waiter};
 use super::resources::{Dispatch, Launch, Resources, SpareBuffers};
 use super::shader::{KernelName, Shader};
-use super::{Gpu, product};
-use crate::algebra::format::sparse::Sparse;
+use crate::algebra::format::Format;
+use crate::algebra::vector::Norms;
 use crate::backend::judge::{Judge, Verdict, WINDOW};
 use crate::backend::program::{Program, Routine, Script, Slot, Vector, Watcher};
 use crate::error::{Error, Result};
@@ -14,12 +16,15 @@ use crate::scalar::Scalar;
 use bytemuck::Zeroable;
 use num_complex::Complex64;
 use std::collections::VecDeque;
-use std::sync::Arc;
 use wgpu::{Buffer, BufferSlice};
 
 /// A chunk of iterations stays under both, since a driver resets a device that is busy for seconds.
 const CHUNK_BYTES: usize = 1 << 30;
 const CHUNK_DISPATCHES: usize = 4096;
+
+/// `reduce.wgsl` puts about the largest number of its precision for a peak that is not finite.
+const NOT_FINITE_IN_F32: f64 = 3.3e38;
+const NOT_FINITE_IN_F64: f64 = 1.78e308;
 
 /// A copy at the end of a submission: from a buffer at an offset, to another, so many bytes.
 type Copy<'a> = ((&'a Buffer, u64), (&'a Buffer, u64), usize);
@@ -30,7 +35,7 @@ pub struct GpuEngine<T> {
     scalars: Buffer,
     routines: Vec<Vec<Dispatch>>,
     columns: usize,
-    matrices: Vec<Uploaded<T>>,
+    matrices: Vec<DeviceMatrix<T>>,
     waiter: Waiter,
     /// The first takes vectors too. Two let the host read one chunk's verdict while the next runs.
     readbacks: [Readback; 2],
@@ -117,15 +122,12 @@ impl<T: Scalar> GpuEngine<T> {
     }
 
     /// Returns whether the `new` matrix fits the buffers and the dispatches of the `old` one.
-    pub fn swap_matrix(&mut self, old: &Arc<Sparse<T>>, new: &Arc<Sparse<T>>) -> Result<bool> {
-        let (resources, columns) = (&self.resources, self.columns);
-        for Uploaded { matrix, scale, pieces } in &mut self.matrices {
-            if Arc::ptr_eq(matrix, old) {
-                let write = || product::overwrite(pieces, new, *scale, columns, resources);
-                if !resources.gpu.guarded(write)? {
-                    return Ok(false);
-                }
-                *matrix = new.clone();
+    pub fn swap_matrix(&mut self, old: &Format<T>, new: &Format<T>) -> Result<bool> {
+        let Self { resources, matrices, columns, .. } = self;
+        for matrix in matrices.iter_mut().filter(|matrix| matrix.format.address() == old.address())
+        {
+            if !resources.gpu.guarded(|| matrix.overwrite(new, *columns, resources))? {
+                return Ok(false);
             }
         }
         Ok(true)
@@ -205,6 +207,19 @@ impl<T: Scalar> GpuEngine<T> {
         Ok(values)
     }
 
+    pub async fn norms(&mut self, first: Slot, count: usize) -> Result<Vec<Norms>> {
+        let not_finite = if self.resources.precision == Precision::F32 {
+            NOT_FINITE_IN_F32
+        } else {
+            NOT_FINITE_IN_F64
+        };
+        let decode = |Complex64 { re: peak, im: squares }| {
+            let max = if peak < not_finite { peak } else { f64::NAN };
+            Norms { two: max * squares.sqrt(), max }
+        };
+        Ok(self.scalars(first, count).await?.into_iter().map(decode).collect())
+    }
+
     pub fn run(&mut self, routines: &[Routine]) -> Result<()> {
         if self.may_be_halted {
             self.set_judge(Judge::zeroed())?;
@@ -255,9 +270,10 @@ impl<T: Scalar> GpuEngine<T> {
                     "it counted iterations that were never asked of it".into(),
                 ));
             }
-            for iteration in std::mem::replace(&mut seen, judge.iterations)..judge.iterations {
+            for iteration in seen..judge.iterations {
                 is_cancelled |= watch(judge.norm(iteration)).is_break();
             }
+            seen = judge.iterations;
             if let Some(verdict) = judge.verdict() {
                 return Ok(verdict);
             }

@@ -13,8 +13,6 @@ mod rates;
 mod readback;
 mod resources;
 mod shader;
-mod sliced;
-mod stencil;
 mod stored;
 #[cfg(test)]
 mod tests;

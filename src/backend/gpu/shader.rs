@@ -25,8 +25,10 @@ pub enum KernelName {
     Mix,
     Dense,
     Bands,
-    Product,
-    Sliced,
+    Rows,
+    Diagonals,
+    Slices,
+    Gather,
     Stencil,
     Combine,
     Dot,
@@ -43,8 +45,11 @@ impl KernelName {
             Self::Mix => files!("halt", "mix"),
             Self::Dense => files!("halt", "dense"),
             Self::Bands => files!("halt", "bands"),
-            Self::Product => files!("halt", "reduce", "product"),
-            Self::Sliced => files!("halt", "sliced"),
+            Self::Rows => files!("halt", "reduce", "rows", "product"),
+            Self::Diagonals => files!("halt", "reduce", "diagonals", "product"),
+            Self::Slices => files!("halt", "reduce", "slices", "product"),
+            Self::Gather => files!("halt", "reduce", "gather", "product"),
+
             Self::Stencil => files!("halt", "stencil"),
             Self::Combine => files!("halt", "reduce", "combine"),
             Self::Dot => files!("halt", "reduce", "dot"),
@@ -57,6 +62,7 @@ impl KernelName {
 }
 
 /// One variant of a kernel.
+#[derive(Clone)]
 pub struct Shader {
     pub kernel: KernelName,
     prelude: String,

@@ -5,7 +5,7 @@ use super::fft::layout;
 use super::stored::{StoredFigures, StoredKernels, folder_among, intact};
 use crate::algebra::format::sparse::Sparse;
 use crate::backend::tests::{
-    check_filter, check_judge, check_product, check_vector_ops, varied_grids,
+    check_filter, check_formats, check_judge, check_product, check_vector_ops, varied_grids,
 };
 use crate::backend::{Action, Coefficient, Engine, Measure, Op, Placement, Program, Slot};
 use crate::grid::{Axis, Grid, Wall};
@@ -32,6 +32,8 @@ fn every_kernel_runs_at_default_limits_and_translates() {
     check_filter::<f64>(&placements, &Grid::ring(1 << 20), 1);
     check_product::<f64>(&placements);
     check_product::<Complex64>(&placements);
+    check_formats::<f64>(&placements);
+    check_formats::<Complex64>(&placements);
     check_vector_ops::<f64>(&placements);
     check_vector_ops::<Complex64>(&placements);
     check_judge(&placements);
@@ -55,8 +57,7 @@ fn compile_every_flag<T: Scalar>(placement: &Placement) {
         (Program::new(1), Arc::new(Sparse::from_triplets(1, 1, vec![(0, 0, T::ONE)])));
     let ([x, out], mut ops) = ([(); 2].map(|()| program.vector(1)), Vec::new());
     for base in [None, Some(x), Some(out)] {
-        let product =
-            |measure| Op::Product { matrix: matrix.clone(), scale: 1.0, x, base, out, measure };
+        let product = |measure| Op::product(out, base, 1.0, &matrix, x).measuring(measure);
         ops.extend([Measure::Nothing, Measure::Gap, Measure::Against(x)].map(product));
     }
     for op in [Op::clear(out), Op::copy(out, x), Op::add(out, Coefficient::ONE, x)] {

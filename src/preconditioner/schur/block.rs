@@ -135,7 +135,7 @@ impl<T: Scalar> Block<T> {
 
         let through =
             |way: Option<&Gather>, at: usize| way.map_or(Some((at, 1.0)), |way| way.entry(at));
-        let (way_in, way_out) = change.ways().map(|ways| (&ways.way_in, &ways.way_out)).unzip();
+        let (way_in, way_out) = change.ways().map(|ways| (&*ways.way_in, &*ways.way_out)).unzip();
         // The block's own vectors are kept near size one, for the sake of f32.
         let size = normalizer(
             units.row_factor(unknowns[0]) * through(way_in, 0).map_or(1.0, |entry| entry.1),

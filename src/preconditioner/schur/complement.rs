@@ -182,7 +182,7 @@ impl<T: Scalar> Complement<T> {
         let size_out = normalizer(units.column_factor(split.pressures[0]));
         Ok(Summand {
             enter: basis(&|at| size_in * units.row_factor(at)).into(),
-            map: Arc::new(Multiple((size_in * size_out).recip(), Arc::new(inverse).into())),
+            map: Arc::new(Multiple::new((size_in * size_out).recip(), Arc::new(inverse).into())),
             leave: basis(&|at| size_out * units.column_factor(at)).adjoint().into(),
         })
     }
@@ -229,8 +229,8 @@ fn free_pressure<T: Scalar>(a: &Sparse<T>, split: &Split, units: &Units<T>) -> N
         Subspace::of_disjoint(a.height, [direction.collect()])
     };
     NullSpace {
-        right: subspace(&|at| units.column_factor(at)),
-        left: subspace(&|at| units.row_factor(at)),
+        right: subspace(&|at| units.column_factor(at)).into(),
+        left: subspace(&|at| units.row_factor(at)).into(),
         components: Vec::new(),
     }
 }

@@ -22,8 +22,6 @@ pub struct Built<T> {
     pub may_be_singular: bool,
     /// Whether a factorisation has met a pivot so small that A may be singular.
     pub has_small_pivot: bool,
-    /// Whether it may be far from A⁻¹ along a nearly null vector, although its candidate is exact.
-    pub may_miss_modes: bool,
     /// Roughly that of the matrix whose inverse this is.
     pub condition: f64,
     /// A bound on ‖Â⁻¹‖₂ outside the null space, if the set-up has shown one.
@@ -47,7 +45,6 @@ impl<T: Scalar> Built<T> {
             singularity: None,
             may_be_singular: false,
             has_small_pivot: false,
-            may_miss_modes: false,
             condition: 1.0,
             inverse_norm: None,
         }

@@ -37,7 +37,7 @@ pub const COMPILE_SECONDS: f64 = 0.3;
 pub const NEGLIGIBLE_SECONDS: f64 = 2e-3;
 /// Nobody minds waiting so long for a solve that may be in vain.
 pub const UNNOTICED_SECONDS: f64 = 0.02;
-/// Nobody minds waiting so long for an inspection.
+/// Nobody minds waiting so long for an inspection, or for a surer answer.
 pub const PATIENCE_SECONDS: f64 = 0.5;
 
 /// The seconds for each unit of [`Work`] on one back end.

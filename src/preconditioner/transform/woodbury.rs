@@ -4,7 +4,7 @@
 
 use crate::algebra::factor::dense::Lu;
 use crate::algebra::factor::{Adjoint, Factorization};
-use crate::algebra::format::sparse::{Run, Sparse};
+use crate::algebra::format::sparse::Sparse;
 use crate::backend::{Op, Program, Vector};
 use crate::method::{LinearMap, SharedMap};
 use crate::operator::{LowRank, Projection};
@@ -57,9 +57,6 @@ pub struct Woodbury<T> {
     /// What A, and so M and N, are multiplied by.
     scale: f64,
     factors: LowRank<T>,
-    /// The matrix that picks the rows which P lists, and its transpose.
-    pick: Arc<Sparse<T>>,
-    put_back: Arc<Sparse<T>>,
     capacitance: Arc<dyn Factorization<T>>,
     /// Of the capacitance matrix from a singular one, with rows of size one.
     pub distance: f64,
@@ -89,10 +86,7 @@ impl<T: Scalar> Woodbury<T> {
         matrix.iter_mut().step_by(factors.rank() + 1).for_each(|entry| *entry += T::ONE);
         row_sizes.iter_mut().for_each(|size| *size += 1.0);
         let capacitance = Lu::of_sums(matrix, &row_sizes);
-        let [pick, put_back] = pick_and_put_back(&factors.p);
         Self {
-            pick,
-            put_back,
             inverse,
             scale,
             factors,
@@ -105,22 +99,10 @@ impl<T: Scalar> Woodbury<T> {
     }
 }
 
-fn pick_and_put_back<T: Scalar>(p: &Sparse<T>) -> [Arc<Sparse<T>>; 2] {
-    let mut pick = Sparse::zero(p.listed_rows(), p.height);
-    let mut put_back = Sparse::zero(p.height, p.listed_rows());
-    let mut picked = 0;
-    for rows in p.runs().iter().map(Run::rows) {
-        let shift = (rows.start - picked) as isize;
-        pick.push(picked..picked + rows.len(), [(shift, T::ONE)]);
-        picked += rows.len();
-        put_back.push(rows, [(-shift, T::ONE)]);
-    }
-    [pick, put_back].map(Arc::new)
-}
-
 impl<T: Scalar> LinearMap<T> for Woodbury<T> {
     fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
         let LowRank { p, q } = &self.factors;
+        let projected = program.vector(q.height);
         let weights = program.vector(q.height);
         let mut ops = Vec::new();
         let (projection, scale, x) = match &self.shortcut {
@@ -130,26 +112,15 @@ impl<T: Scalar> LinearMap<T> for Woodbury<T> {
                 (q, self.scale, to)
             }
         };
-        // A row that the product does not list must not keep the last answer.
-        if projection.listed_rows() < projection.height {
-            ops.push(Op::clear(weights));
-        }
-        ops.extend([
-            Op::product(weights, None, scale, projection, x),
-            Op::Solve { factors: self.capacitance.clone(), on: weights },
-        ]);
+        ops.push(Op::product(projected, None, scale, projection, x));
+        ops.push(Op::Solve { factors: self.capacitance.clone(), from: projected, to: weights });
         if let Shortcut::Second(response) = &self.shortcut {
             ops.push(Op::product(to, Some(to), 1.0, response, weights));
         } else {
-            // The input is corrected in place, and its few changed rows are put back.
-            let Self { pick, put_back, .. } = self;
-            let kept = program.vector(pick.height);
-            ops.extend([
-                Op::product(kept, None, 1.0, pick, from),
-                Op::product(from, Some(from), 1.0, p, weights),
-            ]);
-            ops.extend(self.inverse.apply(program, from, to));
-            ops.push(Op::product(from, None, 1.0, put_back, kept));
+            let corrected = program.vector(p.height);
+            ops.push(Op::copy(corrected, from));
+            ops.push(Op::product(corrected, Some(corrected), 1.0, p, weights));
+            ops.extend(self.inverse.apply(program, corrected, to));
         }
         ops
     }
@@ -160,7 +131,6 @@ impl<T: Scalar> LinearMap<T> for Woodbury<T> {
             p: Arc::new(q.adjoint().map(|value| value * self.scale)),
             q: Arc::new(p.adjoint()),
         };
-        let [pick, put_back] = pick_and_put_back(&factors.p);
         let shortcut = match &self.shortcut {
             Shortcut::None => Shortcut::None,
             Shortcut::Second(response) => Shortcut::First(Arc::new(response.adjoint())),
@@ -171,8 +141,6 @@ impl<T: Scalar> LinearMap<T> for Woodbury<T> {
             scale: 1.0,
             capacitance: Arc::new(Adjoint(self.capacitance.clone())),
             factors,
-            pick,
-            put_back,
             shortcut,
             ..*self
         }))

@@ -21,7 +21,7 @@ use crate::error::{Error, Result};
 use crate::report::{Method, Report, Status};
 use crate::scalar::{Scalar, Values};
 use crate::system::System;
-use single::{Ending, Participants};
+use single::{Ending, Participants, Referee};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -34,7 +34,7 @@ pub struct Session<T> {
     pub setup: Setup<T>,
     /// What is left to try.
     pub plan: Plan<T>,
-    pub checker: Checker<T>,
+    pub referee: Referee<T>,
     pub setup_seconds: f64,
     /// The right-hand sides that have been solved for, and those that the plan was made for.
     solved: usize,
@@ -104,7 +104,7 @@ impl<T: Scalar> Session<T> {
 
     fn of(system: &System<T>, plan: Plan<T>, setup: Setup<T>, options: &Options) -> Self {
         Self {
-            checker: Checker::new(system, &setup.system),
+            referee: Referee::new(Checker::new(system, &setup.system)),
             setup,
             plan,
             setup_seconds: system.assembly_seconds,
@@ -217,7 +217,8 @@ impl<T: Scalar> Session<T> {
             let attempt = Participants {
                 setup,
                 plan: &mut plan,
-                checker: &mut self.checker,
+                referee: &mut self.referee,
+                right_hand_sides: self.solved + batch.count(),
                 diagnosis: &mut record.diagnosis,
                 options,
             };
@@ -304,7 +305,7 @@ async fn after<T: Scalar>(
 ) -> Result<Option<Setup<T>>> {
     let Report { status, iterations, .. } = ending.report;
     // The plan has already put such a rival first.
-    let has_rival = matches!(ending.directive, Directive::Switch(Motive::FasterRival));
+    let has_rival = matches!(ending.directive, Directive::Switch(Motive::BetterRival));
     if let Some(in_f64) = place::after_f32_stall(&left.placement, options)
         && !has_rival
         && status != Status::MaxIterations

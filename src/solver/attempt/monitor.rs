@@ -35,8 +35,8 @@ impl Directive {
 
 #[derive(Clone, Copy)]
 pub enum Motive {
-    /// The plan has a candidate that should finish sooner, and has put it first.
-    FasterRival,
+    /// The plan has a candidate that should finish sooner or give a surer answer, and has put it first.
+    BetterRival,
     /// The iteration will not finish within its limit.
     Hopeless,
 }
@@ -49,6 +49,17 @@ pub struct Observation<'a, T> {
     pub max_iterations: usize,
     /// One entry for each iteration so far.
     pub history: &'a [f64],
+    pub phase: Phase,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Phase {
+    /// An iteration has just ended.
+    Iterating,
+    /// One for a load of our own has, which the history does not show.
+    Probing,
+    /// That load could not be solved for, so nothing will show the error of x.
+    Unproven,
 }
 
 pub type Monitor<'a, T> = &'a mut (dyn FnMut(&Observation<T>, &mut Plan<T>) -> Directive + Send);
@@ -62,7 +73,18 @@ pub fn watch<T: Scalar>(
     if tell(callback, seen.history).is_break() {
         return Directive::Cancel;
     }
-    motive_to_switch(seen, plan).map_or(Directive::Continue, Directive::Switch)
+    let motive = match seen.phase {
+        Phase::Iterating => motive_to_switch(seen, plan),
+        Phase::Probing => None,
+        Phase::Unproven => {
+            let running = seen.setup.algorithm.chosen();
+            let yields = running.is_some_and(|running| {
+                plan.yields_to_factorisation(&running.candidate, seen.history.len())
+            });
+            yields.then_some(Motive::BetterRival)
+        }
+    };
+    motive.map_or(Directive::Continue, Directive::Switch)
 }
 
 /// Shows the user's callback the latest iteration.
@@ -83,7 +105,7 @@ fn motive_to_switch<T: Scalar>(seen: &Observation<T>, plan: &mut Plan<T>) -> Opt
     if forecast.is_past_grace(running.cost.steps)
         && plan.yields_to_rival(running, forecast.steps_left())
     {
-        return Some(Motive::FasterRival);
+        return Some(Motive::BetterRival);
     }
     let is_hopeless = forecast.is_hopeless(running.method, seen.max_iterations);
     (plan.asked == Method::Auto && is_hopeless).then_some(Motive::Hopeless)

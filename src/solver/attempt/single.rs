@@ -1,22 +1,40 @@
 //! One attempt: one set-up refines all the right-hand sides, batch after batch.
 
-use super::monitor::{Directive, Monitor, Observation};
+use super::monitor::{Directive, Monitor, Observation, Phase};
 use crate::error::Result;
 use crate::report::Report;
 use crate::scalar::Scalar;
 use crate::solver::options::Options;
 use crate::solver::plan::Plan;
-use crate::solver::refine::{Batch, Checker, Observer, OnHost, Refinement, Rules};
+use crate::solver::refine::{
+    Batch, Checker, Evidence, Facts, Fallback, Grounds, OnHost, Refinement, Scratch, Target,
+};
 use crate::solver::report::{self, Diagnosis};
 use crate::solver::setup::Setup;
+use std::ops::ControlFlow;
 use std::time::Instant;
+
+/// What a session holds for judging answers, whichever set-up gives them.
+pub struct Referee<T> {
+    pub checker: Checker<T>,
+    pub evidence: Evidence,
+    scratch: Scratch<T>,
+}
+
+impl<T: Scalar> Referee<T> {
+    pub fn new(checker: Checker<T>) -> Self {
+        Self { evidence: checker.first_evidence(), checker, scratch: Scratch::default() }
+    }
+}
 
 pub struct Participants<'a, T> {
     pub setup: &'a mut Setup<T>,
     pub plan: &'a mut Plan<T>,
-    pub checker: &'a mut Checker<T>,
+    pub referee: &'a mut Referee<T>,
     pub diagnosis: &'a mut Diagnosis,
     pub options: &'a Options,
+    /// Those of earlier solves with this A, and of this one.
+    pub right_hand_sides: usize,
 }
 
 pub struct Ending {
@@ -30,44 +48,56 @@ pub struct Ending {
 impl<T: Scalar> Participants<'_, T> {
     /// An error comes from the device.
     pub async fn run(self, mut all: Batch<'_, T>, monitor: Monitor<'_, T>) -> Result<Ending> {
-        let Self { setup, plan, checker, diagnosis, options } = self;
+        let Self { setup, plan, referee, diagnosis, options, right_hand_sides } = self;
+        let Referee { checker, evidence, scratch } = referee;
         let started = Instant::now();
-        let count = all.count();
-        let mut runner = setup.take_runner(count, options).await?;
+        let mut runner = setup.take_runner(all.count(), options).await?;
         let mut setup_seconds = started.elapsed().as_secs_f64();
         runner.take_traffic();
 
-        let mut rules = Rules::new(setup, checker, options);
-        rules.is_last_resort |= !plan.may_have_stable_candidate();
-        rules.is_singular |= diagnosis.has_unknown_null_vectors;
+        let facts = &checker.facts(setup);
+        let could_do_better = facts.can_beat_normwise_stability()
+            && !setup.algorithm.is_stable()
+            && plan.may_have_stable_candidate();
+        let fallback = if could_do_better { Fallback::Exists } else { Fallback::None };
+        let target = &Target::asked(options, facts.precision(), fallback);
+        evidence.begin_attempt(setup);
+        evidence.note_null_vector(diagnosis.has_unknown_null_vectors);
+        // A factorisation's correction costs what a probe does, and shows more of one x.
+        let may_probe = right_hand_sides > 1 || !facts.corrections_show_the_error();
+
         let mut directive = Directive::Continue;
         let mut outcome = Refinement::default();
         for batch in all.split(runner.width) {
-            if directive.flow().is_break() {
-                // The remaining right-hand sides are only checked.
-                rules.max_iterations = 0;
-            }
-            let (target, max_iterations) = (rules.target(), rules.max_iterations);
-            let mut observe = |history: &[f64]| {
-                let seen = Observation { setup, target, max_iterations, history };
-                // A later batch must not take back the word that cut an earlier one short.
-                if directive.flow().is_continue() {
+            let mut workspace = OnHost::new(setup, &mut runner, checker, scratch, batch);
+            let mut refinement =
+                Refinement::start(&mut workspace, Grounds { target, facts, evidence }).await?;
+            // After an interruption, the remaining right-hand sides are only checked.
+            if directive.flow().is_continue() {
+                let observe = &mut |history: &[f64], phase| {
+                    let seen = Observation {
+                        setup,
+                        target: target.residual(),
+                        max_iterations: target.max_iterations,
+                        history,
+                        phase,
+                    };
                     directive = monitor(&seen, plan);
-                }
-                directive.flow()
-            };
-            let mut workspace = OnHost::new(setup, &mut runner, checker, batch);
-            let mut refinement = Refinement::run(&mut workspace, &rules, &mut observe).await?;
-            setup_seconds +=
-                seek_evidence(&mut refinement, &mut workspace, &mut rules, &mut observe).await?;
+                    directive.flow()
+                };
+                let rounds = Rounds {
+                    refinement: &mut refinement,
+                    workspace: &mut workspace,
+                    target,
+                    facts,
+                    observe,
+                };
+                setup_seconds += rounds.run(setup, evidence, may_probe).await?;
+            }
             outcome.append(refinement);
         }
 
-        setup.has_probed = !rules.may_seek_evidence;
-        if !rules.is_direct {
-            checker.evidence.clone_from(&rules.evidence);
-        }
-        diagnosis.note(setup, &rules, &outcome.columns);
+        diagnosis.note(setup, Grounds { target, facts, evidence }, &outcome.columns);
         let mut report = report::of_attempt(setup, outcome, directive.status_of_unfinished());
         report.gpu = runner.take_traffic();
         setup.return_runner(runner);
@@ -75,28 +105,70 @@ impl<T: Scalar> Participants<'_, T> {
     }
 }
 
-/// Finds evidence about A⁻¹ for the columns that wait for it, the cheapest kind first, and lets them go
-/// on. Returns the seconds that a probe took.
-async fn seek_evidence<T: Scalar>(
-    refinement: &mut Refinement,
-    workspace: &mut OnHost<'_, T>,
-    rules: &mut Rules,
-    observe: Observer<'_>,
-) -> Result<f64> {
-    let Some(index) = refinement.waiting_column() else { return Ok(0.0) };
-    if let Some(evidence) = workspace.evidence_in_solution(index) {
-        rules.evidence = Some(evidence);
-        refinement.resume(workspace, rules, observe).await?;
+/// Those of one batch.
+struct Rounds<'a, 'b, T> {
+    refinement: &'a mut Refinement,
+    workspace: &'a mut OnHost<'b, T>,
+    target: &'a Target,
+    facts: &'a Facts,
+    observe: &'a mut (dyn FnMut(&[f64], Phase) -> ControlFlow<()> + Send),
+}
+
+impl<T: Scalar> Rounds<'_, '_, T> {
+    /// Whenever columns wait for evidence about A⁻¹, it looks for the cheapest kind that is left. Returns the
+    /// seconds that a probe took.
+    async fn run(
+        mut self,
+        setup: &Setup<T>,
+        evidence: &mut Evidence,
+        may_probe: bool,
+    ) -> Result<f64> {
+        let Some(waiting) = self.until_one_waits(evidence).await? else { return Ok(0.0) };
+        if let Some(bound) = self.workspace.evidence_in_solution(waiting) {
+            evidence.learn(bound);
+            if self.until_one_waits(evidence).await?.is_none() {
+                return Ok(0.0);
+            }
+        }
+        let started = Instant::now();
+        if may_probe && self.probe(setup, evidence).await?.is_break() {
+            return Ok(started.elapsed().as_secs_f64());
+        }
+        evidence.end_search();
+        let seconds = started.elapsed().as_secs_f64();
+        self.until_one_waits(evidence).await?;
+        Ok(seconds)
     }
-    if refinement.waiting_column().is_none() {
-        return Ok(0.0);
+
+    /// Returns whether the attempt should go on.
+    async fn probe(
+        &mut self,
+        setup: &Setup<T>,
+        evidence: &mut Evidence,
+    ) -> Result<ControlFlow<()>> {
+        let history = &self.refinement.history;
+        let usual_steps =
+            history.len().max(setup.workload.steps as usize).min(self.target.max_iterations);
+        let mut flow = ControlFlow::Continue(());
+        let observe = &mut |_: &[f64]| {
+            flow = (self.observe)(history, Phase::Probing);
+            flow
+        };
+        let found = self.workspace.probe(usual_steps).run(observe).await?;
+        if flow.is_break() {
+            return Ok(flow);
+        }
+        let is_unproven = found.is_none() && !self.facts.corrections_show_the_error();
+        evidence.note_probe(setup, found);
+        Ok(if is_unproven { (self.observe)(history, Phase::Unproven) } else { flow })
     }
-    let started = Instant::now();
-    let iterations = refinement.history.len();
-    // Evidence that made a column wait is too weak to use.
-    rules.evidence = workspace.probe(rules, iterations).run().await?;
-    rules.may_seek_evidence = false;
-    let seconds = started.elapsed().as_secs_f64();
-    refinement.resume(workspace, rules, observe).await?;
-    Ok(seconds)
+
+    /// Returns the first column that waits for more evidence, if any does.
+    async fn until_one_waits(&mut self, evidence: &Evidence) -> Result<Option<usize>> {
+        let on = Grounds { target: self.target, facts: self.facts, evidence };
+        self.refinement
+            .run(self.workspace, on, &mut |history| (self.observe)(history, Phase::Iterating))
+            .await?;
+        Ok(self.refinement.waiting_column())
+    }
 }

@@ -77,7 +77,7 @@ fn never(_: usize) -> Directive {
 #[test]
 fn a_switch_takes_the_next_candidate_and_the_session_keeps_it() {
     let mut trial = Trial::iterating();
-    let report = trial.solve(at_step(3, || Directive::Switch(Motive::FasterRival))).unwrap();
+    let report = trial.solve(at_step(3, || Directive::Switch(Motive::BetterRival))).unwrap();
     let [first, second] = &report.attempts[..] else { panic!("{report:?}") };
     assert_eq!((first.preconditioner.as_deref(), first.iterations), (Some("multigrid"), 3));
     assert_ne!(second.preconditioner, first.preconditioner);

@@ -13,7 +13,7 @@ pub use staleness::Staleness;
 
 use super::options::Options;
 use crate::error::{Error, Result};
-use crate::preconditioner::machine::UNNOTICED_SECONDS;
+use crate::preconditioner::machine::{PATIENCE_SECONDS, UNNOTICED_SECONDS};
 use crate::preconditioner::{
     Candidate, Family, Kind, Machines, Priority, Ranking, Request, Work, families,
 };
@@ -43,6 +43,9 @@ const MOST_STEPS_ON_A_CHOSEN_GPU: f64 = 200.0;
 /// The steps that GMRES takes to refine with an exact candidate whose plain refinement has failed. Each
 /// removes one badly solved direction, and there are seldom more than a few.
 const GMRES_REFINEMENT_STEPS: f64 = 5.0;
+
+/// An answer with a known error is worth waiting this many times as long for as one without.
+const PRICE_OF_CERTAINTY: f64 = 30.0;
 
 /// What an attempt that failed has shown of A.
 #[derive(Clone, Copy, PartialEq)]
@@ -177,7 +180,7 @@ impl<T: Scalar> Plan<T> {
         if running.is_never_abandoned {
             return false;
         }
-        let mut rest = running.once_built(steps_left);
+        let rest = running.once_built(steps_left);
         let remaining = self.ranking.seconds(&rest);
         let is_faster = |rival: &Candidate<T>, priority, seconds| {
             let is_direct = rival.method.is_direct();
@@ -193,12 +196,35 @@ impl<T: Scalar> Plan<T> {
             };
             may_go && margin * seconds < remaining
         };
-        if !self.ranking.promote(is_faster) {
-            return false;
+        let has_rival = self.ranking.promote(is_faster);
+        if has_rival {
+            self.keep_for_last(rest);
         }
-        rest.is_never_abandoned = true;
-        self.ranking.put_back(rest, Priority::Spent);
-        true
+        has_rival
+    }
+
+    /// Whether a factorisation is affordable, now that `running` has taken so many `steps` to an answer whose
+    /// error it cannot show. If so that comes next, and `running` is kept as a last resort.
+    pub fn yields_to_factorisation(&mut self, running: &Candidate<T>, steps: usize) -> bool {
+        let spent =
+            self.ranking.seconds_with(running, (steps * self.ranking.right_hand_sides) as f64);
+        let affordable = (PRICE_OF_CERTAINTY * spent).max(PATIENCE_SECONDS);
+        let is_wanted = |rival: &Candidate<T>, priority, seconds| {
+            rival.needs_host
+                && rival.method.is_direct()
+                && priority != Priority::Spent
+                && seconds < affordable
+        };
+        let has_rival = !running.needs_host && self.ranking.promote(is_wanted);
+        if has_rival {
+            self.keep_for_last(running.once_built(running.cost.steps));
+        }
+        has_rival
+    }
+
+    fn keep_for_last(&mut self, mut candidate: Candidate<T>) {
+        candidate.is_never_abandoned = true;
+        self.ranking.put_back(candidate, Priority::Spent);
     }
 
     /// Whether a rival beats the candidate `in_use`, which takes so many `steps`, now that more

@@ -1,75 +1,183 @@
-//! The residual of an iterate, recomputed on the host in f64 from the user's own A and b.
+//! The user's A on the host: the check compiled for it, and the passes over it that only doubtful cases need.
 
-use super::check::{Check, FreeNorms, ratio, worse};
-use super::evidence::Evidence;
+use super::check::{Check, CheckSlots, CheckWriter, FreeNorms, Summation, ratio, worse};
+use super::evidence::{Evidence, InverseBound};
+use super::facts::{Arithmetic, Facts, RowSizes};
+use super::target::ROW_SLACK;
 use crate::algebra::format::sparse::Sparse;
-use crate::algebra::vector::{Norms, clear, map_chunks, norms, zeros};
-use crate::operator::HostOperator;
-use crate::prepare::{Fields, Prepared};
+use crate::algebra::vector::{Norms, norms, weighted_norms};
+use crate::backend::{CpuEngine, Loan, Program, Routine, Slot, Vector};
+use crate::method::Equation;
+use crate::operator::Operator;
+use crate::prepare::{Fields, NullSpace, Prepared};
+use crate::report::Precision;
 use crate::scalar::{Scalar, normalizer};
 use crate::solver::setup::Setup;
 use crate::system::System;
 use std::sync::Arc;
 
-/// With each row brought to size one, the relative residual may be this many times the tolerance.
-/// Rows that differ in size by less cannot miss that, so they are not checked again.
-pub const ROW_SLACK: f64 = 100.0;
 /// In a componentwise backward error, each unknown counts as at least this share of the smallest field.
 /// No iteration finds the entries of a decaying solution below that, and no error there matters.
 const SMALLEST_ENTRY: f64 = 1e-6;
 /// A floating component whose load is below this share of all, with the rows brought to size one, holds
 /// only the rounding of that load.
 const ROUNDING_LOAD: f64 = 1e-14;
-
-/// How the terms of a residual are added up.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Summation {
-    Plain,
-    /// In twice the precision, if A is sparse.
-    Careful,
-}
+/// Batches come out about equal, so a solve has two widths at most, and its probe one more.
+const KEPT_PROGRAMS: usize = 3;
 
 pub struct Checker<T> {
-    /// ‖A‖∞.
-    pub matrix_norm: f64,
-    /// The best that is known so far.
-    pub evidence: Option<Evidence>,
-    a: HostOperator<T>,
+    pub rows: RowSizes,
+    pub(super) a: Operator<T>,
     /// A sparse A without its fixed rows and columns, in the user's units.
     free: Option<Arc<Sparse<T>>>,
-    /// What brings the rows to size one, if small ones could hide behind large ones in a norm.
-    pub(super) row_weights: Option<Vec<f64>>,
-    scratch: Vec<T>,
-    /// The residuals of a batch. Like `saved`, it is kept so that later solves need no new memory.
-    pub(super) residuals: Vec<T>,
-    /// The best iterates of a batch, while later ones are tried.
-    pub(super) saved: Vec<T>,
+    /// What brings the rows to size one, if they differ.
+    pub(super) row_weights: Option<Arc<Vec<f64>>>,
+    programs: Vec<HostCheck<T>>,
+}
+
+/// The check on the CPU, for so many columns and for the null vectors that some set-up has found.
+pub struct HostCheck<T> {
+    columns: usize,
+    null_space: Arc<NullSpace<T>>,
+    engine: CpuEngine<T>,
+    slots: CheckSlots,
+    slot_count: usize,
+    equation: Equation,
+    r: Vector,
+    plain: Routine,
+    /// `None` unless A is sparse.
+    careful: Option<Routine>,
+    in_place: Routine,
+    reduce: Routine,
+}
+
+impl<T: Scalar> HostCheck<T> {
+    fn new(
+        a: &Operator<T>,
+        setup: &Setup<T>,
+        row_weights: Option<&Arc<Vec<f64>>>,
+        columns: usize,
+    ) -> Self {
+        let mut program = Program::new(columns);
+        let equation = Equation::new(&mut program, a.size());
+        let r = program.vector(a.size());
+        let writer = CheckWriter::new(&mut program, a, setup, row_weights);
+        let mut residual = |equation, summation| {
+            let ops = writer.residual(&mut program, equation, r, summation);
+            program.routine(ops)
+        };
+        let plain = residual(equation, Summation::Plain);
+        let careful = a.as_sparse().map(|_| residual(equation, Summation::Careful));
+        let in_place = if careful.is_some() {
+            residual(Equation { b: r, ..equation }, Summation::Plain)
+        } else {
+            plain
+        };
+        let reduce = program.routine(writer.reduce(equation.x, r));
+        Self {
+            columns,
+            null_space: setup.null_space.clone(),
+            slots: writer.slots,
+            slot_count: program.slot_count(),
+            engine: CpuEngine::new(program),
+            equation,
+            r,
+            plain,
+            careful,
+            in_place,
+            reduce,
+        }
+    }
+
+    /// Recomputes b − A·x, and leaves in `r` the part of it that the method can remove.
+    pub fn check(&mut self, b: &[T], x: &mut [T], r: &mut [T], summation: Summation) -> Vec<Check> {
+        let careful = self.careful.filter(|_| summation == Summation::Careful);
+        self.run(&[careful.unwrap_or(self.plain), self.reduce], b, x, r);
+        self.read(careful.is_some())
+    }
+
+    /// The same for the x that is zero but in the fixed rows. It lets the caller `look` at all of the residual.
+    pub fn check_zero_guess(
+        &mut self,
+        b: &[T],
+        x: &mut [T],
+        r: &mut [T],
+        look: impl FnOnce(&[T]),
+    ) -> Vec<Check> {
+        self.run(&[self.plain], b, x, r);
+        look(r);
+        self.run(&[self.reduce], b, x, r);
+        // With so few terms, no sum has rounded more than b itself has.
+        self.read(self.careful.is_some())
+    }
+
+    /// What a `correction` leaves of the residual `r` that it was solved for. A must be sparse.
+    pub fn remainder(&mut self, correction: &mut [T], r: &mut [T]) -> Vec<Check> {
+        self.run(&[self.in_place, self.reduce], &[], correction, r);
+        self.read(false)
+    }
+
+    fn run(&mut self, routines: &[Routine], b: &[T], x: &mut [T], r: &mut [T]) {
+        let loans = vec![
+            Loan::Input(self.equation.b, b),
+            Loan::Output(self.equation.x, x),
+            Loan::Output(self.r, r),
+        ];
+        self.engine.run(routines, loans);
+    }
+
+    fn read(&mut self, is_careful: bool) -> Vec<Check> {
+        let norms = self.engine.norms(Slot::ONE, self.slot_count);
+        (0..self.columns).map(|column| self.slots.read(&norms, column, is_careful)).collect()
+    }
 }
 
 impl<T: Scalar> Checker<T> {
     pub fn new(system: &System<T>, prepared: &Prepared<T>) -> Self {
         let is_changed = prepared.change.ways().is_some();
         let in_own_units = if is_changed { system.prepared() } else { prepared };
-        let mut this = Self {
-            matrix_norm: system.a.norm(),
-            evidence: None,
-            a: HostOperator::new(&system.a),
+        let row_weights = in_own_units.a.row_scales(ROW_SLACK).map(Arc::new);
+        Self {
+            rows: RowSizes { largest: system.a.norm(), are_weighted: row_weights.is_some() },
+            a: system.a.clone(),
             free: in_own_units.a.as_sparse().cloned(),
-            row_weights: in_own_units.a.row_scales(ROW_SLACK),
-            scratch: zeros(system.size()),
-            residuals: zeros(system.size()),
-            saved: Vec::new(),
-        };
-        this.evidence = this.strict_dominance();
-        this
+            row_weights,
+            programs: Vec::new(),
+        }
     }
 
     pub fn size(&self) -> usize {
-        self.a.operator.size()
+        self.a.size()
     }
 
-    pub fn can_sum_carefully(&self) -> bool {
-        self.a.operator.as_sparse().is_some()
+    /// For a check on the host.
+    pub fn facts(&self, setup: &Setup<T>) -> Facts {
+        let is_sparse = self.a.as_sparse().is_some();
+        let arithmetic =
+            if is_sparse { Arithmetic::Careful } else { Arithmetic::Plain(Precision::F64) };
+        Facts::new(setup, self.rows, arithmetic)
+    }
+
+    /// What A shows of its inverse at a glance.
+    pub fn first_evidence(&self) -> Evidence {
+        let mut evidence = Evidence::default();
+        self.strict_dominance().into_iter().for_each(|bound| evidence.learn(bound));
+        evidence
+    }
+
+    pub fn program(&mut self, setup: &Setup<T>, columns: usize) -> &mut HostCheck<T> {
+        let fits = |known: &HostCheck<T>| {
+            let are_both_regular = known.null_space.dimension() + setup.null_space.dimension() == 0;
+            known.columns == columns
+                && (are_both_regular || Arc::ptr_eq(&known.null_space, &setup.null_space))
+        };
+        let index = self.programs.iter().position(fits).unwrap_or_else(|| {
+            self.programs.truncate(KEPT_PROGRAMS - 1);
+            self.programs
+                .insert(0, HostCheck::new(&self.a, setup, self.row_weights.as_ref(), columns));
+            0
+        });
+        &mut self.programs[index]
     }
 
     /// The check of x = 0, if the norms of b say all: the method is then given b itself.
@@ -88,131 +196,6 @@ impl<T: Scalar> Checker<T> {
         })
     }
 
-    /// Checks the x that is zero but in the fixed rows, and leaves it in `x`. Also returns the largest
-    /// share of any floating component's own load that is out of range.
-    pub fn check_zero_guess(
-        &mut self,
-        setup: &Setup<T>,
-        b: &[T],
-        x: &mut [T],
-        r: &mut [T],
-    ) -> (Check, f64) {
-        clear(x);
-        setup.system.change.fixed.correct(b, x);
-        self.residual(setup, b, x, r, Summation::Plain);
-        let worst_share = self.worst_component_share(setup, r);
-        // With so few terms, no sum has rounded more than b itself has.
-        (self.measure(setup, x, r, Summation::Careful), worst_share)
-    }
-
-    /// Takes the null vectors out of a guess, and sets its fixed rows.
-    pub fn tidy_guess(&self, setup: &Setup<T>, b: &[T], x: &mut [T]) {
-        let fixed = &setup.system.change.fixed;
-        setup.null_space.right.project_out(x);
-        fixed.clear(x);
-        fixed.correct(b, x);
-    }
-
-    /// Recomputes b − Ax, and leaves in `r` the part of it that the method can remove.
-    pub fn check(
-        &mut self,
-        setup: &Setup<T>,
-        b: &[T],
-        x: &mut [T],
-        r: &mut [T],
-        summation: Summation,
-    ) -> Check {
-        self.residual(setup, b, x, r, summation);
-        self.measure(setup, x, r, summation)
-    }
-
-    /// The share of the residual of x that a `correction` leaves. An iteration's own figure for that can
-    /// be far too small, if its preconditioner is ill-conditioned.
-    pub fn remainder(
-        &mut self,
-        setup: &Setup<T>,
-        b: &[T],
-        x: &mut [T],
-        correction: &mut [T],
-    ) -> f64 {
-        let mut old = zeros(b.len());
-        let mut new = zeros(b.len());
-        let before = self.check(setup, b, x, &mut old, Summation::Careful);
-        let after = self.check(setup, &old, correction, &mut new, Summation::Careful);
-        ratio(after.prepared, before.prepared)
-    }
-
-    fn residual(&mut self, setup: &Setup<T>, b: &[T], x: &mut [T], r: &mut [T], how: Summation) {
-        let mut subtract = |x: &[T], r: &mut [T]| match self.a.operator.as_sparse() {
-            Some(a) if how == Summation::Careful => a.careful_residual(b, x, r),
-            _ => self.a.residual(b, x, r),
-        };
-        subtract(x, r);
-        let fixed = &setup.system.change.fixed;
-        if fixed.feel_others {
-            fixed.correct(r, x);
-            subtract(x, r);
-        }
-    }
-
-    fn measure(&mut self, setup: &Setup<T>, x: &[T], r: &mut [T], summation: Summation) -> Check {
-        let change = &setup.system.change;
-        let residual = norms(r);
-        let left_null_space = &setup.null_space.left;
-        let out_of_range = left_null_space.project_out(r);
-        let in_range = if left_null_space.is_trivial() { residual } else { norms(r) };
-        change.fixed.clear(r);
-        let plain = if change.fixed.rows.is_empty() { in_range } else { norms(r) };
-        let weighted = self.weighted(r).map(norms);
-        let mut prepared = plain.two;
-        if change.is_scaled() {
-            self.scratch.resize(setup.system.size().max(r.len()), T::ZERO);
-            let entered = &mut self.scratch[..setup.system.size()];
-            change.enter(1.0, r, entered);
-            prepared = norms(entered).two;
-        }
-        Check {
-            solution: norms(x),
-            residual,
-            out_of_range,
-            in_range,
-            free: FreeNorms { plain: plain.two, weighted: weighted.unwrap_or_default().two },
-            balanced: weighted.unwrap_or(plain),
-            prepared,
-            is_careful: summation == Summation::Careful && self.can_sum_carefully(),
-        }
-    }
-
-    /// The vector with each row brought to size one, if the rows differ.
-    fn weighted(&mut self, vector: &[T]) -> Option<&[T]> {
-        let weighted = &mut self.scratch[..vector.len()];
-        let weights = self.row_weights.as_ref()?;
-        map_chunks(weighted, |rows, weighted| {
-            for ((to, &value), &weight) in
-                weighted.iter_mut().zip(&vector[rows.clone()]).zip(&weights[rows])
-            {
-                *to = value * weight;
-            }
-        });
-        Some(weighted)
-    }
-
-    fn worst_component_share(&mut self, setup: &Setup<T>, load: &[T]) -> f64 {
-        let left = &setup.null_space.left;
-        if left.is_trivial() {
-            return 0.0;
-        }
-        let weighted = self.weighted(load).unwrap_or(load);
-        let noise = ROUNDING_LOAD * norms(weighted).two;
-        let mut worst: f64 = 0.0;
-        for (own, weighted) in left.parts_of(load).into_iter().zip(left.parts_of(weighted)) {
-            if weighted.on_support > noise {
-                worst = worst.max(ratio(own.along, own.on_support));
-            }
-        }
-        worst
-    }
-
     /// |A|·|x| in the free rows, or a bound on it.
     pub fn term_sizes(&self, setup: &Setup<T>, x: &[T]) -> Vec<T> {
         let mut sizes = self.a.term_sizes(x);
@@ -221,10 +204,10 @@ impl<T: Scalar> Checker<T> {
     }
 
     /// The norms of |A|·|x|.
-    pub fn terms(&mut self, setup: &Setup<T>, x: &[T]) -> FreeNorms {
+    pub fn terms(&self, setup: &Setup<T>, x: &[T]) -> FreeNorms {
         let sizes = self.term_sizes(setup, x);
-        let weighted = self.weighted(&sizes).map_or(0.0, |sizes| norms(sizes).two);
-        FreeNorms { plain: norms(&sizes).two, weighted }
+        let weighted = self.row_weights.as_ref().map(|weights| weighted_norms(&sizes, weights));
+        FreeNorms { plain: norms(&sizes).two, weighted: weighted.unwrap_or_default().two }
     }
 
     /// The largest |r| / (|A|·|x| + |b|) of any row.
@@ -252,19 +235,19 @@ impl<T: Scalar> Checker<T> {
         if self.row_weights.is_some() { normalizer(size) } else { 1.0 }
     }
 
-    /// The evidence that A gives if each diagonal entry outweighs the rest of its row.
-    fn strict_dominance(&self) -> Option<Evidence> {
+    /// The bound that A gives if each diagonal entry outweighs the rest of its row.
+    fn strict_dominance(&self) -> Option<InverseBound> {
         let a = self.free.as_ref()?;
         let margin = a.lowest_if_positive(|run| {
             let size = a.row_sum(run);
             (2.0 * a.diagonal_of(run).modulus() - size * (1.0 + f64::EPSILON))
                 * self.weight_of(size)
         })?;
-        Some(Evidence::Dominance(vec![margin.recip()]))
+        Some(InverseBound::Dominance(vec![margin.recip()]))
     }
 
-    /// The evidence that A gives if it is diagonally dominant once its columns are scaled by |v|.
-    pub fn dominance(&self, v: &[T], fields: Fields) -> Option<Evidence> {
+    /// The bound that A gives if it is diagonally dominant once its columns are scaled by |v|.
+    pub fn dominance(&self, v: &[T], fields: Fields) -> Option<InverseBound> {
         let a = self.free.as_ref()?;
         let margin = a.lowest_if_positive(|run| {
             let diagonal = a.diagonal_of(run).modulus();
@@ -278,6 +261,32 @@ impl<T: Scalar> Checker<T> {
             run.rows().map(margin_of_row).fold(f64::INFINITY, f64::min)
                 * self.weight_of(a.row_sum(run))
         })?;
-        Some(Evidence::Dominance(fields.peaks(v).into_iter().map(|peak| peak / margin).collect()))
+        Some(InverseBound::Dominance(
+            fields.peaks(v).into_iter().map(|peak| peak / margin).collect(),
+        ))
     }
+}
+
+/// The largest share of any floating component's own `load` that is out of range.
+pub fn worst_component_share<T: Scalar>(
+    null_space: &NullSpace<T>,
+    row_weights: Option<&Arc<Vec<f64>>>,
+    load: &[T],
+) -> f64 {
+    let left = &null_space.left;
+    if left.is_trivial() {
+        return 0.0;
+    }
+    let weighted: Option<Vec<T>> = row_weights.map(|weights| {
+        load.iter().zip(weights.iter()).map(|(&value, &weight)| value * weight).collect()
+    });
+    let weighted = weighted.as_deref().unwrap_or(load);
+    let noise = ROUNDING_LOAD * norms(weighted).two;
+    let mut worst: f64 = 0.0;
+    for (own, weighted) in left.parts_of(load).into_iter().zip(left.parts_of(weighted)) {
+        if weighted.on_support > noise {
+            worst = worst.max(ratio(own.along, own.on_support));
+        }
+    }
+    worst
 }

@@ -3,8 +3,10 @@
 use super::accuracy::Tracker;
 use super::check::{Check, Correction, FreeNorms, Start, ratio, worse};
 use super::decision::{Accuracy, Findings, decide};
-use super::quality::{Quality, Range, Reference};
-use super::rules::{AIM_BEYOND, GAIN, Rules};
+use super::facts::{Arithmetic, Rank};
+use super::grounds::{AIM_BEYOND, GAIN, Grounds};
+use super::quality::{Consistency, Quality, Reference};
+use super::target::Promise;
 use crate::backend::Verdict;
 use crate::report::{Precision, Status, Stop};
 use crate::scalar::normalizer;
@@ -42,10 +44,10 @@ pub struct Round {
 /// The measures of a column's latest x that take a pass over A, and are asked for only in doubtful cases.
 pub trait Inspector {
     /// The norms of |A|·|x|, or bounds on them.
-    fn terms(&mut self) -> FreeNorms;
+    fn terms(&self) -> FreeNorms;
 
-    /// The largest |b − Ax| / (|A|·|x| + |b|) of any row. Infinite if it cannot be measured.
-    fn componentwise_error(&mut self) -> f64;
+    /// The largest |b − Ax| / (|A|·|x| + |b|) of any row, or the same in norms.
+    fn componentwise_error(&self) -> f64;
 }
 
 pub struct Column {
@@ -65,9 +67,9 @@ pub struct Column {
 }
 
 impl Column {
-    pub fn new(start: Start, rules: &Rules, inspector: &mut dyn Inspector) -> Self {
-        let reference = Reference::new(&start, rules);
-        let quality = reference.quality(&start.guess, rules);
+    pub fn new(start: Start, on: Grounds, inspector: &dyn Inspector) -> Self {
+        let reference = Reference::new(&start, on);
+        let quality = reference.quality(&start.guess, on);
         let mut this = Self {
             reference,
             latest: start.guess,
@@ -80,18 +82,18 @@ impl Column {
             findings: Findings::default(),
             status: None,
         };
-        if this.reference.range == Range::Outside {
+        if this.reference.consistency == Consistency::Outside {
             this.status = Some(Status::Singular);
             return this;
         }
-        let meets_rule = this.meets_residual_rule(&start.guess, rules, inspector);
+        let meets_rule = this.meets_residual_rule(&start.guess, on, inspector);
         this.findings = Findings {
             meets_rule,
-            is_out_of_iterations: rules.max_iterations == 0 && !meets_rule,
+            is_out_of_iterations: on.target.max_iterations == 0 && !meets_rule,
             has_gained: !meets_rule,
             ..Findings::default()
         };
-        this.conclude(rules, inspector);
+        this.conclude(on, inspector);
         this
     }
 
@@ -113,6 +115,11 @@ impl Column {
         self.findings.meets_rule || self.findings.is_at_rounding
     }
 
+    /// Whether there is an x, and its residual was summed carefully.
+    pub fn has_noiseless_residual(&self) -> bool {
+        self.latest.is_careful && self.latest.solution.max > 0.0
+    }
+
     pub fn relative(&self, check: &Check) -> f64 {
         ratio(check.in_range.two, self.reference.b.two)
     }
@@ -123,32 +130,32 @@ impl Column {
     }
 
     /// What the method's x is multiplied by to give the correction.
-    pub fn correction_factor(&self, rules: &Rules) -> f64 {
-        rules.scale / self.weight()
+    pub fn correction_factor(&self, on: Grounds) -> f64 {
+        on.facts.scale / self.weight()
     }
 
     /// What turns the method's norm into an entry of the history.
-    pub fn history_factor(&self, rules: &Rules) -> f64 {
-        if rules.measures_steps() {
-            return self.correction_factor(rules);
+    pub fn history_factor(&self, on: Grounds) -> f64 {
+        if on.measures_steps() {
+            return self.correction_factor(on);
         }
         ratio(ratio(self.latest.free.plain, self.reference.free.plain), self.method_norm())
     }
 
     /// The norm that the method should reach in the next round.
-    pub fn goal(&self, rules: &Rules) -> f64 {
-        if rules.measures_steps() {
-            return rules.tolerance / self.correction_factor(rules);
+    pub fn goal(&self, on: Grounds) -> f64 {
+        if on.measures_steps() {
+            return on.target.tolerance / self.correction_factor(on);
         }
-        let quality = self.reference.quality(&self.latest, rules);
+        let quality = self.reference.quality(&self.latest, on);
         let is_same_norm = self.latest.prepared == self.latest.free.plain && !quality.hides_rows();
         let aim = match self.accuracy.aim {
             Some(aim) => aim,
-            None if rules.stop == Stop::Step => rules.target(),
-            None if is_same_norm => rules.tolerance / quality.miss(),
-            None => AIM_BEYOND * rules.tolerance / quality.miss(),
+            None if on.target.stop == Stop::Step => on.target.residual(),
+            None if is_same_norm => on.target.tolerance / quality.miss(),
+            None => AIM_BEYOND * on.target.tolerance / quality.miss(),
         };
-        self.method_norm() * aim.min(LEAST_AIM).max(rules.round_floor())
+        self.method_norm() * aim.min(LEAST_AIM).max(on.facts.round_floor())
     }
 
     /// That of the residual which the method starts from.
@@ -158,22 +165,18 @@ impl Column {
 
     /// Takes note of a correction. Returns whether the verdict depends on how sensitive x is to rounding
     /// in A: its corrections have ended, and yet its residual is large.
-    pub fn note(&mut self, correction: &Correction, round: &Round, rules: &Rules) -> bool {
-        let remainder = correction.remainder.unwrap_or(round.last_norm / self.method_norm());
-        let is_deep =
-            self.accuracy.has_aimed_deep && remainder <= F32_COMPARISON * rules.conclusive_depth();
+    pub fn note(&mut self, correction: &Correction, on: Grounds) -> bool {
+        let is_careful = on.facts.arithmetic == Arithmetic::Careful;
         // Noise in the residual would pass for the error, unless there is no way to be rid of it.
-        let had_true_residual = self.latest.is_careful || !rules.can_sum_carefully;
-        let is_conclusive =
-            rules.promises_accuracy && had_true_residual && (rules.sees_every_mode || is_deep);
-        self.accuracy.note(correction, is_conclusive, rules);
+        let is_telling = on.target.promises_accuracy() && (self.latest.is_careful || !is_careful);
+        self.accuracy.note(correction, is_telling, on);
 
-        let quality = self.reference.quality(&correction.check, rules);
-        let could_be_regular =
-            rules.is_direct && rules.can_sum_carefully && !rules.has_null_vectors;
-        let has_ended = is_conclusive && !self.accuracy.is_settling();
-        let doubtful = self.residual_limit(rules).min(DOUBTFUL_RESIDUAL).max(rules.tolerance);
-        could_be_regular && has_ended && quality.miss() > doubtful
+        let could_be_regular = on.facts.is_direct() && is_careful && on.facts.null_vectors == 0;
+        let has_ended = is_telling && !self.accuracy.is_settling();
+        let doubtful = self.residual_limit(on).min(DOUBTFUL_RESIDUAL).max(on.target.tolerance);
+        could_be_regular
+            && has_ended
+            && self.reference.quality(&correction.check, on).miss() > doubtful
     }
 
     /// Judges the x after a correction. `sensitivity` is given if [`Self::note`] has asked for it.
@@ -182,32 +185,32 @@ impl Column {
         correction: &Correction,
         sensitivity: Option<f64>,
         round: &Round,
-        rules: &Rules,
-        inspector: &mut dyn Inspector,
+        on: Grounds,
+        inspector: &dyn Inspector,
     ) {
         let check = &correction.check;
-        let quality = self.reference.quality(check, rules);
-        let meets_rule = self.meets_step_rule(correction, round, rules)
-            || self.meets_residual_rule(check, rules, inspector);
-        let has_gained = self.has_gained(&quality, round, rules);
+        let quality = self.reference.quality(check, on);
+        let meets_rule = self.meets_step_rule(correction, round, on)
+            || self.meets_residual_rule(check, on, inspector);
+        let has_gained = self.has_gained(&quality, round, on);
         let is_insensitive = sensitivity.is_some_and(|each| each < SINGULAR_SENSITIVITY);
         self.met_null_vector = match sensitivity {
             Some(_) => !is_insensitive,
-            None => self.met_null_vector || self.is_null_vector(correction, rules),
+            None => self.met_null_vector || self.is_null_vector(correction, on),
         };
         let is_right = is_insensitive && self.accuracy.has_settled();
-        let limit = if is_right { f64::INFINITY } else { self.residual_limit(rules) };
+        let limit = if is_right { f64::INFINITY } else { self.residual_limit(on) };
         self.latest = *check;
         self.lowest_miss = self.lowest_miss.min(quality.miss());
         self.lowest_backward_error = self.lowest_backward_error.min(quality.backward);
 
         // At rounding the residual no longer tells the better x, and each correction still improves it.
-        let is_refined = rules.promises_accuracy
-            && quality.backward <= rules.rounding()
+        let is_refined = on.target.promises_accuracy()
+            && quality.backward <= on.facts.rounding()
             && quality.miss() <= limit;
         self.latest_is_best = meets_rule
             || is_refined
-            || (quality.miss() < self.best.miss() && self.is_credible(check, rules, inspector));
+            || (quality.miss() < self.best.miss() && self.is_credible(check, on, inspector));
         if self.latest_is_best {
             self.best = quality;
         }
@@ -215,121 +218,118 @@ impl Column {
             && !has_gained
             && self.best.miss() <= limit
             && correction.step.two <= SETTLED_STEP * check.solution.two
-            && self.is_backward_stable(rules, inspector);
-        let allowed_iterations = rules.allowed_iterations(meets_rule || is_at_rounding);
+            && self.is_backward_stable(on, inspector);
+        let allowed_iterations = on.target.allowed_iterations(meets_rule || is_at_rounding);
 
         self.findings = Findings {
             meets_rule,
             is_interrupted: round.is_interrupted,
             has_diverged: round.verdict == Verdict::Diverged,
             is_out_of_iterations: round.iterations >= allowed_iterations,
-            has_gained: has_gained || (!is_at_rounding && self.is_worth_refining(&quality, rules)),
+            has_gained: has_gained || (!is_at_rounding && self.is_worth_refining(&quality, on)),
             is_at_rounding,
-            is_singular: rules.is_singular || self.met_null_vector,
+            is_singular: on.is_singular() || self.met_null_vector,
             accuracy: Accuracy::Shown,
         };
-        self.conclude(rules, inspector);
+        self.conclude(on, inspector);
     }
 
-    /// Judges the accuracy if the residual is small, and decides. It is called again once the rules
-    /// have more evidence.
-    pub fn conclude(&mut self, rules: &Rules, inspector: &mut dyn Inspector) {
+    /// Judges the accuracy if the residual is small, and decides. It is called again once there is
+    /// more evidence.
+    pub fn conclude(&mut self, on: Grounds, inspector: &dyn Inspector) {
         if self.has_small_residual() && self.latest_is_best {
             let mut accuracy =
-                self.accuracy.judge(&self.latest, rules, || inspector.componentwise_error());
+                self.accuracy.judge(&self.latest, on, || inspector.componentwise_error());
             let is_as_good_as_any = accuracy == Accuracy::Stuck
-                && rules.is_last_resort
-                && self.is_backward_stable(rules, inspector);
+                && on.target.promise == Promise::AccuracyOrStability
+                && self.is_backward_stable(on, inspector);
             if is_as_good_as_any {
                 accuracy = Accuracy::Shown;
             }
             self.findings.accuracy = accuracy;
-        } else if self.has_small_residual() && rules.promises_accuracy && !rules.is_last_resort {
+        } else if self.has_small_residual() && on.target.promise == Promise::Accuracy {
             self.findings.accuracy = Accuracy::Stuck;
         }
-        self.status = decide(self.findings).map(|status| self.qualified(status, rules));
+        self.status = decide(self.findings).map(|status| self.qualified(status, on));
     }
 
     /// Says what a solved system's answer is an answer to.
-    fn qualified(&self, status: Status, rules: &Rules) -> Status {
-        let meets = |residual: f64| rules.stop != Stop::Step && residual <= rules.tolerance;
-        match self.reference.range {
+    fn qualified(&self, status: Status, on: Grounds) -> Status {
+        let meets = |residual: f64| on.target.stop != Stop::Step && residual <= on.target.tolerance;
+        match self.reference.consistency {
             _ if !status.is_solved() => status,
-            Range::Projected => Status::LeastSquares,
-            Range::NearlyInside if !meets(self.best.relative_residual) => Status::LeastSquares,
+            Consistency::Projected => Status::LeastSquares,
+            Consistency::NearlyInside if !meets(self.best.relative_residual) => {
+                Status::LeastSquares
+            }
             // Only the small rows kept it from the rule, and they are as good as they can be.
             _ if meets(self.best.plain) => Status::Converged,
             _ => status,
         }
     }
 
-    fn meets_step_rule(&self, correction: &Correction, round: &Round, rules: &Rules) -> bool {
-        let is_short = if rules.measures_steps() {
-            round.last_norm <= F32_COMPARISON * self.goal(rules)
+    fn meets_step_rule(&self, correction: &Correction, round: &Round, on: Grounds) -> bool {
+        let is_short = if on.measures_steps() {
+            round.last_norm <= F32_COMPARISON * self.goal(on)
         } else {
-            rules.stop == Stop::Step && correction.step.two <= rules.tolerance
+            on.target.stop == Stop::Step && correction.step.two <= on.target.tolerance
         };
         // Steps are also short when b is tiny, or when the iteration creeps.
-        let quality = self.reference.quality(&correction.check, rules);
-        let residual = worse(quality.plain, quality.weighted * rules.row_slack);
+        let quality = self.reference.quality(&correction.check, on);
+        let residual = worse(quality.plain, quality.weighted * on.target.row_slack);
         is_short && round.verdict == Verdict::Reached && residual <= LOOSEST_RESIDUAL
     }
 
-    fn meets_residual_rule(
-        &self,
-        check: &Check,
-        rules: &Rules,
-        inspector: &mut dyn Inspector,
-    ) -> bool {
-        let tolerance = if rules.stop == Stop::Step { 0.0 } else { rules.tolerance };
-        self.reference.quality(check, rules).miss() <= tolerance
-            && self.is_credible(check, rules, inspector)
+    fn meets_residual_rule(&self, check: &Check, on: Grounds, inspector: &dyn Inspector) -> bool {
+        let tolerance = if on.target.stop == Stop::Step { 0.0 } else { on.target.tolerance };
+        self.reference.quality(check, on).miss() <= tolerance
+            && self.is_credible(check, on, inspector)
     }
 
     /// Once rounding errors in Ax are as large as b, a small residual is luck.
-    fn is_credible(&self, check: &Check, rules: &Rules, inspector: &mut dyn Inspector) -> bool {
-        let epsilon = rules.check_precision.epsilon();
+    fn is_credible(&self, check: &Check, on: Grounds, inspector: &dyn Inspector) -> bool {
+        let epsilon = on.facts.epsilon();
         let b = self.reference.b;
-        epsilon * rules.matrix_norm * check.solution.max <= LOOSEST_RESIDUAL * b.max
+        epsilon * on.facts.rows.largest * check.solution.max <= LOOSEST_RESIDUAL * b.max
             || epsilon * inspector.terms().plain <= LOOSEST_RESIDUAL * b.two
     }
 
-    fn has_gained(&self, quality: &Quality, round: &Round, rules: &Rules) -> bool {
+    fn has_gained(&self, quality: &Quality, round: &Round, on: Grounds) -> bool {
         // An x that is right to its last digits has the smallest residual that there is.
-        if self.accuracy.has_settled() && quality.backward <= rules.check_precision.epsilon() {
+        if self.accuracy.has_settled() && quality.backward <= on.facts.epsilon() {
             return false;
         }
         let has_stalled =
-            round.verdict == Verdict::Stalled && rules.method_precision == Precision::F64;
+            round.verdict == Verdict::Stalled && on.facts.method_precision == Precision::F64;
         let needed = if has_stalled { GAIN_DESPITE_A_STALL } else { GAIN };
         // On an ill-conditioned system a good first solve can have a larger residual than x = 0.
         let has_lower_backward_error = quality.miss().is_finite()
-            && self.lowest_backward_error > rules.rounding()
+            && self.lowest_backward_error > on.facts.rounding()
             && quality.backward < needed * self.lowest_backward_error;
         quality.miss() < needed * self.lowest_miss || has_lower_backward_error
     }
 
     /// Whether x is still getting better, although its residual cannot show that.
-    fn is_worth_refining(&self, quality: &Quality, rules: &Rules) -> bool {
-        quality.backward <= rules.rounding() && self.accuracy.is_settling()
+    fn is_worth_refining(&self, quality: &Quality, on: Grounds) -> bool {
+        quality.backward <= on.facts.rounding() && self.accuracy.is_settling()
     }
 
     /// A times the correction is the change of the residual.
-    fn is_null_vector(&self, correction: &Correction, rules: &Rules) -> bool {
+    fn is_null_vector(&self, correction: &Correction, on: Grounds) -> bool {
         let size = |free: FreeNorms| {
-            if free.weighted > 0.0 { free.weighted } else { free.plain / rules.matrix_norm }
+            if free.weighted > 0.0 { free.weighted } else { free.plain / on.facts.rows.largest }
         };
         let step = correction.step.two;
-        rules.check_precision == Precision::F64
+        on.facts.precision() == Precision::F64
             && step > SETTLED_STEP * correction.check.solution.two
-            && size(self.latest.free) + size(correction.check.free) <= rules.rounding() * step
+            && size(self.latest.free) + size(correction.check.free) <= on.facts.rounding() * step
     }
 
     /// The largest relative residual that is put down to rounding.
-    fn residual_limit(&self, rules: &Rules) -> f64 {
-        if rules.is_singular || rules.may_be_singular || self.met_null_vector {
+    fn residual_limit(&self, on: Grounds) -> f64 {
+        if on.is_singular() || on.facts.rank != Rank::Accounted || self.met_null_vector {
             SINGULAR_RESIDUAL
-        } else if rules.check_precision == Precision::F32 {
+        } else if on.facts.precision() == Precision::F32 {
             LOOSEST_RESIDUAL
         } else {
             ROUNDING_RESIDUAL
@@ -337,13 +337,13 @@ impl Column {
     }
 
     /// Whether the best x has the residual of a backward-stable solve, in norm.
-    fn is_backward_stable(&self, rules: &Rules, inspector: &mut dyn Inspector) -> bool {
-        if self.best.backward > rules.rounding() {
+    fn is_backward_stable(&self, on: Grounds, inspector: &dyn Inspector) -> bool {
+        if self.best.backward > on.facts.rounding() {
             return false;
         }
         let (residual, terms, b) = (self.best.free, inspector.terms(), self.reference.free);
         let holds_for_small_rows = !self.best.hides_rows()
-            || residual.weighted <= rules.rounding() * (terms.weighted + b.weighted);
-        residual.plain <= rules.rounding() * (terms.plain + b.plain) && holds_for_small_rows
+            || residual.weighted <= on.facts.rounding() * (terms.weighted + b.weighted);
+        residual.plain <= on.facts.rounding() * (terms.plain + b.plain) && holds_for_small_rows
     }
 }

@@ -5,33 +5,32 @@
 
 use super::check::{Correction, Start, worse};
 use super::column::{Column, Inspector, Round};
-use super::rules::Rules;
+use super::grounds::Grounds;
 use crate::backend::{Goal, Verdict, Watcher};
 use crate::error::Result;
 use std::ops::ControlFlow;
 
 /// Some right-hand sides with their iterates, and a method to correct those.
 pub trait Workspace {
-    async fn start(&mut self, rules: &Rules) -> Result<Vec<Start>>;
+    async fn start(&mut self, on: Grounds<'_>) -> Result<Vec<Start>>;
 
     /// Runs the method on the residuals of the open columns.
     async fn run(
         &mut self,
         columns: &[Column],
-        rules: &Rules,
+        on: Grounds<'_>,
         goal: Goal,
         watch: Watcher<'_>,
     ) -> Result<Verdict>;
 
-    /// Adds the method's answer to the x of one column, and checks that x.
-    async fn correct(&mut self, index: usize, column: &Column, rules: &Rules)
-    -> Result<Correction>;
+    /// Adds the method's answers to x, and checks that. What it returns for the other columns means nothing.
+    async fn correct(&mut self, columns: &[Column], on: Grounds<'_>) -> Result<Vec<Correction>>;
 
-    fn inspector(&mut self, index: usize) -> impl Inspector;
+    fn inspector(&self, index: usize) -> impl Inspector;
 
     /// The share by which one column's x changes if A's entries are rounded the worst way. It takes a
     /// solve with a direct method.
-    async fn sensitivity(&mut self, index: usize, rules: &Rules) -> Result<f64>;
+    async fn sensitivity(&mut self, index: usize, on: Grounds<'_>) -> Result<f64>;
 
     /// Hands out the best x of one column.
     fn finish(&mut self, index: usize, column: &Column) -> Result<()>;
@@ -50,18 +49,12 @@ pub struct Refinement {
 }
 
 impl Refinement {
-    /// Runs rounds until no column is open, or the observer interrupts.
-    pub async fn run(
-        workspace: &mut impl Workspace,
-        rules: &Rules,
-        observe: Observer<'_>,
-    ) -> Result<Self> {
-        let mut this = Self::default();
-        for (index, start) in workspace.start(rules).await?.into_iter().enumerate() {
-            this.columns.push(Column::new(start, rules, &mut workspace.inspector(index)));
-        }
-        this.go_on(workspace, rules, observe).await?;
-        Ok(this)
+    /// Checks the initial guesses.
+    pub async fn start(workspace: &mut impl Workspace, on: Grounds<'_>) -> Result<Self> {
+        let starts = workspace.start(on).await?.into_iter().enumerate();
+        let columns =
+            starts.map(|(index, start)| Column::new(start, on, &workspace.inspector(index)));
+        Ok(Self { columns: columns.collect(), ..Self::default() })
     }
 
     /// The first column that waits for more evidence about A⁻¹.
@@ -73,19 +66,26 @@ impl Refinement {
         }
     }
 
-    /// Goes on with the columns that have waited, under `rules` that have more evidence or can find none.
-    pub async fn resume(
+    /// Runs rounds until no column is open, or the observer interrupts. Columns that have waited for evidence
+    /// go on, if there is more by now or none is to come.
+    pub async fn run(
         &mut self,
         workspace: &mut impl Workspace,
-        rules: &Rules,
+        on: Grounds<'_>,
         observe: Observer<'_>,
     ) -> Result<()> {
         for (index, column) in self.columns.iter_mut().enumerate() {
             if column.needs_evidence() {
-                column.conclude(rules, &mut workspace.inspector(index));
+                column.conclude(on, &workspace.inspector(index));
             }
         }
-        self.go_on(workspace, rules, observe).await
+        while !self.is_interrupted && self.open().next().is_some() {
+            self.round(workspace, on, observe).await?;
+        }
+        for (index, column) in self.columns.iter().enumerate() {
+            workspace.finish(index, column)?;
+        }
+        Ok(())
     }
 
     /// Adds the columns of another batch. The history is that of the slowest.
@@ -96,21 +96,6 @@ impl Refinement {
         }
     }
 
-    async fn go_on(
-        &mut self,
-        workspace: &mut impl Workspace,
-        rules: &Rules,
-        observe: Observer<'_>,
-    ) -> Result<()> {
-        while !self.is_interrupted && self.open().next().is_some() {
-            self.round(workspace, rules, observe).await?;
-        }
-        for (index, column) in self.columns.iter().enumerate() {
-            workspace.finish(index, column)?;
-        }
-        Ok(())
-    }
-
     fn open(&self) -> impl Iterator<Item = &Column> {
         self.columns.iter().filter(|column| column.is_open())
     }
@@ -118,16 +103,16 @@ impl Refinement {
     async fn round(
         &mut self,
         workspace: &mut impl Workspace,
-        rules: &Rules,
+        on: Grounds<'_>,
         observe: Observer<'_>,
     ) -> Result<()> {
         let has_small_residuals = self.open().all(Column::has_small_residual);
         // A direct solve that only confirms an answer is part of the check, and is no iteration.
-        let is_counted = !(rules.is_direct && has_small_residuals);
+        let is_counted = !(on.facts.is_direct() && has_small_residuals);
         let done_before = self.history.len();
-        let allowed = rules.allowed_iterations(has_small_residuals).saturating_sub(done_before);
-        let norm = self.open().map(|column| column.goal(rules)).fold(f64::INFINITY, f64::min);
-        let factor = self.open().map(|column| column.history_factor(rules)).fold(0.0, f64::max);
+        let allowed = on.target.allowed_iterations(has_small_residuals).saturating_sub(done_before);
+        let norm = self.open().map(|column| column.goal(on)).fold(f64::INFINITY, f64::min);
+        let factor = self.open().map(|column| column.history_factor(on)).fold(0.0, f64::max);
 
         let Self { columns, history, is_interrupted } = self;
         let mut record = |entry: f64| {
@@ -143,13 +128,13 @@ impl Refinement {
             last_norm = Some(norm);
             record(norm * factor)
         };
-        let goal = rules.goal(norm, allowed.max(1));
-        let verdict = workspace.run(columns, rules, goal, &mut watch).await?;
+        let relative = if on.measures_steps() { on.facts.round_floor() } else { 0.0 };
+        let goal = Goal { norm, relative, iterations: allowed.max(1) };
+        let verdict = workspace.run(columns, on, goal, &mut watch).await?;
 
-        let mut corrections = Vec::new();
-        for (index, column) in columns.iter().enumerate().filter(|(_, column)| column.is_open()) {
-            corrections.push((index, workspace.correct(index, column, rules).await?));
-        }
+        let corrections = workspace.correct(columns, on).await?.into_iter().enumerate();
+        let corrections =
+            Vec::from_iter(corrections.filter(|(index, _)| columns[*index].is_open()));
         // A direct solve measures nothing, and its check stands in for that.
         if last_norm.is_none() {
             let residuals = corrections.iter().map(|(at, each)| columns[*at].relative(&each.check));
@@ -164,10 +149,10 @@ impl Refinement {
         for (index, correction) in corrections {
             let column = &mut columns[index];
             let mut sensitivity = None;
-            if column.note(&correction, &round, rules) {
-                sensitivity = Some(workspace.sensitivity(index, rules).await?);
+            if column.note(&correction, on) {
+                sensitivity = Some(workspace.sensitivity(index, on).await?);
             }
-            column.assess(&correction, sensitivity, &round, rules, &mut workspace.inspector(index));
+            column.assess(&correction, sensitivity, &round, on, &workspace.inspector(index));
         }
         Ok(())
     }

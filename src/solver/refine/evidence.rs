@@ -1,8 +1,15 @@
-//! What bounds the error of x, given its residual r.
+//! What has been learnt of A⁻¹. It bounds the error of any x by its residual r, so it is kept for as long as A is.
 //!
 //! Below, w·r is the residual with each row brought to size one, and v is the response to some load.
 
 use super::check::{Check, ratio};
+use super::facts::Facts;
+use crate::algebra::vector::Norms;
+use crate::preconditioner::Kind;
+use crate::report::{Method, Precision};
+use crate::scalar::Scalar;
+use crate::solver::setup::Setup;
+use std::mem::discriminant;
 
 /// A bound in the 2-norm must be met this many times over, since the promise is for the largest entry.
 const SAFETY: f64 = 10.0;
@@ -13,10 +20,20 @@ const RANDOM_SAFETY: f64 = 30.0;
 /// that is smaller still is mostly zero by symmetry, and each digit of it would cost a tenth of a solve.
 const SMALLEST_BOUNDED_FIELD: f64 = 1e-8;
 
+#[derive(Default)]
+pub struct Evidence {
+    /// At most one of each kind.
+    bounds: Vec<InverseBound>,
+    /// Whether the running attempt may still look for more.
+    may_improve: bool,
+    probing: Probing,
+    has_met_null_vector: bool,
+}
+
 #[derive(Clone, Debug)]
-pub enum Evidence {
+pub enum InverseBound {
     /// ‖A⁻¹‖₂ is at most this, as the eigenvalues of a transform show.
-    InverseNorm(f64),
+    Norm(f64),
     /// |A⁻¹r| ≤ v·max|w·r| in each unknown, since the columns scaled by v make A diagonally dominant.
     /// It holds the peak of v in each field, or one for all.
     Dominance(Vec<f64>),
@@ -25,84 +42,132 @@ pub enum Evidence {
     RandomLoad(Vec<f64>),
 }
 
+/// Whether a load of our own has been solved for.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Probing {
+    #[default]
+    Untried,
+    /// By this preconditioner under this method. Another may do better.
+    InVain(Option<Kind>, Method, Precision),
+    Done,
+}
+
+impl Probing {
+    fn in_vain<T: Scalar>(setup: &Setup<T>) -> Self {
+        let kind = setup.algorithm.chosen().map(|chosen| chosen.candidate.kind);
+        Self::InVain(kind, setup.algorithm.method(), setup.placement.precision())
+    }
+}
+
 /// Relative errors.
 #[derive(Clone, Copy)]
-pub struct Bound {
+pub struct ErrorBound {
     pub normwise: f64,
     /// Of the worst field on its own scale, with the margin that this kind of evidence needs.
     pub to_meet: f64,
 }
 
-/// Which residual a bound is for.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Residual {
-    /// The one that was checked, with the noise of its sum.
-    Checked,
-    /// That of the best x that the arithmetic can hold.
-    AtRounding,
-}
-
-/// What the noise in a residual comes from.
+/// The size of an x, in all and in each field.
 #[derive(Clone, Copy)]
-pub struct Rounding {
-    pub epsilon: f64,
-    /// ‖A‖∞.
-    pub matrix_norm: f64,
-    /// That of the largest row of w·A.
-    pub row_size: f64,
-    /// How many times the error of the other unknowns those in the fixed rows may have.
-    pub leverage: f64,
+pub struct Extent<'a> {
+    pub norms: Norms,
+    pub peaks: &'a [f64],
 }
 
 impl Evidence {
-    /// About the condition number that it shows.
-    pub fn condition(&self, rounding: Rounding) -> f64 {
-        match self {
-            Self::InverseNorm(norm) => norm * rounding.matrix_norm,
-            Self::Dominance(response) | Self::RandomLoad(response) => {
-                largest(response) * rounding.row_size
-            }
-        }
+    /// It replaces any earlier one of its kind.
+    pub fn learn(&mut self, bound: InverseBound) {
+        self.bounds.retain(|known| discriminant(known) != discriminant(&bound));
+        self.bounds.push(bound);
     }
 
-    /// For an x with these `peaks` in its fields.
-    pub fn bound(&self, check: &Check, peaks: &[f64], of: Residual, rounding: Rounding) -> Bound {
-        let size = |checked: f64, terms: f64| {
-            let noise = rounding.epsilon * terms;
-            match of {
-                Residual::Checked if check.is_careful => checked,
-                Residual::Checked => checked + noise,
-                Residual::AtRounding => noise,
+    /// Takes what a `setup` has shown of A⁻¹ before its attempt, which may look for more.
+    pub fn begin_attempt<T: Scalar>(&mut self, setup: &Setup<T>) {
+        let inverse_norm = setup.algorithm.chosen().and_then(|chosen| chosen.built.inverse_norm);
+        if let Some(norm) = inverse_norm.filter(|_| !setup.system.change.is_scaled()) {
+            self.learn(InverseBound::Norm(norm));
+        }
+        self.may_improve = self.probing != Probing::Done && self.probing != Probing::in_vain(setup);
+    }
+
+    pub fn may_improve(&self) -> bool {
+        self.may_improve
+    }
+
+    /// The running attempt will look no further.
+    pub fn end_search(&mut self) {
+        self.may_improve = false;
+    }
+
+    pub fn note_probe<T: Scalar>(&mut self, setup: &Setup<T>, found: Option<InverseBound>) {
+        self.probing = if found.is_some() { Probing::Done } else { Probing::in_vain(setup) };
+        found.into_iter().for_each(|bound| self.learn(bound));
+    }
+
+    /// Whether an attempt at the present b has sent x along a null vector.
+    pub fn has_met_null_vector(&self) -> bool {
+        self.has_met_null_vector
+    }
+
+    pub fn note_null_vector(&mut self, has_met_one: bool) {
+        self.has_met_null_vector = has_met_one;
+    }
+
+    /// About the condition number that it shows. Infinite if there is none.
+    pub fn condition(&self, facts: &Facts) -> f64 {
+        let condition = |bound: &InverseBound| match bound {
+            InverseBound::Norm(norm) => norm * facts.rows.largest,
+            InverseBound::Dominance(response) | InverseBound::RandomLoad(response) => {
+                largest(response) * facts.rows.balanced()
             }
         };
-        let x = check.solution;
-        let row_size = rounding.row_size;
-        let bound = match self {
-            Self::InverseNorm(norm) => {
-                let error = norm * size(check.free.plain, rounding.matrix_norm * x.two);
-                let normwise = ratio(error, x.two);
-                let smallest = peaks.iter().copied().fold(x.max, f64::min);
-                Bound { normwise, to_meet: SAFETY * ratio(normwise * x.max, smallest) }
-            }
-            Self::Dominance(response) => {
-                of_response(response, size(check.balanced.max, row_size * x.max), peaks)
-            }
-            Self::RandomLoad(response) => {
-                let bound =
-                    of_response(response, size(check.balanced.two, row_size * x.two), peaks);
-                Bound {
-                    normwise: RANDOM_SAFETY * bound.normwise,
-                    to_meet: RANDOM_SAFETY * bound.to_meet,
-                }
-            }
-        };
-        // A NaN must not pass for a small error.
-        let to_meet = (rounding.leverage * bound.to_meet).min(f64::INFINITY);
-        Bound { normwise: rounding.leverage * bound.normwise, to_meet }
+        self.bounds.iter().map(condition).fold(f64::INFINITY, f64::min)
+    }
+
+    /// The best bound on the error of an `x` with the residual that was `checked`.
+    pub fn error(&self, checked: &Check, x: Extent, facts: &Facts) -> Option<ErrorBound> {
+        self.bounds.iter().map(|bound| bound.error(checked, x, facts)).reduce(ErrorBound::tighter)
     }
 }
 
-fn of_response(response: &[f64], residual: f64, peaks: &[f64]) -> Bound {
+impl ErrorBound {
+    pub fn tighter(self, other: Self) -> Self {
+        Self {
+            normwise: self.normwise.min(other.normwise),
+            to_meet: self.to_meet.min(other.to_meet),
+        }
+    }
+}
+
+impl InverseBound {
+    fn error(&self, checked: &Check, x: Extent, facts: &Facts) -> ErrorBound {
+        // A plain sum has noise in proportion to its terms.
+        let noise = if checked.is_careful { 0.0 } else { facts.epsilon() };
+        let terms = checked.solution;
+        let row = facts.rows.balanced();
+        let (normwise, to_meet) = match self {
+            Self::Norm(norm) => {
+                let residual = checked.free.plain + noise * facts.rows.largest * terms.two;
+                let normwise = ratio(norm * residual, x.norms.two);
+                let smallest = x.peaks.iter().copied().fold(x.norms.max, f64::min);
+                (normwise, SAFETY * ratio(normwise * x.norms.max, smallest))
+            }
+            Self::Dominance(response) => {
+                of_response(response, checked.balanced.max + noise * row * terms.max, x.peaks)
+            }
+            Self::RandomLoad(response) => {
+                let residual = checked.balanced.two + noise * row * terms.two;
+                of_response(response, RANDOM_SAFETY * residual, x.peaks)
+            }
+        };
+        // `min` turns NaN into infinity, so that it cannot pass for a small error.
+        let levered = |error: f64| (facts.leverage * error).min(f64::INFINITY);
+        ErrorBound { normwise: levered(normwise), to_meet: levered(to_meet) }
+    }
+}
+
+/// The error of all of x, and that of its worst field.
+fn of_response(response: &[f64], residual: f64, peaks: &[f64]) -> (f64, f64) {
     // A response that was taken for other fields holds for all with its largest entry.
     let for_all = vec![largest(response); peaks.len()];
     let response = if response.len() == peaks.len() { response } else { &for_all };
@@ -110,10 +175,8 @@ fn of_response(response: &[f64], residual: f64, peaks: &[f64]) -> Bound {
     let sizes: Vec<f64> =
         peaks.iter().zip(response).filter(|(_, v)| **v > 0.0).map(|(x, v)| x / v).collect();
     let smallest = sizes.iter().copied().fold(f64::INFINITY, f64::min);
-    Bound {
-        normwise: ratio(largest(response) * residual, largest(peaks)),
-        to_meet: ratio(residual, smallest.max(SMALLEST_BOUNDED_FIELD * largest(&sizes))),
-    }
+    let normwise = ratio(largest(response) * residual, largest(peaks));
+    (normwise, ratio(residual, smallest.max(SMALLEST_BOUNDED_FIELD * largest(&sizes))))
 }
 
 fn largest(values: &[f64]) -> f64 {

@@ -1,17 +1,17 @@
 //! The workspace for vectors in the host's memory.
 
-use super::check::{Correction, FreeNorms, Start};
-use super::checker::{Checker, Summation};
+use super::check::{Check, Correction, FreeNorms, Start, Summation};
+use super::checker::{Checker, worst_component_share};
 use super::column::{Column, Inspector};
 use super::driver::Workspace;
-use super::rules::Rules;
+use super::facts::{Arithmetic, Corrector};
+use super::grounds::Grounds;
 use crate::algebra::vector::{Norms, clear, copy, norms, update, zeros};
 use crate::backend::{Goal, Verdict, Watcher};
 use crate::error::Result;
 use crate::prepare::Fields;
 use crate::scalar::{Scalar, normalizer};
-use crate::solver::setup::{Runner, Setup};
-use std::mem::take;
+use crate::solver::setup::{Columns, Runner, Scaling, Setup};
 use std::ops::{ControlFlow, Range};
 
 /// Some right-hand sides with their norms and their initial guesses, one after another.
@@ -45,20 +45,34 @@ impl<T> Batch<'_, T> {
     }
 }
 
+/// The vectors beside b and x. They are kept so that later solves need no new memory, and each is allocated
+/// when it is first needed.
+#[derive(Default)]
+pub struct Scratch<T> {
+    residuals: Vec<T>,
+    corrections: Vec<T>,
+    /// The best iterates, while later ones are tried.
+    saved: Vec<T>,
+}
+
+fn with_length<T: Scalar>(vector: &mut Vec<T>, len: usize) -> &mut [T] {
+    if vector.len() < len {
+        *vector = zeros(len);
+    }
+    &mut vector[..len]
+}
+
 pub struct OnHost<'a, T> {
     pub(super) setup: &'a Setup<T>,
     pub(super) runner: &'a mut Runner<T>,
     pub(super) checker: &'a mut Checker<T>,
+    scratch: &'a mut Scratch<T>,
     batch: Batch<'a, T>,
-    /// Between the method's run and the next check, these hold the corrections.
-    residuals: Vec<T>,
-    saved: Vec<T>,
     has_saved: Vec<bool>,
-    /// The rounds so far.
+    /// Those that have ended.
     rounds: usize,
-    /// For each column, whether x is still zero and b is its residual. The method then reads b and
-    /// writes x, which saves two passes.
-    is_fresh: Vec<bool>,
+    /// Whether x is still zero and b is its residual. The method then reads b and writes x.
+    is_fresh: bool,
 }
 
 impl<'a, T: Scalar> OnHost<'a, T> {
@@ -66,21 +80,19 @@ impl<'a, T: Scalar> OnHost<'a, T> {
         setup: &'a Setup<T>,
         runner: &'a mut Runner<T>,
         checker: &'a mut Checker<T>,
+        scratch: &'a mut Scratch<T>,
         batch: Batch<'a, T>,
     ) -> Self {
-        let len = batch.b.len();
-        let borrow = |kept: &mut Vec<T>| if kept.len() < len { zeros(len) } else { take(kept) };
         let is_fresh =
             batch.starts_at_zero && checker.check_by_norms(setup, Norms::default()).is_some();
         Self {
-            residuals: borrow(&mut checker.residuals),
-            saved: borrow(&mut checker.saved),
             has_saved: vec![false; batch.count()],
             rounds: 0,
-            is_fresh: vec![is_fresh; batch.count()],
+            is_fresh,
             setup,
             runner,
             checker,
+            scratch,
             batch,
         }
     }
@@ -90,173 +102,227 @@ impl<'a, T: Scalar> OnHost<'a, T> {
         &self.batch.x[self.batch.rows(index)]
     }
 
-    fn start_column(&mut self, index: usize, rules: &Rules) -> Start {
-        let Self { setup, checker, batch, .. } = self;
-        let rows = batch.rows(index);
-        let b_norms = batch.b_norms[index];
-        let b = &batch.b[rows.clone()];
-        let x = &mut batch.x[rows.clone()];
-        let r = &mut self.residuals[rows.clone()];
-        // b is judged without the guess, whose rounding would count as out of range.
-        let (zero_guess, worst_component_share) = match checker.check_by_norms(setup, b_norms) {
-            Some(check) => (check, 0.0),
-            None if batch.starts_at_zero => checker.check_zero_guess(setup, b, x, r),
-            None => checker.check_zero_guess(setup, b, &mut self.saved[rows], r),
-        };
-        let mut start = Start {
-            b: b_norms,
-            zero_guess,
-            guess: zero_guess,
-            guess_peaks: vec![zero_guess.solution.max],
-            worst_component_share,
-        };
-        if !batch.starts_at_zero {
-            if zero_guess.free.plain == 0.0 {
-                clear(x);
-            }
-            checker.tidy_guess(setup, b, x);
-            let summation =
-                if rules.promises_accuracy { Summation::Careful } else { Summation::Plain };
-            start.guess = checker.check(setup, b, x, r, summation);
-            start.guess_peaks = peaks(x, start.guess.solution, rules);
+    /// For each column, the check of the x that is zero but in the fixed rows, and the largest share of any
+    /// floating component's load that is out of range. Without a guess, that x is left in the batch.
+    fn check_zero_guesses(&mut self) -> Vec<(Check, f64)> {
+        let Self { setup, checker, scratch, batch, .. } = self;
+        let by_norms = |&b: &Norms| Some((checker.check_by_norms(setup, b)?, 0.0));
+        if let Some(checks) = batch.b_norms.iter().map(by_norms).collect() {
+            return checks;
         }
-        start
+        let (len, size, count) = (batch.b.len(), checker.size(), batch.count());
+        let x =
+            if batch.starts_at_zero { &mut *batch.x } else { with_length(&mut scratch.saved, len) };
+        clear(x);
+        for (b, x) in batch.b.chunks(size).zip(x.chunks_mut(size)) {
+            setup.system.change.fixed.correct(b, x);
+        }
+        let row_weights = checker.row_weights.clone();
+        let mut shares = Vec::new();
+        let look =
+            |loads: &[T]| {
+                shares.extend(loads.chunks(size).map(|load| {
+                    worst_component_share(&setup.null_space, row_weights.as_ref(), load)
+                }));
+            };
+        let r = with_length(&mut scratch.residuals, len);
+        let checks = checker.program(setup, count).check_zero_guess(batch.b, x, r, look);
+        checks.into_iter().zip(shares).collect()
     }
 
-    /// A careful sum costs about two plain ones, which a direct solve with evidence can mostly spare.
-    fn summation(&self, rules: &Rules) -> Summation {
-        let may_finish_at_once = rules.is_direct && rules.has_strong_evidence() && self.rounds == 1;
-        if rules.promises_accuracy && !may_finish_at_once {
+    /// Takes the null vectors out of a guess, and sets its fixed rows.
+    fn tidy_guess(&mut self, index: usize, zero_guess: &Check) {
+        let rows = self.batch.rows(index);
+        let x = &mut self.batch.x[rows.clone()];
+        if zero_guess.free.plain == 0.0 {
+            clear(x);
+        }
+        let fixed = &self.setup.system.change.fixed;
+        self.setup.null_space.right.project_out(x);
+        fixed.clear(x);
+        fixed.correct(&self.batch.b[rows], x);
+    }
+
+    /// A careful sum costs about two plain ones. A first check is spared it if its noise should do no harm.
+    fn check(&mut self, on: Grounds) -> Vec<Check> {
+        let should_suffice = self.rounds == 1 && on.has_ample_evidence();
+        let summation = if on.target.promises_accuracy() && !should_suffice {
             Summation::Careful
         } else {
             Summation::Plain
+        };
+        let r = with_length(&mut self.scratch.residuals, self.batch.b.len());
+        self.checker.program(self.setup, self.batch.count()).check(
+            self.batch.b,
+            self.batch.x,
+            r,
+            summation,
+        )
+    }
+
+    /// Adds the corrections to x. Returns each one's norms, its peaks and what it leaves of its residual.
+    fn add_corrections(
+        &mut self,
+        columns: &[Column],
+        on: Grounds,
+    ) -> Vec<(Norms, Vec<f64>, Option<Check>)> {
+        let Self { setup, checker, scratch, batch, has_saved, .. } = self;
+        let (len, size) = (batch.b.len(), checker.size());
+        let corrections = &mut scratch.corrections[..len];
+        for (index, correction) in corrections.chunks_mut(size).enumerate() {
+            // Without its null vectors, the correction is the one of minimum norm.
+            setup.null_space.right.project_out(correction);
+            if columns[index].is_open() && columns[index].latest_is_best {
+                let rows = batch.rows(index);
+                copy(&mut with_length(&mut scratch.saved, len)[rows.clone()], &batch.x[rows]);
+                has_saved[index] = true;
+            }
         }
+        let is_remainder_of_use = on.facts.arithmetic == Arithmetic::Careful
+            && on.facts.corrector != Corrector::Factorisation
+            && columns.iter().any(|column| column.is_open() && column.has_noiseless_residual());
+        let remainders = is_remainder_of_use.then(|| {
+            checker
+                .program(setup, batch.count())
+                .remainder(corrections, &mut scratch.residuals[..len])
+        });
+        update(batch.x, corrections, |x, correction| x + correction);
+        let describe = |(index, correction): (usize, &[T])| {
+            let step = norms(correction);
+            (step, peaks(correction, step, on), remainders.as_ref().map(|all| all[index]))
+        };
+        corrections.chunks(size).enumerate().map(describe).collect()
     }
 }
 
 /// The largest entry in each field of a vector whose `norms` are known.
-fn peaks<T: Scalar>(vector: &[T], norms: Norms, rules: &Rules) -> Vec<f64> {
-    if rules.fields == Fields::One { vec![norms.max] } else { rules.fields.peaks(vector) }
+fn peaks<T: Scalar>(vector: &[T], norms: Norms, on: Grounds) -> Vec<f64> {
+    match on.facts.fields {
+        Fields::One => vec![norms.max],
+        fields => fields.peaks(vector),
+    }
 }
 
 struct HostInspector<'a, T> {
     setup: &'a Setup<T>,
-    checker: &'a mut Checker<T>,
+    checker: &'a Checker<T>,
     b: &'a [T],
     x: &'a [T],
     r: &'a [T],
 }
 
 impl<T: Scalar> Inspector for HostInspector<'_, T> {
-    fn terms(&mut self) -> FreeNorms {
+    fn terms(&self) -> FreeNorms {
         self.checker.terms(self.setup, self.x)
     }
 
-    fn componentwise_error(&mut self) -> f64 {
+    fn componentwise_error(&self) -> f64 {
         self.checker.componentwise_error(self.setup.fields, self.b, self.x, self.r)
     }
 }
 
-impl<T> Drop for OnHost<'_, T> {
-    fn drop(&mut self) {
-        self.checker.residuals = take(&mut self.residuals);
-        self.checker.saved = take(&mut self.saved);
-    }
-}
-
 impl<T: Scalar> Workspace for OnHost<'_, T> {
-    async fn start(&mut self, rules: &Rules) -> Result<Vec<Start>> {
-        Ok((0..self.batch.count()).map(|index| self.start_column(index, rules)).collect())
+    async fn start(&mut self, on: Grounds<'_>) -> Result<Vec<Start>> {
+        // b is judged without the guess, whose rounding would count as out of range.
+        let mut starts = Vec::new();
+        for ((zero_guess, worst_component_share), &b) in
+            self.check_zero_guesses().into_iter().zip(self.batch.b_norms)
+        {
+            let guess_peaks = vec![zero_guess.solution.max];
+            starts.push(Start {
+                b,
+                zero_guess,
+                guess: zero_guess,
+                guess_peaks,
+                worst_component_share,
+            });
+        }
+        if self.batch.starts_at_zero {
+            return Ok(starts);
+        }
+        for (index, start) in starts.iter().enumerate() {
+            self.tidy_guess(index, &start.zero_guess);
+        }
+        for (index, guess) in self.check(on).into_iter().enumerate() {
+            starts[index].guess = guess;
+            starts[index].guess_peaks = peaks(self.solution(index), guess.solution, on);
+        }
+        Ok(starts)
     }
 
     async fn run(
         &mut self,
         columns: &[Column],
-        rules: &Rules,
+        on: Grounds<'_>,
         goal: Goal,
         watch: Watcher<'_>,
     ) -> Result<Verdict> {
-        let of_open = |figure: &dyn Fn(&Column) -> f64| -> Vec<Option<f64>> {
-            columns.iter().map(|column| column.is_open().then(|| figure(column))).collect()
+        let scaling = |column: &Column| {
+            column
+                .is_open()
+                .then(|| Scaling { inward: column.weight(), outward: column.correction_factor(on) })
         };
-        let weights_in = of_open(&Column::weight);
-        let weights_out = of_open(&|column| column.correction_factor(rules));
-        let is_fresh =
-            columns.iter().zip(&self.is_fresh).any(|(column, &fresh)| column.is_open() && fresh);
-        let change = &self.setup.system.change;
-        let residuals = &mut self.residuals[..self.batch.b.len()];
-
-        self.rounds += 1;
-        self.runner.feed(change, if is_fresh { self.batch.b } else { residuals }, &weights_in)?;
-        let verdict = self.runner.solve(goal, watch).await?;
-        let corrections = if is_fresh { &mut *self.batch.x } else { residuals };
-        self.runner.fetch(change, corrections, &weights_out).await?;
-        Ok(verdict)
+        let scalings = &Vec::from_iter(columns.iter().map(scaling));
+        let len = self.batch.b.len();
+        let columns = if self.is_fresh {
+            Columns { input: self.batch.b, output: self.batch.x, scalings }
+        } else {
+            let output = with_length(&mut self.scratch.corrections, len);
+            Columns { input: &self.scratch.residuals[..len], output, scalings }
+        };
+        self.runner.solve_for(columns, &self.setup.system.change, goal, watch).await
     }
 
-    async fn correct(
-        &mut self,
-        index: usize,
-        column: &Column,
-        rules: &Rules,
-    ) -> Result<Correction> {
-        let summation = self.summation(rules);
+    async fn correct(&mut self, columns: &[Column], on: Grounds<'_>) -> Result<Vec<Correction>> {
+        let mut steps = Vec::new();
+        if self.is_fresh {
+            for x in self.batch.x.chunks_mut(self.checker.size()) {
+                self.setup.null_space.right.project_out(x);
+            }
+        } else {
+            steps = self.add_corrections(columns, on);
+        }
+        self.is_fresh = false;
+        self.rounds += 1;
+        let mut steps = steps.into_iter();
+        let mut corrections = Vec::new();
+        for (index, check) in self.check(on).into_iter().enumerate() {
+            let solution_peaks = peaks(self.solution(index), check.solution, on);
+            // A first correction is all of x.
+            let (step, step_peaks, remainder) =
+                steps.next().unwrap_or_else(|| (check.solution, solution_peaks.clone(), None));
+            corrections.push(Correction { step, step_peaks, solution_peaks, check, remainder });
+        }
+        Ok(corrections)
+    }
+
+    fn inspector(&self, index: usize) -> impl Inspector {
         let rows = self.batch.rows(index);
         let b = &self.batch.b[rows.clone()];
-        let x = &mut self.batch.x[rows.clone()];
-        let r = &mut self.residuals[rows.clone()];
-        // Without its null vectors, the correction is the one of minimum norm.
-        let null_space = &self.setup.null_space.right;
-        if take(&mut self.is_fresh[index]) {
-            null_space.project_out(x);
-            let check = self.checker.check(self.setup, b, x, r, summation);
-            let solution_peaks = peaks(x, check.solution, rules);
-            let step_peaks = solution_peaks.clone();
-            let step = check.solution;
-            return Ok(Correction { step, step_peaks, solution_peaks, check, remainder: None });
-        }
-        if column.latest_is_best {
-            copy(&mut self.saved[rows], x);
-            self.has_saved[index] = true;
-        }
-        null_space.project_out(r);
-        let remainder =
-            column.accuracy.has_aimed_deep.then(|| self.checker.remainder(self.setup, b, x, r));
-        let step = norms(r);
-        let step_peaks = peaks(r, step, rules);
-        update(x, r, |x, correction| x + correction);
-        let check = self.checker.check(self.setup, b, x, r, summation);
-        let solution_peaks = peaks(x, check.solution, rules);
-        Ok(Correction { step, step_peaks, solution_peaks, check, remainder })
-    }
-
-    fn inspector(&mut self, index: usize) -> impl Inspector {
-        let rows = self.batch.rows(index);
-        HostInspector {
-            setup: self.setup,
-            checker: self.checker,
-            b: &self.batch.b[rows.clone()],
-            x: &self.batch.x[rows.clone()],
-            r: &self.residuals[rows],
-        }
+        let r = if self.is_fresh { b } else { &self.scratch.residuals[rows] };
+        HostInspector { setup: self.setup, checker: self.checker, b, x: self.solution(index), r }
     }
 
     /// Each row changes by its rounding, with the sign of its own unknown. That is the worst way for a
     /// Hermitian A whose x is nearly a null vector.
-    async fn sensitivity(&mut self, index: usize, rules: &Rules) -> Result<f64> {
+    async fn sensitivity(&mut self, index: usize, on: Grounds<'_>) -> Result<f64> {
         let x = &self.batch.x[self.batch.rows(index)];
-        let change = &self.setup.system.change;
         let mut load = self.checker.term_sizes(self.setup, x);
         update(
             &mut load,
             x,
             |size, x| if x == T::ZERO { size } else { size * (x * x.modulus().recip()) },
         );
-        let weight = normalizer(norms(&load).two);
-        self.runner.feed(change, &load, &[Some(weight)])?;
-        self.runner.solve(rules.goal(f64::INFINITY, 1), &mut |_| ControlFlow::Continue(())).await?;
-        self.runner.fetch(change, &mut load, &[Some(f64::EPSILON * rules.scale / weight)]).await?;
-        Ok(norms(&load).max / norms(x).max)
+        let inward = normalizer(norms(&load).two);
+        let scalings = &[Some(Scaling { inward, outward: f64::EPSILON * on.facts.scale / inward })];
+        let mut change = zeros(load.len());
+        let columns = Columns { input: &load, output: &mut change, scalings };
+        self.runner
+            .solve_for(columns, &self.setup.system.change, Goal::ONCE, &mut |_| {
+                ControlFlow::Continue(())
+            })
+            .await?;
+        Ok(norms(&change).max / norms(x).max)
     }
 
     fn finish(&mut self, index: usize, column: &Column) -> Result<()> {
@@ -265,7 +331,7 @@ impl<T: Scalar> Workspace for OnHost<'_, T> {
             return Ok(());
         }
         if self.has_saved[index] {
-            copy(&mut self.batch.x[rows.clone()], &self.saved[rows]);
+            copy(&mut self.batch.x[rows.clone()], &self.scratch.saved[rows]);
         } else {
             clear(&mut self.batch.x[rows]);
         }

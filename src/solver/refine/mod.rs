@@ -1,14 +1,16 @@
-//! Rounds of one set-up, each checked against A and b, until there is a verdict.
+//! Rounds of one set-up, each checked against A and b, until there is a verdict. This is what ends a solve.
+//!
+//! A verdict rests on three things: the [`Target`] that was asked for, the [`Facts`] that are known of A and
+//! of the method, and the [`Evidence`] about A⁻¹ that has been found so far.
 //!
 //! | File | Job |
 //! |---|---|
 //! | `driver` | the loop over rounds |
-//! | `host` with `checker`, and `device` | the two workspaces, which hold the vectors and recompute the residual |
-//! | `check` | the norms that a workspace reports |
-//! | `column` | turns those into findings, with `quality` for the residual and `accuracy` for the error |
+//! | `check` | the one program that recomputes the residual and its norms |
+//! | `host` with `checker`, and `device` | where the vectors are, and how they get into that program and the method |
+//! | `column` | turns norms into findings, with `quality` for the residual and `accuracy` for the error |
 //! | `decision` | turns findings into a status |
-//! | `evidence`, `probe` | what bounds the error by the residual, and how that is found |
-//! | `rules` | the settings that all of these share |
+//! | `probe` | finds evidence |
 
 mod accuracy;
 mod check;
@@ -18,18 +20,23 @@ mod decision;
 mod device;
 mod driver;
 mod evidence;
+mod facts;
+mod grounds;
 mod host;
 mod probe;
 mod quality;
-mod rules;
+mod target;
 #[cfg(test)]
 mod tests;
 
 pub use checker::Checker;
 pub use column::Column;
 pub use device::{OnDevice, Resident};
-pub use driver::{Observer, Refinement};
-pub use host::{Batch, OnHost};
+pub use driver::Refinement;
+pub use evidence::Evidence;
+pub use facts::{Arithmetic, Facts};
+pub use grounds::Grounds;
+pub use host::{Batch, OnHost, Scratch};
 pub use probe::Probe;
-pub use quality::Range;
-pub use rules::Rules;
+pub use quality::Consistency;
+pub use target::{Fallback, Target};

@@ -1,20 +1,23 @@
-//! Finds [`Evidence`] about A⁻¹ by solving for a load of our own.
+//! Finds evidence about A⁻¹ by solving for a load of our own.
 //!
 //! An iteration never sees a mode of A that its preconditioner misses and that b hardly excites. A load
 //! that excites every mode leaves none unseen.
 
 use super::checker::Checker;
-use super::driver::Refinement;
-use super::evidence::Evidence;
-use super::host::{Batch, OnHost};
-use super::rules::Rules;
+use super::driver::{Observer, Refinement};
+use super::evidence::{Evidence, InverseBound};
+use super::grounds::Grounds;
+use super::host::{Batch, OnHost, Scratch};
+use super::target::Target;
 use crate::algebra::vector::{norms, random, zeros};
 use crate::analyse::{Character, Survey};
 use crate::error::Result;
 use crate::scalar::Scalar;
 use crate::solver::setup::{Runner, Setup};
-use std::ops::ControlFlow;
 
+/// A random load has a component of about one along each mode, and one below this with a chance of one in
+/// 400. A solve that leaves a smaller residual has therefore seen every mode.
+const UNSEEN_COMPONENT: f64 = 3e-3;
 /// A positive load need only be met to within its own size in each row. The first of these relative
 /// residuals mostly does that, and the others are tried if it does not.
 const POSITIVE_TOLERANCES: [f64; 3] = [2e-2, 2e-3, 1e-4];
@@ -30,34 +33,33 @@ pub struct Probe<'a, T> {
     pub setup: &'a Setup<T>,
     pub runner: &'a mut Runner<T>,
     pub checker: &'a mut Checker<T>,
-    pub rules: &'a Rules,
-    /// Those that a solve has taken.
+    /// Those that a solve takes.
     pub iterations: usize,
 }
 
 impl<T: Scalar> OnHost<'_, T> {
-    /// The evidence that the x of one column gives, as it does for diffusion with a positive b.
-    pub fn evidence_in_solution(&self, index: usize) -> Option<Evidence> {
+    /// The bound that the x of one column gives, as it does for diffusion with a positive b.
+    pub fn evidence_in_solution(&self, index: usize) -> Option<InverseBound> {
         self.checker.dominance(self.solution(index), self.setup.fields)
     }
 
-    pub fn probe<'a>(&'a mut self, rules: &'a Rules, iterations: usize) -> Probe<'a, T> {
-        Probe { setup: self.setup, runner: self.runner, checker: self.checker, rules, iterations }
+    pub fn probe(&mut self, iterations: usize) -> Probe<'_, T> {
+        Probe { setup: self.setup, runner: self.runner, checker: self.checker, iterations }
     }
 }
 
 impl<T: Scalar> Probe<'_, T> {
     /// `None` if the method cannot solve for the load.
-    pub async fn run(mut self) -> Result<Option<Evidence>> {
+    pub async fn run(mut self, observe: Observer<'_>) -> Result<Option<InverseBound>> {
         if self.may_be_an_m_matrix() {
             let load = self.checker.load(vec![T::ONE; self.checker.size()]);
             let mut response = zeros(load.len());
             for tolerance in POSITIVE_TOLERANCES {
-                if !self.solve(&load, &mut response, tolerance).await? {
+                if !self.solve(&load, &mut response, tolerance, observe).await? {
                     return Ok(None);
                 }
-                if let Some(evidence) = self.checker.dominance(&response, self.rules.fields) {
-                    return Ok(Some(evidence));
+                if let Some(bound) = self.checker.dominance(&response, self.setup.fields) {
+                    return Ok(Some(bound));
                 }
             }
         }
@@ -65,8 +67,9 @@ impl<T: Scalar> Probe<'_, T> {
             random::<T>(self.checker.size(), 1).into_iter().map(|draw| draw * UNIT_VARIANCE);
         let load = self.checker.load(draws.collect());
         let mut response = zeros(load.len());
-        let is_solved = self.solve(&load, &mut response, self.rules.conclusive_depth()).await?;
-        Ok(is_solved.then(|| Evidence::RandomLoad(self.rules.fields.peaks(&response))))
+        let depth = UNSEEN_COMPONENT / (load.len() as f64).sqrt();
+        let is_solved = self.solve(&load, &mut response, depth, observe).await?;
+        Ok(is_solved.then(|| InverseBound::RandomLoad(self.setup.fields.peaks(&response))))
     }
 
     /// Whether A looks like diffusion, whose response to a positive load is positive.
@@ -80,23 +83,26 @@ impl<T: Scalar> Probe<'_, T> {
     }
 
     /// Goes on from the `response` so far. Returns whether it has reached the `tolerance`.
-    async fn solve(&mut self, load: &[T], response: &mut [T], tolerance: f64) -> Result<bool> {
-        let usual_iterations =
-            self.iterations.max(self.setup.workload.steps as usize).min(self.rules.max_iterations);
-        let rules = Rules {
-            tolerance,
-            max_iterations: (ITERATIONS_OVER_THE_SOLVE * usual_iterations).max(FEWEST_ITERATIONS),
-            least_squares: true,
-            promises_accuracy: false,
-            evidence: None,
-            row_slack: 1.0,
-            ..self.rules.clone()
+    async fn solve(
+        &mut self,
+        load: &[T],
+        response: &mut [T],
+        tolerance: f64,
+        observe: Observer<'_>,
+    ) -> Result<bool> {
+        let max_iterations = (ITERATIONS_OVER_THE_SOLVE * self.iterations).max(FEWEST_ITERATIONS);
+        let target = &Target::of_a_probe(tolerance, max_iterations);
+        let on = Grounds {
+            target,
+            facts: &self.checker.facts(self.setup),
+            evidence: &Evidence::default(),
         };
         let starts_at_zero = norms(response).max == 0.0;
         let batch = Batch { b: load, b_norms: &[norms(load)], x: response, starts_at_zero };
-        let mut workspace = OnHost::new(self.setup, self.runner, self.checker, batch);
-        let outcome =
-            Refinement::run(&mut workspace, &rules, &mut |_| ControlFlow::Continue(())).await?;
+        let mut scratch = Scratch::default();
+        let mut workspace = OnHost::new(self.setup, self.runner, self.checker, &mut scratch, batch);
+        let mut outcome = Refinement::start(&mut workspace, on).await?;
+        outcome.run(&mut workspace, on, observe).await?;
         Ok(outcome.columns[0].is_solved() && outcome.columns[0].best.miss() <= tolerance)
     }
 }

@@ -1,7 +1,7 @@
 //! How small a residual is beside its right-hand side.
 
 use super::check::{Check, FreeNorms, Start, ratio, worse};
-use super::rules::{GAIN, Rules};
+use super::grounds::{GAIN, Grounds};
 use crate::algebra::vector::Norms;
 
 /// The share of b that rounding it to f32 can move out of range.
@@ -14,12 +14,12 @@ pub struct Reference {
     pub free: FreeNorms,
     /// The share of b that is out of range, if that is more than rounding.
     pub out_of_range: f64,
-    pub range: Range,
+    pub consistency: Consistency,
 }
 
 /// Where b stands to the range of a singular A.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Range {
+pub enum Consistency {
     /// It is inside, or so nearly that the rest counts as residual.
     Inside,
     /// A part is outside that is no more than rounding to f32 leaves. It is left out of the residual.
@@ -44,33 +44,34 @@ pub struct Quality {
 }
 
 impl Reference {
-    pub fn new(start: &Start, rules: &Rules) -> Self {
+    pub fn new(start: &Start, on: Grounds) -> Self {
         let Start { b, zero_guess, .. } = *start;
         let plain = b.two.min(zero_guess.free.plain.hypot(zero_guess.out_of_range));
         let share = ratio(zero_guess.out_of_range, plain);
-        let is_noticeable = share > rules.rounding().max(GAIN * rules.target());
-        let is_large = start.worst_component_share > SINGLE_PRECISION_SHARE.max(rules.target())
-            || share > SINGLE_PRECISION_SHARE.max(rules.target()).max(rules.rounding());
-        let range = match (is_large, rules.least_squares) {
-            (true, true) => Range::Projected,
-            (true, false) => Range::Outside,
-            (false, _) if is_noticeable => Range::NearlyInside,
-            (false, _) => Range::Inside,
+        let is_noticeable = share > on.facts.rounding().max(GAIN * on.target.residual());
+        let is_large = start.worst_component_share
+            > SINGLE_PRECISION_SHARE.max(on.target.residual())
+            || share > SINGLE_PRECISION_SHARE.max(on.target.residual()).max(on.facts.rounding());
+        let consistency = match (is_large, on.target.least_squares) {
+            (true, true) => Consistency::Projected,
+            (true, false) => Consistency::Outside,
+            (false, _) if is_noticeable => Consistency::NearlyInside,
+            (false, _) => Consistency::Inside,
         };
-        let is_reported = is_large || share > rules.rounding();
+        let is_reported = is_large || share > on.facts.rounding();
         Self {
             b,
             free: FreeNorms { plain, ..zero_guess.free },
             out_of_range: if is_reported { share * ratio(plain, b.two) } else { 0.0 },
-            range,
+            consistency,
         }
     }
 
-    pub fn quality(&self, check: &Check, rules: &Rules) -> Quality {
-        let size = rules.matrix_norm * ratio(check.solution.max, self.b.max) + 1.0;
-        let counted = match self.range {
-            Range::NearlyInside | Range::Projected => check.in_range,
-            Range::Inside | Range::Outside => check.residual,
+    pub fn quality(&self, check: &Check, on: Grounds) -> Quality {
+        let size = on.facts.rows.largest * ratio(check.solution.max, self.b.max) + 1.0;
+        let counted = match self.consistency {
+            Consistency::NearlyInside | Consistency::Projected => check.in_range,
+            Consistency::Inside | Consistency::Outside => check.residual,
         };
         let has_weights = self.free.weighted > 0.0;
         let weighted = if has_weights { check.free.weighted / self.free.weighted } else { 0.0 };
@@ -79,7 +80,7 @@ impl Reference {
             backward_error: ratio(check.residual.max, self.b.max) / size,
             plain: worse(ratio(counted.two, self.b.two), ratio(check.free.plain, self.free.plain)),
             backward: ratio(counted.max, self.b.max) / size,
-            weighted: weighted / rules.row_slack,
+            weighted: weighted / on.target.row_slack,
             free: check.free,
         }
     }

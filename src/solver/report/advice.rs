@@ -5,7 +5,7 @@ use crate::report::{Attempt, Method, Precision, Preconditioner, Report, Status};
 use crate::scalar::Scalar;
 use crate::solver::options::Options;
 use crate::solver::plan::Plan;
-use crate::solver::refine::{Column, Range, Rules};
+use crate::solver::refine::{Column, Consistency, Grounds};
 use crate::solver::setup::Setup;
 
 /// An M with a higher condition than this leaves f64 three digits, and suggests that A leaves none.
@@ -30,7 +30,7 @@ pub struct Diagnosis {
 }
 
 impl Diagnosis {
-    pub fn note<T: Scalar>(&mut self, setup: &Setup<T>, rules: &Rules, columns: &[Column]) {
+    pub fn note<T: Scalar>(&mut self, setup: &Setup<T>, on: Grounds, columns: &[Column]) {
         let failed: Vec<&Column> = columns.iter().filter(|column| !column.is_solved()).collect();
         let met_null_vector = failed.iter().any(|column| column.met_null_vector);
         if let Some(singularity) = setup.singularity() {
@@ -39,14 +39,15 @@ impl Diagnosis {
             self.singularity =
                 Some("as far as f64 can tell, for its condition is above 1e14".into());
         }
-        self.has_unknown_null_vectors = rules.is_singular || met_null_vector;
-        self.is_out_of_range = failed.iter().any(|column| column.reference.range == Range::Outside);
+        self.has_unknown_null_vectors = on.is_singular() || met_null_vector;
+        self.is_out_of_range =
+            failed.iter().any(|column| column.reference.consistency == Consistency::Outside);
         // A stable factorisation sends x along a null vector only for a b that is out of range.
         self.has_no_solution =
             self.is_out_of_range || (met_null_vector && setup.algorithm.is_stable());
         self.hides_rows = failed.iter().any(|column| column.best.hides_rows());
         self.has_been_stable |= setup.algorithm.is_stable()
-            || failed.iter().all(|column| column.best.backward_error <= rules.rounding());
+            || failed.iter().all(|column| column.best.backward_error <= on.facts.rounding());
     }
 
     /// The cause and the way out.

@@ -9,13 +9,14 @@ pub mod stationary;
 mod update;
 
 pub use algorithm::{Algorithm, Chosen};
-pub use runner::Runner;
+pub use runner::{Columns, Runner, Scaling};
 
 use super::options::Options;
 use super::place::{self, Workload};
 use super::plan::{Plan, Staleness};
-use crate::backend::{Iterated, Placement, Program, SpareBuffers};
+use crate::backend::{Placement, Program, SpareBuffers};
 use crate::error::{Error, Result};
+use crate::memo::Memo;
 use crate::method::{Equation, LinearMap, Maps, Multiple, Schedule, refinement};
 use crate::preconditioner::{Candidate, Refusal};
 use crate::prepare::{Fields, NullSpace, Prepared};
@@ -40,8 +41,8 @@ pub struct Setup<T> {
     pub staleness: Staleness,
     /// Each is held to the promised accuracy on its own scale.
     pub fields: Fields,
-    /// Whether it has been used to look for evidence about A⁻¹.
-    pub has_probed: bool,
+    /// Â times its scale, in the format for this method and this back end.
+    a: Memo<Multiple<T>>,
     /// At most one for single solves and one for batches.
     runners: Vec<Runner<T>>,
     /// The buffers of the set-up that this one has replaced, for its first runner.
@@ -113,7 +114,7 @@ impl<T: Scalar> Setup<T> {
             staleness: Staleness::default(),
             // Finding the fields takes a search for a grid, which a factorisation can do without.
             fields: if algorithm.needs_host() { Fields::Unknown } else { system.fields() },
-            has_probed: false,
+            a: Memo::default(),
             runners: Vec::new(),
             spares: SpareBuffers::default(),
             algorithm,
@@ -142,7 +143,7 @@ impl<T: Scalar> Setup<T> {
             reason: self.reason.clone(),
             staleness: self.staleness,
             fields: self.fields,
-            has_probed: self.has_probed,
+            a: Memo::default(),
             runners: Vec::new(),
             spares: SpareBuffers::default(),
             placement,
@@ -159,7 +160,6 @@ impl<T: Scalar> Setup<T> {
         let built = built.adjoint()?;
         Some(Self {
             null_space: system.null_space_of_a(&built.null_space),
-            has_probed: false,
             algorithm: Algorithm::of(Chosen { candidate: candidate.clone(), built }),
             system,
             ..self.moved_to(self.placement.clone())
@@ -178,7 +178,7 @@ impl<T: Scalar> Setup<T> {
             && self.placement.is_usable();
         let may_go_on = does_not_fit
             && self.can_run_on_a_device()
-            && self.placement.holds::<T>(self.system.size());
+            && self.system.size() <= self.placement.capacity::<T>();
         let Some(too_large) = self.algorithm.chosen().filter(|_| may_go_on) else {
             return Err(error);
         };
@@ -253,7 +253,7 @@ impl<T: Scalar> Setup<T> {
         let schedule = match (&self.algorithm, &self.placement) {
             // In f64 the device can refine on its own, and spare the transfers.
             (Algorithm::Direct(Chosen { built, .. }), Placement::Gpu(_, Precision::F64)) => {
-                let maps = Maps { a: &self.a(), preconditioner: &*built.inverse };
+                let maps = Maps { a: self.a(), preconditioner: &*built.inverse };
                 refinement::resident(&mut program, maps, equation)
             }
             _ => self.write_method(&mut program, equation, options),
@@ -269,17 +269,19 @@ impl<T: Scalar> Setup<T> {
         equation: Equation,
         options: &Options,
     ) -> Schedule {
-        let a = self.a();
-        if let Algorithm::Krylov(chosen) = &self.algorithm {
-            let is_hermitian = chosen.candidate.method == Method::Cg;
-            program.iterated =
-                Some(Iterated { matrix: a.1.sparse.clone(), scale: a.0, is_hermitian });
-        }
-        self.algorithm.write(program, &a, equation, self.placement.precision(), options)
+        self.algorithm.write(program, self.a(), equation, self.placement.precision(), options)
     }
 
-    fn a(&self) -> Multiple<T> {
-        Multiple(self.system.scale, self.system.multiplier().clone())
+    fn a(&self) -> &Multiple<T> {
+        self.a.get_or_compute(|| {
+            let a = Multiple::new(self.system.scale, self.system.multiplier().clone());
+            match self.algorithm.method() {
+                method if method.is_krylov() => {
+                    a.for_iteration(method == Method::Cg, self.placement.capacity::<T>())
+                }
+                _ => a,
+            }
+        })
     }
 }
 

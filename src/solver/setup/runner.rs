@@ -1,15 +1,14 @@
 //! A method compiled for its back end, for a batch of a fixed width.
 
-use crate::algebra::format::sparse::Sparse;
-use crate::algebra::vector::clear;
-use crate::backend::{Engine, Goal, Placement, Program, SpareBuffers, Verdict, Watcher};
+use crate::algebra::format::Format;
+use crate::algebra::vector::{clear, rescale};
+use crate::backend::{Engine, Goal, Loan, Placement, Program, SpareBuffers, Verdict, Watcher};
 use crate::error::Result;
 use crate::method::{Equation, Schedule};
 use crate::prepare::Change;
 use crate::report::Traffic;
 use crate::scalar::Scalar;
 use num_complex::Complex64;
-use std::sync::Arc;
 
 pub struct Runner<T> {
     /// The right-hand sides that it solves for together.
@@ -35,8 +34,23 @@ macro_rules! with_engine {
     };
 }
 
-/// What each column of a batch is multiplied by. A column with none takes no part.
-pub type Weights<'a> = &'a [Option<f64>];
+/// What a column is multiplied by on its way into the method, and on its way out.
+#[derive(Clone, Copy)]
+pub struct Scaling {
+    pub inward: f64,
+    pub outward: f64,
+}
+
+/// Some columns of the user's system, and where their answers go. A column with no scaling takes no part,
+/// and its answer is zero.
+pub struct Columns<'a, T> {
+    pub input: &'a [T],
+    pub output: &'a mut [T],
+    pub scalings: &'a [Option<Scaling>],
+}
+
+/// In f64, a vector that would be scaled by no more than this can be solved for as it is.
+const MODERATE_SCALING: f64 = 1e100;
 
 impl<T: Scalar> Runner<T> {
     pub async fn new(
@@ -62,41 +76,70 @@ impl<T: Scalar> Runner<T> {
         Ok(Self { width, schedule, equation, engine })
     }
 
-    /// Takes `residuals` of the user's system into the prepared one, as the method's right-hand sides.
-    pub fn feed(&mut self, change: &Change<T>, residuals: &[T], weights: Weights) -> Result<()> {
-        let mut residuals = residuals.chunks(residuals.len() / weights.len()).zip(weights);
-        let size = self.equation.b.len / self.width;
-        with_engine!(&mut self.engine, engine => engine.write(self.equation.b, |b| {
-            for to in b.chunks_mut(size) {
-                match residuals.next() {
-                    Some((residual, &Some(weight))) => change.enter(weight, residual, to),
-                    _ => clear(to),
-                }
-            }
-        }))
-    }
-
-    /// Runs the method from a zero initial guess.
+    /// Runs the method on what is in its own vectors, from a zero initial guess.
     pub async fn solve(&mut self, goal: Goal, watch: Watcher<'_>) -> Result<Verdict> {
         with_engine!(&mut self.engine, engine => self.schedule.solve(engine, goal, watch).await)
     }
 
-    /// Takes the method's answers back to the user's system.
-    pub async fn fetch(
+    /// The same for some `columns`, which go through the `change` into the prepared system and back.
+    pub async fn solve_for(
         &mut self,
+        mut columns: Columns<'_, T>,
         change: &Change<T>,
-        corrections: &mut [T],
-        weights: Weights<'_>,
-    ) -> Result<()> {
-        let corrections = corrections.chunks_mut(corrections.len() / weights.len()).zip(weights);
-        let size = self.equation.x.len / self.width;
-        with_engine!(&mut self.engine, engine => engine.read(self.equation.x, |x| {
-            for (from, (correction, weight)) in x.chunks(size).zip(corrections) {
-                if let &Some(weight) = weight {
-                    change.leave(weight, from, correction);
+        goal: Goal,
+        watch: Watcher<'_>,
+    ) -> Result<Verdict> {
+        if change.ways().is_none() && self.solve_where_they_are(&mut columns) {
+            return Ok(Verdict::Reached);
+        }
+        let Columns { input, output, scalings } = columns;
+        let size = self.equation.b.len / self.width;
+        let mut inputs = input.chunks(size).zip(scalings);
+        with_engine!(&mut self.engine, engine => engine.write(self.equation.b, |b| {
+            for to in b.chunks_mut(size) {
+                match inputs.next() {
+                    Some((from, Some(scaling))) => change.enter(scaling.inward, from, to),
+                    _ => clear(to),
                 }
             }
-        }).await)
+        }))?;
+        let verdict = self.solve(goal, watch).await?;
+        let outputs = output.chunks_mut(size).zip(scalings);
+        with_engine!(&mut self.engine, engine => engine.read(self.equation.x, |x| {
+            for (from, (to, scaling)) in x.chunks(size).zip(outputs) {
+                match scaling {
+                    Some(scaling) => change.leave(scaling.outward, from, to),
+                    None => clear(to),
+                }
+            }
+        }).await)?;
+        Ok(verdict)
+    }
+
+    /// A direct solve on the CPU reads and writes the caller's own vectors, since copying them would take
+    /// as long as the quickest solves do. Returns whether it could.
+    fn solve_where_they_are(&mut self, columns: &mut Columns<T>) -> bool {
+        let (Schedule::Once(routine), AnyEngine::Native(Engine::Cpu(cpu))) =
+            (&self.schedule, &mut self.engine)
+        else {
+            return false;
+        };
+        let is_moderate = |scaling: &Scaling| {
+            (MODERATE_SCALING.recip()..MODERATE_SCALING).contains(&scaling.inward)
+        };
+        if columns.scalings.iter().flatten().filter(|scaling| is_moderate(scaling)).count()
+            < self.width
+        {
+            return false;
+        }
+        let Equation { b, x } = self.equation;
+        cpu.run(&[*routine], vec![Loan::Input(b, columns.input), Loan::Output(x, columns.output)]);
+        for (output, scaling) in
+            columns.output.chunks_mut(x.len / self.width).zip(columns.scalings.iter().flatten())
+        {
+            rescale(output, scaling.inward * scaling.outward);
+        }
+        true
     }
 
     /// `None` if it runs in other numbers than the system's.
@@ -108,7 +151,7 @@ impl<T: Scalar> Runner<T> {
     }
 
     /// Puts a `new` matrix in the place of the `old` one. Returns whether its engine can.
-    pub fn swap_matrix(&mut self, old: &Arc<Sparse<T>>, new: &Arc<Sparse<T>>) -> bool {
+    pub fn swap_matrix(&mut self, old: &Format<T>, new: &Format<T>) -> bool {
         self.engine().is_some_and(|engine| engine.swap_matrix(old, new))
     }
 

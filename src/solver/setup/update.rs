@@ -73,13 +73,10 @@ impl<T: Scalar> Setup<T> {
         let is_same_program = Arc::ptr_eq(&self.algorithm.inverse(), &old.algorithm.inverse())
             && self.algorithm.method() == old.algorithm.method()
             && self.null_space.dimension() == 0;
-        let old_a = old.system.multiplier().as_sparse();
-        let new_a = self.system.multiplier().as_sparse();
-        let swap = old_a
-            .zip(new_a)
-            .filter(|(old_a, new_a)| is_same_program && old_a.listed_rows() == new_a.listed_rows());
-        for mut runner in old.runners.drain(..) {
-            if swap.is_some_and(|(old_a, new_a)| runner.swap_matrix(old_a, new_a)) {
+        let can_swap =
+            is_same_program && !old.runners.is_empty() && old.a().can_be_swapped_for(self.a());
+        for mut runner in std::mem::take(&mut old.runners) {
+            if can_swap && runner.swap_matrix(&old.a().format, &self.a().format) {
                 self.runners.push(runner);
             } else {
                 self.spares = runner.spares();

@@ -1,6 +1,6 @@
 //! Scratch arrays that the plans of one thread share, since they seldom run at the same time.
 
-use crate::algebra::vector::paged_in;
+use crate::algebra::vector::zeros;
 use std::cell::RefCell;
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
@@ -25,7 +25,7 @@ impl ScratchPool {
         for (array, length) in
             arrays.iter_mut().zip(lengths).filter(|(array, length)| array.len() < *length)
         {
-            *array = paged_in(length);
+            *array = zeros(length);
         }
         work(&mut arrays);
         stock().push(arrays);

@@ -4,12 +4,10 @@
 //! a correction from the residual is the error of x.
 
 use super::{Run, Sparse};
-use crate::algebra::vector::{copy, map_pieces};
+use crate::algebra::format::stretch::{Finish, STRETCH, Tally, by_stretches};
 use crate::scalar::Scalar;
 use num_complex::Complex64;
 
-/// The rows that a thread takes at a time. Their partial sums stay in the first-level cache.
-const ROWS: usize = 1 << 10;
 /// From this many equal rows on, a loop down each diagonal beats one along each row.
 const STENCIL_ROWS: usize = 8;
 
@@ -18,15 +16,17 @@ const LONG_ROW: usize = 16;
 const LANES: usize = 4;
 
 impl<T: Scalar> Sparse<T> {
-    pub fn careful_residual(&self, b: &[T], x: &[T], r: &mut [T]) {
-        copy(r, b);
-        map_pieces(r, ROWS, self.nonzeros, |first, sums| {
-            let end = first + sums.len();
+    /// In all rows.
+    pub fn careful_residual(&self, b: &[T], x: &[T], r: &mut [T], finish: Finish<T>) -> Tally {
+        let subtract = |first: usize, sums: &mut [T]| {
+            let rows = first..first + sums.len();
+            sums.copy_from_slice(&b[rows.clone()]);
             pulp::Arch::new().dispatch(
                 #[inline(always)]
                 || {
-                    for (run, own) in self.runs_in(first..end) {
-                        let (row, sums) = (first + own.start, &mut sums[own]);
+                    for (run, own) in self.runs_in(rows) {
+                        let row = first + own.start;
+                        let sums = &mut sums[own];
                         if sums.len() < STENCIL_ROWS {
                             self.subtract_by_rows(run, row, x, sums);
                         } else {
@@ -35,7 +35,8 @@ impl<T: Scalar> Sparse<T> {
                     }
                 },
             );
-        });
+        };
+        by_stretches(r, self.nonzeros, &subtract, finish)
     }
 
     #[inline(always)]
@@ -74,7 +75,7 @@ impl<T: Scalar> Sparse<T> {
 
     #[inline(always)]
     fn subtract_by_diagonals(&self, run: &Run, first: usize, x: &[T], sums: &mut [T]) {
-        let mut errors = vec![T::ZERO; sums.len()];
+        let mut errors = [T::ZERO; STRETCH];
         for (offset, value) in self.entries(run) {
             let x = &x[first.wrapping_add_signed(offset)..];
             for ((sum, error), &x) in sums.iter_mut().zip(&mut errors).zip(x) {
@@ -115,6 +116,11 @@ fn add_multiple<T: Scalar>(sum: &mut T, error: &mut T, factor: f64, x: Complex64
 mod tests {
     use super::*;
 
+    fn store<T: Scalar>(_: usize, sums: &[T], out: &mut [T]) -> Tally {
+        out.copy_from_slice(sums);
+        Tally::default()
+    }
+
     #[test]
     fn a_long_row_loses_nothing_between_its_lanes() {
         let value = |column: usize| [1e20, 1.0, -1e20][column % 3];
@@ -124,7 +130,7 @@ mod tests {
             (0..21).map(|column| (0, column, value(column))).collect(),
         );
         let mut r = [1.0];
-        a.careful_residual(&[0.0], &[1.0; 21], &mut r);
+        a.careful_residual(&[0.0], &[1.0; 21], &mut r, &store);
         assert_eq!(r, [-7.0]);
     }
 
@@ -137,7 +143,7 @@ mod tests {
             let x = vec![Complex64::new(1.0 - t, 1.0 - t); size];
             let b = vec![Complex64::new(-1.0, 1.0); size];
             let mut r = vec![Complex64::ONE; size];
-            a.careful_residual(&b, &x, &mut r);
+            a.careful_residual(&b, &x, &mut r, &store);
             assert_eq!(r, vec![Complex64::new(-t * t, t * t); size]);
         }
     }

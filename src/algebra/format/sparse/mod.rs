@@ -5,14 +5,12 @@
 
 mod arithmetic;
 mod careful;
-mod diagonals;
 mod import;
 mod parts;
 mod product;
 mod rows;
 
 pub use arithmetic::ASSEMBLY_ASYMMETRY;
-pub use diagonals::Diagonals;
 pub use import::Compressed;
 pub use rows::Rows;
 
@@ -217,7 +215,7 @@ impl<T: Scalar> Sparse<T> {
 
     /// The runs that hold some of these `rows`, each with those that it holds, counted from the first.
     #[inline]
-    fn runs_in(&self, rows: Range<usize>) -> impl Iterator<Item = (&Run, Range<usize>)> {
+    pub fn runs_in(&self, rows: Range<usize>) -> impl Iterator<Item = (&Run, Range<usize>)> {
         let Range { start, end } = rows;
         let runs = self.runs_from(start).iter().take_while(move |run| run.rows().start < end);
         runs.map(move |run| {

@@ -1,47 +1,31 @@
 //! A sparse matrix times a vector.
 
 use super::{Run, Sparse};
-use crate::algebra::vector::map_pieces;
+use crate::algebra::format::stretch::{Finish, STRETCH, Tally, by_pieces};
 use crate::scalar::Scalar;
 use std::ops::Range;
 
-/// The rows whose sums are handed over together, from the first-level cache.
-const STRETCH: usize = 256;
-/// The entries that a thread takes at a time.
-const PIECE_WORK: usize = 1 << 15;
 /// From this many equal rows on, a loop down each diagonal beats one along each row.
 const STENCIL_ROWS: usize = 8;
 
 impl<T: Scalar> Sparse<T> {
-    /// Computes `scale · self · x`, and hands each stretch of listed rows to `finish` with its first
-    /// row, its sums and its part of `out`. Returns the sum of what `finish` returns.
-    pub fn product<S: Scalar>(
-        &self,
-        scale: f64,
-        x: &[T],
-        out: &mut [T],
-        finish: impl Fn(usize, &[T], &mut [T]) -> S + Sync,
-    ) -> S {
-        let piece = (self.height * PIECE_WORK / self.nonzeros.max(1)).clamp(1, self.height.max(1));
-        let parts = map_pieces(&mut out[..self.height], piece, self.nonzeros / 2, |first, out| {
+    /// `scale · self · x`, in the listed rows.
+    pub fn product(&self, scale: f64, x: &[T], out: &mut [T], finish: Finish<T>) -> Tally {
+        by_pieces(&mut out[..self.height], self.nonzeros, &|first, out| {
             let end = first + out.len();
-            let (mut sums, mut total) = ([T::ZERO; STRETCH], S::ZERO);
-            let (mut runs, mut start) = (self.runs_from(first), first);
+            let mut sums = [T::ZERO; STRETCH];
+            let mut tally = Tally::default();
+            let mut runs = self.runs_from(first);
+            let mut start = first;
             while let Some(run) = runs.first().filter(|run| run.rows().start.max(start) < end) {
                 start = start.max(run.rows().start);
-                let count = self.sum_stretch(
-                    &mut runs,
-                    start..end.min(start + STRETCH),
-                    scale,
-                    x,
-                    &mut sums,
-                );
-                total += finish(start, &sums[..count], &mut out[start - first..][..count]);
+                let rows = start..end.min(start + STRETCH);
+                let count = self.sum_stretch(&mut runs, rows, scale, x, &mut sums);
+                tally += finish(start, &sums[..count], &mut out[start - first..][..count]);
                 start += count;
             }
-            total
-        });
-        parts.into_iter().sum()
+            tally
+        })
     }
 
     /// Sums `rows` up to the first that is not listed, and returns their number. Drops the `runs`
@@ -93,17 +77,17 @@ impl<T: Scalar> Sparse<T> {
 
     /// `out += scale · self · x`.
     pub fn add_product(&self, scale: f64, x: &[T], out: &mut [T]) {
-        self.product(scale, x, out, |_, sums, out| {
+        self.product(scale, x, out, &|_, sums, out| {
             out.iter_mut().zip(sums).for_each(|(out, &sum)| *out += sum);
-            0.0
+            Tally::default()
         });
     }
 
     /// `out = self · x`, in the listed rows.
     pub fn assign_product(&self, x: &[T], out: &mut [T]) {
-        self.product(1.0, x, out, |_, sums, out| {
+        self.product(1.0, x, out, &|_, sums, out| {
             out.copy_from_slice(sums);
-            0.0
+            Tally::default()
         });
     }
 }

@@ -73,6 +73,11 @@ impl<T: Scalar> VaryingStencil<T> {
         Self { lattice, terms, weights: Arc::new(weights) }
     }
 
+    /// All the arrays, one after another.
+    pub fn weights(&self) -> &[T] {
+        &self.weights
+    }
+
     /// The array of a term as it is stored, whether the term is mirrored or not.
     pub fn array(&self, term: &StencilTerm) -> &[T] {
         let points = self.lattice.points();

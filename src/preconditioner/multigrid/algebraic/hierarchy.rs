@@ -243,11 +243,8 @@ impl<T: Scalar> LinearMap<T> for Hierarchy {
     }
 
     fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
-        let product = |matrix: &Arc<Sliced>, x, out, adds| Op::Sliced {
-            matrix: matrix.clone(),
-            x,
-            out,
-            adds,
+        let product = |matrix: &Arc<Sliced>, x, out, adds: bool| {
+            Op::product(out, adds.then_some(out), 1.0, matrix, x)
         };
         let (mut b, mut x) = (from, to);
         let mut descent = Vec::new();

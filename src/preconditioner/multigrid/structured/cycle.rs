@@ -5,12 +5,11 @@
 
 use super::assemble;
 use super::level::{StencilLevel, StencilProblem};
+use crate::algebra::format::Format;
 use crate::algebra::format::csr::Csr;
 use crate::algebra::format::gather::{Gather, NOWHERE};
 use crate::algebra::format::sparse::Sparse;
-use crate::algebra::format::stencil::{
-    Base, PlaneLayout, StencilPass, StencilTerm, VaryingStencil,
-};
+use crate::algebra::format::stencil::{PlaneLayout, StencilPass, StencilTerm, VaryingStencil};
 use crate::analyse::{GridMap, Symmetry};
 use crate::backend::{Op, Program, Vector};
 use crate::method::{LinearMap, SharedMap};
@@ -104,7 +103,7 @@ impl<T: Scalar> Cycle<T> {
     ) -> Vec<Op<T>> {
         let Entrance { way_in, way_out } = &self.entrances[depth];
         let [b, x] = [(); 2].map(|()| program.vector(way_in.height()));
-        let mut ops = vec![Op::Gather { gather: way_in.clone(), x: from, out: b }];
+        let mut ops = vec![Op::product(b, None, 1.0, way_in, from)];
         match self.levels.get(depth) {
             Some(level) => {
                 let coarse = program.vector(level.coarse_layout.len());
@@ -115,7 +114,7 @@ impl<T: Scalar> Cycle<T> {
             }
             None => ops.extend(self.coarsest.apply(program, b, x)),
         }
-        ops.push(Op::Gather { gather: way_out.clone(), x, out: to });
+        ops.push(Op::product(to, None, 1.0, way_out, x));
         ops
     }
 }
@@ -146,6 +145,16 @@ impl<T: Scalar> LinearMap<T> for Cycle<T> {
     fn can_batch(&self) -> bool {
         false
     }
+}
+
+/// Some stages of a sweep, as one of them sees them.
+#[derive(Clone, Copy)]
+enum Colours {
+    Earlier,
+    EarlierOrSame,
+    Same,
+    SameOrLater,
+    Others,
 }
 
 /// The order in which a level's planes are relaxed.
@@ -183,11 +192,20 @@ impl<'a> Sweep<'a> {
         Self { level, stages, stage_of }
     }
 
-    /// The couplings for which `holds` is true of the stages of their row and their column.
-    fn couplings(&self, holds: fn(&usize, &usize) -> bool) -> VaryingStencil<f32> {
+    /// Those from each plane to the planes of these `colours`.
+    fn couplings_to(&self, colours: Colours) -> VaryingStencil<f32> {
+        let is_wanted = |term: &StencilTerm| {
+            let own = self.stage_of[term.row];
+            let other = self.stage_of[term.column];
+            match colours {
+                Colours::Earlier => other < own,
+                Colours::EarlierOrSame => other <= own,
+                Colours::Same => other == own,
+                Colours::SameOrLater => other >= own,
+                Colours::Others => other != own,
+            }
+        };
         let all = &self.level.couplings;
-        let is_wanted =
-            |term: &StencilTerm| holds(&self.stage_of[term.row], &self.stage_of[term.column]);
         all.with_terms(all.terms.iter().copied().filter(is_wanted))
     }
 
@@ -199,7 +217,7 @@ impl<'a> Sweep<'a> {
         x: Vector,
     ) -> Op<T> {
         let pass = StencilPass::new(couplings, stage, Some(&self.level.inverse_diagonal)).into();
-        Op::Stencil { pass, x, base: Base::Other(b), out: x }
+        Op::product(x, Some(b), 1.0, Format::Stencil(pass), x)
     }
 
     /// Sweeps from zero, and leaves the restricted residual in `coarse`.
@@ -210,30 +228,30 @@ impl<'a> Sweep<'a> {
         x: Vector,
         coarse: Vector,
     ) -> Vec<Op<T>> {
-        let to_earlier = self.couplings(usize::gt);
+        let to_earlier = self.couplings_to(Colours::Earlier);
         let mut ops =
             Vec::from_iter(self.stages.iter().map(|stage| self.relax(&to_earlier, stage, b, x)));
-        let to_later = self.couplings(usize::le);
+        let to_later = self.couplings_to(Colours::SameOrLater);
         let unsettled = planes_of(&to_later, |term| term.row);
         let down = &self.level.down;
         let down = down
             .with_terms(down.terms.iter().copied().filter(|term| unsettled.contains(&term.column)));
-        let residual = program.spare_vector(b.len);
+        let residual = program.vector(b.len);
         let coarse_planes = Vec::from_iter(0..self.level.coarse_layout.planes());
-        ops.extend(product(&to_later, &unsettled, x, Base::Zero, residual));
-        ops.extend(product(&down, &coarse_planes, residual, Base::Zero, coarse));
+        ops.extend(product(&to_later, &unsettled, x, None, residual));
+        ops.extend(product(&down, &coarse_planes, residual, None, coarse));
         ops
     }
 
     /// Adds the correction in `coarse`, and sweeps back.
     fn ascent<T>(&self, b: Vector, x: Vector, coarse: Vector) -> Vec<Op<T>> {
         // The sweep overwrites the other planes before it reads them.
-        let still_read = planes_of(&self.couplings(usize::ge), |term| term.column);
-        let mut ops = Vec::from_iter(product(&self.level.up, &still_read, coarse, Base::Out, x));
+        let still_read = planes_of(&self.couplings_to(Colours::EarlierOrSame), |term| term.column);
+        let mut ops = Vec::from_iter(product(&self.level.up, &still_read, coarse, Some(x), x));
         // At the seam of a ring of an odd length, a plane is coupled to itself. That part takes the old x.
-        let seams = self.couplings(usize::eq);
-        ops.extend(product(&seams, &planes_of(&seams, |term| term.row), x, Base::Out, b));
-        let to_others = self.couplings(usize::ne);
+        let seams = self.couplings_to(Colours::Same);
+        ops.extend(product(&seams, &planes_of(&seams, |term| term.row), x, Some(b), b));
+        let to_others = self.couplings_to(Colours::Others);
         ops.extend(self.stages.iter().rev().map(|stage| self.relax(&to_others, stage, b, x)));
         ops
     }
@@ -250,13 +268,9 @@ fn product<T>(
     stencil: &VaryingStencil<f32>,
     planes: &[usize],
     x: Vector,
-    base: Base<Vector>,
+    base: Option<Vector>,
     out: Vector,
 ) -> Option<Op<T>> {
-    (!planes.is_empty()).then(|| Op::Stencil {
-        pass: StencilPass::new(stencil, planes, None).into(),
-        x,
-        base,
-        out,
-    })
+    let pass = StencilPass::new(stencil, planes, None);
+    (!planes.is_empty()).then(|| Op::product(out, base, 1.0, Format::Stencil(pass.into()), x))
 }

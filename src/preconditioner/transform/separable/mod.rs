@@ -175,8 +175,8 @@ fn build_exact<T: Scalar>(
         built.null_space = system.floating_components().clone();
     }
     // A pivot that was replaced and is no null vector's stood for a tiny eigenvalue.
-    built.may_miss_modes = zero_pivots > built.null_space.dimension();
-    if rank == 0 && !built.may_miss_modes {
+    let may_miss_modes = zero_pivots > built.null_space.dimension();
+    if rank == 0 && !may_miss_modes {
         built.inverse_norm = despite_noise(system.scale * separated.inverse_norm(), noise);
     }
     Ok(built)

@@ -2,17 +2,14 @@
 //!
 //! On a grid whose coefficients vary, this reads a third of what the rows do, and its loops are vectorised.
 
-use super::Sparse;
+use super::sparse::Sparse;
+use super::stretch::{Finish, Tally, by_stretches};
 use crate::algebra::format::stencil::{Lattice, StencilTerm, VaryingStencil};
-use crate::algebra::vector::{PARALLEL_WORK, map_pieces};
+use crate::algebra::vector::PARALLEL_WORK;
 use crate::scalar::Scalar;
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-/// The rows whose sums stay in the first-level cache while all diagonals are added to them.
-const STRETCH: usize = 2048;
-/// The rows that a thread takes at a time.
-const PIECE: usize = 2 * STRETCH;
 /// The diagonals are read off so many evenly spaced runs.
 const SAMPLED_RUNS: usize = 257;
 /// With more zeros on the diagonals than this for each entry, the rows are as quick.
@@ -25,16 +22,17 @@ pub struct Diagonals<T>(VaryingStencil<T>);
 impl<T: Scalar> Diagonals<T> {
     /// `None` unless that is quicker. Of a matrix that `is_hermitian`, only the upper half is stored.
     pub fn new(a: &Sparse<T>, scale: f64, is_hermitian: bool) -> Option<Self> {
-        let is_large_and_varied = a.nonzeros >= PARALLEL_WORK && a.runs.len() * LONG_RUN > a.height;
-        if !is_large_and_varied || a.height != a.width || a.listed_rows != a.height {
+        let is_large_and_varied =
+            a.nonzeros() >= PARALLEL_WORK && a.runs().len() * LONG_RUN > a.height;
+        if !is_large_and_varied || a.height != a.width || a.listed_rows() != a.height {
             return None;
         }
         let sampled =
-            a.runs.iter().step_by(a.runs.len().div_ceil(SAMPLED_RUNS)).chain(a.runs.last());
+            a.runs().iter().step_by(a.runs().len().div_ceil(SAMPLED_RUNS)).chain(a.runs().last());
         let found =
             sampled.flat_map(|run| a.entries(run)).flat_map(|(offset, _)| [offset, -offset]);
         let mut offsets = Vec::from_iter(BTreeSet::from_iter(found));
-        if (offsets.len() * a.height) as f64 > (1.0 + MOST_PADDING) * a.nonzeros as f64 {
+        if (offsets.len() * a.height) as f64 > (1.0 + MOST_PADDING) * a.nonzeros() as f64 {
             return None;
         }
         offsets.retain(|&offset| offset >= 0 || !is_hermitian);
@@ -64,23 +62,23 @@ impl<T: Scalar> Diagonals<T> {
         (!has_missed_one.into_inner()).then_some(Self(whole))
     }
 
-    /// As [`Sparse::product`].
-    pub fn product<S: Scalar>(
-        &self,
-        x: &[T],
-        out: &mut [T],
-        finish: impl Fn(usize, &[T], &mut [T]) -> S + Sync,
-    ) -> S {
-        let work = self.0.terms.len() * out.len();
-        let parts = map_pieces(out, PIECE, work, |first, out| {
-            let (mut sums, mut total) = ([T::ZERO; STRETCH], S::ZERO);
-            for (start, out) in (first..).step_by(STRETCH).zip(out.chunks_mut(STRETCH)) {
-                self.0.multiply(start, x, &mut sums[..out.len()]);
-                total += finish(start, &sums[..out.len()], out);
-            }
-            total
-        });
-        parts.into_iter().sum()
+    pub fn size(&self) -> usize {
+        self.0.lattice.points()
+    }
+
+    /// One for each diagonal. Its shift is along the last axis.
+    pub fn terms(&self) -> &[StencilTerm] {
+        &self.0.terms
+    }
+
+    /// The stored diagonals, one after another.
+    pub fn values(&self) -> &[T] {
+        self.0.weights()
+    }
+
+    pub fn product(&self, x: &[T], out: &mut [T], finish: Finish<T>) -> Tally {
+        let entries = self.terms().len() * out.len();
+        by_stretches(out, entries, &|first, sums| self.0.multiply(first, x, sums), finish)
     }
 }
 
@@ -102,9 +100,9 @@ mod tests {
             Diagonals::new(&a, 0.5, is_hermitian).unwrap().product(
                 &x,
                 &mut found,
-                |_, sums, out| {
+                &|_, sums, out| {
                     out.copy_from_slice(sums);
-                    0.0
+                    Tally::default()
                 },
             );
             assert!(relative_error(&found, &expected) < 1e-15);

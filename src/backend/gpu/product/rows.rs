@@ -1,7 +1,9 @@
 //! A sparse matrix on the device, in pieces that each fit a binding.
 
-use super::resources::Resources;
+use super::sweep::RowSweep;
 use crate::algebra::format::sparse::Sparse;
+use crate::backend::gpu::resources::Resources;
+use crate::backend::gpu::shader::KernelName;
 use crate::error::Result;
 use crate::scalar::Scalar;
 use wgpu::Buffer;
@@ -11,22 +13,49 @@ const LONG_ROW: usize = 256;
 /// The entries of a segment: few enough to spread one long row over the whole device.
 const SEGMENT: usize = 16;
 
-/// `ListedRow` in `product.wgsl`: its index, its first entry, the end of its entries and their step.
+/// `ListedRow` in `rows.wgsl`: its index, its first entry, the end of its entries and their step.
 type ListedRow = [u32; 4];
 
-pub struct RowList {
-    pub buffer: Buffer,
-    pub count: usize,
+struct RowList {
+    buffer: Buffer,
+    count: usize,
     /// What its rows add up, in all.
-    pub terms: usize,
+    terms: usize,
 }
 
 pub struct Piece {
-    pub rows: RowList,
+    rows: RowList,
     /// The segments of the long rows, then groups of those, each with room for their sums.
-    pub levels: Vec<(RowList, Buffer)>,
-    pub offsets: Buffer,
-    pub values: Buffer,
+    levels: Vec<(RowList, Buffer)>,
+    offsets: Buffer,
+    values: Buffer,
+}
+
+impl Piece {
+    /// The levels of the long rows, and then the rows.
+    pub fn sweeps<T: Scalar>(&self, resources: &Resources) -> Vec<RowSweep> {
+        let levels = self.levels.iter().map(|(rows, sums)| (rows, Some(sums)));
+        let mut sweeps = Vec::new();
+        let mut earlier_sums = (&resources.unused, 0);
+        for (rows, partial_sums) in levels.chain([(&self.rows, None)]) {
+            let shader = (resources.shader::<T>(KernelName::Rows))
+                .constant("SUMS_SEGMENTS", partial_sums.is_some())
+                .constant("READS_SUMS", partial_sums.is_some() && !sweeps.is_empty());
+            let tables = [&rows.buffer, &self.offsets, &self.values, earlier_sums.0];
+            // Rows that share their entries find them in the cache.
+            let entry_bytes = (self.offsets.size() + self.values.size()) as usize;
+            sweeps.push(RowSweep {
+                count: earlier_sums.1,
+                table_bytes: rows.buffer.size() as usize
+                    + entry_bytes.min(resources.bytes::<T>(2 * rows.terms)),
+                terms: rows.terms,
+                partial_sums: partial_sums.cloned(),
+                ..RowSweep::new(shader, tables.map(Buffer::clone).into(), rows.count)
+            });
+            earlier_sums = (partial_sums.unwrap_or(&resources.unused), rows.count);
+        }
+        sweeps
+    }
 }
 
 #[derive(Default)]
@@ -149,7 +178,8 @@ fn for_each_draft<T: Scalar>(
         (limit / size_of::<ListedRow>() / columns, limit / resources.bytes::<T>(1));
     let mut draft = Draft::default();
     for run in matrix.runs() {
-        let (width, mut is_stored) = (run.width(), false);
+        let width = run.width();
+        let mut is_stored = false;
         for row in run.rows() {
             let is_full = draft.rows.len().max(draft.levels[0].len() + width / SEGMENT) >= max_rows
                 || !is_stored && draft.values.len() + width > max_entries;
@@ -157,7 +187,8 @@ fn for_each_draft<T: Scalar>(
                 take(std::mem::take(&mut draft))?;
                 is_stored = false;
             }
-            if !std::mem::replace(&mut is_stored, true) {
+            if !is_stored {
+                is_stored = true;
                 draft.offsets.extend(matrix.entries(run).map(|(offset, _)| offset as i32));
                 draft.values.extend(matrix.entries(run).map(|(_, value)| value * scale));
             }

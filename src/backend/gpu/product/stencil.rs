@@ -1,8 +1,8 @@
 //! A pass of a stencil on the device.
 
-use super::resources::{Launch, MAX_DIMENSION, Resources, divide};
-use super::shader::KernelName;
 use crate::algebra::format::stencil::{Base, StencilPass, StencilTerm};
+use crate::backend::gpu::resources::{Launch, MAX_DIMENSION, Resources, divide};
+use crate::backend::gpu::shader::KernelName;
 use crate::error::Result;
 use crate::scalar::Scalar;
 use std::collections::HashMap;
