@@ -1,7 +1,7 @@
 // One pass of the FFT: each workgroup takes TILE transforms of LEN points from memory and back.
 //
 // A transform is a Stockham FFT of up to four stages. Each of its WORKERS invocations holds one
-// butterfly of a stage in registers, and the stages trade points through workgroup memory. The inverse
+// butterfly of a stage in registers, and the stages exchange points through workgroup memory. The inverse
 // is the same code between two conjugations. With CONVOLVES the stages run forward, the spectrum is
 // multiplied by `table` while it is still in registers, and the stages run again in reverse.
 //
@@ -9,7 +9,7 @@
 //
 // Constants: TILE, WORKERS, TILE_POINTS, STRIDED, BACKWARD, CONVOLVES, TWIDDLES; FIRST and
 // LAST, the radices at the two ends, with the bins LOADED_BINS and STORED_BINS that a halved pass
-// moves; and for each of the TRADES between stages the radices FROM and TO and DONE, the product of
+// moves; and for each of the EXCHANGES between stages the radices FROM and TO and DONE, the product of
 // the radices before FROM.
 
 @group(0) @binding(6) var<storage> table: array<Complex>;
@@ -43,8 +43,8 @@ fn main(
         load_points(strands_of(LOAD, sizes.load, transform));
     }
     butterfly(FIRST);
-    for (var s = 0u; s < TRADES; s++) { // unrolled
-        if CONVOLVES && 2u * s + 1u == TRADES {
+    for (var s = 0u; s < EXCHANGES; s++) { // unrolled
+        if CONVOLVES && 2u * s + 1u == EXCHANGES {
             let first = transform + transform / sizes.inner * (LEN - 1u) * sizes.inner;
             let factors = first / sizes.repeat % sizes.table_len;
             let pitch = sizes.inner / sizes.repeat;

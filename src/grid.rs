@@ -1,11 +1,9 @@
 //! Regular grids, and what M assumes at the ends of each axis.
 
+use crate::algebra::index::MAX_UNKNOWNS;
 use crate::error::{Error, Result};
 use std::fmt;
 use std::ops::Range;
-
-/// Rows and columns are indexed with 32 bits, on the host as on the device.
-pub(crate) const MAX_UNKNOWNS: usize = 1 << 30;
 
 /// What a stencil finds beyond one end of an axis.
 ///
@@ -238,7 +236,7 @@ impl Grid {
         self.points() * self.components
     }
 
-    pub(crate) fn ring(points: usize) -> Self {
+    pub(crate) fn periodic_line(points: usize) -> Self {
         Self::line(Axis::new(points, Wall::Periodic))
     }
 
@@ -253,7 +251,7 @@ impl Grid {
     }
 
     /// Whether this is the paper's case, a plain circulant.
-    pub(crate) fn is_ring(&self) -> bool {
+    pub(crate) fn is_periodic_line(&self) -> bool {
         self.axes.len() == 1 && self.axes[0].is_periodic() && self.components == 1
     }
 

@@ -85,7 +85,8 @@ impl<T> Drop for Typed<T> {
 
 impl<T: Scalar> Typed<T> {
     fn new(py: Python<'_>, parts: &Parts<'_>, options: Options) -> PyResult<Self> {
-        let (system, watch) = (parts.system::<T>(py)?, Arc::<Mutex<Option<Watch>>>::default());
+        let system = parts.system::<T>(py)?;
+        let watch = Arc::<Mutex<Option<Watch>>>::default();
         let current = watch.clone();
         let tell = move |progress| {
             lock(&current)
@@ -148,10 +149,8 @@ impl<T: Scalar> Typed<T> {
         trans: char,
         progress: Option<Bound<'_, PyAny>>,
     ) -> PyResult<(Vec<f64>, RawReport)> {
-        let (b, guess) = (
-            system::typed::<T>(b)?.to_vec(),
-            guess.map(system::typed::<T>).transpose()?.map(<[T]>::to_vec),
-        );
+        let b = system::typed::<T>(b)?.to_vec();
+        let guess = guess.map(system::typed::<T>).transpose()?.map(<[T]>::to_vec);
         self.with(py, b.len(), progress, move |solver| {
             let mut x = guess.unwrap_or_else(|| bytemuck::zeroed_vec(b.len()));
             let report = match trans {

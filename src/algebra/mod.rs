@@ -2,5 +2,6 @@
 
 pub mod factor;
 pub mod format;
+pub mod index;
 pub mod subspace;
 pub mod vector;

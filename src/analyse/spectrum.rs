@@ -93,7 +93,8 @@ impl Spectrum {
 
 /// The minimum of a convex function on [−bound, bound], by ternary search.
 fn minimize(bound: f64, cost: impl Fn(f64) -> f64) -> f64 {
-    let (mut low, mut high) = (-bound, bound);
+    let mut low = -bound;
+    let mut high = bound;
     for _ in 0..SEARCH_STEPS {
         let third = (high - low) / 3.0;
         if cost(low + third) < cost(high - third) { high -= third } else { low += third }

@@ -70,10 +70,11 @@ pub struct Judge {
 
 impl Judge {
     pub fn new(goal: Goal, pace: Pace) -> Self {
+        let at_most_u32 = |count: usize| count.try_into().unwrap_or(u32::MAX);
         Self {
-            limit: goal.iterations.try_into().unwrap_or(u32::MAX),
-            window: pace.window as u32,
-            patience: pace.patience as u32,
+            limit: at_most_u32(goal.iterations),
+            window: at_most_u32(pace.window),
+            patience: at_most_u32(pace.patience),
             watches_growth: pace.watches_growth.into(),
             goal: (goal.norm as f32).min(f32::MAX),
             relative_goal: goal.relative as f32,
@@ -118,7 +119,8 @@ impl Judge {
         }
         self.peak = self.peak.max(norm);
         if self.iterations.is_multiple_of(self.window) {
-            let (peak, is_first) = (std::mem::take(&mut self.peak), self.iterations == self.window);
+            let peak = std::mem::take(&mut self.peak);
+            let is_first = self.iterations == self.window;
             self.rising_windows =
                 if !is_first && peak > self.last_peak { self.rising_windows + 1 } else { 0 };
             self.idle_windows += 1;

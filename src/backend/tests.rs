@@ -95,16 +95,16 @@ pub fn varied_grids() -> Vec<(Grid, usize)> {
     let grid = |axes: &[Axis], components| {
         Grid::new(axes.iter().copied()).unwrap().with_components(components).unwrap()
     };
-    let ring = |points| Axis::new(points, Periodic);
+    let periodic = |points| Axis::new(points, Periodic);
     vec![
-        (grid(&[ring(20)], 1), 3),
-        (grid(&[ring(8192)], 1), 1),
-        (grid(&[ring(10_125)], 1), 1),
-        (grid(&[ring(5003)], 1), 2),
+        (grid(&[periodic(20)], 1), 3),
+        (grid(&[periodic(8192)], 1), 1),
+        (grid(&[periodic(10_125)], 1), 1),
+        (grid(&[periodic(5003)], 1), 2),
         (grid(&[Axis::between(2500, DirichletHalf, NeumannElement)], 1), 1),
-        (grid(&[ring(17), ring(6)], 1), 1),
+        (grid(&[periodic(17), periodic(6)], 1), 1),
         (grid(&[Axis::new(16, Dirichlet), Axis::between(5, NeumannNode, Dirichlet)], 1), 1),
-        (grid(&[ring(3), Axis::new(4, Neumann), ring(5)], 2), 1),
+        (grid(&[periodic(3), Axis::new(4, Neumann), periodic(5)], 2), 1),
         (grid(&[Axis::new(5, Neumann)], 3), 1),
     ]
 }
@@ -286,7 +286,7 @@ pub fn check_vector_ops<T: Scalar>(placements: &[Placement]) {
             x.iter().zip(&y).map(|(x, y)| x.widen().conj() * y.widen()).sum(),
         ),
     ];
-    for (placement, (case, (op, expected, figure))) in
+    for (placement, (case, (op, expected, result))) in
         placements.iter().flat_map(|at| cases.iter().enumerate().map(move |case| (at, case)))
     {
         let (found, measured) =
@@ -296,7 +296,7 @@ pub fn check_vector_ops<T: Scalar>(placements: &[Placement]) {
             "case {case} on {placement:?}"
         );
         assert!(
-            (measured - figure).norm() < rounding(placement, 512.0) * figure.norm(),
+            (measured - result).norm() < rounding(placement, 512.0) * result.norm(),
             "case {case} on {placement:?}"
         );
     }

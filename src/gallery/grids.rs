@@ -24,9 +24,12 @@ fn along(axes: usize, axis: usize, step: isize) -> Vec<isize> {
 /// A row for each point between Dirichlet walls. `face` gives the weights of the point itself and of
 /// its neighbour across one face, from the point, the axis and the direction.
 fn by_faces(grid: &Grid, face: impl Fn([usize; 3], usize, isize) -> [f64; 2]) -> Sparse<f64> {
-    let (mut matrix, mut entries) = (Sparse::zero(grid.points(), grid.points()), Vec::new());
+    let mut matrix = Sparse::zero(grid.points(), grid.points());
+    let mut entries = Vec::new();
     for row in 0..grid.points() {
-        let (point, mut centre, mut stride) = (grid.coordinates(row), 0.0, 1);
+        let point = grid.coordinates(row);
+        let mut centre = 0.0;
+        let mut stride = 1;
         for (index, axis) in grid.axes.iter().enumerate().rev() {
             for step in [-1, 1] {
                 let [own, neighbour] = face(point, index, step);
@@ -67,7 +70,8 @@ pub fn pressure(shape: &[usize]) -> Result<System<f64>> {
 
 /// Two species that diffuse at different rates and turn into each other, between no-flux walls.
 pub fn reaction_diffusion(shape: &[usize]) -> Result<System<f64>> {
-    let (grid, axes) = (grid(shape, Wall::Neumann)?.with_components(2)?, shape.len());
+    let grid = grid(shape, Wall::Neumann)?.with_components(2)?;
+    let axes = shape.len();
     let mut stencil = Stencil::new().block(&along(axes, 0, 0), &[0.03, -0.02, -0.01, 0.05]);
     for (axis, (step, weight)) in
         (0..axes).flat_map(|axis| [(-1, -1.0), (0, 2.0), (1, -1.0)].map(|tap| (axis, tap)))
@@ -151,7 +155,8 @@ pub fn tensor_splines(shape: &[usize]) -> Result<System<f64>> {
     grid(shape, Wall::Dirichlet)?;
     let mut product = Sparse::from_triplets(1, 1, vec![(0, 0, 1.0)]);
     for &points in shape {
-        let (inner, size) = (spline_mass(points)?, product.height * points);
+        let inner = spline_mass(points)?;
+        let size = product.height * points;
         let outer = std::mem::replace(&mut product, Sparse::zero(size, size));
         for (block, outer_run) in
             outer.runs().iter().flat_map(|run| run.rows().map(move |row| (row, run)))

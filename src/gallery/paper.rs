@@ -8,7 +8,8 @@ use crate::system::{Blocks, Circulant, Stencil, System};
 
 /// A symmetric band matrix, the same read from either end, from its first rows and its stencil.
 fn banded(n: usize, first_rows: &[&[f64]], stencil: &[f64]) -> Sparse<f64> {
-    let (mut matrix, edge) = (Sparse::zero(n, n), first_rows.len());
+    let mut matrix = Sparse::zero(n, n);
+    let edge = first_rows.len();
     for (row, values) in first_rows.iter().enumerate() {
         matrix.push(row..row + 1, (-(row as isize)..).zip(values.iter().copied()));
     }
@@ -24,7 +25,8 @@ fn banded(n: usize, first_rows: &[&[f64]], stencil: &[f64]) -> Sparse<f64> {
 /// h = 1. With h = 1/n, ρ(M⁻¹N) is about 1 − 1/n.
 pub fn linear_elements(n: usize, h: f64) -> Result<System<f64>> {
     check_size("linear elements", n, 2)?;
-    let (end, side) = (1.0 / h + h / 3.0, -1.0 / h + h / 6.0);
+    let end = 1.0 / h + h / 3.0;
+    let side = -1.0 / h + h / 6.0;
     if !(h > 0.0 && (2.0 * end).is_finite()) {
         return Err(Error::invalid(format!(
             "the mesh size is {h}; it must be positive and finite"
@@ -50,7 +52,8 @@ pub fn cubic_splines(n: usize) -> Result<System<f64>> {
 }
 
 fn minus_corners(column: &[f64]) -> Result<System<f64>> {
-    let (n, last) = (column.len(), column.len() - 1);
+    let n = column.len();
+    let last = column.len() - 1;
     let corners =
         [(0, 0), (0, last), (last, 0), (last, last)].map(|(row, column)| (row, column, -1.0));
     System::new(

@@ -66,7 +66,8 @@ impl Contents {
     /// than rows.
     pub fn into_matrix<T: Scalar>(self) -> Result<CsMat<T>, FileError> {
         self.convert(|array| {
-            let (n, entries) = (side(&array)?, array.values.len());
+            let n = side(&array)?;
+            let entries = array.values.len();
             if n > entries.max(MAX_UNBACKED_ROWS) {
                 refuse!(
                     "it claims {n} rows but holds only {entries} entries, so rows are empty and \
@@ -150,7 +151,8 @@ impl Contents {
                 Err(fault) if !Layout::fits(&array.shape, n) => Err(explained(fault, &array)),
                 layout => layout,
             }?;
-            let (count, entries) = (layout.count(), array.values.len());
+            let count = layout.count();
+            let entries = array.values.len();
             if count > entries.max(MAX_UNBACKED_VECTORS) {
                 refuse!(
                     "it claims {count} columns but holds only {entries} entries; check its size"

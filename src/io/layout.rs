@@ -96,7 +96,8 @@ fn flattening(
     requested: Option<Order>,
     convention: Option<Order>,
 ) -> Result<Order> {
-    let (axes, size) = (squeeze(shape), dimensions(shape));
+    let axes = squeeze(shape);
+    let size = dimensions(shape);
     // A grid with a single axis says nothing about an array with several.
     if let Some(grid) = grid.map(squeeze).filter(|grid| grid.len() > 1) {
         let settled = match (axes == grid, axes.iter().rev().eq(&grid)) {

@@ -34,7 +34,8 @@ pub(super) fn complex(text: &str) -> Option<Complex64> {
         return Some(Complex64::new(0.0, part(sum)?));
     };
     // What follows the operator may have a sign of its own: older NumPy wrote `1+-2j`.
-    let (re, im) = (part(&sum[..at])?, part(&sum[at + 1..])?);
+    let re = part(&sum[..at])?;
+    let im = part(&sum[at + 1..])?;
     Some(Complex64::new(re, if sign == "-" { -im } else { im }))
 }
 

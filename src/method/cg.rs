@@ -27,8 +27,8 @@ pub fn plan<T: Scalar>(
     // z is dead once p is updated.
     let ap = z;
     let [rho, last_rho, curvature] = [(); 3].map(|()| program.slots(1));
-    let (alpha, beta) =
-        (|sign| Coefficient::ratio(sign, rho, curvature), Coefficient::ratio(1.0, rho, last_rho));
+    let alpha = |sign| Coefficient::ratio(sign, rho, curvature);
+    let beta = Coefficient::ratio(1.0, rho, last_rho);
 
     // With rho zero, the first beta is zero too.
     let start =

@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 /// Up to here a kernel is cheaper to sum term by term than to transform.
 const SHORT_KERNEL: usize = 32;
-const SHORT_RINGS: [usize; 2] = [1 << 14, 1 << 17];
+const SHORT_PERIODS: [usize; 2] = [1 << 14, 1 << 17];
 
 #[derive(PartialEq)]
 enum ConvolutionKernel {
@@ -103,9 +103,12 @@ impl Convolution {
     }
 
     pub fn symbol(&self) -> Arc<Symbol> {
-        let (grid, scale) = (&self.grid, self.scale());
+        let grid = &self.grid;
+        let scale = self.scale();
         match &self.kernel {
-            ConvolutionKernel::Stencil(taps) if taps.len() > SHORT_KERNEL && grid.is_ring() => {
+            ConvolutionKernel::Stencil(taps)
+                if taps.len() > SHORT_KERNEL && grid.is_periodic_line() =>
+            {
                 let mut column = vec![Complex64::default(); grid.points()];
                 for tap in taps {
                     column[(-tap.offset[0]).rem_euclid(grid.points() as isize) as usize] +=
@@ -133,16 +136,16 @@ impl Convolution {
         })
     }
 
-    /// If M⁻¹ dies away within a short ring, it is the same on any longer one. That spares the
+    /// If M⁻¹ dies away within a short periodic axis, it is the same on any longer one. That spares the
     /// set-up a transform of all n points, which is slow for an awkward n.
     fn short_inverse_column(&self) -> Option<Values> {
         let ConvolutionKernel::Stencil(taps) = &self.kernel else { return None };
         let suits = |&points: &usize| {
             let is_narrow = taps.iter().all(|tap| 16 * tap.offset[0].unsigned_abs() < points);
-            is_narrow && self.grid.is_ring() && self.grid.points() > 2 * points
+            is_narrow && self.grid.is_periodic_line() && self.grid.points() > 2 * points
         };
-        SHORT_RINGS.into_iter().filter(suits).find_map(|points| {
-            let short = Self::from_taps(Grid::ring(points), taps.clone());
+        SHORT_PERIODS.into_iter().filter(suits).find_map(|points| {
+            let short = Self::from_taps(Grid::periodic_line(points), taps.clone());
             let short = short.inverse();
             short.symbol.column_if_short().filter(|_| !short.is_singular)
         })
@@ -156,8 +159,10 @@ impl Convolution {
     /// The matrix of a stencil. Its interior is one run for each grid line.
     pub fn to_sparse<T: Scalar>(&self) -> Option<Sparse<T>> {
         let ConvolutionKernel::Stencil(taps) = &self.kernel else { return None };
-        let (grid, last) = (&self.grid, self.grid.axes.len() - 1);
-        let (size, points) = (grid.components, grid.axes[last].points);
+        let grid = &self.grid;
+        let last = self.grid.axes.len() - 1;
+        let size = grid.components;
+        let points = grid.axes[last].points;
         let reach = taps.iter().map(|tap| tap.offset[last].unsigned_abs()).fold(1, usize::max);
         let free = grid.axes[last].free_points();
         // Rows of several components take turns, and so form no runs.
@@ -197,7 +202,7 @@ impl fmt::Display for Convolution {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.kernel {
             ConvolutionKernel::Stencil(taps)
-                if self.grid.is_ring() && (1..=9).contains(&taps.len()) =>
+                if self.grid.is_periodic_line() && (1..=9).contains(&taps.len()) =>
             {
                 let weight = |tap: &Tap| match (tap.value, self.is_real) {
                     (value, true) => format!("{:+}: {:.4e}", tap.offset[0], value.re),
@@ -216,7 +221,8 @@ impl fmt::Display for Convolution {
 
 /// Writes the sorted entries of one row of W·M into `entries`.
 pub fn stencil_row(grid: &Grid, taps: &[Tap], row: usize, entries: &mut Vec<Entry<Complex64>>) {
-    let (point, component) = (grid.coordinates(row / grid.components), row % grid.components);
+    let point = grid.coordinates(row / grid.components);
+    let component = row % grid.components;
     let weight: f64 = grid.axes.iter().zip(point).map(|(axis, at)| axis.row_weight(at)).product();
     let entry = |tap: &Tap| {
         let (mut target, mut factor) = (0, weight);
@@ -248,7 +254,8 @@ fn taps_at(grid: &Grid, index: usize, value: Complex64) -> Vec<Tap> {
     let mut taps =
         vec![Tap { offset: [0; 3], row: index / size % size, column: index % size, value }];
     for (index, axis) in grid.axes.iter().enumerate() {
-        let (lag, points) = (lags[index] as isize, axis.points as isize);
+        let lag = lags[index] as isize;
+        let points = axis.points as isize;
         let offsets = match axis.is_periodic() {
             true if 2 * lag > points => vec![points - lag],
             false if lag > 0 => vec![-lag, lag],

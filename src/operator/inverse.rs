@@ -53,7 +53,8 @@ impl Inverse {
         short_column: impl FnOnce() -> Option<Values>,
     ) -> Self {
         let grid = symbol.grid.clone();
-        let (size, block) = (grid.components, grid.components.pow(2));
+        let size = grid.components;
+        let block = grid.components.pow(2);
         // Each component's rows are brought to size one, since species may differ widely in scale.
         let row_scales: Vec<f64> = row_sizes.iter().map(|&sum| normalizer(sum * scale)).collect();
         let mut values =
@@ -109,8 +110,8 @@ impl Inverse {
 fn invert_regular_blocks(blocks: &mut [Complex64], first: usize, row_scales: &[f64]) -> BlockTally {
     let size = row_scales.len();
     let mut survey = BlockTally::default();
-    let (mut scaled, mut inverse) =
-        (vec![Complex64::default(); size * size], vec![Complex64::default(); size * size]);
+    let mut scaled = vec![Complex64::default(); size * size];
+    let mut inverse = vec![Complex64::default(); size * size];
     for (index, block) in (first..).zip(blocks.chunks_exact_mut(size * size)) {
         if let ([value], [inverse]) = (&*block, &mut inverse[..]) {
             *inverse = (value * row_scales[0]).inv();

@@ -21,7 +21,8 @@ impl<T: Scalar> LowRank<T> {
     pub fn from_columns(size: usize, u: &[impl AsRef<[T]>], v: &[impl AsRef<[T]>]) -> Self {
         let scales: Vec<f64> =
             u.iter().map(|column| normalizer(norms(column.as_ref()).max)).collect();
-        let (mut p, mut q) = (Sparse::zero(size, u.len()), Sparse::zero(v.len(), size));
+        let mut p = Sparse::zero(size, u.len());
+        let mut q = Sparse::zero(v.len(), size);
         for row in 0..size {
             let entry = |(index, scale): (usize, &f64)| {
                 (index as isize - row as isize, u[index].as_ref()[row] * *scale)
@@ -70,7 +71,8 @@ impl<T: Scalar> LowRank<T> {
 
     fn by_rows(n: &Sparse<T>) -> Self {
         let rank = n.listed_rows();
-        let (mut p, mut q) = (Sparse::zero(n.height, rank), Sparse::zero(rank, n.width));
+        let mut p = Sparse::zero(n.height, rank);
+        let mut q = Sparse::zero(rank, n.width);
         for (index, row) in n.runs().iter().flat_map(|run| run.rows()).enumerate() {
             p.push(row..row + 1, [(index as isize - row as isize, T::ONE)]);
             q.push(
@@ -98,7 +100,8 @@ impl<T: Scalar> LowRank<T> {
 
     /// `self + sign · other`.
     pub fn joined(&self, sign: f64, other: &Self) -> Self {
-        let (size, rank) = (self.p.height, self.rank() + other.rank());
+        let size = self.p.height;
+        let rank = self.rank() + other.rank();
         let (mut p, mut q) = (Sparse::zero(size, rank), Sparse::zero(rank, size));
         p.append(&other.p, 0, self.rank());
         q.append(&self.q, 0, 0);

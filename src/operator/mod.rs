@@ -286,7 +286,8 @@ impl<T: Scalar> Operator<T> {
 
     /// ‖·‖∞: exact for a sparse matrix, and the sum of the parts' norms otherwise.
     pub fn norm(&self) -> f64 {
-        let (mut low_rank, mut squares) = (0.0, std::collections::HashMap::new());
+        let mut low_rank = 0.0;
+        let mut squares = std::collections::HashMap::new();
         for (_, term) in &self.terms {
             match term {
                 Term::LowRank(LowRank { p, q }) => low_rank += p.norm() * q.norm(),
@@ -307,7 +308,8 @@ impl<T: Scalar> Operator<T> {
     /// The factors that bring each row to about size one, if some row is more than `spread`
     /// times as large as another that is not empty.
     pub fn row_scales(&self, spread: f64) -> Option<Vec<f64>> {
-        let (sparse, dense) = (&self.sparse, self.dense_norm());
+        let sparse = &self.sparse;
+        let dense = self.dense_norm();
         let unlisted = (dense > 0.0 && sparse.listed_rows() < self.size()).then_some(dense);
         let sizes = sparse.runs().iter().map(|run| sparse.row_sum(run) + dense).chain(unlisted);
         let (smallest, largest) =

@@ -8,6 +8,7 @@ use super::host::HostInverse;
 use super::low_rank::SHORT;
 use super::splitting::BlockDiagonal;
 use crate::algebra::format::sparse::{Run, Sparse};
+use crate::algebra::index::to_u32;
 use crate::algebra::vector::{map_pieces, norms};
 use crate::scalar::Scalar;
 use crate::transform::{Filter, Green, HostPlan};
@@ -55,7 +56,9 @@ impl<T: Scalar> LowRank<T> {
 
     /// For a sparse N and a single convolution this takes one transform, whatever the rank.
     pub fn project(&self, m: &BlockDiagonal<T>) -> Projection<T> {
-        let (rank, size, scale) = (self.rank(), self.p.height, m.scale());
+        let rank = self.rank();
+        let size = self.p.height;
+        let scale = m.scale();
         let mut columns = self.short_columns();
         let single = m.single().filter(|_| columns.iter().any(Option::is_some));
         let green = single.map(|m| Green::new(&m.inverse().symbol, m.is_real));
@@ -94,18 +97,20 @@ impl<T: Scalar> LowRank<T> {
         long_rows: &[usize],
         matrix: &mut [T],
     ) -> f64 {
-        let (rank, q) = (self.rank(), self.q.without_rows(long_rows));
+        let rank = self.rank();
+        let q = self.q.without_rows(long_rows);
         // Neighbouring rows share their columns, and each is looked up once.
         let used = Vec::from_iter(BTreeSet::from_iter(q.triplets().map(|entry| entry.1)));
         let sites: Vec<_> = used.iter().map(|&column| green.site(column)).collect();
         let entries: Vec<_> = q
             .triplets()
             .map(|(row, column, value)| {
-                (row as u32, used.partition_point(|&other| other < column) as u32, value * scale)
+                (to_u32(row), to_u32(used.partition_point(|&other| other < column)), value * scale)
             })
             .collect();
         let peaks = map_pieces(matrix, rank, rank * entries.len(), |start, result| {
-            let (mut peak, mut responses) = (0.0f64, vec![T::ZERO; sites.len()]);
+            let mut peak = 0.0f64;
+            let mut responses = vec![T::ZERO; sites.len()];
             for &(row, weight) in columns[start / rank].iter().flatten() {
                 let source = green.site(row);
                 let response = |site| T::narrow(green.entry(site, source)) * weight;
@@ -136,7 +141,8 @@ impl<T: Scalar> LowRank<T> {
         long_rows: &[usize],
         matrix: &mut [T],
     ) {
-        let (mut adjoint, size) = (None, self.q.width);
+        let mut adjoint = None;
+        let size = self.q.width;
         for &index in long_rows {
             let (mut row, mut solved) = (vec![T::ZERO; size], vec![T::ZERO; size]);
             for (column, value) in self.q.row(index) {
@@ -162,7 +168,8 @@ impl<T: Scalar> LowRank<T> {
     }
 
     fn short_response(&self, green: &Green) -> Option<Sparse<T>> {
-        let ((below, above), size) = (green.reach()?, self.p.height);
+        let (below, above) = green.reach()?;
+        let size = self.p.height;
         if (below + above + 1) * self.p.nonzeros() > size / 8 {
             return None;
         }

@@ -61,9 +61,12 @@ impl Separable {
 
     /// The entries of one row. Repeated ones add up.
     pub fn row(&self, row: usize) -> Vec<Entry<Complex64>> {
-        let (place, size, mut all) = (self.locate(row), self.grid.components, Vec::new());
+        let place = self.locate(row);
+        let size = self.grid.components;
+        let mut all = Vec::new();
         for term in &self.terms {
-            let (mut entries, mut stride) = (vec![(-(row as isize), Complex64::ONE)], size);
+            let mut entries = vec![(-(row as isize), Complex64::ONE)];
+            let mut stride = size;
             for (index, axis) in self.axes.iter().enumerate().rev() {
                 let per_point = if index == self.band_axis { size } else { 1 };
                 let own = axis.members[term[index]].row(place[index]).map(|(at, value)| {
@@ -103,7 +106,9 @@ impl Separable {
 
     /// The sum of Kronecker products of vectors, one for each axis.
     fn expand<T: Scalar>(&self, products: &[Vec<Vec<Complex64>>]) -> Vec<T> {
-        let (size, last, len) = (self.grid.components, self.axes.len() - 1, self.grid.unknowns());
+        let size = self.grid.components;
+        let last = self.axes.len() - 1;
+        let len = self.grid.unknowns();
         let lasts: Vec<Vec<T>> = products
             .iter()
             .map(|factors| factors[last].iter().copied().map(cast).collect())
@@ -144,7 +149,9 @@ impl Separable {
     /// `scale ·` this operator in its modes, with the condition of its eigenvectors. `None` if an
     /// axis has no usable ones.
     pub fn separate(&self, scale: f64, is_real: bool) -> Option<(Separated, f64)> {
-        let (mut bases, mut eigenvalues, mut condition) = (Vec::new(), Vec::new(), 1.0);
+        let mut bases = Vec::new();
+        let mut eigenvalues = Vec::new();
+        let mut condition = 1.0;
         for (&axis, AxisMatrices { kind, members }) in self.grid.axes.iter().zip(&self.axes) {
             let (basis, values) = match kind {
                 AxisKind::Band => (Basis::Band, vec![vec![Complex64::ONE]; members.len()]),
@@ -185,7 +192,8 @@ impl Separable {
         };
         let mut terms: Vec<(Vec<Vec<Complex64>>, _)> = self.terms.iter().map(term).collect();
         // The band's margins get rows of the identity.
-        let (axis, size) = (self.grid.axes[self.band_axis], self.grid.components);
+        let axis = self.grid.axes[self.band_axis];
+        let size = self.grid.components;
         if axis.margins != [0; 2] {
             let ones =
                 eigenvalues.iter().map(|values| vec![Complex64::ONE; values[0].len()]).collect();

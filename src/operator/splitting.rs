@@ -36,7 +36,8 @@ impl<T: Scalar> BlockDiagonal<T> {
     pub fn new(squares: impl IntoIterator<Item = Square<T>>) -> Self {
         // Equal blocks become one object, and so share one D and one plan.
         const REMEMBERED: usize = 64;
-        let (mut distinct, mut start) = (Vec::<Arc<Convolution>>::new(), 0);
+        let mut distinct = Vec::<Arc<Convolution>>::new();
+        let mut start = 0;
         let blocks = squares.into_iter().map(|mut square| {
             if let Square::Convolution(m) = &mut square {
                 match distinct.iter().rev().take(REMEMBERED).find(|earlier| *earlier == m) {

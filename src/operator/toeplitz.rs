@@ -44,19 +44,19 @@ impl<T: Scalar> ToeplitzKernel<T> {
         lags(&self.grid).zip(self.weights.iter().copied()).filter(|entry| entry.1 != T::ZERO)
     }
 
-    /// Wraps the kernel round rings of these sizes, each weight times a `share` for each axis, which
+    /// Wraps the kernel round periodic axes of these sizes, each weight times a `share` for each axis, which
     /// is told the distance and the axis's points.
-    fn wrapped(&self, rings: &[usize], share: impl Fn(usize, usize) -> f64) -> Arc<Convolution> {
+    fn wrapped(&self, periods: &[usize], share: impl Fn(usize, usize) -> f64) -> Arc<Convolution> {
         let grid = Grid {
-            axes: rings.iter().map(|&points| Axis::new(points, Wall::Periodic)).collect(),
+            axes: periods.iter().map(|&points| Axis::new(points, Wall::Periodic)).collect(),
             components: 1,
         };
         let mut column: Vec<T> = zeros(grid.points());
         for (lag, weight) in self.entries() {
             let (mut index, mut weight) = (0, weight);
-            for ((axis, &ring), lag) in self.grid.axes.iter().zip(rings).zip(lag) {
-                index =
-                    index * ring + if lag < 0 { ring - lag.unsigned_abs() } else { lag as usize };
+            for ((axis, &period), lag) in self.grid.axes.iter().zip(periods).zip(lag) {
+                index = index * period
+                    + if lag < 0 { period - lag.unsigned_abs() } else { lag as usize };
                 weight = weight * share(lag.unsigned_abs(), axis.points);
             }
             column[index] += weight;
@@ -78,28 +78,30 @@ impl<T: Scalar> ToeplitzKernel<T> {
 
     /// A circulant of a convenient size that has this matrix in its corner.
     pub fn embedding(&self) -> Arc<Convolution> {
-        let (floor, mut reaches) = (NEGLIGIBLE * norms(&self.weights).max, [0; 3]);
+        let floor = NEGLIGIBLE * norms(&self.weights).max;
+        let mut reaches = [0; 3];
         for (lag, _) in self.entries().filter(|entry| entry.1.modulus() > floor) {
             reaches
                 .iter_mut()
                 .zip(lag)
                 .for_each(|(reach, lag)| *reach = lag.unsigned_abs().max(*reach));
         }
-        let ring = |(axis, reach): (&Axis, usize)| {
+        let period = |(axis, reach): (&Axis, usize)| {
             if axis.points == 1 {
                 1
             } else {
                 Capacity::HOST.padded(axis.points + reach + 1, true).0
             }
         };
-        self.wrapped(&Vec::from_iter(self.grid.axes.iter().zip(reaches).map(ring)), |_, _| 1.0)
+        self.wrapped(&Vec::from_iter(self.grid.axes.iter().zip(reaches).map(period)), |_, _| 1.0)
     }
 
     /// The matrices that cut this grid out of the corner of a `larger` one, and put it there.
     pub fn corner_of(&self, larger: &Grid) -> LowRank<T> {
-        let (size, line) = (self.grid.points(), self.grid.axes[self.grid.axes.len() - 1].points);
-        let (mut crop, mut pad) =
-            (Sparse::zero(size, larger.points()), Sparse::zero(larger.points(), size));
+        let size = self.grid.points();
+        let line = self.grid.axes[self.grid.axes.len() - 1].points;
+        let mut crop = Sparse::zero(size, larger.points());
+        let mut pad = Sparse::zero(larger.points(), size);
         for start in (0..size).step_by(line) {
             let image = larger.point(self.grid.coordinates(start));
             crop.push(start..start + line, [((image - start) as isize, T::ONE)]);
@@ -110,7 +112,8 @@ impl<T: Scalar> ToeplitzKernel<T> {
 
     /// The matrix itself, for a kernel with few weights.
     pub fn to_sparse(&self) -> Sparse<T> {
-        let (grid, mut matrix) = (&self.grid, Sparse::zero(self.grid.points(), self.grid.points()));
+        let grid = &self.grid;
+        let mut matrix = Sparse::zero(self.grid.points(), self.grid.points());
         let mut entries: Vec<_> = self.entries().collect();
         entries.reverse();
         for row in 0..grid.points() {

@@ -94,7 +94,8 @@ fn least_left(read: impl Fn(&str) -> Option<String>) -> Option<f64> {
 #[allow(unsafe_code)]
 pub fn prefer_huge_pages<T>(vector: &mut Vec<T>) {
     const HUGE_PAGE: usize = 2 << 20;
-    let (start, bytes) = (vector.as_mut_ptr().cast::<u8>(), vector.capacity() * size_of::<T>());
+    let start = vector.as_mut_ptr().cast::<u8>();
+    let bytes = vector.capacity() * size_of::<T>();
     let skipped = start.align_offset(HUGE_PAGE);
     let whole = bytes.saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
     if whole > 0 {

@@ -9,6 +9,7 @@ use super::fields::Fields;
 use super::fixed_rows::FixedRows;
 use crate::algebra::format::gather::{Gather, NOWHERE};
 use crate::algebra::format::sparse::Sparse;
+use crate::algebra::index::indices;
 use crate::algebra::vector::update;
 use crate::analyse::GridHint;
 use crate::scalar::{Scalar, cast};
@@ -55,7 +56,7 @@ impl<T: Scalar> Change<T> {
         }
         let mut places = match &order {
             Some(order) => order.places.clone(),
-            None => (0..size as u32).collect(),
+            None => indices(size).collect(),
         };
         for &row in &fixed.rows {
             places[row] = NOWHERE;
@@ -169,7 +170,7 @@ mod tests {
             .map(|at| (at / size, at % size, 0.5 + rng.f64()))
             .filter(|&(row, column, _)| row == column || !is_fixed(row));
         let a = Arc::new(Sparse::from_triplets(size, size, entries.collect()));
-        let mut places: Vec<u32> = (0..size as u32).collect();
+        let mut places: Vec<u32> = indices(size).collect();
         rng.shuffle(&mut places);
         let order = Renumbering {
             places,

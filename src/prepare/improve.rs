@@ -27,7 +27,7 @@ pub fn improve<T: Scalar>(system: Arc<Prepared<T>>, bands: NarrowBands) -> Arc<P
     let Some(a) = &system.reduced else { return system };
     let will_be_factored =
         bands == NarrowBands::AreFactored && BandShape::typical_reach(&a.free) <= NARROW_BAND;
-    if system.given.is_some() || will_be_factored {
+    if system.given.is_some() || will_be_factored || !a.whole.can_be_copied() {
         return system;
     }
     let balance = Balance::sample(&a.free);

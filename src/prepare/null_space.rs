@@ -2,6 +2,7 @@
 
 use super::change::Ways;
 use crate::algebra::format::sparse::Sparse;
+use crate::algebra::index::{indices, to_u32};
 use crate::algebra::subspace::{SparseVector, Subspace};
 use crate::algebra::vector::norms;
 use crate::analyse::{Reduced, Symmetry, sample, symmetrizer};
@@ -260,12 +261,12 @@ pub fn first_of_each_component<T: Scalar>(a: &Sparse<T>) -> Vec<u32> {
         }
         at
     }
-    let mut parents: Vec<u32> = (0..a.height as u32).collect();
+    let mut parents: Vec<u32> = indices(a.height).collect();
     for run in a.runs() {
         for row in run.rows() {
-            let mut own = root(&mut parents, row as u32);
+            let mut own = root(&mut parents, to_u32(row));
             for (offset, _) in a.entries(run) {
-                let other = root(&mut parents, row.wrapping_add_signed(offset) as u32);
+                let other = root(&mut parents, to_u32(row.wrapping_add_signed(offset)));
                 parents[own.max(other) as usize] = own.min(other);
                 own = own.min(other);
             }

@@ -3,6 +3,7 @@
 use super::change::Renumbering;
 use super::fields::Fields;
 use crate::algebra::format::sparse::Sparse;
+use crate::algebra::index::to_u32;
 use crate::analyse::{GridHint, MAX_FOUND_COMPONENTS, sample};
 use crate::scalar::Scalar;
 
@@ -17,7 +18,7 @@ const FEWEST_POINTS: usize = 4;
 pub fn interleaving<T: Scalar>(a: &Sparse<T>) -> Option<Renumbering> {
     let fields = count_fields(a)?;
     let points = a.height / fields;
-    let place = |unknown: usize| (unknown % points * fields + unknown / points) as u32;
+    let place = |unknown: usize| to_u32(unknown % points * fields + unknown / points);
     Some(Renumbering {
         places: (0..a.height).map(place).collect(),
         hint: GridHint::new().components(fields),

@@ -147,7 +147,8 @@ fn inspection_text(found: &Inspection) -> String {
 fn estimate_text(estimate: &Estimate) -> String {
     let with =
         estimate.preconditioner.as_ref().map_or(String::new(), |name| format!(" with {name}"));
-    let (name, time) = (format!("{}{with}", estimate.method), duration(estimate.seconds));
+    let name = format!("{}{with}", estimate.method);
+    let time = duration(estimate.seconds);
     let memory = estimate
         .bytes
         .filter(|&bytes| bytes >= 1_000_000)

@@ -218,7 +218,9 @@ impl<T: Scalar> DeviceSolver<T> {
     }
 
     fn check_buffer(&self, name: &str, slice: BufferSlice, usage: BufferUsages) -> Result<()> {
-        let (has, needs, offset) = (slice.size(), self.vector_bytes(), slice.offset());
+        let has = slice.size();
+        let needs = self.vector_bytes();
+        let offset = slice.offset();
         let fault = if !slice.buffer().usage().contains(usage) {
             let more = if usage.contains(BufferUsages::COPY_DST) { " and COPY_DST" } else { "" };
             format!("needs the usage COPY_SRC{more}")

@@ -209,7 +209,8 @@ impl<T: Scalar> Solver<T> {
 
     fn check_right_hand_sides(&self, b: &[T]) -> Result<Vec<Norms>> {
         if b.is_empty() || !b.len().is_multiple_of(self.size) {
-            let (len, size) = (b.len(), self.size);
+            let len = b.len();
+            let size = self.size;
             return Err(Error::invalid(format!(
                 "b has {len} entries, which is no whole number of vectors of {size}"
             )));

@@ -32,7 +32,8 @@ impl<T: Scalar> System<T> {
         values: &[T],
         is_transposed: bool,
     ) -> Result<Self> {
-        let (started, width) = (Instant::now(), starts.len().saturating_sub(1));
+        let started = Instant::now();
+        let width = starts.len().saturating_sub(1);
         if width == 0 {
             return Err(Error::invalid("A is empty; it needs a row at least, and so two starts"));
         }

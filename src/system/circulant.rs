@@ -1,8 +1,9 @@
 //! The ways to give M.
 
+use crate::algebra::index::MAX_UNKNOWNS;
 use crate::algebra::vector::finite_norms;
 use crate::error::{Error, Result};
-use crate::grid::{Axis, Grid, MAX_UNKNOWNS, Wall};
+use crate::grid::{Axis, Grid, Wall};
 use crate::operator::Convolution;
 use crate::scalar::Scalar;
 use crate::transform::Tap;
@@ -39,7 +40,7 @@ pub struct Circulant<T> {
 impl<T: Scalar> Circulant<T> {
     /// The circulant with this first column, which may be dense.
     pub fn from_column(column: &[T]) -> Result<Self> {
-        Self::from_kernel(ring(column.len())?, column)
+        Self::from_kernel(periodic_line(column.len())?, column)
     }
 
     /// The n×n circulant whose rows hold an odd number of `weights`, centred on the diagonal.
@@ -54,7 +55,7 @@ impl<T: Scalar> Circulant<T> {
         let stencil = offsets
             .zip(weights)
             .fold(Stencil::new(), |all, (at, &weight)| all.weight(&[at], weight));
-        Self::on_grid(ring(n)?, &stencil)
+        Self::on_grid(periodic_line(n)?, &stencil)
     }
 
     /// A stencil on a grid. Along an axis that is not periodic, it must be the same in both directions.
@@ -99,7 +100,7 @@ impl<T> std::fmt::Debug for Circulant<T> {
     }
 }
 
-fn ring(n: usize) -> Result<Grid> {
+fn periodic_line(n: usize) -> Result<Grid> {
     Grid::new([Axis::new(n, Wall::Periodic)])
 }
 

@@ -11,10 +11,11 @@ pub use circulant::{Circulant, Stencil};
 pub use toeplitz::Toeplitz;
 
 use crate::algebra::format::sparse::Sparse;
+use crate::algebra::index::MAX_UNKNOWNS;
 use crate::algebra::vector::finite_norms;
 use crate::analyse::{GridHint, WIDE_ROW, by_wrapped_diagonals};
 use crate::error::{Error, Result};
-use crate::grid::{Grid, MAX_UNKNOWNS};
+use crate::grid::Grid;
 use crate::memo::Memo;
 use crate::operator::{
     BlockDiagonal, HostOperator, Invertible, LowRank, Operator, Splitting, Square, Term,
@@ -251,6 +252,13 @@ impl<T: Scalar> System<T> {
 
     /// Aᴴ, with the adjoint of any M that was given.
     pub(crate) fn adjoint(&self) -> Result<Self> {
+        let n = self.given.as_ref().map(|given| &given.n);
+        if ![&self.a].into_iter().chain(n).all(|matrix| matrix.sparse.can_be_copied()) {
+            return Err(Error::Unsupported(format!(
+                "A has over {} entries, too many to transpose; give the transposed system itself",
+                u32::MAX
+            )));
+        }
         let a = self.a.adjoint().ok_or_else(no_adjoint)?;
         let splitting = |given: &Arc<Splitting<T>>| {
             let m = given.m.adjoint()?;
@@ -308,7 +316,8 @@ impl<T: Scalar> System<T> {
 
     fn from_square(square: Square<T>) -> Self {
         let started = Instant::now();
-        let (a, n) = ((&square).into(), Operator::zero(square.size()));
+        let a = (&square).into();
+        let n = Operator::zero(square.size());
         Self::given(
             a,
             Splitting { m: BlockDiagonal::new([square]), n },
@@ -317,8 +326,8 @@ impl<T: Scalar> System<T> {
     }
 
     fn subtract(&self, old: &Splitting<T>, n: &Operator<T>, started: Instant) -> Self {
-        let (a, splitting) =
-            (self.a.plus(-1.0, n), Splitting { m: old.m.clone(), n: old.n.plus(1.0, n) });
+        let a = self.a.plus(-1.0, n);
+        let splitting = Splitting { m: old.m.clone(), n: old.n.plus(1.0, n) };
         let seconds = self.assembly_seconds + started.elapsed().as_secs_f64();
         Self { has_blocks: self.has_blocks, ..Self::given(a, splitting, seconds) }
     }

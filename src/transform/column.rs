@@ -5,8 +5,8 @@ use num_complex::Complex64;
 use realfft::RealFftPlanner;
 use rustfft::FftPlanner;
 
-/// The DFT of a ring's first column: half of it, for real data.
-pub(super) fn ring_spectrum(column: Values) -> Vec<Complex64> {
+/// The DFT of a circulant's first column: half of it, for real data.
+pub(super) fn spectrum_of_column(column: Values) -> Vec<Complex64> {
     match column {
         Values::Real(mut column) => {
             let fft = RealFftPlanner::new().plan_fft_forward(column.len());
@@ -21,8 +21,8 @@ pub(super) fn ring_spectrum(column: Values) -> Vec<Complex64> {
     }
 }
 
-/// Undoes [`ring_spectrum`] for a ring of `n` points.
-pub(super) fn ring_column(spectrum: &[Complex64], n: usize) -> Values {
+/// Undoes [`spectrum_of_column`] for `n` points.
+pub(super) fn column_of_spectrum(spectrum: &[Complex64], n: usize) -> Values {
     let mut spectrum: Vec<_> = spectrum.iter().map(|value| value / n as f64).collect();
     if spectrum.len() == n {
         FftPlanner::new().plan_fft_inverse(n).process(&mut spectrum);
@@ -38,7 +38,7 @@ pub(super) fn ring_column(spectrum: &[Complex64], n: usize) -> Values {
     Values::Real(column)
 }
 
-/// The largest positive and negative lags at which a ring's kernel is above rounding.
+/// The largest positive and negative lags at which a circulant's kernel is above rounding.
 pub(super) fn reach(kernel: &Values) -> (usize, usize) {
     let n = kernel.len();
     let peak = (0..n).map(|lag| kernel.get(lag).norm_sqr()).fold(0.0, f64::max);
@@ -48,7 +48,7 @@ pub(super) fn reach(kernel: &Values) -> (usize, usize) {
     (ahead.unwrap_or(0), behind.unwrap_or(0))
 }
 
-/// The same kernel on a longer ring, with zeros beyond its reach.
+/// The same kernel on a longer periodic axis, with zeros beyond its reach.
 pub(super) fn stretched(kernel: &Values, length: usize) -> Values {
     fn stretch<T: Scalar>(kernel: &[T], length: usize, (ahead, behind): (usize, usize)) -> Vec<T> {
         let mut longer = bytemuck::zeroed_vec(length);

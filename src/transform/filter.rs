@@ -1,6 +1,6 @@
 //! An operator given by its eigenvalues, and the cheapest way to apply it.
 
-use super::column::{reach, ring_spectrum, stretched};
+use super::column::{reach, spectrum_of_column, stretched};
 use super::plan::TransformPlan;
 use super::separated::Separated;
 use super::sizes::{Capacity, is_smooth};
@@ -18,7 +18,7 @@ pub enum Filter {
     Diagonal { symbol: Arc<Symbol>, factor: f64 },
     /// The inverse of a separable operator.
     Separated(Arc<Separated>),
-    /// The first half of a diagonal filter on a ring of complex numbers, to test and to time.
+    /// The first half of a diagonal filter on a periodic axis of complex numbers, to test and to time.
     #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     Fft(usize),
 }
@@ -51,9 +51,10 @@ impl Filter {
             Self::Separated(m) => return m.plan(is_real, elements / m.grid.unknowns(), capacity),
             Self::Fft(n) => return TransformPlan::fft(*n, capacity).0,
         };
-        let (n, copies) = (symbol.grid.unknowns(), elements / symbol.grid.unknowns());
+        let n = symbol.grid.unknowns();
+        let copies = elements / symbol.grid.unknowns();
         let is_awkward = !is_smooth(n) && capacity.split(n, true).is_none();
-        if symbol.grid.is_ring()
+        if symbol.grid.is_periodic_line()
             && is_awkward
             && symbol.spread() * epsilon <= epsilon.powf(PADDED_ACCURACY)
         {
@@ -66,13 +67,13 @@ impl Filter {
 }
 
 impl Symbol {
-    /// The same convolution on a ring of a convenient length, which the input fills by repeating.
-    /// The ring is longer only by the kernel's reach, so one that dies away costs almost nothing.
+    /// The same convolution on a periodic axis of a convenient length, which the input fills by repeating.
+    /// The axis is longer only by the kernel's reach, so one that dies away costs almost nothing.
     fn padded(&self, capacity: Capacity) -> (Symbol, usize) {
         let kernel = self.short_column.clone().unwrap_or_else(|| self.column());
         let (ahead, behind) = reach(&kernel);
         let (length, _) = capacity.padded(self.grid.points() + ahead + behind, true);
-        let values = ring_spectrum(stretched(&kernel, length));
-        (Symbol { grid: Grid::ring(length), values, short_column: None, ..*self }, ahead)
+        let values = spectrum_of_column(stretched(&kernel, length));
+        (Symbol { grid: Grid::periodic_line(length), values, short_column: None, ..*self }, ahead)
     }
 }

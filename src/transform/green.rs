@@ -36,7 +36,7 @@ impl Green {
             // A symbol has room for a mode at every point, free or not.
             LineTransform { inputs: axis.points, ..line }
         };
-        let table = if grid.is_ring() {
+        let table = if grid.is_periodic_line() {
             symbol.column()
         } else if is_real && !grid.axes.iter().any(Axis::is_periodic) {
             let mut parts = vec![0.0; symbol.values.len()];
@@ -84,8 +84,8 @@ impl Green {
                 false => (axis.period() - through_low, axis.walls[1]),
             };
             for image in 0..count {
-                let (index, weight) =
-                    (images[image].0 * extent, images[image].1 * axis.mode_weight(j));
+                let index = images[image].0 * extent;
+                let weight = images[image].1 * axis.mode_weight(j);
                 images[image] = (index + i.abs_diff(j), weight);
                 images[image + count] = (index + distance, weight * wall.sign());
             }
@@ -98,8 +98,8 @@ impl Green {
         images[..count].iter().map(value).sum()
     }
 
-    /// For a ring, how far below and above the diagonal the entries are above rounding.
+    /// For a circulant, how far below and above the diagonal the entries are above rounding.
     pub fn reach(&self) -> Option<(usize, usize)> {
-        self.grid.is_ring().then(|| column::reach(&self.table))
+        self.grid.is_periodic_line().then(|| column::reach(&self.table))
     }
 }

@@ -3,8 +3,8 @@
 mod array;
 mod bands;
 mod dense;
+mod padded;
 mod pass;
-mod ring;
 mod spares;
 mod stretches;
 mod sweep;

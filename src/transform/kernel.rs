@@ -1,6 +1,6 @@
 //! The eigenvalues of a dense kernel, which take a transform to find.
 
-use super::column::ring_spectrum;
+use super::column::spectrum_of_column;
 use super::host::HostPlan;
 use super::line::{Abscissas, LineTransform, positions};
 use super::pass::Packing;
@@ -14,8 +14,8 @@ impl Symbol {
     /// The kernel is indexed by row minus column on a periodic axis, and by distance on a mirrored one.
     pub fn of_kernel<T: Scalar>(grid: &Grid, kernel: &[T], scale: f64) -> Self {
         let scaled = kernel.iter().map(|&weight| weight * scale);
-        let values = match grid.is_ring() {
-            true => ring_spectrum(Values::new(scaled.collect())),
+        let values = match grid.is_periodic_line() {
+            true => spectrum_of_column(Values::new(scaled.collect())),
             false => along_every_axis(grid, scaled.map(T::widen).collect(), |axis| {
                 if axis.is_periodic() {
                     return LineTransform::dft(axis.points, axis.points);
@@ -38,7 +38,8 @@ pub(super) fn along_every_axis<T: Scalar>(
     let mut extents = [grid.shape(), vec![grid.components.pow(2)]].concat();
     let lanes = if T::IS_COMPLEX { Packing::Complex } else { Packing::Pair };
     for (index, axis) in grid.axes.iter().enumerate() {
-        let (line, along) = (line(axis), Along::axis(&extents, index));
+        let line = line(axis);
+        let along = Along::axis(&extents, index);
         extents[index] = line.store.len();
         let mut next = vec![T::ZERO; extents.iter().product()];
         HostPlan::new(TransformPlan::line(line, along, lanes, Capacity::HOST))

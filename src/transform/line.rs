@@ -1,6 +1,7 @@
 //! Transforms along one line that are a DFT between two cheap maps.
 
 use super::roots::root;
+use crate::algebra::index::to_u32;
 use crate::grid::Axis;
 use num_complex::Complex64;
 
@@ -16,7 +17,7 @@ impl Link {
     pub const NONE: Self = Self { point: 0, factor: Complex64::new(0.0, 0.0) };
 
     fn new(point: usize, factor: impl Into<Complex64>) -> Self {
-        Self { point: point as u32, factor: factor.into() }
+        Self { point: to_u32(point), factor: factor.into() }
     }
 }
 
@@ -59,7 +60,8 @@ impl LineTransform {
     /// in, so it costs nothing: W⁻¹ on the way there for an inverse, else W on the way back.
     pub fn there_and_back(axis: &Axis, is_inverse: bool) -> [Self; 2] {
         let (points, modes) = positions(axis);
-        let (period, is_sine) = (axis.period(), axis.walls[0].is_odd());
+        let period = axis.period();
+        let is_sine = axis.walls[0].is_odd();
         let first = axis.free_points().start;
         let row_weight = |point| if is_inverse { 1.0 } else { axis.row_weight(point) };
         let weight = |j| axis.mode_weight(first + j) * row_weight(first + j);
@@ -69,7 +71,7 @@ impl LineTransform {
         let all = Abscissas { count: axis.points, ..points };
         let mut back = Self::sinusoid(period, is_sine, modes, all, |k| 1.0 / axis.mode_norm(k));
         for link in there.load.iter_mut().chain(&mut back.store) {
-            link.point = (link.point + first as u32) % axis.points as u32;
+            link.point = (link.point + to_u32(first)) % to_u32(axis.points);
         }
         back.store.iter_mut().for_each(|link| link.factor *= row_weight(link.point as usize));
         [there, back]

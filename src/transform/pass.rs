@@ -106,9 +106,11 @@ impl Pass {
 
     /// The line and the first slot of a strand.
     pub fn locate(&self, strand: usize) -> (usize, usize) {
-        let (rest, inner) = (strand / self.inner, strand % self.inner);
+        let rest = strand / self.inner;
+        let inner = strand % self.inner;
         let (rest, after) = (rest / self.after, rest % self.after);
-        let (outer, before) = (rest / self.before, rest % self.before);
+        let outer = rest / self.before;
+        let before = rest % self.before;
         (outer * self.inner + inner, before * self.len * self.after + after)
     }
 
@@ -152,7 +154,7 @@ pub struct Bands {
     /// From one point of a line to the next, in points.
     pub inner: usize,
     pub components: usize,
-    /// Whether the rows take the points from both ends in turn, which makes a band of a ring.
+    /// Whether the rows take the points from both ends in turn, which makes a band of a periodic axis.
     pub is_folded: bool,
 }
 
@@ -168,7 +170,8 @@ impl Bands {
 
     /// How far from that the unknown of a row is.
     pub fn offset(&self, row: usize) -> usize {
-        let (turn, points) = (row / self.components, self.batch.shape.size / self.components);
+        let turn = row / self.components;
+        let points = self.batch.shape.size / self.components;
         let point = match (self.is_folded, turn % 2) {
             (false, _) => turn,
             (true, 0) => turn / 2,

@@ -1,10 +1,11 @@
 //! Turns transforms along the axes of a grid into a list of passes.
 
-use super::column::ring_spectrum;
+use super::column::spectrum_of_column;
 use super::line::{LineTransform, Link};
 use super::pass::{Map, Mix, Packing, Pass, Place, Port, Stage, Step};
 use super::sizes::Capacity;
 use super::symbol::Symbol;
+use crate::algebra::index::{indices, to_u32};
 use crate::algebra::vector::map_chunks;
 use crate::grid::Axis;
 use crate::scalar::{Scalar, Values, cast};
@@ -141,7 +142,8 @@ impl TransformPlan {
 
     /// Where each stage reads and writes, and the real numbers that the two scratch arrays hold.
     pub fn route(&self, in_place: bool) -> (Vec<[Place; 2]>, [usize; 2]) {
-        let (mut from, mut scratch) = (Place::Input, [0; 2]);
+        let mut from = Place::Input;
+        let mut scratch = [0; 2];
         let routes = self.stages.iter().enumerate().map(|(index, stage)| {
             let stays = |stage: &Stage| in_place && stage.can_run_in_place();
             let to = match from {
@@ -153,7 +155,9 @@ impl TransformPlan {
             if let Place::Scratch(array) = to {
                 scratch[array] = scratch[array].max(stage.reals()[1]);
             }
-            [std::mem::replace(&mut from, to), to]
+            let route = [from, to];
+            from = to;
+            route
         });
         (routes.collect(), scratch)
     }
@@ -177,7 +181,7 @@ pub(super) fn periodic(
                 [Packing::Complex, lanes],
                 capacity,
             ),
-            modes: (0..bins as u32).collect(),
+            modes: indices(bins).collect(),
         };
     };
     // A short last axis goes there and back in one pass, which beats three at half the cost.
@@ -199,16 +203,19 @@ pub(super) fn mirrored(
     let lanes = [if is_real { Packing::Pair } else { Packing::Complex }; 2];
     let [there, back] = LineTransform::there_and_back(axis, is_inverse)
         .map(|line| mapped(line, along, lanes, capacity));
-    AxisPlan { there, back, modes: (0..axis.free_points().len() as u32).collect() }
+    AxisPlan { there, back, modes: indices(axis.free_points().len()).collect() }
 }
 
 /// One forward pass for each of `lens`, and the bin that each slot holds after the last.
 fn digits(lens: &[usize], along: Along, halved: bool) -> (Vec<Pass>, Vec<u32>) {
     let port = |points| along.port(Packing::Complex, Map::Direct, points);
-    let (mut passes, mut bins) = (Vec::new(), vec![0]);
-    let (mut after, mut weight) = (lens.iter().product::<usize>(), 1);
+    let mut passes = Vec::new();
+    let mut bins = vec![0];
+    let mut after = lens.iter().product::<usize>();
+    let mut weight = 1;
     for (index, &len) in lens.iter().enumerate() {
-        let (before, halved) = (bins.len(), halved && index == 0);
+        let before = bins.len();
+        let halved = halved && index == 0;
         let kept = if halved { len / 2 + 1 } else { len };
         after /= len;
         passes.push(Pass {
@@ -225,7 +232,7 @@ fn digits(lens: &[usize], along: Along, halved: bool) -> (Vec<Pass>, Vec<u32>) {
         });
         bins = bins
             .iter()
-            .flat_map(|&low| (0..kept).map(move |digit| low + (digit * weight) as u32))
+            .flat_map(|&low| (0..kept).map(move |digit| low + to_u32(digit * weight)))
             .collect();
         weight *= len;
     }
@@ -250,7 +257,7 @@ fn mapped(
         passes
     } else {
         let (length, lens) = capacity.padded(line.convolution_length(), work.inner == 1);
-        let spectrum = ring_spectrum(Values::Complex(line.apply_chirp(length)));
+        let spectrum = spectrum_of_column(Values::Complex(line.apply_chirp(length)));
         let (mut passes, bins) = digits(&lens, work, false);
         let table =
             Arc::new(bins.iter().map(|&bin| spectrum[bin as usize] / length as f64).collect());
@@ -266,7 +273,8 @@ fn mapped(
 
 /// The symbol times `factor`, in the order in which the passes meet it.
 fn gather<T: Scalar>(symbol: &Symbol, modes: &[Vec<u32>], factor: f64) -> Vec<T> {
-    let (grid, block) = (&symbol.grid, symbol.grid.components.pow(2));
+    let grid = &symbol.grid;
+    let block = symbol.grid.components.pow(2);
     let fastest = &modes[modes.len() - 1];
     let line_start = |mut line: usize| {
         let mut mode = [0; 3];
@@ -278,8 +286,9 @@ fn gather<T: Scalar>(symbol: &Symbol, modes: &[Vec<u32>], factor: f64) -> Vec<T>
     let line_len = fastest.len() * block;
     let mut table = vec![T::ZERO; modes.iter().map(Vec::len).product::<usize>() * block];
     map_chunks(&mut table, |range, part| {
-        let (mut line, mut slot, mut entry) =
-            (range.start / line_len, range.start % line_len / block, range.start % block);
+        let mut line = range.start / line_len;
+        let mut slot = range.start % line_len / block;
+        let mut entry = range.start % block;
         let mut start = line_start(line);
         for value in part {
             *value =

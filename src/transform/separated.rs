@@ -8,6 +8,7 @@ use super::symbol::Symbol;
 use crate::algebra::factor::band_batch::{BandBatch, BatchShape};
 use crate::algebra::factor::pencil::Eigenbasis;
 use crate::algebra::format::sparse::Sparse;
+use crate::algebra::index::indices;
 use crate::grid::Grid;
 use crate::memo::Memo;
 use crate::scalar::{Scalar, Values, cast};
@@ -104,7 +105,8 @@ impl Separated {
 
     /// The band matrices' row for the unknown `index` of a line.
     pub fn band_row(&self, index: usize) -> usize {
-        let (size, points) = (self.grid.components, self.grid.axes[self.band_axis].points);
+        let size = self.grid.components;
+        let points = self.grid.axes[self.band_axis].points;
         let point = index / size;
         let turn = if self.is_folded { (2 * point).min(2 * (points - point) - 1) } else { point };
         turn * size + index % size
@@ -135,11 +137,7 @@ impl Separated {
             Basis::Eigenvectors(basis) => basis.eigenvalues.len(),
             Basis::Band => 1,
         };
-        self.bases
-            .iter()
-            .zip(&self.grid.axes)
-            .map(|axis| (0..count(axis) as u32).collect())
-            .collect()
+        self.bases.iter().zip(&self.grid.axes).map(|axis| indices(count(axis)).collect()).collect()
     }
 
     /// The factors for those modes, last axis fastest.
@@ -169,12 +167,12 @@ impl Separated {
     fn factor<T: Scalar>(&self, modes: &[Vec<u32>]) -> BandBatch {
         let shape = self.shape(modes.iter().map(Vec::len).product());
         // A Fourier transform there and back multiplies by its length.
-        let rings = self
+        let periodic = self
             .bases
             .iter()
             .zip(&self.grid.axes)
             .filter(|(basis, axis)| matches!(basis, Basis::Waves) && axis.is_periodic());
-        let lengths: f64 = rings.map(|(_, axis)| axis.points as f64).product();
+        let lengths: f64 = periodic.map(|(_, axis)| axis.points as f64).product();
         let by_rows = |term: usize| {
             let mut rows = vec![T::ZERO; shape.size * shape.width()];
             for (row, column, value) in self.entries(term) {
@@ -237,12 +235,14 @@ impl Separated {
         capacity: Capacity,
     ) -> TransformPlan {
         let mut extents = [vec![copies], self.grid.shape(), vec![self.grid.components]].concat();
-        // Real data stay real for as long as they can, and a ring then halves them.
+        // Real data stay real for as long as they can, and a periodic axis then halves them.
         let mut order: Vec<usize> = (0..self.bases.len()).collect();
         order.sort_by_key(|&axis| {
             (!self.keeps_real(axis), !matches!(self.bases[axis], Basis::Waves))
         });
-        let (mut there, mut back, mut modes) = (Vec::new(), Vec::new(), self.natural_modes());
+        let mut there = Vec::new();
+        let mut back = Vec::new();
+        let mut modes = self.natural_modes();
         for index in order {
             let (axis, along) = (&self.grid.axes[index], Along::axis(&extents, index + 1));
             let stages = match &self.bases[index] {
@@ -278,12 +278,13 @@ impl Separated {
 }
 
 fn dense_stages(basis: &Eigenbasis, points: usize, along: Along, is_real: bool) -> [Vec<Stage>; 2] {
-    let (modes, has_real_vectors) =
-        (basis.eigenvalues.len(), matches!(*basis.back, Values::Real(_)));
+    let modes = basis.eigenvalues.len();
+    let has_real_vectors = matches!(*basis.back, Values::Real(_));
     // To real vectors, a complex line is two real ones.
     let parts = if has_real_vectors && !is_real { 2 } else { 1 };
-    let (lines, inner, outside) =
-        (parts * along.lines, parts * along.inner, is_real || has_real_vectors);
+    let lines = parts * along.lines;
+    let inner = parts * along.inner;
+    let outside = is_real || has_real_vectors;
     [
         (&basis.there, [points, modes], [outside, has_real_vectors]),
         (&basis.back, [modes, points], [has_real_vectors, outside]),

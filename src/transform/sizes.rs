@@ -142,7 +142,8 @@ impl Capacity {
     };
 
     pub fn device(workgroup: Workgroup) -> Self {
-        let (whole, strided) = (workgroup.bytes / workgroup.point_bytes, workgroup.bytes / SECTOR);
+        let whole = workgroup.bytes / workgroup.point_bytes;
+        let strided = workgroup.bytes / SECTOR;
         Self {
             whole,
             adjacent: whole,
@@ -241,7 +242,8 @@ impl Capacity {
 /// By priority: the size of the kernels to compile, where equal inner passes share one, and the spare bin
 /// that a real first pass keeps, which weighs less in a longer one.
 fn cost_in_registers(lens: &[usize]) -> [usize; 3] {
-    let (first, last) = (lens[0], lens[lens.len() - 1]);
+    let first = lens[0];
+    let last = lens[lens.len() - 1];
     let inner: BTreeSet<usize> = lens[1..lens.len() - 1].iter().copied().collect();
     [first + inner.iter().sum::<usize>() + last, usize::MAX - first, last]
 }

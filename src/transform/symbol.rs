@@ -1,6 +1,6 @@
 //! Between a convolution's kernel and its eigenvalues. All of this is set-up, done once.
 
-use super::column::{reach, ring_column, stretched};
+use super::column::{column_of_spectrum, reach, stretched};
 use super::roots::root;
 use crate::algebra::vector::map_pieces;
 use crate::grid::{Axis, Grid};
@@ -29,7 +29,7 @@ impl Tap {
     }
 }
 
-/// D: a K×K block, stored by rows, for each mode of a grid. A real ring stores only the first half,
+/// D: a K×K block, stored by rows, for each mode of a grid. A real circulant stores only the first half,
 /// since the rest are the conjugates.
 #[derive(PartialEq)]
 pub struct Symbol {
@@ -37,7 +37,7 @@ pub struct Symbol {
     pub values: Vec<Complex64>,
     /// Whether this stands for (W·M)⁻¹ and not W·M, which decides on which side W acts.
     pub is_inverse: bool,
-    /// For a ring, its first column on a shorter one, if that is known to die away there.
+    /// For a circulant, its first column on a shorter one, if that is known to die away there.
     pub short_column: Option<Values>,
 }
 
@@ -61,15 +61,15 @@ impl Symbol {
         Self { grid: self.grid.clone(), values: values.collect(), short_column: None, ..*self }
     }
 
-    /// A ring's first column.
+    /// A circulant's first column.
     pub(super) fn column(&self) -> Values {
         match &self.short_column {
             Some(column) => stretched(column, self.grid.points()),
-            None => ring_column(&self.values, self.grid.points()),
+            None => column_of_spectrum(&self.values, self.grid.points()),
         }
     }
 
-    /// The same, if it is below rounding on half of the ring.
+    /// The same, if it is below rounding on half of the axis.
     pub fn column_if_short(&self) -> Option<Values> {
         let column = self.column();
         let (ahead, behind) = reach(&column);
@@ -86,9 +86,13 @@ impl Symbol {
     /// Sums the stencil's waves as Σc + Σc·(wave − 1). Unlike an FFT, that gives the small
     /// eigenvalues of a Laplacian to full relative accuracy.
     pub fn of_stencil(grid: &Grid, taps: &[Tap], scale: f64, is_real: bool) -> Self {
-        let (last, size) = (grid.axes.len() - 1, grid.components);
-        let modes =
-            if is_real && grid.is_ring() { grid.points() / 2 + 1 } else { grid.axes[last].points };
+        let last = grid.axes.len() - 1;
+        let size = grid.components;
+        let modes = if is_real && grid.is_periodic_line() {
+            grid.points() / 2 + 1
+        } else {
+            grid.axes[last].points
+        };
         let mut offsets: Vec<isize> =
             taps.iter().map(|tap| tap.offset[last].abs()).filter(|&o| o != 0).collect();
         offsets.sort_unstable();
@@ -108,9 +112,11 @@ impl Symbol {
 
         let block = size * size;
         let mut values = vec![Complex64::default(); lines * modes * block];
-        let (piece, work) = (if lines > 1 { modes } else { 1 << 12 } * block, values.len());
+        let piece = if lines > 1 { modes } else { 1 << 12 } * block;
+        let work = values.len();
         map_pieces(&mut values, piece, work, |start, part| {
-            let (line, first) = (start / block / modes, start / block % modes);
+            let line = start / block / modes;
+            let first = start / block % modes;
             let mode = grid.coordinates(line * modes);
             let mut constant = totals.clone();
             // Opposite offsets share a wave: these weigh its real and its imaginary part.
@@ -119,11 +125,12 @@ impl Symbol {
                 let across =
                     (0..last).map(|a| wave_minus_one(&grid.axes[a], tap.offset[a], mode[a]));
                 let across = across.fold(Complex64::default(), |u, v| u + v + u * v);
-                let (entry, value) = (tap.row * size + tap.column, tap.value * scale);
+                let entry = tap.row * size + tap.column;
+                let value = tap.value * scale;
                 constant[entry] += value * across;
                 if let Ok(index) = offsets.binary_search(&tap.offset[last].abs()) {
-                    let ([even, odd], weight) =
-                        (&mut weights[index * block + entry], value * (across + 1.0));
+                    let [even, odd] = &mut weights[index * block + entry];
+                    let weight = value * (across + 1.0);
                     *even += weight;
                     *odd += weight * Complex64::I * tap.offset[last].signum() as f64;
                 }

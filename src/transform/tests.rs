@@ -120,7 +120,7 @@ proptest! {
 }
 
 #[test]
-fn an_awkward_ring_is_padded_only_while_it_is_well_conditioned() {
+fn an_awkward_circulant_is_padded_only_while_it_is_well_conditioned() {
     let plan = |centre: f64| {
         let taps = [(-1, -1.0), (0, centre), (1, -1.0)].map(|(at, value)| Tap {
             offset: [at, 0, 0],
@@ -128,7 +128,7 @@ fn an_awkward_ring_is_padded_only_while_it_is_well_conditioned() {
             column: 0,
             value: value.into(),
         });
-        let mut symbol = Symbol::of_stencil(&Grid::ring(100_003), &taps, 1.0, true);
+        let mut symbol = Symbol::of_stencil(&Grid::periodic_line(100_003), &taps, 1.0, true);
         symbol.values.iter_mut().for_each(|value| *value = value.inv());
         let plan = Filter::Diagonal { symbol: Arc::new(symbol), factor: 1.0 }.plan(
             true,

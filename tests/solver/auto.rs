@@ -235,7 +235,7 @@ fn a_consistent_singular_system_that_no_circulant_explains() {
     a.check(&[1.0; 3], solve(&a.system(), &[1.0; 3]));
 }
 
-/// M⁻¹ is found on a short ring if it dies away there, and any fault in it would cost more rounds.
+/// M⁻¹ is found on a short periodic axis if it dies away there, and any fault in it would cost more rounds.
 #[test]
 fn long_lines_take_one_round_however_fast_the_inverse_dies_away() {
     for (n, excess) in [(40_009, 1.0), (40_009, 1e-4), (50_000, 1e-2), (300_007, 1e-5)] {

@@ -23,15 +23,16 @@ fn draw<T: Number>(kind: usize, seed: u64) -> Matrix<T> {
             places.into_iter().zip(&mut values).map(|((row, column), value)| (row, column, value)),
         )
     };
-    let ring = || (0..n).flat_map(|row| [n - 2, n - 1, 1, 3].map(|step| (row, (row + step) % n)));
-    let band = || ring().filter(|(row, column)| row.abs_diff(*column) < 5);
+    let periodic =
+        || (0..n).flat_map(|row| [n - 2, n - 1, 1, 3].map(|step| (row, (row + step) % n)));
+    let band = || periodic().filter(|(row, column)| row.abs_diff(*column) < 5);
     let k = random::<f64>(n, seed);
     let plane = diffusion(&[70, 71], |i, j, _| 10f64.powf(k[i] + k[j]))
         .plus(0.1, &identity(4970))
         .map(|row, column, value| (row, column, value.into()));
     match kind {
         0 => with_values(band().collect()).plus(7.0, &identity(n)),
-        1 => with_values(ring().collect()).plus(-7.0, &identity(n)),
+        1 => with_values(periodic().collect()).plus(-7.0, &identity(n)),
         2 => with_values(band().collect())
             .plus(7.0, &identity(n))
             .plus(0.02, &with_values((0..n).flat_map(|at| [(17, at), (at, 900)]).collect())),

@@ -8,13 +8,13 @@ use nearcirc::{
 };
 use proptest::prelude::*;
 
-fn ring(n: usize) -> Circulant<f64> {
+fn circulant(n: usize) -> Circulant<f64> {
     Circulant::from_stencil(n, &[-1.0, 3.0, -1.0]).unwrap()
 }
 
 #[test]
 fn sizes_that_disagree() {
-    let system = System::from_circulant(ring(10));
+    let system = System::from_circulant(circulant(10));
     assert!(matches!(
         solve(&system, &[1.0; 20]),
         Err(Error::SizeMismatch { expected: 10, found: 20, .. })
@@ -25,7 +25,10 @@ fn sizes_that_disagree() {
         &["starting guess", "9", "10"],
     );
     assert_mentions(solver.solve_many(&[1.0; 25]).unwrap_err(), &["25", "10"]);
-    assert_mentions(System::new(ring(10), CsMat::zero((10, 11))).unwrap_err(), &["N", "11", "10"]);
+    assert_mentions(
+        System::new(circulant(10), CsMat::zero((10, 11))).unwrap_err(),
+        &["N", "11", "10"],
+    );
     assert_mentions(
         System::<f64>::from_matrix(&CsMat::zero((3, 4))).unwrap_err(),
         &["3×4", "square"],
@@ -48,7 +51,7 @@ fn sizes_that_disagree() {
 
 #[test]
 fn nan_infinity_and_senseless_options() {
-    let system = System::from_circulant(ring(3));
+    let system = System::from_circulant(circulant(3));
     let is_not_finite = |error: Error| matches!(error, Error::NotFinite { .. });
     assert!(is_not_finite(Circulant::from_column(&[1.0, f64::NAN]).unwrap_err()));
     assert!(is_not_finite(solve(&system, &[0.0, f64::INFINITY, 0.0]).unwrap_err()));
@@ -82,7 +85,7 @@ fn a_singular_m_or_block() {
         failure(CPU.builder(&laplacian, Method::Smw).build(), Status::Singular).1,
         &["M is singular", "auto"],
     );
-    let blocks = Blocks::new([System::from_circulant(ring(5)), laplacian]).build().unwrap();
+    let blocks = Blocks::new([System::from_circulant(circulant(5)), laplacian]).build().unwrap();
     assert_mentions(
         failure(CPU.builder(&blocks, Method::BlockGaussSeidel).build(), Status::Singular).1,
         &["block 1"],
@@ -96,7 +99,8 @@ fn divergence_is_noticed_within_a_few_dozen_iterations() {
         targets::all().iter().flat_map(|target| [1.01, -1.3, 40.0].map(|radius| (target, radius)))
     {
         let system =
-            System::new(ring(96), Matrix::new(96, [(7, 7, radius * 5f64.sqrt())]).csr()).unwrap();
+            System::new(circulant(96), Matrix::new(96, [(7, 7, radius * 5f64.sqrt())]).csr())
+                .unwrap();
         let error = target
             .builder(&system, Method::Smw)
             .build()
@@ -226,7 +230,7 @@ proptest! {
 #[test]
 fn short_steps_far_from_the_solution_are_no_success() {
     let solver = CPU
-        .builder(&System::from_circulant(ring(9)), Method::Esmw)
+        .builder(&System::from_circulant(circulant(9)), Method::Esmw)
         .omega(1e-14)
         .stop(nearcirc::Stop::Step)
         .build();

@@ -11,17 +11,17 @@ use nearcirc::{
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Kind {
     Walled,
-    Ring,
+    Periodic,
     Stretched,
     Elements,
     Convected,
     Closures,
-    VaryingRing,
+    VaryingPeriodic,
     BoundaryRows,
 }
 use Kind::*;
 const KINDS: [Kind; 8] =
-    [Walled, Ring, Stretched, Elements, Convected, Closures, VaryingRing, BoundaryRows];
+    [Walled, Periodic, Stretched, Elements, Convected, Closures, VaryingPeriodic, BoundaryRows];
 
 /// The mass and the stiffness matrix of an axis.
 fn line(kind: Kind, n: usize) -> [Matrix<f64>; 2] {
@@ -42,7 +42,7 @@ fn line(kind: Kind, n: usize) -> [Matrix<f64>; 2] {
     let second = Matrix::toeplitz(n, &[-1.0, 2.0, -1.0]);
     match kind {
         Walled | BoundaryRows => [identity(n), second],
-        Ring => [
+        Periodic => [
             identity(n),
             Matrix::circulant(&[vec![2.1, -1.3], vec![0.0; n - 3], vec![-0.7]].concat()),
         ],
@@ -64,7 +64,7 @@ fn line(kind: Kind, n: usize) -> [Matrix<f64>; 2] {
                     .plus(1.0, &Matrix::new(n, one_sided)),
             ]
         }
-        VaryingRing => [diagonal(n, width), cells(n, [1.1, -1.0], -1)],
+        VaryingPeriodic => [diagonal(n, width), cells(n, [1.1, -1.0], -1)],
     }
 }
 
@@ -158,7 +158,7 @@ fn bands_and_dense_products_on_every_back_end() {
         for axes in [
             [(Elements, 18), (Stretched, 37)],
             [(Convected, 21), (Convected, 10)],
-            [(VaryingRing, 21), (Ring, 8)],
+            [(VaryingPeriodic, 21), (Periodic, 8)],
         ] {
             let a = assemble(&axes);
             check_direct(&target, &a, &a.system());
@@ -185,9 +185,9 @@ fn bands_and_dense_products_on_every_back_end() {
 fn an_obstacle_or_a_defect_costs_its_rank() {
     for axes in [
         [(Stretched, 30), (Walled, 24)],
-        [(Ring, 30), (Stretched, 24)],
+        [(Periodic, 30), (Stretched, 24)],
         [(Elements, 30), (Convected, 24)],
-        [(VaryingRing, 30), (BoundaryRows, 24)],
+        [(VaryingPeriodic, 30), (BoundaryRows, 24)],
     ] {
         let (mut a, is_solid) = (assemble(&axes), |row: usize| {
             (row / 24).abs_diff(12).pow(2) + (row % 24).abs_diff(9).pow(2) < 12

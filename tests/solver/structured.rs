@@ -54,7 +54,7 @@ fn shuffled<T: Number>(a: &Matrix<T>) -> Matrix<T> {
 }
 
 /// Joins the two ends of each line of the last axis, and of the first.
-fn with_rings(a: Matrix<f64>, [lines, length]: [usize; 2]) -> Matrix<f64> {
+fn made_periodic(a: Matrix<f64>, [lines, length]: [usize; 2]) -> Matrix<f64> {
     let along = (0..lines).map(|line| (line * length, (line + 1) * length - 1));
     let across = (0..length).map(|at| (at, (lines - 1) * length + at));
     let links = along
@@ -72,9 +72,9 @@ fn the_steps_do_not_follow_the_grid() {
 }
 
 #[test]
-fn rings_of_any_length_and_a_free_constant() {
+fn periodic_axes_of_any_length_and_a_free_constant() {
     for shape in [[64, 64], [61, 75], [3, 1001], [90, 53]] {
-        check_cycles(&CPU, &with_rings(rough(&shape), shape), 30);
+        check_cycles(&CPU, &made_periodic(rough(&shape), shape), 30);
     }
 }
 
@@ -95,7 +95,7 @@ fn masks_components_convection_and_complex_shifts_on_every_back_end() {
     let coupling = Matrix::new(2, [(0, 0, 1.0), (0, 1, 0.3), (1, 0, 0.3), (1, 1, 2.0)]);
     let coupled = kronecker([grounded(rough(&[31, 40])), coupling].into_iter());
     let convected = Matrix::of(&gallery::convection_diffusion(&[50, 41], 0.3).unwrap());
-    let shifted = with_rings(rough(&[35, 41]), [35, 41])
+    let shifted = made_periodic(rough(&[35, 41]), [35, 41])
         .map(|row, column, value| (row, column, Complex64::from(value)))
         .plus(1.0, &diagonal(1435, |_| Complex64::new(0.0, 0.01)));
     for target in targets::all() {
@@ -109,7 +109,7 @@ fn masks_components_convection_and_complex_shifts_on_every_back_end() {
 
 #[test]
 fn the_cycle_is_hermitian_and_the_same_on_every_back_end() {
-    let a = grounded(with_rings(rough(&[37, 45]), [37, 45]));
+    let a = grounded(made_periodic(rough(&[37, 45]), [37, 45]));
     let (u, v) = (random::<f64>(a.n, 1), random::<f64>(a.n, 2));
     let cycle = |target: &Target, r: &[f64]| {
         let mut z = vec![0.0; a.n];

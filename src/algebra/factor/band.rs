@@ -4,6 +4,7 @@
 
 use super::Factorization;
 use crate::algebra::format::sparse::{Run, Sparse};
+use crate::algebra::index::to_u32;
 use crate::algebra::vector::{map_pieces, sum_pairs, zeros};
 use crate::scalar::{Scalar, normalizer};
 use std::ops::Range;
@@ -81,9 +82,13 @@ impl<T: Scalar> BandLdl<T> {
         let sign = matrix.diagonal_of(matrix.runs().first()?).widen().re.signum();
         // Rows of zeros in front spare the first rows a case of their own.
         let mut rows: Vec<T> = zeros((matrix.height + reach) * width);
-        let (mut scaled, mut smallest_pivot) = (vec![T::ZERO; width], 1.0);
+        let mut scaled = vec![T::ZERO; width];
+        let mut smallest_pivot = 1.0;
         let scaled = &mut scaled[..width];
-        let (mut runs, mut settled, mut row, mut unchanged) = (matrix.runs(), Vec::new(), 0, 0);
+        let mut runs = matrix.runs();
+        let mut settled = Vec::new();
+        let mut row = 0;
+        let mut unchanged = 0;
         while row < matrix.height {
             if runs.first().is_some_and(|run| run.rows().end == row) {
                 (runs, unchanged) = (&runs[1..], 0);
@@ -95,7 +100,8 @@ impl<T: Scalar> BandLdl<T> {
             {
                 let last = (row + reach - 1) * width;
                 (end..end + reach).for_each(|to| rows.copy_within(last..last + width, to * width));
-                settled.push(std::mem::replace(&mut row, end)..end);
+                settled.push(row..end);
+                row = end;
                 continue;
             }
             let (above, own) = rows[row * width..][..width * width].split_at_mut(reach * width);
@@ -138,7 +144,8 @@ impl<T: Scalar> BandLdl<T> {
     /// Keeps the last unknowns in registers, since each waits for the one before it.
     fn solve_narrow<const REACH: usize>(&self, x: &mut [T]) {
         // Each stretch of x with its first row of factors, and the distance to the next.
-        let (mut stretches, mut next) = (Vec::new(), 0);
+        let mut stretches = Vec::new();
+        let mut next = 0;
         for settled in &self.settled {
             stretches.extend([
                 (next..settled.start, next, REACH + 1),
@@ -162,7 +169,8 @@ impl<T: Scalar> BandLdl<T> {
         let mut pending = [T::ZERO; REACH];
         for (rows, first, step) in stretches.into_iter().rev() {
             for (index, x) in x[rows].iter_mut().enumerate().rev() {
-                let (row, value) = (factors(first, step, index), *x - pending[REACH - 1]);
+                let row = factors(first, step, index);
+                let value = *x - pending[REACH - 1];
                 pending = std::array::from_fn(|place| match place {
                     0 => row[0].conjugate() * value,
                     _ => pending[place - 1] + row[place].conjugate() * value,
@@ -182,7 +190,8 @@ impl<T: Scalar> BandLdl<T> {
         }
         rows.clone().for_each(|(index, row)| x[index] *= row[reach]);
         for (index, row) in rows.rev() {
-            let (count, value) = (reach.min(index), x[index]);
+            let count = reach.min(index);
+            let value = x[index];
             let terms = x[index - count..index].iter_mut().zip(&row[reach - count..reach]);
             terms.for_each(|(x, entry)| *x -= entry.conjugate() * value);
         }
@@ -231,7 +240,8 @@ pub struct BandLu<T> {
 impl<T: Scalar> BandLu<T> {
     /// Factors `scale · matrix`. A pivot of zero is replaced by one of rounding size.
     pub fn new(matrix: &Sparse<T>, scale: f64, [below, above]: Reach) -> Self {
-        let (size, width) = (matrix.height, below + above + 1);
+        let size = matrix.height;
+        let width = below + above + 1;
         let mut row_scales = matrix.per_row(scale, |run| normalizer(matrix.row_sum(run)));
         // A row is stored from the column that is eliminated next.
         let mut upper: Vec<T> = zeros((size + below) * width);
@@ -243,7 +253,8 @@ impl<T: Scalar> BandLu<T> {
             }
         }
         row_scales.iter_mut().for_each(|factor| *factor /= scale);
-        let (lower, swaps) = (zeros(size * below), zeros(size));
+        let lower = zeros(size * below);
+        let swaps = zeros(size);
         let reach = [below, above];
         let mut lu = Self { reach, upper, lower, swaps, row_scales, smallest_pivot: 1.0 };
         if width > WIDE {
@@ -273,7 +284,7 @@ impl<T: Scalar> BandLu<T> {
             if best > 0 {
                 own.swap_with_slice(&mut others[(best - 1) * width..][..width]);
             }
-            (*swap, own[0]) = (best as u32, T::ONE / pivot);
+            (*swap, own[0]) = (to_u32(best), T::ONE / pivot);
             (1..width).for_each(|place| own[place] *= own[0]);
             let multiples = &mut self.lower[step * below..][..below];
             for (row, multiple) in others.chunks_exact_mut(width).zip(multiples) {

@@ -3,7 +3,9 @@
 
 use super::Factorization;
 use super::multifrontal::{Analysis, FactorCounts, Form, Matching};
+use crate::algebra::format::csr::Csr;
 use crate::algebra::format::sparse::Sparse;
+use crate::algebra::index::{indices, to_u32};
 use crate::algebra::vector::zeros;
 use crate::parallel;
 use crate::scalar::Scalar;
@@ -26,25 +28,24 @@ impl BlockOrder {
     pub fn new<T: Scalar>(matrix: &Sparse<T>) -> Self {
         let size = matrix.height;
         let has_whole_diagonal = matrix.runs().iter().all(|run| matrix.diagonal_of(run) != T::ZERO);
-        let row_of = if has_whole_diagonal {
-            (0..size as u32).collect()
-        } else {
-            Matching::new(matrix).rows
-        };
+        let row_of =
+            if has_whole_diagonal { indices(size).collect() } else { Matching::new(matrix).rows };
         let index = matrix.rows();
         let needs = |unknown: usize| index.get(row_of[unknown] as usize).map(|entry| entry.0);
 
-        let (mut unknowns, mut blocks) = (Vec::with_capacity(size), Vec::new());
+        let mut unknowns = Vec::with_capacity(size);
+        let mut blocks = Vec::new();
         // For an unknown on the `open` stack, the lowest position there that it reaches.
         let mut lowest = vec![UNSEEN; size];
-        let (mut open, mut path) = (Vec::new(), Vec::new());
+        let mut open = Vec::new();
+        let mut path = Vec::new();
         for first in 0..size {
             let mut entering = (lowest[first] == UNSEEN).then_some(first);
             loop {
                 if let Some(unknown) = entering.take() {
-                    lowest[unknown] = open.len() as u32;
+                    lowest[unknown] = to_u32(open.len());
                     path.push((unknown, open.len(), needs(unknown)));
-                    open.push(unknown as u32);
+                    open.push(to_u32(unknown));
                 }
                 let Some((unknown, position, rest)) = path.last_mut() else { break };
                 let (unknown, position) = (*unknown, *position);
@@ -71,9 +72,8 @@ impl BlockOrder {
 
 pub struct BlockTriangular<T> {
     order: BlockOrder,
-    /// Where each place's entries start, and those that lie before its block, by place.
-    starts: Vec<usize>,
-    entries: Vec<(u32, T)>,
+    /// The entries that lie before each row's block, with rows and columns numbered by their places.
+    before: Csr<T>,
     /// Of the places that are in no block. It is zero for an empty row.
     diagonal: Vec<T>,
     blocks: Vec<(Sparse<T>, Arc<Analysis>)>,
@@ -82,10 +82,12 @@ pub struct BlockTriangular<T> {
 impl<T: Scalar> BlockTriangular<T> {
     /// For `scale · matrix`.
     pub fn new(matrix: &Sparse<T>, scale: f64, order: BlockOrder) -> Option<Self> {
-        let (size, index) = (matrix.height, matrix.rows());
+        let size = matrix.height;
+        let index = matrix.rows();
         let mut places = vec![0; size];
         (0..).zip(&order.unknowns).for_each(|(place, &unknown)| places[unknown as usize] = place);
-        let (mut starts, mut entries, mut diagonal) = (vec![0], Vec::new(), zeros(size));
+        let mut before = Csr::with_capacity(size, matrix.nonzeros());
+        let mut diagonal = zeros(size);
         let mut own_entries = vec![Vec::new(); order.blocks.len()];
         let mut next_block = 0;
         for (place, &row) in order.rows.iter().enumerate() {
@@ -94,16 +96,17 @@ impl<T: Scalar> BlockTriangular<T> {
             }
             let block = order.blocks.get(next_block).filter(|block| block.contains(&place));
             for (column, value) in index.get(row as usize) {
-                let (other, value) = (places[column] as usize, value * scale);
+                let other = places[column] as usize;
+                let value = value * scale;
                 match block {
                     Some(Range { start, .. }) if other >= *start => {
                         own_entries[next_block].push((place - start, other - start, value))
                     }
                     None if other == place => diagonal[place] = value,
-                    _ => entries.push((other as u32, value)),
+                    _ => before.push(other, value),
                 }
             }
-            starts.push(entries.len());
+            before.end_row();
         }
         let analyse = |(block, own): (&Range<usize>, _)| {
             let matrix = Sparse::from_triplets(block.len(), block.len(), own);
@@ -112,7 +115,7 @@ impl<T: Scalar> BlockTriangular<T> {
         let blocks = parallel::map(order.blocks.iter().zip(own_entries), analyse)
             .into_iter()
             .collect::<Option<_>>()?;
-        Some(Self { order, starts, entries, diagonal, blocks })
+        Some(Self { order, before, diagonal, blocks })
     }
 
     /// That of each block.
@@ -126,14 +129,13 @@ impl<T: Scalar> BlockTriangular<T> {
             .into_iter()
             .filter(|(_, block)| block.is_none())
             .flat_map(|(places, _)| places)
-            .any(|place| {
-                self.diagonal[place] == T::ZERO && self.starts[place] < self.starts[place + 1]
-            })
+            .any(|place| self.diagonal[place] == T::ZERO && !self.before.span(place).is_empty())
     }
 
     /// All places in stretches: a block with its number, or some that are in none.
     fn stretches(&self) -> Vec<(Range<usize>, Option<usize>)> {
-        let (mut all, mut next) = (Vec::new(), 0);
+        let mut all = Vec::new();
+        let mut next = 0;
         for (number, block) in self.order.blocks.iter().enumerate() {
             all.extend([(next..block.start, None), (block.clone(), Some(number))]);
             next = block.end;
@@ -155,10 +157,6 @@ impl<T: Scalar> BlockTriangular<T> {
             smallest,
         ))
     }
-
-    fn before(&self, place: usize) -> &[(u32, T)] {
-        &self.entries[self.starts[place]..self.starts[place + 1]]
-    }
 }
 
 struct Substitution<T> {
@@ -173,14 +171,13 @@ fn divide<T: Scalar>(value: T, pivot: T) -> T {
 
 impl<T: Scalar> Factorization<T> for Substitution<T> {
     fn solve(&self, x: &mut [T]) {
-        let BlockTriangular { order, diagonal, .. } = &self.matrix;
+        let BlockTriangular { order, before, diagonal, .. } = &self.matrix;
         for x in x.chunks_mut(diagonal.len()) {
             let mut y = Vec::from_iter(order.rows.iter().map(|&row| x[row as usize]));
             for (places, block) in &self.stretches {
                 for place in places.clone() {
-                    let terms = self.matrix.before(place).iter();
-                    let rest =
-                        terms.fold(y[place], |rest, &(at, value)| rest - value * y[at as usize]);
+                    let terms = before.row(place);
+                    let rest = terms.fold(y[place], |rest, (at, value)| rest - value * y[at]);
                     y[place] = if block.is_some() { rest } else { divide(rest, diagonal[place]) };
                 }
                 if let &Some(block) = block {
@@ -192,7 +189,7 @@ impl<T: Scalar> Factorization<T> for Substitution<T> {
     }
 
     fn solve_adjoint(&self, x: &mut [T]) {
-        let BlockTriangular { order, diagonal, .. } = &self.matrix;
+        let BlockTriangular { order, before, diagonal, .. } = &self.matrix;
         for x in x.chunks_mut(diagonal.len()) {
             let mut y = Vec::from_iter(order.unknowns.iter().map(|&unknown| x[unknown as usize]));
             for (places, block) in self.stretches.iter().rev() {
@@ -206,8 +203,8 @@ impl<T: Scalar> Factorization<T> for Substitution<T> {
                         divide(y[place], diagonal[place].conjugate())
                     };
                     y[place] = known;
-                    for &(at, value) in self.matrix.before(place) {
-                        y[at as usize] -= value.conjugate() * known;
+                    for (at, value) in before.row(place) {
+                        y[at] -= value.conjugate() * known;
                     }
                 }
             }

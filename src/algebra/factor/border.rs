@@ -42,11 +42,15 @@ impl<T: Scalar> Bordered<T> {
         pinned: &[usize],
     ) -> Self {
         let border: Vec<usize> = border.iter().copied().filter(|at| !pinned.contains(at)).collect();
-        let (size, count) = (matrix.height, border.len());
-        let (mut rows, mut columns) = (Vec::new(), Vec::new());
-        for (row, column, value) in matrix.triplets().take_while(|_| count > 0) {
-            rows.extend(border.binary_search(&row).map(|index| (index, column, value * scale)));
-            columns.extend(border.binary_search(&column).map(|index| (row, index, value * scale)));
+        let size = matrix.height;
+        let count = border.len();
+        let [mut rows, mut columns] = [Vec::new(), Vec::new()];
+        if count > 0 {
+            for (row, column, value) in matrix.triplets() {
+                rows.extend(border.binary_search(&row).map(|index| (index, column, value * scale)));
+                columns
+                    .extend(border.binary_search(&column).map(|index| (row, index, value * scale)));
+            }
         }
         let mirrored = |entries: &[(usize, usize, T)]| {
             Vec::from_iter(
@@ -69,7 +73,8 @@ impl<T: Scalar> Bordered<T> {
             of_matrix: side(rows, columns, |factors, x| factors.solve(x)),
             schur_complement: None,
         };
-        let (mut complement, mut response) = (vec![T::ZERO; count * count], zeros(size));
+        let mut complement = vec![T::ZERO; count * count];
+        let mut response = zeros(size);
         for (index, column) in complement.chunks_mut(count.max(1)).enumerate() {
             let mut unit = vec![T::ZERO; count];
             unit[index] = T::ONE;

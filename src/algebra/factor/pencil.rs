@@ -116,7 +116,8 @@ impl Eigenbasis {
         there: &Mat<T>,
         back: &Mat<T>,
     ) -> Self {
-        let (points, modes) = (mass.height, free.len());
+        let points = mass.height;
+        let modes = free.len();
         let norm = two_norm(there) * two_norm(back);
         let padded = |matrix: faer::MatRef<'_, T>, at: usize, mode: usize| {
             if free.contains(&at) {

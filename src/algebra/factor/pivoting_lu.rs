@@ -5,12 +5,12 @@
 
 use super::Factorization;
 use super::multifrontal::FactorCounts;
+use crate::algebra::format::csr::Csr;
 use crate::algebra::format::sparse::Sparse;
-use crate::algebra::vector::with_capacity;
 use crate::scalar::{Scalar, normalizer};
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
+use faer::sparse::SparseColMatRef;
 use faer::sparse::linalg::{lu, qr};
-use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::traits::ComplexField;
 use faer::{Conj, MatMut, Par};
 use num_complex::Complex64;
@@ -19,57 +19,21 @@ use std::sync::Arc;
 /// Below this many multiplications, threads cost more than they save.
 const PARALLEL_PRODUCTS: f64 = 1e7;
 
-/// A square matrix by columns, with every diagonal entry stored.
-struct Columns<T> {
-    starts: Vec<u32>,
-    rows: Vec<u32>,
-    values: Vec<T>,
-}
-
-impl<T: Scalar> Columns<T> {
-    /// The adjoint of `matrix`, with `entry` deciding what each place of `matrix` contributes.
-    fn of_adjoint(
-        matrix: &Sparse<T>,
-        entry: impl Fn(usize, usize, T) -> Option<T>,
-    ) -> Option<Self> {
-        let most = matrix.nonzeros() + matrix.height;
-        i32::try_from(most).ok()?;
-        let mut this =
-            Self { starts: vec![0], rows: with_capacity(most), values: with_capacity(most) };
-        let rows = matrix.rows();
-        for row in 0..matrix.height {
-            let diagonal = [(row, rows.at_offset(row, 0))];
-            let before = rows.get(row).take_while(|entry| entry.0 < row);
-            for (column, value) in
-                before.chain(diagonal).chain(rows.get(row).filter(|entry| entry.0 > row))
-            {
-                if let Some(value) = entry(row, column, value) {
-                    this.rows.push(column as u32);
-                    this.values.push(value.conjugate());
-                }
-            }
-            this.starts.push(this.rows.len() as u32);
-        }
-        Some(this)
+/// The rows of `matrix` times their `scales`, each with a diagonal entry. `None` if there are more entries than
+/// faer can count.
+fn scaled_rows<T: Scalar>(matrix: &Sparse<T>, scales: &[f64]) -> Option<Csr<T>> {
+    let most = matrix.nonzeros() + matrix.height;
+    i32::try_from(most).ok()?;
+    let mut scaled = Csr::with_capacity(matrix.width, most);
+    let rows = matrix.rows();
+    for (row, &scale) in scales.iter().enumerate() {
+        let entries = rows.get(row).map(|(column, value)| (column, value * scale));
+        let diagonal = if scale == 0.0 { T::ONE } else { rows.at_offset(row, 0) * scale };
+        let before = entries.clone().take_while(|entry| entry.0 < row);
+        let after = entries.skip_while(|entry| entry.0 <= row);
+        scaled.push_row(before.chain([(row, diagonal)]).chain(after));
     }
-
-    fn size(&self) -> usize {
-        self.starts.len() - 1
-    }
-
-    fn pattern(&self) -> SymbolicSparseColMatRef<'_, u32> {
-        SymbolicSparseColMatRef::new_checked(
-            self.size(),
-            self.size(),
-            &self.starts,
-            None,
-            &self.rows,
-        )
-    }
-
-    fn view<U: Scalar>(&self) -> SparseColMatRef<'_, u32, U> {
-        SparseColMatRef::new(self.pattern(), bytemuck::cast_slice(&self.values))
-    }
+    Some(scaled)
 }
 
 /// What brings each row to size one, and zero for an empty row.
@@ -78,7 +42,8 @@ fn row_scales<T: Scalar>(matrix: &Sparse<T>) -> Vec<f64> {
 }
 
 pub struct SymbolicLu<T> {
-    matrix: Columns<T>,
+    /// The transpose, whose rows faer reads as columns.
+    columns: Csr<T>,
     scales: Vec<f64>,
     symbolic: lu::SymbolicLu<u32>,
     /// A bound that holds for any exchange of rows: twice that of the Cholesky factor of AᴴA.
@@ -89,13 +54,12 @@ impl<T: Scalar> SymbolicLu<T> {
     /// `None` if the factors have more entries than 32 bits can count.
     pub fn new(matrix: &Sparse<T>) -> Option<Self> {
         let scales = row_scales(matrix);
-        let by_rows = Columns::of_adjoint(matrix, |_, _, value| Some(value))?;
-        let matrix = Columns::of_adjoint(&matrix.adjoint(), |_, row, value| {
-            Some(if scales[row] == 0.0 { T::ONE } else { value * scales[row] })
-        })?;
-        let symbolic = lu::factorize_symbolic_lu(matrix.pattern(), Default::default()).ok()?;
+        let rows = scaled_rows(matrix, &scales)?;
+        let columns = rows.transposed();
+        let symbolic = lu::factorize_symbolic_lu(columns.as_columns(), Default::default()).ok()?;
 
-        let (size, order) = (matrix.size(), Some(symbolic.col_perm()));
+        let size = matrix.height;
+        let order = Some(symbolic.col_perm());
         let mut memory = MemBuffer::new(StackReq::any_of(&[
             qr::col_etree_scratch::<u32>(size, size),
             qr::postorder_scratch::<u32>(size),
@@ -103,12 +67,12 @@ impl<T: Scalar> SymbolicLu<T> {
         ]));
         let stack = MemStack::new(&mut memory);
         let [mut parents, mut postorder, mut counts, mut firsts] = [(); 4].map(|()| vec![0; size]);
-        let tree = qr::col_etree(matrix.pattern(), order, &mut parents, stack);
+        let tree = qr::col_etree(columns.as_columns(), order, &mut parents, stack);
         qr::postorder(&mut postorder, tree, stack);
         qr::column_counts_ata(
             &mut counts,
             &mut firsts,
-            by_rows.pattern(),
+            rows.as_columns(),
             order,
             tree,
             &postorder,
@@ -116,7 +80,7 @@ impl<T: Scalar> SymbolicLu<T> {
         );
         let total = |power| counts.iter().map(|&count| f64::from(count).powi(power)).sum::<f64>();
         Some(Self {
-            matrix,
+            columns,
             scales,
             symbolic,
             work: FactorCounts {
@@ -141,20 +105,23 @@ impl<T: Scalar> SymbolicLu<T> {
         let is_small = self.work.products < PARALLEL_PRODUCTS;
         let par = if is_small { Par::Seq } else { faer::get_global_parallelism() };
         let scales = Vec::from_iter(self.scales.iter().map(|factor| factor / scale));
-        let numeric =
-            |matrix: &Columns<T>| PivotedFactors::new(&self.symbolic, matrix.view(), &scales, par);
-        if let Some(factors) = numeric(&self.matrix).filter(PivotedFactors::has_no_zero_pivot) {
+        let numeric = |columns: &Csr<T>| {
+            let values = bytemuck::cast_slice(&columns.values);
+            let matrix = SparseColMatRef::new(columns.as_columns(), values);
+            PivotedFactors::new(&self.symbolic, matrix, &scales, par)
+        };
+        if let Some(factors) = numeric(&self.columns).filter(PivotedFactors::has_no_zero_pivot) {
             return Some(factors);
         }
         // A change of rounding size leaves a matrix as singular as it was, but for the zeros.
         let mut rng = fastrand::Rng::with_seed(1);
-        let Columns { starts, rows, values } = &mut self.matrix;
-        for (column, ends) in (0..).zip(starts.windows(2)) {
-            if let Some(at) = (ends[0] as usize..ends[1] as usize).find(|&at| rows[at] == column) {
-                values[at] += T::ONE * (4.0 * f64::EPSILON * (1.0 + rng.f64()));
+        for column in 0..self.columns.height() {
+            let is_diagonal = |&at: &usize| self.columns.columns[at] as usize == column;
+            if let Some(at) = self.columns.span(column).find(is_diagonal) {
+                self.columns.values[at] += T::ONE * (4.0 * f64::EPSILON * (1.0 + rng.f64()));
             }
         }
-        numeric(&self.matrix)
+        numeric(&self.columns)
     }
 }
 
@@ -173,7 +140,8 @@ impl<U: Scalar + ComplexField> PivotedFactors<U> {
     ) -> Option<Self> {
         let scratch = symbolic.factorize_numeric_lu_scratch::<U>(par, Default::default());
         let mut memory = MemBuffer::try_new(scratch).ok()?;
-        let (mut numeric, stack) = (lu::NumericLu::new(), MemStack::new(&mut memory));
+        let mut numeric = lu::NumericLu::new();
+        let stack = MemStack::new(&mut memory);
         symbolic.factorize_numeric_lu(&mut numeric, matrix, par, stack, Default::default()).ok()?;
         Some(Self { symbolic: symbolic.clone(), numeric, row_scales: row_scales.to_vec() })
     }

@@ -1,27 +1,126 @@
-//! Plain compressed rows in any order of columns, for matrices in which no two rows are alike.
+//! Plain compressed rows, in any order of columns: the form in which a set-up keeps its own copy of a matrix.
 
 use super::sparse::Sparse;
+use crate::algebra::index::to_u32;
 use crate::algebra::vector::{PARALLEL_WORK, map_chunks, with_capacity, zeros};
 use crate::parallel;
 use crate::scalar::Scalar;
+use faer::sparse::SymbolicSparseColMatRef;
+use std::ops::Range;
 
+/// With `()` for its values it is a pattern, or a graph.
+#[derive(Clone)]
 pub struct Csr<T> {
-    height: usize,
     pub width: usize,
-    /// Each holds `part_rows` rows and was written by one thread. Joining them would cost as much again.
-    parts: Vec<RowRange<T>>,
-    part_rows: u32,
+    pub starts: Vec<u32>,
+    pub columns: Vec<u32>,
+    pub values: Vec<T>,
 }
 
-struct RowRange<T> {
-    starts: Vec<u32>,
-    columns: Vec<u32>,
-    values: Vec<T>,
+impl<T: Copy> Csr<T> {
+    /// One without rows. Room that is never filled takes no memory.
+    pub fn with_capacity(width: usize, entries: usize) -> Self {
+        Self {
+            width,
+            starts: vec![0],
+            columns: with_capacity(entries),
+            values: with_capacity(entries),
+        }
+    }
+
+    /// Adds an entry to the row that is being written.
+    #[inline]
+    pub fn push(&mut self, column: usize, value: T) {
+        self.columns.push(to_u32(column));
+        self.values.push(value);
+    }
+
+    #[inline]
+    pub fn end_row(&mut self) {
+        self.starts.push(to_u32(self.columns.len()));
+    }
+
+    pub fn push_row(&mut self, entries: impl IntoIterator<Item = (usize, T)>) {
+        entries.into_iter().for_each(|(column, value)| self.push(column, value));
+        self.end_row();
+    }
+
+    pub fn height(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    pub fn entries(&self) -> usize {
+        self.columns.len()
+    }
+
+    /// Where a row's entries are stored.
+    #[inline(always)]
+    pub fn span(&self, row: usize) -> Range<usize> {
+        self.starts[row] as usize..self.starts[row + 1] as usize
+    }
+
+    #[inline(always)]
+    pub fn columns_of(&self, row: usize) -> &[u32] {
+        &self.columns[self.span(row)]
+    }
+
+    #[inline(always)]
+    pub fn row(&self, row: usize) -> impl ExactSizeIterator<Item = (usize, T)> + Clone + '_ {
+        let columns = self.columns_of(row).iter().map(|&column| column as usize);
+        columns.zip(self.values[self.span(row)].iter().copied())
+    }
+
+    /// The entries in each column.
+    pub fn column_counts(&self) -> Vec<u32> {
+        let mut counts: Vec<u32> = zeros(self.width);
+        self.columns.iter().for_each(|&column| counts[column as usize] += 1);
+        counts
+    }
+
+    /// Its rows come out sorted.
+    pub fn transposed(&self) -> Self
+    where
+        T: bytemuck::Zeroable,
+    {
+        // While the entries are dealt out, `starts[row + 1]` is the next free place in that row.
+        let mut starts = [vec![0, 0], self.column_counts()].concat();
+        (2..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
+        let mut columns = zeros(self.entries());
+        let mut values = zeros(self.entries());
+        for row in 0..self.height() {
+            for (column, value) in self.row(row) {
+                let next = &mut starts[column + 1];
+                columns[*next as usize] = to_u32(row);
+                values[*next as usize] = value;
+                *next += 1;
+            }
+        }
+        starts.pop();
+        Self { width: self.height(), starts, columns, values }
+    }
+
+    /// faer stores columns, so it sees the transpose. The rows must be sorted.
+    pub fn as_columns(&self) -> SymbolicSparseColMatRef<'_, u32> {
+        let Self { width, starts, columns, .. } = self;
+        SymbolicSparseColMatRef::new_checked(*width, self.height(), starts, None, columns)
+    }
+
+    /// A result for each row, on all cores.
+    pub fn per_row<R: bytemuck::Zeroable + Send>(
+        &self,
+        each: impl Fn(usize) -> R + Sync,
+    ) -> Vec<R> {
+        let mut results = zeros(self.height());
+        map_chunks(&mut results, |rows, results| {
+            results.iter_mut().zip(rows).for_each(|(result, row)| *result = each(row))
+        });
+        results
+    }
 }
 
 /// The row that is being written.
 pub struct RowSum<T> {
-    part: RowRange<T>,
+    part: Csr<T>,
     /// For each column, one more than the index of its latest entry.
     ends: Vec<u32>,
     row_start: usize,
@@ -31,8 +130,7 @@ impl<T: Scalar> RowSum<T> {
     /// For a column that the row does not have yet, and will not be added to.
     #[inline]
     pub fn push(&mut self, column: usize, value: T) {
-        self.part.columns.push(column as u32);
-        self.part.values.push(value);
+        self.part.push(column, value);
     }
 
     #[inline]
@@ -42,7 +140,7 @@ impl<T: Scalar> RowSum<T> {
             self.part.values[end - 1] += value;
         } else {
             self.push(column, value);
-            self.ends[column] = self.part.values.len() as u32;
+            self.ends[column] = to_u32(self.part.entries());
         }
     }
 }
@@ -56,25 +154,33 @@ impl<T: Scalar> Csr<T> {
         fill: impl Fn(usize, &mut RowSum<T>) + Sync,
     ) -> Self {
         let count = if entries < PARALLEL_WORK { 1 } else { rayon::current_num_threads() };
-        let part_rows = height.div_ceil(count).max(1);
         let part = |index: usize| {
-            // Room that is never filled takes no memory.
-            let room = 2 * entries / count;
-            let part = RowRange {
-                starts: with_capacity(part_rows + 1),
-                columns: with_capacity(room),
-                values: with_capacity(room),
-            };
+            // The first part has room for the others.
+            let room = if index == 0 { 2 * entries } else { 2 * entries / count };
+            let part = Self::with_capacity(width, room);
             let mut sum = RowSum { part, ends: zeros(width), row_start: 0 };
-            sum.part.starts.push(0);
-            for row in index * part_rows..height.min((index + 1) * part_rows) {
+            for row in height * index / count..height * (index + 1) / count {
                 fill(row, &mut sum);
-                sum.row_start = sum.part.values.len();
-                sum.part.starts.push(sum.row_start as u32);
+                sum.part.end_row();
+                sum.row_start = sum.part.entries();
             }
             sum.part
         };
-        Self { height, width, parts: parallel::map(0..count, part), part_rows: part_rows as u32 }
+        let whole = parallel::map(0..count, part).into_iter().reduce(Self::followed_by);
+        whole.unwrap_or_else(|| Self::with_capacity(width, 0))
+    }
+
+    fn followed_by(mut self, below: Self) -> Self {
+        let stored = self.entries();
+        parallel::join(
+            || {
+                let moved = |&start: &u32| to_u32(stored + start as usize);
+                self.starts.extend(below.starts[1..].iter().map(moved));
+                self.columns.extend_from_slice(&below.columns);
+            },
+            || self.values.extend_from_slice(&below.values),
+        );
+        self
     }
 
     pub fn from_sparse(matrix: &Sparse<T>, scale: f64) -> Self {
@@ -84,60 +190,25 @@ impl<T: Scalar> Csr<T> {
         })
     }
 
-    pub fn height(&self) -> usize {
-        self.height
-    }
-
-    pub fn entries(&self) -> usize {
-        self.parts.iter().map(|part| part.values.len()).sum()
-    }
-
-    #[inline(always)]
-    pub fn row(&self, row: usize) -> impl ExactSizeIterator<Item = (usize, T)> + Clone + '_ {
-        let (part, row) = (
-            &self.parts[(row as u32 / self.part_rows) as usize],
-            (row as u32 % self.part_rows) as usize,
-        );
-        let stored = part.starts[row] as usize..part.starts[row + 1] as usize;
-        part.columns[stored.clone()]
-            .iter()
-            .map(|&column| column as usize)
-            .zip(part.values[stored].iter().copied())
-    }
-
-    /// The entries in each column.
-    pub fn column_counts(&self) -> Vec<u32> {
-        let mut counts: Vec<u32> = zeros(self.width);
-        self.parts
-            .iter()
-            .flat_map(|part| &part.columns)
-            .for_each(|&column| counts[column as usize] += 1);
-        counts
-    }
-
     /// Lets `change` rewrite the values of each row, which it is given with their columns.
     pub fn update(&mut self, change: impl Fn(usize, &[u32], &mut [T]) + Sync) {
-        parallel::map(
-            self.parts.iter_mut().enumerate(),
-            |(index, RowRange { starts, columns, values })| {
-                for (row, ends) in (index * self.part_rows as usize..).zip(starts.windows(2)) {
-                    let stored = ends[0] as usize..ends[1] as usize;
-                    change(row, &columns[stored.clone()], &mut values[stored]);
-                }
-            },
-        );
-    }
-
-    /// A figure for each row, on all cores.
-    pub fn per_row<R: bytemuck::Zeroable + Send>(
-        &self,
-        each: impl Fn(usize) -> R + Sync,
-    ) -> Vec<R> {
-        let mut figures = zeros(self.height());
-        map_chunks(&mut figures, |rows, figures| {
-            figures.iter_mut().zip(rows).for_each(|(figure, row)| *figure = each(row))
+        /// The rows that a thread takes at a time.
+        const ROWS_AT_ONCE: usize = 1 << 12;
+        let Self { starts, columns, values, .. } = self;
+        let height = starts.len() - 1;
+        let span = |rows: &Range<usize>| starts[rows.start] as usize..starts[rows.end] as usize;
+        let mut rest = &mut values[..];
+        let pieces = (0..height).step_by(ROWS_AT_ONCE).filter_map(|first| {
+            let rows = first..height.min(first + ROWS_AT_ONCE);
+            Some((rest.split_off_mut(..span(&rows).len())?, rows))
         });
-        figures
+        parallel::map(pieces, |(values, rows)| {
+            let first = span(&rows).start;
+            for row in rows {
+                let own = span(&(row..row + 1));
+                change(row, &columns[own.clone()], &mut values[own.start - first..own.end - first]);
+            }
+        });
     }
 
     /// `self · other`, by Gustavson's algorithm.
@@ -151,22 +222,10 @@ impl<T: Scalar> Csr<T> {
 
     /// The conjugate transpose.
     pub fn adjoint(&self) -> Self {
-        let mut starts = [vec![0, 0], self.column_counts()].concat();
-        (2..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
-        let (mut columns, mut values) = (zeros(self.entries()), zeros(self.entries()));
-        for row in 0..self.height() {
-            for (column, value) in self.row(row) {
-                let at = &mut starts[column + 1];
-                (columns[*at as usize], values[*at as usize]) = (row as u32, value.conjugate());
-                *at += 1;
-            }
+        let mut adjoint = self.transposed();
+        if T::IS_COMPLEX {
+            adjoint.values.iter_mut().for_each(|value| *value = value.conjugate());
         }
-        starts.pop();
-        Self {
-            height: self.width,
-            width: self.height,
-            parts: vec![RowRange { starts, columns, values }],
-            part_rows: u32::MAX,
-        }
+        adjoint
     }
 }

@@ -5,6 +5,7 @@
 use super::sparse::Sparse;
 use super::stretch::{Finish, Tally, by_stretches};
 use crate::algebra::format::stencil::{Lattice, StencilTerm, VaryingStencil};
+use crate::algebra::index::to_i32;
 use crate::algebra::vector::PARALLEL_WORK;
 use crate::scalar::Scalar;
 use std::collections::BTreeSet;
@@ -41,7 +42,7 @@ impl<T: Scalar> Diagonals<T> {
         let terms = offsets
             .iter()
             .enumerate()
-            .map(|(array, &offset)| StencilTerm::new(0, 0, [0, 0, offset as i32], array));
+            .map(|(array, &offset)| StencilTerm::new(0, 0, [0, 0, to_i32(offset)], array));
         let has_missed_one = AtomicBool::new(false);
         let stored = VaryingStencil::new(line, terms.collect(), |rows, arrays| {
             for (run, own) in a.runs_in(rows) {

@@ -1,6 +1,7 @@
 //! A matrix with at most one real entry in each row and column: it picks, reorders and scales.
 
 use super::stretch::{Finish, Tally, by_stretches};
+use crate::algebra::index::to_u32;
 use crate::algebra::vector::map_chunks;
 use crate::scalar::{Scalar, cast};
 
@@ -65,7 +66,7 @@ impl Gather {
         let mut factors = self.factors.as_ref().map(|_| vec![0.0; self.width]);
         for row in 0..self.height() {
             let Some((column, factor)) = self.entry(row) else { continue };
-            sources[column] = row as u32;
+            sources[column] = to_u32(row);
             if let Some(factors) = &mut factors {
                 factors[column] = factor;
             }

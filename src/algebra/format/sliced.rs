@@ -5,6 +5,7 @@
 
 use super::csr::Csr;
 use super::stretch::{Finish, Tally, by_stretches};
+use crate::algebra::index::to_u32;
 use crate::algebra::vector::zeros;
 use crate::parallel;
 use crate::scalar::Scalar;
@@ -34,9 +35,12 @@ pub struct Sliced {
 impl Sliced {
     /// The `matrix`, with `entry` deciding what each of its rows, columns and values becomes.
     pub fn new<T: Scalar>(matrix: &Csr<T>, entry: impl Fn(usize, usize, T) -> T + Sync) -> Self {
-        let mut this =
-            Self::with_rows::<T>(&matrix.per_row(|row| matrix.row(row).len() as u32), matrix.width);
-        let (starts, mut rest) = (&this.starts, &mut this.steps[..]);
+        let mut this = Self::with_rows::<T>(
+            &matrix.per_row(|row| to_u32(matrix.row(row).len())),
+            matrix.width,
+        );
+        let starts = &this.starts;
+        let mut rest = &mut this.steps[..];
         let slices = starts.len() - 1;
         let pieces = (0..slices).step_by(SLICES_AT_ONCE).filter_map(|first| {
             let end = slices.min(first + SLICES_AT_ONCE);
@@ -84,7 +88,7 @@ impl Sliced {
                     column,
                     value.conjugate(),
                 );
-                next[row] += parts::<T>() as u32;
+                next[row] += to_u32(parts::<T>());
             }
         }
         this
@@ -94,7 +98,8 @@ impl Sliced {
     pub fn adjoint<T: Scalar>(&self) -> Self {
         let entries = SLICE * self.steps.len();
         Self::adjoint_of(&Csr::<T>::from_rows(self.height, self.width, entries, |row, sum| {
-            let (slice, lane) = (row / SLICE, row % SLICE);
+            let slice = row / SLICE;
+            let lane = row % SLICE;
             let steps = &self.steps[self.starts[slice] as usize..self.starts[slice + 1] as usize];
             for parts in steps.chunks_exact(parts::<T>()) {
                 let [re, im] = [0, parts.len() - 1].map(|part| parts[part].values[lane].into());
@@ -110,7 +115,7 @@ impl Sliced {
     fn with_rows<T: Scalar>(lengths: &[u32], width: usize) -> Self {
         let mut starts = vec![0];
         for (slice, lengths) in lengths.chunks(SLICE).enumerate() {
-            starts.push(starts[slice] + parts::<T>() as u32 * lengths.iter().max().unwrap_or(&0));
+            starts.push(starts[slice] + to_u32(parts::<T>()) * lengths.iter().max().unwrap_or(&0));
         }
         Self {
             height: lengths.len(),
@@ -148,7 +153,8 @@ impl Sliced {
         let steps = &self.steps[self.starts[slice] as usize..self.starts[slice + 1] as usize];
         let mut sums = [T::ZERO; SLICE];
         for parts in steps.chunks_exact(parts::<T>()) {
-            let (re, im) = (&parts[0], &parts[parts.len() - 1]);
+            let re = &parts[0];
+            let im = &parts[parts.len() - 1];
             // Every column is within x. Saying so with `min` takes no branch.
             let last = x.len().checked_sub(1).expect("a matrix with entries has columns");
             for (lane, sum) in sums.iter_mut().enumerate() {
@@ -169,6 +175,6 @@ fn parts<T: Scalar>() -> usize {
 fn put<T: Scalar>(steps: &mut [SliceStep], row: usize, column: usize, value: T) {
     let Complex64 { re, im } = value.widen();
     for (step, part) in steps.iter_mut().zip([re, im]) {
-        (step.columns[row % SLICE], step.values[row % SLICE]) = (column as u32, part as f32);
+        (step.columns[row % SLICE], step.values[row % SLICE]) = (to_u32(column), part as f32);
     }
 }

@@ -4,6 +4,7 @@
 //! halves the factors.
 
 use super::Structure;
+use crate::algebra::index::{to_i32, to_u32};
 use crate::algebra::vector::PARALLEL_WORK;
 use crate::parallel;
 
@@ -30,7 +31,7 @@ impl Structure {
     pub fn nested_dissection(&self) -> Option<Vec<u32>> {
         let grid = Some(&self.with_stencil.grid).filter(|grid| grid.axes.len() > 1)?;
         let mut points =
-            Vec::from_iter((0..grid.points()).map(|at| grid.coordinates(at).map(|at| at as i32)));
+            Vec::from_iter((0..grid.points()).map(|at| grid.coordinates(at).map(to_i32)));
         let layers = self.layers();
         // One more layer cuts each periodic axis open.
         let mut inside = &mut points[..];
@@ -43,8 +44,8 @@ impl Structure {
             }
         }
         dissect(inside, &layers);
-        let components = grid.components as u32;
-        let first = |point: Point| grid.point(point.map(|at| at as usize)) as u32 * components;
+        let components = to_u32(grid.components);
+        let first = |point: Point| to_u32(grid.point(point.map(|at| at as usize))) * components;
         Some(points.into_iter().map(first).flat_map(|first| first..first + components).collect())
     }
 
@@ -61,7 +62,7 @@ impl Structure {
         };
         let across = |axis: usize| Separator {
             normal: std::array::from_fn(|index| i32::from(index == axis)),
-            thickness: self.reaches[axis].max(1) as i32,
+            thickness: to_i32(self.reaches[axis].max(1)),
         };
         diagonals
             .iter()

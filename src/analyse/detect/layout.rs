@@ -126,7 +126,8 @@ fn search<T: Scalar>(
 fn likeness<T: Scalar>(a: &Sparse<T>, sample: &[usize], shift: usize) -> usize {
     let mut count = 0;
     for &row in sample.iter().step_by(sample.len() / USUAL_ROWS).take(USUAL_ROWS) {
-        let (own, other) = (a.row(row), a.row(row + shift));
+        let own = a.row(row);
+        let other = a.row(row + shift);
         let mut pairs = own.clone().zip(other.clone());
         if own.len() != other.len() || pairs.clone().any(|(own, other)| own.0 + shift != other.0) {
             continue;

@@ -78,7 +78,8 @@ impl Structure {
         let is_left_open =
             hint.shape.is_none() && hint.components.is_none() && grid.components == 1;
         let shape = grid.shape();
-        let (outer, last) = (&shape[..shape.len() - 1], shape[shape.len() - 1]);
+        let outer = &shape[..shape.len() - 1];
+        let last = shape[shape.len() - 1];
         if !is_left_open || outer.is_empty() || last > MAX_FOUND_COMPONENTS {
             return Ok(found);
         }
@@ -196,7 +197,8 @@ impl Structure {
         };
         let with_stencil = same_or_new(&with_walls, where_even);
         let uncropped = same_or_new(&with_stencil, with_stencil.grid.without_margins());
-        let is_another_circulant = all_periodic.is_ring() && all_periodic != with_stencil.grid;
+        let is_another_circulant =
+            all_periodic.is_periodic_line() && all_periodic != with_stencil.grid;
         let circulant = is_another_circulant.then(|| convolution(all_periodic, &taps));
         Ok(Self { with_stencil, uncropped, with_walls, circulant, reaches })
     }

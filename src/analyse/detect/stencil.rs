@@ -3,6 +3,7 @@
 use super::place::StencilPlace;
 use super::typical::{Typical, typical};
 use crate::algebra::format::sparse::Sparse;
+use crate::algebra::index::to_i32;
 use crate::analyse::sample::sampler;
 use crate::grid::{Axis, Grid};
 use crate::operator::NOISE;
@@ -151,7 +152,7 @@ pub fn shared_round_periodic_axes(taps: &[Tap], grid: &Grid) -> Vec<Tap> {
             axis.is_periodic() && 2 * step.unsigned_abs() == axis.points
         };
         let halvings = grid.axes.iter().zip(tap.offset).filter(meets).count();
-        Tap { value: tap.value * 0.5f64.powi(halvings as i32), ..*tap }
+        Tap { value: tap.value * 0.5f64.powi(to_i32(halvings)), ..*tap }
     };
     taps.iter().map(share).collect()
 }

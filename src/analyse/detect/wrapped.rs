@@ -2,6 +2,7 @@
 
 use super::typical::typical;
 use crate::algebra::format::sparse::Sparse;
+use crate::algebra::index::to_u32;
 use crate::grid::Grid;
 use crate::operator::{BlockDiagonal, Convolution, Splitting, Square};
 use crate::scalar::Scalar;
@@ -19,7 +20,7 @@ pub fn by_wrapped_diagonals<T: Scalar>(a: &Arc<Sparse<T>>, block_sizes: &[usize]
         } else {
             read_taps(&a.window(rows.clone(), rows.clone()), rows.start, size)
         };
-        Square::Convolution(Arc::new(Convolution::from_taps(Grid::ring(size), taps)))
+        Square::Convolution(Arc::new(Convolution::from_taps(Grid::periodic_line(size), taps)))
     });
     Splitting::new(&a.clone().into(), BlockDiagonal::new(blocks))
 }
@@ -34,7 +35,7 @@ fn read_taps<T: Scalar>(block: &Sparse<T>, start: usize, size: usize) -> Vec<Tap
             .flat_map(|run| block.entries(run).map(|entry| (entry, run.rows().len())))
     };
     let mut stored = vec![0u32; size];
-    entries().for_each(|((offset, _), rows)| stored[diagonal_of(offset)] += rows as u32);
+    entries().for_each(|((offset, _), rows)| stored[diagonal_of(offset)] += to_u32(rows));
 
     // A diagonal that is more than half empty has zero for its majority.
     let mut diagonals: HashMap<usize, Vec<(T, usize)>> = HashMap::new();

@@ -7,6 +7,7 @@
 use super::pattern::{Pattern, Seed, Steps, index_of, members, shift_of};
 use crate::algebra::format::sparse::{Rows, Sparse};
 use crate::algebra::format::stencil::{NO_SHIFT, Shift, opposite};
+use crate::algebra::index::{to_i32, to_u32};
 use crate::algebra::vector::zeros;
 use crate::analyse::sample;
 use crate::scalar::Scalar;
@@ -102,7 +103,7 @@ impl<'a, T: Scalar> Growth<'a, T> {
     /// `None` if the graph is no grid.
     pub fn run(a: &'a Sparse<T>, components: usize) -> Option<Grown> {
         let Seed { pattern, centre, neighbours } = find_seed(a, components)?;
-        let within_two = |code: usize| [25, 5, 1].map(|digit| (code / digit % 5) as i32 - 2);
+        let within_two = |code: usize| [25, 5, 1].map(|digit| to_i32(code / digit % 5) - 2);
         let mut this = Self {
             rows: a.rows(),
             components,
@@ -156,11 +157,12 @@ impl<'a, T: Scalar> Growth<'a, T> {
                 _ if must_guess => self.likeliest(steps, rise)?,
                 _ => {
                     self.nodes[anchor].state |= IS_WATCHED;
-                    self.waiting.push_back(node as u32);
+                    self.waiting.push_back(to_u32(node));
                     continue;
                 }
             };
-            let (from, step) = (self.nodes[anchor].point, shift_of(step));
+            let from = self.nodes[anchor].point;
+            let step = shift_of(step);
             self.place(node, std::array::from_fn(|axis| from[axis] + step[axis]))?;
         }
     }
@@ -229,7 +231,7 @@ impl<'a, T: Scalar> Growth<'a, T> {
             }
         }
         self.nodes[node] = GridPoint { point, state };
-        self.island.push(node as u32);
+        self.island.push(to_u32(node));
         Some(())
     }
 
@@ -237,7 +239,8 @@ impl<'a, T: Scalar> Growth<'a, T> {
         self.nodes[node].state &= !IS_WATCHED;
         let of_the_node_at_hand = std::mem::take(&mut self.neighbours);
         self.visit(node);
-        for other in std::mem::replace(&mut self.neighbours, of_the_node_at_hand) {
+        let woken = std::mem::replace(&mut self.neighbours, of_the_node_at_hand);
+        for other in woken {
             self.enqueue(other);
         }
     }
@@ -245,7 +248,7 @@ impl<'a, T: Scalar> Growth<'a, T> {
     fn enqueue(&mut self, node: usize) {
         if self.nodes[node].state & (IS_PLACED | IS_QUEUED) == 0 {
             self.nodes[node].state |= IS_QUEUED;
-            self.queue.push_back(node as u32);
+            self.queue.push_back(to_u32(node));
         }
     }
 }

@@ -3,6 +3,7 @@
 use super::growth::Grown;
 use super::pattern::Pattern;
 use crate::algebra::format::stencil::Shift;
+use crate::algebra::index::to_i32;
 
 /// The least box round some points.
 #[derive(Clone, Copy)]
@@ -13,7 +14,8 @@ struct Bounds {
 
 impl Bounds {
     fn of(points: impl Iterator<Item = Shift>) -> Self {
-        let (mut low, mut high) = ([i32::MAX; 3], [i32::MIN; 3]);
+        let mut low = [i32::MAX; 3];
+        let mut high = [i32::MIN; 3];
         for point in points {
             for axis in 0..3 {
                 low[axis] = low[axis].min(point[axis]);
@@ -51,7 +53,7 @@ pub fn pack(
         }
         for &node in nodes {
             if let Some(point) = &mut points[node as usize] {
-                *point = std::array::from_fn(|axis| point[axis] - low[axis] + corner[axis] as i32);
+                *point = std::array::from_fn(|axis| point[axis] - low[axis] + to_i32(corner[axis]));
             }
         }
         corner[2] += size[2];

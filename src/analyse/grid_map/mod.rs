@@ -10,6 +10,7 @@ use super::{MAX_FOUND_COMPONENTS, sample};
 use crate::algebra::format::gather::NOWHERE;
 use crate::algebra::format::sparse::Sparse;
 use crate::algebra::format::stencil::{Lattice, Shift};
+use crate::algebra::index::to_u32;
 use crate::grid::{Axis, Grid, Wall};
 use crate::scalar::Scalar;
 use growth::Growth;
@@ -150,10 +151,10 @@ impl GridMap {
                 return None;
             }
             for component in 0..components {
-                let (unknown, cell) =
-                    (node * components + component, index * components + component);
-                numbering.cells[unknown] = cell as u32;
-                numbering.unknowns[cell] = unknown as u32;
+                let unknown = node * components + component;
+                let cell = index * components + component;
+                numbering.cells[unknown] = to_u32(cell);
+                numbering.unknowns[cell] = to_u32(unknown);
             }
         }
         Some(Self { lattice, components, numbering: Some(numbering) })
@@ -177,22 +178,22 @@ impl GridMap {
     #[inline]
     pub fn cell_of(&self, unknown: usize) -> Option<usize> {
         let cell =
-            self.numbering.as_ref().map_or(unknown as u32, |numbering| numbering.cells[unknown]);
+            self.numbering.as_ref().map_or(to_u32(unknown), |numbering| numbering.cells[unknown]);
         (cell != NOWHERE).then_some(cell as usize)
     }
 
     #[inline]
     pub fn unknown_in(&self, cell: usize) -> Option<usize> {
         let unknown =
-            self.numbering.as_ref().map_or(cell as u32, |numbering| numbering.unknowns[cell]);
+            self.numbering.as_ref().map_or(to_u32(cell), |numbering| numbering.unknowns[cell]);
         (unknown != NOWHERE).then_some(unknown as usize)
     }
 
     #[inline]
     pub fn site(&self, cell: usize) -> Site {
-        let (point, component) = match self.components as u32 {
-            1 => (cell as u32, 0),
-            components => (cell as u32 / components, cell as u32 % components),
+        let (point, component) = match to_u32(self.components) {
+            1 => (to_u32(cell), 0),
+            components => (to_u32(cell) / components, to_u32(cell) % components),
         };
         Site { point: self.lattice.coordinates(point as usize), component: component as usize }
     }
@@ -237,7 +238,7 @@ impl GridMap {
             let Site { point, component } = self.site(cell);
             let index: usize =
                 (0..3).map(|axis| (point[axis] + layers[axis] / 2) * strides[axis]).sum();
-            (index * self.components + component) as u32
+            to_u32(index * self.components + component)
         };
         let mut places = cells.clone();
         let mut is_taken = vec![false; places.len()];

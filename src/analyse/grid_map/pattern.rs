@@ -1,6 +1,7 @@
 //! The stencils that a grid can be recovered from, and how the neighbours of one point show which it is.
 
 use crate::algebra::format::stencil::{NO_SHIFT, Shift, opposite};
+use crate::algebra::index::to_i32;
 
 /// A set of steps to the 27 points of a cube, one bit each.
 pub type Steps = u32;
@@ -10,7 +11,7 @@ pub fn index_of([layer, line, along]: Shift) -> usize {
 }
 
 pub fn shift_of(index: usize) -> Shift {
-    [9, 3, 1].map(|digit| (index / digit % 3) as i32 - 1)
+    [9, 3, 1].map(|digit| to_i32(index / digit % 3) - 1)
 }
 
 pub fn members(mut steps: Steps) -> impl Iterator<Item = usize> {
@@ -70,12 +71,13 @@ impl Pattern {
 impl Seed {
     /// `None` unless the graph round `centre` is that of a whole stencil.
     pub fn at(centre: usize, neighbours_of: &dyn Fn(usize) -> Vec<usize>) -> Option<Self> {
-        let ring = neighbours_of(centre);
-        let outer: Vec<Vec<usize>> = ring.iter().map(|&node| neighbours_of(node)).collect();
+        let nearest = neighbours_of(centre);
+        let outer: Vec<Vec<usize>> = nearest.iter().map(|&node| neighbours_of(node)).collect();
         let shared = |a: &[usize], b: &[usize]| a.iter().filter(|node| b.contains(node)).count();
-        let in_ring: Vec<usize> = outer.iter().map(|theirs| shared(theirs, &ring)).collect();
-        let most_in_ring = *in_ring.iter().max()?;
-        let pattern = match (ring.len(), most_in_ring) {
+        let among_nearest: Vec<usize> =
+            outer.iter().map(|theirs| shared(theirs, &nearest)).collect();
+        let most_among_nearest = *among_nearest.iter().max()?;
+        let pattern = match (nearest.len(), most_among_nearest) {
             (4, 0) => Pattern::Star { axes: 2 },
             (6, 0) => Pattern::Star { axes: 3 },
             (6, 2) => Pattern::Triangles,
@@ -85,11 +87,13 @@ impl Seed {
         };
 
         // The neighbours along the axes touch most of the others, and opposite ones have least in common.
-        let mut left = Vec::from_iter((0..ring.len()).filter(|&at| in_ring[at] == most_in_ring));
+        let mut left = Vec::from_iter(
+            (0..nearest.len()).filter(|&at| among_nearest[at] == most_among_nearest),
+        );
         let mut neighbours = Vec::new();
         for axis in 3 - pattern.axes()..3 {
             let first = left.pop()?;
-            let touches = |at: usize| outer[first].contains(&ring[at]);
+            let touches = |at: usize| outer[first].contains(&nearest[at]);
             let in_common = |&at: &usize| shared(&outer[first], &outer[at]);
             let mut apart = Vec::from_iter(left.iter().copied().filter(|&at| !touches(at)));
             apart.sort_by_key(in_common);
@@ -99,7 +103,7 @@ impl Seed {
             let across = *apart.first()?;
             let mut step = NO_SHIFT;
             step[axis] = 1;
-            neighbours.extend([(ring[first], step), (ring[across], opposite(step))]);
+            neighbours.extend([(nearest[first], step), (nearest[across], opposite(step))]);
             left.retain(|&at| at != across);
             // Between the two axes of triangles lies their diagonal, so the next must not touch this one.
             left.sort_by_key(|&at| !touches(at));

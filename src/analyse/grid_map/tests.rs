@@ -1,5 +1,6 @@
 use super::pattern::{Pattern, shift_of};
 use super::*;
+use crate::algebra::index::indices;
 
 const PATTERNS: [(Pattern, [usize; 3]); 5] = [
     (Pattern::Star { axes: 2 }, [1, 23, 30]),
@@ -28,7 +29,7 @@ fn graph(pattern: Pattern, shape: [usize; 3], kept: impl Fn([usize; 3]) -> bool)
 }
 
 fn shuffled(a: &Sparse<f64>, seed: u64) -> Sparse<f64> {
-    let mut places = Vec::from_iter(0..a.height as u32);
+    let mut places = Vec::from_iter(indices(a.height));
     fastrand::Rng::with_seed(seed).shuffle(&mut places);
     a.permuted(&places)
 }

@@ -26,7 +26,7 @@ const WIDEST_CUT_FOR_FILLING: usize = 9;
 
 /// One dispatch. `bands.wgsl` explains each.
 #[derive(Clone, Copy, PartialEq)]
-enum Phase {
+enum BandPhase {
     Whole,
     First,
     Second,
@@ -63,7 +63,7 @@ impl DeviceBands {
         let handed_on = if is_cut { segments * (shape.below + shape.above) * lines } else { 0 };
         let ends = resources.storage(handed_on * element_bytes)?;
 
-        let shader = |&phase: &Phase| {
+        let shader = |&phase: &BandPhase| {
             Shader::new(KernelName::Bands, resources.precision, !bands.is_real())
                 .number("PHASE", phase as usize)
                 .number("LINES_AT_ONCE", LINES_AT_ONCE)
@@ -81,8 +81,11 @@ impl DeviceBands {
                 .number("COMPONENTS", bands.components)
                 .constant("FOLDED", bands.is_folded)
         };
-        let phases: &[Phase] =
-            if is_cut { &[Phase::First, Phase::Second, Phase::Third] } else { &[Phase::Whole] };
+        let phases: &[BandPhase] = if is_cut {
+            &[BandPhase::First, BandPhase::Second, BandPhase::Third]
+        } else {
+            &[BandPhase::Whole]
+        };
         Ok(Self {
             shaders: phases.iter().map(shader).collect(),
             groups: groups_of_lines * segments,

@@ -137,8 +137,8 @@ impl<'a, T: Scalar> Compiler<'a, T> {
 
     fn filter(&mut self, filter: &Filter, from: &Span, to: &Span) -> Result<Vec<Launch>> {
         let resources = self.resources;
-        let (input, output) =
-            ((self.buffer(from.vector), from.start), (self.buffer(to.vector), to.start));
+        let input = (self.buffer(from.vector), from.start);
+        let output = (self.buffer(to.vector), to.start);
         let plan = match self.plans.entry(filter.key(from.len)) {
             Entry::Occupied(shared) => shared.into_mut(),
             Entry::Vacant(new) => {
@@ -250,7 +250,8 @@ impl<'a, T: Scalar> Compiler<'a, T> {
         measure: Measure,
     ) -> Result<Vec<Launch>> {
         let index = self.upload(format, factor)?;
-        let (resources, matrix) = (self.resources, &self.matrices[index]);
+        let resources = self.resources;
+        let matrix = &self.matrices[index];
         let most_groups = match measure {
             Measure::Nothing => MAX_DIMENSION,
             _ => SECOND_SHARES / (self.columns * matrix.sweeps.len().max(1)),

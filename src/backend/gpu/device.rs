@@ -3,6 +3,7 @@
 use super::adapter::{adapters, best_adapter, claim_drivers, is_hardware};
 use super::rates::RememberedRates;
 use super::stored::StoredKernels;
+use crate::algebra::index::MAX_UNKNOWNS;
 use crate::error::{Error, Result};
 use crate::report::Precision;
 use std::collections::HashMap;
@@ -122,7 +123,7 @@ impl Gpu {
         };
         // A real transform keeps one more row than half its spectrum.
         let reals = self.buffer_limit().1 as usize / precision.bytes();
-        (reals - reals / 32).min(crate::grid::MAX_UNKNOWNS)
+        (reals - reals / 32).min(MAX_UNKNOWNS)
     }
 
     /// The device of the whole process, on the best adapter. This is for the bindings to other languages.

@@ -7,6 +7,7 @@ use super::readback::{HEADER, Pending, Readback, Waiter};
 use super::resources::{Dispatch, Launch, Resources, SpareBuffers};
 use super::shader::{KernelName, Shader};
 use crate::algebra::format::Format;
+use crate::algebra::index::to_u32;
 use crate::algebra::vector::Norms;
 use crate::backend::judge::{Judge, Verdict, WINDOW};
 use crate::backend::program::{Program, Routine, Script, Slot, Vector, Watcher};
@@ -154,7 +155,8 @@ impl<T: Scalar> GpuEngine<T> {
         let pending = self.fetch(&[], 0, &source, 0, self.resources.bytes::<T>(vector.len))?;
         self.traffic.waits += 1;
         self.host_vector(vector.len);
-        let (resources, host) = (&self.resources, &mut self.host[..vector.len]);
+        let resources = &self.resources;
+        let host = &mut self.host[..vector.len];
         self.readbacks[0]
             .receive(&resources.gpu, &mut self.waiter, pending, |bytes| {
                 resources.decode(bytes, host)
@@ -198,7 +200,8 @@ impl<T: Scalar> GpuEngine<T> {
             [first.0, count].map(|count| self.resources.bytes::<Complex64>(count));
         let pending = self.fetch(&[], 0, &self.scalars.clone(), offset, bytes)?;
         self.traffic.waits += 1;
-        let (resources, mut values) = (&self.resources, vec![Complex64::ZERO; count]);
+        let resources = &self.resources;
+        let mut values = vec![Complex64::ZERO; count];
         self.readbacks[0]
             .receive(&resources.gpu, &mut self.waiter, pending, |bytes| {
                 resources.decode(bytes, &mut values)
@@ -242,8 +245,11 @@ impl<T: Scalar> GpuEngine<T> {
         let depth = if longest_chunk > 1 { 2 } else { 1 };
         let limit = judge.limit.max(1) as usize;
 
-        let (mut queued, mut turn) = (VecDeque::<(usize, Pending)>::new(), 0);
-        let (mut sent, mut seen, mut is_cancelled) = (0, 0u32, false);
+        let mut queued = VecDeque::<(usize, Pending)>::new();
+        let mut turn = 0;
+        let mut sent = 0;
+        let mut seen = 0u32;
+        let mut is_cancelled = false;
         loop {
             while queued.len() < depth && sent < limit && !is_cancelled {
                 let (dispatches, count) = self.chunk(script, sent..limit.min(sent + longest_chunk));
@@ -265,7 +271,7 @@ impl<T: Scalar> GpuEngine<T> {
             let judge: Judge = self.readbacks[readback]
                 .receive(gpu, &mut self.waiter, pending, bytemuck::pod_read_unaligned)
                 .await?;
-            if !(seen..=seen + longest_chunk as u32).contains(&judge.iterations) {
+            if !(seen..=seen + to_u32(longest_chunk)).contains(&judge.iterations) {
                 return Err(Error::Device(
                     "it counted iterations that were never asked of it".into(),
                 ));
@@ -286,7 +292,9 @@ impl<T: Scalar> GpuEngine<T> {
 
     /// The dispatches of as many of the `iterations` as go in one submission, and how many those are.
     fn chunk(&self, script: Script, iterations: std::ops::Range<usize>) -> (Vec<Dispatch>, usize) {
-        let (mut dispatches, mut count, mut bytes) = (Vec::new(), 0, 0);
+        let mut dispatches = Vec::new();
+        let mut count = 0;
+        let mut bytes = 0;
         for iteration in iterations {
             let more = self.dispatches(&script(iteration));
             bytes += more.iter().map(|dispatch| dispatch.bytes).sum::<usize>();

@@ -46,7 +46,8 @@ pub fn pass_tables(pass: &Pass, resources: &Resources) -> Result<Vec<Buffer>> {
     let links = |port: &Port| {
         let Map::Table(links) = &port.map else { return unused() };
         // The point takes the room of a third real number.
-        let (real, mut bytes) = (resources.precision.bytes(), Vec::new());
+        let real = resources.precision.bytes();
+        let mut bytes = Vec::new();
         for link in links.iter() {
             bytes.extend_from_slice(&resources.encode(&[link.factor]));
             bytes.extend_from_slice(&u64::from(link.point).to_le_bytes()[..real]);
@@ -108,7 +109,9 @@ pub fn pass_shader(pass: &Pass, precision: Precision, capacity: Capacity) -> (Sh
     if convolves {
         stages.extend(with_products(radices.iter().rev().copied()));
     }
-    let (trades, first, last) = (stages.len() - 1, stages[0].0, stages[stages.len() - 1].0);
+    let exchanges = stages.len() - 1;
+    let first = stages[0].0;
+    let last = stages[stages.len() - 1].0;
     let is_backward = matches!(pass.step, Step::Backward);
     let half_bins =
         |radix: usize, is_used: bool| if pass.halved && is_used { radix / 2 + 1 } else { 0 };
@@ -139,9 +142,9 @@ pub fn pass_shader(pass: &Pass, precision: Precision, capacity: Capacity) -> (Sh
         .number("LAST", last)
         .number("LOADED_BINS", half_bins(first, is_backward))
         .number("STORED_BINS", half_bins(last, !is_backward))
-        .number("TRADES", trades)
-        .numbers("FROM", stages[..trades].iter().map(|stage| stage.0))
-        .numbers("DONE", stages[..trades].iter().map(|stage| stage.1))
+        .number("EXCHANGES", exchanges)
+        .numbers("FROM", stages[..exchanges].iter().map(|stage| stage.0))
+        .numbers("DONE", stages[..exchanges].iter().map(|stage| stage.1))
         .numbers("TO", stages[1..].iter().map(|stage| stage.0));
     (with_butterflies(shader, radices), pass.transforms().div_ceil(tile))
 }
@@ -177,9 +180,13 @@ fn with_butterflies(shader: Shader, mut radices: Vec<usize>) -> Shader {
 }
 
 fn with_products(factors: impl Iterator<Item = usize>) -> Vec<(usize, usize)> {
-    factors
-        .scan(1, |product, factor| Some((factor, std::mem::replace(product, *product * factor))))
-        .collect()
+    let mut product = 1;
+    let mut pairs = Vec::new();
+    for factor in factors {
+        pairs.push((factor, product));
+        product *= factor;
+    }
+    pairs
 }
 
 fn access_literal(port: &Port) -> String {

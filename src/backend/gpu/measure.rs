@@ -62,7 +62,7 @@ impl Gpu {
     /// For each real number.
     pub(super) async fn transform_seconds(&self, precision: Precision) -> Result<f64> {
         let identity = Symbol {
-            grid: Grid::ring(FILTER_POINTS),
+            grid: Grid::periodic_line(FILTER_POINTS),
             values: vec![Complex64::ONE; FILTER_POINTS],
             is_inverse: true,
             short_column: None,

@@ -1,9 +1,9 @@
 //! How fast a device is. That is measured once for each adapter and driver, and kept in the cache.
 
-use super::stored::StoredFigures;
+use super::stored::StoredNumbers;
 use std::sync::OnceLock;
 
-/// No figure depends on the host's cores.
+/// No rate depends on the host's cores.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Rates {
     /// For a byte that a kernel reads or writes.
@@ -20,17 +20,17 @@ pub struct Rates {
 #[derive(Default)]
 pub struct RememberedRates {
     known: OnceLock<Rates>,
-    file: Option<StoredFigures>,
+    file: Option<StoredNumbers>,
 }
 
 impl RememberedRates {
     /// With what an earlier run has measured on this adapter.
     pub fn of(adapter: &wgpu::AdapterInfo) -> Self {
-        let file = StoredFigures::open("rates", adapter);
+        let file = StoredNumbers::open("rates", adapter);
         let known = OnceLock::new();
         if let Some(
             [byte_seconds, transform_seconds, f64_slowdown, dispatch_seconds, transfer_seconds],
-        ) = file.as_ref().and_then(StoredFigures::read)
+        ) = file.as_ref().and_then(StoredNumbers::read)
         {
             known.get_or_init(|| Rates {
                 byte_seconds,

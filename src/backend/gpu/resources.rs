@@ -2,6 +2,7 @@
 
 use super::Gpu;
 use super::shader::{FILLING_GROUPS, GROUP, KernelName, Shader};
+use crate::algebra::index::to_u32;
 use crate::error::{Error, Result};
 use crate::parallel;
 use crate::report::Precision;
@@ -153,7 +154,8 @@ impl Resources {
     }
 
     fn new_storage(&self, bytes: usize) -> Result<Buffer> {
-        let ((limit, allowed), needed) = (self.gpu.buffer_limit(), bytes as u64);
+        let (limit, allowed) = self.gpu.buffer_limit();
+        let needed = bytes as u64;
         if needed > allowed {
             return Err(Error::TooLarge { limit, needed, allowed });
         }
@@ -182,7 +184,7 @@ impl Resources {
 
     /// A kernel's parameters: `words`, then any further bytes.
     pub fn parameters(&self, words: &[usize], rest: &[u8]) -> Buffer {
-        let words = words.iter().flat_map(|&word| (word as u32).to_ne_bytes());
+        let words = words.iter().flat_map(|&word| to_u32(word).to_ne_bytes());
         let bytes: Vec<u8> = words.chain(rest.iter().copied()).collect();
         let buffer =
             create(&self.gpu, bytes.len() as u64, BufferUsages::UNIFORM | BufferUsages::COPY_DST);
@@ -220,7 +222,7 @@ impl Resources {
             layout: &pipeline.get_bind_group_layout(0),
             entries: &entries.collect::<Vec<_>>(),
         });
-        Ok(Dispatch { pipeline, bindings, groups: groups.map(|count| count as u32), bytes })
+        Ok(Dispatch { pipeline, bindings, groups: groups.map(to_u32), bytes })
     }
 
     /// At least `count` workgroups, in two dimensions since one is limited.

@@ -50,11 +50,11 @@ impl StoredKernels {
 }
 
 /// Some numbers that were measured on one adapter of this machine.
-pub struct StoredFigures {
+pub struct StoredNumbers {
     path: PathBuf,
 }
 
-impl StoredFigures {
+impl StoredNumbers {
     pub fn open(what: &str, adapter: &wgpu::AdapterInfo) -> Option<Self> {
         let wgpu::AdapterInfo { name, backend, driver_info, .. } = adapter;
         let setting = format!("{name} {backend} {driver_info}");
@@ -67,12 +67,12 @@ impl StoredFigures {
 
     pub fn read<const COUNT: usize>(&self) -> Option<[f64; COUNT]> {
         let file = std::fs::read(&self.path).ok()?;
-        let figures = intact(&file)?.as_chunks().0.iter().map(|bytes| f64::from_le_bytes(*bytes));
-        Vec::from_iter(figures).try_into().ok()
+        let numbers = intact(&file)?.as_chunks().0.iter().map(|bytes| f64::from_le_bytes(*bytes));
+        Vec::from_iter(numbers).try_into().ok()
     }
 
-    pub fn write(&self, figures: &[f64]) {
-        let data = Vec::from_iter(figures.iter().flat_map(|figure| figure.to_le_bytes()));
+    pub fn write(&self, numbers: &[f64]) {
+        let data = Vec::from_iter(numbers.iter().flat_map(|number| number.to_le_bytes()));
         store(&self.path, checksum(&data), &data);
     }
 }

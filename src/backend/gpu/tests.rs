@@ -2,7 +2,7 @@
 
 use super::GpuEngine;
 use super::fft::layout;
-use super::stored::{StoredFigures, StoredKernels, folder_among, intact};
+use super::stored::{StoredKernels, StoredNumbers, folder_among, intact};
 use crate::algebra::format::sparse::Sparse;
 use crate::backend::tests::{
     check_filter, check_formats, check_judge, check_product, check_vector_ops, varied_grids,
@@ -29,7 +29,7 @@ fn every_kernel_runs_at_default_limits_and_translates() {
         check_filter::<f64>(&placements, &grid, copies);
         check_filter::<Complex64>(&placements, &grid, copies);
     }
-    check_filter::<f64>(&placements, &Grid::ring(1 << 20), 1);
+    check_filter::<f64>(&placements, &Grid::periodic_line(1 << 20), 1);
     check_product::<f64>(&placements);
     check_product::<Complex64>(&placements);
     check_formats::<f64>(&placements);
@@ -102,15 +102,16 @@ fn a_matrix_larger_than_a_binding_goes_in_pieces() {
 
 #[test]
 fn every_pass_touches_whole_sectors_and_fills_the_device() {
-    let ring = |points| Axis::new(points, Wall::Periodic);
+    let periodic = |points| Axis::new(points, Wall::Periodic);
     let walled = |points| Axis::new(points, Wall::Dirichlet);
-    let lines = (16..=22).map(|bits| 1 << bits).chain([1_000_000]).map(|points| vec![ring(points)]);
+    let lines =
+        (16..=22).map(|bits| 1 << bits).chain([1_000_000]).map(|points| vec![periodic(points)]);
     let boxes = [
         vec![walled(1000); 2],
-        vec![ring(2048); 2],
-        vec![ring(1024), walled(511)],
+        vec![periodic(2048); 2],
+        vec![periodic(1024), walled(511)],
         vec![walled(100); 3],
-        vec![ring(128); 3],
+        vec![periodic(128); 3],
     ];
     for axes in lines.chain(boxes) {
         let grid = Grid::new(axes).unwrap();
@@ -151,7 +152,9 @@ fn every_pass_touches_whole_sectors_and_fills_the_device() {
                 );
                 assert!(tile * workers <= invocations && tile * pass.len * point_bytes <= bytes);
             }
-            assert!(grid != Grid::ring(1 << 20) || bytes < 32 << 10 || plan.stages.len() == 3);
+            assert!(
+                grid != Grid::periodic_line(1 << 20) || bytes < 32 << 10 || plan.stages.len() == 3
+            );
         }
     }
 }
@@ -203,10 +206,10 @@ fn the_rates_are_measured_once() {
 }
 
 #[test]
-fn stored_figures_come_back_whole_or_not_at_all() {
+fn stored_numbers_come_back_whole_or_not_at_all() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("rates");
-    let stored = StoredFigures::at(path.clone());
+    let stored = StoredNumbers::at(path.clone());
     assert_eq!(stored.read::<2>(), None);
     std::thread::scope(|scope| {
         for _ in 0..2 {
@@ -217,7 +220,7 @@ fn stored_figures_come_back_whole_or_not_at_all() {
     std::fs::write(&path, &std::fs::read(&path).unwrap()[..12]).unwrap();
     assert_eq!(stored.read::<1>(), None);
     // Nothing can be written below a file.
-    let unwritable = StoredFigures::at(path.join("rates"));
+    let unwritable = StoredNumbers::at(path.join("rates"));
     unwritable.write(&[1.0]);
     assert_eq!(unwritable.read::<1>(), None);
 }

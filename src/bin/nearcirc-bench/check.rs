@@ -37,7 +37,8 @@ fn verify(targets: &[Target]) -> Result<Table> {
     let mut rows = Vec::new();
     for (name, system, preconditioner) in &cases {
         let apply = |target: &Target| {
-            let (r, mut z) = (gallery::random_vector(system.size(), 1), vec![0.0; system.size()]);
+            let r = gallery::random_vector(system.size(), 1);
+            let mut z = vec![0.0; system.size()];
             target
                 .builder(system, Method::Gmres)
                 .preconditioner(*preconditioner)
@@ -49,7 +50,8 @@ fn verify(targets: &[Target]) -> Result<Table> {
     }
     let system = gallery::cubic_splines(50_000)?;
     let iterate = |target: &Target| {
-        let (b, mut x) = (gallery::random_vector(system.size(), 1), vec![0.0; system.size()]);
+        let b = gallery::random_vector(system.size(), 1);
+        let mut x = vec![0.0; system.size()];
         let mut solver = target
             .builder(&system, Method::Cg)
             .preconditioner(Preconditioner::Identity)
@@ -90,7 +92,8 @@ fn compare(
 }
 
 fn time(targets: &[Target], n: usize) -> Result<Table> {
-    let (line, side) = (gallery::linear_elements(n, 1.0)?, n.isqrt() - 1);
+    let line = gallery::linear_elements(n, 1.0)?;
+    let side = n.isqrt() - 1;
     let grids = [
         (gallery::poisson(&[side; 2])?, Preconditioner::Auto),
         (gallery::variable_diffusion(&[side; 2])?, Preconditioner::Multigrid),

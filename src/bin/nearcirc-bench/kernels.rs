@@ -16,10 +16,8 @@ pub fn run(targets: &[Target], max_n: usize) -> Result<Vec<Table>> {
 
 pub fn fft(targets: &[Target], n: usize) -> Result<Table> {
     let plan = rustfft::FftPlanner::new().plan_fft_forward(n);
-    let (mut data, mut scratch) = (
-        gallery::random_vector::<Complex64>(n, 1),
-        vec![Complex64::ZERO; plan.get_inplace_scratch_len()],
-    );
+    let mut data = gallery::random_vector::<Complex64>(n, 1);
+    let mut scratch = vec![Complex64::ZERO; plan.get_inplace_scratch_len()];
     // Each transform multiplies the data by √n, which these few rounds leave far from overflow.
     let mut jobs = vec![job(4, || {
         (0..4).for_each(|_| plan.process_with_scratch(&mut data, &mut scratch));
@@ -44,8 +42,10 @@ pub fn fft(targets: &[Target], n: usize) -> Result<Table> {
 
 fn realfft_pair<'a>(n: usize) -> Job<'a> {
     let mut planner = realfft::RealFftPlanner::<f64>::new();
-    let (forward, inverse) = (planner.plan_fft_forward(n), planner.plan_fft_inverse(n));
-    let (mut data, mut spectrum) = (gallery::random_vector(n, 1), forward.make_output_vec());
+    let forward = planner.plan_fft_forward(n);
+    let inverse = planner.plan_fft_inverse(n);
+    let mut data = gallery::random_vector(n, 1);
+    let mut spectrum = forward.make_output_vec();
     let mut scratch =
         vec![Complex64::ZERO; forward.get_scratch_len().max(inverse.get_scratch_len())];
     job(4, move || {
@@ -72,8 +72,8 @@ fn steps(targets: &[Target], n: usize) -> Result<Table> {
     }
     let times = best_of(ROUNDS, &mut jobs)?;
     let row = |((target, bytes), pair): ((&Target, &Vec<usize>), &[f64])| {
-        let (vector, total) =
-            (n * if target.is_f32() { 4 } else { 8 }, bytes.iter().sum::<usize>());
+        let vector = n * if target.is_f32() { 4 } else { 8 };
+        let total = bytes.iter().sum::<usize>();
         let on_gpu = target.gpu().map(|_| ());
         json!({
             "backend": target.name,

@@ -46,7 +46,8 @@ pub fn run(targets: &[Target], max_n: usize) -> Result<Vec<Table>> {
         }
         Ok(Table::new(title, rows))
     };
-    let (smw, sweep) = (Ours(Method::Smw), Ours(Method::BlockGaussSeidel));
+    let smw = Ours(Method::Smw);
+    let sweep = Ours(Method::BlockGaussSeidel);
     [
         table(
             "Table 1: linear elements",
@@ -163,7 +164,8 @@ fn row(
             json!(report.status.to_string())
         }
     };
-    let (cpu, gpu) = (solve(&Target::cpu())?, gpu.map(solve).transpose()?);
+    let cpu = solve(&Target::cpu())?;
+    let gpu = gpu.map(solve).transpose()?;
     Ok(json!({
         "method": name,
         "n": system.size(),

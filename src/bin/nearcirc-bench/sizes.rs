@@ -12,7 +12,8 @@ const LARGEST: usize = 10_000_000;
 /// The peak of the whole process, so this comes first.
 pub fn peak_memory(max_n: usize) -> Result<Table> {
     let n = LARGEST.min(max_n);
-    let (system, b) = (Problem::DenseCirculant.system(n)?, gallery::random_vector(n, 3));
+    let system = Problem::DenseCirculant.system(n)?;
+    let b = gallery::random_vector(n, 3);
     let report = Target::cpu().builder(&system, Method::Auto).build()?.solve(&b)?.report;
     // Only Linux has this file.
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
@@ -28,7 +29,8 @@ pub fn peak_memory(max_n: usize) -> Result<Table> {
 }
 
 pub fn run(targets: &[Target], max_n: usize) -> Result<Vec<Table>> {
-    let (power, round) = (1 << max_n.ilog2().min(20), 10usize.pow(max_n.ilog10().min(6)));
+    let power = 1 << max_n.ilog2().min(20);
+    let round = 10usize.pow(max_n.ilog10().min(6));
     let mut rows = Vec::new();
     for (problem, sizes) in [
         (Problem::LinearElements, vec![power, round, round + 1, round + 3, 10 * round]),

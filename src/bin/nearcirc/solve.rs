@@ -13,8 +13,8 @@ use std::time::Instant;
 pub fn run(arguments: &SolveArguments) -> Result<()> {
     let output = arguments.output.as_ref().map(Output::new).transpose()?;
     let files = SystemFiles::read(&arguments.common.system)?;
-    let (b, guess) =
-        (progress::read(&arguments.rhs)?, arguments.x0.as_deref().map(progress::read).transpose()?);
+    let b = progress::read(&arguments.rhs)?;
+    let guess = arguments.x0.as_deref().map(progress::read).transpose()?;
     if files.is_complex() || b.is_complex() || guess.as_ref().is_some_and(Contents::is_complex) {
         solve::<Complex64>(arguments, files.into_system()?, b, guess, output)
     } else {
@@ -33,7 +33,8 @@ fn solve<T: Scalar>(
     output.iter().try_for_each(|output| output.check(&layout))?;
     let guess =
         guess.map(|guess| vectors("the starting guess", guess, &system, arguments)).transpose()?;
-    let (options, started) = (&arguments.common.solver, Instant::now());
+    let options = &arguments.common.solver;
+    let started = Instant::now();
     let builder = options
         .builder(&system)?
         .right_hand_sides(layout.count())

@@ -2,6 +2,7 @@
 
 use super::header::{Field, MarketHeader, Notation};
 use super::words::Words;
+use crate::algebra::index::to_u32;
 use crate::io::error::{Fault, Result, fault, quote, refuse};
 use crate::io::memory;
 use crate::io::sparse::Positions;
@@ -89,7 +90,7 @@ fn index(words: &mut Words, what: &str, length: usize) -> Result<u32> {
         index if index > length as u64 => {
             refuse!("the {what} {index} is out of range: the size line allows 1 to {length}")
         }
-        index => Ok(index as u32 - 1),
+        index => Ok(to_u32(index) - 1),
     }
 }
 

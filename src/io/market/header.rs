@@ -74,7 +74,8 @@ fn after_banner(line: &[u8]) -> Option<&[u8]> {
 impl MarketHeader {
     pub fn read(lines: &mut Lines<impl Read>) -> Result<Self> {
         let mut banner: Option<Self> = None;
-        let (line, mut number) = (&mut Vec::new(), 0);
+        let line = &mut Vec::new();
+        let mut number = 0;
         while lines.next_line(line).map_err(|fault| fault.after(number))? {
             number += 1;
             match banner {

@@ -30,7 +30,8 @@ fn long_double(mut bits: impl Iterator<Item = u128> + Clone) -> Result<Decoder> 
 
 /// The 80-bit x87 format: a quadruple with a shorter fraction and an explicit integer bit.
 fn extended(bits: u128) -> f64 {
-    let (sign_and_exponent, fraction) = (bits >> 64 & 0xffff, bits & ((1 << 63) - 1));
+    let sign_and_exponent = bits >> 64 & 0xffff;
+    let fraction = bits & ((1 << 63) - 1);
     ieee(sign_and_exponent << 63 | fraction, 15, 63)
 }
 

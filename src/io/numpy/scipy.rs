@@ -2,6 +2,7 @@
 
 use super::archive::Archive;
 use super::npy::Npy;
+use crate::algebra::index::to_u32;
 use crate::io::array::{self, Array, Storage};
 use crate::io::error::{Fault, Result, fault, quote, refuse};
 use crate::io::memory;
@@ -85,7 +86,7 @@ impl ScipyMatrix<'_, '_> {
         let mut rows = Vec::new();
         memory::reserve(&mut rows, columns.len())?;
         for (row, span) in starts.windows(2).enumerate() {
-            rows.extend(repeat_n(row as u32, span[1] - span[0]));
+            rows.extend(repeat_n(to_u32(row), span[1] - span[0]));
         }
         Ok(Positions { rows, columns })
     }
@@ -113,7 +114,7 @@ impl ScipyMatrix<'_, '_> {
         let blocks = self.compressed([height / rows, width / columns], count)?;
         let mut positions = Positions::default();
         positions.reserve(count * rows * columns)?;
-        let (rows, columns) = (rows as u32, columns as u32);
+        let (rows, columns) = (to_u32(rows), to_u32(columns));
         for (block_row, block_column) in blocks.iter() {
             for row in block_row * rows..(block_row + 1) * rows {
                 for column in block_column * columns..(block_column + 1) * columns {
@@ -146,7 +147,7 @@ impl ScipyMatrix<'_, '_> {
             Some((row, column))
                 if value != T::ZERO && column < width && (0..height as i128).contains(&row) =>
             {
-                positions.push(row as u32, column as u32);
+                positions.push(to_u32(row), to_u32(column));
                 true
             }
             _ => false,

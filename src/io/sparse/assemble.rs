@@ -91,7 +91,8 @@ impl<T: Scalar> UnsortedRows<T> {
                     kept += 1;
                 }
             }
-            start = std::mem::replace(end, kept);
+            start = *end;
+            *end = kept;
         }
         columns.truncate(kept);
         values.truncate(kept);

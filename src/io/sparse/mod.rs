@@ -59,7 +59,9 @@ impl Positions {
 /// The nonzero entries of a dense n×n matrix.
 pub(super) fn compress<T: Scalar>(dense: &[T], n: usize, order: Order) -> Result<CsMat<T>> {
     let count = dense.iter().filter(|&&value| value != T::ZERO).count();
-    let (mut starts, mut columns, mut values) = (vec![0], Vec::new(), Vec::new());
+    let mut starts = vec![0];
+    let mut columns = Vec::new();
+    let mut values = Vec::new();
     memory::reserve(&mut columns, count)?;
     memory::reserve(&mut values, count)?;
     for row in 0..n {

@@ -15,7 +15,9 @@ pub(super) enum Commas {
 
 /// Judges a table whose first row has a comma.
 pub(super) fn judge<'a>(lines: impl Iterator<Item = Line<'a>>, heading: Option<Line>) -> Commas {
-    let (mut count, mut shows_decimals, mut follows_whole_number) = (0, false, false);
+    let mut count = 0;
+    let mut shows_decimals = false;
+    let mut follows_whole_number = false;
     for line in lines {
         count += 1;
         // A lone number proves nothing on the last line, which may be cut off.

@@ -18,7 +18,7 @@ const INVERSE_ITERATIONS: usize = 2;
 /// One for each floating component.
 pub fn anchors<T: Scalar>(system: &Prepared<T>) -> Vec<usize> {
     let components = &system.floating_components().components;
-    if components.is_empty() || system.is_hermitian() {
+    if components.is_empty() || system.is_hermitian() || !system.a.sparse.can_be_copied() {
         return components.iter().map(|unknowns| unknowns[0]).collect();
     }
     let a = &system.a.sparse;

@@ -22,7 +22,7 @@ const SORT_ROW: Work = Work::serial(50.0);
 const SAMPLED_ROWS: usize = 8;
 
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
-    vec![Family::direct(Kind::BandedLu, Method::BandedLu, floor, propose).on_host()]
+    vec![Family::direct(Kind::BandedLu, Method::BandedLu, floor, propose).on_host().copying_rows()]
 }
 
 /// The sampled rows' first and last columns, each with its row.

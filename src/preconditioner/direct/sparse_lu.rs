@@ -115,7 +115,8 @@ fn floor<T: Scalar>(system: &Prepared<T>, triangles: f64) -> Cost {
 /// plane takes ten products for each unknown and each point of that separator, and a solid about its cube.
 fn floor_by_width<T: Scalar>(system: &Prepared<T>, triangles: f64) -> Cost {
     let a = &*system.a.sparse;
-    let (size, entries) = (a.height as f64, a.nonzeros() as f64);
+    let size = a.height as f64;
+    let entries = a.nonzeros() as f64;
     if entries <= TREE_ENTRIES * size {
         return floor(system, triangles);
     }

@@ -125,7 +125,8 @@ impl<T: Scalar> Block<T> {
         weight: f64,
         units: &Units<T>,
     ) -> OrRefusal<Arc<NullSpace<T>>> {
-        let (change, unknowns) = (&self.system.change, &self.unknowns);
+        let change = &self.system.change;
+        let unknowns = &self.unknowns;
         let lone = change.fixed.inverse(unknowns.len());
         sum.add_diagonal(
             units.diagonal(lone.triplets().map(|(at, _, value)| (unknowns[at], value * weight))),

@@ -69,8 +69,9 @@ impl<T: Scalar> Complement<T> {
         if a.runs().iter().any(is_long_velocity) {
             return Err("schur needs short rows in K; use sparse-lu".into());
         }
-        let (rows, places, size) =
-            (a.rows(), places_among(&split.pressures, a.height), split.pressures.len());
+        let rows = a.rows();
+        let places = places_among(&split.pressures, a.height);
+        let size = split.pressures.len();
         Ok(Sparse::from_rows(size, size, a.nonzeros(), |row, entries| {
             let mut add = |(column, value): (usize, T)| {
                 if split.roles[column] == Role::Pressure {

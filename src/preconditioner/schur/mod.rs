@@ -35,7 +35,7 @@ const CONVECTION: f64 = 3.0;
 const PASSES: f64 = 8.0;
 
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
-    vec![Family::iterative(Kind::Schur, floor, propose)]
+    vec![Family::iterative(Kind::Schur, floor, propose).copying_rows()]
 }
 
 fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {

@@ -57,7 +57,9 @@ impl Split {
         let mut roles = a.per_row(Role::Fixed, |run| {
             if is_constraint(run) { Role::Pressure } else { Role::Velocity }
         });
-        let (mut velocities, mut pressures, mut multipliers) = (Vec::new(), Vec::new(), Vec::new());
+        let mut velocities = Vec::new();
+        let mut pressures = Vec::new();
+        let mut multipliers = Vec::new();
         let rows = a.rows();
         for row in 0..a.height {
             match roles[row] {
@@ -155,7 +157,9 @@ pub fn places_among(unknowns: &[usize], size: usize) -> Vec<u32> {
 
 /// The rows and the columns of these sorted `unknowns`.
 pub fn submatrix<T: Scalar>(a: &Sparse<T>, unknowns: &[usize]) -> Sparse<T> {
-    let (rows, places, size) = (a.rows(), places_among(unknowns, a.height), unknowns.len());
+    let rows = a.rows();
+    let places = places_among(unknowns, a.height);
+    let size = unknowns.len();
     Sparse::from_rows(size, size, a.nonzeros().div_ceil(a.height) * size, |row, entries| {
         let inside = rows.get(unknowns[row]).filter(|&(column, _)| places[column] != NOWHERE);
         entries.extend(inside.map(|(column, value)| (places[column] as usize, value)));

@@ -20,6 +20,8 @@ pub struct Family<T> {
     pub direct: Option<Method>,
     /// Whether it works on whole vectors in the host's memory.
     pub needs_host: bool,
+    /// Whether it writes out each row of A, however many are alike.
+    pub copies_rows: bool,
     /// Whether it waits until the families of its kind that are listed before it have dropped out. Those are
     /// then never slower, so that a look at this one would be wasted.
     pub waits_its_turn: bool,
@@ -37,6 +39,7 @@ impl<T> Family<T> {
             kind,
             direct: None,
             needs_host: false,
+            copies_rows: false,
             waits_its_turn: false,
             floor,
             closer_floor: None,
@@ -50,6 +53,10 @@ impl<T> Family<T> {
 
     pub fn on_host(self) -> Self {
         Self { needs_host: true, ..self }
+    }
+
+    pub fn copying_rows(self) -> Self {
+        Self { copies_rows: true, ..self }
     }
 
     pub fn in_turn(self) -> Self {

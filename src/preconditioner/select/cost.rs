@@ -140,7 +140,7 @@ pub fn transform_along<T: Scalar>(len: usize, axis: &Axis) -> Work {
 pub fn filter<T: Scalar>(grid: &Grid) -> Work {
     let len = grid.unknowns();
     // A circulant of an awkward length is padded to a convenient one.
-    if grid.is_ring() {
+    if grid.is_periodic_line() {
         return transform::<T>(len);
     }
     let transforms =

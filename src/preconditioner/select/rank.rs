@@ -208,6 +208,13 @@ impl<T: Scalar> Ranking<T> {
 }
 
 fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefusal<Candidate<T>> {
+    if request.family.copies_rows && !system.a.sparse.can_be_copied() {
+        let kind = request.family.kind;
+        return Err(Refusal::TooLarge(format!(
+            "{kind} takes at most {} entries; use a coarser grid",
+            u32::MAX
+        )));
+    }
     let mut candidate = (request.family.propose)(system, request)?;
     if candidate.method.is_direct() && !candidate.is_exact {
         if request.is_named {

@@ -211,7 +211,7 @@ impl Triangle {
 
     /// The matrix that multiplies by a power series.
     fn kernel<T: Scalar>(self, series: &[T]) -> ToeplitzKernel<T> {
-        ToeplitzKernel::from_fn(Grid::ring(series.len()), |lag| {
+        ToeplitzKernel::from_fn(Grid::periodic_line(series.len()), |lag| {
             let distance = lag[0].unsigned_abs();
             if lag == self.lag(distance) { series[distance] } else { T::ZERO }
         })
@@ -281,7 +281,8 @@ fn propose_recursion<T: Scalar>(
     request: &Request<T>,
 ) -> OrRefusal<Candidate<T>> {
     let Nearest { kernel, rank } = Nearest::find(system).ok_or(NOT_TOEPLITZ)?;
-    let (size, scale) = (system.size(), system.scale);
+    let size = system.size();
+    let scale = system.scale;
     if kernel.grid.axes.len() > 1 || size > MAX_RECURSED {
         return Err("Levinson's recursion takes one level of moderate size".into());
     }

@@ -341,7 +341,9 @@ impl Column {
         if self.best.backward > on.facts.rounding() {
             return false;
         }
-        let (residual, terms, b) = (self.best.free, inspector.terms(), self.reference.free);
+        let residual = self.best.free;
+        let terms = inspector.terms();
+        let b = self.reference.free;
         let holds_for_small_rows = !self.best.hides_rows()
             || residual.weighted <= on.facts.rounding() * (terms.weighted + b.weighted);
         residual.plain <= on.facts.rounding() * (terms.plain + b.plain) && holds_for_small_rows

@@ -95,7 +95,8 @@ impl<T: Scalar> Resident<T> {
         // The residual is free while the method's answer is added, and the method's x while it is fed.
         let mut feed = Vec::new();
         let mut correct = Vec::new();
-        let (mut entered, mut step) = (r, method.x);
+        let mut entered = r;
+        let mut step = method.x;
         if let Some(ways) = setup.system.change.ways() {
             (entered, step) = (method.x, r);
             feed.push(Op::product(entered, None, 1.0, &ways.way_in, r));

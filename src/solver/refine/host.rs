@@ -110,7 +110,9 @@ impl<'a, T: Scalar> OnHost<'a, T> {
         if let Some(checks) = batch.b_norms.iter().map(by_norms).collect() {
             return checks;
         }
-        let (len, size, count) = (batch.b.len(), checker.size(), batch.count());
+        let len = batch.b.len();
+        let size = checker.size();
+        let count = batch.count();
         let x =
             if batch.starts_at_zero { &mut *batch.x } else { with_length(&mut scratch.saved, len) };
         clear(x);
@@ -167,7 +169,8 @@ impl<'a, T: Scalar> OnHost<'a, T> {
         on: Grounds,
     ) -> Vec<(Norms, Vec<f64>, Option<Check>)> {
         let Self { setup, checker, scratch, batch, has_saved, .. } = self;
-        let (len, size) = (batch.b.len(), checker.size());
+        let len = batch.b.len();
+        let size = checker.size();
         let corrections = &mut scratch.corrections[..len];
         for (index, correction) in corrections.chunks_mut(size).enumerate() {
             // Without its null vectors, the correction is the one of minimum norm.

@@ -10,10 +10,11 @@ use crate::transform::Bands;
 const GROUPS: usize = 4;
 
 pub fn solve<T: Scalar>(bands: &Bands, array: &SharedArray) {
-    let (shape, groups) = (bands.batch.shape, bands.batch.groups());
+    let shape = bands.batch.shape;
+    let groups = bands.batch.groups();
     let offsets: Vec<usize> = (0..shape.size).map(|row| bands.offset(row)).collect();
-    let (reals, work) =
-        (size_of::<T>() / size_of::<f64>(), bands.copies * shape.count * shape.size);
+    let reals = size_of::<T>() / size_of::<f64>();
+    let work = bands.copies * shape.count * shape.size;
     map_pieces(&mut vec![(); bands.copies * groups], GROUPS, work, |first, piece| {
         let mut x: Vec<Lanes<T>> = bytemuck::zeroed_vec(shape.size);
         for (copy, group) in (first..first + piece.len()).map(|at| (at / groups, at % groups)) {

@@ -36,8 +36,8 @@ pub fn multiply(dense: &Dense, source: &[f64], target: &mut [f64]) {
 
 fn product<T: Scalar + ComplexField>(dense: &Dense, matrix: &[T], source: &[T], target: &mut [T]) {
     let &Dense { lines, inner, points: [inputs, outputs], .. } = dense;
-    let (matrix, target) =
-        (MatRef::from_row_major_slice(matrix, outputs, inputs), &mut target[..lines * outputs]);
+    let matrix = MatRef::from_row_major_slice(matrix, outputs, inputs);
+    let target = &mut target[..lines * outputs];
     let all_cores =
         if target.len() < PARALLEL_WORK { Par::Seq } else { faer::get_global_parallelism() };
     if inner == 1 {

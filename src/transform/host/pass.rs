@@ -53,7 +53,8 @@ impl HostPass {
             Step::Backward => self.backward.process_with_scratch(row, scratch),
             Step::Convolve { table, repeat } => {
                 let first = index / pass.inner * pass.len * pass.inner + index % pass.inner;
-                let (factors, step) = (&table[first / repeat % table.len()..], pass.inner / repeat);
+                let factors = &table[first / repeat % table.len()..];
+                let step = pass.inner / repeat;
                 self.forward.process_with_scratch(row, scratch);
                 if step == 1 {
                     row.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);

@@ -1,8 +1,8 @@
 //! Gathering and scattering by whole stretches of memory, where a tile's layout allows it. Each
 //! function returns `None`, having done nothing, where it does not.
 
+use super::padded::PaddedAxis;
 use super::pass::MAX_TILE_WIDTH;
-use super::ring::Ring;
 use super::tile::{Strand, Strands, Tile, join, separate, times, wrap};
 use crate::scalar::Values;
 use crate::transform::line::Link;
@@ -49,7 +49,9 @@ impl Tile<'_> {
 
     #[inline(always)]
     pub fn load_stretches(&mut self, strands: &Strands) -> Option<()> {
-        let (pass, port, width) = (self.pass, &self.pass.load, self.transforms.len());
+        let pass = self.pass;
+        let port = &self.pass.load;
+        let width = self.transforms.len();
         if let Some(links) = self.line_pairs(strands, port) {
             for (row, [first, _]) in self.rows.chunks_exact_mut(self.pitch).zip(strands) {
                 self.array.with_source(
@@ -69,9 +71,10 @@ impl Tile<'_> {
             }
             return Some(());
         }
-        let (start, step) = (self.side_by_side(strands, port)?, port.inner * port.lanes.reals());
+        let start = self.side_by_side(strands, port)?;
+        let step = port.inner * port.lanes.reals();
         if let Map::Wrapped { .. } = port.map {
-            self.load_around(Ring::of(&strands[0][0], pass, port));
+            self.load_around(PaddedAxis::of(&strands[0][0], pass, port));
             return Some(());
         }
         for index in 0..pass.len {
@@ -98,7 +101,9 @@ impl Tile<'_> {
 
     #[inline(always)]
     pub fn store_stretches(&mut self, strands: &Strands) -> Option<()> {
-        let (pass, port, width) = (self.pass, &self.pass.store, self.transforms.len());
+        let pass = self.pass;
+        let port = &self.pass.store;
+        let width = self.transforms.len();
         if let Some(links) = self.line_pairs(strands, port) {
             let scale = pass.scale.as_deref().and_then(Values::as_slice::<f64>);
             for (row, [first, _]) in self.rows.chunks_exact(self.pitch).zip(strands) {
@@ -131,7 +136,10 @@ impl Tile<'_> {
         }
         let start = self.side_by_side(strands, port).filter(|_| pass.scale.is_none())?;
         if let Map::Wrapped { first } = port.map {
-            self.store_around(Ring::of(&strands[0][0], pass, port), first * port.lanes.reals());
+            self.store_around(
+                PaddedAxis::of(&strands[0][0], pass, port),
+                first * port.lanes.reals(),
+            );
             return Some(());
         }
         for index in 0..pass.len {
@@ -171,7 +179,8 @@ impl Tile<'_> {
 
     #[inline(always)]
     pub fn store_half_stretches(&mut self, strands: &Strands) -> Option<()> {
-        let (len, (start, step)) = (self.pass.len, self.half_layout(strands, &self.pass.store)?);
+        let len = self.pass.len;
+        let (start, step) = self.half_layout(strands, &self.pass.store)?;
         let mut halves = [[Complex64::ZERO; 2]; MAX_TILE_WIDTH];
         for (bin, steps) in self.host.twiddle_steps.iter().enumerate() {
             for (halves, row) in halves.iter_mut().zip(self.rows.chunks_exact(self.pitch)) {
@@ -196,7 +205,8 @@ impl Tile<'_> {
 
     #[inline(always)]
     pub fn load_half_stretches(&mut self, strands: &Strands) -> Option<()> {
-        let (len, (start, step)) = (self.pass.len, self.half_layout(strands, &self.pass.load)?);
+        let len = self.pass.len;
+        let (start, step) = self.half_layout(strands, &self.pass.load)?;
         let mut halves = [[Complex64::ZERO; 2]; MAX_TILE_WIDTH];
         for (bin, steps) in self.host.twiddle_steps.iter().enumerate() {
             let first = self.host.roots.get(bin * strands[0][0].phase);

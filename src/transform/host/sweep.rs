@@ -15,7 +15,8 @@ thread_local! {
 }
 
 pub fn run(host: &HostPass, array: &SharedArray) {
-    let (transforms, pitch) = (host.pass.transforms(), host.pass.len + ROW_PADDING);
+    let transforms = host.pass.transforms();
+    let pitch = host.pass.len + ROW_PADDING;
     let scratch = host.scratch_len();
     let work = 2 * transforms * host.pass.len;
     map_pieces(&mut vec![(); transforms], host.width, work, |first, tile| {

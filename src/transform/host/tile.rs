@@ -129,7 +129,9 @@ impl Tile<'_> {
     #[inline(always)]
     fn load_by(&mut self, strands: &Strands, map: impl Fn(usize) -> (usize, Option<Complex64>)) {
         let (array, Pass { len, after, halved, load, .. }) = (self.array, self.pass);
-        let (len, after, inner) = (*len, *after, load.inner);
+        let len = *len;
+        let after = *after;
+        let inner = load.inner;
         let find = |strand: &Strand, point: usize| {
             let (point, factor) = map(strand.slot + point * after);
             (strand.line_start + point * inner, factor)
@@ -153,7 +155,8 @@ impl Tile<'_> {
     }
 
     fn store(&mut self, strands: &Strands) {
-        let (Pass { len, after, store, .. }, points) = (self.pass, self.pass.store.points);
+        let Pass { len, after, store, .. } = self.pass;
+        let points = self.pass.store.points;
         match &store.map {
             Map::Direct => self.store_by(strands, *len, |slot| Some((slot, None))),
             &Map::Wrapped { first } => self.store_by(strands, *len, |slot| {
@@ -176,7 +179,8 @@ impl Tile<'_> {
         map: impl Fn(usize) -> Option<(usize, Option<Complex64>)>,
     ) {
         let (array, Pass { after, halved, store, scale, .. }) = (self.array, self.pass);
-        let (after, inner) = (*after, store.inner);
+        let after = *after;
+        let inner = store.inner;
         let find = std::convert::identity(
             #[inline(always)]
             |strand: &Strand, point: usize, value: Complex64| {
@@ -233,8 +237,9 @@ impl Tile<'_> {
 
     /// Separates the spectra of the two real strands, and stores the first half of each.
     fn store_halves(&mut self, strands: &Strands) {
-        let (array, roots, &Pass { len, after, inner, .. }) =
-            (self.array, &self.host.roots, self.pass);
+        let array = self.array;
+        let roots = &self.host.roots;
+        let &Pass { len, after, inner, .. } = self.pass;
         self.visit(strands, len / 2 + 1, |strands, bin, row| {
             for (strand, value) in strands.iter().zip(separate(row[bin], row[wrap(len - bin, len)]))
             {
@@ -248,8 +253,9 @@ impl Tile<'_> {
 
     /// Undoes [`Self::store_halves`].
     fn load_halves(&mut self, strands: &Strands) {
-        let (array, roots, &Pass { len, after, inner, .. }) =
-            (self.array, &self.host.roots, self.pass);
+        let array = self.array;
+        let roots = &self.host.roots;
+        let &Pass { len, after, inner, .. } = self.pass;
         self.visit(strands, len / 2 + 1, |strands, bin, row| {
             let halves = strands.map(|strand| {
                 let value: Complex64 =
@@ -283,7 +289,8 @@ pub fn wrap(index: usize, period: usize) -> usize {
 /// The bins of two real strands, from those of their sum with i at a frequency and at its negative.
 #[inline(always)]
 pub fn separate(value: Complex64, image: Complex64) -> [Complex64; 2] {
-    let (value, image) = (value * 0.5, image.conj() * 0.5);
+    let value = value * 0.5;
+    let image = image.conj() * 0.5;
     [value + image, Complex64::new(value.im - image.im, image.re - value.re)]
 }
 

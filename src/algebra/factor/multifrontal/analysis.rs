@@ -36,7 +36,7 @@ impl Analysis {
     ) -> Option<Self> {
         i32::try_from(2 * matrix.nonzeros() + matrix.height).ok()?;
         let matching = (form == Form::General).then(|| Matching::new(matrix));
-        let graph = Graph::new(matrix, matching.as_ref().map(|matching| &matching.rows[..]));
+        let graph = Graph::of_matrix(matrix, matching.as_ref().map(|matching| &matching.rows[..]));
         let triangles = if form == Form::General { 2.0 } else { 1.0 };
         let weight = triangles * if T::IS_COMPLEX { 4.0 } else { 1.0 };
         let (order, elimination) = ordering::best(&graph, offered(), weight)?;

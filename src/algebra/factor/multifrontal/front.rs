@@ -4,6 +4,7 @@
 //! take their place. F₂₂ becomes the *update* that the parent is handed.
 
 use super::analysis::Form;
+use crate::algebra::index::to_u32;
 use crate::algebra::vector::zeros;
 use crate::parallel;
 use crate::scalar::Scalar;
@@ -71,7 +72,9 @@ impl<U: DenseScalar> Update<U> {
     }
 
     pub fn strips(&mut self) -> Vec<Strip<'_, U>> {
-        let (size, is_triangle, mut rest) = (self.size, self.is_triangle, &mut self.values[..]);
+        let size = self.size;
+        let is_triangle = self.is_triangle;
+        let mut rest = &mut self.values[..];
         let strip = |first: usize| {
             let columns = first..size.min(first + STRIP);
             let rows = if is_triangle { first..size } else { 0..size };
@@ -94,7 +97,8 @@ pub fn eliminate<U: DenseScalar>(
     swaps: &mut [u32],
     update: &mut Update<U>,
 ) {
-    let (pivots, border) = (swaps.len(), update.size);
+    let pivots = swaps.len();
+    let border = update.size;
     let (columns, rows) = panel.split_at_mut((pivots + border) * pivots);
     let (mut block, mut lower) =
         MatMut::from_column_major_slice_mut(columns, pivots + border, pivots)
@@ -194,7 +198,8 @@ fn choose<U: DenseScalar>(candidates: Range<usize>, entry: impl Fn(usize) -> U) 
 
 /// Factors some `columns` of a square block with row exchanges, once all earlier ones have updated them.
 fn factor_lu<U: DenseScalar>(mut block: MatMut<U>, columns: Range<usize>, swaps: &mut [u32]) {
-    let (size, Range { start, end }) = (block.nrows(), columns.clone());
+    let size = block.nrows();
+    let Range { start, end } = columns.clone();
     if columns.len() > BLOCK / 2 {
         let middle = start.midpoint(end);
         factor_lu(block.rb_mut(), start..middle, swaps);
@@ -210,7 +215,7 @@ fn factor_lu<U: DenseScalar>(mut block: MatMut<U>, columns: Range<usize>, swaps:
     }
     for step in columns {
         let best = choose(step..size, |row| block[(row, step)]);
-        swaps[step] = best as u32;
+        swaps[step] = to_u32(best);
         if best != step {
             faer::perm::swap_rows_idx(block.rb_mut(), step, best);
         }
@@ -272,7 +277,7 @@ fn factor_small_ldl<U: DenseScalar>(
     let Range { start, end } = columns;
     for step in columns {
         let best = choose(step..end, |at| block[(at, at)]);
-        swaps[step] = best as u32;
+        swaps[step] = to_u32(best);
         if best != step {
             swap_symmetrically(form, block.rb_mut(), step, best);
         }

@@ -4,7 +4,9 @@
 //! It is an assignment problem with the costs −log|aᵢⱼ|, solved by shortest augmenting paths.
 
 use super::tree::NONE;
+use crate::algebra::format::csr::Csr;
 use crate::algebra::format::sparse::Sparse;
+use crate::algebra::index::{indices, to_u32};
 use crate::scalar::{Scalar, normalizer};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -32,7 +34,7 @@ impl Matching {
             matrix.entries(run).all(|(_, value)| value.modulus() <= least)
         });
         if has_large_diagonal {
-            return Self { rows: (0..matrix.height as u32).collect(), column_scales: None };
+            return Self { rows: indices(matrix.height).collect(), column_scales: None };
         }
         let mut assignment = Assignment::new(matrix);
         let unmatched = assignment.match_greedily();
@@ -59,9 +61,7 @@ impl Matching {
 
 /// No cost is below the sum of the duals of its row and its column, and that of a matched entry equals it.
 struct Assignment {
-    starts: Vec<usize>,
-    /// The column and the cost of each entry.
-    entries: Vec<(u32, i32)>,
+    costs: Csr<i32>,
     row_duals: Vec<i64>,
     column_duals: Vec<i64>,
     row_of: Vec<u32>,
@@ -102,40 +102,39 @@ impl Search {
 
 impl Assignment {
     fn new<T: Scalar>(matrix: &Sparse<T>) -> Self {
-        let (size, index) = (matrix.height, matrix.rows());
-        let (mut starts, mut entries) = (vec![0], Vec::with_capacity(matrix.nonzeros()));
-        let (mut row_duals, mut column_duals) = (Vec::new(), vec![i64::MAX; size]);
+        let size = matrix.height;
+        let index = matrix.rows();
+        let mut costs = Csr::with_capacity(size, matrix.nonzeros() + size);
+        let mut row_duals = Vec::with_capacity(size);
+        let mut column_duals = vec![i64::MAX; size];
         for row in 0..size {
             let cost = |value: T| (-value.modulus().ln() / COST_UNIT).round() as i32;
-            entries.extend(index.get(row).map(|(column, value)| (column as u32, cost(value))));
-            if entries.len() == starts[row] {
-                entries.push((row as u32, 0));
+            if index.get(row).next().is_none() {
+                costs.push(row, 0);
             }
-            let own = &entries[starts[row]..];
-            let lowest = own.iter().map(|entry| i64::from(entry.1)).min().unwrap_or(0);
-            for &(column, cost) in own {
-                let dual = &mut column_duals[column as usize];
-                *dual = (i64::from(cost) - lowest).min(*dual);
+            costs.push_row(index.get(row).map(|(column, value)| (column, cost(value))));
+            let lowest = costs.row(row).map(|entry| i64::from(entry.1)).min().unwrap_or(0);
+            for (column, cost) in costs.row(row) {
+                column_duals[column] = column_duals[column].min(i64::from(cost) - lowest);
             }
             row_duals.push(lowest);
-            starts.push(entries.len());
         }
         column_duals.iter_mut().filter(|dual| **dual == i64::MAX).for_each(|dual| *dual = 0);
         let [row_of, column_of] = [(); 2].map(|()| vec![NONE; size]);
-        Self { starts, entries, row_duals, column_duals, row_of, column_of }
+        Self { costs, row_duals, column_duals, row_of, column_of }
     }
 
     /// Each column of a row, with how far its cost is above the duals.
     fn slacks(&self, row: u32) -> impl Iterator<Item = (u32, i64)> {
         let row = row as usize;
-        self.entries[self.starts[row]..self.starts[row + 1]].iter().map(move |&(column, cost)| {
-            (column, i64::from(cost) - self.row_duals[row] - self.column_duals[column as usize])
+        self.costs.row(row).map(move |(column, cost)| {
+            (to_u32(column), i64::from(cost) - self.row_duals[row] - self.column_duals[column])
         })
     }
 
     /// Takes entries with no slack, those on the diagonal first. Returns the rows that got none.
     fn match_greedily(&mut self) -> Vec<u32> {
-        let mut unmatched = Vec::from_iter(0..self.row_of.len() as u32);
+        let mut unmatched = Vec::from_iter(indices(self.row_of.len()));
         for wants_diagonal in [true, false] {
             unmatched.retain(|&row| {
                 let is_free = |&(column, slack): &(u32, i64)| {
@@ -169,18 +168,23 @@ impl Assignment {
         while column != NONE {
             let row = search.sources[column as usize];
             self.row_of[column as usize] = row;
-            column = std::mem::replace(&mut self.column_of[row as usize], column);
+            let freed = self.column_of[row as usize];
+            self.column_of[row as usize] = column;
+            column = freed;
         }
         true
     }
 
     /// The free column at its end, and its length.
     fn shortest_path(&self, first_row: u32, search: &mut Search) -> Option<(u32, i64)> {
-        let (mut row, mut distance) = (first_row, 0);
-        let (mut end, mut length) = (None, i64::MAX);
+        let mut row = first_row;
+        let mut distance = 0;
+        let mut end = None;
+        let mut length = i64::MAX;
         loop {
             for (column, slack) in self.slacks(row) {
-                let (at, further) = (column as usize, distance + slack);
+                let at = column as usize;
+                let further = distance + slack;
                 if further >= length.min(search.distances[at]) || search.is_dead_end[at] {
                     continue;
                 }
@@ -190,7 +194,7 @@ impl Assignment {
                 if self.row_of[at] == NONE {
                     (end, length) = (Some(column), further);
                 } else {
-                    search.queue.push(Reverse((further, search.reached.len() as u32, column)));
+                    search.queue.push(Reverse((further, to_u32(search.reached.len()), column)));
                 }
             }
             let nearest = std::iter::from_fn(|| search.queue.pop())

@@ -8,6 +8,7 @@ use super::front::{self, DenseScalar, PARALLEL_PRODUCTS, Strip, Update, mirrored
 use super::solve::FrontalFactors;
 use super::tree::{Front, NONE, Tree};
 use crate::algebra::format::sparse::{Rows, Sparse};
+use crate::algebra::index::to_u32;
 use crate::algebra::vector::zeros;
 use crate::parallel;
 use crate::scalar::normalizer;
@@ -73,7 +74,8 @@ fn schedule(tree: &Tree) -> Vec<Vec<Range<usize>>> {
 
     let mut levels = vec![Vec::new()];
     let mut heights = vec![1; count];
-    let (mut start, mut gathered) = (0, 0.0);
+    let mut start = 0;
+    let mut gathered = 0.0;
     for (index, front) in tree.fronts.iter().enumerate() {
         if is_top(index) {
             if let Some(&below) = heights.get(front.parent as usize) {
@@ -140,7 +142,7 @@ impl<'a, U: DenseScalar> OrderedMatrix<'a, U> {
         }
         let columns = adjoint.map(|adjoint| {
             let mut places = vec![0; matrix.height];
-            (0..matrix.height).for_each(|place| places[analysis.row_at(place)] = place as u32);
+            (0..matrix.height).for_each(|place| places[analysis.row_at(place)] = to_u32(place));
             (adjoint.rows(), places)
         });
         Self { analysis, rows, columns, row_scales, column_scales }
@@ -174,14 +176,16 @@ impl<'a, U: DenseScalar> OrderedMatrix<'a, U> {
     /// Puts in the entries of the matrix whose row or column is eliminated here, and neither earlier.
     fn enter_entries(&self, front: &Front, panel: &mut [U]) -> Option<()> {
         let tree = &self.analysis.tree;
-        let (pivots, border) = (front.pivots.len(), tree.border(front));
+        let pivots = front.pivots.len();
+        let border = tree.border(front);
         let height = pivots + border.len();
         let local = |place: u32| match (place as usize).checked_sub(front.pivots.end) {
             None => Some(place as usize - front.pivots.start),
             Some(_) => border.binary_search(&place).ok().map(|at| pivots + at),
         };
         for (step, place) in front.pivots.clone().enumerate() {
-            let (row, unknown) = (self.analysis.row_at(place), tree.order[place] as usize);
+            let row = self.analysis.row_at(place);
+            let unknown = tree.order[place] as usize;
             if self.row_scales[row] == 0.0 {
                 panel[step * height + step] = U::ONE;
             }
@@ -219,7 +223,8 @@ impl<'a, U: DenseScalar> OrderedMatrix<'a, U> {
         update: &mut Update<U>,
     ) {
         let tree = &self.analysis.tree;
-        let (pivots, border) = (front.pivots.len(), tree.border(front));
+        let pivots = front.pivots.len();
+        let border = tree.border(front);
         let height = pivots + border.len();
         let mut next = 0;
         let local = |&place: &u32| {

@@ -2,8 +2,8 @@
 
 use super::graph::{Graph, dense_degree};
 use super::tree::Elimination;
+use crate::algebra::index::{indices, to_u32};
 use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
 use std::fmt;
 
@@ -57,8 +57,8 @@ pub fn best(
     offered: Option<Vec<u32>>,
     weight: f64,
 ) -> Option<(FillOrder, Elimination)> {
-    let dissection = dissection_products(graph.size(), graph.neighbours.len()) / weight;
-    let is_dense = |&vertex: &u32| graph.around(vertex).len() > dense_degree(graph.size());
+    let dissection = dissection_products(graph.height(), graph.entries()) / weight;
+    let is_dense = |&vertex: &u32| graph.around(vertex).len() > dense_degree(graph.height());
     let with_dense_last = |mut order: Vec<u32>| {
         order.sort_by_key(is_dense);
         Elimination::new(graph, &order)
@@ -81,7 +81,7 @@ pub fn best(
     let products = consider(FillOrder::MinimumDegree, by_degree);
     let is_dissected_already = GAIN_OF_A_DISSECTION * products < of_minimum_degree;
     if products > WORTH_DISSECTING * dissection && !is_dissected_already {
-        let (dense, ordinary): (Vec<u32>, Vec<u32>) = (0..graph.size() as u32).partition(is_dense);
+        let (dense, ordinary): (Vec<u32>, Vec<u32>) = indices(graph.height()).partition(is_dense);
         if let Some(order) = nested_dissection(&graph.induced(&ordinary)) {
             let order = order.into_iter().map(|at| ordinary[at as usize]).chain(dense);
             consider(FillOrder::GraphDissection, Elimination::new(graph, &Vec::from_iter(order)));
@@ -99,11 +99,9 @@ fn is_of_a_grid(found: &Elimination) -> bool {
 
 /// It puts dense vertices last by itself.
 fn minimum_degree(graph: &Graph) -> Option<Vec<u32>> {
-    let size = graph.size();
-    let pattern =
-        SymbolicSparseColMatRef::new_checked(size, size, &graph.starts, None, &graph.neighbours);
-    let mut memory =
-        MemBuffer::try_new(amd::order_scratch::<u32>(size, graph.neighbours.len())).ok()?;
+    let size = graph.height();
+    let pattern = graph.as_columns();
+    let mut memory = MemBuffer::try_new(amd::order_scratch::<u32>(size, graph.entries())).ok()?;
     let (mut order, mut places) = (vec![0; size], vec![0; size]);
     amd::order(&mut order, &mut places, pattern, Default::default(), MemStack::new(&mut memory))
         .ok()?;
@@ -112,10 +110,10 @@ fn minimum_degree(graph: &Graph) -> Option<Vec<u32>> {
 
 fn nested_dissection(graph: &Graph) -> Option<Vec<u32>> {
     let [starts, neighbours] =
-        [&graph.starts, &graph.neighbours].map(|list| bytemuck::cast_slice(list));
-    let pattern = feral_metis::CscPattern::new(graph.size(), starts, neighbours)?;
+        [&graph.starts, &graph.columns].map(|list| bytemuck::cast_slice(list));
+    let pattern = feral_metis::CscPattern::new(graph.height(), starts, neighbours)?;
     let usual = feral_metis::MetisOptions::default();
-    let nd_to_amd_switch = usual.nd_to_amd_switch.max((graph.size() / PARTS) as u32);
+    let nd_to_amd_switch = usual.nd_to_amd_switch.max(to_u32(graph.height() / PARTS));
     let options = feral_metis::MetisOptions {
         nd_to_amd_switch,
         niparts: FIRST_CUTS,

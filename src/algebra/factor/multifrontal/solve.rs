@@ -37,7 +37,8 @@ struct Panel<'a, U> {
 
 impl<U: DenseScalar> FrontalFactors<U> {
     pub fn smallest_last_pivot(&self) -> f64 {
-        let (mut start, mut smallest) = (0, 1.0);
+        let mut start = 0;
+        let mut smallest = 1.0;
         for front in &self.analysis.tree.fronts {
             if front.parent == NONE {
                 let panel = self.panel(front, start);
@@ -72,7 +73,8 @@ impl<U: DenseScalar> FrontalFactors<U> {
     /// The adjoint is the transpose between two conjugations, and only an LU differs from its transpose
     /// or its adjoint.
     fn solve_some(&self, x: &mut [U], with: With) {
-        let (analysis, size) = (&*self.analysis, self.swaps.len());
+        let analysis = &*self.analysis;
+        let size = self.swaps.len();
         let is_transposed = with == With::Adjoint && analysis.form == Form::General;
         let conjugates = with == With::Adjoint && analysis.form != Form::Hermitian;
         let turn = |value: U| if conjugates { value.conjugate() } else { value };
@@ -100,7 +102,8 @@ impl<U: DenseScalar> FrontalFactors<U> {
 
     #[inline(always)]
     fn substitute(&self, vectors: &mut [U], is_transposed: bool) {
-        let (tree, size) = (&self.analysis.tree, self.swaps.len());
+        let tree = &self.analysis.tree;
+        let size = self.swaps.len();
         // The unknowns of one front: its pivots, and then its border.
         let mut local = Vec::new();
         let mut start = 0;
@@ -161,7 +164,8 @@ impl<U: DenseScalar> Panel<'_, U> {
     fn lower(&self, x: &mut [U]) {
         self.swaps.iter().enumerate().for_each(|(step, &other)| x.swap(step, other as usize));
         for step in 0..self.swaps.len() {
-            let (column, known) = (self.column(step), x[step]);
+            let column = self.column(step);
+            let known = x[step];
             subtract(&mut x[step + 1..], &column[step + 1..], known);
             if self.form != Form::General {
                 x[step] = known / column[step];
@@ -173,7 +177,8 @@ impl<U: DenseScalar> Panel<'_, U> {
     #[inline(always)]
     fn lower_mirrored(&self, x: &mut [U]) {
         for step in (0..self.swaps.len()).rev() {
-            let (entries, known) = (&self.column(step)[step + 1..], &x[step + 1..]);
+            let entries = &self.column(step)[step + 1..];
+            let known = &x[step + 1..];
             let sum = if self.form == Form::Hermitian {
                 sum_pairs(entries, known, |entry, x| entry.conjugate() * x)
             } else {

@@ -3,6 +3,7 @@
 //! Below, a *place* is a position in that order.
 
 use super::graph::Graph;
+use crate::algebra::index::{indices, to_u32};
 use std::ops::Range;
 
 pub const NONE: u32 = u32::MAX;
@@ -64,7 +65,8 @@ fn elimination_tree(graph: &Graph, order: &[u32]) -> Vec<u32> {
         for &neighbour in graph.around(vertex) {
             let mut at = places[neighbour as usize];
             while at < place {
-                let next = std::mem::replace(&mut ancestors[at as usize], place);
+                let next = ancestors[at as usize];
+                ancestors[at as usize] = place;
                 if next == NONE {
                     parents[at as usize] = place;
                 }
@@ -83,7 +85,7 @@ fn postorder(parents: &[u32]) -> (Vec<u32>, Vec<u32>) {
     }
     // Each node hands out the places before its own, from the end.
     let (mut moved, mut free_ends) = (vec![0; parents.len()], vec![0; parents.len()]);
-    let mut free_end_of_roots = parents.len() as u32;
+    let mut free_end_of_roots = to_u32(parents.len());
     for node in (0..parents.len()).rev() {
         let end = free_ends.get_mut(parents[node] as usize).unwrap_or(&mut free_end_of_roots);
         moved[node] = *end - 1;
@@ -96,11 +98,12 @@ fn postorder(parents: &[u32]) -> (Vec<u32>, Vec<u32>) {
 /// By Gilbert, Ng and Peyton (1994). A row of L is a subtree; each of its leaves adds one to all columns
 /// above it, and the common ancestor of two leaves in a row takes one away again.
 fn column_counts(graph: &Graph, order: &[u32], parents: &[u32], firsts: &[u32]) -> Vec<u32> {
-    let (size, places) = (order.len(), inverse(order));
+    let size = order.len();
+    let places = inverse(order);
     let mut counts =
         Vec::from_iter((0..).zip(firsts).map(|(place, &first)| i32::from(first == place)));
     let mut last_leaves = vec![NONE; size];
-    let mut ancestors = Vec::from_iter(0..size as u32);
+    let mut ancestors = Vec::from_iter(indices(size));
     for (column, &vertex) in order.iter().enumerate() {
         for &neighbour in graph.around(vertex) {
             let row = places[neighbour as usize] as usize;
@@ -109,7 +112,7 @@ fn column_counts(graph: &Graph, order: &[u32], parents: &[u32], firsts: &[u32]) 
                 continue;
             }
             counts[column] += 1;
-            last_leaves[row] = column as u32;
+            last_leaves[row] = to_u32(column);
             if last_leaf != NONE {
                 counts[root(&mut ancestors, last_leaf)] -= 1;
             }
@@ -122,7 +125,7 @@ fn column_counts(graph: &Graph, order: &[u32], parents: &[u32], firsts: &[u32]) 
     for (column, &parent) in parents.iter().enumerate().filter(|&(_, &parent)| parent != NONE) {
         counts[parent as usize] += counts[column];
     }
-    counts.into_iter().map(|count| count as u32 - 1).collect()
+    counts.into_iter().map(|count| to_u32(count - 1)).collect()
 }
 
 fn root(ancestors: &mut [u32], from: u32) -> usize {
@@ -176,12 +179,13 @@ pub struct Tree {
 
 impl Tree {
     pub fn new(graph: &Graph, elimination: &Elimination) -> Self {
-        let size = graph.size();
+        let size = graph.height();
         let (pivots, is_merged) = amalgamate(elimination);
-        let (mut fronts, mut front_of) = (Vec::new(), vec![NONE; size]);
+        let mut fronts = Vec::new();
+        let mut front_of = vec![NONE; size];
         let mut start = 0;
         for column in (0..size).filter(|&column| !is_merged[column]) {
-            front_of[column] = fronts.len() as u32;
+            front_of[column] = to_u32(fronts.len());
             // The pivots are filled in from the end.
             start += pivots[column] as usize;
             fronts.push(Front { pivots: start..start, border: 0..0, parent: NONE, children: 0 });
@@ -206,8 +210,9 @@ impl Tree {
 
     /// A front touches what its own columns do, and what its children do beyond it.
     fn find_borders(&mut self, graph: &Graph) {
-        let mut last_seen_in = vec![NONE; graph.size()];
-        let (mut waiting, mut border) = (Vec::<Range<usize>>::new(), Vec::new());
+        let mut last_seen_in = vec![NONE; graph.height()];
+        let mut waiting = Vec::<Range<usize>>::new();
+        let mut border = Vec::new();
         for (index, front) in (0..).zip(&mut self.fronts) {
             let own =
                 self.order[front.pivots.clone()].iter().flat_map(|&vertex| graph.around(vertex));

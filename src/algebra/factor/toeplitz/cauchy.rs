@@ -123,9 +123,11 @@ impl CauchyLike {
 
     #[inline(always)]
     fn eliminate(&self, sides: &mut [SplitComplex]) {
-        let (mut rows, mut columns, n) =
-            (self.rows.clone(), self.columns.clone(), self.rows[0].0[0].len());
-        let (mut entries, mut pivots) = (rows[0].clone(), Vec::with_capacity(n));
+        let mut rows = self.rows.clone();
+        let mut columns = self.columns.clone();
+        let n = self.rows[0].0[0].len();
+        let mut entries = rows[0].clone();
+        let mut pivots = Vec::with_capacity(n);
         let pair = |of: &[SplitComplex; 3], at: usize| [of[0].get(at), of[1].get(at)];
         let subtract = |from: &mut SplitComplex,
                         step: usize,

@@ -16,7 +16,8 @@ pub fn outer_columns<T: Scalar>(column: &[T], row: &[T]) -> Option<[Vec<T>; 2]> 
         #[inline(always)]
         || {
             for known in 1..size {
-                let (first, last) = (&mut first[..=known], &mut last[size - 1 - known..]);
+                let first = &mut first[..=known];
+                let last = &mut last[size - 1 - known..];
                 let below = sum_pairs(&reversed[size - 1 - known..], first, |a, b| a * b);
                 let above = sum_pairs(&row[..=known], last, |a, b| a * b);
                 let (for_first, for_last) = (below / pivot, above / pivot);

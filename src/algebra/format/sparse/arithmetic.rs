@@ -1,6 +1,7 @@
 //! Sums, products and transposes of sparse matrices.
 
 use super::{Run, Sparse};
+use crate::algebra::index::{to_i32, to_u32};
 use crate::algebra::vector::zeros;
 use crate::scalar::Scalar;
 use std::ops::Range;
@@ -58,16 +59,18 @@ impl<T: Scalar> Sparse<T> {
         let (mut offsets, mut values) = (zeros(self.nonzeros), zeros(self.nonzeros));
         self.triplets().for_each(|(row, column, value)| {
             let at = &mut starts[column + 1];
-            (offsets[*at], values[*at]) = (row as i32 - column as i32, value.conjugate());
+            (offsets[*at], values[*at]) = (to_i32(row) - to_i32(column), value.conjugate());
             *at += 1;
         });
         let run = |row: usize| Run {
-            rows: row as u32..row as u32 + 1,
-            stored: starts[row] as u32..starts[row + 1] as u32,
+            rows: to_u32(row)..to_u32(row) + 1,
+            stored: to_u32(starts[row])..to_u32(starts[row + 1]),
             size: 0.0,
         };
         let runs: Vec<Run> = (0..self.width).map(run).filter(|run| run.width() > 0).collect();
-        let (height, width, listed_rows) = (self.width, self.height, runs.len());
+        let height = self.width;
+        let width = self.height;
+        let listed_rows = runs.len();
         Self { height, width, runs, offsets, values, nonzeros: self.nonzeros, listed_rows }
             .with_sizes()
     }
@@ -111,10 +114,8 @@ impl<T: Scalar> Sparse<T> {
                     let [mut image, end] = [run.rows().start, run.rows().end]
                         .map(|row| row.wrapping_add_signed(offset));
                     while image < end {
-                        let (theirs, next) = (
-                            rows.mirror_image(image, -offset, place),
-                            rows.end_of_run(image).min(end),
-                        );
+                        let theirs = rows.mirror_image(image, -offset, place);
+                        let next = rows.end_of_run(image).min(end);
                         let mut size = self.row_sum(run);
                         if theirs != T::ZERO && offset != 0 {
                             balance += (next - image) as isize;

@@ -1,9 +1,9 @@
 //! A sparse matrix from a user's compressed rows.
 
 use super::Sparse;
+use crate::algebra::index::MAX_UNKNOWNS;
 use crate::algebra::vector::{PARALLEL_WORK, with_capacity, zeros};
 use crate::error::{Error, Result};
-use crate::grid::MAX_UNKNOWNS;
 use crate::parallel;
 use crate::scalar::{Index, Scalar};
 
@@ -25,7 +25,8 @@ pub struct Compressed<'a, I, T> {
 impl<T: Scalar> Sparse<T> {
     /// Takes a user's matrix, which `what` names in errors.
     pub fn from_sprs(what: &str, matrix: &sprs::CsMat<T>) -> Result<Self> {
-        let (starts, width) = (&matrix.proper_indptr(), matrix.inner_dims());
+        let starts = &matrix.proper_indptr();
+        let width = matrix.inner_dims();
         Self::import(
             what,
             &Compressed {
@@ -41,9 +42,9 @@ impl<T: Scalar> Sparse<T> {
     pub fn import<I: Index>(what: &str, given: &Compressed<I, T>) -> Result<Self> {
         let height = given.check_sizes(what)?;
         let parts = Self::read_in_place(what, given, height)?;
-        if parts.stored_entries() > MAX_STORED {
+        if given.is_transposed && !parts.can_be_copied() {
             return Err(Error::invalid(format!(
-                "{what} has over {MAX_STORED} entries in rows that differ; use a coarser grid"
+                "{what} has too many entries to be turned from columns into rows; give it as CSR"
             )));
         }
         Ok(if given.is_transposed { parts.transposed() } else { parts })
@@ -60,7 +61,8 @@ impl<T: Scalar> Sparse<T> {
         let count = if entries < PARALLEL_WORK { 1 } else { rayon::current_num_threads() };
         if count == 1 {
             let mut whole = Self::with_capacity(height, given.width, entries);
-            given.read_some(what, 0..height, &mut whole, usize::MAX)?;
+            given.read_some(what, 0..height, &mut whole, MAX_STORED + 1)?;
+            check_stored(what, whole.stored_entries())?;
             return Ok(whole);
         }
         let mut whole = Self {
@@ -77,10 +79,12 @@ impl<T: Scalar> Sparse<T> {
         let parts = parallel::map(jobs, |(mut rows, offsets, values)| {
             let start = given.starts[rows.start].position();
             // The first part's runs have room for the others'.
-            let (mut runs, mut stored) = (with_capacity(height - rows.start), 0);
+            let mut runs = with_capacity(height - rows.start);
+            let mut stored = 0;
             let mut batch = Self::zero(height, given.width);
             while !rows.is_empty() {
                 rows.start = given.read_some(what, rows.clone(), &mut batch, BATCH)?;
+                check_stored(what, stored + batch.values.len())?;
                 runs.extend(batch.runs.drain(..).map(|run| run.moved(stored)));
                 offsets[stored..][..batch.offsets.len()].copy_from_slice(&batch.offsets);
                 values[stored..][..batch.values.len()].copy_from_slice(&batch.values);
@@ -93,6 +97,7 @@ impl<T: Scalar> Sparse<T> {
         let mut stored = 0;
         for part in parts {
             let (part, place) = part?;
+            check_stored(what, stored + place.len())?;
             if place.start > stored {
                 whole.offsets.copy_within(place.clone(), stored);
                 whole.values.copy_within(place.clone(), stored);
@@ -119,6 +124,15 @@ impl<T: Scalar> Sparse<T> {
     }
 }
 
+fn check_stored(what: &str, stored: usize) -> Result<()> {
+    if stored <= MAX_STORED {
+        return Ok(());
+    }
+    Err(Error::invalid(format!(
+        "{what} has over {MAX_STORED} entries in rows that differ; use a coarser grid"
+    )))
+}
+
 impl<I: Index, T: Scalar> Compressed<'_, I, T> {
     /// What the outer and the inner index are called.
     fn names(&self) -> [&'static str; 2] {
@@ -127,7 +141,8 @@ impl<I: Index, T: Scalar> Compressed<'_, I, T> {
 
     /// Returns the number of rows.
     fn check_sizes(&self, what: &str) -> Result<usize> {
-        let (height, [outer, inner]) = (self.starts.len().saturating_sub(1), self.names());
+        let height = self.starts.len().saturating_sub(1);
+        let [outer, inner] = self.names();
         if height.max(self.width) > MAX_UNKNOWNS {
             return Err(Error::invalid(format!(
                 "{what} is {height}×{}; the limit is {MAX_UNKNOWNS} a side",
@@ -160,7 +175,8 @@ impl<I: Index, T: Scalar> Compressed<'_, I, T> {
     /// Most rows of a grid repeat the one above, and are only compared.
     #[inline]
     fn repeats(&self, row: usize) -> bool {
-        let (above, own) = (self.stored(row - 1), self.stored(row));
+        let above = self.stored(row - 1);
+        let own = self.stored(row);
         self.values[above.clone()] == self.values[own.clone()]
             && self.indices[above].iter().zip(&self.indices[own]).all(|(above, own)| {
                 above.position().wrapping_add(1) == own.position() && own.position() < self.width
@@ -175,7 +191,8 @@ impl<I: Index, T: Scalar> Compressed<'_, I, T> {
         part: &mut Sparse<T>,
         most: usize,
     ) -> Result<usize> {
-        let (mut row, mut entries) = (rows.start, Vec::new());
+        let mut row = rows.start;
+        let mut entries = Vec::new();
         while row < rows.end && part.stored_entries() < most {
             let end = row + 1 + (row + 1..rows.end).take_while(|&row| self.repeats(row)).count();
             self.read(what, row..end, part, &mut entries)?;
@@ -193,9 +210,11 @@ impl<I: Index, T: Scalar> Compressed<'_, I, T> {
         part: &mut Sparse<T>,
         entries: &mut Vec<(isize, T)>,
     ) -> Result<()> {
-        let (row, stored) = (rows.start, self.stored(rows.start));
-        let (indices, values, [outer, inner]) =
-            (&self.indices[stored.clone()], &self.values[stored], self.names());
+        let row = rows.start;
+        let stored = self.stored(rows.start);
+        let indices = &self.indices[stored.clone()];
+        let values = &self.values[stored];
+        let [outer, inner] = self.names();
         if let Some(index) = indices.iter().find(|index| index.position() >= self.width) {
             return Err(Error::invalid(format!(
                 "{outer} {row} of {what} has the {inner} index {index}, and there are {} {inner}s; indices count from 0",

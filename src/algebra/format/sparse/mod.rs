@@ -14,6 +14,7 @@ pub use arithmetic::ASSEMBLY_ASYMMETRY;
 pub use import::Compressed;
 pub use rows::Rows;
 
+use crate::algebra::index::{to_i32, to_u32};
 use crate::algebra::vector::{PARALLEL_WORK, map_chunks, with_capacity};
 use crate::parallel;
 use crate::scalar::{Scalar, cast};
@@ -45,8 +46,7 @@ impl Run {
 
     /// The same with its entries stored so much later.
     fn moved(self, by: usize) -> Self {
-        let [start, end] =
-            [self.stored.start, self.stored.end].map(|at| at.wrapping_add(by as u32));
+        let [start, end] = [self.stored.start, self.stored.end].map(|at| to_u32(at as usize + by));
         Self { stored: start..end, ..self }
     }
 
@@ -116,7 +116,7 @@ impl<T: Scalar> Sparse<T> {
     /// A matrix that lists `rows` and holds nothing in them, so that its product clears them.
     pub fn blank_rows(size: usize, rows: &[usize]) -> Self {
         let runs = rows.chunk_by(|a, b| a + 1 == *b).map(|run| Run {
-            rows: run[0] as u32..(run[0] + run.len()) as u32,
+            rows: to_u32(run[0])..to_u32(run[0] + run.len()),
             stored: 0..0,
             size: 0.0,
         });
@@ -126,10 +126,11 @@ impl<T: Scalar> Sparse<T> {
     /// Appends equal `rows` below all earlier ones. The entries come in order; zeros are dropped.
     #[inline]
     pub fn push(&mut self, rows: Range<usize>, entries: impl IntoIterator<Item = Entry<T>>) {
-        let (start, mut size) = (self.values.len(), 0.0);
+        let start = self.values.len();
+        let mut size = 0.0;
         for (offset, value) in entries {
             if value != T::ZERO {
-                self.offsets.push(offset as i32);
+                self.offsets.push(to_i32(offset));
                 self.values.push(value);
                 size += value.modulus();
             }
@@ -137,7 +138,7 @@ impl<T: Scalar> Sparse<T> {
         let entries = start..self.values.len();
         self.nonzeros += entries.len() * rows.len();
         self.listed_rows += if entries.is_empty() { 0 } else { rows.len() };
-        let rows = rows.start as u32..rows.end as u32;
+        let rows = to_u32(rows.start)..to_u32(rows.end);
         let repeats = |last: &Run| {
             let earlier = self.offsets[last.entries()].iter().zip(&self.values[last.entries()]);
             last.rows.end == rows.start
@@ -151,7 +152,7 @@ impl<T: Scalar> Sparse<T> {
             _ => {
                 return self.runs.push(Run {
                     rows,
-                    stored: start as u32..entries.end as u32,
+                    stored: to_u32(start)..to_u32(entries.end),
                     size,
                 });
             }
@@ -193,7 +194,7 @@ impl<T: Scalar> Sparse<T> {
 
     #[inline]
     fn entry_of(&self, run: &Run, offset: isize) -> T {
-        let found = self.offsets[run.entries()].binary_search(&(offset as i32));
+        let found = self.offsets[run.entries()].binary_search(&to_i32(offset));
         found.map_or(T::ZERO, |index| self.values[run.entries().start + index])
     }
 
@@ -227,6 +228,11 @@ impl<T: Scalar> Sparse<T> {
         self.nonzeros
     }
 
+    /// Whether a copy may write out each row, as a transposed, scaled or permuted one does.
+    pub fn can_be_copied(&self) -> bool {
+        u32::try_from(self.nonzeros).is_ok()
+    }
+
     /// The entries that take memory: those of a run count once.
     pub fn stored_entries(&self) -> usize {
         self.values.len()
@@ -248,24 +254,24 @@ impl<T: Scalar> Sparse<T> {
         parallel::map_if(self.nonzeros >= PARALLEL_WORK, self.runs.chunks(RUNS_AT_ONCE), each)
     }
 
-    /// A figure for each run, on all cores.
+    /// A result for each run, on all cores.
     pub fn map_runs<R: Send>(&self, each: impl Fn(&Run) -> R + Sync + Send) -> Vec<R> {
-        let mut figures = with_capacity(self.runs.len());
+        let mut results = with_capacity(self.runs.len());
         for some in self.map_some_runs(|runs| Vec::from_iter(runs.iter().map(&each))) {
-            figures.extend(some);
+            results.extend(some);
         }
-        figures
+        results
     }
 
-    /// The lowest of the runs' figures, unless one is not positive. The search then ends at once.
+    /// The lowest of the runs' results, unless one is not positive. The search then ends at once.
     pub fn lowest_if_positive(&self, each: impl Fn(&Run) -> f64 + Sync) -> Option<f64> {
         let has_failed = AtomicBool::new(false);
         let of_some = |runs: &[Run]| {
             if has_failed.load(Ordering::Relaxed) {
                 return None;
             }
-            let lowest = runs.iter().map(&each).try_fold(f64::INFINITY, |lowest, figure| {
-                (figure > 0.0).then_some(figure.min(lowest))
+            let lowest = runs.iter().map(&each).try_fold(f64::INFINITY, |lowest, result| {
+                (result > 0.0).then_some(result.min(lowest))
             });
             has_failed.fetch_or(lowest.is_none(), Ordering::Relaxed);
             lowest
@@ -275,20 +281,20 @@ impl<T: Scalar> Sparse<T> {
             .try_fold(f64::INFINITY, |all, some| Some(all.min(some?)))
     }
 
-    /// A figure for each row from that of its run, or `otherwise` for an empty one.
+    /// A result for each row from that of its run, or `otherwise` for an empty one.
     pub fn per_row<R: Copy + Send + Sync>(
         &self,
         otherwise: R,
         each: impl Fn(&Run) -> R + Sync + Send,
     ) -> Vec<R> {
-        let mut figures = with_capacity(self.height);
-        figures.resize(self.height, otherwise);
-        map_chunks(&mut figures, |rows, figures| {
+        let mut results = with_capacity(self.height);
+        results.resize(self.height, otherwise);
+        map_chunks(&mut results, |rows, results| {
             for (run, own) in self.runs_in(rows) {
-                figures[own].fill(each(run));
+                results[own].fill(each(run));
             }
         });
-        figures
+        results
     }
 
     /// ‖·‖∞.

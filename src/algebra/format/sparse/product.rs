@@ -38,7 +38,8 @@ impl<T: Scalar> Sparse<T> {
         x: &[T],
         sums: &mut [T; STRETCH],
     ) -> usize {
-        let (mut row, mut rest) = (rows.start, *runs);
+        let mut row = rows.start;
+        let mut rest = *runs;
         let sum_of = |run: &Run, row: usize| {
             self.entries(run).fold(T::ZERO, |sum, (offset, value)| {
                 sum + value * scale * x[row.wrapping_add_signed(offset)]
@@ -60,7 +61,8 @@ impl<T: Scalar> Sparse<T> {
                     || {
                         sums.fill(T::ZERO);
                         for (offset, value) in self.entries(run) {
-                            let (value, x) = (value * scale, &x[row.wrapping_add_signed(offset)..]);
+                            let value = value * scale;
+                            let x = &x[row.wrapping_add_signed(offset)..];
                             sums.iter_mut().zip(x).for_each(|(sum, &x)| *sum += value * x);
                         }
                     },

@@ -1,5 +1,6 @@
 //! A box of points, and how a step along its axes moves through memory.
 
+use crate::algebra::index::{to_i32, to_u32};
 use std::ops::Range;
 
 /// A step along each axis.
@@ -39,8 +40,10 @@ impl Lattice {
     #[inline]
     pub fn coordinates(&self, point: usize) -> [usize; 3] {
         // Division is far quicker in 32 bits, and this runs for each entry of A.
-        let (point, [_, lines, length]) = (point as u32, self.shape.map(|size| size as u32));
-        let (line, along) = (point / length, point % length);
+        let point = to_u32(point);
+        let [_, lines, length] = self.shape.map(to_u32);
+        let line = point / length;
+        let along = point % length;
         let (layer, line) = if line < lines { (0, line) } else { (line / lines, line % lines) };
         [layer as usize, line as usize, along as usize]
     }
@@ -55,7 +58,8 @@ impl Lattice {
     #[inline]
     pub fn shift_between(&self, from: [usize; 3], to: [usize; 3]) -> Shift {
         std::array::from_fn(|axis| {
-            let (step, size) = (to[axis] as i32 - from[axis] as i32, self.shape[axis] as i32);
+            let step = to_i32(to[axis]) - to_i32(from[axis]);
+            let size = to_i32(self.shape[axis]);
             let wraps = self.is_periodic[axis] && 2 * step.abs() > size;
             if wraps { step - step.signum() * size } else { step }
         })
@@ -67,7 +71,7 @@ impl Lattice {
         self
     }
 
-    /// `None` if the shift leaves the box from every point. A step round a ring of one point is no step.
+    /// `None` if the shift leaves the box from every point. A step round a periodic axis of one point is no step.
     pub fn reduced(&self, mut shift: Shift) -> Option<Shift> {
         for (axis, step) in shift.iter_mut().enumerate() {
             match (self.is_periodic[axis], self.shape[axis]) {
@@ -110,21 +114,22 @@ impl Lattice {
     /// How far in memory the `shift` moves a `point`, and the next point for which that differs.
     #[inline]
     fn distance_from(&self, point: usize, shift: Shift) -> (isize, usize) {
-        let (mut distance, mut end) = (0, usize::MAX);
+        let mut distance = 0;
+        let mut end = usize::MAX;
         for (axis, stride) in self.strides().into_iter().enumerate() {
             if !self.is_periodic[axis] || shift[axis] == 0 {
                 distance += shift[axis] as isize * stride as isize;
                 continue;
             }
-            let ring = stride * self.shape[axis];
-            let forward = stride * shift[axis].rem_euclid(self.shape[axis] as i32) as usize;
-            let ring_end = point - point % ring + ring;
-            if point + forward < ring_end {
+            let period = stride * self.shape[axis];
+            let forward = stride * shift[axis].rem_euclid(to_i32(self.shape[axis])) as usize;
+            let period_end = point - point % period + period;
+            if point + forward < period_end {
                 distance += forward as isize;
-                end = end.min(ring_end - forward);
+                end = end.min(period_end - forward);
             } else {
-                distance -= (ring - forward) as isize;
-                end = end.min(ring_end);
+                distance -= (period - forward) as isize;
+                end = end.min(period_end);
             }
         }
         (distance, end)

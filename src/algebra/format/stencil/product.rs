@@ -68,7 +68,8 @@ impl<T: Scalar> VaryingStencil<T> {
             || {
                 for link in links {
                     let from = &from[link.from * points.len()..];
-                    let (to, array) = (&mut *to[link.to], self.array(&link.term));
+                    let to = &mut *to[link.to];
+                    let array = self.array(&link.term);
                     let is_mirrored = link.term.is_mirrored;
                     self.lattice.for_each_run(
                         link.term.shift_of_weights(link.shift),

@@ -1,6 +1,7 @@
 //! Colouring: the even and the odd points along an axis go into planes of their own.
 
 use super::{Lattice, Shift, StencilTerm, VaryingStencil};
+use crate::algebra::index::{to_i32, to_u32};
 use crate::scalar::Scalar;
 use std::ops::Range;
 
@@ -47,7 +48,7 @@ impl PlaneLayout {
         let mut places = Vec::with_capacity(self.whole.points() * self.components);
         for layer in &layers {
             for line in &lines {
-                places.extend(in_a_line.iter().map(|place| (layer + line + place) as u32));
+                places.extend(in_a_line.iter().map(|place| to_u32(layer + line + place)));
             }
         }
         places
@@ -100,7 +101,8 @@ impl<T: Scalar> VaryingStencil<T> {
     /// Fills `to` with a part's weights along a line of the halved lattice, from the point `first` on.
     fn copy_line(&self, part: &Excerpt, first: [usize; 3], steps: [usize; 3], to: &mut [T]) {
         let [layers, lines, along] = &part.support;
-        let (start, end) = (along.start.max(first[2]), along.end.min(first[2] + to.len()));
+        let start = along.start.max(first[2]);
+        let end = along.end.min(first[2] + to.len());
         if !layers.contains(&first[0]) || !lines.contains(&first[1]) || start >= end {
             return;
         }
@@ -129,12 +131,12 @@ impl Excerpt {
             part
         };
         let regular = |parity: usize, support| {
-            let target = parity as i32 + step;
+            let target = to_i32(parity) + step;
             part(parity, support, target.rem_euclid(2) as usize, target.div_euclid(2))
         };
         let evens = size.div_ceil(2);
         let mut parts = vec![regular(1, 0..size / 2)];
-        // The two ends of a ring of an odd length are neighbours of the same colour.
+        // The two ends of a periodic axis of an odd length are neighbours of the same colour.
         match step {
             _ if !lattice.is_periodic[axis] || size.is_multiple_of(2) => {
                 parts.push(regular(0, 0..evens))

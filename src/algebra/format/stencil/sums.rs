@@ -65,7 +65,8 @@ pub fn add_terms<W: Weight<T>, T: Scalar>(
     pulp::Arch::new().dispatch(
         #[inline(always)]
         || {
-            let (points, len) = (first..first + sums.len(), sums.len());
+            let points = first..first + sums.len();
+            let len = sums.len();
             let mut group = Vec::with_capacity(GROUP);
             for term in terms {
                 let array = &weights[term.array * lattice.points()..];
@@ -116,10 +117,8 @@ fn add_group<W: Weight<T>, T: Scalar>(streams: &[Stream<W, T>; GROUP], sums: &mu
         (&stream.weights[skipped..], &stream.x[skipped..])
     });
     // Slices of one known length need no further checks of their bounds.
-    let (weights, x) = (
-        [&a.0[..len], &b.0[..len], &c.0[..len], &d.0[..len]],
-        [&a.1[..len], &b.1[..len], &c.1[..len], &d.1[..len]],
-    );
+    let weights = [&a.0[..len], &b.0[..len], &c.0[..len], &d.0[..len]];
+    let x = [&a.1[..len], &b.1[..len], &c.1[..len], &d.1[..len]];
     for (at, sum) in sums.iter_mut().enumerate() {
         let term = |index: usize| weights[index][at].value() * x[index][at];
         *sum += (term(0) + term(1)) + (term(2) + term(3));

@@ -1,19 +1,20 @@
 use super::*;
 use crate::algebra::format::sparse::Sparse;
+use crate::algebra::index::to_i32;
 use crate::algebra::vector::random;
 use crate::testing::relative_error;
 use num_complex::Complex64;
 
 const COMPONENTS: usize = 2;
 
-/// Rings and walls of odd and even lengths, down to one point.
+/// Periodic axes and walls of odd and even lengths, down to one point.
 fn lattices() -> impl Iterator<Item = Lattice> {
     let shapes = [[1, 1, 7], [1, 6, 5], [3, 4, 5], [2, 3, 2], [5, 1, 4]];
-    let rings = [[false; 3], [true; 3], [true, false, true], [false, true, false]];
+    let periodic = [[false; 3], [true; 3], [true, false, true], [false, true, false]];
     shapes.into_iter().flat_map(move |shape| {
-        rings.map(|rings| Lattice {
+        periodic.map(|periodic| Lattice {
             shape,
-            is_periodic: std::array::from_fn(|axis| rings[axis] && shape[axis] > 2),
+            is_periodic: std::array::from_fn(|axis| periodic[axis] && shape[axis] > 2),
         })
     })
 }
@@ -24,14 +25,14 @@ fn random_stencil(lattice: Lattice, seed: u64) -> (VaryingStencil<Complex64>, Sp
     let target = |point: usize, shift: Shift| {
         let from = lattice.coordinates(point);
         (0..3).try_fold(0, |target, axis| {
-            let (size, at) = (lattice.shape[axis] as i32, from[axis] as i32 + shift[axis]);
+            let (size, at) = (to_i32(lattice.shape[axis]), to_i32(from[axis]) + shift[axis]);
             let is_inside = lattice.is_periodic[axis] || (0..size).contains(&at);
             is_inside.then_some(target * size as usize + at.rem_euclid(size) as usize)
         })
     };
     let mut terms = Vec::new();
     for code in 0..27 * COMPONENTS * COMPONENTS {
-        let shift = [9, 3, 1].map(|digit| (code / digit % 3) as i32 - 1);
+        let shift = [9, 3, 1].map(|digit| to_i32(code / digit % 3) - 1);
         if lattice.reduced(shift) == Some(shift) {
             terms.push(StencilTerm::new(
                 code / 27 % COMPONENTS,

@@ -13,6 +13,7 @@ use super::shader::KernelName;
 use crate::algebra::format::Format;
 use crate::algebra::format::diagonals::Diagonals;
 use crate::algebra::format::gather::Gather;
+use crate::algebra::index::to_u32;
 use crate::error::{Error, Result};
 use crate::scalar::Scalar;
 
@@ -85,7 +86,7 @@ fn upload_diagonals<T: Scalar>(matrix: &Diagonals<T>, resources: &Resources) -> 
     // As `Diagonal` in `diagonals.wgsl`.
     let diagonals: Vec<[u32; 3]> = (matrix.terms().iter())
         .map(|term| {
-            [term.shift[2].cast_unsigned(), (term.array * size) as u32, term.is_mirrored.into()]
+            [term.shift[2].cast_unsigned(), to_u32(term.array * size), term.is_mirrored.into()]
         })
         .collect();
     let tables = vec![

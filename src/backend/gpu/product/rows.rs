@@ -2,6 +2,7 @@
 
 use super::sweep::RowSweep;
 use crate::algebra::format::sparse::Sparse;
+use crate::algebra::index::{to_i32, to_u32};
 use crate::backend::gpu::resources::Resources;
 use crate::backend::gpu::shader::KernelName;
 use crate::error::Result;
@@ -69,15 +70,17 @@ struct Draft<T> {
 impl<T: Scalar> Draft<T> {
     /// Adds a row whose entries are the last `width` stored.
     fn push_row(&mut self, row: usize, width: usize) {
-        let [row, start, end] =
-            [row, self.values.len() - width, self.values.len()].map(|value| value as u32);
+        let [row, start, end] = [row, self.values.len() - width, self.values.len()].map(to_u32);
         if width <= LONG_ROW {
             return self.rows.push([row, start, end, 1]);
         }
-        let (mut start, mut end, segments) = (start, end, width.div_ceil(SEGMENT));
-        for (level, count) in self.levels.iter_mut().zip([segments as u32, segments.isqrt() as u32])
+        let mut start = start;
+        let mut end = end;
+        let segments = width.div_ceil(SEGMENT);
+        for (level, count) in
+            self.levels.iter_mut().zip([to_u32(segments), to_u32(segments.isqrt())])
         {
-            let first = level.len() as u32;
+            let first = to_u32(level.len());
             level.extend((0..count).map(|part| [row, start + part, end, count]));
             (start, end) = (first, first + count);
         }
@@ -158,7 +161,8 @@ pub fn overwrite<T: Scalar>(
     columns: usize,
     resources: &Resources,
 ) -> Result<bool> {
-    let (mut pieces, mut fits) = (pieces.iter(), true);
+    let mut pieces = pieces.iter();
+    let mut fits = true;
     for_each_draft(matrix, scale, columns, resources, |draft| {
         fits = fits && pieces.next().is_some_and(|piece| draft.overwrite(piece, resources));
         Ok(())
@@ -174,8 +178,8 @@ fn for_each_draft<T: Scalar>(
     mut take: impl FnMut(Draft<T>) -> Result<()>,
 ) -> Result<()> {
     let limit = resources.gpu.buffer_limit().1 as usize;
-    let (max_rows, max_entries) =
-        (limit / size_of::<ListedRow>() / columns, limit / resources.bytes::<T>(1));
+    let max_rows = limit / size_of::<ListedRow>() / columns;
+    let max_entries = limit / resources.bytes::<T>(1);
     let mut draft = Draft::default();
     for run in matrix.runs() {
         let width = run.width();
@@ -189,7 +193,7 @@ fn for_each_draft<T: Scalar>(
             }
             if !is_stored {
                 is_stored = true;
-                draft.offsets.extend(matrix.entries(run).map(|(offset, _)| offset as i32));
+                draft.offsets.extend(matrix.entries(run).map(|(offset, _)| to_i32(offset)));
                 draft.values.extend(matrix.entries(run).map(|(_, value)| value * scale));
             }
             draft.push_row(row, width);

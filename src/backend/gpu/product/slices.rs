@@ -23,7 +23,8 @@ pub fn upload<T: Scalar>(matrix: &Sliced, resources: &Resources) -> Result<Vec<R
     let mut pieces = Vec::new();
     let mut first = 0;
     while first + 1 < matrix.starts.len() {
-        let (base, ends) = (matrix.starts[first], &matrix.starts[first + 1..]);
+        let base = matrix.starts[first];
+        let ends = &matrix.starts[first + 1..];
         let slices = ends.partition_point(|end| (end - base) as usize <= most_steps).max(1);
         // They are counted from the piece's own first step.
         let starts = Vec::from_iter(matrix.starts[first..][..=slices].iter().map(|at| at - base));

@@ -1,6 +1,7 @@
 //! A pass of a stencil on the device.
 
 use crate::algebra::format::stencil::{Base, StencilPass, StencilTerm};
+use crate::algebra::index::{to_i32, to_u32};
 use crate::backend::gpu::resources::{Launch, MAX_DIMENSION, Resources, divide};
 use crate::backend::gpu::shader::KernelName;
 use crate::error::Result;
@@ -79,14 +80,14 @@ impl Stencils {
 fn tables(pass: &StencilPass) -> (Vec<[u32; 3]>, Vec<[u32; 6]>) {
     let encode = |term: &StencilTerm| {
         let [layer, line, along] = [0, 1, 2]
-            .map(|axis| term.shift[axis].rem_euclid(pass.lattice.shape[axis] as i32) as u32);
-        [layer, line, along, term.column as u32, term.array as u32, term.is_mirrored.into()]
+            .map(|axis| to_u32(term.shift[axis].rem_euclid(to_i32(pass.lattice.shape[axis]))));
+        [layer, line, along, to_u32(term.column), to_u32(term.array), term.is_mirrored.into()]
     };
     let (mut rows, mut terms) = (Vec::new(), Vec::new());
     for row in &pass.rows {
         let first = terms.len();
         terms.extend([&row.factor].into_iter().chain(&row.terms).map(encode));
-        rows.push([row.plane, first, terms.len()].map(|word| word as u32));
+        rows.push([row.plane, first, terms.len()].map(to_u32));
     }
     (rows, terms)
 }

@@ -2,6 +2,7 @@
 //! (Vaněk, Mandel and Brezina, 1996).
 
 use crate::algebra::format::csr::Csr;
+use crate::algebra::index::to_u32;
 use crate::analyse::Symmetry;
 use crate::scalar::Scalar;
 
@@ -92,7 +93,7 @@ impl<'a, T: Scalar> Aggregates<'a, T> {
                 members
                     .iter()
                     .chain([&row])
-                    .for_each(|&member| self.of[member] = self.count as u32);
+                    .for_each(|&member| self.of[member] = to_u32(self.count));
                 self.count += 1;
             }
         }
@@ -120,7 +121,7 @@ impl<'a, T: Scalar> Aggregates<'a, T> {
         for row in 0..a.height() {
             self.of[row] = self.nearest(a, row);
             if self.of[row] == NONE && self.thresholds[row].is_finite() {
-                self.of[row] = self.count as u32;
+                self.of[row] = to_u32(self.count);
                 self.count += 1;
             }
         }

@@ -10,6 +10,7 @@ use crate::algebra::format::csr::Csr;
 use crate::algebra::format::gather::{Gather, NOWHERE};
 use crate::algebra::format::sparse::Sparse;
 use crate::algebra::format::stencil::{PlaneLayout, StencilPass, StencilTerm, VaryingStencil};
+use crate::algebra::index::to_u32;
 use crate::analyse::{GridMap, Symmetry};
 use crate::backend::{Op, Program, Vector};
 use crate::method::{LinearMap, SharedMap};
@@ -35,10 +36,11 @@ struct Entrance {
 impl Entrance {
     /// For a vector of `len` values, of which those at `outside` go to the `inner` layout's places.
     fn new(len: usize, outside: impl Iterator<Item = Option<usize>>, inner: &PlaneLayout) -> Self {
-        let (mut way_in, mut way_out) = (vec![NOWHERE; inner.len()], vec![NOWHERE; len]);
+        let mut way_in = vec![NOWHERE; inner.len()];
+        let mut way_out = vec![NOWHERE; len];
         for (outside, inside) in outside.zip(inner.places()) {
             if let Some(outside) = outside {
-                (way_in[inside as usize], way_out[outside]) = (outside as u32, inside);
+                (way_in[inside as usize], way_out[outside]) = (to_u32(outside), inside);
             }
         }
         Self {
@@ -248,7 +250,7 @@ impl<'a> Sweep<'a> {
         // The sweep overwrites the other planes before it reads them.
         let still_read = planes_of(&self.couplings_to(Colours::EarlierOrSame), |term| term.column);
         let mut ops = Vec::from_iter(product(&self.level.up, &still_read, coarse, Some(x), x));
-        // At the seam of a ring of an odd length, a plane is coupled to itself. That part takes the old x.
+        // At the seam of a periodic axis of an odd length, a plane is coupled to itself. That part takes the old x.
         let seams = self.couplings_to(Colours::Same);
         ops.extend(product(&seams, &planes_of(&seams, |term| term.row), x, Some(b), b));
         let to_others = self.couplings_to(Colours::Others);

@@ -110,7 +110,8 @@ impl<T: Scalar> StencilProblem<T> {
         let stored = stored.split(&weak);
         let couplings = self.completed(&stored.rounded(-1.0));
         let for_the_cycle = |up: VaryingStencil<T>| up.split(&weak).rounded(1.0);
-        let (up, up_for_adjoint) = (for_the_cycle(up), up_for_adjoint.map(for_the_cycle));
+        let up = for_the_cycle(up);
+        let up_for_adjoint = up_for_adjoint.map(for_the_cycle);
         let level = StencilLevel {
             couplings: couplings
                 .with_terms(couplings.terms.iter().copied().filter(|term| !term.is_diagonal())),
@@ -125,7 +126,8 @@ impl<T: Scalar> StencilProblem<T> {
     }
 
     fn strong_and_weak_axes(&self) -> (Vec<usize>, Vec<usize>) {
-        let (axes, strengths) = (self.a.lattice.axes(), self.strengths());
+        let axes = self.a.lattice.axes();
+        let strengths = self.strengths();
         let strongest = axes.iter().map(|&axis| strengths[axis]).fold(0.0, f64::max);
         axes.into_iter()
             .partition(|&axis| strongest == 0.0 || STRONG_AXIS * strengths[axis] >= strongest)
@@ -133,7 +135,8 @@ impl<T: Scalar> StencilProblem<T> {
 
     /// The couplings along each axis over the diagonal, summed over a sample of the points.
     fn strengths(&self) -> [f64; 3] {
-        let (points, mut rng) = (self.a.lattice.points(), sampler());
+        let points = self.a.lattice.points();
+        let mut rng = sampler();
         let sample = Vec::from_iter((0..SAMPLED_POINTS).map(|_| rng.usize(..points)));
         let mut strengths = [0.0; 3];
         for term in self.a.terms.iter().filter(|term| term.row == term.column) {

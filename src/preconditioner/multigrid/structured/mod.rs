@@ -34,7 +34,7 @@ const BYTES: f64 = 30.0;
 const FEWEST_STEPS: f64 = 14.0;
 
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
-    vec![Family::iterative(Kind::StructuredMultigrid, floor, propose)]
+    vec![Family::iterative(Kind::StructuredMultigrid, floor, propose).copying_rows()]
 }
 
 fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
@@ -79,7 +79,9 @@ fn on_map<T: Scalar>(
     let cost = cost_on(a, map.cells(), usual_steps * difficulty(a, &map));
     let description = format!("a multigrid cycle on stencils, for {map}");
     let renew = {
-        let (request, map, entries) = (request.clone(), map.clone(), a.nonzeros());
+        let request = request.clone();
+        let map = map.clone();
+        let entries = a.nonzeros();
         move |system: &Arc<Prepared<T>>| {
             let a = system.a.as_sparse()?;
             let has_the_same_pattern = a.nonzeros() == entries && map.explains(a);

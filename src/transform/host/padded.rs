@@ -1,18 +1,18 @@
-//! Gathering and scattering a padded ring: by stretches, but for the few that straddle a seam.
+//! Gathering and scattering a padded periodic axis: by stretches, but for the few that straddle a seam.
 
 use super::tile::{Strand, Tile, wrap};
 use crate::transform::{Pass, Port};
 use num_complex::Complex64;
 
-/// Where a tile's strands lie side by side on a stored ring. All of it is in real numbers.
-pub struct Ring {
+/// Where a tile's strands lie side by side on a stored periodic axis. All of it is in real numbers.
+pub struct PaddedAxis {
     start: usize,
     period: usize,
     first_slot: usize,
     step: usize,
 }
 
-impl Ring {
+impl PaddedAxis {
     pub fn of(first: &Strand, pass: &Pass, port: &Port) -> Self {
         let [start, period, first_slot, step] =
             [first.line_start, port.points, first.slot, pass.after]
@@ -31,17 +31,18 @@ impl Ring {
 
 impl Tile<'_> {
     #[inline(always)]
-    pub fn load_around(&mut self, ring: Ring) {
-        let (array, width) = (self.array, self.transforms.len());
-        for (index, slot) in (0..self.pass.len).zip((ring.first_slot..).step_by(ring.step)) {
+    pub fn load_around(&mut self, axis: PaddedAxis) {
+        let array = self.array;
+        let width = self.transforms.len();
+        for (index, slot) in (0..self.pass.len).zip((axis.first_slot..).step_by(axis.step)) {
             let column = self.rows[index..].iter_mut().step_by(self.pitch);
-            if ring.is_unbroken(slot, 2 * width) {
-                array.with_source(ring.place(slot), width, |stretch: &[Complex64]| {
+            if axis.is_unbroken(slot, 2 * width) {
+                array.with_source(axis.place(slot), width, |stretch: &[Complex64]| {
                     column.zip(stretch).for_each(|(to, &from)| *to = from);
                 });
             } else {
                 for (slot, part) in (slot..).zip(column.flat_map(|to| [&mut to.re, &mut to.im])) {
-                    *part = array.read(ring.place(slot));
+                    *part = array.read(axis.place(slot));
                 }
             }
         }
@@ -49,18 +50,21 @@ impl Tile<'_> {
 
     /// Stores the one period from the slot `first` on.
     #[inline(always)]
-    pub fn store_around(&mut self, ring: Ring, first: usize) {
-        let (array, width, kept) = (self.array, self.transforms.len(), first..first + ring.period);
-        for (index, slot) in (0..self.pass.len).zip((ring.first_slot..).step_by(ring.step)) {
-            let (column, end) = (self.rows[index..].iter().step_by(self.pitch), slot + 2 * width);
-            if kept.start <= slot && end <= kept.end && ring.is_unbroken(slot, 2 * width) {
-                array.with_target(ring.place(slot), width, |stretch: &mut [Complex64]| {
+    pub fn store_around(&mut self, axis: PaddedAxis, first: usize) {
+        let array = self.array;
+        let width = self.transforms.len();
+        let kept = first..first + axis.period;
+        for (index, slot) in (0..self.pass.len).zip((axis.first_slot..).step_by(axis.step)) {
+            let column = self.rows[index..].iter().step_by(self.pitch);
+            let end = slot + 2 * width;
+            if kept.start <= slot && end <= kept.end && axis.is_unbroken(slot, 2 * width) {
+                array.with_target(axis.place(slot), width, |stretch: &mut [Complex64]| {
                     stretch.iter_mut().zip(column).for_each(|(to, &from)| *to = from);
                 });
             } else if kept.start < end && slot < kept.end {
                 let parts = (slot..).zip(column.flat_map(|from| [from.re, from.im]));
                 for (slot, part) in parts.filter(|(slot, _)| kept.contains(slot)) {
-                    array.write(ring.place(slot), part);
+                    array.write(axis.place(slot), part);
                 }
             }
         }
