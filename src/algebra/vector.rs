@@ -118,6 +118,17 @@ impl Squares {
         )
     }
 
+    /// Of `x + y`, which is left in x.
+    pub fn of_sums<T: Scalar>(x: &mut [T], y: &[T]) -> Self {
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                x.iter_mut().zip(y).for_each(|(x, &y)| *x += y);
+                Self::in_lanes(x, 1.0)
+            },
+        )
+    }
+
     #[inline(always)]
     fn in_lanes<T: Scalar>(x: &[T], scale: f64) -> Self {
         let (groups, rest) = x.as_chunks::<LANES>();

@@ -25,6 +25,11 @@ pub trait LinearMap<T>: Send + Sync {
         ops
     }
 
+    /// The factorisation that it solves with, if that is all it does.
+    fn as_factors(&self) -> Option<&dyn Factorization<T>> {
+        None
+    }
+
     /// Whether the vectors of several right-hand sides can lie side by side in one program.
     fn can_batch(&self) -> bool {
         true
@@ -133,6 +138,10 @@ impl<T: Scalar> LinearMap<T> for Arc<dyn Factorization<T>> {
 
     fn adjoint(&self) -> Option<SharedMap<T>> {
         Some(Arc::new(Arc::new(Adjoint(self.clone())) as Self))
+    }
+
+    fn as_factors(&self) -> Option<&dyn Factorization<T>> {
+        Some(&**self)
     }
 }
 

@@ -23,7 +23,7 @@ pub use select::rank::{Priority, Ranking};
 pub use select::work::Work;
 
 use crate::scalar::Scalar;
-use direct::{banded_lu, dense_lu, sorted_band, sparse_lu};
+use direct::{banded_lu, constant_band, dense_lu, sorted_band, sparse_lu};
 use multigrid::{algebraic, structured};
 use transform::{scaled, separable, spectral, toeplitz};
 
@@ -31,6 +31,7 @@ use transform::{scaled, separable, spectral, toeplitz};
 #[inline(never)]
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
     [
+        constant_band::families(),
         spectral::families(),
         separable::families(),
         banded_lu::families(),

@@ -12,6 +12,7 @@ use crate::algebra::format::sparse::Sparse;
 use crate::algebra::index::indices;
 use crate::algebra::vector::update;
 use crate::analyse::GridHint;
+use crate::memo::Memo;
 use crate::scalar::{Scalar, cast};
 use std::sync::Arc;
 
@@ -32,8 +33,9 @@ pub struct Change<T> {
     pub fixed: Arc<FixedRows<T>>,
     pub(super) scaling: Option<Arc<Equilibration>>,
     pub(super) order: Option<Arc<Renumbering>>,
-    /// `None` if Â is A.
-    ways: Option<Arc<Ways>>,
+    size: usize,
+    /// They are written out when they are first needed.
+    ways: Arc<Memo<Ways>>,
 }
 
 pub struct Ways {
@@ -51,22 +53,7 @@ impl<T: Scalar> Change<T> {
         scaling: Option<Arc<Equilibration>>,
         order: Option<Arc<Renumbering>>,
     ) -> Self {
-        if fixed.rows.is_empty() && scaling.is_none() && order.is_none() {
-            return Self::default();
-        }
-        let mut places = match &order {
-            Some(order) => order.places.clone(),
-            None => indices(size).collect(),
-        };
-        for &row in &fixed.rows {
-            places[row] = NOWHERE;
-        }
-        let back = Gather::new(places, size);
-        let row_factors = scaling.as_ref().map(|scaling| &scaling.rows[..]);
-        let column_factors = scaling.as_ref().map(|scaling| &scaling.columns[..]);
-        let way_in = back.clone().scaled(row_factors).transposed().into();
-        let way_out = back.scaled(column_factors).into();
-        Self { fixed, scaling, order, ways: Some(Arc::new(Ways { way_in, way_out })) }
+        Self { fixed, scaling, order, size, ways: Arc::default() }
     }
 
     /// The change that takes Aᴴ to Âᴴ, with these for the `fixed` rows of Aᴴ.
@@ -74,21 +61,44 @@ impl<T: Scalar> Change<T> {
         let swapped = |scaling: &Arc<Equilibration>| {
             Arc::new(Equilibration { rows: scaling.columns.clone(), columns: scaling.rows.clone() })
         };
-        let ways = |Ways { way_in, way_out }: &Ways| Ways {
-            way_in: way_out.transposed().into(),
-            way_out: way_in.transposed().into(),
-        };
-        Self {
-            fixed: Arc::new(fixed),
-            scaling: self.scaling.as_ref().map(swapped),
-            order: self.order.clone(),
-            ways: self.ways().map(ways).map(Arc::new),
-        }
+        Self::new(
+            self.size,
+            Arc::new(fixed),
+            self.scaling.as_ref().map(swapped),
+            self.order.clone(),
+        )
+    }
+
+    /// Whether Â is A.
+    pub fn is_none(&self) -> bool {
+        self.keeps_the_rows() && self.fixed.rows.is_empty()
+    }
+
+    /// Whether it only drops the fixed rows, if there are any.
+    pub fn keeps_the_rows(&self) -> bool {
+        !self.is_scaled() && !self.is_reordered()
     }
 
     /// `None` if Â is A.
     pub fn ways(&self) -> Option<&Ways> {
-        self.ways.as_deref()
+        (!self.is_none()).then(|| self.ways.get_or_compute(|| self.write_ways()))
+    }
+
+    fn write_ways(&self) -> Ways {
+        let mut places = match &self.order {
+            Some(order) => order.places.clone(),
+            None => indices(self.size).collect(),
+        };
+        for &row in &self.fixed.rows {
+            places[row] = NOWHERE;
+        }
+        let back = Gather::new(places, self.size);
+        let row_factors = self.scaling.as_ref().map(|scaling| &scaling.rows[..]);
+        let column_factors = self.scaling.as_ref().map(|scaling| &scaling.columns[..]);
+        Ways {
+            way_in: back.clone().scaled(row_factors).transposed().into(),
+            way_out: back.scaled(column_factors).into(),
+        }
     }
 
     /// What each of the user's rows is multiplied by, if they are scaled.
@@ -106,18 +116,26 @@ impl<T: Scalar> Change<T> {
 
     /// `to ← weight · R · residual`.
     pub fn enter<U: Scalar>(&self, weight: f64, residual: &[T], to: &mut [U]) {
-        match self.ways() {
-            Some(ways) => ways.way_in.apply(weight, residual, to),
-            None => update(to, residual, |_, value| cast::<T, U>(value) * weight),
-        }
+        self.carry(|ways| &ways.way_in, weight, residual, to);
     }
 
     /// `to ← weight · C · solution`.
     pub fn leave<U: Scalar>(&self, weight: f64, solution: &[U], to: &mut [T]) {
-        match self.ways() {
-            Some(ways) => ways.way_out.apply(weight, solution, to),
-            None => update(to, solution, |_, value| cast::<U, T>(value) * weight),
+        self.carry(|ways| &ways.way_out, weight, solution, to);
+    }
+
+    fn carry<U: Scalar, V: Scalar>(
+        &self,
+        way: fn(&Ways) -> &Gather,
+        weight: f64,
+        from: &[U],
+        to: &mut [V],
+    ) {
+        if !self.keeps_the_rows() {
+            return way(self.ways.get_or_compute(|| self.write_ways())).apply(weight, from, to);
         }
+        update(to, from, |_, value| cast::<U, V>(value) * weight);
+        self.fixed.rows.iter().for_each(|&row| to[row] = V::ZERO);
     }
 
     /// A in the new units and the new order, still with its fixed rows.
@@ -134,8 +152,11 @@ impl<T: Scalar> Change<T> {
 
     /// The rows of Â that are empty, sorted.
     pub(super) fn vacant_rows(&self) -> Vec<usize> {
-        let Some(Ways { way_in, .. }) = self.ways() else { return Vec::new() };
-        (0..way_in.height()).filter(|&row| way_in.entry(row).is_none()).collect()
+        let Some(order) = &self.order else { return self.fixed.rows.clone() };
+        let mut places =
+            Vec::from_iter(self.fixed.rows.iter().map(|&row| order.places[row] as usize));
+        places.sort_unstable();
+        places
     }
 
     /// A clause for each thing that was done.

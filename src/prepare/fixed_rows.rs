@@ -95,6 +95,10 @@ impl<T: Scalar> FixedRows<T> {
         if by == T::ZERO { T::ZERO } else { value / (by * scale) * scale }
     }
 
+    pub fn values(&self, x: &[T]) -> Vec<T> {
+        self.rows.iter().map(|&row| x[row]).collect()
+    }
+
     pub fn clear(&self, x: &mut [T]) {
         self.rows.iter().for_each(|&row| x[row] = T::ZERO);
     }

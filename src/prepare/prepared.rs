@@ -155,11 +155,6 @@ impl<T: Scalar> Prepared<T> {
         unscaled.zip(self.change.scaling.as_ref())
     }
 
-    /// Whether it has only lost its fixed rows.
-    pub fn is_as_given(&self) -> bool {
-        !self.change.is_scaled() && !self.change.is_reordered()
-    }
-
     /// Whether the user has said anything of the grid.
     pub fn has_hint(&self) -> bool {
         !self.hint.is_empty()
@@ -268,7 +263,9 @@ impl<T: Scalar> Prepared<T> {
     pub fn floating_components(&self) -> &Arc<NullSpace<T>> {
         self.findings.floating_components.get_or_compute(|| {
             // Scaling rounds the entries, and a small leak could then pass for that rounding.
-            if let (Some(unscaled), Some(ways)) = (&self.unscaled, self.change.ways()) {
+            if let Some(unscaled) = &self.unscaled
+                && let Some(ways) = self.change.ways()
+            {
                 return Arc::new(unscaled.floating_components().entered(ways));
             }
             let Some(a) = &self.reduced else { return Arc::default() };
@@ -278,11 +275,11 @@ impl<T: Scalar> Prepared<T> {
 
     /// The null space of A from that of Â. An empty row is orthogonal to the range too.
     pub fn null_space_of_a(&self, found: &Arc<NullSpace<T>>) -> Arc<NullSpace<T>> {
-        let Some(ways) = self.change.ways() else { return found.clone() };
         let empty_rows: Vec<usize> = self.change.fixed.empty_rows().collect();
         if found.dimension() == 0 && empty_rows.is_empty() {
             return found.clone();
         }
+        let Some(ways) = self.change.ways() else { return found.clone() };
         Arc::new(NullSpace {
             right: found.right.image(&ways.way_out, &[]).into(),
             left: found.left.image(&ways.way_in.transposed(), &empty_rows).into(),

@@ -1,7 +1,7 @@
 //! One pass over memory, as data.
 
 use super::line::Link;
-use crate::algebra::factor::band_batch::BandBatch;
+use crate::algebra::factor::band::batch::BandBatch;
 use crate::scalar::Values;
 use num_complex::Complex64;
 use std::sync::Arc;

@@ -5,7 +5,7 @@ use super::pass::{Bands, Dense, Stage};
 use super::plan::{Along, TransformPlan, mirrored, periodic};
 use super::sizes::Capacity;
 use super::symbol::Symbol;
-use crate::algebra::factor::band_batch::{BandBatch, BatchShape};
+use crate::algebra::factor::band::batch::{BandBatch, BatchShape};
 use crate::algebra::factor::pencil::Eigenbasis;
 use crate::algebra::format::sparse::Sparse;
 use crate::algebra::index::indices;

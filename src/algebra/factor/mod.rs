@@ -1,7 +1,6 @@
 //! Factorisations, which solve on the host.
 
 pub mod band;
-pub mod band_batch;
 pub mod block_triangular;
 pub mod border;
 pub mod dense;
@@ -14,6 +13,9 @@ use super::format::sparse::Sparse;
 use super::vector::copy;
 use crate::scalar::Scalar;
 use std::sync::Arc;
+
+/// Is shown a finished part of x, with its first row.
+pub type Look<'a, T> = &'a (dyn Fn(usize, &[T]) + Sync);
 
 /// A factored matrix.
 pub trait Factorization<T>: Send + Sync {
@@ -32,6 +34,21 @@ pub trait Factorization<T>: Send + Sync {
     /// In place, with the conjugate transpose.
     fn solve_adjoint(&self, x: &mut [T]);
 
+    /// The same from `b` into `x`.
+    fn solve_adjoint_into(&self, b: &[T], x: &mut [T])
+    where
+        T: Scalar,
+    {
+        copy(x, b);
+        self.solve_adjoint(x);
+    }
+
+    /// Solves for one vector `factor · b`, and lets the caller `look` at each part of x while that is still in
+    /// the cache. Returns whether it can.
+    fn solve_by_tiles(&self, _factor: f64, _b: &[T], _x: &mut [T], _look: Look<T>) -> bool {
+        false
+    }
+
     /// Two matrices that solve when they are applied in turn, if this one is small and dense.
     fn inverse_factors(&self) -> Option<[Sparse<T>; 2]> {
         None
@@ -44,6 +61,10 @@ pub struct Adjoint<T>(pub Arc<dyn Factorization<T>>);
 impl<T: Scalar> Factorization<T> for Adjoint<T> {
     fn solve(&self, x: &mut [T]) {
         self.0.solve_adjoint(x);
+    }
+
+    fn solve_into(&self, b: &[T], x: &mut [T]) {
+        self.0.solve_adjoint_into(b, x);
     }
 
     fn solve_adjoint(&self, x: &mut [T]) {

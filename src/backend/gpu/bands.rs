@@ -6,7 +6,7 @@
 
 use super::resources::Resources;
 use super::shader::{FILLING_GROUPS, KernelName, Shader};
-use crate::algebra::factor::band_batch::{BandBatch, BatchShape, LANES, Lanes};
+use crate::algebra::factor::band::batch::{BandBatch, BatchShape, LANES, Lanes};
 use crate::algebra::vector::map_pieces;
 use crate::error::Result;
 use crate::scalar::{Scalar, Values};

@@ -2,6 +2,7 @@
 
 mod anchors;
 pub mod banded_lu;
+pub mod constant_band;
 pub mod dense_lu;
 pub mod sorted_band;
 pub mod sparse_lu;

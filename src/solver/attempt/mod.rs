@@ -84,7 +84,7 @@ impl<T: Scalar> Session<T> {
         let started = Instant::now();
         let adjoint = system.adjoint()?;
         let in_own_units = Arc::new(system.prepared().adjoint(&adjoint.a));
-        let prepared = if self.setup.system.is_as_given() {
+        let prepared = if self.setup.system.change.keeps_the_rows() {
             in_own_units.clone()
         } else {
             Arc::new(self.setup.system.adjoint(&adjoint.a))

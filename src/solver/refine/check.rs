@@ -40,6 +40,21 @@ pub struct Check {
     pub is_careful: bool,
 }
 
+impl Check {
+    /// For a system that has no fixed rows, null vectors or weights.
+    pub fn of_plain_system(solution: Norms, residual: Norms) -> Self {
+        Self {
+            solution,
+            residual,
+            in_range: residual,
+            free: FreeNorms { plain: residual.two, weighted: 0.0 },
+            balanced: residual,
+            prepared: residual.two,
+            ..Self::default()
+        }
+    }
+}
+
 /// A right-hand side before the first round.
 pub struct Start {
     pub b: Norms,

@@ -5,7 +5,7 @@ use super::evidence::{Evidence, InverseBound};
 use super::facts::{Arithmetic, Facts, RowSizes};
 use super::target::ROW_SLACK;
 use crate::algebra::format::sparse::Sparse;
-use crate::algebra::vector::{Norms, norms, weighted_norms};
+use crate::algebra::vector::{norms, weighted_norms};
 use crate::backend::{CpuEngine, Loan, Program, Routine, Slot, Vector};
 use crate::method::Equation;
 use crate::operator::Operator;
@@ -14,6 +14,7 @@ use crate::report::Precision;
 use crate::scalar::{Scalar, normalizer};
 use crate::solver::setup::Setup;
 use crate::system::System;
+use std::borrow::Cow;
 use std::sync::Arc;
 
 /// In a componentwise backward error, each unknown counts as at least this share of the smallest field.
@@ -134,7 +135,7 @@ impl<T: Scalar> HostCheck<T> {
 
 impl<T: Scalar> Checker<T> {
     pub fn new(system: &System<T>, prepared: &Prepared<T>) -> Self {
-        let is_changed = prepared.change.ways().is_some();
+        let is_changed = !prepared.change.is_none();
         let in_own_units = if is_changed { system.prepared() } else { prepared };
         let row_weights = in_own_units.a.row_scales(ROW_SLACK).map(Arc::new);
         Self {
@@ -180,20 +181,12 @@ impl<T: Scalar> Checker<T> {
         &mut self.programs[index]
     }
 
-    /// The check of x = 0, if the norms of b say all: the method is then given b itself.
-    pub fn check_by_norms(&self, setup: &Setup<T>, b: Norms) -> Option<Check> {
-        let takes_b_as_it_is = setup.system.change.ways().is_none()
+    /// Whether the system has no fixed rows, null vectors or weights. The norms of a residual then say all, and
+    /// the method is given b as it is.
+    pub fn is_plain(&self, setup: &Setup<T>) -> bool {
+        setup.system.change.is_none()
             && setup.null_space.left.is_trivial()
-            && self.row_weights.is_none();
-        takes_b_as_it_is.then(|| Check {
-            residual: b,
-            in_range: b,
-            free: FreeNorms { plain: b.two, weighted: 0.0 },
-            balanced: b,
-            prepared: b.two,
-            is_careful: true,
-            ..Check::default()
-        })
+            && self.row_weights.is_none()
     }
 
     /// |A|·|x| in the free rows, or a bound on it.
@@ -210,8 +203,14 @@ impl<T: Scalar> Checker<T> {
         FreeNorms { plain: norms(&sizes).two, weighted: weighted.unwrap_or_default().two }
     }
 
-    /// The largest |r| / (|A|·|x| + |b|) of any row.
-    pub fn componentwise_error(&self, fields: Fields, b: &[T], x: &[T], r: &[T]) -> f64 {
+    /// The largest |r| / (|A|·|x| + |b|) of any row. Only a sparse A can do without `r`.
+    pub fn componentwise_error(&self, fields: Fields, b: &[T], x: &[T], r: Option<&[T]>) -> f64 {
+        let recomputed = || {
+            let mut r = b.to_vec();
+            self.a.sparse.add_product(-1.0, x, &mut r);
+            Cow::Owned(r)
+        };
+        let r = r.map_or_else(recomputed, Cow::Borrowed);
         let floor = SMALLEST_ENTRY * fields.peaks(x).into_iter().fold(f64::INFINITY, f64::min);
         let raised: Vec<T> = x.iter().map(|x| T::from(x.modulus() + floor)).collect();
         let rows = r.iter().zip(self.a.term_sizes(&raised)).zip(b);

@@ -5,14 +5,18 @@ use super::checker::{Checker, worst_component_share};
 use super::column::{Column, Inspector};
 use super::driver::Workspace;
 use super::facts::{Arithmetic, Corrector};
+use super::glance::Glance;
 use super::grounds::Grounds;
-use crate::algebra::vector::{Norms, clear, copy, norms, update, zeros};
+use crate::algebra::format::sparse::Sparse;
+use crate::algebra::vector::{Norms, PARALLEL_WORK, clear, copy, norms, update, zeros};
 use crate::backend::{Goal, Verdict, Watcher};
 use crate::error::Result;
+use crate::parallel;
 use crate::prepare::Fields;
 use crate::scalar::{Scalar, normalizer};
 use crate::solver::setup::{Columns, Runner, Scaling, Setup};
 use std::ops::{ControlFlow, Range};
+use std::sync::Arc;
 
 /// Some right-hand sides with their norms and their initial guesses, one after another.
 pub struct Batch<'a, T> {
@@ -71,8 +75,16 @@ pub struct OnHost<'a, T> {
     has_saved: Vec<bool>,
     /// Those that have ended.
     rounds: usize,
-    /// Whether x is still zero and b is its residual. The method then reads b and writes x.
-    is_fresh: bool,
+    residuals: Residuals,
+}
+
+/// Where those of the latest x are.
+enum Residuals {
+    /// x is zero, so they are b.
+    AreB,
+    Stored,
+    /// Only these checks of them are known.
+    Measured(Vec<Check>),
 }
 
 impl<'a, T: Scalar> OnHost<'a, T> {
@@ -83,12 +95,11 @@ impl<'a, T: Scalar> OnHost<'a, T> {
         scratch: &'a mut Scratch<T>,
         batch: Batch<'a, T>,
     ) -> Self {
-        let is_fresh =
-            batch.starts_at_zero && checker.check_by_norms(setup, Norms::default()).is_some();
+        let are_b = batch.starts_at_zero && checker.is_plain(setup);
         Self {
             has_saved: vec![false; batch.count()],
             rounds: 0,
-            is_fresh,
+            residuals: if are_b { Residuals::AreB } else { Residuals::Stored },
             setup,
             runner,
             checker,
@@ -106,9 +117,10 @@ impl<'a, T: Scalar> OnHost<'a, T> {
     /// floating component's load that is out of range. Without a guess, that x is left in the batch.
     fn check_zero_guesses(&mut self) -> Vec<(Check, f64)> {
         let Self { setup, checker, scratch, batch, .. } = self;
-        let by_norms = |&b: &Norms| Some((checker.check_by_norms(setup, b)?, 0.0));
-        if let Some(checks) = batch.b_norms.iter().map(by_norms).collect() {
-            return checks;
+        if checker.is_plain(setup) {
+            let of_b =
+                |&b| Check { is_careful: true, ..Check::of_plain_system(Norms::default(), b) };
+            return batch.b_norms.iter().map(|b| (of_b(b), 0.0)).collect();
         }
         let len = batch.b.len();
         let size = checker.size();
@@ -145,14 +157,64 @@ impl<'a, T: Scalar> OnHost<'a, T> {
         fixed.correct(&self.batch.b[rows], x);
     }
 
-    /// A careful sum costs about two plain ones. A first check is spared it if its noise should do no harm.
-    fn check(&mut self, on: Grounds) -> Vec<Check> {
-        let should_suffice = self.rounds == 1 && on.has_ample_evidence();
-        let summation = if on.target.promises_accuracy() && !should_suffice {
+    /// For the check after so many `rounds`. A careful sum costs about two plain ones, and a first check is
+    /// spared it if its noise should do no harm.
+    fn summation(rounds: usize, on: Grounds) -> Summation {
+        let should_suffice = rounds == 1 && on.has_ample_evidence();
+        if on.target.promises_accuracy() && !should_suffice {
             Summation::Careful
         } else {
             Summation::Plain
+        }
+    }
+
+    /// Whether x is zero but in the fixed rows. The method then writes x itself.
+    fn is_fresh(&self) -> bool {
+        self.batch.starts_at_zero && self.rounds == 0
+    }
+
+    /// A, if a glance will do for the check of the round that is running.
+    fn matrix_to_glance_at(&self, on: Grounds) -> Option<Arc<Sparse<T>>> {
+        let will_do = matches!(self.residuals, Residuals::AreB)
+            && on.facts.is_direct()
+            && Self::summation(1, on) == Summation::Plain;
+        self.checker.a.as_sparse().filter(|_| will_do).cloned()
+    }
+
+    /// Solves and checks in one pass, if the method goes by tiles. Returns whether it has.
+    fn solve_by_tiles(&mut self, scaling: Scaling, on: Grounds) -> bool {
+        let inverse = self.setup.algorithm.inverse();
+        let (Some(a), Some(factors)) = (self.matrix_to_glance_at(on), inverse.as_factors()) else {
+            return false;
         };
+        let Batch { b, x, .. } = &mut self.batch;
+        let glance = Glance::new(&a, b);
+        let look = &|first, part: &[T]| glance.look_at_part(first, part);
+        let solve = || factors.solve_by_tiles(on.facts.scale, b, x, look);
+        if !scaling.is_moderate() || !parallel::in_pool(solve) {
+            return false;
+        }
+        if let Some([solution, residual]) = glance.norms(x) {
+            self.residuals = Residuals::Measured(vec![Check::of_plain_system(solution, residual)]);
+        }
+        true
+    }
+
+    fn glance(&mut self, on: Grounds) -> Option<Vec<Check>> {
+        let a = self.matrix_to_glance_at(on)?;
+        let of_column = |(b, x): (&[T], &[T])| {
+            let glance = Glance::new(&a, b);
+            glance.look_at_all(x);
+            glance.norms(x).map(|[solution, residual]| Check::of_plain_system(solution, residual))
+        };
+        let columns = self.batch.b.chunks(a.height).zip(self.batch.x.chunks(a.height));
+        let is_long = self.batch.b.len() >= PARALLEL_WORK;
+        parallel::map_if(is_long, columns, of_column).into_iter().collect()
+    }
+
+    fn check(&mut self, on: Grounds) -> Vec<Check> {
+        let summation = Self::summation(self.rounds, on);
+        self.residuals = Residuals::Stored;
         let r = with_length(&mut self.scratch.residuals, self.batch.b.len());
         self.checker.program(self.setup, self.batch.count()).check(
             self.batch.b,
@@ -211,7 +273,7 @@ struct HostInspector<'a, T> {
     checker: &'a Checker<T>,
     b: &'a [T],
     x: &'a [T],
-    r: &'a [T],
+    r: Option<&'a [T]>,
 }
 
 impl<T: Scalar> Inspector for HostInspector<'_, T> {
@@ -266,30 +328,52 @@ impl<T: Scalar> Workspace for OnHost<'_, T> {
                 .then(|| Scaling { inward: column.weight(), outward: column.correction_factor(on) })
         };
         let scalings = &Vec::from_iter(columns.iter().map(scaling));
+        if let [Some(scaling)] = scalings[..]
+            && self.solve_by_tiles(scaling, on)
+        {
+            return Ok(Verdict::Reached);
+        }
+        if matches!(self.residuals, Residuals::Measured(_)) {
+            self.check(on);
+        }
         let len = self.batch.b.len();
-        let columns = if self.is_fresh {
-            Columns { input: self.batch.b, output: self.batch.x, scalings }
+        let is_fresh = self.is_fresh();
+        let Scratch { residuals, corrections, .. } = &mut *self.scratch;
+        let input = if matches!(self.residuals, Residuals::AreB) {
+            self.batch.b
         } else {
-            let output = with_length(&mut self.scratch.corrections, len);
-            Columns { input: &self.scratch.residuals[..len], output, scalings }
+            &residuals[..len]
         };
-        self.runner.solve_for(columns, &self.setup.system.change, goal, watch).await
+        let change = &self.setup.system.change;
+        if !is_fresh {
+            let columns = Columns { input, output: with_length(corrections, len), scalings };
+            return self.runner.solve_for(columns, change, goal, watch).await;
+        }
+        let size = self.checker.size();
+        let fixed_values =
+            Vec::from_iter(self.batch.x.chunks(size).map(|x| change.fixed.values(x)));
+        let columns = Columns { input, output: self.batch.x, scalings };
+        let verdict = self.runner.solve_for(columns, change, goal, watch).await?;
+        for (x, values) in self.batch.x.chunks_mut(size).zip(fixed_values) {
+            self.setup.null_space.right.project_out(x);
+            change.fixed.rows.iter().zip(values).for_each(|(&row, value)| x[row] += value);
+        }
+        Ok(verdict)
     }
 
     async fn correct(&mut self, columns: &[Column], on: Grounds<'_>) -> Result<Vec<Correction>> {
-        let mut steps = Vec::new();
-        if self.is_fresh {
-            for x in self.batch.x.chunks_mut(self.checker.size()) {
-                self.setup.null_space.right.project_out(x);
-            }
-        } else {
-            steps = self.add_corrections(columns, on);
-        }
-        self.is_fresh = false;
+        let steps = if self.is_fresh() { Vec::new() } else { self.add_corrections(columns, on) };
         self.rounds += 1;
+        if let Some(checks) = self.glance(on) {
+            self.residuals = Residuals::Measured(checks);
+        }
+        let checks = match &self.residuals {
+            Residuals::Measured(checks) => checks.clone(),
+            Residuals::AreB | Residuals::Stored => self.check(on),
+        };
         let mut steps = steps.into_iter();
         let mut corrections = Vec::new();
-        for (index, check) in self.check(on).into_iter().enumerate() {
+        for (index, check) in checks.into_iter().enumerate() {
             let solution_peaks = peaks(self.solution(index), check.solution, on);
             // A first correction is all of x.
             let (step, step_peaks, remainder) =
@@ -302,7 +386,11 @@ impl<T: Scalar> Workspace for OnHost<'_, T> {
     fn inspector(&self, index: usize) -> impl Inspector {
         let rows = self.batch.rows(index);
         let b = &self.batch.b[rows.clone()];
-        let r = if self.is_fresh { b } else { &self.scratch.residuals[rows] };
+        let r = match self.residuals {
+            Residuals::AreB => Some(b),
+            Residuals::Stored => Some(&self.scratch.residuals[rows]),
+            Residuals::Measured(_) => None,
+        };
         HostInspector { setup: self.setup, checker: self.checker, b, x: self.solution(index), r }
     }
 
@@ -336,7 +424,9 @@ impl<T: Scalar> Workspace for OnHost<'_, T> {
         if self.has_saved[index] {
             copy(&mut self.batch.x[rows.clone()], &self.scratch.saved[rows]);
         } else {
-            clear(&mut self.batch.x[rows]);
+            let x = &mut self.batch.x[rows.clone()];
+            clear(x);
+            self.setup.system.change.fixed.correct(&self.batch.b[rows], x);
         }
         Ok(())
     }

@@ -7,6 +7,7 @@
 //! |---|---|
 //! | `driver` | the loop over rounds |
 //! | `check` | the one program that recomputes the residual and its norms |
+//! | `glance` | the same norms of a first direct solve, whose residual need not be stored |
 //! | `host` with `checker`, and `device` | where the vectors are, and how they get into that program and the method |
 //! | `column` | turns norms into findings, with `quality` for the residual and `accuracy` for the error |
 //! | `decision` | turns findings into a status |
@@ -21,6 +22,7 @@ mod device;
 mod driver;
 mod evidence;
 mod facts;
+mod glance;
 mod grounds;
 mod host;
 mod probe;

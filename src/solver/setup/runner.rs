@@ -42,15 +42,20 @@ pub struct Scaling {
 }
 
 /// Some columns of the user's system, and where their answers go. A column with no scaling takes no part,
-/// and its answer is zero.
+/// and its answer is zero. The input is zero in the fixed rows.
 pub struct Columns<'a, T> {
     pub input: &'a [T],
     pub output: &'a mut [T],
     pub scalings: &'a [Option<Scaling>],
 }
 
-/// In f64, a vector that would be scaled by no more than this can be solved for as it is.
-const MODERATE_SCALING: f64 = 1e100;
+impl Scaling {
+    /// Whether the column can be solved for as it is, in f64.
+    pub fn is_moderate(&self) -> bool {
+        const MOST: f64 = 1e100;
+        (MOST.recip()..MOST).contains(&self.inward)
+    }
+}
 
 impl<T: Scalar> Runner<T> {
     pub async fn new(
@@ -89,11 +94,12 @@ impl<T: Scalar> Runner<T> {
         goal: Goal,
         watch: Watcher<'_>,
     ) -> Result<Verdict> {
-        if change.ways().is_none() && self.solve_where_they_are(&mut columns) {
+        let size = self.equation.b.len / self.width;
+        if change.keeps_the_rows() && self.solve_where_they_are(&mut columns) {
+            columns.output.chunks_mut(size).for_each(|x| change.fixed.clear(x));
             return Ok(Verdict::Reached);
         }
         let Columns { input, output, scalings } = columns;
-        let size = self.equation.b.len / self.width;
         let mut inputs = input.chunks(size).zip(scalings);
         with_engine!(&mut self.engine, engine => engine.write(self.equation.b, |b| {
             for to in b.chunks_mut(size) {
@@ -124,10 +130,8 @@ impl<T: Scalar> Runner<T> {
         else {
             return false;
         };
-        let is_moderate = |scaling: &Scaling| {
-            (MODERATE_SCALING.recip()..MODERATE_SCALING).contains(&scaling.inward)
-        };
-        if columns.scalings.iter().flatten().filter(|scaling| is_moderate(scaling)).count()
+
+        if columns.scalings.iter().flatten().filter(|scaling| scaling.is_moderate()).count()
             < self.width
         {
             return false;

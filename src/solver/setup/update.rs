@@ -91,7 +91,8 @@ fn plan_in_reserve<T: Scalar>(
     prepared: &Arc<Prepared<T>>,
     options: &Options,
 ) -> Option<Plan<T>> {
-    let small = prepared.is_as_given().then(|| Plan::for_small(system, options)).flatten();
+    let small =
+        prepared.change.keeps_the_rows().then(|| Plan::for_small(system, options)).flatten();
     small.or_else(|| Plan::of_prepared(prepared.clone(), options).ok())
 }
 

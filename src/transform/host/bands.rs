@@ -1,7 +1,7 @@
 //! The band solves of a separable operator on the CPU, one group of lines at a time.
 
 use super::array::SharedArray;
-use crate::algebra::factor::band_batch::{LANES, Lanes};
+use crate::algebra::factor::band::batch::{LANES, Lanes};
 use crate::algebra::vector::map_pieces;
 use crate::scalar::Scalar;
 use crate::transform::Bands;

@@ -90,7 +90,7 @@ impl<T: Scalar> Sparse<T> {
 
 /// `sum ← sum − a·x`, and adds to `error` what rounding lost.
 #[inline(always)]
-fn subtract_product<T: Scalar>(sum: &mut T, error: &mut T, a: T, x: T) {
+pub fn subtract_product<T: Scalar>(sum: &mut T, error: &mut T, a: T, x: T) {
     let (a, x) = (a.widen(), x.widen());
     add_multiple(sum, error, -a.re, x);
     if T::IS_COMPLEX {

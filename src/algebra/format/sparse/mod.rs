@@ -11,6 +11,7 @@ mod product;
 mod rows;
 
 pub use arithmetic::ASSEMBLY_ASYMMETRY;
+pub use careful::subtract_product;
 pub use import::Compressed;
 pub use rows::Rows;
 

@@ -2,11 +2,13 @@
 
 use super::{Run, Sparse};
 use crate::algebra::format::stretch::{Finish, STRETCH, Tally, by_pieces};
+use crate::algebra::vector::Squares;
 use crate::scalar::Scalar;
 use std::ops::Range;
 
-/// From this many equal rows on, a loop down each diagonal beats one along each row.
-const STENCIL_ROWS: usize = 8;
+/// So many equal rows are summed together in vector registers, one diagonal after another.
+const SHORT_BLOCK: usize = 8;
+const LONG_BLOCK: usize = 32;
 
 impl<T: Scalar> Sparse<T> {
     /// `scale · self · x`, in the listed rows.
@@ -40,34 +42,12 @@ impl<T: Scalar> Sparse<T> {
     ) -> usize {
         let mut row = rows.start;
         let mut rest = *runs;
-        let sum_of = |run: &Run, row: usize| {
-            self.entries(run).fold(T::ZERO, |sum, (offset, value)| {
-                sum + value * scale * x[row.wrapping_add_signed(offset)]
-            })
-        };
         while let [run, later @ ..] = rest
             && run.rows().start <= row
             && row < rows.end
         {
             let end = run.rows().end.min(rows.end);
-            if end - row == 1 {
-                sums[row - rows.start] = sum_of(run, row);
-            } else if end - row < STENCIL_ROWS {
-                (row..end).for_each(|row| sums[row - rows.start] = sum_of(run, row));
-            } else {
-                let sums = &mut sums[row - rows.start..end - rows.start];
-                pulp::Arch::new().dispatch(
-                    #[inline(always)]
-                    || {
-                        sums.fill(T::ZERO);
-                        for (offset, value) in self.entries(run) {
-                            let value = value * scale;
-                            let x = &x[row.wrapping_add_signed(offset)..];
-                            sums.iter_mut().zip(x).for_each(|(sum, &x)| *sum += value * x);
-                        }
-                    },
-                );
-            }
+            self.sum_run(run, row, scale, x, &mut sums[row - rows.start..end - rows.start]);
             row = end;
             if end == run.rows().end {
                 rest = later;
@@ -75,6 +55,84 @@ impl<T: Scalar> Sparse<T> {
         }
         *runs = rest;
         row - rows.start
+    }
+
+    /// The rows of a run from the one that has its diagonal at `x[first]`.
+    #[inline(always)]
+    fn sum_run(&self, run: &Run, first: usize, scale: f64, x: &[T], sums: &mut [T]) {
+        let sum_of = |row: usize| {
+            self.entries(run).fold(T::ZERO, |sum, (offset, value)| {
+                sum + value * scale * x[row.wrapping_add_signed(offset)]
+            })
+        };
+        match sums.len() {
+            1 => sums[0] = sum_of(first),
+            ..SHORT_BLOCK => (first..).zip(sums).for_each(|(row, sum)| *sum = sum_of(row)),
+            len => pulp::Arch::new().dispatch(
+                #[inline(always)]
+                || match len {
+                    ..LONG_BLOCK => self.sum_by_blocks::<SHORT_BLOCK>(run, first, scale, x, sums),
+                    _ => self.sum_by_blocks::<LONG_BLOCK>(run, first, scale, x, sums),
+                },
+            ),
+        }
+    }
+
+    /// The last block overlaps the one before it, so that no rows are left over.
+    #[inline(always)]
+    fn sum_by_blocks<const BLOCK: usize>(
+        &self,
+        run: &Run,
+        first: usize,
+        scale: f64,
+        x: &[T],
+        sums: &mut [T],
+    ) {
+        let last = sums.len() - BLOCK;
+        for start in (0..sums.len()).step_by(BLOCK).map(|start| start.min(last)) {
+            let mut block = [T::ZERO; BLOCK];
+            for (offset, value) in self.entries(run) {
+                let weight = value * scale;
+                let x = &x[(first + start).wrapping_add_signed(offset)..][..BLOCK];
+                (0..BLOCK).for_each(|row| block[row] += weight * x[row]);
+            }
+            sums[start..][..BLOCK].copy_from_slice(&block);
+        }
+    }
+
+    /// Measures b − self·x in some `rows` without storing it, where `x` holds the unknowns from the `first` on.
+    /// The rows that need others are `left`.
+    pub fn measure_residual(
+        &self,
+        rows: Range<usize>,
+        b: &[T],
+        (first, x): (usize, &[T]),
+        left: &mut Vec<usize>,
+    ) -> Squares {
+        let mut squares = Squares::default();
+        let mut sums = [T::ZERO; STRETCH];
+        for start in rows.clone().step_by(STRETCH) {
+            let stretch = start..rows.end.min(start + STRETCH);
+            let sums = &mut sums[..stretch.len()];
+            for (run, own) in self.runs_in(stretch.clone()) {
+                let offsets = &self.offsets[run.entries()];
+                let place = |column: usize, offset: i32| {
+                    column
+                        .saturating_sub_signed(offset as isize)
+                        .saturating_sub(start)
+                        .clamp(own.start, own.end)
+                };
+                let low = place(first, offsets[0].min(0));
+                let high = place(first + x.len(), offsets[offsets.len() - 1].max(0)).max(low);
+                for row in (own.start..low).chain(high..own.end) {
+                    sums[row] = -b[start + row];
+                    left.push(start + row);
+                }
+                self.sum_run(run, start + low - first, -1.0, x, &mut sums[low..high]);
+            }
+            squares += Squares::of_sums(sums, &b[stretch]);
+        }
+        squares
     }
 
     /// `out += scale · self · x`.

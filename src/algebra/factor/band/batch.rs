@@ -1,0 +1,194 @@
+//! Many band matrices of one shape, factored side by side so that one instruction serves them all.
+//!
+//! No rows are exchanged, since each matrix would want its own. Refinement repairs what that costs.
+
+use crate::algebra::vector::{map_pieces, random, zeros};
+use crate::scalar::{Scalar, Values};
+
+/// The matrices whose entries are interleaved.
+pub const LANES: usize = 16;
+/// A pivot below this share of its row is taken for a zero, and replaced by the row's size.
+const ZERO_PIVOT: f64 = 1e-9;
+
+pub type Lanes<T> = [T; LANES];
+
+#[derive(Clone, Copy, Debug)]
+pub struct BatchShape {
+    pub count: usize,
+    /// The rows of each matrix.
+    pub size: usize,
+    pub below: usize,
+    pub above: usize,
+}
+
+impl BatchShape {
+    pub fn width(&self) -> usize {
+        self.below + 1 + self.above
+    }
+}
+
+#[derive(Debug)]
+pub struct BandBatch {
+    pub shape: BatchShape,
+    /// By group of lanes, row, diagonal and lane: L, the inverse of the pivot, and U.
+    pub factors: Values,
+    /// How many were replaced.
+    pub zero_pivots: usize,
+    /// About the largest 2-norm of any matrix's inverse.
+    pub inverse_norm: f64,
+}
+
+impl BandBatch {
+    /// Matrix i is the sum of the `terms`, which are stored by rows, each times `weight(i, term)`.
+    pub fn new<T: Scalar>(
+        shape: BatchShape,
+        terms: &[Vec<T>],
+        weight: impl Fn(usize, usize) -> T + Sync,
+    ) -> Self {
+        let group = shape.size * shape.width() * LANES;
+        let mut factors: Vec<T> = zeros(shape.count.div_ceil(LANES) * group);
+        let work = factors.len();
+        // Its mean excites the smooth modes, and its noise all the others.
+        let load: Vec<f64> =
+            random::<f64>(shape.size, 1).iter().map(|draw| 1.0 + 3.0 * draw).collect();
+        let of_groups = map_pieces(&mut factors, group, work, |start, rows| {
+            // The spare lanes of the last group repeat its last matrix.
+            let matrix = |lane: usize| (start / group * LANES + lane).min(shape.count - 1);
+            let weights: Vec<Lanes<T>> = (0..terms.len())
+                .map(|term| std::array::from_fn(|lane| weight(matrix(lane), term)))
+                .collect();
+            pulp::Arch::new().dispatch(
+                #[inline(always)]
+                || {
+                    let rows = rows.as_chunks_mut().0;
+                    let used_lanes = LANES.min(shape.count - start / group * LANES);
+                    let zero_pivots = factor(shape, terms, &weights, rows);
+                    (
+                        zero_pivots[..used_lanes].iter().sum::<usize>(),
+                        largest_response(shape, rows, &load),
+                    )
+                },
+            )
+        });
+        Self {
+            shape,
+            factors: Values::new(factors),
+            zero_pivots: of_groups.iter().map(|(count, _)| count).sum(),
+            inverse_norm: of_groups.iter().map(|(_, norm)| *norm).fold(0.0, f64::max),
+        }
+    }
+
+    pub fn groups(&self) -> usize {
+        self.shape.count.div_ceil(LANES)
+    }
+
+    /// Solves in place with the matrices of one group. `T` is the type that was factored.
+    #[inline(always)]
+    pub fn solve<T: Scalar>(&self, group: usize, x: &mut [Lanes<T>]) {
+        let len = self.shape.size * self.shape.width();
+        let factors: &[Lanes<T>] = self.factors.as_slice().unwrap_or_default().as_chunks().0;
+        substitute(self.shape, &factors[group * len..][..len], x);
+    }
+}
+
+/// The largest 2-norm of a lane's solution for the `load`. Infinite if one overflows.
+#[inline(always)]
+fn largest_response<T: Scalar>(shape: BatchShape, factors: &[Lanes<T>], load: &[f64]) -> f64 {
+    let mut x: Vec<Lanes<T>> = load.iter().map(|&value| [T::from(value); LANES]).collect();
+    substitute(shape, factors, &mut x);
+    let mut squares = [0.0; LANES];
+    for row in &x {
+        (0..LANES).for_each(|lane| squares[lane] += row[lane].modulus_squared());
+    }
+    squares.into_iter().map(|square| square.sqrt().min(f64::INFINITY)).fold(0.0, f64::max)
+}
+
+#[inline(always)]
+fn substitute<T: Scalar>(shape: BatchShape, factors: &[Lanes<T>], x: &mut [Lanes<T>]) {
+    let BatchShape { size, below, above, .. } = shape;
+    let rows = factors.chunks_exact(shape.width()).enumerate();
+    for (index, row) in rows.clone() {
+        let mut value = x[index];
+        for back in 1..=below.min(index) {
+            subtract(&mut value, &row[below - back], &x[index - back]);
+        }
+        x[index] = value;
+    }
+    for (index, row) in rows.rev() {
+        let mut value = x[index];
+        for ahead in 1..=above.min(size - 1 - index) {
+            subtract(&mut value, &row[below + ahead], &x[index + ahead]);
+        }
+        x[index] = times(&value, &row[below]);
+    }
+}
+
+/// Returns how many pivots it replaced in each lane.
+#[inline(always)]
+fn factor<T: Scalar>(
+    shape: BatchShape,
+    terms: &[Vec<T>],
+    weights: &[Lanes<T>],
+    rows: &mut [Lanes<T>],
+) -> Lanes<usize> {
+    let BatchShape { below, above, .. } = shape;
+    let width = shape.width();
+    let mut zero_pivots = [0; LANES];
+    for index in 0..shape.size {
+        let (earlier, own) = rows[..(index + 1) * width].split_at_mut(index * width);
+        let mut squares = [0.0; LANES];
+        for (place, entry) in own.iter_mut().enumerate() {
+            let mut sum = [T::ZERO; LANES];
+            for (term, weights) in terms.iter().zip(weights) {
+                subtract(&mut sum, weights, &[-term[index * width + place]; LANES]);
+            }
+            (0..LANES).for_each(|lane| squares[lane] += sum[lane].modulus_squared());
+            *entry = sum;
+        }
+        for back in (1..=below.min(index)).rev() {
+            let upper = &earlier[(index - back) * width + below..][..=above];
+            let multiple = times(&own[below - back], &upper[0]);
+            own[below - back] = multiple;
+            (1..=above).for_each(|ahead| {
+                subtract(&mut own[below - back + ahead], &multiple, &upper[ahead])
+            });
+        }
+        let mut pivots = own[below];
+        let is_zero = |lane: usize, pivots: &Lanes<T>| {
+            pivots[lane].modulus_squared() <= ZERO_PIVOT * ZERO_PIVOT * squares[lane]
+        };
+        if (0..LANES).fold(false, |any, lane| any | is_zero(lane, &pivots)) {
+            (0..LANES)
+                .filter(|&lane| is_zero(lane, &pivots))
+                .for_each(|lane| zero_pivots[lane] += 1);
+            // The sign of the pivot before it keeps a definite matrix definite.
+            let sign = |lane: usize| {
+                index
+                    .checked_sub(1)
+                    .map_or(1.0, |last| earlier[last * width + below][lane].widen().re.signum())
+            };
+            let size = |lane: usize| if squares[lane] > 0.0 { squares[lane].sqrt() } else { 1.0 };
+            pivots = std::array::from_fn(|lane| {
+                if is_zero(lane, &pivots) {
+                    T::ONE * (sign(lane) * size(lane))
+                } else {
+                    pivots[lane]
+                }
+            });
+        }
+        own[below] = std::array::from_fn(|lane| T::ONE / pivots[lane]);
+    }
+    zero_pivots
+}
+
+#[inline(always)]
+fn subtract<T: Scalar>(from: &mut Lanes<T>, a: &Lanes<T>, b: &Lanes<T>) {
+    (0..LANES).for_each(|lane| from[lane] -= a[lane] * b[lane]);
+}
+
+#[inline(always)]
+fn times<T: Scalar>(a: &Lanes<T>, b: &Lanes<T>) -> Lanes<T> {
+    let mut product = *a;
+    (0..LANES).for_each(|lane| product[lane] *= b[lane]);
+    product
+}

@@ -1,0 +1,160 @@
+//! LU of a band, with partial pivoting.
+
+use super::{Reach, each_vector, unrolled};
+use crate::algebra::factor::Factorization;
+use crate::algebra::format::sparse::{Run, Sparse};
+use crate::algebra::index::to_u32;
+use crate::algebra::vector::{sum_pairs, zeros};
+use crate::scalar::{Scalar, normalizer};
+
+/// A pivot below this counts as zero, since its inverse would soon overflow. A larger one, however tiny,
+/// may be right: a solution that grows along the band has such a pivot.
+const ZERO_PIVOT: f64 = 1e-290;
+/// In an LU with more diagonals than this, vector instructions and tests for zero pay.
+const WIDE: usize = 16;
+
+/// Every row with its run, or with none if it is empty.
+fn every_row<T: Scalar>(matrix: &Sparse<T>) -> impl Iterator<Item = (usize, Option<&Run>)> {
+    let mut runs = matrix.runs();
+    (0..matrix.height).map(move |row| {
+        if runs.first().is_some_and(|run| run.rows().end == row) {
+            runs = &runs[1..];
+        }
+        (row, runs.first().filter(|run| run.rows().start <= row))
+    })
+}
+
+pub struct BandLu<T> {
+    reach: Reach,
+    /// Each row of U from its diagonal on, divided by the pivot, whose inverse comes first.
+    upper: Vec<T>,
+    /// For each step, the multiples of its row that the rows below lose.
+    lower: Vec<T>,
+    /// For each step, how far down its pivot was.
+    swaps: Vec<u32>,
+    /// What brought each row to size one, so that pivots are compared fairly.
+    row_scales: Vec<f64>,
+    /// The smallest pivot, as a share of its row.
+    pub smallest_pivot: f64,
+}
+
+impl<T: Scalar> BandLu<T> {
+    /// Factors `scale · matrix`. A pivot of zero is replaced by one of rounding size.
+    pub fn new(matrix: &Sparse<T>, scale: f64, [below, above]: Reach) -> Self {
+        let size = matrix.height;
+        let width = below + above + 1;
+        let mut row_scales = matrix.per_row(scale, |run| normalizer(matrix.row_sum(run)));
+        // A row is stored from the column that is eliminated next.
+        let mut upper: Vec<T> = zeros((size + below) * width);
+        for ((row, run), stored) in every_row(matrix).zip(upper.chunks_exact_mut(width)) {
+            let diagonal = below.min(row);
+            stored[diagonal] = if run.is_none() { T::ONE } else { T::ZERO };
+            for (offset, value) in run.into_iter().flat_map(|run| matrix.entries(run)) {
+                stored[diagonal.wrapping_add_signed(offset)] = value * row_scales[row];
+            }
+        }
+        row_scales.iter_mut().for_each(|factor| *factor /= scale);
+        let lower = zeros(size * below);
+        let swaps = zeros(size);
+        let reach = [below, above];
+        let mut lu = Self { reach, upper, lower, swaps, row_scales, smallest_pivot: 1.0 };
+        if width > WIDE {
+            pulp::Arch::new().dispatch(
+                #[inline(always)]
+                || lu.eliminate(below, width),
+            );
+        } else if below == above {
+            unrolled!(below => lu.eliminate(below, 2 * below + 1));
+        } else {
+            lu.eliminate(below, width);
+        }
+        lu
+    }
+
+    #[inline(always)]
+    fn eliminate(&mut self, below: usize, width: usize) {
+        for (step, swap) in self.swaps.iter_mut().enumerate() {
+            let window = &mut self.upper[step * width..][..(below + 1) * width];
+            let size = |row: usize| window[row * width].modulus();
+            let best =
+                (1..=below).fold(0, |best, row| if size(row) > size(best) { row } else { best });
+            self.smallest_pivot = self.smallest_pivot.min(size(best));
+            let pivot =
+                if size(best) < ZERO_PIVOT { T::ONE * f64::EPSILON } else { window[best * width] };
+            let (own, others) = window.split_at_mut(width);
+            if best > 0 {
+                own.swap_with_slice(&mut others[(best - 1) * width..][..width]);
+            }
+            (*swap, own[0]) = (to_u32(best), T::ONE / pivot);
+            (1..width).for_each(|place| own[place] *= own[0]);
+            let multiples = &mut self.lower[step * below..][..below];
+            for (row, multiple) in others.chunks_exact_mut(width).zip(multiples) {
+                let entry = row[0];
+                if width > WIDE && entry == T::ZERO {
+                    row.copy_within(1.., 0);
+                } else {
+                    (1..width).for_each(|place| row[place - 1] = row[place] - entry * own[place]);
+                }
+                (row[width - 1], *multiple) = (T::ZERO, entry * own[0]);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn substitute_adjoint(&self, x: &mut [T], below: usize, width: usize) {
+        for (step, row) in self.upper.chunks_exact(width).take(x.len()).enumerate() {
+            let value = x[step];
+            x[step + 1..]
+                .iter_mut()
+                .zip(&row[1..])
+                .for_each(|(x, entry)| *x -= entry.conjugate() * value);
+            x[step] = value * row[0].conjugate();
+        }
+        for (step, &swap) in self.swaps.iter().enumerate().rev() {
+            let terms = self.lower[step * below..][..below].iter().zip(&x[step + 1..]);
+            x[step] = terms.fold(x[step], |value, (entry, &x)| value - entry.conjugate() * x);
+            x.swap(step, step + swap as usize);
+        }
+        x.iter_mut().zip(&self.row_scales).for_each(|(x, &scale)| *x = *x * scale);
+    }
+
+    #[inline(always)]
+    fn substitute(&self, x: &mut [T], below: usize, width: usize) {
+        x.iter_mut().zip(&self.row_scales).for_each(|(x, &scale)| *x = *x * scale);
+        for (step, &swap) in self.swaps.iter().enumerate() {
+            x.swap(step, step + swap as usize);
+            let value = x[step];
+            let multiples = &self.lower[step * below..][..below];
+            x[step + 1..].iter_mut().zip(multiples).for_each(|(x, &entry)| *x -= entry * value);
+        }
+        for (step, row) in self.upper.chunks_exact(width).take(x.len()).enumerate().rev() {
+            if width > WIDE {
+                let count = (width - 1).min(x.len() - step - 1);
+                let sum =
+                    sum_pairs(&row[1..][..count], &x[step + 1..][..count], |entry, x| entry * x);
+                x[step] = x[step] * row[0] - sum;
+                continue;
+            }
+            let terms = row[1..].iter().zip(&x[step + 1..]).rev();
+            x[step] = terms.fold(x[step] * row[0], |value, (&entry, &x)| value - entry * x);
+        }
+    }
+}
+
+impl<T: Scalar> Factorization<T> for BandLu<T> {
+    fn solve(&self, x: &mut [T]) {
+        let [below, above] = self.reach;
+        each_vector(x, self.swaps.len(), |x| match below == above {
+            true => unrolled!(below => self.substitute(x, below, 2 * below + 1)),
+            false => self.substitute(x, below, below + above + 1),
+        });
+    }
+
+    fn solve_adjoint(&self, x: &mut [T]) {
+        let [below, above] = self.reach;
+        each_vector(x, self.swaps.len(), |x| match below == above {
+            true => unrolled!(below => self.substitute_adjoint(x, below, 2 * below + 1)),
+            false => self.substitute_adjoint(x, below, below + above + 1),
+        });
+    }
+}
