@@ -100,7 +100,7 @@ fn inspection_text(found: &Inspection) -> String {
         format!("  why          {}", found.reason),
         format!("  grid         {}", found.grid.as_ref().map_or("none".into(), Grid::to_string)),
         format!("  N            {perturbation}"),
-        "The plan, with estimates for two cores".into(),
+        "The plan, with estimates for this machine".into(),
     ];
     lines.extend(found.plan.iter().map(estimate_text));
     lines.extend([

@@ -8,7 +8,7 @@
 //! | `plan` | What could solve this system, and what should be tried next? |
 //! | `setup` | From a candidate to a program that runs. |
 //! | `place` | On which back end, and in which precision? |
-//! | `attempt` | One set-up after another, while a monitor says whether to go on, switch or move. |
+//! | `attempt` | One set-up after another, while a monitor says whether to go on or to switch. |
 //! | `refine` | Rounds of one set-up, each checked against A and b, until there is a verdict. |
 //! | `report` | What happened and, after a failure, what could help. |
 
