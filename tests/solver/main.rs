@@ -20,6 +20,7 @@ mod singular;
 mod splittings;
 mod structured;
 mod targets;
+mod threads;
 mod toeplitz;
 mod updates;
 mod verdicts;

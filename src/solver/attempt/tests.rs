@@ -86,6 +86,34 @@ fn a_switch_takes_the_next_candidate_and_the_session_keeps_it() {
 }
 
 #[test]
+fn an_adjoint_has_the_rivals_of_its_matrix_and_reports_each_attempt() {
+    let options = Options { preconditioner: Preconditioner::Multigrid, ..Options::default() };
+    let mut trial = Trial::new(gallery::convection_diffusion(&[80, 90], 0.5).unwrap(), options);
+    let Trial { session, system, placer, options } = &mut trial;
+    *session = block_on(session.adjoint(system, placer, options)).unwrap();
+    *system = system.adjoint().unwrap();
+    let report = trial.solve(at_step(3, || Directive::Switch(Motive::Hopeless))).unwrap();
+    let [first, second] = &report.attempts[..] else { panic!("{report:?}") };
+    assert_eq!((first.preconditioner.as_deref(), first.iterations), (Some("multigrid"), 3));
+    assert_ne!(second.preconditioner, first.preconditioner);
+}
+
+#[test]
+fn evidence_is_looked_for_once() {
+    let mut trial = Trial::iterating();
+    let mut probing_steps = || {
+        let mut asked = 0;
+        let report = trial.solve(|count| {
+            asked = count;
+            Directive::Continue
+        });
+        asked - report.unwrap().iterations
+    };
+    assert!(probing_steps() > 0);
+    assert_eq!(probing_steps(), 0);
+}
+
+#[test]
 fn a_cancelled_solve_leaves_the_session_as_it_was() {
     let mut trial = Trial::iterating();
     let switch_then_cancel = |asked| match asked {
