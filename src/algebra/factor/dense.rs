@@ -1,6 +1,7 @@
 //! Small dense matrices, stored by columns and factored by faer.
 
 use super::Factorization;
+use super::balance::RowBalance;
 use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::{norms, random};
 use crate::scalar::{Scalar, cast, normalizer};
@@ -82,6 +83,13 @@ impl Lu {
         };
         let column_scales = matrix.chunks(size).map(column_scale).collect();
         // A tiny singular value of exact entries may be right, so only a zero pivot calls for the shift.
+        Self::scaled(matrix, &row_sizes, column_scales, f64::MIN_POSITIVE)
+    }
+
+    /// The same with the scaling of a `balance`, which must have no empty rows.
+    pub fn balanced<T: Scalar>(matrix: Vec<T>, balance: &RowBalance) -> Self {
+        let row_sizes = Vec::from_iter(balance.rows.iter().map(|scale| scale.recip()));
+        let column_scales = (0..row_sizes.len()).map(|column| balance.of_column(column)).collect();
         Self::scaled(matrix, &row_sizes, column_scales, f64::MIN_POSITIVE)
     }
 

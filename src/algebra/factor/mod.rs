@@ -1,5 +1,6 @@
 //! Factorisations, which solve on the host.
 
+pub mod balance;
 pub mod band;
 pub mod block_triangular;
 pub mod border;

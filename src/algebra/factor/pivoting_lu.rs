@@ -4,10 +4,11 @@
 //! An empty row counts as a row of the identity. faer's code is compiled once for each scalar type.
 
 use super::Factorization;
+use super::balance::RowBalance;
 use super::multifrontal::FactorCounts;
 use crate::algebra::format::csr::Csr;
 use crate::algebra::format::sparse::Sparse;
-use crate::scalar::{Scalar, normalizer};
+use crate::scalar::Scalar;
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
 use faer::sparse::SparseColMatRef;
 use faer::sparse::linalg::{lu, qr};
@@ -36,11 +37,6 @@ fn scaled_rows<T: Scalar>(matrix: &Sparse<T>, scales: &[f64]) -> Option<Csr<T>> 
     Some(scaled)
 }
 
-/// What brings each row to size one, and zero for an empty row.
-fn row_scales<T: Scalar>(matrix: &Sparse<T>) -> Vec<f64> {
-    matrix.per_row(0.0, |run| normalizer(matrix.row_sum(run)))
-}
-
 pub struct SymbolicLu<T> {
     /// The transpose, whose rows faer reads as columns.
     columns: Csr<T>,
@@ -53,7 +49,7 @@ pub struct SymbolicLu<T> {
 impl<T: Scalar> SymbolicLu<T> {
     /// `None` if the factors have more entries than 32 bits can count.
     pub fn new(matrix: &Sparse<T>) -> Option<Self> {
-        let scales = row_scales(matrix);
+        let scales = RowBalance::matched(matrix).unwrap_or_else(|| RowBalance::plain(matrix)).rows;
         let rows = scaled_rows(matrix, &scales)?;
         let columns = rows.transposed();
         let symbolic = lu::factorize_symbolic_lu(columns.as_columns(), Default::default()).ok()?;

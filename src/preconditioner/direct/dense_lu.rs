@@ -2,8 +2,10 @@
 
 use super::anchors::anchors;
 use crate::algebra::factor::Factorization;
+use crate::algebra::factor::balance::{RowBalance, SUSPECT_PIVOT};
 use crate::algebra::factor::border::Bordered;
 use crate::algebra::factor::dense::Lu;
+use crate::algebra::format::sparse::Sparse;
 use crate::operator::HostOperator;
 use crate::preconditioner::select::built::{Built, SMALL_PIVOT};
 use crate::preconditioner::select::candidate::{Candidate, Family, OrRefusal, Request};
@@ -56,8 +58,24 @@ fn build<T: Scalar>(system: &Prepared<T>) -> Built<T> {
     }
 }
 
-/// The fixed unknowns and the `anchors` get rows and columns of the identity.
 fn factor<T: Scalar>(system: &Prepared<T>, anchors: &[usize]) -> Lu {
+    let size = system.size();
+    let plain = Lu::new(assemble(system, anchors), size);
+    if plain.distance >= SUSPECT_PIVOT || system.a.as_sparse().is_none() {
+        return plain;
+    }
+    let matrix = assemble(system, anchors);
+    let sparse = Sparse::from_rows(size, size, system.a.sparse.nonzeros(), |row, entries| {
+        let all = matrix[row..].iter().step_by(size).copied().enumerate();
+        entries.extend(all.filter(|entry| entry.1 != T::ZERO));
+    });
+    let balance = RowBalance::matched(&sparse).filter(|_| sparse.listed_rows() == size);
+    let matched = balance.map(|balance| Lu::balanced(matrix, &balance));
+    matched.filter(|lu| lu.distance > plain.distance).unwrap_or(plain)
+}
+
+/// By columns. The fixed unknowns and the `anchors` get rows and columns of the identity.
+fn assemble<T: Scalar>(system: &Prepared<T>, anchors: &[usize]) -> Vec<T> {
     let size = system.size();
     let mut matrix = HostOperator::new(&system.a).assemble_dense();
     matrix.iter_mut().for_each(|entry| *entry = *entry * system.scale);
@@ -66,5 +84,5 @@ fn factor<T: Scalar>(system: &Prepared<T>, anchors: &[usize]) -> Lu {
         matrix[unknown..].iter_mut().step_by(size).for_each(|entry| *entry = T::ZERO);
         matrix[unknown * (size + 1)] = T::ONE;
     }
-    Lu::new(matrix, size)
+    matrix
 }

@@ -2,10 +2,11 @@
 
 use super::{Reach, each_vector, unrolled};
 use crate::algebra::factor::Factorization;
+use crate::algebra::factor::balance::{RowBalance, SUSPECT_PIVOT};
 use crate::algebra::format::sparse::{Run, Sparse};
 use crate::algebra::index::to_u32;
 use crate::algebra::vector::{sum_pairs, zeros};
-use crate::scalar::{Scalar, normalizer};
+use crate::scalar::Scalar;
 
 /// A pivot below this counts as zero, since its inverse would soon overflow. A larger one, however tiny,
 /// may be right: a solution that grows along the band has such a pivot.
@@ -40,20 +41,36 @@ pub struct BandLu<T> {
 
 impl<T: Scalar> BandLu<T> {
     /// Factors `scale · matrix`. A pivot of zero is replaced by one of rounding size.
-    pub fn new(matrix: &Sparse<T>, scale: f64, [below, above]: Reach) -> Self {
+    pub fn new(matrix: &Sparse<T>, scale: f64, reach: Reach) -> Self {
+        let plain = Self::balanced(matrix, scale, reach, &RowBalance::plain(matrix));
+        if plain.smallest_pivot >= SUSPECT_PIVOT {
+            return plain;
+        }
+        let Some(balance) = RowBalance::matched(matrix) else { return plain };
+        // There may be no room for both.
+        drop(plain);
+        Self::balanced(matrix, scale, reach, &balance)
+    }
+
+    fn balanced(
+        matrix: &Sparse<T>,
+        scale: f64,
+        [below, above]: Reach,
+        balance: &RowBalance,
+    ) -> Self {
         let size = matrix.height;
         let width = below + above + 1;
-        let mut row_scales = matrix.per_row(scale, |run| normalizer(matrix.row_sum(run)));
         // A row is stored from the column that is eliminated next.
         let mut upper: Vec<T> = zeros((size + below) * width);
         for ((row, run), stored) in every_row(matrix).zip(upper.chunks_exact_mut(width)) {
             let diagonal = below.min(row);
             stored[diagonal] = if run.is_none() { T::ONE } else { T::ZERO };
             for (offset, value) in run.into_iter().flat_map(|run| matrix.entries(run)) {
-                stored[diagonal.wrapping_add_signed(offset)] = value * row_scales[row];
+                stored[diagonal.wrapping_add_signed(offset)] = value * balance.rows[row];
             }
         }
-        row_scales.iter_mut().for_each(|factor| *factor /= scale);
+        let of_row = |&factor: &f64| if factor == 0.0 { 1.0 } else { factor / scale };
+        let row_scales = balance.rows.iter().map(of_row).collect();
         let lower = zeros(size * below);
         let swaps = zeros(size);
         let reach = [below, above];
@@ -61,24 +78,24 @@ impl<T: Scalar> BandLu<T> {
         if width > WIDE {
             pulp::Arch::new().dispatch(
                 #[inline(always)]
-                || lu.eliminate(below, width),
+                || lu.eliminate(below, width, balance),
             );
         } else if below == above {
-            unrolled!(below => lu.eliminate(below, 2 * below + 1));
+            unrolled!(below => lu.eliminate(below, 2 * below + 1, balance));
         } else {
-            lu.eliminate(below, width);
+            lu.eliminate(below, width, balance);
         }
         lu
     }
 
     #[inline(always)]
-    fn eliminate(&mut self, below: usize, width: usize) {
+    fn eliminate(&mut self, below: usize, width: usize, balance: &RowBalance) {
         for (step, swap) in self.swaps.iter_mut().enumerate() {
             let window = &mut self.upper[step * width..][..(below + 1) * width];
             let size = |row: usize| window[row * width].modulus();
             let best =
                 (1..=below).fold(0, |best, row| if size(row) > size(best) { row } else { best });
-            self.smallest_pivot = self.smallest_pivot.min(size(best));
+            self.smallest_pivot = self.smallest_pivot.min(size(best) * balance.of_column(step));
             let pivot =
                 if size(best) < ZERO_PIVOT { T::ONE * f64::EPSILON } else { window[best * width] };
             let (own, others) = window.split_at_mut(width);
