@@ -183,6 +183,9 @@ pub struct Report {
     pub backward_error: f64,
     /// About ‖x − A⁻¹b‖∞ / ‖x‖∞, and mostly more than that. `None` where nothing is known of it.
     pub error_estimate: Option<f64>,
+    /// Whether x is solved but may be less accurate than was promised: its estimate is above 10⁴ times the
+    /// tolerance, or it has none. A is then too ill-conditioned for f64, or singular.
+    pub is_doubtful: bool,
     /// What the stop rule saw after each iteration: the relative residual, or the step's length.
     pub history: Vec<f64>,
     /// All that a second right-hand side would not repeat.

@@ -55,6 +55,7 @@ class Report(Record):
     relative_residual: float
     backward_error: float
     error_estimate: float | None
+    is_doubtful: bool
     out_of_range: float
     setup_seconds: float
     solve_seconds: float
@@ -92,27 +93,18 @@ def not_solved(message: str, report: "RawReport", x: NDArray[Any] | None) -> Not
     return NotSolved(message, Report(*parsed(report.shown())), x)
 
 
-# A solved x has at most this many times the tolerance for its error, if A allows.
-PROMISED_ERROR = 1e4
+PACKAGES = (__package__, f"{__package__}.scipy")
 
 
-def warn_if_inaccurate(estimate: float | None, tol: float) -> None:
-    if estimate is None or estimate <= PROMISED_ERROR * max(
-        tol, sys.float_info.epsilon
-    ):
-        return
+def warn_of_doubt(message: str) -> None:
     from scipy.linalg import LinAlgWarning
 
-    warn(
-        f"A is ill-conditioned or singular, so x may have a relative error of {estimate:.0e} "
-        "although its residual is small",
-        LinAlgWarning,
-    )
+    warn(message, LinAlgWarning)
 
 
 def warn(message: str, category: type[Warning]) -> None:
     """Points at the first caller outside this package."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+    while frame.f_back and frame.f_globals.get("__package__") in PACKAGES:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._inputs import REAL, Array, Reals, describe, numbers, reals, split_options
-from ._reports import Inspection, NotSolved, Report, parsed, warn, warn_if_inaccurate
+from ._reports import Inspection, NotSolved, Report, parsed, warn, warn_of_doubt
 
 Progress = Callable[[int, float], object]
 
@@ -106,8 +106,15 @@ class Solver:
                 failure.x = self._unpacked(failure.x, shape, is_complex)
             raise
         self._report = report
-        warn_if_inaccurate(report.error_estimate, self._options.tol)
+        if (warning := report.warning) and self._is_worth_a_warning(
+            report.error_estimate
+        ):
+            warn_of_doubt(warning)
         return self._unpacked(x, shape, is_complex)
+
+    def _is_worth_a_warning(self, error_estimate: float | None) -> bool:
+        """For an answer that may be less accurate than was promised."""
+        return True
 
     def update(self, A: Any = None, **described: Any) -> None:
         """Takes a new A of the same size. If that is refused, the solver stays as it was.

@@ -6,7 +6,7 @@ mod options;
 mod system;
 mod worker;
 
-use nearcirc::present::json;
+use nearcirc::present::{accuracy_warning, json};
 use nearcirc::{Complex64, Error, Owner, Report, Scalar};
 use numpy::{PyArray1, PyReadonlyArray1};
 use options::Options;
@@ -30,6 +30,11 @@ impl RawReport {
     #[getter]
     fn error_estimate(&self) -> Option<f64> {
         self.0.error_estimate
+    }
+
+    #[getter]
+    fn warning(&self) -> Option<String> {
+        accuracy_warning(&self.0)
     }
 
     fn shown(&self) -> Shown {

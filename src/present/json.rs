@@ -31,6 +31,7 @@ pub fn report(report: &Report, order: Option<Order>) -> Value {
         "relative_residual": report.relative_residual,
         "backward_error": report.backward_error,
         "error_estimate": report.error_estimate,
+        "is_doubtful": report.is_doubtful,
         "out_of_range": report.out_of_range,
         "setup_seconds": report.setup_seconds,
         "solve_seconds": report.solve_seconds,

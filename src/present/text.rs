@@ -70,15 +70,16 @@ fn report_text(report: &Report) -> String {
     lines.join("\n")
 }
 
-/// What to tell a user whose answer may be less accurate than the `tolerance` promises.
+/// What to tell a user whose answer may be less accurate than was promised.
 #[cfg(feature = "cli")]
-pub fn accuracy_warning(report: &Report, tolerance: f64) -> Option<String> {
-    let promised = crate::report::PROMISED_ERROR * tolerance.max(f64::EPSILON);
-    let estimate = report.error_estimate.filter(|&estimate| estimate > promised)?;
-    Some(format!(
-        "A is ill-conditioned or singular, so x may have a relative error of {estimate:.0e} although \
-         its residual is small"
-    ))
+pub fn accuracy_warning(report: &Report) -> Option<String> {
+    let doubt = || match report.error_estimate {
+        Some(estimate) => format!("x may have a relative error of {estimate:.0e}"),
+        None => "nothing is known of the error of x".into(),
+    };
+    report.is_doubtful.then(|| {
+        format!("A is ill-conditioned or singular, so {} although its residual is small", doubt())
+    })
 }
 
 fn inspection_text(found: &Inspection) -> String {

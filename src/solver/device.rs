@@ -206,7 +206,7 @@ impl<T: Scalar> DeviceSolver<T> {
             setup_seconds: self.setup_seconds,
             solve_seconds: started.elapsed().as_secs_f64(),
             gpu: resident.runner.take_traffic(),
-            ..report::of_attempt(setup, outcome, directive.status_of_unfinished())
+            ..report::of_attempt(setup, target, outcome, directive.status_of_unfinished())
         };
         report.attempts[0].seconds = report.solve_seconds;
         setup.note_solve(report.iterations);

@@ -1,6 +1,5 @@
 """The solver, with the manners of SciPy's direct solvers."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -10,17 +9,20 @@ from .._solver import Solver
 
 # Programs written for a direct solver expect more digits than the package's default gives.
 TOLERANCE = 1e-12
+# SciPy says nothing of an ill-conditioned A. We do once x may have fewer than two digits.
+QUIET_ERROR = 1e-2
 
 
 class QuietSolver(Solver):
-    """Does not warn of an ill-conditioned A, and answers a b that is not finite with NaN."""
+    """Seldom warns of an ill-conditioned A, and answers a b that is not finite with NaN."""
 
     def __init__(self, A: Any, right_hand_sides: int, **described: Any) -> None:
         super().__init__(
             A, tol=TOLERANCE, right_hand_sides=right_hand_sides, **described
         )
-        # The native solver has its tolerance by now. This copy only decides on the warning.
-        self._options.tol = math.inf
+
+    def _is_worth_a_warning(self, error_estimate: float | None) -> bool:
+        return error_estimate is None or error_estimate > QUIET_ERROR
 
     def solve_columns(self, b: Array, trans: str = "N") -> Array:
         """b is a vector or n×k, and not empty."""

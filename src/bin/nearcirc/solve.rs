@@ -64,7 +64,7 @@ fn solve<T: Scalar>(
         arguments.plot.iter().try_for_each(|file| {
             file.write(&history_chart(&report, options.stop, &title(&report)))
         })?;
-        if let Some(warning) = accuracy_warning(&report, options.tol) {
+        if let Some(warning) = accuracy_warning(&report) {
             note(format_args!("warning: {warning}"));
         }
         if report.status.is_solved()

@@ -98,7 +98,8 @@ impl<T: Scalar> Participants<'_, T> {
         }
 
         diagnosis.note(setup, Grounds { target, facts, evidence }, &outcome.columns);
-        let mut report = report::of_attempt(setup, outcome, directive.status_of_unfinished());
+        let mut report =
+            report::of_attempt(setup, target, outcome, directive.status_of_unfinished());
         report.gpu = runner.take_traffic();
         setup.return_runner(runner);
         Ok(Ending { report, directive, setup_seconds })

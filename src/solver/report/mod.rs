@@ -6,7 +6,7 @@ pub use advice::Diagnosis;
 
 use super::options::{Backend, Options};
 use super::place::native_precision;
-use super::refine::{Column, Refinement};
+use super::refine::{Column, Refinement, Target};
 use super::setup::stationary::Futile;
 use super::setup::{Algorithm, Setup};
 use crate::backend::Placement;
@@ -29,6 +29,7 @@ const BY_SEVERITY: [Status; 6] = [
 /// the status `unfinished`.
 pub fn of_attempt<T: Scalar>(
     setup: &Setup<T>,
+    target: &Target,
     refinement: Refinement,
     unfinished: Option<Status>,
 ) -> Report {
@@ -60,12 +61,15 @@ pub fn of_attempt<T: Scalar>(
         Algorithm::Stationary(stationary) => stationary.omega,
         Algorithm::Krylov(_) | Algorithm::Direct(_) => None,
     };
+    let error_estimate = error_estimate(&columns).filter(|_| status.is_solved());
+    let is_shown = error_estimate.is_some_and(|estimate| estimate <= target.error);
     Report {
         omega,
+        error_estimate,
+        is_doubtful: status.is_solved() && target.promises_accuracy() && !is_shown,
         relative_residual: worst(|column| column.best.relative_residual),
         backward_error: worst(|column| column.best.backward_error),
         out_of_range: worst(|column| column.reference.out_of_range),
-        error_estimate: error_estimate(&columns).filter(|_| status.is_solved()),
         history,
         ..of_zero_guess(attempt, setup.system.size(), reason)
     }
@@ -150,5 +154,6 @@ fn of_zero_guess(attempt: Attempt, size: usize, reason: String) -> Report {
         attempts: vec![attempt],
         out_of_range: 0.0,
         error_estimate: None,
+        is_doubtful: false,
     }
 }
