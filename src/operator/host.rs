@@ -107,11 +107,18 @@ impl<T: Scalar> HostOperator<T> {
             sparse.triplets().for_each(|(row, column, value)| dense[column * size + row] = value);
             return dense;
         }
+        // A transform would round each entry by as much as the largest.
+        let mut rest = self.operator.clone();
+        if let Some(kernel) = self.operator.toeplitz() {
+            kernel.fill_dense(&mut dense);
+            rest.terms.remove(0);
+        }
+        let mut rest = Self::new(&rest);
         let mut unit = vec![T::ZERO; size];
         for (index, column) in dense.chunks_mut(size).enumerate() {
             clear(&mut unit);
             unit[index] = T::ONE;
-            self.add_product(1.0, &unit, column);
+            rest.add_product(1.0, &unit, column);
         }
         dense
     }

@@ -6,11 +6,15 @@ use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::{norms, zeros};
 use crate::grid::{Axis, Grid, Wall};
 use crate::scalar::Scalar;
-use crate::transform::Capacity;
+use crate::transform::{Capacity, Symbol};
+use num_complex::Complex64;
 use std::sync::Arc;
 
 /// Weights below this share of the largest cannot add up to a rounding error, and need no room.
 const NEGLIGIBLE: f64 = 1e-26;
+
+/// A Gaussian window falls by this power of e to its ends, which brings it to rounding.
+const WINDOW_DECAY: f64 = 36.0;
 
 /// A row's coordinates minus a column's. Those of absent axes are zero.
 pub type Lag = [isize; 3];
@@ -96,6 +100,29 @@ impl<T: Scalar> ToeplitzKernel<T> {
         self.wrapped(&Vec::from_iter(self.grid.axes.iter().zip(reaches).map(period)), |_, _| 1.0)
     }
 
+    /// A vector that the matrix sends to rounding errors, if its symbol vanishes on a wide enough band: the
+    /// wave at the middle of that band, under a window that keeps its spectrum inside.
+    pub fn quietest_wave(&self) -> Vec<Complex64> {
+        let window = |distance: usize, points: usize| {
+            (-WINDOW_DECAY * (distance as f64 / points as f64).powi(2)).exp()
+        };
+        // Under such a window each eigenvalue is the mean of the symbol over that spectrum.
+        let smoothed = self.wrapped(&self.grid.shape(), window);
+        let symbol = smoothed.symbol();
+        let size = |&mode: &usize| symbol.get(mode).norm_sqr();
+        let quietest = (0..self.grid.points()).min_by(|a, b| size(a).total_cmp(&size(b)));
+        let mode = self.grid.coordinates(quietest.unwrap_or(0));
+        let at = |point: usize| {
+            let axes = smoothed.grid.axes.iter().zip(mode).zip(self.grid.coordinates(point));
+            let along = |((axis, mode), at): ((&Axis, usize), usize)| {
+                Symbol::wave(axis, mode, at)
+                    * window((2 * at + 1).abs_diff(axis.points), axis.points)
+            };
+            axes.map(along).product()
+        };
+        (0..self.grid.points()).map(at).collect()
+    }
+
     /// The matrices that cut this grid out of the corner of a `larger` one, and put it there.
     pub fn corner_of(&self, larger: &Grid) -> LowRank<T> {
         let size = self.grid.points();
@@ -108,6 +135,16 @@ impl<T: Scalar> ToeplitzKernel<T> {
             pad.push(image..image + line, [(-((image - start) as isize), T::ONE)]);
         }
         LowRank { p: Arc::new(crop), q: Arc::new(pad) }
+    }
+
+    /// Writes the matrix by columns.
+    pub fn fill_dense(&self, matrix: &mut [T]) {
+        let points = Vec::from_iter((0..self.grid.points()).map(|at| self.grid.coordinates(at)));
+        for (entries, column) in matrix.chunks_mut(points.len()).zip(&points) {
+            for (entry, row) in entries.iter_mut().zip(&points) {
+                *entry = self.at([0, 1, 2].map(|axis| row[axis] as isize - column[axis] as isize));
+            }
+        }
     }
 
     /// The matrix itself, for a kernel with few weights.

@@ -7,18 +7,21 @@ use super::fixed_rows::FixedRows;
 use super::null_space::NullSpace;
 use crate::algebra::factor::multifrontal::level_width;
 use crate::algebra::format::sparse::Sparse;
+use crate::algebra::vector::norms;
 use crate::analyse::{
     Fit, GridHint, GridMap, Reduced, Structure, Survey, Symmetry, as_toeplitz, block_size,
 };
 use crate::error::Result;
 use crate::memo::Memo;
-use crate::operator::{BlockDiagonal, HostOperator, Operator, Separable, Splitting};
+use crate::operator::{BlockDiagonal, HostOperator, Operator, Separable, Splitting, parts};
 use crate::scalar::{Scalar, normalizer};
 use std::sync::Arc;
 
 /// Two matrices whose norms differ by less than this factor can share one scale. It leaves f32 far
 /// from overflow.
 const ALIKE_SCALES: f64 = 1024.0;
+/// A matrix that shrinks a vector to so many rounding units leaves an LU no digit that can be trusted.
+const NULL_UNITS: f64 = 16.0;
 
 pub struct Prepared<T> {
     /// Â. The rows and the columns of fixed unknowns are empty.
@@ -45,6 +48,7 @@ struct Analyses<T> {
     separation: Memo<Option<(Arc<Separable>, Fit)>>,
     toeplitz: Memo<Option<Operator<T>>>,
     is_hermitian: Memo<bool>,
+    has_a_null_wave: Memo<bool>,
     level_width: Memo<usize>,
     floating_components: Memo<Arc<NullSpace<T>>>,
 }
@@ -212,6 +216,18 @@ impl<T: Scalar> Prepared<T> {
     pub fn multiplier(&self) -> &Operator<T> {
         let find = || as_toeplitz(&self.reduced.as_ref().filter(|a| a.fixed.is_empty())?.free);
         self.findings.toeplitz.get_or_compute(find).as_ref().unwrap_or(&self.a)
+    }
+
+    /// Whether Â is a Toeplitz matrix that is singular to rounding, as that of a band of frequencies is. An
+    /// iteration takes thousands of steps to find that out.
+    pub fn has_a_null_wave(&self) -> bool {
+        let a = self.multiplier();
+        let Some(kernel) = a.toeplitz() else { return false };
+        *self.findings.has_a_null_wave.get_or_compute(|| {
+            let wave = &parts::<T>(&kernel.quietest_wave())[0];
+            let image = HostOperator::new(a).product(normalizer(a.norm()), wave);
+            norms(&image).two < NULL_UNITS * f64::EPSILON * norms(wave).two
+        })
     }
 
     /// How wide the middle of Â's graph is.

@@ -286,6 +286,9 @@ fn propose_recursion<T: Scalar>(
     if kernel.grid.axes.len() > 1 || size > MAX_RECURSED {
         return Err("Levinson's recursion takes one level of moderate size".into());
     }
+    if system.has_a_null_wave() {
+        return Err("Levinson's recursion needs an A that is not singular to rounding".into());
+    }
     let steps = STEPS_AFTER_RECURSION + rank.min(MOST_STEPS_FOR_RANK) as f64;
     let build = move || {
         let [column, row] = [Triangle::Lower, Triangle::Upper].map(|side| {

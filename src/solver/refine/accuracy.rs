@@ -33,6 +33,8 @@ const CORRECTION_THAT_HIDES_NOTHING: f64 = 1e-10;
 const LEAST_CORRECTION_UNITS: f64 = 4.0;
 /// A field that is this much smaller than x is taken for zero. No two physical units are further apart.
 const SMALLEST_CORRECTED_FIELD: f64 = 1e-24;
+/// The estimate for an x that may be wrong in every digit.
+const NO_DIGITS: f64 = 1.0;
 
 /// Of a direct method's correction.
 #[derive(Clone, Copy)]
@@ -102,12 +104,17 @@ impl Tracker {
         }
         let bound = self.bound(check, on);
         let excess = bound.map_or(f64::INFINITY, |bound| bound.to_meet / on.target.error);
-        let estimate = bound.map(|bound| bound.normwise.max(on.facts.epsilon()));
+        let estimate = bound.map(|bound| bound.normwise.clamp(on.facts.epsilon(), NO_DIGITS));
         if excess <= 1.0 {
             self.estimate = estimate;
             return Accuracy::Shown;
         }
         if !on.target.promises_accuracy() {
+            return Accuracy::Shown;
+        }
+        // Further steps would only add near null vectors to a good answer.
+        if on.evidence.is_unbounded() {
+            self.estimate = Some(NO_DIGITS);
             return Accuracy::Shown;
         }
         let by_corrections = on.facts.corrections_show_the_error();
@@ -186,7 +193,7 @@ impl Tracker {
         }
         let rate = step.relative / self.step_before?.relative;
         let sum = step.relative / (1.0 - rate).abs();
-        Some(sum.min(1.0).max(step.relative))
+        Some(sum.min(NO_DIGITS).max(step.relative))
     }
 }
 

@@ -61,6 +61,8 @@ pub struct Column {
     /// Whether A sent a correction to zero, as far as the arithmetic can tell.
     pub met_null_vector: bool,
     pub accuracy: Tracker,
+    /// The iterations that it took to its first small residual.
+    pub small_since: Option<usize>,
     /// Of the last round.
     findings: Findings,
     pub status: Option<Status>,
@@ -79,6 +81,7 @@ impl Column {
             latest_is_best: true,
             met_null_vector: false,
             accuracy: Tracker::new(start.guess_peaks),
+            small_since: None,
             findings: Findings::default(),
             status: None,
         };
@@ -87,6 +90,7 @@ impl Column {
             return this;
         }
         let meets_rule = this.meets_residual_rule(&start.guess, on, inspector);
+        this.small_since = meets_rule.then_some(0);
         this.findings = Findings {
             meets_rule,
             is_out_of_iterations: on.target.max_iterations == 0 && !meets_rule,
@@ -219,7 +223,9 @@ impl Column {
             && self.best.miss() <= limit
             && correction.step.two <= SETTLED_STEP * check.solution.two
             && self.is_backward_stable(on, inspector);
-        let allowed_iterations = on.target.allowed_iterations(meets_rule || is_at_rounding);
+        self.small_since =
+            (meets_rule || is_at_rounding).then_some(self.small_since.unwrap_or(round.iterations));
+        let allowed_iterations = on.target.allowed_iterations(self.small_since);
 
         self.findings = Findings {
             meets_rule,

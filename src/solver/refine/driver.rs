@@ -110,7 +110,8 @@ impl Refinement {
         // A direct solve that only confirms an answer is part of the check, and is no iteration.
         let is_counted = !(on.facts.is_direct() && has_small_residuals);
         let done_before = self.history.len();
-        let allowed = on.target.allowed_iterations(has_small_residuals).saturating_sub(done_before);
+        let limits = self.open().map(|column| on.target.allowed_iterations(column.small_since));
+        let allowed = limits.min().unwrap_or(0).saturating_sub(done_before);
         let norm = self.open().map(|column| column.goal(on)).fold(f64::INFINITY, f64::min);
         let factor = self.open().map(|column| column.history_factor(on)).fold(0.0, f64::max);
 
@@ -118,9 +119,9 @@ impl Refinement {
         let mut record = |entry: f64| {
             if is_counted {
                 history.push(entry);
-                // A device reports a few more iterations after it has been told to stop.
-                *is_interrupted = *is_interrupted || observe(history).is_break();
             }
+            // A device reports a few more iterations after it has been told to stop.
+            *is_interrupted = *is_interrupted || observe(history).is_break();
             if *is_interrupted { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
         let mut last_norm = None;

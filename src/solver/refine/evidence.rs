@@ -40,6 +40,8 @@ pub enum InverseBound {
     /// |A⁻¹r| ≤ |v|·‖w·r‖₂ with high probability, where the load was random (Kenney and Laub, 1994). It holds
     /// the peak of v in each field.
     RandomLoad(Vec<f64>),
+    /// A is singular to rounding, so no bound is to be had.
+    Unbounded,
 }
 
 /// Whether a load of our own has been solved for.
@@ -90,6 +92,11 @@ impl Evidence {
         self.may_improve = self.probing != Probing::Done && self.probing != Probing::in_vain(setup);
     }
 
+    /// Whether no x could be shown to be more accurate than any other with a small residual.
+    pub fn is_unbounded(&self) -> bool {
+        self.bounds.iter().any(|bound| matches!(bound, InverseBound::Unbounded))
+    }
+
     pub fn may_improve(&self) -> bool {
         self.may_improve
     }
@@ -120,6 +127,7 @@ impl Evidence {
             InverseBound::Dominance(response) | InverseBound::RandomLoad(response) => {
                 largest(response) * facts.rows.balanced()
             }
+            InverseBound::Unbounded => f64::INFINITY,
         };
         self.bounds.iter().map(condition).fold(f64::INFINITY, f64::min)
     }
@@ -159,6 +167,7 @@ impl InverseBound {
                 let residual = checked.balanced.two + noise * row * terms.two;
                 of_response(response, RANDOM_SAFETY * residual, x.peaks)
             }
+            Self::Unbounded => (f64::INFINITY, f64::INFINITY),
         };
         // `min` turns NaN into infinity, so that it cannot pass for a small error.
         let levered = |error: f64| (facts.leverage * error).min(f64::INFINITY);

@@ -6,6 +6,7 @@
 use super::checker::Checker;
 use super::driver::{Observer, Refinement};
 use super::evidence::{Evidence, InverseBound};
+use super::facts::Arithmetic;
 use super::grounds::Grounds;
 use super::host::{Batch, OnHost, Scratch};
 use super::target::Target;
@@ -51,6 +52,9 @@ impl<T: Scalar> OnHost<'_, T> {
 impl<T: Scalar> Probe<'_, T> {
     /// `None` if the method cannot solve for the load.
     pub async fn run(mut self, observe: Observer<'_>) -> Result<Option<InverseBound>> {
+        if self.setup.system.has_a_null_wave() {
+            return Ok(Some(InverseBound::Unbounded));
+        }
         if self.may_be_an_m_matrix() {
             let load = self.checker.load(vec![T::ONE; self.checker.size()]);
             let mut response = zeros(load.len());
@@ -82,7 +86,7 @@ impl<T: Scalar> Probe<'_, T> {
             && self.setup.null_space.dimension() == 0
     }
 
-    /// Goes on from the `response` so far. Returns whether it has reached the `tolerance`.
+    /// Goes on from the `response` so far. Returns whether it has reached the `tolerance`, or is as near as any can be.
     async fn solve(
         &mut self,
         load: &[T],
@@ -103,6 +107,10 @@ impl<T: Scalar> Probe<'_, T> {
         let mut workspace = OnHost::new(self.setup, self.runner, self.checker, &mut scratch, batch);
         let mut outcome = Refinement::start(&mut workspace, on).await?;
         outcome.run(&mut workspace, on, observe).await?;
-        Ok(outcome.columns[0].is_solved() && outcome.columns[0].best.miss() <= tolerance)
+        let column = &outcome.columns[0];
+        // Where residuals have noise, none may get further. The bound then counts that noise, and is near one.
+        let is_at_the_noise = on.facts.arithmetic != Arithmetic::Careful
+            && column.best.backward <= on.facts.rounding();
+        Ok(is_at_the_noise || (column.is_solved() && column.best.miss() <= tolerance))
     }
 }

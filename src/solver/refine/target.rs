@@ -8,6 +8,11 @@ use crate::solver::options::Options;
 pub const ROW_SLACK: f64 = 100.0;
 /// The relative residual that a round aims at under the step rule, which names none: the default tolerance.
 const RESIDUAL_UNDER_THE_STEP_RULE: f64 = 1e-10;
+/// From the usual tolerance down to rounding takes fewer iterations than the solve so far. An iteration that takes
+/// this many times as long will not get there.
+const FURTHER_SOLVES: usize = 3;
+/// A solve from a good guess says nothing of the rate.
+const FEWEST_FURTHER_ITERATIONS: usize = 1000;
 
 #[derive(Clone, Copy)]
 pub struct Target {
@@ -77,13 +82,14 @@ impl Target {
         self.promise != Promise::Nothing
     }
 
-    /// The rounds that show the accuracy of an x with a small residual may take as many again.
-    pub fn allowed_iterations(&self, has_small_residual: bool) -> usize {
-        if has_small_residual && self.promises_accuracy() {
-            self.max_iterations.saturating_mul(2).max(1)
-        } else {
-            self.max_iterations
-        }
+    /// The rounds that show the accuracy of an x have a limit of their own, once it has a small residual. That
+    /// happened after the iterations in `small_since`.
+    pub fn allowed_iterations(&self, small_since: Option<usize>) -> usize {
+        let Some(done) = small_since.filter(|_| self.promises_accuracy()) else {
+            return self.max_iterations;
+        };
+        let further = (FURTHER_SOLVES * done).max(FEWEST_FURTHER_ITERATIONS);
+        done + further.min(self.max_iterations.max(1))
     }
 
     /// The relative residual that a direct or a Krylov method aims at.
