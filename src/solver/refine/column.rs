@@ -3,7 +3,7 @@
 use super::accuracy::Tracker;
 use super::check::{Check, Correction, FreeNorms, Start, ratio, worse};
 use super::decision::{Accuracy, Findings, decide};
-use super::facts::{Arithmetic, Rank};
+use super::facts::{Arithmetic, Corrector, Rank};
 use super::grounds::{AIM_BEYOND, GAIN, Grounds};
 use super::quality::{Consistency, Quality, Reference};
 use super::target::Promise;
@@ -30,6 +30,14 @@ const GAIN_DESPITE_A_STALL: f64 = 1e-3;
 const LEAST_AIM: f64 = 0.8 * GAIN;
 /// The stop test on a device compares in f32, and may let a norm pass that is larger by this factor.
 const F32_COMPARISON: f64 = 1.0 + 1e-6;
+/// Beyond this, the range of f64 has no room for sixteen more digits.
+const EDGE_OF_THE_RANGE: f64 = 1e292;
+
+#[derive(Clone, Copy)]
+pub enum RangeFault {
+    Overflow,
+    Underflow,
+}
 
 /// How a round ended.
 #[derive(Clone, Copy)]
@@ -122,6 +130,17 @@ impl Column {
     /// Whether there is an x, and its residual was summed carefully.
     pub fn has_noiseless_residual(&self) -> bool {
         self.latest.is_careful && self.latest.solution.max > 0.0
+    }
+
+    /// Whether x has left the range of f64, or is about to. ‖x‖∞ is at least ‖b‖∞ / ‖A‖∞.
+    pub fn range_fault(&self, on: Grounds) -> Option<RangeFault> {
+        let least = self.reference.b.max / on.facts.rows.largest;
+        let found = self.latest.solution.max;
+        let is_reliable = on.facts.corrector == Corrector::Factorisation && !on.is_singular();
+        if !found.is_finite() && (least > EDGE_OF_THE_RANGE || is_reliable) {
+            return Some(RangeFault::Overflow);
+        }
+        (least.max(found) < EDGE_OF_THE_RANGE.recip()).then_some(RangeFault::Underflow)
     }
 
     pub fn relative(&self, check: &Check) -> f64 {

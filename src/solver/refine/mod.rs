@@ -32,7 +32,7 @@ mod target;
 mod tests;
 
 pub use checker::Checker;
-pub use column::Column;
+pub use column::{Column, RangeFault};
 pub use device::{OnDevice, Resident};
 pub use driver::Refinement;
 pub use evidence::Evidence;

@@ -5,7 +5,7 @@ use crate::report::{Attempt, Method, Precision, Preconditioner, Report, Status};
 use crate::scalar::Scalar;
 use crate::solver::options::Options;
 use crate::solver::plan::Plan;
-use crate::solver::refine::{Column, Consistency, Grounds};
+use crate::solver::refine::{Column, Consistency, Grounds, RangeFault};
 use crate::solver::setup::Setup;
 
 /// An M with a higher condition than this leaves f64 three digits, and suggests that A leaves none.
@@ -27,6 +27,7 @@ pub struct Diagnosis {
     hides_rows: bool,
     /// Whether a backward-stable factorisation has been tried, or some x was as good as that.
     has_been_stable: bool,
+    range_fault: Option<RangeFault>,
 }
 
 impl Diagnosis {
@@ -45,6 +46,8 @@ impl Diagnosis {
         // A stable factorisation sends x along a null vector only for a b that is out of range.
         self.has_no_solution =
             self.is_out_of_range || (met_null_vector && setup.algorithm.is_stable());
+        let range_fault = failed.iter().find_map(|column| column.range_fault(on));
+        self.range_fault = self.range_fault.or(range_fault);
         self.hides_rows = failed.iter().any(|column| column.best.hides_rows());
         self.has_been_stable |= setup.algorithm.is_stable()
             || failed.iter().all(|column| column.best.backward_error <= on.facts.rounding());
@@ -66,8 +69,17 @@ impl Diagnosis {
         let advice = self.advice(report, setup, plan, options);
         let only_needs_time =
             *iterations < FEWEST_TELLING_ITERATIONS || options.method == Method::Auto;
+        if report.status == Status::Cancelled {
+            return format!("the solve was cancelled {state}");
+        }
+        match self.range_fault.filter(|_| !self.is_out_of_range) {
+            Some(RangeFault::Overflow) => return "x overflows f64; scale b down, or A up".into(),
+            Some(RangeFault::Underflow) => {
+                return "x underflows f64, and so loses its digits; scale b up, or A down".into();
+            }
+            None => {}
+        }
         let message = match report.status {
-            Status::Cancelled => return format!("the solve was cancelled {state}"),
             Status::Singular => self.explain_singular(report, setup),
             Status::Diverged => {
                 format!("{last} diverges, as was clear by iteration {iterations}: {advice}")
@@ -126,7 +138,6 @@ impl Diagnosis {
     ) -> String {
         let has_stalled = report.status == Status::Stalled;
         let is_auto = options.method == Method::Auto;
-        let has_overflowed = report.history.last().is_some_and(|norm| !norm.is_finite());
         let advice = if self.hides_rows && !is_auto {
             "A's rows differ in size, and the small ones count too; use the method auto, which \
              scales them"
@@ -136,8 +147,6 @@ impl Diagnosis {
             "refinement from f32 has stopped gaining; use the precision f64 or the CPU"
         } else if report.method.is_stationary() {
             "it needs ρ(M⁻¹N) well below 1; see ρ with `inspect`, or use the method auto"
-        } else if has_overflowed && report.method.is_direct() {
-            "x overflows f64; scale b down, or A up"
         } else if !is_auto && setup.algorithm.condition() > HOPELESS_CONDITION {
             return format!(
                 "M's condition is about {:.0e}, so A's may be beyond f64 too; use the method auto, \
