@@ -7,6 +7,9 @@ use crate::scalar::{Scalar, Values};
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
+/// These words stand in each refusal for lack of the host's memory.
+pub(crate) const LACK_OF_MEMORY: &str = "of memory, and";
+
 /// Why there is no solution to return. Each message names the cause and the way out.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -81,6 +84,12 @@ impl Error {
     /// The report of an unsolved system.
     pub fn report(&self) -> Option<&Report> {
         if let Self::Unsolved(unsolved) = self { Some(&unsolved.report) } else { None }
+    }
+
+    /// Whether the host has too little memory. This is for the bindings to other languages.
+    #[doc(hidden)]
+    pub fn is_lack_of_memory(&self) -> bool {
+        matches!(self, Self::Unsupported(why) if why.contains(LACK_OF_MEMORY))
     }
 
     /// With the conjugate of any iterate that it holds.

@@ -88,6 +88,10 @@ class NotSolved(np.linalg.LinAlgError):
         return NotSolved, (str(self), self.report, self.x)
 
 
+class LackOfMemory(MemoryError, ValueError):
+    """The host has no room for any way that is allowed."""
+
+
 def not_solved(message: str, report: "RawReport", x: NDArray[Any] | None) -> NotSolved:
     """Is called by the native module."""
     return NotSolved(message, Report(*parsed(report.shown())), x)

@@ -42,9 +42,17 @@ impl RawReport {
     }
 }
 
+fn lack_of_memory(py: Python<'_>, message: String) -> PyErr {
+    let made = py
+        .import("nearcirc._reports")
+        .and_then(|module| module.call_method1("LackOfMemory", (message,)));
+    made.map_or_else(|failure| failure, PyErr::from_value)
+}
+
 fn exception(py: Python<'_>, error: Error) -> PyErr {
     let message = error.to_string();
     match error {
+        _ if error.is_lack_of_memory() => lack_of_memory(py, message),
         Error::Unsolved(unsolved) => {
             let best = unsolved
                 .best_iterate::<f64>()

@@ -10,6 +10,7 @@ use crate::preconditioner::select::built::{Built, SMALL_PIVOT};
 use crate::preconditioner::select::candidate::{Candidate, Family, OrRefusal, Request};
 use crate::preconditioner::select::cost::{self, Cost};
 use crate::preconditioner::select::kind::Kind;
+use crate::preconditioner::select::rank::check_room;
 use crate::preconditioner::select::work::Work;
 use crate::prepare::Prepared;
 use crate::report::Method;
@@ -68,6 +69,7 @@ pub(super) fn cost<T: Scalar>(
         setup: factor + border as f64 * solve,
         apply: if border > 0 { SOLVES_WITH_A_BORDER * solve } else { solve },
         steps: 1.0,
+        has_dense_kernels: border > cost::LARGEST_IN_REGISTERS,
         memory: size as f64 * entries * size_of::<T>() as f64,
     }
 }
@@ -89,12 +91,15 @@ fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefu
     if !is_stable {
         description += &format!(" with a border of {}", shape.border.len());
     }
-    Ok(Candidate::exact(request, description, cost, move || Ok(build(&system, &shape)))
+    Ok(Candidate::exact(request, description, cost, move || build(&system, &shape))
         .stable(is_stable))
 }
 
-fn build<T: Scalar>(system: &Prepared<T>, BandShape { reach, border }: &BandShape) -> Built<T> {
-    let factor = |anchors: &[usize]| -> (Arc<dyn Factorization<T>>, f64) {
+fn build<T: Scalar>(
+    system: &Prepared<T>,
+    BandShape { reach, border }: &BandShape,
+) -> OrRefusal<Built<T>> {
+    let factor = |anchors: &[usize]| -> OrRefusal<(Arc<dyn Factorization<T>>, f64)> {
         let band =
             Sparse::without_unknowns(&system.a.sparse, border.iter().chain(anchors).copied());
         let is_hermitian = reach[0] == reach[1] && system.is_hermitian();
@@ -102,25 +107,32 @@ fn build<T: Scalar>(system: &Prepared<T>, BandShape { reach, border }: &BandShap
             is_hermitian.then(|| BandLdl::new(&band, system.scale, reach[0])).flatten()
         {
             let pivot = ldl.smallest_pivot;
-            return (Arc::new(ldl), pivot);
+            return Ok((Arc::new(ldl), pivot));
         }
+        // A Hermitian A was priced as definite.
+        check_room(
+            system,
+            Kind::BandedLu,
+            &cost::<T>(band.height, *reach, border.len(), Symmetry::General),
+        )?;
         let lu = BandLu::new(&band, system.scale, *reach);
         let pivot = lu.smallest_pivot;
-        (Arc::new(lu), pivot)
+        Ok((Arc::new(lu), pivot))
     };
-    let (mut band, mut pivot) = factor(&[]);
+    let (mut band, mut pivot) = factor(&[])?;
     let may_float = pivot < SMALL_PIVOT || !border.is_empty();
     let null_space = if may_float { system.floating_components().clone() } else { Arc::default() };
     let anchors = if may_float { anchors(system) } else { Vec::new() };
     if !anchors.is_empty() {
-        (band, pivot) = factor(&anchors);
+        drop(band);
+        (band, pivot) = factor(&anchors)?;
     }
     let whole = Bordered::new(band, &system.a.sparse, system.scale, border, &anchors);
     let may_be_singular =
         if border.is_empty() { pivot < ROUNDING_PIVOT } else { whole.is_singular() };
-    Built {
+    Ok(Built {
         may_be_singular,
         has_small_pivot: may_be_singular || pivot < SMALL_PIVOT,
         ..Built::new(Arc::new(whole) as Arc<dyn Factorization<T>>, null_space)
-    }
+    })
 }

@@ -27,7 +27,8 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
 fn cost<T: Scalar>(size: usize, diagonals: usize, rank: usize) -> Cost {
     let reals = size as f64 * cost::reals::<T>();
     let apply = reals * ROW + cost::dense::<T>((size * diagonals) as f64);
-    Cost::direct(rank as f64 * reals * RESPONSE, apply)
+    let has_dense_kernels = rank.max(diagonals) > cost::LARGEST_IN_REGISTERS;
+    Cost { has_dense_kernels, ..Cost::direct(rank as f64 * reals * RESPONSE, apply) }
 }
 
 fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefusal<Candidate<T>> {

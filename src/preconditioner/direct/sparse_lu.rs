@@ -23,6 +23,9 @@ use std::sync::Arc;
 /// and three dimensions.
 const ANALYSE_UNKNOWN: Work = Work::serial(400.0);
 const ANALYSE_ENTRY: Work = Work::serial(90.0);
+/// The graph, the orders and the tree.
+const BYTES_OF_AN_UNKNOWN: f64 = 80.0;
+const BYTES_OF_AN_ENTRY: f64 = 16.0;
 /// A front apart from its arithmetic.
 const FRONT: Work = Work::shared(2000.0);
 /// Putting an entry of A into its front.
@@ -82,7 +85,8 @@ fn cost<T: Scalar>(a: &Sparse<T>, triangles: f64, counts: FactorCounts) -> Cost 
         setup,
         apply: reads * SOLVE_REAL + a.height as f64 * SOLVE_UNKNOWN,
         steps: cost::REFINED_SOLVES,
-        memory: size_of::<T>() as f64 * (counts.entries + counts.most_held),
+        has_dense_kernels: counts.products > 0.0,
+        memory: size_of::<T>() as f64 * (counts.entries + counts.most_held) + analysis_bytes(a),
     }
 }
 
@@ -98,11 +102,15 @@ fn unanalysed<T: Scalar>(a: &Sparse<T>, triangles: f64, entries: f64, products: 
         fronts: size / UNKNOWNS_IN_A_FRONT,
     };
     let numeric = cost(a, triangles, counts);
-    Cost { setup: numeric.setup + analysis_work(a), memory: 0.0, ..numeric }
+    Cost { setup: numeric.setup + analysis_work(a), memory: analysis_bytes(a), ..numeric }
 }
 
 fn analysis_work<T: Scalar>(a: &Sparse<T>) -> Work {
     a.height as f64 * ANALYSE_UNKNOWN + a.nonzeros() as f64 * ANALYSE_ENTRY
+}
+
+fn analysis_bytes<T: Scalar>(a: &Sparse<T>) -> f64 {
+    a.height as f64 * BYTES_OF_AN_UNKNOWN + a.nonzeros() as f64 * BYTES_OF_AN_ENTRY
 }
 
 /// Without any fill.

@@ -64,6 +64,7 @@ fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefu
         cost.setup += block.cost.setup;
         cost.apply += block.cost.apply;
         cost.memory += block.cost.memory;
+        cost.has_dense_kernels |= block.cost.has_dense_kernels;
     }
     cost.steps = expected_steps(system, &velocities, &complement);
     let description = describe(&split, &velocities, &complement);

@@ -8,6 +8,7 @@ use super::machine::Machines;
 use super::work::Work;
 use crate::grid::Grid;
 use crate::operator::Operator;
+use crate::platform::memory::Shortage;
 use crate::prepare::Prepared;
 use crate::report::Method;
 use crate::scalar::Scalar;
@@ -86,12 +87,13 @@ pub struct Request<T> {
     pub catalogue: fn() -> Vec<Family<T>>,
 }
 
-/// Why a family has nothing to offer. Each holds a sentence for the user.
+/// Why a family has nothing to offer. Each makes a sentence for the user.
 #[derive(Clone, Debug)]
 pub enum Refusal {
     DoesNotApply(String),
     /// It would apply to a smaller system. The sentence ends in the way out.
     TooLarge(String),
+    NoRoom(Kind, Shortage),
 }
 
 impl<S: Into<String>> From<S> for Refusal {

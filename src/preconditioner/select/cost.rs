@@ -38,6 +38,11 @@ const WIDEST_USUAL_STENCIL: usize = 32;
 /// A matrix is full if one in so many of its entries is not zero.
 const FULL_DENSITY: usize = 4;
 
+/// faer multiplies matrices up to this size without its large kernels.
+pub const LARGEST_IN_REGISTERS: usize = 16;
+/// The vectors that any solve holds: the method's, the check's and a transform's.
+pub const VECTORS: usize = 10;
+
 /// A factorisation gives no bound on its error, so a second solve shows that of the first.
 pub const REFINED_SOLVES: f64 = 2.0;
 
@@ -59,11 +64,13 @@ pub struct Cost {
     pub steps: f64,
     /// The bytes that it keeps, if that can be far more than A takes.
     pub memory: f64,
+    /// Whether it runs faer's dense kernels. Their threads spin while they wait, and each reserves a workspace.
+    pub has_dense_kernels: bool,
 }
 
 impl Cost {
     pub fn direct(setup: Work, apply: Work) -> Self {
-        Self { setup, apply, steps: 1.0, memory: 0.0 }
+        Self { setup, apply, steps: 1.0, memory: 0.0, has_dense_kernels: false }
     }
 }
 
@@ -160,7 +167,11 @@ pub fn dense_lu<T: Scalar>(size: usize) -> Cost {
     let pass = pass::<T>(size.saturating_pow(2));
     let setup = dense::<T>(entries * size as f64 / 3.0) + PASSES_OF_A_DENSE_LU * pass;
     // The matrix and its factors are held at once, and a solve is two substitutions.
-    Cost { memory: 2.0 * entries * size_of::<T>() as f64, ..Cost::direct(setup, 2.0 * pass) }
+    Cost {
+        memory: 2.0 * entries * size_of::<T>() as f64,
+        has_dense_kernels: size > LARGEST_IN_REGISTERS,
+        ..Cost::direct(setup, 2.0 * pass)
+    }
 }
 
 /// Of M⁻¹. Finding its eigenvalues and planning its transforms takes about as long as applying it.

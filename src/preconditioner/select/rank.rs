@@ -10,14 +10,11 @@ use super::kind::Kind;
 use super::machine::{Machines, NEGLIGIBLE_SECONDS};
 use super::work::Work;
 use crate::memo::Memo;
-use crate::platform::memory::room_for;
+use crate::platform::memory::{Shortage, dense_workspace_bytes};
 use crate::prepare::Prepared;
 use crate::report::Method;
 use crate::scalar::Scalar;
 use std::sync::Arc;
-
-/// The vectors that any solve holds: the method's, the check's and a transform's.
-const VECTORS: usize = 10;
 
 /// What goes before the price.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -102,6 +99,22 @@ impl<T: Scalar> Ranking<T> {
                 *priority = Priority::Spent;
             }
         }
+    }
+
+    /// Why there is no candidate, if some family would apply to a smaller system. Of those that lack memory, it
+    /// is the one that needs least.
+    pub fn why_too_large(&self) -> Option<String> {
+        let shortages = self.refusals.iter().filter_map(|refusal| match refusal {
+            Refusal::NoRoom(kind, shortage) => Some((kind, shortage)),
+            _ => None,
+        });
+        if let Some((kind, shortage)) = shortages.min_by(|a, b| a.1.needed.total_cmp(&b.1.needed)) {
+            return Some(shortage.explain(kind));
+        }
+        self.refusals.iter().rev().find_map(|refusal| match refusal {
+            Refusal::TooLarge(why) => Some(why.clone()),
+            _ => None,
+        })
     }
 
     /// Those that are left, in no order.
@@ -197,7 +210,11 @@ impl<T: Scalar> Ranking<T> {
             return;
         }
         let Some(request) = request.take() else { return };
-        match examination.proposal.get_or_compute(|| propose(&self.system, &request)).clone() {
+        match examination
+            .proposal
+            .get_or_compute(|| propose(&self.system, &request, &candidate.cost))
+            .clone()
+        {
             Ok(candidate) => self.contenders[index].candidate = candidate,
             Err(refusal) => {
                 self.contenders.remove(index);
@@ -207,13 +224,21 @@ impl<T: Scalar> Ranking<T> {
     }
 }
 
-fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefusal<Candidate<T>> {
+fn propose<T: Scalar>(
+    system: &Arc<Prepared<T>>,
+    request: &Request<T>,
+    floor: &Cost,
+) -> OrRefusal<Candidate<T>> {
     if request.family.copies_rows && !system.a.sparse.can_be_copied() {
         let kind = request.family.kind;
         return Err(Refusal::TooLarge(format!(
             "{kind} takes at most {} entries; use a coarser grid",
             u32::MAX
         )));
+    }
+    // The look itself takes memory.
+    if floor.memory > 0.0 {
+        check_room(system, request.family.kind, floor)?;
     }
     let mut candidate = (request.family.propose)(system, request)?;
     if candidate.method.is_direct() && !candidate.is_exact {
@@ -223,21 +248,18 @@ fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefu
         }
         candidate.method = Method::Auto;
     }
-    let needed = candidate.cost.memory + (VECTORS * system.size() * size_of::<T>()) as f64;
-    let free = room_for(needed);
-    if free < needed {
-        return Err(Refusal::TooLarge(format!(
-            "{} would need {} of memory, and {} are free; use a machine with more memory, or a coarser grid",
-            candidate.kind,
-            in_units(needed),
-            in_units(free)
-        )));
-    }
+    check_room(system, candidate.kind, &candidate.cost)?;
     Ok(candidate)
 }
 
-fn in_units(bytes: f64) -> String {
-    if bytes < 1e9 { format!("{:.1} MB", bytes / 1e6) } else { format!("{:.1} GB", bytes / 1e9) }
+pub fn check_room<T: Scalar>(system: &Prepared<T>, kind: Kind, cost: &Cost) -> OrRefusal<()> {
+    let bytes = cost.memory + (cost::VECTORS * system.size() * size_of::<T>()) as f64;
+    let threads = if cost.has_dense_kernels { rayon::current_num_threads() } else { 0 };
+    let reserved = || bytes + threads as f64 * dense_workspace_bytes();
+    match Shortage::of_address_space(reserved).or_else(|| Shortage::of_memory(bytes)) {
+        Some(shortage) => Err(Refusal::NoRoom(kind, shortage)),
+        None => Ok(()),
+    }
 }
 
 /// The cheapest of the `admitted` families' inverses of a `block`, for the preconditioner of the

@@ -41,7 +41,9 @@ pub fn cost<T: Scalar>(without: Cost, rank: usize, projection: Work) -> Cost {
     Cost {
         setup: without.setup + projection + lu.setup,
         apply: 2.0 * without.apply + lu.apply,
-        ..lu
+        steps: lu.steps,
+        memory: without.memory + lu.memory,
+        has_dense_kernels: without.has_dense_kernels || lu.has_dense_kernels,
     }
 }
 

@@ -1,6 +1,8 @@
 //! The set-up that a solver starts with.
 
 use crate::error::Result;
+use crate::platform::memory::check_address_space;
+use crate::preconditioner::cost;
 use crate::scalar::Scalar;
 use crate::solver::options::Options;
 use crate::solver::plan::Plan;
@@ -9,13 +11,20 @@ use crate::solver::setup::{Setup, stationary};
 use crate::system::System;
 use std::time::Instant;
 
+/// Preparing A takes about so many numbers for each entry: two copies, with their indices.
+const COPIES_TO_PREPARE: usize = 3;
+/// The search for a grid holds up to so many small pieces. When address space is short, the C library gives each of
+/// them a page.
+const SAMPLED_PIECES: usize = 8192;
+const PAGE: usize = 4096;
+
 /// The plan for a system, and its first set-up on the CPU.
 pub fn first_setup<T: Scalar>(
     system: &System<T>,
     options: &Options,
 ) -> Result<(Plan<T>, Setup<T>)> {
     let started = Instant::now();
-    system.checked_norm()?;
+    check_workable(system)?;
     if options.method.is_stationary() {
         stationary::check_blocks(system, options.method)?;
         let setup = stationary::set_up(system, options).map_err(|futile| {
@@ -37,7 +46,8 @@ pub fn first_setup<T: Scalar>(
         }
     }
     let mut plan = Plan::new(system, options)?;
-    let setup = Setup::first(&mut plan).map_err(|refusal| report::of_refusal(refusal, options))?;
+    let setup =
+        Setup::next(&mut plan).ok_or_else(|| report::of_refusals(&plan.ranking, options))?;
     Ok((plan, setup))
 }
 
@@ -48,9 +58,19 @@ pub fn next_setup_for<T: Scalar>(
     old_plan: &Plan<T>,
     options: &Options,
 ) -> Result<(Plan<T>, Setup<T>)> {
-    system.checked_norm()?;
+    check_workable(system)?;
     match old.kept_for(system, old_plan, options).or_else(|| old.renewed_for(system, options)) {
         Some(kept) => Ok(kept),
         None => first_setup(system, options),
     }
+}
+
+fn check_workable<T: Scalar>(system: &System<T>) -> Result<()> {
+    system.checked_norm()?;
+    let numbers =
+        COPIES_TO_PREPARE * system.a.sparse.stored_entries() + cost::VECTORS * system.size();
+    check_address_space(
+        "preparing A",
+        numbers * size_of::<T>() + PAGE * system.size().min(SAMPLED_PIECES),
+    )
 }

@@ -89,11 +89,15 @@ fn a_family_whose_floor_cannot_win_is_not_looked_at() {
 fn what_cannot_fit_in_memory_is_refused_before_it_is_built() {
     let mut families = stand_ins();
     families[0].propose =
+        |_, request| Ok(stating(request, Cost { memory: 3e18, ..serial(1.0, 0.1) }));
+    families[1].propose =
         |_, request| Ok(stating(request, Cost { memory: 1e18, ..serial(1.0, 0.1) }));
-    let mut plan = plan(families, Options { method: Method::SparseLu, ..Options::default() });
+    families[2].propose =
+        |_, request| Ok(stating(request, Cost { memory: 2e18, ..serial(1.0, 0.1) }));
+    let mut plan = plan(families, Options::default());
     assert!(plan.next().is_none());
-    let refusals = &plan.ranking.refusals[..];
-    assert!(matches!(refusals, [Refusal::TooLarge(why)] if why.contains("GB of memory")));
+    let why = plan.ranking.why_too_large().unwrap();
+    assert!(why.starts_with("scaled would need 1000000000.0 GB of memory"), "{why}");
 }
 
 #[test]

@@ -1,6 +1,5 @@
 //! In words: why a solve failed, and what could help.
 
-use crate::preconditioner::Refusal;
 use crate::report::{Attempt, Method, Precision, Preconditioner, Report, Status};
 use crate::scalar::Scalar;
 use crate::solver::options::Options;
@@ -168,10 +167,8 @@ impl Diagnosis {
 
 /// Why `auto` had no factorisation to fall back on.
 fn when_nothing_suits<T: Scalar>(plan: &Plan<T>) -> String {
-    for refusal in plan.ranking.refusals.iter().rev() {
-        if let Refusal::TooLarge(why) = refusal {
-            return format!("no preconditioner suits A, and {why}");
-        }
+    if let Some(why) = plan.ranking.why_too_large() {
+        return format!("no preconditioner suits A, and {why}");
     }
     if plan.system().a.as_sparse().is_some() {
         return "no preconditioner suits A; a solver for vectors on the host can factor it".into();

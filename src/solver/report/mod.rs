@@ -11,7 +11,7 @@ use super::setup::stationary::Futile;
 use super::setup::{Algorithm, Setup};
 use crate::backend::Placement;
 use crate::error::Error;
-use crate::preconditioner::Refusal;
+use crate::preconditioner::{Ranking, Refusal};
 use crate::report::{Attempt, Method, Precision, Report, Status, Traffic};
 use crate::scalar::Scalar;
 
@@ -96,13 +96,16 @@ pub fn of_all(earlier: Vec<Report>, mut last: Report, diagnosis: &Diagnosis) -> 
 }
 
 /// The error for a system that no candidate could even be set up for.
-pub fn of_refusal(refusal: Refusal, options: &Options) -> Error {
-    Error::Unsupported(match refusal {
-        Refusal::DoesNotApply(why) => {
+pub fn of_refusals<T: Scalar>(ranking: &Ranking<T>, options: &Options) -> Error {
+    Error::Unsupported(match (ranking.why_too_large(), ranking.refusals.last()) {
+        (Some(why), _) if options.method == Method::Auto => why,
+        (Some(why), _) => format!("{why}, or leave the method to auto"),
+        (None, Some(Refusal::DoesNotApply(why))) => {
             format!("{why}; leave the method and the preconditioner to auto")
         }
-        Refusal::TooLarge(why) if options.method == Method::Auto => why,
-        Refusal::TooLarge(why) => format!("{why}, or leave the method to auto"),
+        (None, _) => {
+            "nothing applies to this system; leave the method and the preconditioner to auto".into()
+        }
     })
 }
 

@@ -18,7 +18,7 @@ use crate::backend::{Placement, Program, SpareBuffers};
 use crate::error::{Error, Result};
 use crate::memo::Memo;
 use crate::method::{Equation, LinearMap, Maps, Multiple, Schedule, refinement};
-use crate::preconditioner::{Candidate, Refusal};
+use crate::preconditioner::Candidate;
 use crate::prepare::{Fields, NullSpace, Prepared};
 use crate::report::{Method, Precision};
 use crate::scalar::Scalar;
@@ -74,17 +74,6 @@ impl<T: Scalar> Setup<T> {
                 return Some(turned);
             }
         }
-    }
-
-    /// The first of a plan, or the most telling reason why it has none.
-    pub fn first(plan: &mut Plan<T>) -> Result<Self, Refusal> {
-        Self::next(plan).ok_or_else(|| {
-            let refusals = &plan.ranking.refusals;
-            let applicable =
-                refusals.iter().rfind(|each| !matches!(each, Refusal::DoesNotApply(_)));
-            let refusal = applicable.or(refusals.last()).cloned();
-            refusal.unwrap_or("nothing applies to this system".into())
-        })
     }
 
     fn of_chosen(

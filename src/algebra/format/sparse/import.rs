@@ -1,16 +1,20 @@
 //! A sparse matrix from a user's compressed rows.
 
+use super::Run;
 use super::Sparse;
 use crate::algebra::index::MAX_UNKNOWNS;
 use crate::algebra::vector::{PARALLEL_WORK, with_capacity, zeros};
 use crate::error::{Error, Result};
 use crate::parallel;
+use crate::platform::memory::check_address_space;
 use crate::scalar::{Index, Scalar};
 
 /// Entries are indexed with 32 bits, and a sum of two matrices must fit too.
 const MAX_STORED: usize = (1 << 31) - 1;
 /// The entries that are gathered in the cache before they go to their place.
 const BATCH: usize = 1 << 13;
+/// Its columns, their transpose, and its rows.
+const COPIES_TO_TRANSPOSE: usize = 3;
 
 /// Rows as a user holds them: in any order of columns, and perhaps with repeats, which add up.
 pub struct Compressed<'a, I, T> {
@@ -41,6 +45,10 @@ impl<T: Scalar> Sparse<T> {
 
     pub fn import<I: Index>(what: &str, given: &Compressed<I, T>) -> Result<Self> {
         let height = given.check_sizes(what)?;
+        let copies = if given.is_transposed { COPIES_TO_TRANSPOSE } else { 1 };
+        let bytes = given.values.len() * (size_of::<T>() + size_of::<i32>())
+            + 2 * height * size_of::<Run>();
+        check_address_space(&format!("reading {what}"), copies * bytes)?;
         let parts = Self::read_in_place(what, given, height)?;
         if given.is_transposed && !parts.can_be_copied() {
             return Err(Error::invalid(format!(

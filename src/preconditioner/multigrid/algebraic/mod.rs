@@ -44,6 +44,7 @@ fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
         apply: reals * CYCLE + CYCLE_DISPATCHES,
         steps: FEWEST_STEPS,
         memory: BYTES * reals,
+        has_dense_kernels: true,
     }
 }
 

@@ -50,6 +50,7 @@ fn cost_on<T: Scalar>(a: &Sparse<T>, cells: usize, steps: f64) -> Cost {
         apply: cells * CYCLE_CELL + entries * CYCLE_ENTRY + CYCLE_DISPATCHES,
         steps,
         memory: BYTES * entries,
+        has_dense_kernels: true,
     }
 }
 

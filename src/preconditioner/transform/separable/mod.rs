@@ -81,6 +81,7 @@ fn cost_of<T: Scalar>(system: &Prepared<T>, m: &Separable) -> Cost {
                 cost.apply += 2.0 * cost::dense::<T>(points * size as f64);
                 cost.apply += DENSE_PASSES * cost::pass::<T>(size);
                 cost.memory += EIGEN_BYTES * points * points;
+                cost.has_dense_kernels = true;
             }
             AxisKind::Band => {
                 let runs = matrices.members.iter().flat_map(|member| member.runs());
