@@ -4,7 +4,7 @@
 //! third of this crate's code and of its build time. Here they are compiled once.
 
 use rayon::prelude::*;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{LazyLock, Mutex, PoisonError};
 
 /// Jobs may differ much in length, so each core's part is cut into so many shares that an idle core can take.
 const SHARES_FOR_EACH_CORE: usize = 16;
@@ -44,6 +44,23 @@ pub fn join<A: Send, B: Send>(
 /// it again, which takes longer than many of them do.
 pub fn in_pool<R: Send>(work: impl FnOnce() -> R + Send) -> R {
     if rayon::current_thread_index().is_some() { work() } else { join(work, || ()).0 }
+}
+
+/// The threads of the current pool that can run at the same time.
+pub fn cores() -> usize {
+    static OF_THE_MACHINE: LazyLock<usize> =
+        LazyLock::new(|| std::thread::available_parallelism().map_or(usize::MAX, usize::from));
+    rayon::current_num_threads().min(*OF_THE_MACHINE)
+}
+
+/// Runs `work` on no more threads than there are cores. faer's threads spin while they wait for one another,
+/// so with more each would use up its whole turn on a core.
+pub fn on_real_cores<R: Send>(work: impl FnOnce() -> R + Send) -> R {
+    let smaller_pool = || rayon::ThreadPoolBuilder::new().num_threads(cores()).build().ok();
+    match (cores() < rayon::current_num_threads()).then(smaller_pool).flatten() {
+        Some(pool) => pool.install(work),
+        None => work(),
+    }
 }
 
 #[inline(never)]

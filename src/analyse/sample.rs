@@ -55,6 +55,12 @@ pub fn has_symmetric_pattern<T: Scalar>(a: &Sparse<T>) -> bool {
     ROWS_FOR_EACH_BOUNDARY_ROW * rows.iter().filter(|&&row| !has_mirrors(row)).count() <= rows.len()
 }
 
+/// Whether the equations seem to stand in another order than their unknowns.
+pub fn has_shuffled_rows<T: Scalar>(a: &Sparse<T>) -> bool {
+    let lacks_diagonal = |row: usize| a.at(row, row) == T::ZERO;
+    rows(a, ROWS_FOR_SYMMETRY).into_iter().any(lacks_diagonal) && !has_symmetric_pattern(a)
+}
+
 pub fn symmetry<T: Scalar>(a: &Sparse<T>) -> Symmetry {
     if looks_hermitian(a) { Symmetry::Hermitian } else { Symmetry::General }
 }

@@ -5,11 +5,11 @@ use super::equilibration::Equilibration;
 use super::fields::Fields;
 use super::fixed_rows::FixedRows;
 use super::null_space::NullSpace;
-use crate::algebra::factor::multifrontal::level_width;
+use crate::algebra::factor::multifrontal::{Matching, level_width};
 use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::norms;
 use crate::analyse::{
-    Fit, GridHint, GridMap, Reduced, Structure, Survey, Symmetry, as_toeplitz, block_size,
+    Fit, GridHint, GridMap, Reduced, Structure, Survey, Symmetry, as_toeplitz, block_size, sample,
 };
 use crate::error::Result;
 use crate::memo::Memo;
@@ -232,7 +232,13 @@ impl<T: Scalar> Prepared<T> {
 
     /// How wide the middle of Â's graph is.
     pub fn level_width(&self) -> usize {
-        *self.findings.level_width.get_or_compute(|| level_width(&self.a.sparse))
+        *self.findings.level_width.get_or_compute(|| {
+            let a = &self.a.sparse;
+            // An LU puts shuffled rows back first.
+            let matching =
+                (sample::has_shuffled_rows(a) && a.can_be_copied()).then(|| Matching::new(a));
+            level_width(a, matching.as_ref().map(|matching| &matching.rows[..]))
+        })
     }
 
     pub fn is_hermitian(&self) -> bool {

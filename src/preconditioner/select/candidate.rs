@@ -8,6 +8,7 @@ use super::machine::Machines;
 use super::work::Work;
 use crate::grid::Grid;
 use crate::operator::Operator;
+use crate::parallel;
 use crate::platform::memory::Shortage;
 use crate::prepare::Prepared;
 use crate::report::Method;
@@ -200,7 +201,8 @@ impl<T: Scalar> Candidate<T> {
 
     /// Does the set-up, once.
     pub fn build(&self) -> OrRefusal<Built<T>> {
-        (**self.built).clone()
+        let build = || (**self.built).clone();
+        if self.cost.has_dense_kernels { parallel::on_real_cores(build) } else { build() }
     }
 
     /// Its name as a report has it, which is none for a direct method.

@@ -4,6 +4,7 @@ use super::cost::{self, Cost};
 use super::work::Work;
 use crate::algebra::vector::{update, zeros};
 use crate::backend::gpu::Rates;
+use crate::parallel;
 use std::time::Instant;
 
 /// One core of a server of about 2020, on data that overflows its caches.
@@ -61,7 +62,7 @@ impl Machine {
 
     /// With the cores that the current thread's loops run on.
     pub fn this_host() -> Self {
-        Self::host(rayon::current_num_threads())
+        Self::host(parallel::cores())
     }
 
     pub fn device(measured: Option<Rates>) -> Self {

@@ -1,6 +1,7 @@
 //! Dense products along an axis on the CPU.
 
 use crate::algebra::vector::{PARALLEL_WORK, map_pieces, update, zeros};
+use crate::parallel;
 use crate::scalar::{Scalar, Values};
 use crate::transform::Dense;
 use faer::linalg::matmul::matmul;
@@ -39,7 +40,7 @@ fn product<T: Scalar + ComplexField>(dense: &Dense, matrix: &[T], source: &[T], 
     let matrix = MatRef::from_row_major_slice(matrix, outputs, inputs);
     let target = &mut target[..lines * outputs];
     let all_cores =
-        if target.len() < PARALLEL_WORK { Par::Seq } else { faer::get_global_parallelism() };
+        if target.len() < PARALLEL_WORK { Par::Seq } else { Par::rayon(parallel::cores()) };
     if inner == 1 {
         let from = MatRef::from_column_major_slice(&source[..lines * inputs], inputs, lines);
         let to = MatMut::from_column_major_slice_mut(target, outputs, lines);

@@ -2,7 +2,7 @@
 
 use crate::algebra::format::csr::Csr;
 use crate::algebra::format::sparse::Sparse;
-use crate::algebra::index::to_u32;
+use crate::algebra::index::{indices, to_u32};
 use crate::scalar::Scalar;
 
 /// Each vertex's row holds its neighbours, sorted.
@@ -48,6 +48,32 @@ impl Graph {
         self.columns_of(vertex as usize)
     }
 
+    /// The connected parts of the graph on the vertices that are `included`, each sorted.
+    pub fn parts(&self, included: impl Fn(u32) -> bool) -> Vec<Vec<u32>> {
+        let mut is_waiting = Vec::from_iter(indices(self.height()).map(included));
+        let mut parts = Vec::new();
+        for first in indices(self.height()) {
+            if !is_waiting[first as usize] {
+                continue;
+            }
+            is_waiting[first as usize] = false;
+            let mut part = vec![first];
+            let mut visited = 0;
+            while let Some(&vertex) = part.get(visited) {
+                visited += 1;
+                for &other in self.around(vertex) {
+                    if is_waiting[other as usize] {
+                        is_waiting[other as usize] = false;
+                        part.push(other);
+                    }
+                }
+            }
+            part.sort_unstable();
+            parts.push(part);
+        }
+        parts
+    }
+
     /// The graph on some sorted `vertices`, which are numbered from zero.
     pub fn induced(&self, vertices: &[u32]) -> Self {
         let mut numbers = vec![None; self.height()];
@@ -65,8 +91,11 @@ impl Graph {
 
 /// The unknowns in the level of a breadth-first search that passes the middle of the matrix. They
 /// separate it, so they show the size of its largest front at the cost of half a pass.
-pub fn level_width<T: Scalar>(matrix: &Sparse<T>) -> usize {
+///
+/// With `rows[i]` taken as row i, if they are given.
+pub fn level_width<T: Scalar>(matrix: &Sparse<T>, rows: Option<&[u32]>) -> usize {
     let index = matrix.rows();
+    let row_of = |unknown: usize| rows.map_or(unknown, |rows| rows[unknown] as usize);
     let dense = dense_degree(matrix.height);
     let is_ordinary = |row: usize| index.get(row).nth(dense).is_none();
     // The shortest row is likely to lie in a corner.
@@ -76,17 +105,17 @@ pub fn level_width<T: Scalar>(matrix: &Sparse<T>) -> usize {
     let mut passed = 0;
     let mut widest = 0;
     while !level.is_empty() && 2 * passed < matrix.listed_rows() {
+        widest = widest.max(level.len());
         let mut next = Vec::new();
-        for &row in level.iter().filter(|&&row| is_ordinary(row)) {
+        for row in level.into_iter().filter(|&row| is_ordinary(row)) {
             for (column, _) in index.get(row) {
                 if !is_seen[column] {
                     is_seen[column] = true;
-                    next.push(column);
+                    next.push(row_of(column));
                 }
             }
         }
         passed += next.len();
-        widest = widest.max(level.len());
         level = next;
     }
     widest

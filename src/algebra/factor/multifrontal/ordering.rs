@@ -18,6 +18,8 @@ const GAIN_OF_A_DISSECTION: f64 = 1.5;
 /// A graph is cut into about so many parts, which minimum degree then orders. The work lies in the first
 /// few separators, and each further level of them takes as long to find.
 const PARTS: usize = 32;
+/// Minimum degree orders a smaller graph as well as a dissection does.
+const SMALLEST_DISSECTED_PART: usize = 1000;
 /// The first cuts that are tried of each part, and the passes that refine one. The usual numbers take a
 /// fifth longer, and find no better order.
 const FIRST_CUTS: u32 = 3;
@@ -57,7 +59,8 @@ pub fn best(
     offered: Option<Vec<u32>>,
     weight: f64,
 ) -> Option<(FillOrder, Elimination)> {
-    let dissection = dissection_products(graph.height(), graph.entries()) / weight;
+    let connected = indices(graph.height()).filter(|&vertex| !graph.around(vertex).is_empty());
+    let dissection = dissection_products(connected.count(), graph.entries()) / weight;
     let is_dense = |&vertex: &u32| graph.around(vertex).len() > dense_degree(graph.height());
     let with_dense_last = |mut order: Vec<u32>| {
         order.sort_by_key(is_dense);
@@ -76,18 +79,33 @@ pub fn best(
         }
         best.as_ref().map_or(0.0, |(_, known)| known.products)
     };
-    let by_degree = Elimination::new(graph, &minimum_degree(graph)?);
-    let of_minimum_degree = by_degree.products;
-    let products = consider(FillOrder::MinimumDegree, by_degree);
+    let by_degree = minimum_degree(graph)?;
+    let found = Elimination::new(graph, &by_degree);
+    let of_minimum_degree = found.products;
+    let products = consider(FillOrder::MinimumDegree, found);
     let is_dissected_already = GAIN_OF_A_DISSECTION * products < of_minimum_degree;
     if products > WORTH_DISSECTING * dissection && !is_dissected_already {
-        let (dense, ordinary): (Vec<u32>, Vec<u32>) = indices(graph.height()).partition(is_dense);
-        if let Some(order) = nested_dissection(&graph.induced(&ordinary)) {
-            let order = order.into_iter().map(|at| ordinary[at as usize]).chain(dense);
-            consider(FillOrder::GraphDissection, Elimination::new(graph, &Vec::from_iter(order)));
-        }
+        let parts = graph.parts(|vertex| !is_dense(&vertex));
+        let order = with_large_parts_dissected(graph, &parts, &by_degree);
+        consider(FillOrder::GraphDissection, Elimination::new(graph, &order));
     }
     best
+}
+
+/// All other vertices follow in the order that they have `by_degree`. The dissection takes one connected part at a
+/// time, since its time grows with the square of their number.
+fn with_large_parts_dissected(graph: &Graph, parts: &[Vec<u32>], by_degree: &[u32]) -> Vec<u32> {
+    let largest = parts.iter().map(Vec::len).max().unwrap_or(0);
+    let is_large = |part: &&Vec<u32>| part.len() >= SMALLEST_DISSECTED_PART.max(largest / PARTS);
+    let mut order = Vec::new();
+    for part in parts.iter().filter(is_large) {
+        let dissected = nested_dissection(&graph.induced(part)).unwrap_or_default();
+        order.extend(dissected.into_iter().map(|at| part[at as usize]));
+    }
+    let mut is_placed = vec![false; graph.height()];
+    order.iter().for_each(|&vertex| is_placed[vertex as usize] = true);
+    order.extend(by_degree.iter().filter(|&&vertex| !is_placed[vertex as usize]));
+    order
 }
 
 /// Whether an offered order has cut the graph as it would cut the grid that it was made for.
