@@ -85,7 +85,10 @@ pub use system::{Blocks, Circulant, Stencil, System, Toeplitz};
 pub use solver::probe;
 
 #[doc(hidden)]
-pub use {instances::instances, platform::fork::Owner, platform::memory::share_memory_among};
+pub use {
+    backend::gpu::have_drivers_started, instances::instances, platform::fork::Owner,
+    platform::memory::share_memory_among,
+};
 
 pub use num_complex::Complex64;
 #[doc(hidden)]

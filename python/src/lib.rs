@@ -276,10 +276,19 @@ fn inspect(py: Python<'_>, parts: Parts<'_>, options: Options) -> PyResult<Shown
     }
 }
 
-#[pymodule]
+#[pyfunction]
+fn share_memory_among(processes: usize) {
+    nearcirc::share_memory_among(processes);
+}
+
+// The locks that a fork must not meet are taken under the GIL.
+#[pymodule(gil_used = true)]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<Solver>()?;
     module.add_function(wrap_pyfunction!(worker::set_threads, module)?)?;
+    module.add_function(wrap_pyfunction!(share_memory_among, module)?)?;
+    let at_exit = wrap_pyfunction!(worker::join_abandoned, module)?;
+    module.py().import("atexit")?.call_method1("register", (at_exit,))?;
     module.add_function(wrap_pyfunction!(inspect, module)?)
 }

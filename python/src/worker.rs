@@ -1,15 +1,17 @@
 //! Runs work without the GIL, so that the calling thread is free to notice Ctrl-C.
 
-use crate::{exception, lock};
+use crate::{exception, lack_of_memory, lock};
 use nearcirc::{Owner, Progress};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use rayon::ThreadPool;
+use std::fmt::Display;
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, Weak};
+use std::thread::JoinHandle;
 use std::time::Duration;
 
 const BETWEEN_SIGNAL_CHECKS: Duration = Duration::from_millis(50);
@@ -18,12 +20,14 @@ const BETWEEN_SIGNAL_CHECKS: Duration = Duration::from_millis(50);
 pub const SMALL_CALL: usize = 1 << 15;
 
 static POOL: Mutex<Option<(Owner, Arc<ThreadPool>)>> = Mutex::new(None);
+/// The threads whose callers have left. This lock too is only taken under the GIL.
+static ABANDONED: Mutex<Vec<(Owner, JoinHandle<()>)>> = Mutex::new(Vec::new());
 /// Zero leaves the number to rayon.
 static THREADS: AtomicUsize = AtomicUsize::new(0);
 
 /// A forked process has none of its parent's threads, so it needs a pool of its own. The lock is only
 /// taken under the GIL, as a fork is.
-fn shared_pool(_: Python<'_>) -> PyResult<Arc<ThreadPool>> {
+fn shared_pool(py: Python<'_>) -> PyResult<Arc<ThreadPool>> {
     let mut current = lock(&POOL);
     // Dropping the parent's pool would wake threads that are not there.
     std::mem::forget(current.take_if(|(owner, _)| owner.is_a_parent()));
@@ -33,7 +37,7 @@ fn shared_pool(_: Python<'_>) -> PyResult<Arc<ThreadPool>> {
     {
         return Ok(pool.clone());
     }
-    Ok(current.insert((Owner::current(), new_pool()?)).1.clone())
+    Ok(current.insert((Owner::current(), new_pool(py)?)).1.clone())
 }
 
 /// For all later work in this process.
@@ -42,9 +46,19 @@ pub fn set_threads(count: usize) {
     THREADS.store(count, Ordering::Relaxed);
 }
 
-fn new_pool() -> PyResult<Arc<ThreadPool>> {
+fn new_pool(py: Python<'_>) -> PyResult<Arc<ThreadPool>> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(THREADS.load(Ordering::Relaxed)).build();
-    pool.map(Arc::new).map_err(|error| PyRuntimeError::new_err(error.to_string()))
+    pool.map(Arc::new).map_err(|error| no_thread(py, error))
+}
+
+/// Each thread needs address space for its stack.
+fn no_thread(py: Python<'_>, error: impl Display) -> PyErr {
+    lack_of_memory(
+        py,
+        format!(
+            "no thread could be started ({error}); raise the limits on memory and threads, or lower RAYON_NUM_THREADS"
+        ),
+    )
 }
 
 /// For work that is too short to hand to other threads.
@@ -52,13 +66,27 @@ pub fn inline<R: Send>(
     py: Python<'_>,
     work: impl FnOnce() -> nearcirc::Result<R> + Send,
 ) -> PyResult<R> {
-    // With a pool of this thread alone, nothing starts rayon's global one, which a fork would break.
-    thread_local! {
-        static OWN_POOL: Option<ThreadPool> =
-            rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build().ok();
-    }
-    OWN_POOL.with(|_| ());
-    outcome(py, py.detach(|| catch_unwind(AssertUnwindSafe(work))))
+    outcome(py, py.detach(|| on_this_thread(|| catch_unwind(AssertUnwindSafe(work)))))
+}
+
+/// Runs `work` in a pool of this thread alone, so that nothing starts rayon's global one, which a fork would break.
+/// rayon's own way to make such a pool never frees it.
+fn on_this_thread<R: Send>(work: impl FnOnce() -> R + Send) -> R {
+    let mut worker = None;
+    let builder = rayon::ThreadPoolBuilder::new().num_threads(1).spawn_handler(|thread| {
+        worker = Some(thread);
+        Ok(())
+    });
+    let pool = builder.build();
+    let (Ok(pool), Some(worker)) = (pool, worker) else { return work() };
+    let mut result = None;
+    let job: Box<dyn FnOnce() + Send + '_> = Box::new(|| result = Some(work()));
+    // SAFETY: only `worker` can run the job, and it has done so when `run` returns.
+    let job: Box<dyn FnOnce() + Send + 'static> = unsafe { std::mem::transmute(job) };
+    pool.spawn(job);
+    drop(pool);
+    worker.run();
+    result.expect("a pool ends only once its jobs have run")
 }
 
 fn outcome<R>(py: Python<'_>, ended: std::thread::Result<nearcirc::Result<R>>) -> PyResult<R> {
@@ -115,18 +143,35 @@ pub fn run<R: Send + 'static>(
     work: impl FnOnce(&ThreadPool, Watch) -> nearcirc::Result<R> + Send + 'static,
 ) -> PyResult<R> {
     // A solve that waits for Python must not hold a worker that Python's next solve may need.
-    let pool = if progress.is_some() { new_pool()? } else { shared_pool(py)? };
+    let pool = if progress.is_some() { new_pool(py)? } else { shared_pool(py)? };
     let caller = Arc::new(());
-    let (sender, mut events) = mpsc::channel();
+    let (sender, events) = mpsc::channel();
     let watch = Watch {
         caller: Arc::downgrade(&caller),
         listener: progress.as_ref().map(|_| sender.clone()),
     };
-    let thread = std::thread::Builder::new().spawn(move || {
-        let ended = catch_unwind(AssertUnwindSafe(|| work(&pool, watch)));
+    let (result, ended) = mpsc::channel();
+    let spawned = std::thread::Builder::new().spawn(move || {
+        // If the caller has left, the result is dropped here, and so before this thread can be joined.
+        let _ = result.send(catch_unwind(AssertUnwindSafe(|| work(&pool, watch))));
         let _ = sender.send(Event::Done);
-        ended
-    })?;
+    });
+    let thread = spawned.map_err(|error| no_thread(py, error))?;
+    if let Err(interruption) = attend(py, events, progress) {
+        let mut abandoned = lock(&ABANDONED);
+        forget_those_that_are_gone(&mut abandoned);
+        abandoned.push((Owner::current(), thread));
+        return Err(interruption);
+    }
+    outcome(py, thread.join().and_then(|()| ended.recv().expect("it is sent first")))
+}
+
+/// Answers a worker until it is done, or until Python raises an exception.
+fn attend(
+    py: Python<'_>,
+    mut events: Receiver<Event>,
+    progress: Option<Bound<'_, PyAny>>,
+) -> PyResult<()> {
     loop {
         let events = &mut events;
         match py.detach(move || events.recv_timeout(BETWEEN_SIGNAL_CHECKS)) {
@@ -141,9 +186,32 @@ pub fn run<R: Send + 'static>(
                     let _ = reply.send(());
                 }
             }
-            Ok(Event::Done) | Err(RecvTimeoutError::Disconnected) => {
-                return outcome(py, thread.join().flatten());
-            }
+            Ok(Event::Done) | Err(RecvTimeoutError::Disconnected) => return Ok(()),
         }
     }
+}
+
+/// A forked child has none of its parent's threads, and must not touch their handles.
+fn forget_those_that_are_gone(abandoned: &mut Vec<(Owner, JoinHandle<()>)>) {
+    abandoned.extract_if(.., |(owner, _)| owner.is_a_parent()).for_each(std::mem::forget);
+    for (_, thread) in abandoned.extract_if(.., |(_, thread)| thread.is_finished()) {
+        let _ = thread.join();
+    }
+}
+
+/// Is called at exit. A graphics driver is unloaded then, and a thread that is still inside it crashes the
+/// process. Without a driver there is no need to wait, which for a factorisation could take minutes.
+#[pyfunction]
+pub fn join_abandoned(py: Python<'_>) -> PyResult<()> {
+    while nearcirc::have_drivers_started() {
+        let mut abandoned = lock(&ABANDONED);
+        forget_those_that_are_gone(&mut abandoned);
+        if abandoned.is_empty() {
+            break;
+        }
+        drop(abandoned);
+        py.detach(|| std::thread::sleep(BETWEEN_SIGNAL_CHECKS));
+        py.check_signals()?;
+    }
+    Ok(())
 }

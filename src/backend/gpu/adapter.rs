@@ -20,6 +20,11 @@ pub fn claim_drivers() -> Result<()> {
     Ok(())
 }
 
+/// Whether this process has started them. This is for the bindings to other languages.
+pub fn have_drivers_started() -> bool {
+    DRIVERS.get().is_some_and(|owner| !owner.is_a_parent())
+}
+
 pub fn is_hardware(adapter: &wgpu::Adapter) -> bool {
     adapter.get_info().device_type != DeviceType::Cpu
 }

@@ -17,6 +17,7 @@ mod stored;
 #[cfg(test)]
 mod tests;
 
+pub use adapter::have_drivers_started;
 pub use device::Gpu;
 pub use engine::GpuEngine;
 #[cfg(test)]
