@@ -5,8 +5,11 @@ mpiexec -n 4 python app.py -pc_type asm -sub_pc_type python \\
 """
 
 import functools
+import math
 import os
+import sys
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -55,6 +58,7 @@ class Preconditioner:
         self._inverse: Any = None
         self._first_response: Array = np.empty(0)
         self._builds = self._updates = 0
+        self._has_failed = False
 
     def setFromOptions(self, pc: Any) -> None:
         # Importing this starts PETSc, which a program must be free to do in its own way first.
@@ -73,7 +77,19 @@ class Preconditioner:
         """Is called before the first solve, and after each change of the matrix."""
         self.setFromOptions(pc)
         share_the_machine()
+        check_names(self._options)
         a = local_matrix(pc)
+        self._has_failed = False
+        try:
+            self._follow(a)
+        except (ValueError, MemoryError, RuntimeError) as error:
+            # An exception on this rank alone would leave the others waiting.
+            self._solver, self._has_failed = None, True
+            print(f"nearcirc: the set-up failed: {error}", file=sys.stderr)
+        reasons = pc.FailedReason
+        pc.setFailedReason(reasons.SETUP_ERROR if self._has_failed else reasons.NOERROR)
+
+    def _follow(self, a: Any) -> None:
         if self._solver is not None and a.shape == self._inverse.shape:
             self._solver.update(a)
             self._inverse = self._solver.aspreconditioner()
@@ -109,6 +125,7 @@ class Preconditioner:
 
     def reset(self, pc: Any) -> None:
         self._solver = self._inverse = None
+        self._has_failed = False
 
     def _build(self, a: Any) -> None:
         # The old set-up's memory is freed first.
@@ -130,9 +147,19 @@ class Preconditioner:
             # PETSc then stops on all ranks, where an exception would leave the others waiting.
             x.copy(y)
             return
-        if self._solver is None:
+        if self._solver is None and not self._has_failed:
             self.setUp(pc)
+        if self._has_failed:
+            y.set(np.inf)
+            return
         y.array_w[:] = (self._inverse.T if is_transposed else self._inverse) @ r
+
+
+def check_names(options: Mapping[str, Any]) -> None:
+    """Raises for a word that no rank would understand, so that all raise together."""
+    named = ("method", "preconditioner", "backend", "precision")
+    for name in set(named) & set(options):
+        _native.check_name(name, options[name])
 
 
 def local_matrix(pc: Any) -> Any:
@@ -151,21 +178,52 @@ def local_matrix(pc: Any) -> Any:
 
 @functools.cache
 def share_the_machine() -> None:
-    """Takes this rank's share of the cores, and its GPU, unless the user has chosen them.
+    """Takes this rank's share of the cores and the memory, and its GPU, unless the user has chosen them.
 
     It asks no other rank, since not every rank need have a subdomain of this kind.
     """
     index, ranks = place_on_machine(os.environ)
     if ranks == 1:
         return
+    _native.share_memory_among(ranks)
     if "WGPU_ADAPTER_NAME" not in os.environ:
         os.environ.setdefault("NEARCIRC_GPU_INDEX", str(index))
     if "RAYON_NUM_THREADS" not in os.environ:
-        cores = int(os.environ.get("SLURM_CPUS_ON_NODE") or os.cpu_count() or 1)
-        threads = max(cores // ranks, 1)
-        if hasattr(os, "sched_getaffinity"):
-            threads = min(threads, len(os.sched_getaffinity(0)))
-        _native.set_threads(threads)
+        own = allowed_cores(0)
+        # The launcher may use all the cores of the job, and may have bound this rank to some of them.
+        of_the_job = len(own | allowed_cores(os.getppid()))
+        granted = int(os.environ.get("SLURM_CPUS_ON_NODE") or of_the_job)
+        share = int(min(of_the_job, granted, quota_of_cores()) // ranks)
+        _native.set_threads(max(min(share, len(own)), 1))
+
+
+def allowed_cores(process: int) -> set[int]:
+    try:
+        return set(os.sched_getaffinity(process))
+    except (AttributeError, OSError):
+        return set(range(os.cpu_count() or 1))
+
+
+def quota_of_cores(root: Path = Path("/")) -> float:
+    """The cores' worth of time that the control groups round this process allow."""
+    quota = math.inf
+    for line in text_of(root / "proc/self/cgroup").splitlines():
+        group = Path(line.split(":", 2)[2].lstrip("/"))
+        for each in (group, *group.parents):
+            older = root / "sys/fs/cgroup/cpu" / each
+            words = text_of(root / "sys/fs/cgroup" / each / "cpu.max").split() or [
+                text_of(older / f"cpu.cfs_{name}_us") for name in ("quota", "period")
+            ]
+            if words[0].isdigit():
+                quota = min(quota, int(words[0]) / int(words[1]))
+    return quota
+
+
+def text_of(path: Path) -> str:
+    try:
+        return path.read_text().strip()
+    except OSError:
+        return ""
 
 
 def place_on_machine(environment: Mapping[str, str]) -> tuple[int, int]:

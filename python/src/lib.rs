@@ -288,6 +288,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Solver>()?;
     module.add_function(wrap_pyfunction!(worker::set_threads, module)?)?;
     module.add_function(wrap_pyfunction!(share_memory_among, module)?)?;
+    module.add_function(wrap_pyfunction!(options::check_name, module)?)?;
     let at_exit = wrap_pyfunction!(worker::join_abandoned, module)?;
     module.py().import("atexit")?.call_method1("register", (at_exit,))?;
     module.add_function(wrap_pyfunction!(inspect, module)?)

@@ -1,6 +1,9 @@
 //! The solver's keyword options.
 
-use nearcirc::{Backend, Complex64, Error, Gpu, Result, Scalar, Solver, SolverBuilder, System};
+use nearcirc::{
+    Backend, Complex64, Error, Gpu, Method, Precision, Preconditioner, Result, Scalar, Solver,
+    SolverBuilder, System,
+};
 use pyo3::prelude::*;
 
 #[derive(FromPyObject)]
@@ -18,6 +21,30 @@ pub struct Options {
     right_hand_sides: usize,
 }
 
+/// Raises if the `word` is not one of those that the `option` takes.
+#[pyfunction]
+pub fn check_name(py: Python<'_>, option: &str, word: &str) -> PyResult<()> {
+    let parsed = match option {
+        "method" => word.parse::<Method>().map(drop),
+        "preconditioner" => word.parse::<Preconditioner>().map(drop),
+        "precision" => word.parse::<Precision>().map(drop),
+        _ if word == "gpu" => Ok(()),
+        _ => backend(word).map(drop),
+    };
+    parsed.map_err(|error| crate::exception(py, error))
+}
+
+fn backend(word: &str) -> Result<Backend> {
+    match word {
+        "auto" => Ok(Backend::Auto),
+        "cpu" => Ok(Backend::Cpu),
+        "gpu" => Gpu::of_the_process().map(Backend::Gpu),
+        other => Err(Error::InvalidInput(format!(
+            "`{other}` is not a back end; use one of auto, gpu, cpu"
+        ))),
+    }
+}
+
 impl Options {
     /// Whether a small system is sure to be solved in an instant.
     pub fn is_quick(&self) -> bool {
@@ -25,19 +52,9 @@ impl Options {
     }
 
     pub fn builder<T: Scalar>(&self, system: &System<T>) -> Result<SolverBuilder<T>> {
-        let backend = match self.backend.as_str() {
-            "auto" => Backend::Auto,
-            "cpu" => Backend::Cpu,
-            "gpu" => Backend::Gpu(Gpu::of_the_process()?),
-            other => {
-                return Err(Error::InvalidInput(format!(
-                    "`{other}` is not a back end; use one of auto, gpu, cpu"
-                )));
-            }
-        };
         let mut builder = Solver::builder(system)
             .method(self.method.parse()?)
-            .backend(backend)
+            .backend(backend(&self.backend)?)
             .precision(self.precision.parse()?)
             .stop(self.stop.parse()?)
             .preconditioner(self.preconditioner.parse()?)

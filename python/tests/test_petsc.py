@@ -128,6 +128,23 @@ def test_a_residual_that_is_not_finite_is_left_to_petsc(petsc):
     assert np.isnan(applied(petsc, ksp.getPC().apply, np.full(100, np.nan))).all()
 
 
+def test_a_failed_set_up_is_told_to_petsc_and_a_sound_matrix_mends_it(petsc):
+    a = diffusion(10)
+    ksp = krylov(petsc, a)
+    matrix = ksp.getOperators()[0]
+    for entry, is_solved in (np.nan, False), (4, True):
+        matrix[5, 5] = entry
+        matrix.assemble()
+        applied(petsc, ksp.solve, np.ones(100))
+        assert ksp.is_converged == is_solved
+
+
+def test_an_unknown_word_raises(petsc):
+    with pytest.raises(Exception, match="bisection"):
+        a = diffusion(10)
+        steps_to_solve(petsc, krylov(petsc, a, sub_pc_nearcirc_method="bisection"), a)
+
+
 OPEN_MPI = {"OMPI_COMM_WORLD_LOCAL_RANK": "3", "OMPI_COMM_WORLD_LOCAL_SIZE": "4"}
 SLURM = {"SLURM_LOCALID": "1", "SLURM_STEP_TASKS_PER_NODE": "4(x2),3"}
 
@@ -137,7 +154,8 @@ SLURM = {"SLURM_LOCALID": "1", "SLURM_STEP_TASKS_PER_NODE": "4(x2),3"}
     [
         ({}, 16, [], None),
         (OPEN_MPI, 16, [4], "3"),
-        (OPEN_MPI, 2, [2], "3"),
+        (OPEN_MPI, (2, 16), [2], "3"),
+        (OPEN_MPI, 8, [2], "3"),
         ({"MPI_LOCALRANKID": "0", "MPI_LOCALNRANKS": "32"}, 16, [1], "0"),
         (SLURM | {"SLURM_CPUS_ON_NODE": "8"}, 8, [2], "1"),
         (OPEN_MPI | {"RAYON_NUM_THREADS": "7", "NEARCIRC_GPU_INDEX": "0"}, 16, [], "0"),
@@ -148,9 +166,26 @@ def test_ranks_share_a_machine(monkeypatch, environment, allowed_cores, threads,
     environment, chosen = dict(environment), []
     monkeypatch.setattr(os, "environ", environment)
     monkeypatch.setattr(os, "cpu_count", lambda: 16)
+    own, of_the_launcher = np.broadcast_to(allowed_cores, 2)
     monkeypatch.setattr(
-        os, "sched_getaffinity", lambda _: range(allowed_cores), raising=False
+        os,
+        "sched_getaffinity",
+        lambda pid: range(of_the_launcher if pid else own),
+        raising=False,
     )
+    monkeypatch.setattr(nearcirc.petsc, "quota_of_cores", lambda: 100)
+    monkeypatch.setattr(nearcirc._native, "share_memory_among", lambda _: None)
     monkeypatch.setattr(nearcirc._native, "set_threads", chosen.append)
     nearcirc.petsc.share_the_machine.__wrapped__()
     assert (chosen, environment.get("NEARCIRC_GPU_INDEX")) == (threads, gpu)
+
+
+def test_the_tightest_quota_counts(tmp_path):
+    for name, text in {
+        "proc/self/cgroup": "0::/job/step",
+        "sys/fs/cgroup/job/cpu.max": "250000 100000",
+        "sys/fs/cgroup/job/step/cpu.max": "max 100000",
+    }.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert nearcirc.petsc.quota_of_cores(tmp_path) == 2.5
