@@ -75,6 +75,24 @@ class Solver:
         is_complex = np.iscomplexobj(b) or (
             guess is not None and np.iscomplexobj(guess)
         )
+        try:
+            return self._solve_in_parts(b, guess, trans, is_complex)
+        except NotSolved as failure:
+            is_split = is_complex and not self._is_complex
+            if not is_split or failure.report.status != "singular":
+                raise
+        # Each part was judged on its own scale, and the smaller may be only the rounding of the other.
+        turn = balancing_phases(b, self._size)
+        try:
+            turned_guess = None if guess is None else guess * turn
+            return self._solve_in_parts(b * turn, turned_guess, trans, True) / turn
+        except NotSolved as failure:
+            failure.x = None if failure.x is None else failure.x / turn
+            raise
+
+    def _solve_in_parts(
+        self, b: Array, guess: Array | None, trans: str, is_complex: bool
+    ) -> Array:
         start = None if guess is None else self._packed(guess, is_complex)
         return self._solved(
             self._packed(b, is_complex), start, trans, b.shape, is_complex
@@ -175,6 +193,13 @@ class Solver:
         if packed.shape == shape:
             return packed
         return packed.reshape(-1, self._size).T.reshape(shape)
+
+
+def balancing_phases(b: Array, size: int) -> Array:
+    """For each right-hand side, the factor of modulus one that makes its two parts equally large."""
+    columns = b.reshape(size, -1).astype(complex)
+    columns /= np.maximum(abs(columns).max(axis=0), np.finfo(float).tiny)
+    return np.asarray(np.exp(0.5j * (np.pi / 2 - np.angle((columns**2).sum(axis=0)))))
 
 
 def solve(A: Any, b: ArrayLike, x0: ArrayLike | None = None, **options: Any) -> Array:

@@ -232,3 +232,12 @@ def test_a_kernel_of_two_axes_brings_a_warning_unless_the_grid_is_named():
         assert_allclose(
             nearcirc.solve_circulant(c, np.ones((2, 3)), grid=(2, 3)), 1 / 7
         )
+
+
+@pytest.mark.parametrize("phase", [1, 1j, np.exp(0.3j)])
+def test_rounding_in_one_part_of_b_is_not_out_of_range(phase):
+    floating = [[1.0, -1.0], [-1.0, 1.0]]
+    x = nearcirc.solve(floating, phase * np.array([1, -1 + 1e-17j]))
+    assert_allclose(x, phase * np.array([0.5, -0.5]))
+    with pytest.raises(nearcirc.NotSolved, match="out of its range"):
+        nearcirc.solve(floating, phase * np.array([1, -1 + 0.1j]))

@@ -186,3 +186,27 @@ def test_an_ill_conditioned_matrix_brings_no_warning():
     x, warned = outcome(lambda spsolve: spsolve(a, np.ones(9)), ours.spsolve)
     assert_allclose(a @ x, 1)
     assert not warned
+
+
+@pytest.mark.parametrize("distance", [1000, 2000])
+def test_a_periodic_tie_is_no_zero_row(distance):
+    a = sp.eye(distance + 1, format="lil")
+    a[0, distance] = -1
+    expected = np.r_[2.0, np.ones(distance)]
+    assert_allclose(ours.spsolve(a.tocsc(), np.ones(distance + 1)), expected)
+
+
+@pytest.mark.parametrize("size", [13, 14, 20])
+def test_a_matrix_beyond_f64_gets_a_small_residual_and_a_warning(size):
+    a = sp.csc_array(scipy.linalg.hilbert(size))
+    with pytest.warns(scipy.linalg.LinAlgWarning):
+        x = ours.spsolve(a, np.ones(size))
+    assert_allclose(a @ x, 1, atol=1e-4)
+
+
+def test_a_toeplitz_matrix_beyond_f64_likewise():
+    column = np.exp(-((np.arange(300) / 4) ** 2))
+    load = np.sin(np.arange(300) / 7)
+    with pytest.warns(scipy.linalg.LinAlgWarning):
+        x = ours.solve_toeplitz(column, load)
+    assert_allclose(scipy.linalg.toeplitz(column) @ x, load, atol=1e-4)

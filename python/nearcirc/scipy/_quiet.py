@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs import Array
+from .._reports import NotSolved
 from .._solver import Solver
 
 # Programs written for a direct solver expect more digits than the package's default gives.
@@ -23,6 +24,14 @@ class QuietSolver(Solver):
 
     def _is_worth_a_warning(self, error_estimate: float | None) -> bool:
         return error_estimate is None or error_estimate > QUIET_ERROR
+
+    def can_solve(self, b: Array) -> bool:
+        """Whether there is a checked answer. This warns of nothing."""
+        try:
+            self._native.solve(self._packed(b, False), None, "N", None)
+        except NotSolved:
+            return False
+        return True
 
     def solve_columns(self, b: Array, trans: str = "N") -> Array:
         """b is a vector or n×k, and not empty."""

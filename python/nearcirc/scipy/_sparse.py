@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import MatrixRankWarning
+from scipy.sparse.linalg import spsolve as scipy_spsolve
 
 from .._inputs import Array
 from .._reports import NotSolved
 from ._quiet import QuietSolver
 from ._singular import is_exactly_singular
 from ._superlu import SuperLU
+from ._unchecked import unchecked_answer
 
 ORDERINGS = ("NATURAL", "MMD_ATA", "MMD_AT_PLUS_A", "COLAMD")
 # A sparse b is made dense in pieces of about this many entries.
@@ -100,9 +102,13 @@ def solve_dense(a: Any, b: Array) -> Array | None:
     try:
         x = solver.solve_columns(b)
     except NotSolved as failure:
-        if failure.report.status != "singular":
+        wide = np.result_type(a.dtype, b.dtype, float)
+        unchecked = unchecked_answer(
+            failure, b, a.dot, lambda: scipy_spsolve(a.astype(wide), b.astype(wide))
+        )
+        if unchecked is None and failure.report.status != "singular":
             raise
-        return None
+        return unchecked
     return None if is_exactly_singular(a, solver) else x
 
 

@@ -3,10 +3,13 @@
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 from numpy.typing import ArrayLike
 
 from .._inputs import Array
+from .._reports import NotSolved
 from ._quiet import QuietSolver
+from ._unchecked import unchecked_answer
 
 
 def solve_toeplitz(c_or_cr: Any, b: ArrayLike, check_finite: bool = True) -> Array:
@@ -44,4 +47,15 @@ def solve_one(c: Array, r: Array, b: Array) -> Array:
     r = np.concatenate([c[:1], r[1:]])
     if b.size == 0 or not (np.isfinite(c).all() and np.isfinite(r).all()):
         return np.full(b.shape, np.nan)
-    return QuietSolver(None, b.size // len(b), toeplitz=(c, r)).solve_columns(b)
+    try:
+        return QuietSolver(None, b.size // len(b), toeplitz=(c, r)).solve_columns(b)
+    except NotSolved as failure:
+        x = unchecked_answer(
+            failure,
+            b,
+            lambda x: scipy.linalg.matmul_toeplitz((c, r), x),
+            lambda: scipy.linalg.solve_toeplitz((c, r), b),
+        )
+        if x is None:
+            raise
+        return x
