@@ -1,10 +1,10 @@
 //! From the arrays that describe A to a `System`.
 
-use crate::{Array, worker};
+use crate::{Array, exception, worker};
 use nearcirc::describe::{self, Description};
 use nearcirc::{Result, Scalar, System};
 use numpy::{PyReadonlyArray1, PyUntypedArrayMethods};
-use pyo3::exceptions::PyValueError;
+use pyo3::exceptions::{PyUserWarning, PyValueError};
 use pyo3::prelude::*;
 
 #[derive(FromPyObject)]
@@ -97,9 +97,13 @@ impl Parts<'_> {
         let circulant = all_typed::<T>(&self.circulant)?.pop();
         let toeplitz = all_typed::<T>(&self.toeplitz)?;
         let low_rank = all_typed::<T>(&self.low_rank)?;
-        let layout = &self.layout;
+        let layout = self.layout.parse().map_err(|error| exception(py, error))?;
+        let description = Description { matrix, circulant, toeplitz, layout };
+        if let Some(warning) = description.warning() {
+            let category = py.get_type::<PyUserWarning>();
+            py.import("nearcirc._reports")?.call_method1("warn", (warning, category))?;
+        }
         worker::borrowing(py, self.numbers(), || {
-            let description = Description { matrix, circulant, toeplitz, layout: layout.parse()? };
             let mut system = description.into_system()?;
             if let Some(n) = perturbation.and_then(|sparse| sparse.to_matrix()) {
                 system = system.minus(&n)?;

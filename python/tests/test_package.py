@@ -241,3 +241,16 @@ def test_rounding_in_one_part_of_b_is_not_out_of_range(phase):
     assert_allclose(x, phase * np.array([0.5, -0.5]))
     with pytest.raises(nearcirc.NotSolved, match="out of its range"):
         nearcirc.solve(floating, phase * np.array([1, -1 + 0.1j]))
+
+
+def test_a_kernel_that_wraps_round_an_axis_with_walls_brings_a_warning():
+    a = sp.diags([-1, 2.5, -1], [-1, 0, 1], shape=(8, 8))
+    kernel = np.r_[2.5, -1, np.zeros(6)]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        x = nearcirc.solve_circulant(kernel, a @ np.arange(8), walls="dirichlet")
+        kernel[-1] = -1
+        nearcirc.solve_circulant(kernel, x)
+    assert_allclose(x, np.arange(8), atol=1e-9)
+    with pytest.warns(UserWarning, match="zeros in the second half"):
+        nearcirc.solve_circulant(kernel, x, walls="dirichlet")

@@ -29,7 +29,39 @@ pub struct Unknowns {
     pub components: Option<usize>,
 }
 
+/// A kernel by distance dies away. One that rises again by this factor from the middle of an axis to its end
+/// was meant to go round.
+const RISE_OF_A_WRAPPED_KERNEL: f64 = 2.0;
+
 impl<T: Scalar> Description<'_, T> {
+    /// What to tell a user whose kernel looks like a circulant's first column along an axis that has walls.
+    pub fn warning(&self) -> Option<String> {
+        let kernel = self.circulant?;
+        let grid = self.layout.grid_of(kernel).ok()?;
+        let block = grid.components.pow(2);
+        if kernel.len() != grid.points() * block {
+            return None;
+        }
+        let looks_wrapped = |&(index, axis): &(usize, &Axis)| {
+            let mut sizes = vec![0.0; axis.points];
+            for (at, weight) in kernel.iter().enumerate().filter(|(_, weight)| **weight != T::ZERO)
+            {
+                sizes[grid.coordinates(at / block)[index]] += weight.modulus();
+            }
+            let [_, first, .., last] = sizes[..] else { return false };
+            last > RISE_OF_A_WRAPPED_KERNEL * sizes[axis.points / 2]
+                || (last > 0.0 && last == first)
+        };
+        let mut walled = grid.axes.iter().enumerate().filter(|(_, axis)| !axis.is_periodic());
+        let (index, axis) = walled.find(looks_wrapped)?;
+        Some(format!(
+            "the kernel seems to wrap round axis {index}, which has walls. There index d weighs both points at \
+             distance d, so its last entry couples points {} apart. For the usual stencil, write zeros in the second \
+             half: [2.5, -1, 0, ..., 0] in place of [2.5, -1, 0, ..., -1]",
+            axis.points - 1
+        ))
+    }
+
     #[inline(never)]
     pub fn into_system(self) -> Result<System<T>> {
         let layout = &self.layout;
@@ -76,8 +108,12 @@ impl Unknowns {
         if hint.is_empty() { Ok(system) } else { system.with_grid(&hint) }
     }
 
-    /// Without a grid the kernel lies on a line, and without boundary conditions each axis is periodic.
     fn circulant<T: Scalar>(&self, kernel: &[T]) -> Result<Circulant<T>> {
+        Circulant::from_kernel(self.grid_of(kernel)?, kernel)
+    }
+
+    /// Without a grid the kernel lies on a line, and without boundary conditions each axis is periodic.
+    fn grid_of<T>(&self, kernel: &[T]) -> Result<Grid> {
         let components = self.components.unwrap_or(1);
         let line = [kernel.len() / components.saturating_pow(2).max(1)];
         let shape = if self.grid.is_empty() { &line[..] } else { &self.grid };
@@ -90,8 +126,7 @@ impl Unknowns {
             )));
         }
         let axis = |(&points, &[low, high]): (&usize, &[Wall; 2])| Axis::between(points, low, high);
-        let grid = Grid::new(shape.iter().zip(walls.iter().cycle()).map(axis))?;
-        Circulant::from_kernel(grid.with_components(components)?, kernel)
+        Grid::new(shape.iter().zip(walls.iter().cycle()).map(axis))?.with_components(components)
     }
 
     fn toeplitz<T: Scalar>(&self, parts: &[&[T]]) -> Result<Toeplitz<T>> {

@@ -2,6 +2,7 @@
 
 use crate::arguments::SystemArguments;
 use crate::progress::read;
+use crate::shared::note;
 use nearcirc::describe::{Description, Unknowns};
 use nearcirc::io::Contents;
 use nearcirc::{Axis, Error, Grid, Result, Scalar, System, Wall};
@@ -58,6 +59,9 @@ impl<'a> SystemFiles<'a> {
                 components: arguments.components,
             },
         };
+        if let Some(warning) = description.warning() {
+            note(format_args!("warning: {warning}"));
+        }
         let mut system = description.into_system()?;
 
         // These files are read against the size of A, which is known only now.
