@@ -137,3 +137,24 @@ fn a_size_that_is_one_off_points_to_the_heading() {
     assert_refused(columns("O.5\n1.5\n"), None, "line 1 was taken as a heading");
     assert_refused(columns("0\n1.5\n2.5\n"), None, "line 1 was taken as data");
 }
+
+#[test]
+fn in_a_table_with_labels_it_names_the_cell() {
+    for (file, cause) in [
+        ("site,b\na,l.5\nb,2\nc,3\n", "line 2 was taken as a heading, since `l.5` in its column 2"),
+        ("site,b\na,\nb,2\nc,3\n", "line 2 was taken as a heading, since its column 2 is empty"),
+        ("site;b\na;1\nb;2\nc;3\nTotal;6\n", "line 5 was taken as data, with `Total` in column 1"),
+        ("site,b\na,1\nb,2\nc,3\nAll,6\n", "line 5 was taken as data, with `All` in column 1"),
+    ] {
+        assert_refused(read(file).unwrap().into_columns::<f64>(3, None, None), None, cause);
+    }
+}
+
+#[test]
+fn a_quoted_label_may_hold_a_line_break() {
+    let file =
+        "\"the\nsite\",b\r\n\"north\r\npier, 2\",1.5\r\n\"a \"\"\n\n7\"\"\",-2\r\nlast,1250.25\r\n";
+    assert_eq!(vector::<f64>(file), [1.5, -2.0, 1250.25]);
+    assert_refused(read("\"a\nb\",1\nc,2\nd,oops\ne,4\n"), Some(4), "`oops` is not a number");
+    assert_refused(read("\"1\n\"2\"\n"), Some(1), "not a number");
+}

@@ -41,6 +41,40 @@ impl Delimiter {
     }
 }
 
+/// The first line with its end, and the line breaks in it. A quoted cell may hold some.
+pub(super) fn first_record(text: &str) -> Option<(&str, u64)> {
+    let end_of_line = |from: usize| text[from..].find('\n').map_or(text.len(), |at| from + at + 1);
+    let mut end = end_of_line(0);
+    let mut breaks = 0;
+    let mut searched = 0;
+    while let Some(mark) = text[searched..end].find('"').map(|at| searched + at) {
+        let starts_a_cell = text[..mark].chars().next_back().is_none_or(borders_a_cell);
+        let length = starts_a_cell.then(|| quoted_length(&text[mark..])).flatten();
+        searched = mark + length.unwrap_or(1);
+        while end < searched {
+            end = end_of_line(end);
+            breaks += 1;
+        }
+    }
+    (end > 0).then_some((&text[..end], breaks))
+}
+
+fn borders_a_cell(character: char) -> bool {
+    character.is_whitespace() || matches!(character, ',' | ';')
+}
+
+/// That of the cell which `text` starts with, both marks included. `None` if the next single mark ends no cell.
+fn quoted_length(text: &str) -> Option<usize> {
+    let mut length = 1;
+    loop {
+        length += text[length..].find('"')? + 1;
+        match text[length..].chars().next() {
+            Some('"') => length += 1,
+            next => return next.is_none_or(borders_a_cell).then_some(length),
+        }
+    }
+}
+
 /// Cuts at the first delimiter outside quotation marks and parentheses.
 fn cut(text: &str, is_delimiter: impl Fn(char) -> bool) -> (&str, Option<&str>) {
     let mut closing = None;

@@ -2,6 +2,7 @@
 
 use super::cells::{Delimiter, Line};
 use super::{heading, numerals};
+use crate::io::error::quote;
 use std::collections::BTreeSet;
 
 pub(super) struct Labels {
@@ -10,6 +11,37 @@ pub(super) struct Labels {
     pub lines_above: usize,
     /// Counted from 0.
     pub columns: Vec<usize>,
+}
+
+/// What spreadsheets call a row that sums up the others.
+const TOTALS: [&str; 6] = ["total", "sum", "mean", "average", "gesamt", "somme"];
+
+impl Labels {
+    /// What to tell a user whose table has a row too many or too few.
+    pub fn size_hint(&self, heading: Option<Line>, last: Line) -> Option<String> {
+        let cells = |line| self.delimiter.split(line).enumerate();
+        let (column, label) = cells(last.text).find(|(_, cell)| is_text(cell)).unwrap_or_default();
+        let as_data = format!(
+            "line {} was taken as data, with {} in column {} as its label",
+            last.number,
+            quote(label),
+            column + 1
+        );
+        if TOTALS.iter().any(|name| label.to_lowercase().contains(name)) {
+            return Some(format!("{as_data}; remove it if it is a row of totals"));
+        }
+        let heading = heading?;
+        let column = cells(last.text).position(|(_, cell)| heading::is_value(cell))?;
+        let cause = match self.delimiter.split(heading.text).nth(column) {
+            None | Some("") => format!("its column {} is empty", column + 1),
+            Some(cell) if heading::is_value(cell) => {
+                return Some(format!("line {} was taken as a heading", heading.number));
+            }
+            Some(cell) => format!("{} in its column {} is not a number", quote(cell), column + 1),
+        };
+        let others = if label.is_empty() { String::new() } else { format!("; {as_data}") };
+        Some(format!("line {} was taken as a heading, since {cause}{others}", heading.number))
+    }
 }
 
 /// `None` if there is no such column.

@@ -50,6 +50,10 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Array> {
     });
     let spoilt_row =
         heading.filter(|&line| !has_row_numbers && heading::is_spoilt_row(line, first, delimiter));
+    let size_hint = match &labels {
+        Some(labels) => labels.size_hint(heading, lines.clone().last().unwrap_or(first)),
+        None => heading::size_hint(heading, first, delimiter),
+    };
     let text_columns = labels.map_or(Vec::new(), |labels| labels.columns);
     let left_out = Vec::from_iter(text_columns.iter().copied().chain(has_row_numbers.then_some(0)));
     for line in spoilt_row.into_iter().chain(lines) {
@@ -70,7 +74,6 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Array> {
     if let Some(doubt) = doubt.take_if(|_| shape != [2, 2]) {
         return Err(doubt);
     }
-    let size_hint = heading::size_hint(heading, first, delimiter);
     Ok(Array {
         size_hint,
         doubt,
@@ -106,7 +109,16 @@ fn decode(bytes: &[u8]) -> Result<Cow<'_, str>> {
 
 fn lines(text: &str) -> impl Iterator<Item = Line<'_>> + Clone {
     const END_OF_FILE_MARK: char = '\x1a';
-    (1..).zip(text.trim_end_matches(END_OF_FILE_MARK).lines()).filter_map(|(number, line)| {
+    let mut rest = text.trim_end_matches(END_OF_FILE_MARK);
+    let mut next_number = 1;
+    let records = std::iter::from_fn(move || {
+        let (record, breaks) = cells::first_record(rest)?;
+        let number = next_number;
+        next_number += 1 + breaks;
+        rest = &rest[record.len()..];
+        Some((number, record.trim_end_matches(['\n', '\r'])))
+    });
+    records.filter_map(|(number, line)| {
         let text = without_comment(line);
         let is_blank = text.chars().all(|c| c.is_whitespace() || matches!(c, ',' | ';' | '"'));
         (!is_blank).then_some(Line { number, text })
