@@ -168,9 +168,8 @@ impl Assignment {
         while column != NONE {
             let row = search.sources[column as usize];
             self.row_of[column as usize] = row;
-            let freed = self.column_of[row as usize];
-            self.column_of[row as usize] = column;
-            column = freed;
+            // The row's old column is the next to be given away.
+            std::mem::swap(&mut self.column_of[row as usize], &mut column);
         }
         true
     }

@@ -165,7 +165,8 @@ impl<T: Scalar> ConstantBand<T> {
 
 impl<T: Scalar> Factorization<T> for ConstantBand<T> {
     fn solve(&self, x: &mut [T]) {
-        self.solve_into(&x.to_vec(), x);
+        let b = x.to_vec();
+        self.solve_into(&b, x);
     }
 
     fn solve_into(&self, b: &[T], x: &mut [T]) {
@@ -174,7 +175,8 @@ impl<T: Scalar> Factorization<T> for ConstantBand<T> {
     }
 
     fn solve_adjoint(&self, x: &mut [T]) {
-        self.solve_adjoint_into(&x.to_vec(), x);
+        let b = x.to_vec();
+        self.solve_adjoint_into(&b, x);
     }
 
     fn solve_adjoint_into(&self, b: &[T], x: &mut [T]) {
