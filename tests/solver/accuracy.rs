@@ -3,11 +3,11 @@
 //! `NEARCIRC_TRIALS=200` runs so many systems of each family, in place of a few.
 
 use crate::exact::Exact;
-use crate::families::{Case, FAMILIES};
-use crate::reference::Number;
+use crate::families::{self, Case, FAMILIES, LARGE_FAMILIES};
+use crate::reference::{Matrix, Number, diagonal, distance, random};
 use crate::targets::{self, CPU, Target};
 use fastrand::Rng;
-use nearcirc::{Error, Method, Preconditioner, Stop};
+use nearcirc::{Error, Method, Preconditioner, Stop, System, Toeplitz};
 
 /// Ten thousand times the default tolerance.
 const PROMISE: f64 = 1e-6;
@@ -30,6 +30,7 @@ const WAYS: [(Method, Preconditioner); 11] = [
 struct Tally {
     solved: usize,
     with_estimate: usize,
+    doubtful: usize,
     /// By a named method that does not suit the system.
     declined: usize,
     faults: Vec<String>,
@@ -43,14 +44,25 @@ impl Tally {
         target: &Target,
         ways: &[(Method, Preconditioner)],
     ) {
+        self.judge_as(name, case, &case.a.system(), target, ways);
+    }
+
+    /// With A given as that `system`.
+    fn judge_as<T: Number>(
+        &mut self,
+        name: &str,
+        case: &Case<T>,
+        system: &System<T>,
+        target: &Target,
+        ways: &[(Method, Preconditioner)],
+    ) {
         let Some(exact) = Exact::new(&case.a, &case.b) else { return };
-        let system = case.a.system();
         let all: Vec<usize> = (0..case.a.n).collect();
         for &(method, preconditioner) in ways {
             let mut fault = |what: String| {
                 self.faults.push(format!("{name}, {method} with {preconditioner}: {what}"))
             };
-            let builder = target.builder(&system, method).preconditioner(preconditioner);
+            let builder = target.builder(system, method).preconditioner(preconditioner);
             let solution = match builder.build().and_then(|mut solver| solver.solve(&case.b)) {
                 Ok(solution) => solution,
                 Err(error) => {
@@ -64,13 +76,20 @@ impl Tally {
                 }
             };
             let report = &solution.report;
-            for field in &case.fields {
+            // With nothing to fall back on, a transform can only say that it is in doubt.
+            let has_given_up =
+                report.is_doubtful && matches!(method, Method::Woodbury | Method::Separable);
+            for field in case.fields.iter().filter(|_| !has_given_up) {
                 let error = exact.error(&solution.x, field);
                 if error > PROMISE.max(100.0 * exact.error_of_plain_lu(field)) || error.is_nan() {
                     fault(format!("an error of {error:.1e} by {}", report.reason));
                 }
             }
             let error = exact.error(&solution.x, &all);
+            if !report.is_doubtful && (error > PROMISE || report.error_estimate.is_none()) {
+                fault(format!("no doubt of an error of {error:.1e} by {}", report.reason));
+            }
+            self.doubtful += usize::from(report.is_doubtful);
             if let Some(estimate) = report.error_estimate {
                 if error > 100.0 * estimate.max(f64::EPSILON) {
                     fault(format!(
@@ -86,8 +105,8 @@ impl Tally {
 
     fn finish(self, least_solved: usize) {
         println!(
-            "{} solved, {} with an estimate, {} declined",
-            self.solved, self.with_estimate, self.declined
+            "{} solved, {} with an estimate, {} doubtful, {} declined",
+            self.solved, self.with_estimate, self.doubtful, self.declined
         );
         assert!(
             self.faults.is_empty(),
@@ -122,6 +141,95 @@ fn each_method_keeps_the_promise_on_generated_systems() {
         }
     }
     tally.finish(350);
+}
+
+#[test]
+fn the_promise_holds_on_systems_that_are_planned_for() {
+    let mut tally = Tally::default();
+    for (family, generate) in LARGE_FAMILIES {
+        for seed in seeds(4) {
+            let mut rng = Rng::with_seed(seed);
+            let name = format!("{family}, seed {seed}");
+            let case = generate(&mut rng);
+            // Two of the ways that take any size, in turn.
+            let ways = [WAYS[0], WAYS[1 + seed as usize % 5], WAYS[6 + seed as usize % 4]];
+            if seed % 7 == 3 {
+                tally.judge(&name, &case.twisted(&mut rng), &CPU, &ways);
+            } else {
+                tally.judge(&name, &case, &CPU, &ways);
+            }
+        }
+    }
+    tally.finish(24);
+}
+
+#[test]
+fn the_promise_holds_on_dense_toeplitz_matrices() {
+    let mut tally = Tally::default();
+    for seed in seeds(12) {
+        let (case, [column, row]) = families::dense_toeplitz(&mut Rng::with_seed(seed));
+        let system = System::from_toeplitz(Toeplitz::new(&column, &row).unwrap());
+        tally.judge_as(&format!("seed {seed}"), &case, &system, &CPU, &WAYS[..1]);
+    }
+    tally.finish(8);
+}
+
+#[test]
+fn two_cells_behind_tight_faces_are_not_missed() {
+    let mut tally = Tally::default();
+    let rough = Vec::from_iter(random::<f64>(4096, 7).iter().map(|draw| 5.5 + 4.5 * draw));
+    for (k, leak) in [(rough, 1e-11), (vec![1.0; 4096], 1e-14)] {
+        let a = families::with_islands([64, 64], &k, &[vec![520, 521]], leak);
+        let b = (0..a.n).map(|cell| f64::from(cell == 56 * 64 + 56)).collect();
+        let case = Case { fields: vec![(0..a.n).collect()], a, b };
+        tally.judge(&format!("faces of {leak:e}"), &case, &CPU, &WAYS[..8]);
+    }
+    tally.finish(10);
+}
+
+#[test]
+fn each_factorisation_undoes_the_units_of_a_few_rows_and_columns() {
+    let potential = random::<f64>(900, 1);
+    let a = families::with_islands([30, 30], &[1.0; 900], &[], 1.0)
+        .plus(1.0, &diagonal(900, |at| potential[at].abs()));
+    for seed in 0..4 {
+        let case = families::in_other_units(&mut Rng::with_seed(seed), &a, 1e17);
+        let exact = Exact::new(&case.a, &case.b).unwrap();
+        for method in [Method::BandedLu, Method::SparseLu, Method::DenseLu] {
+            let x =
+                CPU.builder(&case.a.system(), method).build().unwrap().solve(&case.b).unwrap().x;
+            let error = exact.error(&x, &case.fields[0]);
+            assert!(error < 1e-13, "{error:e} by {method}, seed {seed}");
+        }
+    }
+}
+
+#[test]
+fn a_filter_with_a_free_band_keeps_its_first_good_answer_and_is_doubtful() {
+    let column = families::band_stop(2001, 0.02, 0.0);
+    let b = Vec::from_iter((-1000..=1000).map(|lag| families::low_pass(0.2, f64::from(lag))));
+    let system = System::from_toeplitz(Toeplitz::hermitian(&column).unwrap());
+    let solve =
+        |stop| CPU.builder(&system, Method::Auto).stop(stop).build().unwrap().solve(&b).unwrap();
+    let (first, kept) = (solve(Stop::ResidualOnly), solve(Stop::Residual));
+    assert!(kept.report.is_doubtful && !first.report.is_doubtful, "{:?}", kept.report);
+    assert_eq!(kept.report.iterations, first.report.iterations);
+    let weights = Vec::from_iter(column.iter().skip(1).rev().chain(&column).copied());
+    assert!(distance(&Matrix::toeplitz(b.len(), &weights).times(&kept.x), &b) < 1.01e-10);
+}
+
+#[test]
+fn an_x_beyond_the_range_of_f64_is_named_as_such() {
+    let a = families::with_islands([70, 70], &[1.0; 4900], &[], 1.0);
+    for (size_of_a, size_of_b, words) in
+        [(1e-7, 1e300, "x overflows"), (1e20, 1e-300, "x underflows")]
+    {
+        for method in [Method::Auto, Method::Cg, Method::SparseLu] {
+            let mut solver = CPU.builder(&a.scaled(size_of_a).system(), method).build().unwrap();
+            let message = solver.solve(&vec![size_of_b; a.n]).map(drop).unwrap_err().to_string();
+            assert!(message.contains(words), "{method}: {message}");
+        }
+    }
 }
 
 #[test]

@@ -24,44 +24,66 @@ impl Twofold {
     }
 }
 
+/// Of a band, which may be the whole matrix.
 struct Lu {
+    below: usize,
+    /// How far right of the diagonal U reaches.
+    above: usize,
+    /// Each from `below` columns left of its diagonal on, even where the matrix has none.
     rows: Vec<Vec<Complex64>>,
     swaps: Vec<usize>,
 }
 
 impl Lu {
     fn new(a: &Matrix<Complex64>) -> Self {
-        let mut rows = vec![vec![Complex64::ZERO; a.n]; a.n];
-        a.entries.iter().for_each(|&(row, column, value)| rows[row][column] += value);
+        let below = a.entries.iter().map(|entry| entry.0.saturating_sub(entry.1)).max().unwrap();
+        let above =
+            below + a.entries.iter().map(|entry| entry.1.saturating_sub(entry.0)).max().unwrap();
+        let place = |row: usize, column: usize| below + column - row;
+        let mut rows = vec![vec![Complex64::ZERO; below + above + 1]; a.n];
+        a.entries.iter().for_each(|&(row, column, value)| rows[row][place(row, column)] += value);
         let mut swaps = Vec::new();
         for step in 0..a.n {
-            let size = |row: &usize| rows[*row][step].l1_norm();
-            let best = (step..a.n).max_by(|a, b| size(a).total_cmp(&size(b))).unwrap();
+            let candidates = step..a.n.min(step + below + 1);
+            let columns = step..a.n.min(step + above + 1);
+            let size = |&row: &usize| rows[row][place(row, step)].l1_norm();
+            let best = candidates.clone().max_by(|a, b| size(a).total_cmp(&size(b))).unwrap();
             swaps.push(best);
-            rows.swap(step, best);
-            let (done, rest) = rows.split_at_mut(step + 1);
-            let pivot_row = &done[step];
-            let filled: Vec<usize> =
-                (step + 1..a.n).filter(|&at| pivot_row[at] != Complex64::ZERO).collect();
-            for row in rest.iter_mut().filter(|row| row[step] != Complex64::ZERO) {
-                let factor = row[step].fdiv(pivot_row[step]);
-                row[step] = factor;
-                filled.iter().for_each(|&at| row[at] -= factor * pivot_row[at]);
+            for column in columns.clone() {
+                let own = rows[step][place(step, column)];
+                rows[step][place(step, column)] = rows[best][place(best, column)];
+                rows[best][place(best, column)] = own;
+            }
+            let pivot = rows[step][below];
+            let entries = columns.skip(1).map(|column| (column, rows[step][place(step, column)]));
+            let filled = Vec::from_iter(entries.filter(|entry| entry.1 != Complex64::ZERO));
+            for row in candidates.skip(1) {
+                let entries = &mut rows[row];
+                let factor = entries[place(row, step)].fdiv(pivot);
+                entries[place(row, step)] = factor;
+                if factor != Complex64::ZERO {
+                    filled
+                        .iter()
+                        .for_each(|&(column, value)| entries[place(row, column)] -= factor * value);
+                }
             }
         }
-        Self { rows, swaps }
+        Self { below, above, rows, swaps }
     }
 
     fn solve(&self, mut x: Vec<Complex64>) -> Vec<Complex64> {
-        self.swaps.iter().enumerate().for_each(|(step, &other)| x.swap(step, other));
-        let inner = |a: &[Complex64], x: &[Complex64]| -> Complex64 {
-            a.iter().zip(x).map(|(a, x)| a * x).sum()
-        };
-        for (at, row) in self.rows.iter().enumerate() {
-            x[at] = x[at] - inner(&row[..at], &x[..at]);
+        let size = x.len();
+        let entry = |row: usize, column: usize| self.rows[row][self.below + column - row];
+        for (step, &other) in self.swaps.iter().enumerate() {
+            x.swap(step, other);
+            for row in step + 1..size.min(step + self.below + 1) {
+                x[row] = x[row] - entry(row, step) * x[step];
+            }
         }
-        for (at, row) in self.rows.iter().enumerate().rev() {
-            x[at] = (x[at] - inner(&row[at + 1..], &x[at + 1..])).fdiv(row[at]);
+        for row in (0..size).rev() {
+            let later = row + 1..size.min(row + self.above + 1);
+            let sum: Complex64 = later.map(|column| entry(row, column) * x[column]).sum();
+            x[row] = (x[row] - sum).fdiv(entry(row, row));
         }
         x
     }

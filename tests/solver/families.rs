@@ -26,6 +26,13 @@ pub const FAMILIES: [(&str, Family); 9] = [
     ("optimal control", optimal_control),
 ];
 
+/// These are large enough to be planned for.
+pub const LARGE_FAMILIES: [(&str, Family); 3] = [
+    ("weakly tied islands", weakly_tied_islands),
+    ("a few lines in other units", a_few_lines_in_other_units),
+    ("a long band with defects", long_band_with_defects),
+];
+
 /// Ten to a power between these two.
 fn power(rng: &mut Rng, low: f64, high: f64) -> f64 {
     10f64.powf(low + (high - low) * rng.f64())
@@ -213,6 +220,122 @@ fn optimal_control(rng: &mut Rng) -> Case<f64> {
     let mut case = of_blocks(rng, &blocks, &[1.0; 3]);
     case.fields[..2].iter().flatten().for_each(|&row| case.b[row] = 0.0);
     case
+}
+
+/// Of 4,000 to 40,000 points, and narrow enough for the reference to factor as a band.
+fn large_shape(rng: &mut Rng) -> [usize; 2] {
+    let columns = rng.usize(24..66);
+    [(4000.0 * power(rng, 0.0, 1.0)) as usize / columns + 1, columns]
+}
+
+/// Diffusion with fixed walls. The faces round each island conduct `leak` times as well as they would.
+pub fn with_islands(
+    shape: [usize; 2],
+    k: &[f64],
+    islands: &[Vec<usize>],
+    leak: f64,
+) -> Matrix<f64> {
+    let is_on_a_shore = |i, j| islands.iter().any(|cells| cells.contains(&i) != cells.contains(&j));
+    let face =
+        |i: usize, j: usize, _| (k[i] + k[j]) / 2.0 * if is_on_a_shore(i, j) { leak } else { 1.0 };
+    let walls = |cell: usize| {
+        let at_an_end = |at: usize, size: usize| f64::from(at == 0 || at == size - 1);
+        k[cell] * (at_an_end(cell / shape[1], shape[0]) + at_an_end(cell % shape[1], shape[1]))
+    };
+    diffusion(&shape, face).plus(1.0, &diagonal(k.len(), walls))
+}
+
+/// A load far from the islands hardly excites them.
+fn weakly_tied_islands(rng: &mut Rng) -> Case<f64> {
+    let shape = large_shape(rng);
+    let n = shape[0] * shape[1];
+    let roughness = [0.0, 0.0, 1.0, 2.0][rng.usize(..4)];
+    let k = Vec::from_iter(noise(rng, n).into_iter().map(|draw| 3f64.powf(roughness * draw)));
+    let islands = Vec::from_iter((0..rng.usize(1..4)).map(|_| {
+        let corner = rng.usize(2..shape[0] - 5) * shape[1] + rng.usize(2..shape[1] - 5);
+        let [height, width] = [rng.usize(1..4), rng.usize(2..4)];
+        Vec::from_iter((0..height * width).map(|at| corner + at / width * shape[1] + at % width))
+    }));
+    let a = with_islands(shape, &k, &islands, power(rng, -14.0, -5.0));
+    let mut case = with_load(rng, a);
+    if rng.bool() {
+        let source = rng.usize(..n);
+        case.b = (0..n).map(|cell| f64::from(cell == source)).collect();
+    }
+    case
+}
+
+/// The same system with a few of its equations and of its unknowns multiplied by `factor`.
+pub fn in_other_units(rng: &mut Rng, a: &Matrix<f64>, factor: f64) -> Case<f64> {
+    let [rows, columns] = [(); 2].map(|()| {
+        let mut factors = vec![1.0; a.n];
+        (0..3).for_each(|_| factors[rng.usize(..a.n)] = factor);
+        factors
+    });
+    Case {
+        a: a.map(|row, column, value| (row, column, rows[row] * value * columns[column])),
+        b: noise(rng, a.n).iter().zip(&rows).map(|(b, factor)| b * factor).collect(),
+        fields: vec![(0..a.n).collect()],
+    }
+}
+
+fn a_few_lines_in_other_units(rng: &mut Rng) -> Case<f64> {
+    let a = dirichlet(large_shape(rng));
+    let height = f64::from(rng.bool());
+    let potential = noise(rng, a.n);
+    let a = a.plus(height, &diagonal(potential.len(), |at| potential[at].abs()));
+    let factor = power(rng, -18.0, 18.0);
+    in_other_units(rng, &a, factor)
+}
+
+fn long_band_with_defects(rng: &mut Rng) -> Case<f64> {
+    let n = (4200.0 * power(rng, 0.0, 0.98)) as usize;
+    let (mass, drift) = (power(rng, -9.0, 0.0), 0.3 * rng.f64() * f64::from(rng.bool()));
+    let mut a = match rng.usize(..3) {
+        0 => Matrix::toeplitz(n, &[-1.0 - drift, 2.0 + mass, -1.0 + drift]),
+        1 => Matrix::toeplitz(n, &[1.0, -4.0 - drift, 6.0 + mass, -4.0 + drift, 1.0]),
+        _ => Matrix::toeplitz(n, &noise(rng, 7)).plus(2.0, &identity(n)),
+    };
+    for _ in 0..rng.usize(..4) {
+        let at = rng.usize(..n);
+        a.entries.push((at, at, power(rng, -6.0, 6.0)));
+    }
+    if rng.bool() {
+        let factor = power(rng, -17.0, 17.0);
+        return in_other_units(rng, &a, factor);
+    }
+    with_load(rng, a)
+}
+
+/// The first column of a filter that passes all frequencies but a `gap` of them, and weighs those by `floor`.
+pub fn band_stop(size: usize, gap: f64, floor: f64) -> Vec<f64> {
+    let stopped = |k: usize| low_pass(0.2 + gap, k as f64) - low_pass(0.2, k as f64);
+    (0..size).map(|k| f64::from(k == 0) - (1.0 - floor) * stopped(k)).collect()
+}
+
+/// The weight at some `lag` of the filter that passes frequencies up to the `edge`.
+pub fn low_pass(edge: f64, lag: f64) -> f64 {
+    if lag == 0.0 { edge } else { (PI * edge * lag).sin() / (PI * lag) }
+}
+
+/// With its first column and its first row. The condition number is anywhere up to 10¹⁵.
+pub fn dense_toeplitz(rng: &mut Rng) -> (Case<f64>, [Vec<f64>; 2]) {
+    let n = rng.usize(100..400);
+    let nugget = power(rng, -14.0, -3.0);
+    let width = power(rng, 0.3, 1.5);
+    let gaussian = |k: usize| (-(k as f64 / width).powi(2)).exp() + nugget * f64::from(k == 0);
+    let column = match rng.usize(..3) {
+        0 => band_stop(n, (2.0 + 18.0 * rng.f64()) / n as f64, 0.0),
+        1 => band_stop(n, 0.1, nugget),
+        _ => (0..n).map(gaussian).collect(),
+    };
+    // A similar matrix that is not symmetric.
+    let tilt = (f64::from(rng.bool()) * rng.f64() / n as f64).exp();
+    let [column, row] = [tilt, tilt.recip()]
+        .map(|tilt| Vec::from_iter((0..).zip(&column).map(|(k, entry)| entry * tilt.powi(k))));
+    let entry = |i: usize, j: usize| (i, j, if i >= j { column[i - j] } else { row[j - i] });
+    let a = Matrix::new(n, (0..n * n).map(|at| entry(at / n, at % n)));
+    (with_load(rng, a), [column, row])
 }
 
 impl Case<f64> {

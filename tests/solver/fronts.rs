@@ -36,6 +36,18 @@ fn a_shuffled_triangle_is_solved_by_substitution() {
 }
 
 #[test]
+fn a_grid_with_shuffled_rows_is_priced_as_the_lu_will_find_it() {
+    let mut places = Vec::from_iter(0..150 * 150);
+    fastrand::Rng::with_seed(1).shuffle(&mut places);
+    let a = diffusion(&[150, 150], |cell, _, _| 2.0 + (cell as f64).sin())
+        .plus(0.01, &identity(places.len()))
+        .map(|row, column, value| (places[row], column, value));
+    let b = random(a.n, 1);
+    let report = a.check(&b, nearcirc::solve(&a.system(), &b)).report;
+    assert_eq!((report.method, report.attempts.len()), (Method::SparseLu, 1), "{}", report.reason);
+}
+
+#[test]
 fn zeros_on_the_diagonal_and_a_dense_border() {
     let a = Flow { side: 12, pressure: Pressure::Multiplier, wind: 0.3, ..STOKES }.matrix();
     let (system, b) = (a.system(), random(a.n, 1));

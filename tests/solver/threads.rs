@@ -59,6 +59,9 @@ fn a_solid_with_no_grid_is_dissected_as_a_graph() {
     let ties = ties.flat_map(|(i, j)| [(i, i, 1.0), (i, j, -1.0), (j, j, 0.5), (j, i, -0.5)]);
     let ties = Matrix::new(cube.n, ties);
     let a = cube.plus(1.0, &ties).map(|row, column, value| (places[row], places[column], value));
+    // Thousands of small parts beside it must not hold the dissection up.
+    let pairs = (a.n..a.n + 4000).flat_map(|at| [(at, at, 2.0), (at, at ^ 1, -1.0)]);
+    let a = Matrix::new(a.n + 4000, a.entries.iter().copied().chain(pairs));
     let report = on_each_pool(&a, Method::SparseLu, Preconditioner::Auto);
     assert_mentions(report.reason, &["nested dissection of its graph"]);
 }
