@@ -1,4 +1,4 @@
-// A DFT of up to 32 points in one invocation's registers.
+// A DFT of up to 16 points in one invocation's registers.
 //
 // It is a small Stockham FFT of its own. Step u of the list belongs to the butterfly of
 // STEP_RADIX[u] points, and does STEP_COUNT[u] DFTs of STEP_SIZE[u] points: two, four (a pair of

@@ -3,7 +3,7 @@
 // Mirror extensions, Bluestein's chirp, padding, the packing of real data and some scalings by D⁻¹
 // all happen here, so none of them costs a pass over memory.
 //
-// Constants: LOAD, STORE, LEN, HALVED, SCALES, HAS_FIXED_SIZES, FIXED_SIZES, and `alias Source`.
+// Constants: LOAD, STORE, SIZES, HALVED, SCALES, and `alias Source`.
 
 const COMPLEX = 0u;
 const REAL = 1u;
@@ -36,13 +36,6 @@ struct Sizes {
     scale_len: u32,
     table_len: u32,
     repeat: u32,
-    fine_bits: u32,
-}
-
-struct Parameters {
-    sizes: Sizes,
-    // The first element of `source` and of `sink`, for one block of a vector.
-    starts: vec2<u32>,
 }
 
 struct Link {
@@ -60,39 +53,27 @@ struct Strand {
     is_copy: bool,
 }
 
-@group(0) @binding(1) var<uniform> parameters: Parameters;
+// The first element of `source` and of `sink`, for one block of a vector.
+@group(0) @binding(1) var<uniform> starts: vec2<u32>;
 @group(0) @binding(3) var<storage> load_links: array<Link>;
 @group(0) @binding(4) var<storage> store_links: array<Link>;
 @group(0) @binding(5) var<storage> scale: array<Scalar>;
 @group(0) @binding(7) var<storage> source: array<Source>;
 @group(0) @binding(8) var<storage, read_write> sink: array<Scalar>;
 
-var<private> sizes: Sizes;
-var<private> starts: vec2<u32>;
-
-// Fixed sizes become constants all through the kernel. Without them, one kernel serves many passes.
-fn read_parameters() {
-    starts = parameters.starts;
-    if HAS_FIXED_SIZES {
-        sizes = FIXED_SIZES;
-    } else {
-        sizes = parameters.sizes;
-    }
-}
-
 fn strand_of(access: Access, port: Port, transform: u32, lane: u32) -> Strand {
     let wanted = select(transform, 2u * transform + lane, HALVED);
-    let index = min(wanted, sizes.strands - 1u);
-    let outer = index / sizes.inner;
-    let rest = outer / sizes.after;
-    let block = rest / sizes.before;
-    let work_line = index + (block - outer) * sizes.inner;
+    let index = min(wanted, SIZES.strands - 1u);
+    let outer = index / SIZES.inner;
+    let rest = outer / SIZES.after;
+    let block = rest / SIZES.before;
+    let work_line = index + (block - outer) * SIZES.inner;
     let wanted_line = select(work_line, 2u * work_line + lane, access.lanes == PAIR);
     let line = min(wanted_line, port.lines - 1u);
     return Strand(
         line + line / port.inner * (port.points - 1u) * port.inner,
-        outer + ((rest - block * sizes.before) * LEN - rest) * sizes.after,
-        outer - rest * sizes.after,
+        outer + ((rest - block * SIZES.before) * LEN - rest) * SIZES.after,
+        outer - rest * SIZES.after,
         wanted != index || wanted_line != line,
     );
 }
@@ -103,20 +84,20 @@ fn strands_of(access: Access, port: Port, transform: u32) -> array<Strand, 2> {
 
 // A real element fills both parts.
 fn read(strand: Strand, point: u32) -> Complex {
-    return Complex(source[starts.x + strand.line_start + point * sizes.load.inner]);
+    return Complex(source[starts.x + strand.line_start + point * SIZES.load.inner]);
 }
 
 fn point_to_load(strand: Strand, index: u32) -> u32 {
-    let slot = strand.slot + index * sizes.after;
-    return select(slot, slot % sizes.load.points, LOAD.map == WRAPPED);
+    let slot = strand.slot + index * SIZES.after;
+    return select(slot, slot % SIZES.load.points, LOAD.map == WRAPPED);
 }
 
 fn load(first: Strand, second: Strand, index: u32) -> Complex {
     var points = vec2(point_to_load(first, index), point_to_load(second, index));
     var factor = Complex();
     if LOAD.map == TABLE {
-        let link = load_links[min(points.x, sizes.load.bound)];
-        factor = select(Complex(), Complex(link.re, link.im), points.x <= sizes.load.bound);
+        let link = load_links[min(points.x, SIZES.load.bound)];
+        factor = select(Complex(), Complex(link.re, link.im), points.x <= SIZES.load.bound);
         points = vec2(link.point);
     }
     var value = read(first, points.x);
@@ -130,22 +111,22 @@ fn load(first: Strand, second: Strand, index: u32) -> Complex {
 
 // Stores the complex value, or for real data its part in `lane`.
 fn store_lane(strand: Strand, lane: u32, index: u32, result: Complex) {
-    var point = strand.slot + index * sizes.after;
+    var point = strand.slot + index * SIZES.after;
     var value = result;
     var is_kept = !strand.is_copy;
     if STORE.map == WRAPPED {
-        is_kept &= point - sizes.store.bound < sizes.store.points;
-        point %= sizes.store.points;
+        is_kept &= point - SIZES.store.bound < SIZES.store.points;
+        point %= SIZES.store.points;
     } else if STORE.map == TABLE {
-        let link = store_links[min(point, sizes.store.bound)];
-        is_kept &= point <= sizes.store.bound && (link.re != 0 || link.im != 0);
+        let link = store_links[min(point, SIZES.store.bound)];
+        is_kept &= point <= SIZES.store.bound && (link.re != 0 || link.im != 0);
         value = mul(value, Complex(link.re, link.im));
         point = link.point;
     }
-    let at = strand.line_start + point * sizes.store.inner;
+    let at = strand.line_start + point * SIZES.store.inner;
     var element = narrow(select(value, value.yx, lane == 1u));
     if SCALES {
-        element = times(element, scale[at % sizes.scale_len]);
+        element = times(element, scale[at % SIZES.scale_len]);
     }
     if is_kept {
         sink[starts.y + at] = element;

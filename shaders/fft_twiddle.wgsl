@@ -1,25 +1,25 @@
-// Twiddle factors: up to 32 roots of unity in geometric progression.
+// Twiddle factors: up to 16 roots of unity in geometric progression.
 //
 // Three come from a table that the host made in f64, and the rest are products of those. No factor is
 // more than a few multiplications from the table, so the error stays at a few units of rounding.
 //
-// Constants: HAS_COARSE_ROOTS.
+// Constants: PERIOD and FINE_BITS, as `Roots` on the host explains.
 
 @group(0) @binding(2) var<storage> roots: array<Complex>;
 
 // Term t is `low[t % 4] · high[t / 4]`.
 struct Progression {
     low: array<Complex, 4>,
-    high: array<Complex, 8>,
+    high: array<Complex, 4>,
 }
 
 // One for each of the two strands of a real transform.
 var<private> progressions: array<Progression, 2>;
 
 fn root(k: u32) -> Complex {
-    let fine = 1u << sizes.fine_bits;
-    if HAS_COARSE_ROOTS {
-        return mul(roots[k & (fine - 1u)], roots[fine + (k >> sizes.fine_bits)]);
+    const fine = 1u << FINE_BITS;
+    if PERIOD > fine {
+        return mul(roots[k & (fine - 1u)], roots[fine + (k >> FINE_BITS)]);
     }
     return roots[k];
 }
@@ -30,11 +30,9 @@ fn prepare_twiddles(lane: u32, first: Complex, step: u32) {
     let w2 = mul(w1, w1);
     let w4 = root(4u * step);
     let w8 = mul(w4, w4);
-    let w12 = mul(w4, w8);
-    let w16 = mul(w8, w8);
     progressions[lane] = Progression(
         array(first, mul(first, w1), mul(first, w2), mul(first, mul(w1, w2))),
-        array(Complex(1, 0), w4, w8, w12, w16, mul(w8, w12), mul(w12, w12), mul(w12, w16)),
+        array(Complex(1, 0), w4, w8, mul(w4, w8)),
     );
 }
 

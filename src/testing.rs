@@ -23,16 +23,14 @@ pub fn gpu_with(limits: wgpu::Limits) -> Option<Gpu> {
     Some(Gpu::from_device(device, queue))
 }
 
-/// The CPU, and `gpu` in each precision and with each transform plan.
+/// The CPU, and `gpu` in each precision.
 pub fn placements_on(gpu: Option<Gpu>) -> Vec<Placement> {
-    let precisions = gpu.iter().flat_map(Gpu::with_each_plan).flat_map(|gpu| {
-        let f64 = gpu.supports_f64().then_some(Precision::F64);
-        [Precision::F32]
-            .into_iter()
-            .chain(f64)
-            .map(move |precision| Placement::Gpu(gpu.clone(), precision))
-    });
-    [Placement::Cpu].into_iter().chain(precisions).collect()
+    let mut placements = vec![Placement::Cpu];
+    if let Some(gpu) = gpu {
+        placements.push(Placement::Gpu(gpu.clone(), Precision::F32));
+        placements.extend(gpu.supports_f64().then_some(Placement::Gpu(gpu, Precision::F64)));
+    }
+    placements
 }
 
 pub fn placements() -> Vec<Placement> {

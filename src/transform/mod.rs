@@ -25,5 +25,5 @@ pub use pass::{Bands, Dense, Map, Mix, Packing, Pass, Place, Port, Stage, Step};
 pub use plan::TransformPlan;
 pub use roots::{Roots, root};
 pub use separated::{Basis, Direction, Separated};
-pub use sizes::{Capacity, FastMemory, Workgroup, is_smooth};
+pub use sizes::{Capacity, Workgroup, is_smooth};
 pub use symbol::{Symbol, Tap};

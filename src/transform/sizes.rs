@@ -1,11 +1,9 @@
 //! How a transform's length divides into passes over memory, and a pass into radices.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 
 /// The most points that one invocation keeps in registers. More would spill in f64.
 const MAX_RADIX: usize = 16;
-/// The same for a software adapter, whose registers spill only into the cache.
-const MAX_SOFTWARE_RADIX: usize = 32;
 const MAX_CONVOLVING_RADIX: usize = 10;
 const MAX_STAGES: usize = 4;
 /// With more workgroup memory for each invocation, too few would be in flight to hide latency.
@@ -77,6 +75,11 @@ impl Workgroup {
             .or_else(|| best(&fits).filter(|_| len <= MAX_RADIX))
     }
 
+    /// The most transforms of `len` points that its memory holds, as a power of two.
+    pub fn widest_tile(&self, len: usize) -> usize {
+        1 << (self.bytes / self.point_bytes / len).ilog2()
+    }
+
     /// The transforms that must lie side by side.
     pub fn least_tile(&self, is_strided: bool) -> usize {
         if is_strided { SECTOR / self.point_bytes } else { 1 }
@@ -103,9 +106,6 @@ pub enum FastMemory {
     Cache,
     /// The invocations of a workgroup share a long transform, which saves passes over memory.
     Workgroup(Workgroup),
-    /// One invocation does a short transform alone. A software adapter pays as much for workgroup memory
-    /// as for any other, and more for each barrier.
-    Registers,
 }
 
 /// What one pass can hold in fast memory.
@@ -132,15 +132,6 @@ impl Capacity {
         memory: FastMemory::Cache,
     };
 
-    /// For a software adapter, where each invocation does a whole transform.
-    pub const REGISTERS: Self = Self {
-        whole: MAX_SOFTWARE_RADIX,
-        adjacent: MAX_SOFTWARE_RADIX,
-        strided: MAX_SOFTWARE_RADIX,
-        aspect: 1,
-        memory: FastMemory::Registers,
-    };
-
     pub fn device(workgroup: Workgroup) -> Self {
         let whole = workgroup.bytes / workgroup.point_bytes;
         let strided = workgroup.bytes / SECTOR;
@@ -156,7 +147,6 @@ impl Capacity {
     fn fits(&self, len: usize, is_strided: bool) -> bool {
         match self.memory {
             FastMemory::Cache => true,
-            FastMemory::Registers => is_smooth(len),
             FastMemory::Workgroup(workgroup) => {
                 let tile = workgroup.least_tile(is_strided);
                 tile * len <= self.whole && workgroup.radices(len, tile).is_some()
@@ -186,10 +176,7 @@ impl Capacity {
         let others = up_to(self.strided, true);
         let lasts = if is_adjacent { up_to(self.adjacent, false) } else { others.clone() };
         let works: HashMap<usize, usize> = lasts.iter().map(|&len| (len, self.work(len))).collect();
-        let cost = |lens: &Vec<usize>| match self.memory {
-            FastMemory::Registers => cost_in_registers(lens),
-            _ => self.cost_in_tiles(lens, is_adjacent, &works),
-        };
+        let cost = |lens: &Vec<usize>| self.cost_in_tiles(lens, is_adjacent, &works);
         (2..=n.ilog2() as usize)
             .find_map(|count| products(n, count, &others, &lasts).into_iter().min_by_key(cost))
     }
@@ -207,7 +194,7 @@ impl Capacity {
             FastMemory::Workgroup(workgroup) => {
                 strided.iter().filter(|&len| len * CACHE_LINE > workgroup.bytes).count()
             }
-            _ => 0,
+            FastMemory::Cache => 0,
         };
         let work = lens.iter().filter_map(|len| works.get(len)).sum();
         let longest = lens[..last].iter().map(|len| len * self.aspect).fold(lens[last], usize::max);
@@ -237,15 +224,6 @@ impl Capacity {
         };
         plans.min_by_key(cost).expect("a power of two always splits")
     }
-}
-
-/// By priority: the size of the kernels to compile, where equal inner passes share one, and the spare bin
-/// that a real first pass keeps, which weighs less in a longer one.
-fn cost_in_registers(lens: &[usize]) -> [usize; 3] {
-    let first = lens[0];
-    let last = lens[lens.len() - 1];
-    let inner: BTreeSet<usize> = lens[1..lens.len() - 1].iter().copied().collect();
-    [first + inner.iter().sum::<usize>() + last, usize::MAX - first, last]
 }
 
 #[cfg(test)]

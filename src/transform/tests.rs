@@ -1,5 +1,6 @@
 //! The plans, run on the host against naive sums.
 
+use super::sizes::FastMemory;
 use super::*;
 use crate::algebra::vector::random;
 use crate::grid::{Axis, Grid, Wall};

@@ -209,7 +209,8 @@ fn long_and_thin_grids_are_solved_in_segments() {
 fn what_does_not_fit_the_device_gives_way_to_what_does() {
     // Room for a vector in f64 and a little more.
     let limits = wgpu::Limits { max_storage_buffer_binding_size: 90_000, ..Default::default() };
-    let system = gallery::helmholtz(&[106, 102], 0.0).unwrap();
+    // The transform along the long axis takes Bluestein's padding.
+    let system = gallery::helmholtz(&[4, 2702], 0.0).unwrap();
     let (a, b) = (Matrix::of(&system), random(system.size(), 1));
     for target in precisions_of(gpu_with(limits)) {
         let solver = target.builder(&system, Method::Auto).build();

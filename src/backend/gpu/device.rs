@@ -23,7 +23,6 @@ static OF_THE_PROCESS: OnceLock<Gpu> = OnceLock::new();
 #[derive(Clone)]
 pub struct Gpu {
     shared: Arc<Shared>,
-    transforms_in_registers: bool,
 }
 
 struct Shared {
@@ -82,10 +81,9 @@ impl Gpu {
         rates: RememberedRates,
     ) -> Self {
         let info = device.adapter_info();
-        let transforms_in_registers = info.device_type == DeviceType::Cpu;
         let shared =
             Arc::new(Shared { device, queue, info, pipelines: Mutex::default(), stored, rates });
-        Self { shared, transforms_in_registers }
+        Self { shared }
     }
 
     /// The device, for making buffers to pass to a [`DeviceSolver`](crate::DeviceSolver).
@@ -148,18 +146,6 @@ impl Gpu {
             OF_THE_PROCESS.get().or_else(open);
         });
         OF_THE_PROCESS.get().filter(|gpu| !gpu.is_software() && !gpu.is_lost()).cloned()
-    }
-
-    /// Whether it takes the transform plan of a software adapter, and not that of hardware.
-    pub(super) fn transforms_in_registers(&self) -> bool {
-        self.transforms_in_registers
-    }
-
-    /// The same device with each of the two plans.
-    #[cfg(test)]
-    pub(crate) fn with_each_plan(&self) -> [Self; 2] {
-        [true, false]
-            .map(|transforms_in_registers| Self { transforms_in_registers, ..self.clone() })
     }
 
     /// What a lost device makes is invalid without an error, and fails only when it is used.

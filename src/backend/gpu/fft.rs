@@ -6,9 +6,7 @@ use super::shader::{FILLING_GROUPS, KernelName, Shader};
 use crate::error::Result;
 use crate::report::Precision;
 use crate::scalar::Values;
-use crate::transform::{
-    Capacity, FastMemory, Map, Packing, Pass, Port, Roots, Step, Workgroup, root,
-};
+use crate::transform::{Capacity, Map, Packing, Pass, Port, Roots, Step, Workgroup, root};
 use wgpu::Buffer;
 
 /// More workgroup memory than this would leave a hardware GPU too few workgroups to hide latency.
@@ -18,26 +16,23 @@ const MIN_INVOCATIONS: usize = 64;
 /// Adjacent strided transforms, enough to fill a cache line.
 const STRIDED_TILE: usize = 16;
 
-/// The transforms of a workgroup where each invocation does its own. A CPU takes them eight at a time.
-const REGISTER_TILE: usize = 32;
 /// A tile is not narrowed to fewer adjacent bytes than a cache line for the sake of more workgroups.
 const LINE_BYTES: usize = 64;
 
-pub fn capacity(gpu: &Gpu, precision: Precision) -> Capacity {
-    if gpu.transforms_in_registers() {
-        return Capacity::REGISTERS;
-    }
+pub fn workgroup(gpu: &Gpu, precision: Precision) -> Workgroup {
     let limits = gpu.device().limits();
     let invocations =
         limits.max_compute_invocations_per_workgroup.min(limits.max_compute_workgroup_size_x);
-    Capacity::device(Workgroup {
-        bytes: 1
-            << (limits.max_compute_workgroup_storage_size as usize)
-                .clamp(1 << 10, MAX_TILE_BYTES)
-                .ilog2(),
+    let bytes = (limits.max_compute_workgroup_storage_size as usize).clamp(1 << 10, MAX_TILE_BYTES);
+    Workgroup {
+        bytes: 1 << bytes.ilog2(),
         invocations: MAX_INVOCATIONS.min(invocations as usize),
         point_bytes: 2 * precision.bytes(),
-    })
+    }
+}
+
+pub fn capacity(gpu: &Gpu, precision: Precision) -> Capacity {
+    Capacity::device(workgroup(gpu, precision))
 }
 
 /// Bindings 2 to 6 of the FFT kernel.
@@ -69,16 +64,65 @@ pub fn pass_tables(pass: &Pass, resources: &Resources) -> Result<Vec<Buffer>> {
     ])
 }
 
-/// A pass's radices, the invocations for each of its transforms, and the transforms of a workgroup.
-pub fn layout(pass: &Pass, capacity: Capacity) -> (Vec<usize>, usize, usize) {
-    let FastMemory::Workgroup(workgroup) = capacity.memory else {
-        return (vec![pass.len], 1, REGISTER_TILE);
-    };
+/// How the invocations of a workgroup share its transforms.
+pub struct TileLayout {
+    radices: Vec<usize>,
+    /// The invocations for each transform.
+    pub workers: usize,
+    /// The transforms of a workgroup.
+    pub tile: usize,
+}
+
+impl TileLayout {
+    /// With at least the `wanted` tile, for so many `transforms` in all.
+    pub fn new(
+        radices: Vec<usize>,
+        wanted: usize,
+        transforms: usize,
+        workgroup: Workgroup,
+    ) -> Self {
+        let len: usize = radices.iter().product();
+        let workers = len / radices.iter().min().unwrap_or(&1);
+        let filled =
+            MIN_INVOCATIONS.div_ceil(workers).next_power_of_two().min(workgroup.widest_tile(len));
+        Self { radices, workers, tile: wanted.max(filled).min(transforms.next_power_of_two()) }
+    }
+
+    /// Adds the constants of `fft.wgsl` to a shader whose table of roots is for this `period`.
+    pub fn describe(&self, shader: Shader, convolves: bool, period: usize) -> Shader {
+        let Self { radices, workers, tile } = self;
+        let len: usize = radices.iter().product();
+        // Each stage's radix with the product of those before it.
+        let mut stages = with_products(radices.iter().copied());
+        if convolves {
+            stages.extend(with_products(radices.iter().rev().copied()));
+        }
+        let exchanges = stages.len() - 1;
+        let tile_points = if *workers > 1 { tile * len } else { 1 };
+        let shader = shader
+            .number("LEN", len)
+            .constant("CONVOLVES", convolves)
+            .number("PERIOD", period)
+            .number("FINE_BITS", Roots::fine_bits(period) as usize)
+            .number("TILE", *tile)
+            .number("WORKERS", *workers)
+            .number("TILE_POINTS", tile_points.next_multiple_of(16))
+            .number("FIRST", stages[0].0)
+            .number("LAST", stages[exchanges].0)
+            .number("EXCHANGES", exchanges)
+            .numbers("FROM", stages[..exchanges].iter().map(|stage| stage.0))
+            .numbers("DONE", stages[..exchanges].iter().map(|stage| stage.1))
+            .numbers("TO", stages[1..].iter().map(|stage| stage.0));
+        with_butterflies(shader, radices.clone())
+    }
+}
+
+pub fn layout(pass: &Pass, workgroup: Workgroup) -> TileLayout {
     let is_unpaired = pass.load.lanes == Packing::Real && !pass.halved;
     let filling_a_line = (LINE_BYTES / workgroup.point_bytes) << usize::from(is_unpaired);
     let filling_the_device = 1 << (pass.transforms() / FILLING_GROUPS).max(filling_a_line).ilog2();
     let wanted = if pass.is_strided() { STRIDED_TILE.min(filling_the_device) } else { 1 };
-    let wanted = wanted.min(1 << (capacity.whole / pass.len).ilog2());
+    let wanted = wanted.min(workgroup.widest_tile(pass.len));
     let radices = |tile: usize| match pass.step {
         Step::Convolve { .. } => workgroup.convolving_radices(pass.len, tile),
         _ => workgroup.radices(pass.len, tile),
@@ -93,60 +137,33 @@ pub fn layout(pass: &Pass, capacity: Capacity) -> (Vec<usize>, usize, usize) {
     let (tile, radices) = tile
         .and_then(|tile| Some((tile, radices(tile)?)))
         .expect("a device's plan has only lengths that split");
-    let workers = pass.len / radices.iter().min().unwrap_or(&1);
-    let filled = MIN_INVOCATIONS
-        .div_ceil(workers)
-        .next_power_of_two()
-        .min(1 << (capacity.whole / pass.len).ilog2());
-    (radices, workers, tile.max(filled).min(pass.transforms().next_power_of_two()))
+    TileLayout::new(radices, tile, pass.transforms(), workgroup)
 }
 
-pub fn pass_shader(pass: &Pass, precision: Precision, capacity: Capacity) -> (Shader, usize) {
-    let (radices, workers, tile) = layout(pass, capacity);
-    // Each stage's radix with the product of those before it.
-    let mut stages = with_products(radices.iter().copied());
-    let convolves = matches!(pass.step, Step::Convolve { .. });
-    if convolves {
-        stages.extend(with_products(radices.iter().rev().copied()));
-    }
-    let exchanges = stages.len() - 1;
-    let first = stages[0].0;
-    let last = stages[stages.len() - 1].0;
+/// With the workgroups that it takes.
+pub fn pass_shader(pass: &Pass, precision: Precision, workgroup: Workgroup) -> (Shader, usize) {
+    let layout = layout(pass, workgroup);
     let is_backward = matches!(pass.step, Step::Backward);
-    let half_bins =
-        |radix: usize, is_used: bool| if pass.halved && is_used { radix / 2 + 1 } else { 0 };
-    // Hardware divides faster by constants. A software adapter compiles slowly, and wants few variants.
-    let is_general = capacity.memory == FastMemory::Registers;
-    let fixed_sizes = if is_general { "Sizes()".into() } else { sizes_literal(pass) };
-    let has_coarse_roots = pass.len * pass.after > 1 << Roots::fine_bits(pass.len * pass.after);
-    let tile_points = if workers > 1 { tile * pass.len } else { 1 };
-
+    let half_bins = |radix: Option<&usize>, is_used: bool| {
+        radix.filter(|_| pass.halved && is_used).map_or(0, |radix| radix / 2 + 1)
+    };
     let shader = Shader::new(KernelName::Fft, precision, pass.store.lanes == Packing::Complex)
         .alias("Source", if pass.load.lanes == Packing::Complex { "Complex" } else { "Real" })
         .constant("LOAD", access_literal(&pass.load))
         .constant("STORE", access_literal(&pass.store))
-        .constant("HAS_FIXED_SIZES", !is_general)
-        .constant("FIXED_SIZES", fixed_sizes)
-        .number("LEN", pass.len)
+        .constant("SIZES", sizes_literal(pass))
         .constant("TWIDDLES", pass.after > 1)
         .constant("SCALES", pass.scale.is_some())
         .constant("HALVED", pass.halved)
-        .constant("STRIDED", pass.is_strided() && workers > 1)
+        .constant("STRIDED", pass.is_strided() && layout.workers > 1)
         .constant("BACKWARD", is_backward)
-        .constant("CONVOLVES", convolves)
-        .constant("HAS_COARSE_ROOTS", has_coarse_roots || is_general)
-        .number("TILE", tile)
-        .number("WORKERS", workers)
-        .number("TILE_POINTS", tile_points.next_multiple_of(16))
-        .number("FIRST", first)
-        .number("LAST", last)
-        .number("LOADED_BINS", half_bins(first, is_backward))
-        .number("STORED_BINS", half_bins(last, !is_backward))
-        .number("EXCHANGES", exchanges)
-        .numbers("FROM", stages[..exchanges].iter().map(|stage| stage.0))
-        .numbers("DONE", stages[..exchanges].iter().map(|stage| stage.1))
-        .numbers("TO", stages[1..].iter().map(|stage| stage.0));
-    (with_butterflies(shader, radices), pass.transforms().div_ceil(tile))
+        .number("LOADED_BINS", half_bins(layout.radices.first(), is_backward))
+        .number("STORED_BINS", half_bins(layout.radices.last(), !is_backward));
+    let convolves = matches!(pass.step, Step::Convolve { .. });
+    (
+        layout.describe(shader, convolves, pass.len * pass.after),
+        pass.transforms().div_ceil(layout.tile),
+    )
 }
 
 /// The constants of `fft_butterfly.wgsl`.
@@ -203,29 +220,25 @@ fn access_literal(port: &Port) -> String {
     format!("Access({lanes}, {map})")
 }
 
-/// The words of `Sizes` in `fft_ports.wgsl`.
-pub fn sizes(pass: &Pass) -> Vec<usize> {
-    let of_port = |port: &Port| {
-        let bound = match &port.map {
+/// `Sizes` in `fft_ports.wgsl`.
+fn sizes_literal(pass: &Pass) -> String {
+    let of_port = |Port { lines, points, inner, map, .. }: &Port| {
+        let bound = match map {
             Map::Direct => 0,
             Map::Wrapped { first } => *first,
             Map::Table(links) => links.len() - 1,
         };
-        [port.lines, port.points, port.inner, bound]
+        format!("Port({lines}, {points}, {inner}, {bound})")
     };
+    let [load, store] = [&pass.load, &pass.store].map(of_port);
     let (table_len, repeat) = match &pass.step {
         Step::Convolve { table, repeat } => (table.len(), *repeat),
         _ => (1, 1),
     };
     let scale_len = pass.scale.as_deref().map_or(1, Values::len);
-    let fine_bits = Roots::fine_bits(pass.len * pass.after) as usize;
-    let of_pass = [pass.before, pass.after, pass.inner, pass.strands()];
-    [of_port(&pass.load), of_port(&pass.store), of_pass, [scale_len, table_len, repeat, fine_bits]]
-        .concat()
-}
-
-fn sizes_literal(pass: &Pass) -> String {
-    let words: Vec<String> = sizes(pass).iter().map(|word| format!("{word}u")).collect();
-    let [load, store, rest] = [&words[..4], &words[4..8], &words[8..]].map(|part| part.join(", "));
-    format!("Sizes(Port({load}), Port({store}), {rest})")
+    let Pass { before, after, inner, .. } = pass;
+    let strands = pass.strands();
+    format!(
+        "Sizes({load}, {store}, {before}, {after}, {inner}, {strands}, {scale_len}, {table_len}, {repeat})"
+    )
 }

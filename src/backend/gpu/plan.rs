@@ -1,7 +1,7 @@
 //! A transform plan on the device.
 
 use super::bands::DeviceBands;
-use super::fft::{capacity, pass_shader, pass_tables, sizes};
+use super::fft::{pass_shader, pass_tables, workgroup};
 use super::resources::{Launch, Resources};
 use super::shader::{GROUP, KernelName, Shader};
 use crate::error::Result;
@@ -17,8 +17,8 @@ struct DeviceStage {
     /// One for each dispatch.
     shaders: Vec<Shader>,
     tables: Vec<Buffer>,
-    /// Those of a pass, which takes offsets into its two arrays too, as either end of a plan must.
-    sizes: Option<Vec<usize>>,
+    /// Whether it takes offsets into its two arrays, as either end of a plan must.
+    takes_starts: bool,
     route: [Place; 2],
     groups: usize,
     bytes: usize,
@@ -52,10 +52,7 @@ impl DevicePlan {
                 Place::Output => output,
                 Place::Scratch(array) => (&self.scratch[array], 0),
             });
-            let starts = stage
-                .sizes
-                .as_ref()
-                .map(|sizes| resources.parameters(&[sizes, &[from.1, to.1][..]].concat(), &[]));
+            let starts = stage.takes_starts.then(|| resources.parameters(&[from.1, to.1], &[]));
             let buffers: Vec<_> = [&resources.judge]
                 .into_iter()
                 .chain(&starts)
@@ -76,7 +73,7 @@ impl DeviceStage {
         let single = |(shader, groups), tables| (vec![shader], groups, tables);
         let (shaders, groups, tables) = match stage {
             Stage::Pass(pass) => single(
-                pass_shader(pass, precision, capacity(&resources.gpu, precision)),
+                pass_shader(pass, precision, workgroup(&resources.gpu, precision)),
                 pass_tables(pass, resources)?,
             ),
             Stage::Dense(dense) => single(
@@ -91,8 +88,8 @@ impl DeviceStage {
         };
         let bytes = resources.bytes::<f64>(stage.reals().iter().sum())
             + tables.iter().map(|table| table.size() as usize).sum::<usize>();
-        let sizes = if let Stage::Pass(pass) = stage { Some(sizes(pass)) } else { None };
-        Ok(Self { shaders, tables, sizes, route, groups, bytes })
+        let takes_starts = matches!(stage, Stage::Pass(_));
+        Ok(Self { shaders, tables, takes_starts, route, groups, bytes })
     }
 }
 

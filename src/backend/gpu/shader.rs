@@ -41,7 +41,9 @@ pub enum KernelName {
 impl KernelName {
     fn files(self) -> &'static [&'static str] {
         match self {
-            Self::Fft => files!("halt", "fft_butterfly", "fft_twiddle", "fft_ports", "fft"),
+            Self::Fft => {
+                files!("halt", "fft_butterfly", "fft_twiddle", "fft", "fft_ports", "fft_pass")
+            }
             Self::Mix => files!("halt", "mix"),
             Self::Dense => files!("halt", "dense"),
             Self::Bands => files!("halt", "bands"),

@@ -1,7 +1,7 @@
 //! What is special to devices: their limits, their shading languages and their speed in f64.
 
 use super::GpuEngine;
-use super::fft::layout;
+use super::fft::{TileLayout, layout};
 use super::stored::{StoredKernels, StoredNumbers, folder_among, intact};
 use crate::algebra::format::sparse::Sparse;
 use crate::backend::tests::{
@@ -124,7 +124,8 @@ fn every_pass_touches_whole_sectors_and_fills_the_device() {
         for (bytes, invocations, point_bytes) in
             [(32 << 10, 1024, 16), (32 << 10, 1024, 8), (16 << 10, 256, 16), (16 << 10, 256, 8)]
         {
-            let capacity = Capacity::device(Workgroup { bytes, invocations, point_bytes });
+            let workgroup = Workgroup { bytes, invocations, point_bytes };
+            let capacity = Capacity::device(workgroup);
             let plan = Filter::Diagonal { symbol: symbol.clone(), factor: 1.0 }.plan(
                 true,
                 grid.points(),
@@ -133,7 +134,7 @@ fn every_pass_touches_whole_sectors_and_fills_the_device() {
             );
             for stage in &plan.stages {
                 let Stage::Pass(pass) = stage else { continue };
-                let (_, workers, tile) = layout(pass, capacity);
+                let TileLayout { workers, tile, .. } = layout(pass, workgroup);
                 let element = if pass.load.lanes == Packing::Real && !pass.halved {
                     point_bytes / 2
                 } else {

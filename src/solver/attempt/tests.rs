@@ -142,8 +142,8 @@ fn a_later_batch_does_not_undo_a_cancellation() {
 fn auto_finishes_in_f64_when_f32_stalls() {
     let Some(gpu) = gpu() else { return };
     // Cancellation in the capacitance system leaves f32 no digit.
-    let system = gallery::linear_elements(1 << 16, 1e-6).unwrap();
-    let b = system.multiply(&gallery::random_vector(1 << 16, 1)).unwrap();
+    let system = gallery::linear_elements(1 << 18, 1e-6).unwrap();
+    let b = system.multiply(&gallery::random_vector(1 << 18, 1)).unwrap();
     let b: Vec<f64> = b.iter().enumerate().map(|(index, b)| b + index as f64).collect();
     let mut trial = Trial::of_method(system, Method::Woodbury).put_on(gpu);
     let (report, _) = trial.solve_for(&b, never).unwrap();
