@@ -8,9 +8,10 @@ use crate::algebra::format::sparse::Sparse;
 use crate::algebra::subspace::Subspace;
 use crate::algebra::vector::{Norms, norms, random};
 use crate::grid::{Axis, Grid, Wall};
+use crate::operator::Convolution;
 use crate::scalar::cast;
 use crate::testing::{naive_dft, placements, relative_error};
-use crate::transform::{Capacity, Filter, Symbol, TransformPlan};
+use crate::transform::{Capacity, Filter, Stage, Symbol, Tap, TransformPlan};
 use pollster::block_on;
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -133,6 +134,58 @@ fn complex_filters_match_the_cpu() {
     varied_grids()
         .iter()
         .for_each(|(grid, copies)| check_filter::<Complex64>(&placements(), grid, *copies));
+}
+
+/// The inverse of an unsymmetric band in overlapping blocks, against the band itself and the whole transform.
+pub fn check_overlap_save<T: Scalar>(placements: &[Placement], points: usize, copies: usize) {
+    let weights = random::<T>(4, 1).into_iter().map(|weight| weight * 0.3);
+    let weights = Vec::from_iter([-2, -1, 1, 3, 0].into_iter().zip(weights.chain([T::from(2.0)])));
+    let tap = |&(offset, weight): &(isize, T)| Tap {
+        offset: [offset, 0, 0],
+        row: 0,
+        column: 0,
+        value: weight.widen(),
+    };
+    let m = Convolution::from_taps(Grid::periodic_line(points), weights.iter().map(tap).collect());
+    let x = random::<T>(points * copies, 2);
+    let entry = |x: &[T], row: usize| {
+        weights
+            .iter()
+            .map(|&(offset, weight)| {
+                weight * x[(row + points).wrapping_add_signed(offset) % points]
+            })
+            .sum()
+    };
+    let b: Vec<T> = x.chunks(points).flat_map(|x| (0..points).map(|row| entry(x, row))).collect();
+
+    let by_blocks = m.inverse().symbol.clone();
+    for symbol in [by_blocks.adjoint(), by_blocks.adjoint().adjoint()].map(Arc::new) {
+        let whole = Symbol {
+            grid: symbol.grid.clone(),
+            values: symbol.values.clone(),
+            short_column: None,
+            ..*symbol
+        };
+        let is_of_m = symbol.values == by_blocks.values;
+        let [blocks, whole] =
+            [symbol, Arc::new(whole)].map(|symbol| Filter::Diagonal { symbol, factor: m.scale() });
+        let stages = blocks.plan(!T::IS_COMPLEX, b.len(), Capacity::HOST, f64::EPSILON).stages;
+        assert!(matches!(stages[..], [Stage::OverlapSave(_)]));
+        let by_the_whole = filtered(&Placement::Cpu, &whole, &b);
+        assert!(!is_of_m || relative_error(&by_the_whole, &x) < 16.0 * f64::EPSILON);
+        for placement in placements {
+            let error = relative_error(&filtered(placement, &blocks, &b), &by_the_whole);
+            assert!(error < rounding(placement, 16.0), "n = {points} on {placement:?}: {error:e}");
+        }
+    }
+}
+
+#[test]
+fn overlapping_blocks_match_the_whole_transform() {
+    for (points, copies) in [(2049, 3), (1 << 15, 1), (100_003, 2)] {
+        check_overlap_save::<f64>(&placements(), points, copies);
+    }
+    check_overlap_save::<Complex64>(&placements(), 40_009, 2);
 }
 
 /// Two full rows among short ones, far past where a driver cuts a loop short.

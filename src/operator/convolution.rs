@@ -12,7 +12,8 @@ use std::sync::Arc;
 
 /// Up to here a kernel is cheaper to sum term by term than to transform.
 const SHORT_KERNEL: usize = 32;
-const SHORT_PERIODS: [usize; 2] = [1 << 14, 1 << 17];
+/// The periodic axes on which M⁻¹ is tried for dying away.
+const SHORT_PERIODS: [usize; 3] = [1 << 10, 1 << 14, 1 << 17];
 
 #[derive(PartialEq)]
 enum ConvolutionKernel {
@@ -136,8 +137,8 @@ impl Convolution {
         })
     }
 
-    /// If M⁻¹ dies away within a short periodic axis, it is the same on any longer one. That spares the
-    /// set-up a transform of all n points, which is slow for an awkward n.
+    /// If M⁻¹ dies away within a short periodic axis, it is the same on any longer one. It can then be
+    /// applied in short blocks, and the set-up needs no transform of all n points to know that.
     fn short_inverse_column(&self) -> Option<Values> {
         let ConvolutionKernel::Stencil(taps) = &self.kernel else { return None };
         let suits = |&points: &usize| {

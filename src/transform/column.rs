@@ -61,3 +61,14 @@ pub(super) fn stretched(kernel: &Values, length: usize) -> Values {
         Values::Complex(values) => Values::Complex(stretch(values, length, reach(kernel))),
     }
 }
+
+/// The first column of the adjoint.
+pub(super) fn adjoint_column(column: &Values) -> Values {
+    fn mirror<T: Scalar>(column: &[T]) -> Vec<T> {
+        column[..1].iter().chain(column[1..].iter().rev()).map(|value| value.conjugate()).collect()
+    }
+    match column {
+        Values::Real(values) => Values::Real(mirror(values)),
+        Values::Complex(values) => Values::Complex(mirror(values)),
+    }
+}

@@ -1,6 +1,8 @@
 //! An operator given by its eigenvalues, and the cheapest way to apply it.
 
 use super::column::{reach, spectrum_of_column, stretched};
+use super::overlap_save::OverlapSave;
+use super::pass::Stage;
 use super::plan::TransformPlan;
 use super::separated::Separated;
 use super::sizes::{Capacity, is_smooth};
@@ -8,9 +10,9 @@ use super::symbol::Symbol;
 use crate::grid::Grid;
 use std::sync::Arc;
 
-/// The residual that a padded convolution may leave, as a power of the rounding unit. It is about
-/// that unit times the symbol's spread, where Bluestein leaves only the unit.
-const PADDED_ACCURACY: f64 = 0.68;
+/// The residual that a convolution with the rounded kernel may leave, as a power of the rounding unit. It is about
+/// that unit times the symbol's spread, where the whole transform leaves only the unit.
+const ACCURACY_OF_A_KERNEL: f64 = 0.68;
 
 #[derive(Clone)]
 pub enum Filter {
@@ -54,10 +56,14 @@ impl Filter {
         let n = symbol.grid.unknowns();
         let copies = elements / symbol.grid.unknowns();
         let is_awkward = !is_smooth(n) && capacity.split(n, true).is_none();
-        if symbol.grid.is_periodic_line()
-            && is_awkward
-            && symbol.spread() * epsilon <= epsilon.powf(PADDED_ACCURACY)
+        let may_go_by_its_kernel = symbol.grid.is_periodic_line()
+            && (is_awkward || symbol.short_column.is_some())
+            && symbol.spread() * epsilon <= epsilon.powf(ACCURACY_OF_A_KERNEL);
+        if may_go_by_its_kernel
+            && let Some(blocks) = OverlapSave::new(symbol, factor, is_real, copies, capacity)
         {
+            TransformPlan { stages: vec![Stage::OverlapSave(blocks)] }
+        } else if may_go_by_its_kernel && is_awkward {
             let (padded, first) = symbol.padded(capacity);
             TransformPlan::diagonal(&padded, factor, is_real, copies, capacity).wrapped(n, first)
         } else {

@@ -3,6 +3,7 @@
 mod array;
 mod bands;
 mod dense;
+mod overlap_save;
 mod padded;
 mod pass;
 mod spares;
@@ -17,6 +18,7 @@ use crate::algebra::vector::map_pieces;
 use crate::scalar::{Scalar, cast};
 use array::SharedArray;
 use num_complex::Complex64;
+use overlap_save::HostOverlapSave;
 use pass::HostPass;
 use rustfft::FftPlanner;
 use spares::ScratchPool;
@@ -24,6 +26,7 @@ use std::sync::Arc;
 
 enum HostStage {
     Pass(Box<HostPass>),
+    OverlapSave(HostOverlapSave),
     Mix(Mix),
     Dense(Dense),
     Bands(Bands),
@@ -46,6 +49,9 @@ impl HostPlan {
         let mut planner = FftPlanner::new();
         let stages = plan.stages.into_iter().map(|stage| match stage {
             Stage::Pass(pass) => HostStage::Pass(Box::new(HostPass::new(*pass, &mut planner))),
+            Stage::OverlapSave(plan) => {
+                HostStage::OverlapSave(HostOverlapSave::new(plan, &mut planner))
+            }
             Stage::Mix(mix) => HostStage::Mix(mix),
             Stage::Dense(dense) => HostStage::Dense(dense),
             Stage::Bands(bands) => HostStage::Bands(bands),
@@ -73,6 +79,7 @@ impl HostPlan {
                 if *from == Place::Input { Some(input) } else { take(*from).map(|array| &*array) };
             match (stage, source) {
                 (HostStage::Pass(pass), _) => sweep::run(pass, &SharedArray::new(source, target)),
+                (HostStage::OverlapSave(blocks), Some(source)) => blocks.run(source, target),
                 (HostStage::Mix(mix), Some(source)) if mix.is_real => {
                     multiply_blocks::<f64>(mix, source, target)
                 }
@@ -86,7 +93,7 @@ impl HostPlan {
                     bands::solve::<Complex64>(stage, &SharedArray::new(source, target))
                 }
                 (HostStage::Dense(stage), Some(source)) => dense::multiply(stage, source, target),
-                (HostStage::Mix(_) | HostStage::Dense(_), None) => {
+                (HostStage::OverlapSave(_) | HostStage::Mix(_) | HostStage::Dense(_), None) => {
                     unreachable!("a product never runs in place")
                 }
             }

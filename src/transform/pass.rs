@@ -1,6 +1,7 @@
 //! One pass over memory, as data.
 
 use super::line::Link;
+use super::overlap_save::OverlapSave;
 use crate::algebra::factor::band::batch::BandBatch;
 use crate::scalar::Values;
 use num_complex::Complex64;
@@ -184,6 +185,7 @@ impl Bands {
 #[derive(Clone, Debug)]
 pub enum Stage {
     Pass(Box<Pass>),
+    OverlapSave(OverlapSave),
     Mix(Mix),
     Dense(Dense),
     Bands(Bands),
@@ -195,6 +197,7 @@ impl Stage {
         let reals = |count: usize, is_real: bool| if is_real { count } else { 2 * count };
         match self {
             Self::Pass(pass) => [pass.load.reals(), pass.store.reals()],
+            Self::OverlapSave(plan) => [reals(plan.copies * plan.points, plan.is_real); 2],
             Self::Mix(mix) => [reals(mix.elements, mix.is_real); 2],
             Self::Dense(dense) => {
                 [0, 1].map(|side| reals(dense.lines * dense.points[side], dense.is_real[side]))

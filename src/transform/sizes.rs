@@ -154,6 +154,12 @@ impl Capacity {
         }
     }
 
+    /// The longest power of two up to `most` that goes there and back in one pass.
+    pub fn longest_block(&self, most: usize) -> usize {
+        let mut lengths = (0..=most.min(self.whole).ilog2()).rev().map(|bits| 1 << bits);
+        lengths.find(|&len| self.fits(len, false)).unwrap_or(1)
+    }
+
     /// Whether a pass over distant real numbers can read enough of them at a time without pairing them.
     pub fn takes_unpaired(&self, len: usize) -> bool {
         let FastMemory::Workgroup(workgroup) = self.memory else { return true };

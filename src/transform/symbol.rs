@@ -1,6 +1,6 @@
 //! Between a convolution's kernel and its eigenvalues. All of this is set-up, done once.
 
-use super::column::{column_of_spectrum, reach, stretched};
+use super::column::{adjoint_column, column_of_spectrum, reach, stretched};
 use super::roots::root;
 use crate::algebra::vector::map_pieces;
 use crate::grid::{Axis, Grid};
@@ -58,7 +58,8 @@ impl Symbol {
         let values = blocks.flat_map(|block| {
             (0..size * size).map(|at| block[at % size * size + at / size].conj())
         });
-        Self { grid: self.grid.clone(), values: values.collect(), short_column: None, ..*self }
+        let short_column = self.short_column.as_ref().map(adjoint_column);
+        Self { grid: self.grid.clone(), values: values.collect(), short_column, ..*self }
     }
 
     /// A circulant's first column.

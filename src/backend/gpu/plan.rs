@@ -1,13 +1,13 @@
 //! A transform plan on the device.
 
 use super::bands::DeviceBands;
-use super::fft::{pass_shader, pass_tables, workgroup};
+use super::fft::{TileLayout, pass_shader, pass_tables, workgroup};
 use super::resources::{Launch, Resources};
 use super::shader::{GROUP, KernelName, Shader};
 use crate::error::Result;
 use crate::report::Precision;
 use crate::scalar::Values;
-use crate::transform::{Dense, Mix, Place, Stage, TransformPlan};
+use crate::transform::{Dense, Mix, OverlapSave, Place, Roots, Stage, TransformPlan, Workgroup};
 use wgpu::Buffer;
 
 /// The side of a tile of a dense product.
@@ -76,6 +76,13 @@ impl DeviceStage {
                 pass_shader(pass, precision, workgroup(&resources.gpu, precision)),
                 pass_tables(pass, resources)?,
             ),
+            Stage::OverlapSave(plan) => single(
+                overlap_save_shader(plan, precision, workgroup(&resources.gpu, precision)),
+                vec![
+                    resources.upload(&Roots::new(plan.block_len()).table)?,
+                    resources.upload(&plan.table)?,
+                ],
+            ),
             Stage::Dense(dense) => single(
                 dense_shader(dense, precision),
                 vec![resources.upload_values(&dense.matrix)?],
@@ -88,9 +95,32 @@ impl DeviceStage {
         };
         let bytes = resources.bytes::<f64>(stage.reals().iter().sum())
             + tables.iter().map(|table| table.size() as usize).sum::<usize>();
-        let takes_starts = matches!(stage, Stage::Pass(_));
+        let takes_starts = matches!(stage, Stage::Pass(_) | Stage::OverlapSave(_));
         Ok(Self { shaders, tables, takes_starts, route, groups, bytes })
     }
+}
+
+fn overlap_save_shader(
+    plan: &OverlapSave,
+    precision: Precision,
+    workgroup: Workgroup,
+) -> (Shader, usize) {
+    let len = plan.block_len();
+    let transforms = plan.copies * plan.transforms();
+    let radices = workgroup.convolving_radices(len, 1).expect("a block fits a workgroup");
+    let radices = std::env::var("XRAD")
+        .map_or(radices, |x| x.split(',').map(|x| x.parse().unwrap()).collect());
+    let layout = TileLayout::new(radices, 1, transforms, workgroup);
+    let shader = Shader::new(KernelName::OverlapSave, precision, !plan.is_real)
+        .constant("IS_REAL", plan.is_real)
+        .constant("STRIDED", false)
+        .number("POINTS", plan.points)
+        .number("COPIES", plan.copies)
+        .number("TRANSFORMS", plan.transforms())
+        .number("LEAD", plan.lead)
+        .number("KEPT", plan.kept)
+        .number("SPAN", plan.span());
+    (layout.describe(shader, true, len), transforms.div_ceil(layout.tile))
 }
 
 fn mix_shader(mix: &Mix, precision: Precision) -> (Shader, usize) {

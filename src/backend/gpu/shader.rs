@@ -22,6 +22,7 @@ macro_rules! files {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum KernelName {
     Fft,
+    OverlapSave,
     Mix,
     Dense,
     Bands,
@@ -44,6 +45,9 @@ impl KernelName {
             Self::Fft => {
                 files!("halt", "fft_butterfly", "fft_twiddle", "fft", "fft_ports", "fft_pass")
             }
+            Self::OverlapSave => {
+                files!("halt", "fft_butterfly", "fft_twiddle", "fft", "overlap_save")
+            }
             Self::Mix => files!("halt", "mix"),
             Self::Dense => files!("halt", "dense"),
             Self::Bands => files!("halt", "bands"),
@@ -51,7 +55,6 @@ impl KernelName {
             Self::Diagonals => files!("halt", "reduce", "diagonals", "product"),
             Self::Slices => files!("halt", "reduce", "slices", "product"),
             Self::Gather => files!("halt", "reduce", "gather", "product"),
-
             Self::Stencil => files!("halt", "stencil"),
             Self::Combine => files!("halt", "reduce", "combine"),
             Self::Dot => files!("halt", "reduce", "dot"),

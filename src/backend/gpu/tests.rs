@@ -5,7 +5,8 @@ use super::fft::{TileLayout, layout};
 use super::stored::{StoredKernels, StoredNumbers, folder_among, intact};
 use crate::algebra::format::sparse::Sparse;
 use crate::backend::tests::{
-    check_filter, check_formats, check_judge, check_product, check_vector_ops, varied_grids,
+    check_filter, check_formats, check_judge, check_overlap_save, check_product, check_vector_ops,
+    varied_grids,
 };
 use crate::backend::{Action, Coefficient, Engine, Measure, Op, Placement, Program, Slot};
 use crate::grid::{Axis, Grid, Wall};
@@ -30,6 +31,8 @@ fn every_kernel_runs_at_default_limits_and_translates() {
         check_filter::<Complex64>(&placements, &grid, copies);
     }
     check_filter::<f64>(&placements, &Grid::periodic_line(1 << 20), 1);
+    check_overlap_save::<f64>(&placements, 5000, 2);
+    check_overlap_save::<Complex64>(&placements, 5000, 1);
     check_product::<f64>(&placements);
     check_product::<Complex64>(&placements);
     check_formats::<f64>(&placements);
