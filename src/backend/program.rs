@@ -150,6 +150,9 @@ pub enum Op<T> {
     Judge,
     /// Works on the least-squares problem of GMRES.
     Hessenberg { problem: Hessenberg, action: Action },
+    /// Short products of one column that measure nothing. They read and write `on`, and otherwise only vectors
+    /// that no other operation uses. A device runs them all in one dispatch.
+    Sequence { ops: Vec<Op<T>>, on: Vector },
     /// Solves with a factored matrix. A device takes only a small one, whose factors it inverts.
     Solve { factors: Arc<dyn Factorization<T>>, from: Vector, to: Vector },
 }

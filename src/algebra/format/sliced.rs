@@ -125,6 +125,17 @@ impl Sliced {
         }
     }
 
+    /// The columns and the values of a row, without its padding.
+    pub fn row<T: Scalar>(&self, row: usize) -> impl Iterator<Item = (usize, T)> {
+        let [start, end] = [0, 1].map(|next| self.starts[row / SLICE + next] as usize);
+        let entry = move |steps: &[SliceStep]| {
+            let [re, im] =
+                [0, steps.len() - 1].map(|part| f64::from(steps[part].values[row % SLICE]));
+            (steps[0].columns[row % SLICE] as usize, T::narrow(Complex64::new(re, im)))
+        };
+        self.steps[start..end].chunks(parts::<T>()).map(entry).filter(|entry| entry.1 != T::ZERO)
+    }
+
     pub fn longest_slice(&self) -> usize {
         self.starts.windows(2).map(|ends| (ends[1] - ends[0]) as usize).max().unwrap_or(0)
     }

@@ -63,3 +63,17 @@ pub fn by_pieces<T: Scalar>(
     }
     total
 }
+
+/// One row of a product, in any format. It sets entry `index` to `scale · (base + entries · x)`.
+pub struct WrittenRow<T> {
+    pub index: usize,
+    pub scale: T,
+    pub entries: Vec<(usize, T)>,
+}
+
+impl<T: Scalar> WrittenRow<T> {
+    /// Those of a matrix that writes each of its rows.
+    pub fn all(height: usize, entries: impl Fn(usize) -> Vec<(usize, T)>) -> Vec<Self> {
+        (0..height).map(|index| Self { index, scale: T::ONE, entries: entries(index) }).collect()
+    }
+}

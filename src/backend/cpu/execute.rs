@@ -113,6 +113,7 @@ impl<T: Scalar> Executor<'_, T> {
                 registers.scalars[previous.unwrap_or(*slot).0] = registers.scalars[slot.0];
                 registers.scalars[slot.0] = registers.measured;
             }
+            Op::Sequence { ops, .. } => ops.iter().for_each(|op| self.execute(op)),
             // The engine judges after the routine.
             Op::Judge => {}
             Op::Hessenberg { problem, action } => registers.act(problem, *action),

@@ -4,6 +4,7 @@ use super::fft::capacity;
 use super::plan::DevicePlan;
 use super::product::{DeviceMatrix, Stencils};
 use super::resources::{Launch, MAX_DIMENSION, Resources, divide};
+use super::sequence;
 use super::shader::{KernelName, Shader};
 use crate::algebra::factor::Factorization;
 use crate::algebra::format::Format;
@@ -115,6 +116,9 @@ impl<'a, T: Scalar> Compiler<'a, T> {
             Op::ProjectOut { subspace, x, removed } => self.project_out(subspace, *x, *removed)?,
             Op::Total { slot, previous } => {
                 vec![self.total(false, 0, *slot, previous.unwrap_or(*slot))]
+            }
+            Op::Sequence { ops, on } => {
+                vec![sequence::launch(ops, *on, self.buffer(*on), self.resources)?]
             }
             Op::Judge => vec![self.judge()],
             Op::Hessenberg { problem, action } => vec![self.hessenberg(problem, *action)],

@@ -12,6 +12,7 @@ mod product;
 mod rates;
 mod readback;
 mod resources;
+mod sequence;
 mod shader;
 mod stored;
 #[cfg(test)]

@@ -163,6 +163,24 @@ fn every_pass_touches_whole_sectors_and_fills_the_device() {
     }
 }
 
+#[cfg(feature = "cli")]
+#[test]
+fn a_step_takes_few_dispatches_and_few_bytes() {
+    let Some(gpu) = gpu() else { return };
+    let of_a_step = |system: &crate::System<f64>, method, preconditioner| {
+        let builder = Solver::builder(system).backend(Backend::Gpu(gpu.clone()));
+        let mut solver = builder.method(method).preconditioner(preconditioner).build().unwrap();
+        crate::probe::dispatch_bytes(&mut solver).unwrap()
+    };
+    let rough = gallery::variable_diffusion(&[500, 500]).unwrap();
+    let dispatches =
+        of_a_step(&rough, crate::Method::Cg, Preconditioner::StructuredMultigrid).len();
+    assert!(dispatches <= 80, "{dispatches}");
+    let elements = gallery::linear_elements(1 << 20, 1.0).unwrap();
+    let bytes: usize = of_a_step(&elements, crate::Method::Smw, Preconditioner::Auto).iter().sum();
+    assert!(bytes <= 24_000_000, "{bytes}");
+}
+
 #[test]
 fn a_submission_that_never_ran_is_noticed() {
     let Some(gpu) = gpu() else { return };

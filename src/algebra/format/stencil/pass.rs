@@ -2,7 +2,9 @@
 
 use super::sums::{Rounded, Weight, add_terms};
 use super::{Lattice, StencilTerm, VaryingStencil, for_each_piece};
+use crate::algebra::format::stretch::WrittenRow;
 use crate::scalar::Scalar;
+use num_complex::Complex64;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -64,6 +66,41 @@ impl StencilPass {
 
     pub fn terms(&self) -> usize {
         self.rows.iter().map(|row| row.terms.len()).sum()
+    }
+
+    pub fn written_rows<T: Scalar>(&self) -> Vec<WrittenRow<T>> {
+        let points = self.lattice.points();
+        let weight = |weights: &[f32], term: &StencilTerm, point: usize| {
+            let parts = size_of::<T>() / size_of::<f64>();
+            let stored = &weights[parts * (term.array * points + point)..];
+            let value = T::narrow(Complex64::new(stored[0].into(), stored[parts - 1].into()));
+            if term.is_mirrored { value.conjugate() } else { value }
+        };
+        let mut all = Vec::new();
+        for PassRow { plane, terms, factor } in &self.rows {
+            let first = all.len();
+            all.extend((0..points).map(|point| WrittenRow {
+                index: plane * points + point,
+                scale:
+                    self.factors.as_ref().map_or(T::ONE, |factors| weight(factors, factor, point)),
+                entries: Vec::new(),
+            }));
+            for term in terms {
+                self.lattice.for_each_run(term.shift, &(0..points), |run, sources| {
+                    for (point, source) in run.zip(sources..) {
+                        let value = weight(
+                            &self.weights,
+                            term,
+                            if term.is_mirrored { source } else { point },
+                        );
+                        if value != T::ZERO {
+                            all[first + point].entries.push((term.column * points + source, value));
+                        }
+                    }
+                });
+            }
+        }
+        all
     }
 
     /// Without an `x`, the terms read the planes of `out` that this pass does not write. `T` is the type

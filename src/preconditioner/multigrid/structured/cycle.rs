@@ -19,6 +19,9 @@ use crate::preconditioner::multigrid::algebraic::{COARSEST, Hierarchy};
 use crate::scalar::Scalar;
 use std::sync::Arc;
 
+/// From a level of so many unknowns down, one workgroup does a sweep in less time than a dispatch takes.
+const SMALL_LEVEL: usize = 2048;
+
 #[derive(Clone)]
 pub struct Cycle<T> {
     levels: Vec<StencilLevel>,
@@ -111,7 +114,14 @@ impl<T: Scalar> Cycle<T> {
                 let coarse = program.vector(level.coarse_layout.len());
                 let sweep = Sweep::new(level);
                 ops.extend(sweep.descent(program, b, x, coarse));
-                ops.extend(self.descend(depth + 1, program, coarse, coarse));
+                let below = self.descend(depth + 1, program, coarse, coarse);
+                let is_first_small =
+                    coarse.len <= SMALL_LEVEL && (depth == 0 || from.len > SMALL_LEVEL);
+                if is_first_small {
+                    ops.push(Op::Sequence { ops: below, on: coarse });
+                } else {
+                    ops.extend(below);
+                }
                 ops.extend(sweep.ascent(b, x, coarse));
             }
             None => ops.extend(self.coarsest.apply(program, b, x)),

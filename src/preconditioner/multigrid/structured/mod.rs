@@ -27,7 +27,7 @@ const SETUP_LEVELS: Work = Work::serial(2e6);
 /// A cycle, likewise.
 const CYCLE_CELL: Work = Work::bytes(200.0);
 const CYCLE_ENTRY: Work = Work::bytes(22.0);
-const CYCLE_DISPATCHES: Work = Work::dispatches(200.0);
+const CYCLE_DISPATCHES: Work = Work::dispatches(60.0);
 /// The bytes at the set-up's peak for each entry of A.
 const BYTES: f64 = 30.0;
 /// The steps of CG on diffusion that has the same strong directions everywhere.
