@@ -3,8 +3,8 @@
 
 use num_complex::Complex64;
 
-/// A column depends on the earlier ones if its pivot is below this share of it: a few rounding units.
-pub const DEPENDENT: f64 = 16.0 * f64::EPSILON;
+/// A column depends on the earlier ones if its pivot is below so many rounding units of it.
+pub const DEPENDENT_UNITS: f64 = 16.0;
 
 /// Where its parts start among the scalars.
 #[derive(Clone, Copy, Debug)]
@@ -74,7 +74,7 @@ impl Hessenberg {
         }
         let pivot = upper.norm().hypot(below);
         let last = scalars[self.rhs + j];
-        if !pivot.is_finite() || pivot <= DEPENDENT * size {
+        if !pivot.is_finite() || pivot <= DEPENDENT_UNITS * f64::EPSILON * size {
             scalars[stored + j] = Complex64::ZERO;
             return Rotated { residual: last.norm(), has_grown: false };
         }

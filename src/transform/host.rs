@@ -16,7 +16,6 @@ use super::plan::TransformPlan;
 use super::{Capacity, Filter};
 use crate::algebra::vector::map_pieces;
 use crate::scalar::{Scalar, cast};
-use array::SharedArray;
 use num_complex::Complex64;
 use overlap_save::HostOverlapSave;
 use pass::HostPass;
@@ -78,7 +77,7 @@ impl HostPlan {
             let source =
                 if *from == Place::Input { Some(input) } else { take(*from).map(|array| &*array) };
             match (stage, source) {
-                (HostStage::Pass(pass), _) => sweep::run(pass, &SharedArray::new(source, target)),
+                (HostStage::Pass(pass), _) => sweep::run(pass, source, target),
                 (HostStage::OverlapSave(blocks), Some(source)) => blocks.run(source, target),
                 (HostStage::Mix(mix), Some(source)) if mix.is_real => {
                     multiply_blocks::<f64>(mix, source, target)
@@ -87,11 +86,9 @@ impl HostPlan {
                     multiply_blocks::<Complex64>(mix, source, target)
                 }
                 (HostStage::Bands(stage), _) if stage.is_real() => {
-                    bands::solve::<f64>(stage, &SharedArray::new(source, target))
+                    bands::solve::<f64>(stage, source, target)
                 }
-                (HostStage::Bands(stage), _) => {
-                    bands::solve::<Complex64>(stage, &SharedArray::new(source, target))
-                }
+                (HostStage::Bands(stage), _) => bands::solve::<Complex64>(stage, source, target),
                 (HostStage::Dense(stage), Some(source)) => dense::multiply(stage, source, target),
                 (HostStage::OverlapSave(_) | HostStage::Mix(_) | HostStage::Dense(_), None) => {
                     unreachable!("a product never runs in place")

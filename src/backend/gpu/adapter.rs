@@ -43,8 +43,19 @@ pub fn best_adapter() -> Option<wgpu::Adapter> {
 fn chosen(adapters: Vec<wgpu::Adapter>) -> Option<wgpu::Adapter> {
     let index =
         std::env::var("NEARCIRC_GPU_INDEX").ok().and_then(|index| index.parse::<usize>().ok());
-    let hardware = adapters.iter().filter(|adapter| is_hardware(adapter)).count();
-    adapters.into_iter().nth(index.unwrap_or(0) % hardware.max(1))
+    let kinds = Vec::from_iter(
+        adapters.iter().map(|adapter| (is_hardware(adapter), adapter.get_info().backend)),
+    );
+    let place = place_of_card(&kinds, index.unwrap_or(0))?;
+    adapters.into_iter().nth(place)
+}
+
+/// Each adapter is hardware or not, under some API. Windows lists each card under two, so only the API of the
+/// best adapter counts.
+fn place_of_card(adapters: &[(bool, wgpu::Backend)], index: usize) -> Option<usize> {
+    let &(_, api) = adapters.first()?;
+    let cards = Vec::from_iter((0..adapters.len()).filter(|&place| adapters[place] == (true, api)));
+    Some(if cards.is_empty() { 0 } else { cards[index % cards.len()] })
 }
 
 /// Those that run compute shaders and that the environment allows, best first.
@@ -72,7 +83,8 @@ pub fn adapters(backends: Backends) -> Vec<wgpu::Adapter> {
             DeviceType::VirtualGpu | DeviceType::Other => 2,
             DeviceType::Cpu => 3,
         };
-        (rank, info.backend == wgpu::Backend::Gl)
+        // Of one card under several APIs, Vulkan has f64 and needs no further compiler.
+        (rank, info.backend == wgpu::Backend::Gl, info.backend != wgpu::Backend::Vulkan)
     });
     adapters
 }
@@ -104,5 +116,19 @@ fn quieten_wayland() {
         {
             set(ignore);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use wgpu::Backend::{Dx12, Vulkan};
+
+    #[test]
+    fn a_card_under_two_apis_counts_once() {
+        let two_cards = [(true, Vulkan), (true, Dx12), (true, Vulkan), (true, Dx12), (false, Dx12)];
+        assert_eq!([0, 1, 2].map(|rank| place_of_card(&two_cards, rank)), [0, 2, 0].map(Some));
+        assert_eq!(place_of_card(&two_cards[4..], 1), Some(0));
+        assert_eq!(place_of_card(&[], 0), None);
     }
 }

@@ -11,7 +11,7 @@ use crate::algebra::format::Format;
 use crate::algebra::format::sparse::Sparse;
 use crate::algebra::format::stencil::Base;
 use crate::algebra::subspace::Subspace;
-use crate::backend::hessenberg::{Action, DEPENDENT, Hessenberg};
+use crate::backend::hessenberg::{Action, DEPENDENT_UNITS, Hessenberg};
 use crate::backend::judge::{CEILING, RISES, Verdict, WINDOW};
 use crate::backend::program::{Coefficient, Measure, Op, Slot, Span, Vector};
 use crate::error::{Error, Result};
@@ -415,7 +415,10 @@ impl<'a, T: Scalar> Compiler<'a, T> {
         let shader = (self.judging(KernelName::Hessenberg))
             .number("BEGIN", BEGIN)
             .number("SUBSTITUTE", SUBSTITUTE)
-            .constant("DEPENDENT", format_args!("{DEPENDENT:e}"));
+            .constant(
+                "DEPENDENT",
+                format_args!("{:e}", DEPENDENT_UNITS * self.resources.precision.epsilon()),
+            );
         let (count, action, step) = match action {
             Action::Begin => (self.shares, BEGIN, 0),
             Action::Rotate(step) => (self.shares, ROTATE, step),

@@ -3,6 +3,7 @@
 use super::Gpu;
 use super::shader::{FILLING_GROUPS, GROUP, KernelName, Shader};
 use crate::algebra::index::to_u32;
+use crate::algebra::vector::{map_chunks, zeros};
 use crate::error::{Error, Result};
 use crate::parallel;
 use crate::report::Precision;
@@ -118,8 +119,11 @@ impl Resources {
         let parts: &[f64] = bytemuck::cast_slice(values);
         match self.precision {
             Precision::F32 => {
-                let singles: Vec<_> =
-                    parts.iter().map(|&part| (part as f32).to_ne_bytes()).collect();
+                let mut singles: Vec<[u8; 4]> = zeros(parts.len());
+                map_chunks(&mut singles, |range, singles| {
+                    let pairs = singles.iter_mut().zip(&parts[range]);
+                    pairs.for_each(|(to, &part)| *to = (part as f32).to_ne_bytes());
+                });
                 singles.into_flattened().into()
             }
             _ => bytemuck::cast_slice(parts).into(),
@@ -128,13 +132,13 @@ impl Resources {
 
     pub fn decode<T: Scalar>(&self, bytes: &[u8], values: &mut [T]) {
         let parts: &mut [f64] = bytemuck::cast_slice_mut(values);
-        match self.precision {
-            Precision::F32 => parts
-                .iter_mut()
-                .zip(bytes.as_chunks().0)
-                .for_each(|(part, &bytes)| *part = f32::from_ne_bytes(bytes).into()),
-            _ => bytemuck::cast_slice_mut(parts).copy_from_slice(bytes),
-        }
+        map_chunks(parts, |range, parts| match self.precision {
+            Precision::F32 => {
+                let pairs = parts.iter_mut().zip(&bytes.as_chunks().0[range]);
+                pairs.for_each(|(part, &bytes)| *part = f32::from_ne_bytes(bytes).into());
+            }
+            _ => bytemuck::cast_slice_mut(parts).copy_from_slice(&bytes.as_chunks::<8>().0[range]),
+        });
     }
 
     /// A storage buffer of zeros.

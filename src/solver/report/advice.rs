@@ -78,7 +78,7 @@ impl Diagnosis {
             }
             None => {}
         }
-        let message = match report.status {
+        let mut message = match report.status {
             Status::Singular => self.explain_singular(report, setup),
             Status::Diverged => {
                 format!("{last} diverges, as was clear by iteration {iterations}: {advice}")
@@ -91,6 +91,16 @@ impl Diagnosis {
             }
             _ => format!("{last} stalled {state}: {advice}"),
         };
+        // Some drivers are known to compute wrongly, and only the check shows it.
+        if let Some(adapter) = report
+            .adapter
+            .as_ref()
+            .filter(|_| matches!(report.status, Status::Stalled | Status::Diverged))
+        {
+            message += &format!(
+                ". It ran on {adapter}; if the CPU back end solves it in the same way, that driver may be at fault"
+            );
+        }
         let mut tried: Vec<String> = earlier.iter().map(Attempt::to_string).collect();
         tried.dedup();
         if tried.is_empty() {

@@ -21,7 +21,12 @@ unsafe impl Sync for SharedArray<'_> {}
 
 impl<'a> SharedArray<'a> {
     /// Without a `source`, the pass reads `target`.
-    pub fn new(source: Option<&'a [f64]>, target: &'a mut [f64]) -> Self {
+    ///
+    /// # Safety
+    ///
+    /// The other methods rely on the caller for this: no element is touched by two threads if either writes it, and
+    /// none is touched while a stretch that holds it is lent out for writing.
+    pub unsafe fn new(source: Option<&'a [f64]>, target: &'a mut [f64]) -> Self {
         let target: *mut [f64] = target;
         Self { source: source.map_or(target, std::ptr::from_ref), target, borrow: PhantomData }
     }

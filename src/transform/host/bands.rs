@@ -9,7 +9,11 @@ use crate::transform::Bands;
 /// The groups that a thread takes at a time. Adjacent ones share pages and cache lines.
 const GROUPS: usize = 4;
 
-pub fn solve<T: Scalar>(bands: &Bands, array: &SharedArray) {
+/// Without a `source`, it runs in place.
+pub fn solve<T: Scalar>(bands: &Bands, source: Option<&[f64]>, target: &mut [f64]) {
+    // SAFETY: each line is in one group, which takes one stretch at a time, and no two lines share a point.
+    #[allow(unsafe_code)]
+    let array = &unsafe { SharedArray::new(source, target) };
     let shape = bands.batch.shape;
     let groups = bands.batch.groups();
     let offsets: Vec<usize> = (0..shape.size).map(|row| bands.offset(row)).collect();

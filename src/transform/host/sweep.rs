@@ -14,7 +14,12 @@ thread_local! {
     static WORKSPACE: RefCell<Vec<Complex64>> = const { RefCell::new(Vec::new()) };
 }
 
-pub fn run(host: &HostPass, array: &SharedArray) {
+/// Without a `source`, it runs in place.
+pub fn run(host: &HostPass, source: Option<&[f64]>, target: &mut [f64]) {
+    // SAFETY: each transform is in one tile, which takes one stretch at a time. A plan's store names each point
+    // once, and it runs in place only if each transform writes where it has read.
+    #[allow(unsafe_code)]
+    let array = &unsafe { SharedArray::new(source, target) };
     let transforms = host.pass.transforms();
     let pitch = host.pass.len + ROW_PADDING;
     let scratch = host.scratch_len();
