@@ -2,10 +2,12 @@
 //!
 //! Complex arrays cross as pairs of f64, and reports as JSON once they are looked at.
 
+mod lent;
 mod options;
 mod system;
 mod worker;
 
+use lent::Lent;
 use nearcirc::present::{accuracy_warning, json};
 use nearcirc::{Complex64, Error, Owner, Report, Scalar};
 use numpy::{PyArray1, PyReadonlyArray1};
@@ -157,19 +159,27 @@ impl<T: Scalar> Typed<T> {
     fn solve(
         &self,
         py: Python<'_>,
-        b: &[f64],
+        b: Lent,
         guess: Option<&[f64]>,
         trans: char,
         progress: Option<Bound<'_, PyAny>>,
     ) -> PyResult<(Vec<f64>, RawReport)> {
-        let b = system::typed::<T>(b)?.to_vec();
+        let len = system::typed::<T>(b.values())?.len();
         let guess = guess.map(system::typed::<T>).transpose()?.map(<[T]>::to_vec);
-        self.with(py, b.len(), progress, move |solver| {
-            let mut x = guess.unwrap_or_else(|| bytemuck::zeroed_vec(b.len()));
+        self.with(py, len, progress, move |solver| {
+            let b = bytemuck::cast_slice(b.values());
+            let Some(mut x) = guess else {
+                let solution = match trans {
+                    'T' => solver.solve_transposed(b),
+                    'H' => solver.solve_adjoint(b),
+                    _ => solver.solve_many(b),
+                }?;
+                return Ok((reals(solution.x), RawReport(solution.report)));
+            };
             let report = match trans {
-                'T' => solver.solve_transposed_into(&b, &mut x),
-                'H' => solver.solve_adjoint_into(&b, &mut x),
-                _ => solver.solve_many_into(&b, &mut x),
+                'T' => solver.solve_transposed_into(b, &mut x),
+                'H' => solver.solve_adjoint_into(b, &mut x),
+                _ => solver.solve_many_into(b, &mut x),
             }?;
             Ok((reals(x), RawReport(report)))
         })
@@ -238,8 +248,9 @@ impl Solver {
         progress: Option<Bound<'_, PyAny>>,
     ) -> PyResult<(Bound<'py, PyArray1<f64>>, RawReport)> {
         let guess = guess.as_ref().map(Array::as_slice).transpose()?;
-        let (x, report) =
-            either!(self, typed => typed.solve(py, b.as_slice()?, guess, trans, progress))?;
+        // A progress function may write anywhere.
+        let b = Lent::new(&b, progress.is_some())?;
+        let (x, report) = either!(self, typed => typed.solve(py, b, guess, trans, progress))?;
         Ok((PyArray1::from_vec(py, x), report))
     }
 
