@@ -374,6 +374,21 @@ fn the_demo_runs_with_and_without_an_adapter() {
 }
 
 #[test]
+fn compare_solves_the_users_system_on_both_back_ends() {
+    let folder = Folder::new(gallery::linear_elements(3000, 1.0));
+    let line = "nearcirc compare A.mtx --rhs b.npy --method smw -o x.npy";
+    folder.run(&format!("WGPU_ADAPTER_NAME=none {line}")).says(0, &["only the CPU runs", "smw"]);
+    folder.run(&format!("{line} --max-iterations 2")).says(1, &["has failed", "iteration limit"]);
+    if has_gpu() {
+        folder.run(&format!("{line} --plot both.svg")).says(0, &["The GPU and the CPU agree"]);
+        let both = folder.run(&format!("{line} --json")).json(0);
+        assert_eq!([&both["gpu"]["backend"], &both["cpu"]["backend"]], ["gpu", "cpu"]);
+        assert!(both["difference"].as_f64().unwrap() < 1e-6);
+    }
+    folder.assert_solution(&folder.read("x.npy"));
+}
+
+#[test]
 fn every_suite_runs_and_the_baselines_count_as_expected() {
     let folder = Folder::new(gallery::four_by_four());
     let tables = |suite: &str| {

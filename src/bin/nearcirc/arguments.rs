@@ -54,6 +54,11 @@ pub enum Command {
     /// Solve A·x = b from files
     #[command(after_help = SOLVE_EXAMPLES)]
     Solve(Box<SolveArguments>),
+    /// Solve A·x = b from files on the GPU and the CPU, and compare. --backend has no effect
+    #[command(
+        after_help = "Example:\n  nearcirc compare --circulant c.npy --perturbation N.mtx --rhs b.npy --method smw"
+    )]
+    Compare(Box<SolveArguments>),
     /// Show the plan with its estimates, M and N, ρ(M⁻¹N) and the best ω
     #[command(after_help = INSPECT_EXAMPLES)]
     Inspect(Box<CommonArguments>),
@@ -186,12 +191,15 @@ pub enum BackendName {
 
 impl SolverArguments {
     /// Opens the device, if one is asked for.
-    pub fn builder<T: Scalar>(&self, system: &System<T>) -> Result<SolverBuilder<T>> {
-        let backend = match self.backend {
+    pub fn backend(&self) -> Result<Backend> {
+        Ok(match self.backend {
             BackendName::Auto => Backend::Auto,
             BackendName::Cpu => Backend::Cpu,
             BackendName::Gpu => Backend::Gpu(Gpu::new()?),
-        };
+        })
+    }
+
+    pub fn builder<T: Scalar>(&self, system: &System<T>, backend: Backend) -> SolverBuilder<T> {
         let mut builder = Solver::builder(system)
             .method(self.method)
             .backend(backend)
@@ -207,7 +215,7 @@ impl SolverArguments {
         if let Some(restart) = self.restart {
             builder = builder.restart(restart);
         }
-        Ok(builder)
+        builder
     }
 }
 

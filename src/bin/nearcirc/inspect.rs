@@ -8,10 +8,11 @@ use nearcirc::{Complex64, Result};
 
 pub fn run(arguments: &CommonArguments) -> Result<()> {
     let files = SystemFiles::read(&arguments.system)?;
+    let backend = arguments.solver.backend()?;
     let inspection = if files.is_complex() {
-        arguments.solver.builder(&files.into_system::<Complex64>()?)?.inspect()?
+        arguments.solver.builder(&files.into_system::<Complex64>()?, backend).inspect()?
     } else {
-        arguments.solver.builder(&files.into_system::<f64>()?)?.inspect()?
+        arguments.solver.builder(&files.into_system::<f64>()?, backend).inspect()?
     };
     say(if arguments.json {
         json::inspection(&inspection).to_string()

@@ -2,8 +2,10 @@
 
 mod adapters;
 mod arguments;
+mod compare;
 mod demo;
 mod inspect;
+mod job;
 mod load;
 mod progress;
 #[path = "../shared/mod.rs"]
@@ -18,6 +20,7 @@ fn main() -> ExitCode {
     shared::exit_code(match Arguments::parse().command {
         Command::Demo { problem, n } => demo::run(problem, n.map(|n| n as usize)),
         Command::Solve(arguments) => solve::run(&arguments),
+        Command::Compare(arguments) => compare::run(&arguments),
         Command::Inspect(arguments) => inspect::run(&arguments),
         Command::Adapters => adapters::run(),
     })

@@ -1,130 +1,76 @@
 //! `nearcirc solve`.
 
 use crate::arguments::SolveArguments;
-use crate::load::SystemFiles;
-use crate::progress;
+use crate::job::{AnyJob, Job};
 use crate::shared::plot::Chart;
 use crate::shared::{note, say};
-use nearcirc::io::{Contents, Layout, Output};
 use nearcirc::present::{accuracy_warning, json};
-use nearcirc::{Complex64, Error, Method, Report, Result, Scalar, Stop, System};
+use nearcirc::{Error, Method, Report, Result, Scalar, Stop};
 use std::time::Instant;
 
+/// Short steps with a larger relative residual than this bring a warning.
+const LARGE_RESIDUAL: f64 = 1e-3;
+
 pub fn run(arguments: &SolveArguments) -> Result<()> {
-    let output = arguments.output.as_ref().map(Output::new).transpose()?;
-    let files = SystemFiles::read(&arguments.common.system)?;
-    let b = progress::read(&arguments.rhs)?;
-    let guess = arguments.x0.as_deref().map(progress::read).transpose()?;
-    if files.is_complex() || b.is_complex() || guess.as_ref().is_some_and(Contents::is_complex) {
-        solve::<Complex64>(arguments, files.into_system()?, b, guess, output)
-    } else {
-        solve::<f64>(arguments, files.into_system()?, b, guess, output)
+    match AnyJob::read(arguments)? {
+        AnyJob::Real(job) => solve(job),
+        AnyJob::Complex(job) => solve(job),
     }
 }
 
-fn solve<T: Scalar>(
-    arguments: &SolveArguments,
-    system: System<T>,
-    b: Contents,
-    guess: Option<Contents>,
-    output: Option<Output>,
-) -> Result<()> {
-    let (b, layout) = vectors("b", b, &system, arguments)?;
-    output.iter().try_for_each(|output| output.check(&layout))?;
-    let guess =
-        guess.map(|guess| vectors("the starting guess", guess, &system, arguments)).transpose()?;
-    let options = &arguments.common.solver;
+fn solve<T: Scalar>(job: Job<T>) -> Result<()> {
+    let arguments = job.arguments;
     let started = Instant::now();
-    let builder = options
-        .builder(&system)?
-        .right_hand_sides(layout.count())
-        .on_progress(progress::solving(options.tol));
+    let backend = arguments.common.solver.backend()?;
     let opening_seconds = started.elapsed().as_secs_f64();
-    let outcome = builder.build().and_then(|mut solver| {
-        let mut x = guess.map_or_else(|| vec![T::from(0.0); b.len()], |(x, _)| x);
-        let report = if arguments.transpose {
-            solver.solve_transposed_into(&b, &mut x)
-        } else if arguments.adjoint {
-            solver.solve_adjoint_into(&b, &mut x)
-        } else {
-            solver.solve_many_into(&b, &mut x)
-        };
-        Ok((x, report?))
-    });
+    let outcome = job.solve_on(backend);
 
     if let Some(mut report) =
         outcome.as_ref().map_or_else(Error::report, |(_, report)| Some(report)).cloned()
     {
         report.setup_seconds += opening_seconds;
         say(if arguments.common.json {
-            json::report(&report, layout.order()).to_string()
+            json::report(&report, job.layout.order()).to_string()
         } else {
             report.to_string()
         });
-        arguments.plot.iter().try_for_each(|file| {
-            file.write(&history_chart(&report, options.stop, &title(&report)))
-        })?;
-        if let Some(warning) = accuracy_warning(&report) {
-            note(format_args!("warning: {warning}"));
-        }
-        if report.status.is_solved()
-            && options.stop == Stop::Step
-            && report.relative_residual > 1e-3
-        {
-            note(
-                "warning: the steps are small but the residual is not, so x may be far from the solution",
-            );
-        }
+        plot(arguments, &[("", &report)])?;
+        warn(arguments, &report);
     }
-    let (x, _) = outcome?;
-    Ok(output.map_or(Ok(()), |output| output.write(&x, &layout))?)
+    job.write(&outcome?.0)
 }
 
-/// The vectors of a file, which may be shaped like the grid.
-fn vectors<T: Scalar>(
-    name: &str,
-    file: Contents,
-    system: &System<T>,
-    arguments: &SolveArguments,
-) -> Result<(Vec<T>, Layout)> {
-    let may_be_gridded = file.shape().len() > 1 && !file.shape().contains(&system.size());
-    let given = &arguments.common.system;
-    let kernel_shape =
-        Some(given.grid.clone()).filter(|shape| !(given.toeplitz.is_empty() || shape.is_empty()));
-    let shape = may_be_gridded.then(|| system.grid()).flatten().map(|grid| {
-        let components = Some(grid.components()).filter(|&count| count > 1);
-        Vec::from_iter(grid.shape().into_iter().chain(components))
-    });
-    let (values, layout) =
-        file.into_columns(system.size(), kernel_shape.or(shape).as_deref(), given.order)?;
-    if let Some(order) = layout.order() {
-        note(format_args!("{name} is shaped like the grid, and is flattened in {order} order"));
+/// Of an answer that may be far from the solution.
+pub fn warn(arguments: &SolveArguments, report: &Report) {
+    if let Some(warning) = accuracy_warning(report) {
+        note(format_args!("warning: {warning}"));
     }
-    Ok((values, layout))
+    let stop = arguments.common.solver.stop;
+    if report.status.is_solved() && stop == Stop::Step && report.relative_residual > LARGE_RESIDUAL
+    {
+        note(
+            "warning: the steps are small but the residual is not, so x may be far from the solution",
+        );
+    }
 }
 
-fn title(report: &Report) -> String {
-    format!("{}, n = {}: {}", report.method, report.n, report.status)
-}
-
-fn history_chart<'a>(report: &Report, stop: Stop, title: &'a str) -> Chart<'a> {
-    let has_steps = stop == Stop::Step
+/// Draws the histories of some named reports, if that was asked for.
+pub fn plot(arguments: &SolveArguments, reports: &[(&str, &Report)]) -> Result<()> {
+    let (Some(file), [(_, first), ..]) = (&arguments.plot, reports) else { return Ok(()) };
+    let has_steps = arguments.common.solver.stop == Stop::Step
         && matches!(
-            report.method,
+            first.method,
             Method::Smw | Method::Esmw | Method::BlockJacobi | Method::BlockGaussSeidel
         );
-    let points = report
-        .history
-        .iter()
-        .enumerate()
-        .map(|(index, &norm)| (index as f64 + 1.0, norm))
-        .collect();
-    let y_label = if has_steps { "length of the step" } else { "relative residual" };
-    Chart {
-        title,
+    let series = |&(name, report): &(&str, &Report)| {
+        let points = (1..).map(f64::from).zip(report.history.iter().copied());
+        (name.to_string(), points.collect())
+    };
+    file.write(&Chart {
+        title: &format!("{}, n = {}: {}", first.method, first.n, first.status),
         x_label: "iteration",
-        y_label,
+        y_label: if has_steps { "length of the step" } else { "relative residual" },
         has_log_x: false,
-        series: vec![(String::new(), points)],
-    }
+        series: reports.iter().map(series).collect(),
+    })
 }

@@ -5,7 +5,7 @@ pub mod problem;
 
 pub use nearcirc::present::duration;
 
-use nearcirc::{Error, Gpu};
+use nearcirc::{Complex64, Error, Gpu, Scalar};
 use std::io::Write;
 use std::process::ExitCode;
 
@@ -55,9 +55,10 @@ pub fn aligned(rows: &[Vec<String>]) -> String {
 }
 
 /// The largest difference, relative to the largest entry of `reference`.
-pub fn difference(x: &[f64], reference: &[f64]) -> f64 {
-    let largest =
-        |values: &mut dyn Iterator<Item = f64>| values.fold(0.0, |max, value| value.abs().max(max));
-    let gap = largest(&mut x.iter().zip(reference).map(|(x, reference)| x - reference));
+pub fn difference<T: Scalar>(x: &[T], reference: &[T]) -> f64 {
+    let largest = |values: &mut dyn Iterator<Item = T>| {
+        values.map(|value| Into::<Complex64>::into(value).norm()).fold(0.0, f64::max)
+    };
+    let gap = largest(&mut x.iter().zip(reference).map(|(&x, &reference)| x - reference));
     if gap == 0.0 { 0.0 } else { gap / largest(&mut reference.iter().copied()) }
 }
