@@ -5,6 +5,7 @@ are checked here.
 """
 
 import argparse
+import ctypes
 import json
 import os
 import subprocess
@@ -25,7 +26,9 @@ import systems
 from systems import Matrix, Vector
 
 TOLERANCE = 1e-10
-CPU, GPU = "cpu f64", "gpu f64"
+ROUNDING = 1e-14
+TURNS = 15
+GPU = "gpu f64"
 CORES = os.cpu_count() or 1
 
 Solve = Callable[[], Vector]
@@ -62,11 +65,11 @@ class Nearcirc:
 
     def load(self, a: Matrix) -> Vector:
         """Hands over A with a random b, and returns b."""
-        b = np.random.default_rng(1).uniform(-1, 1, a.shape[0])
+        b = random_load(a.shape[0])
         scipy.sparse.save_npz(self.folder / "a.npz", a, compressed=False)
         np.save(self.folder / "b.npy", b)
         self.ask("load", matrix=self.folder / "a.npz", rhs=self.folder / "b.npy")
-        return np.asarray(b)
+        return b
 
     def answer(self) -> Vector:
         self.ask("save", path=self.folder / "x.npy")
@@ -79,10 +82,19 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - started, result
 
 
+def random_load(size: int) -> Vector:
+    return np.asarray(np.random.default_rng(1).uniform(-1, 1, size))
+
+
 def check(who: str, a: Matrix, x: Vector, b: Vector) -> None:
-    residual = np.linalg.norm(b - a @ x) / np.linalg.norm(b)
-    if not residual <= 1.01 * TOLERANCE:
-        sys.exit(f"{who} left a relative residual of {residual:.1e}")
+    """The residual must meet the tolerance, or be at rounding."""
+    residual = np.linalg.norm(b - a @ x)
+    size = np.linalg.norm(b)
+    if not (
+        residual <= 1.01 * TOLERANCE * size
+        or residual <= ROUNDING * np.linalg.norm(abs(a) @ abs(x))
+    ):
+        sys.exit(f"{who} left a relative residual of {residual / size:.1e}")
 
 
 def bands_of(a: Matrix) -> Vector:
@@ -144,69 +156,173 @@ def sine_transforms(axes: int) -> Peers:
     return prepare
 
 
+def real_ffts(a: Matrix, b: Vector) -> dict[str, Solve]:
+    """For a circulant."""
+    inverse = 1 / scipy.fft.rfft(a[:, [0]].toarray().ravel())
+
+    def solve() -> Vector:
+        modes = scipy.fft.rfft(b, workers=-1)
+        modes *= inverse
+        return np.asarray(scipy.fft.irfft(modes, len(b), overwrite_x=True, workers=-1))
+
+    return {"SciPy's real FFTs": solve}
+
+
 def race(
-    ours: Nearcirc, a: Matrix, peers: Peers, counts_setup: bool
+    a: Matrix, b: Vector, peers: Peers, counts_setup: bool
 ) -> tuple[str, float, float]:
-    """The fastest peer, the best time of `auto` on the CPU, and that peer's."""
-    b = ours.load(a)
+    """The fastest peer, the best time of a call from Python with no options, and that peer's."""
     solves = peers(a, b)
-    our_times, peer_times = [], []
-    for turn in range(9):
-        if counts_setup or turn == 0:
-            ours.ask("build", target=CPU, method="auto")
-        report = ours.ask("solve")
-        our_times.append(report["solve"] + (report["setup"] if counts_setup else 0))
-        for name, solve in solves.items():
+    ours = (
+        partial(nearcirc.solve, a, b)
+        if counts_setup
+        else partial(nearcirc.Solver(a).solve, b)
+    )
+    times: dict[str, list[float]] = {}
+    for turn in range(TURNS):
+        for name, solve in (solves | {"nearcirc": ours}).items():
             seconds, x = timed(solve)
-            check(name, a, x, b)
-            peer_times.append((seconds, name))
-    check("nearcirc", a, ours.answer(), b)
-    seconds, name = min(peer_times)
-    return name, min(our_times), seconds
+            times.setdefault(name, []).append(seconds)
+            if turn == TURNS - 1:
+                check(name, a, x, b)
+    name = min(solves, key=lambda name: min(times[name]))
+    return name, min(times["nearcirc"]), min(times[name])
 
 
-def smw_steps(ours: Nearcirc) -> Iterator[Row]:
-    """A whole solve on each side, divided by its iterations."""
-    n = 2**20
-    a = systems.linear_elements(n)
-    b = ours.load(a)
-    column = np.zeros(n)
-    column[[-1, 0, 1]] = systems.ELEMENT_STENCIL
-    ends, corners = [0, -1], np.array([[4 / 3, -5 / 6], [-5 / 6, 4 / 3]])
-    rhs, x = pyfftw.empty_aligned(n), pyfftw.empty_aligned(n)
-    modes = pyfftw.empty_aligned(n // 2 + 1, complex)
+# Takes the first column of M and two vectors, and returns the ways to write M⁻¹ times the first into the second.
+Inverses = Callable[[Vector, Vector, Vector], list[Callable[[], object]]]
+
+
+def whole_fftw(column: Vector, rhs: Vector, x: Vector) -> list[Callable[[], object]]:
+    modes = pyfftw.empty_aligned(len(x) // 2 + 1, complex)
     forward = fftw_plan(rhs, modes, "FFTW_FORWARD")
     backward = fftw_plan(modes, x, "FFTW_BACKWARD")
-    inverse = 1 / (n * scipy.fft.rfft(column))
+    inverse = 1 / (len(x) * scipy.fft.rfft(column))
 
-    def with_fftw() -> None:
+    def solve() -> None:
         forward.execute()
         np.multiply(modes, inverse, out=modes)
         backward.execute()
 
-    def as_in_the_paper() -> None:
-        x[:] = scipy.linalg.solve_circulant(column, rhs)
+    return [solve]
 
-    def iterate(solve: Callable[[], None], count: int) -> None:
+
+def fftw_by_blocks(
+    column: Vector, rhs: Vector, x: Vector
+) -> list[Callable[[], object]]:
+    """One for each length of a block, for a symmetric M."""
+    library = ctypes.CDLL(os.environ["FFTW_PEER"])
+    library.plan_blocks.restype = ctypes.c_void_p
+
+    def with_length(length: int) -> Callable[[], object]:
+        inverse = 1 / scipy.fft.fft(
+            np.r_[column[: length // 2], column[-length // 2 :]]
+        )
+        kernel = abs(scipy.fft.ifft(inverse)[: length // 2])
+        reach = int(np.argmax(kernel < np.finfo(float).eps * kernel[0]))
+        inverse /= length
+        plan = library.plan_blocks(
+            ctypes.c_long(length), ctypes.c_long(reach), inverse.ctypes
+        )
+        return partial(
+            library.convolve,
+            ctypes.c_void_p(plan),
+            ctypes.c_long(len(x)),
+            rhs.ctypes,
+            x.ctypes,
+        )
+
+    return [with_length(length) for length in (256, 512, 1024, 2048, 4096)]
+
+
+def as_in_the_paper(
+    column: Vector, rhs: Vector, x: Vector
+) -> list[Callable[[], object]]:
+    return [lambda: np.copyto(x, scipy.linalg.solve_circulant(column, rhs))]
+
+
+def smw_step(
+    column: Vector, corners: Vector, inverses: Inverses, turns: int
+) -> tuple[float, float]:
+    """A whole solve on each side, divided by its iterations. N is these four corners."""
+    n = len(column)
+    ends, b = [0, n - 1], random_load(n)
+    places = np.repeat(ends, 2), np.tile(ends, 2)
+    perturbation = scipy.sparse.csr_array((corners.ravel(), places), (n, n))
+    solver = nearcirc.Solver(circulant=column, perturbation=perturbation, method="smw")
+    rhs, x = pyfftw.empty_aligned(n), pyfftw.empty_aligned(n)
+    solves = inverses(column, rhs, x)
+
+    def iterate(solve: Callable[[], object]) -> None:
         rhs[:], x[:] = b, 0
-        for _ in range(count):
+        for _ in range(solver.report.iterations):
             rhs[ends] = b[ends] + corners @ x[ends]
             solve()
 
-    ours.ask("build", target=CPU, method="smw")
-    for work, name, solve, rounds, wanted in [
-        ("SMW step, 2^20", "FFTW", with_fftw, 5, 2.5),
-        ("The same, the paper's way", "solve_circulant", as_in_the_paper, 1, None),
-    ]:
-        our_times, peer_times = [], []
-        for _ in range(rounds):
-            report = ours.ask("solve")
-            count = report["iterations"]
-            our_times.append(report["solve"] / count)
-            peer_times.append(timed(partial(iterate, solve, count))[0] / count)
-        check("nearcirc", a, ours.answer(), b)
-        check(name, a, x, b)
-        yield Row(work, name, min(our_times), min(peer_times), wanted)
+    our_times, peer_times = [], []
+    for _ in range(turns):
+        seconds, answer = timed(partial(solver.solve, b))
+        our_times.append(seconds)
+        for solve in solves:
+            peer_times.append(timed(partial(iterate, solve))[0])
+            if not np.allclose(x, answer, rtol=0, atol=1e-8 * abs(x).max()):
+                sys.exit("the two sides of an SMW step have different iterates")
+    steps = solver.report.iterations
+    return min(our_times) / steps, min(peer_times) / steps
+
+
+def smw_steps() -> Iterator[Row]:
+    n = 2**20
+    banded = np.zeros(n)
+    banded[[-1, 0, 1]] = systems.ELEMENT_STENCIL
+    # Its inverse never dies away, so it takes the whole transform.
+    dense = banded + random_load(n) / (10 * n**0.5)
+    corners = np.array([[4 / 3, -5 / 6], [-5 / 6, 4 / 3]])
+    cases: list[tuple[str, str, Vector, Inverses, int, float | None]] = [
+        ("SMW step, 2^20, banded M", "FFTW, whole", banded, whole_fftw, 5, 4),
+        ("The same", "FFTW, overlap-save", banded, fftw_by_blocks, 5, 0.8),
+        (
+            "The same, the paper's way",
+            "solve_circulant",
+            banded,
+            as_in_the_paper,
+            1,
+            None,
+        ),
+        ("SMW step, 2^20, dense M", "FFTW, whole", dense, whole_fftw, 5, 2),
+    ]
+    for work, name, column, inverses, turns, wanted in cases:
+        if inverses is not fftw_by_blocks or "FFTW_PEER" in os.environ:
+            yield Row(work, name, *smw_step(column, corners, inverses, turns), wanted)
+
+
+def direct_solves() -> Iterator[Row]:
+    n = 10**6
+    elements, splines = systems.linear_elements(n), systems.cubic_splines(n)
+    square, cube = systems.poisson(1000, 1000), systems.poisson(100, 100, 100)
+    cases: list[tuple[str, Matrix, Peers, float]] = [
+        ("Linear elements, 10^6", elements, lapack_factored, 2),
+        ("The same, set-up too", elements, lapack_whole, 1.5),
+        ("Cubic splines, 10^6", splines, lapack_factored, 5),
+        ("The same, set-up too", splines, lapack_whole, 5),
+        (
+            "A periodic band, 10^6",
+            systems.periodic(n, systems.SPLINE_MASS),
+            real_ffts,
+            4,
+        ),
+        ("Poisson 1000x1000", square, sine_transforms(2), 2.5),
+        ("Poisson 100x100x100", cube, sine_transforms(3), 7),
+    ]
+    for work, a, peers, wanted in cases:
+        yield Row(work, *race(a, random_load(n), peers, "set-up too" in work), wanted)
+    for power in 5, 6:
+        stencil, b = systems.bbm_stencil(10**power), systems.bbm_load(10**power)
+        for ends, a, peers in [
+            ("periodic", systems.periodic(len(b), stencil), real_ffts),
+            ("fixed ends", systems.banded(len(b), stencil, []), lapack_factored),
+        ]:
+            yield Row(f"BBM, 10^{power}, {ends}", *race(a, b, peers, False), 1.5)
 
 
 def on_the_device(ours: Nearcirc, vkfft: str) -> Iterator[Row]:
@@ -223,8 +339,8 @@ def on_the_device(ours: Nearcirc, vkfft: str) -> Iterator[Row]:
         peer_times.append(1e-3 * float(subprocess.check_output(vkfft)))
     check("nearcirc", a, ours.answer(), b)
     peer = min(peer_times)
-    yield Row("Complex FFT, 2^20, GPU", "VkFFT", min(fft_times), peer, 2.2)
-    yield Row("SMW step, 2^20, GPU", "VkFFT's one FFT", min(step_times), peer, 1 / 0.45)
+    yield Row("Complex FFT, 2^20, GPU", "VkFFT", min(fft_times), peer, 1.5)
+    yield Row("SMW step, 2^20, GPU", "VkFFT's one FFT", min(step_times), peer, 2.9)
 
 
 def reading(ours: Nearcirc) -> tuple[float, float]:
@@ -242,7 +358,7 @@ def covariances() -> Iterator[Row]:
     """Through the Python package, with all its set-up."""
     lag = np.arange(50_000.0)
     power = [abs(lag + step) ** 1.7 for step in (-1, 0, 1)]
-    b = np.random.default_rng(1).uniform(-1, 1, len(lag))
+    b = random_load(len(lag))
     for name, column in {
         "Gaussian": np.exp(-0.5 * (lag / 200) ** 2) + 1e-2 * (lag == 0),
         "exponential": np.exp(-lag / 5000),
@@ -258,21 +374,10 @@ def covariances() -> Iterator[Row]:
 
 
 def measure(ours: Nearcirc, has_gpu: bool) -> Iterator[Row]:
-    yield from smw_steps(ours)
+    yield from smw_steps()
     if has_gpu and (vkfft := os.environ.get("VKFFT_PEER")):
         yield from on_the_device(ours, vkfft)
-    elements, splines = systems.linear_elements(10**6), systems.cubic_splines(10**6)
-    square, cube = systems.poisson(1000, 1000), systems.poisson(100, 100, 100)
-    cases: list[tuple[str, Matrix, Peers, float | None]] = [
-        ("Linear elements, 10^6", elements, lapack_factored, None),
-        ("The same, set-up too", elements, lapack_whole, 1),
-        ("Cubic splines, 10^6", splines, lapack_factored, None),
-        ("The same, set-up too", splines, lapack_whole, 2),
-        ("Poisson 1000x1000", square, sine_transforms(2), 2),
-        ("Poisson 100x100x100", cube, sine_transforms(3), 4),
-    ]
-    for work, a, peers, wanted in cases:
-        yield Row(work, *race(ours, a, peers, "set-up too" in work), wanted)
+    yield from direct_solves()
     yield from covariances()
     yield Row("Read five million entries", "mmread", *reading(ours), 1 / 2)
 

@@ -12,6 +12,8 @@ Vector = NDArray[np.float64]
 Matrix = Any
 
 ELEMENT_STENCIL = [-5 / 6, 8 / 3, -5 / 6]
+SPLINE_MASS = [w / 2240 for w in (1, 120, 1191, 2416, 1191, 120, 1)]
+SPLINE_STIFFNESS = [w / 160 * 3 for w in (-1, -24, -15, 80, -15, -24, -1)]
 
 
 def banded(n: int, stencil: list[float], corner: list[list[float]]) -> Matrix:
@@ -30,13 +32,34 @@ def linear_elements(n: int) -> Matrix:
 
 
 def cubic_splines(n: int) -> Matrix:
-    side = [1 / 2240, 3 / 56, 1191 / 2240]
     corner = [
         [31 / 140, 773 / 2240, 29 / 560],
         [773 / 2240, 41 / 40, 17 / 32],
         [29 / 560, 17 / 32, 151 / 140],
     ]
-    return banded(n, [*side, 151 / 140, *reversed(side)], corner)
+    return banded(n, SPLINE_MASS, corner)
+
+
+def periodic(n: int, stencil: list[float]) -> Matrix:
+    reach = len(stencil) // 2
+    offsets = range(-reach, reach + 1)
+    corners = [
+        (value, at - np.sign(at) * n) for value, at in zip(stencil, offsets) if at
+    ]
+    values, places = zip(*zip(stencil, offsets), *corners)
+    return sp.diags_array(values, offsets=places, shape=(n, n), format="csr")
+
+
+def bbm_stencil(n: int) -> list[float]:
+    """Mass plus stiffness of cubic splines, with n cells on an interval of length 200."""
+    h = 200 / n
+    return [h * m + k / h for m, k in zip(SPLINE_MASS, SPLINE_STIFFNESS)]
+
+
+def bbm_load(n: int) -> Vector:
+    """That of a solitary wave."""
+    u = 1.5 / np.cosh(np.linspace(-100, 100, n) / 12**0.5) ** 2
+    return np.asarray(-np.gradient(u + u**2 / 2))
 
 
 def poisson(*shape: int) -> Matrix:

@@ -7,7 +7,7 @@ import argparse
 import json
 import subprocess
 import sys
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from field.store import matrix_file, rhs_file
@@ -81,7 +81,7 @@ def best(runs: list[Times | None]) -> Times | None:
         return None
     quickest = min(answered, key=lambda times: times.whole)
     further = min(times.further for times in answered)
-    return Times(**asdict(quickest) | {"further": further})
+    return replace(quickest, further=further)
 
 
 def race(name: str, options: argparse.Namespace) -> Row:
@@ -102,17 +102,23 @@ def race(name: str, options: argparse.Namespace) -> Row:
 def milliseconds(times: Times | None) -> str:
     if times is None:
         return f"{'no answer':>26}"
-    return " ".join(f"{1e3 * t:8.1f}" for t in (times.setup, times.first, times.further))
+    return " ".join(
+        f"{1e3 * t:8.1f}" for t in (times.setup, times.first, times.further)
+    )
 
 
 def line(row: Row) -> str:
     earlier, now = row.earlier, row.now
     ratios = " " * 13
     if earlier and now:
-        ratios = f"{now.whole / earlier.whole:5.2f} {now.further / earlier.further:7.2f}"
+        ratios = (
+            f"{now.whole / earlier.whole:5.2f} {now.further / earlier.further:7.2f}"
+        )
     ways = [f"{times.way} {times.iterations}" for times in (earlier, now) if times]
     how = " → ".join(dict.fromkeys(ways))
-    return f"{row.case:28} {milliseconds(earlier)} |{milliseconds(now)} | {ratios}  {how}"
+    return (
+        f"{row.case:28} {milliseconds(earlier)} |{milliseconds(now)} | {ratios}  {how}"
+    )
 
 
 def heading() -> str:

@@ -26,7 +26,9 @@ class Case:
         return store.saved(folder / self.system, self.assemble)
 
 
-def with_random_load(matrix: Callable[..., Matrix], *sizes: int) -> Callable[[], System]:
+def with_random_load(
+    matrix: Callable[..., Matrix], *sizes: int
+) -> Callable[[], System]:
     def assemble() -> System:
         a = matrix(*sizes)
         return a, np.random.default_rng(1).uniform(-1, 1, a.shape[0])
