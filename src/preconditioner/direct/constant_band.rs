@@ -7,7 +7,7 @@ use crate::preconditioner::select::candidate::{Candidate, Family, OrRefusal, Req
 use crate::preconditioner::select::cost::{self, Cost};
 use crate::preconditioner::select::kind::Kind;
 use crate::preconditioner::select::work::Work;
-use crate::prepare::Prepared;
+use crate::prepare::{Fields, Prepared};
 use crate::report::Method;
 use crate::scalar::Scalar;
 use std::sync::Arc;
@@ -48,7 +48,9 @@ fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefu
         let inverse_norm =
             despite_noise(band.inverse_norm, band.noise).map(|norm| norm * system.scale);
         let factors: Arc<dyn Factorization<T>> = Arc::new(band);
-        Ok(Built { inverse_norm, ..Built::new(factors, Arc::default()) })
+        // Rows that are all alike leave no unknown in units of its own.
+        let fields = Some(Fields::One).filter(|_| !system.change.is_scaled());
+        Ok(Built { inverse_norm, fields, ..Built::new(factors, Arc::default()) })
     };
     Ok(Candidate::exact(request, description, cost, build))
 }

@@ -1,7 +1,7 @@
 //! A preconditioner whose set-up is done.
 
 use crate::method::LinearMap;
-use crate::prepare::NullSpace;
+use crate::prepare::{Fields, NullSpace};
 use crate::scalar::Scalar;
 use std::sync::Arc;
 
@@ -26,6 +26,8 @@ pub struct Built<T> {
     pub condition: f64,
     /// A bound on ‖Â⁻¹‖₂ outside the null space, if the set-up has shown one.
     pub inverse_norm: Option<f64>,
+    /// Those of the unknowns, if the set-up has shown them.
+    pub fields: Option<Fields>,
 }
 
 impl<T: Scalar> Built<T> {
@@ -47,6 +49,7 @@ impl<T: Scalar> Built<T> {
             has_small_pivot: false,
             condition: 1.0,
             inverse_norm: None,
+            fields: None,
         }
     }
 }

@@ -97,12 +97,17 @@ impl<T: Scalar> Setup<T> {
         reason: String,
     ) -> Self {
         let found = algorithm.chosen().map(|chosen| chosen.built.null_space.clone());
+        let fields = match algorithm.chosen().and_then(|chosen| chosen.built.fields) {
+            Some(shown) => shown,
+            // Finding them takes a search for a grid, which a factorisation can do without.
+            None if algorithm.needs_host() => Fields::Unknown,
+            None => system.fields(),
+        };
         Self {
             null_space: system.null_space_of_a(&found.unwrap_or_default()),
             placement: Placement::Cpu,
             staleness: Staleness::default(),
-            // Finding the fields takes a search for a grid, which a factorisation can do without.
-            fields: if algorithm.needs_host() { Fields::Unknown } else { system.fields() },
+            fields,
             a: Memo::default(),
             runners: Vec::new(),
             spares: SpareBuffers::default(),

@@ -238,7 +238,8 @@ impl<T: Scalar> Segments<T> {
 /// Takes from each value, from the `first` on, the `weights` times those before it.
 fn recur<T: Scalar>(weights: &[T], values: &mut [T], first: usize) {
     for row in first..values.len() {
-        let terms = weights.iter().zip(values[..row].iter().rev()).rev();
+        let count = weights.len().min(row);
+        let terms = weights[..count].iter().rev().zip(&values[row - count..row]);
         values[row] = terms.fold(values[row], |sum, (&weight, &earlier)| sum - weight * earlier);
     }
 }
