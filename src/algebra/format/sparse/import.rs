@@ -3,7 +3,7 @@
 use super::Run;
 use super::Sparse;
 use crate::algebra::index::MAX_UNKNOWNS;
-use crate::algebra::vector::{PARALLEL_WORK, with_capacity, zeros};
+use crate::algebra::vector::{PARALLEL_WORK, map_ranges, with_capacity, zeros};
 use crate::error::{Error, Result};
 use crate::parallel;
 use crate::platform::memory::check_address_space;
@@ -13,6 +13,8 @@ use crate::scalar::{Index, Scalar};
 const MAX_STORED: usize = (1 << 31) - 1;
 /// The entries that are gathered in the cache before they go to their place.
 const BATCH: usize = 1 << 13;
+/// The rows that are compared with those above them at once.
+const BLOCK_OF_ROWS: usize = 16;
 /// Its columns, their transpose, and its rows.
 const COPIES_TO_TRANSPOSE: usize = 3;
 
@@ -164,9 +166,11 @@ impl<I: Index, T: Scalar> Compressed<'_, I, T> {
         )?;
         let ends =
             [self.starts.first(), self.starts.last()].map(|end| end.map(|end| end.position()));
-        if ends != [Some(0), Some(self.values.len())]
-            || !self.starts.is_sorted_by_key(|start| start.position())
-        {
+        let rise = |rows: std::ops::Range<usize>| {
+            let pairs = self.starts[rows.clone()].iter().zip(&self.starts[rows.start + 1..]);
+            pairs.fold(true, |all, (start, end)| all & (start.position() <= end.position()))
+        };
+        if ends != [Some(0), Some(self.values.len())] || map_ranges(height, rise).contains(&false) {
             return Err(Error::invalid(format!(
                 "the starts of {what}'s {outer}s must rise from 0 to {}, the number of values; indices count from 0",
                 self.values.len()
@@ -191,6 +195,43 @@ impl<I: Index, T: Scalar> Compressed<'_, I, T> {
             })
     }
 
+    /// Whether all the `BLOCK_OF_ROWS` rows from this one on do. The loops have no branches, and so take whole
+    /// vector registers.
+    #[inline(always)]
+    fn block_repeats(&self, row: usize) -> bool {
+        let starts = &self.starts[row - 1..][..BLOCK_OF_ROWS + 2];
+        let width = self.stored(row - 1).len();
+        let all_lengths =
+            starts.iter().zip(&starts[1..]).map(|(start, end)| end.position() - start.position());
+        if all_lengths.fold(false, |differs, length| differs | (length != width)) {
+            return false;
+        }
+        let own = starts[1].position()..starts[BLOCK_OF_ROWS + 1].position();
+        let above = own.start - width..own.end - width;
+        let values = self.values[above.clone()].iter().zip(&self.values[own.clone()]);
+        let indices = self.indices[above].iter().zip(&self.indices[own.clone()]);
+        values.fold(true, |all, (above, own)| all & (above == own))
+            && indices.fold(true, |all, (above, own)| {
+                all & (above.position().wrapping_add(1) == own.position())
+            })
+            && self.indices[own.end - width..own.end]
+                .iter()
+                .all(|index| index.position() < self.width)
+    }
+
+    /// The first of the `rows` that does not repeat the one above it, or their end.
+    #[inline(always)]
+    fn end_of_repeats(&self, rows: std::ops::Range<usize>) -> usize {
+        let mut row = rows.start;
+        if row < rows.end && self.repeats(row) {
+            while row + BLOCK_OF_ROWS <= rows.end && self.block_repeats(row) {
+                row += BLOCK_OF_ROWS;
+            }
+            row += (row..rows.end).take_while(|&row| self.repeats(row)).count();
+        }
+        row
+    }
+
     /// Appends `rows` to a `part` until that stores the `most` entries. Returns the first row that is left.
     fn read_some(
         &self,
@@ -201,12 +242,17 @@ impl<I: Index, T: Scalar> Compressed<'_, I, T> {
     ) -> Result<usize> {
         let mut row = rows.start;
         let mut entries = Vec::new();
-        while row < rows.end && part.stored_entries() < most {
-            let end = row + 1 + (row + 1..rows.end).take_while(|&row| self.repeats(row)).count();
-            self.read(what, row..end, part, &mut entries)?;
-            row = end;
-        }
-        Ok(row)
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                while row < rows.end && part.stored_entries() < most {
+                    let end = self.end_of_repeats(row + 1..rows.end);
+                    self.read(what, row..end, part, &mut entries)?;
+                    row = end;
+                }
+                Ok(row)
+            },
+        )
     }
 
     /// Appends equal `rows`.
@@ -252,5 +298,36 @@ impl<I: Index, T: Scalar> Compressed<'_, I, T> {
                 format!("{outer} {row}, {inner} {}", row.wrapping_add_signed(offset)),
             ))
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_row_that_differs_is_noticed_wherever_it_lies_in_a_block() {
+        let size = 4 * BLOCK_OF_ROWS;
+        let starts = Vec::from_iter((0..=size).map(|row| 2 * row));
+        let indices = Vec::from_iter((0..size).flat_map(|row| [row, row + 2]));
+        let import = |indices: &[usize], values: &[f64], width| {
+            Sparse::import(
+                "A",
+                &Compressed { starts: &starts, indices, values, width, is_transposed: false },
+            )
+        };
+        for row in 0..size {
+            for (column, value) in [(row + 1, 1.0), (row + 2, 5.0)] {
+                let mut indices = indices.clone();
+                let mut values = vec![1.0; 2 * size];
+                (indices[2 * row + 1], values[2 * row + 1]) = (column, value);
+                let expected = (0..2 * size).map(|at| (at / 2, indices[at], values[at]));
+                assert!(
+                    import(&indices, &values, size + 2).unwrap().triplets().eq(expected),
+                    "row {row}"
+                );
+            }
+            assert!(import(&indices, &vec![1.0; 2 * size], row + 2).is_err(), "row {row}");
+        }
     }
 }
