@@ -7,7 +7,7 @@ use crate::families::{self, Case, FAMILIES, LARGE_FAMILIES};
 use crate::reference::{Matrix, Number, diagonal, distance, random};
 use crate::targets::{self, CPU, Target};
 use fastrand::Rng;
-use nearcirc::{Error, Method, Preconditioner, Stop, System, Toeplitz};
+use nearcirc::{Error, Method, Preconditioner, Solution, Status, Stop, System, Toeplitz};
 
 /// Ten thousand times the default tolerance.
 const PROMISE: f64 = 1e-6;
@@ -216,6 +216,25 @@ fn a_filter_with_a_free_band_keeps_its_first_good_answer_and_is_doubtful() {
     assert_eq!(kept.report.iterations, first.report.iterations);
     let weights = Vec::from_iter(column.iter().skip(1).rev().chain(&column).copied());
     assert!(distance(&Matrix::toeplitz(b.len(), &weights).times(&kept.x), &b) < 1.01e-10);
+}
+
+#[test]
+fn a_stiff_band_with_a_smooth_load_takes_one_solve_once_its_inverse_is_known() {
+    let n = 20_000;
+    let a = Matrix::toeplitz(n, &[-1e7, 2e7 + 1.0, -1e7]);
+    let b = Vec::from_iter((0..n).map(|at| (at as f64 / n as f64 * 3.0).sin()));
+    let exact = Exact::new(&a, &b).unwrap();
+    let mut solver = CPU.builder(&a.system(), Method::Auto).build().unwrap();
+    let solutions = [(); 3].map(|()| solver.solve(&b).unwrap());
+    for Solution { x, report, .. } in &solutions {
+        let error = exact.error(x, &Vec::from_iter(0..n));
+        assert!(
+            error <= report.error_estimate.unwrap() && !report.is_doubtful,
+            "{error:e}: {report:?}"
+        );
+        assert_eq!(report.status, Status::RoundingLimit);
+    }
+    assert_eq!(solutions[2].report.iterations, 1);
 }
 
 #[test]

@@ -138,8 +138,17 @@ impl<T: Scalar> Checker<T> {
         let is_changed = !prepared.change.is_none();
         let in_own_units = if is_changed { system.prepared() } else { prepared };
         let row_weights = in_own_units.a.row_scales(ROW_SLACK).map(Arc::new);
+        let least_diagonal = system
+            .a
+            .as_sparse()
+            .filter(|a| a.listed_rows() == a.height)
+            .and_then(|a| a.lowest_if_positive(|run| a.diagonal_of(run).modulus()));
         Self {
-            rows: RowSizes { largest: system.a.norm(), are_weighted: row_weights.is_some() },
+            rows: RowSizes {
+                largest: system.a.norm(),
+                least_diagonal: least_diagonal.unwrap_or(0.0),
+                are_weighted: row_weights.is_some(),
+            },
             a: system.a.clone(),
             free: in_own_units.a.as_sparse().cloned(),
             row_weights,

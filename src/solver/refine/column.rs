@@ -30,6 +30,10 @@ const GAIN_DESPITE_A_STALL: f64 = 1e-3;
 const LEAST_AIM: f64 = 0.8 * GAIN;
 /// The stop test on a device compares in f32, and may let a norm pass that is larger by this factor.
 const F32_COMPARISON: f64 = 1.0 + 1e-6;
+/// Rounding the true x leaves a residual of at least the first of these shares of a rounding unit of each diagonal
+/// term, unless x happens to be exact. A stable solve leaves up to the second.
+const LEAST_UNITS_OF_A_RESIDUAL: f64 = 0.1;
+const UNITS_AT_THE_FLOOR: f64 = 4.0;
 /// Beyond this, the range of f64 has no room for sixteen more digits.
 const EDGE_OF_THE_RANGE: f64 = 1e292;
 
@@ -215,7 +219,8 @@ impl Column {
         let quality = self.reference.quality(check, on);
         let meets_rule = self.meets_step_rule(correction, round, on)
             || self.meets_residual_rule(check, on, inspector);
-        let has_gained = self.has_gained(&quality, round, on);
+        let is_at_the_floor = !meets_rule && self.is_at_the_floor_at_once(check, &quality, on);
+        let has_gained = !is_at_the_floor && self.has_gained(&quality, round, on);
         let is_insensitive = sensitivity.is_some_and(|each| each < SINGULAR_SENSITIVITY);
         self.met_null_vector = match sensitivity {
             Some(_) => !is_insensitive,
@@ -240,8 +245,9 @@ impl Column {
         let is_at_rounding = !meets_rule
             && !has_gained
             && self.best.miss() <= limit
-            && correction.step.two <= SETTLED_STEP * check.solution.two
-            && self.is_backward_stable(on, inspector);
+            && (is_at_the_floor
+                || (correction.step.two <= SETTLED_STEP * check.solution.two
+                    && self.is_backward_stable(on, inspector)));
         self.small_since =
             (meets_rule || is_at_rounding).then_some(self.small_since.unwrap_or(round.iterations));
         let allowed_iterations = on.target.allowed_iterations(self.small_since);
@@ -332,6 +338,19 @@ impl Column {
             && self.lowest_backward_error > on.facts.rounding()
             && quality.backward < needed * self.lowest_backward_error;
         quality.miss() < needed * self.lowest_miss || has_lower_backward_error
+    }
+
+    /// Whether a first solve has left a residual that no round could bring down to the tolerance, as for a stiff
+    /// A and a smooth b. Rounding x leaves a residual in proportion to the diagonal terms of A·x.
+    fn is_at_the_floor_at_once(&self, check: &Check, quality: &Quality, on: Grounds) -> bool {
+        // Nothing but the accuracy is left to tell a singular A by.
+        let will_be_judged = on.target.promises_accuracy() && on.facts.corrections_show_the_error();
+        let rounding = on.facts.epsilon() * on.facts.rows.least_diagonal * check.solution.two;
+        will_be_judged
+            && self.latest.solution.max == 0.0
+            && !quality.hides_rows()
+            && check.residual.two <= UNITS_AT_THE_FLOOR * rounding
+            && LEAST_UNITS_OF_A_RESIDUAL * rounding > on.target.tolerance * self.reference.b.two
     }
 
     /// Whether x is still getting better, although its residual cannot show that.

@@ -122,14 +122,21 @@ impl Evidence {
 
     /// About the condition number that it shows. Infinite if there is none.
     pub fn condition(&self, facts: &Facts) -> f64 {
-        let condition = |bound: &InverseBound| match bound {
-            InverseBound::Norm(norm) => norm * facts.rows.largest,
-            InverseBound::Dominance(response) | InverseBound::RandomLoad(response) => {
-                largest(response) * facts.rows.balanced()
-            }
-            InverseBound::Unbounded => f64::INFINITY,
+        self.bounds.iter().map(|bound| bound.condition(facts)).fold(f64::INFINITY, f64::min)
+    }
+
+    /// About the best bound for an x whose residual is at rounding, with the noise of a plain sum.
+    pub fn error_of_noise(&self, facts: &Facts) -> f64 {
+        let error = |bound: &InverseBound| {
+            let residual = match bound {
+                InverseBound::RandomLoad(_) => {
+                    RANDOM_SAFETY * (facts.unknowns as f64).sqrt() * facts.epsilon()
+                }
+                _ => facts.rounding(),
+            };
+            bound.condition(facts) * residual
         };
-        self.bounds.iter().map(condition).fold(f64::INFINITY, f64::min)
+        self.bounds.iter().map(error).fold(f64::INFINITY, f64::min)
     }
 
     /// The best bound on the error of an `x` with the residual that was `checked`.
@@ -148,6 +155,16 @@ impl ErrorBound {
 }
 
 impl InverseBound {
+    fn condition(&self, facts: &Facts) -> f64 {
+        match self {
+            Self::Norm(norm) => norm * facts.rows.largest,
+            Self::Dominance(response) | Self::RandomLoad(response) => {
+                largest(response) * facts.rows.balanced()
+            }
+            Self::Unbounded => f64::INFINITY,
+        }
+    }
+
     fn error(&self, checked: &Check, x: Extent, facts: &Facts) -> ErrorBound {
         // A plain sum has noise in proportion to its terms.
         let noise = if checked.is_careful { 0.0 } else { facts.epsilon() };

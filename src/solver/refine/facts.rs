@@ -26,6 +26,7 @@ pub struct Facts {
     pub arithmetic: Arithmetic,
     pub corrector: Corrector,
     pub method_precision: Precision,
+    pub unknowns: usize,
     /// The power of two that the method's A is multiplied by.
     pub scale: f64,
 }
@@ -34,6 +35,8 @@ pub struct Facts {
 pub struct RowSizes {
     /// ‖A‖∞.
     pub largest: f64,
+    /// A bound from below on the moduli of the diagonal.
+    pub least_diagonal: f64,
     /// Whether small rows could hide behind large ones in a norm, so that each is weighted to size one.
     pub are_weighted: bool,
 }
@@ -96,6 +99,7 @@ impl Facts {
                 Algorithm::Direct(_) => Corrector::Transform,
             },
             method_precision: setup.placement.precision(),
+            unknowns: setup.system.size(),
             scale: setup.system.scale,
         }
     }

@@ -32,8 +32,9 @@ impl Grounds<'_> {
     /// Whether the evidence should show the accuracy of an x that just meets the tolerance, or of one from
     /// a direct solve.
     pub fn has_ample_evidence(&self) -> bool {
-        let residual =
-            if self.facts.is_direct() { self.facts.rounding() } else { self.target.tolerance };
-        self.evidence.condition(self.facts) * residual <= self.target.error
+        if self.facts.is_direct() {
+            return self.evidence.error_of_noise(self.facts) <= self.target.error;
+        }
+        self.evidence.condition(self.facts) * self.target.tolerance <= self.target.error
     }
 }

@@ -56,7 +56,7 @@ const TARGET: Target = Target {
 };
 
 const FACTS: Facts = Facts {
-    rows: RowSizes { largest: 1.0, are_weighted: false },
+    rows: RowSizes { largest: 1.0, least_diagonal: 0.0, are_weighted: false },
     leverage: 1.0,
     fields: Fields::One,
     null_vectors: 0,
@@ -64,6 +64,7 @@ const FACTS: Facts = Facts {
     arithmetic: Arithmetic::Careful,
     corrector: Corrector::Krylov,
     method_precision: Precision::F64,
+    unknowns: 1,
     scale: 1.0,
 };
 
