@@ -52,7 +52,10 @@ fn main(
             }
             workgroupBarrier();
             const span = DONE[s] * FROM[s];
-            prepare_twiddles(0u, Complex(1, 0), worker % span * (PERIOD / span / TO[s]));
+            // The way back may need the twiddles of the way there. `groups.z` is 1, but no compiler knows that, so
+            // it loads them again instead of holding them in registers all the while.
+            let one = select(1u, groups.z, CONVOLVES && 2u * s >= EXCHANGES);
+            prepare_twiddles(0u, Complex(1, 0), one * (worker % span) * (PERIOD / span / TO[s]));
             for (var t = 0u; t < TO[s]; t++) { // unrolled
                 v[t] = mul(tile[cell(point_of(TO[s], t))], twiddle(0u, t));
             }

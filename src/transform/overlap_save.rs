@@ -9,9 +9,9 @@ use super::symbol::Symbol;
 use num_complex::Complex64;
 use std::sync::Arc;
 
-/// A block is this many times as long as the overlap, if fast memory holds that. A shorter one would waste its
-/// work on the overlap, and a longer one on more stages.
-const USUAL_OVERLAPS: usize = 8;
+/// A block is at least this many times as long as the overlap, if fast memory holds that. A shorter one would
+/// waste its work on the overlap, and a longer one on more stages.
+const USUAL_OVERLAPS: usize = 6;
 /// With a shorter block than this many overlaps, the whole transform is as quick.
 const FEWEST_OVERLAPS: usize = 2;
 /// A shorter transform spends its time on starting and ending.
@@ -45,7 +45,6 @@ impl OverlapSave {
         let (ahead, behind) = reach(kernel);
         let overlap = ahead + behind;
         let wanted = (USUAL_OVERLAPS * overlap).max(SHORTEST_BLOCK).next_power_of_two();
-        let wanted = std::env::var("XLEN").map_or(wanted, |x| x.parse().unwrap());
         let len = capacity.longest_block(wanted.min(points));
         if len < FEWEST_OVERLAPS * overlap {
             return None;

@@ -4,7 +4,6 @@ use std::collections::HashMap;
 
 /// The most points that one invocation keeps in registers. More would spill in f64.
 const MAX_RADIX: usize = 16;
-const MAX_CONVOLVING_RADIX: usize = 10;
 const MAX_STAGES: usize = 4;
 /// With more workgroup memory for each invocation, too few would be in flight to hide latency.
 const BYTES_FOR_EACH_INVOCATION: usize = 128;
@@ -37,31 +36,17 @@ pub struct Workgroup {
 impl Workgroup {
     /// The fewest and most even radices that `len` can be transformed with, `tile` times side by side.
     pub fn radices(&self, len: usize, tile: usize) -> Option<Vec<usize>> {
-        self.radices_within(MAX_RADIX, BYTES_FOR_EACH_INVOCATION, len, tile)
-    }
-
-    /// The same for a pass that goes forward and back, and so needs more registers for each point.
-    pub fn convolving_radices(&self, len: usize, tile: usize) -> Option<Vec<usize>> {
-        self.radices_within(MAX_CONVOLVING_RADIX, BYTES_FOR_EACH_INVOCATION / 2, len, tile)
-            .or_else(|| self.radices(len, tile))
-    }
-
-    fn radices_within(
-        &self,
-        largest: usize,
-        bytes: usize,
-        len: usize,
-        tile: usize,
-    ) -> Option<Vec<usize>> {
         let choices: Vec<_> =
-            (2..=largest).filter(|&r| len.is_multiple_of(r) && is_smooth(r)).collect();
+            (2..=MAX_RADIX).filter(|&r| len.is_multiple_of(r) && is_smooth(r)).collect();
         if len == 1 {
             return Some(vec![1]);
         }
         // The smallest radix sets the invocations.
         let smallest = |radices: &Vec<usize>| radices.iter().min().copied().unwrap_or(1);
         let fits = |radices: &Vec<usize>| tile * len / smallest(radices) <= self.invocations;
-        let is_lean = |radices: &Vec<usize>| smallest(radices) * self.point_bytes <= bytes;
+        let is_lean = |radices: &Vec<usize>| {
+            smallest(radices) * self.point_bytes <= BYTES_FOR_EACH_INVOCATION
+        };
         let best = |is_allowed: &dyn Fn(&Vec<usize>) -> bool| {
             (1..=MAX_STAGES).find_map(|count| {
                 let allowed =

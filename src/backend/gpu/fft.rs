@@ -123,10 +123,7 @@ pub fn layout(pass: &Pass, workgroup: Workgroup) -> TileLayout {
     let filling_the_device = 1 << (pass.transforms() / FILLING_GROUPS).max(filling_a_line).ilog2();
     let wanted = if pass.is_strided() { STRIDED_TILE.min(filling_the_device) } else { 1 };
     let wanted = wanted.min(workgroup.widest_tile(pass.len));
-    let radices = |tile: usize| match pass.step {
-        Step::Convolve { .. } => workgroup.convolving_radices(pass.len, tile),
-        _ => workgroup.radices(pass.len, tile),
-    };
+    let radices = |tile: usize| workgroup.radices(pass.len, tile);
     // The widest tile that takes as many stages as the narrowest one allowed.
     let stages = |tile: usize| radices(tile).map(|radices| radices.len());
     let least = (workgroup.least_tile(pass.is_strided()) << usize::from(is_unpaired)).min(wanted);

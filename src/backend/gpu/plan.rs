@@ -107,9 +107,7 @@ fn overlap_save_shader(
 ) -> (Shader, usize) {
     let len = plan.block_len();
     let transforms = plan.copies * plan.transforms();
-    let radices = workgroup.convolving_radices(len, 1).expect("a block fits a workgroup");
-    let radices = std::env::var("XRAD")
-        .map_or(radices, |x| x.split(',').map(|x| x.parse().unwrap()).collect());
+    let radices = workgroup.radices(len, 1).expect("a block fits a workgroup");
     let layout = TileLayout::new(radices, 1, transforms, workgroup);
     let shader = Shader::new(KernelName::OverlapSave, precision, !plan.is_real)
         .constant("IS_REAL", plan.is_real)
