@@ -27,6 +27,16 @@ pub fn map_if<I: Send, R: Send>(
     map_listed(pays, items.into_iter().collect(), &each)
 }
 
+/// Runs `work` as compiled for the widest vector instructions that this CPU has. That reaches only the code that is
+/// inlined into it, so the closure and all that its loops call must be `#[inline(always)]`.
+///
+/// The bound is what makes the closure inline. Handed straight to pulp, it would be called through a shim that
+/// is compiled for the oldest CPU.
+#[inline(always)]
+pub fn vectorized<R>(work: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(work)
+}
+
 /// Runs both at once, if a core is free.
 pub fn join<A: Send, B: Send>(
     first: impl FnOnce() -> A + Send,

@@ -22,7 +22,8 @@ macro_rules! indices {
         impl sealed::Position for $type {
             #[inline]
             fn position(self) -> usize {
-                self.try_into().unwrap_or(usize::MAX)
+                // The cast makes a negative index huge with no branch, so loops over indices vectorise.
+                (self as u64).try_into().unwrap_or(usize::MAX)
             }
         }
     )+};

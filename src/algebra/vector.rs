@@ -112,7 +112,7 @@ pub struct Squares {
 impl Squares {
     /// Of `scale · x`, on this thread.
     pub fn of<T: Scalar>(x: &[T], scale: f64) -> Self {
-        pulp::Arch::new().dispatch(
+        parallel::vectorized(
             #[inline(always)]
             || Self::in_lanes(x, scale),
         )
@@ -120,7 +120,7 @@ impl Squares {
 
     /// Of `x + y`, which is left in x.
     pub fn of_sums<T: Scalar>(x: &mut [T], y: &[T]) -> Self {
-        pulp::Arch::new().dispatch(
+        parallel::vectorized(
             #[inline(always)]
             || {
                 x.iter_mut().zip(y).for_each(|(x, &y)| *x += y);

@@ -50,7 +50,7 @@ fn peaks_by_stretch_and_place<T: Scalar>(
     let lanes = FEWEST_LANES.next_multiple_of(period).min(length);
     let by_lane = |stretch: &[T]| {
         let mut peaks = vec![0.0; lanes];
-        pulp::Arch::new().dispatch(
+        parallel::vectorized(
             #[inline(always)]
             || {
                 for row in stretch.chunks(lanes) {

@@ -10,6 +10,7 @@ mod spares;
 mod stretches;
 mod sweep;
 mod tile;
+mod workspace;
 
 use super::pass::{Bands, Dense, Mix, Place, Stage};
 use super::plan::TransformPlan;

@@ -143,7 +143,7 @@ impl Sliced {
     /// `T` is the type that it was made of.
     pub fn product<T: Scalar>(&self, x: &[T], out: &mut [T], finish: Finish<T>) -> Tally {
         let sum = |first: usize, sums: &mut [T]| {
-            pulp::Arch::new().dispatch(
+            parallel::vectorized(
                 #[inline(always)]
                 || {
                     for (slice, sums) in (first / SLICE..).zip(sums.chunks_mut(SLICE)) {

@@ -5,6 +5,7 @@ use crate::algebra::format::stencil::Base;
 use crate::algebra::format::stretch::Tally;
 use crate::algebra::vector::{Squares, sum_pairs};
 use crate::backend::program::Measure;
+use crate::parallel;
 use crate::scalar::Scalar;
 
 pub struct Product<'a, T> {
@@ -21,7 +22,7 @@ impl<T: Scalar> Product<'_, T> {
         let &Self { factor, x, base, .. } = self;
         let finish = |factor, base| {
             move |row: usize, sums: &[T], out: &mut [T]| {
-                pulp::Arch::new().dispatch(
+                parallel::vectorized(
                     #[inline(always)]
                     || self.finish(row, factor, sums, base, out),
                 )

@@ -3,6 +3,7 @@
 use super::array::SharedArray;
 use crate::algebra::factor::band::batch::{LANES, Lanes};
 use crate::algebra::vector::map_pieces;
+use crate::parallel;
 use crate::scalar::Scalar;
 use crate::transform::Bands;
 
@@ -26,7 +27,7 @@ pub fn solve<T: Scalar>(bands: &Bands, source: Option<&[f64]>, target: &mut [f64
             let starts: Vec<usize> =
                 lines.map(|line| bands.line_start(copy * shape.count + line)).collect();
             let are_adjacent = starts.get(LANES - 1) == Some(&(starts[0] + LANES - 1));
-            pulp::Arch::new().dispatch(
+            parallel::vectorized(
                 #[inline(always)]
                 || {
                     for (x, offset) in x.iter_mut().zip(&offsets) {

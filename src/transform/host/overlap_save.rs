@@ -1,5 +1,6 @@
 //! Overlap-save on the CPU. A block stays in the first-level cache from its load to its store.
 
+use super::workspace::with_workspace;
 use crate::algebra::vector::PARALLEL_WORK;
 use crate::parallel;
 use crate::transform::OverlapSave;
@@ -29,10 +30,20 @@ impl HostOverlapSave {
 
     pub fn run(&self, source: &[f64], target: &mut [f64]) {
         if self.plan.is_real {
-            self.each_block(source, target, Self::two_real_blocks);
+            self.each_block(
+                source,
+                target,
+                #[inline(always)]
+                |this, x, first, y, buffers| this.two_real_blocks(x, first, y, buffers),
+            );
         } else {
             let source = bytemuck::cast_slice(source);
-            self.each_block(source, bytemuck::cast_slice_mut(target), Self::complex_block);
+            self.each_block(
+                source,
+                bytemuck::cast_slice_mut(target),
+                #[inline(always)]
+                |this, x, first, y, buffers| this.complex_block(x, first, y, buffers),
+            );
         }
     }
 
@@ -49,21 +60,20 @@ impl HostOverlapSave {
         let pieces = source.chunks(points).zip(target.chunks_mut(points)).flat_map(|(x, y)| {
             (0..).step_by(piece).zip(y.chunks_mut(piece)).map(move |(start, y)| (x, start, y))
         });
+        let scratch_len =
+            self.forward.get_inplace_scratch_len().max(self.backward.get_inplace_scratch_len());
         parallel::map_if(2 * source.len() >= PARALLEL_WORK, pieces, |(x, start, y)| {
-            let scratch_len =
-                self.forward.get_inplace_scratch_len().max(self.backward.get_inplace_scratch_len());
-            let mut buffers = Buffers {
-                block: vec![Complex64::ZERO; self.plan.block_len()],
-                scratch: vec![Complex64::ZERO; scratch_len],
-            };
-            pulp::Arch::new().dispatch(
-                #[inline(always)]
-                || {
-                    for (first, y) in (start..).step_by(span).zip(y.chunks_mut(span)) {
-                        convolve(self, x, first, y, &mut buffers);
-                    }
-                },
-            );
+            with_workspace([self.plan.block_len(), scratch_len], |block, scratch| {
+                let buffers = &mut Buffers { block, scratch };
+                parallel::vectorized(
+                    #[inline(always)]
+                    || {
+                        for (first, y) in (start..).step_by(span).zip(y.chunks_mut(span)) {
+                            convolve(self, x, first, y, buffers);
+                        }
+                    },
+                );
+            });
         });
     }
 
@@ -113,7 +123,7 @@ impl HostOverlapSave {
     }
 }
 
-struct Buffers {
-    block: Vec<Complex64>,
-    scratch: Vec<Complex64>,
+struct Buffers<'a> {
+    block: &'a mut [Complex64],
+    scratch: &'a mut [Complex64],
 }

@@ -16,7 +16,6 @@ pub struct HostPass {
     pub roots: Roots,
     /// For each bin of a halved pass, how the twiddle factor changes across a tile.
     pub twiddle_steps: Vec<[Complex64; 2 * MAX_TILE_WIDTH]>,
-    pub arch: pulp::Arch,
     /// The transforms in a tile.
     pub width: usize,
 }
@@ -32,7 +31,6 @@ impl HostPass {
             twiddle_steps: (0..bins)
                 .map(|bin| std::array::from_fn(|strand| step(bin, strand)))
                 .collect(),
-            arch: pulp::Arch::new(),
             forward: planner.plan_fft_forward(pass.len),
             backward: planner.plan_fft_inverse(pass.len),
             roots: Roots::new(if pass.after > 1 { pass.len * pass.after } else { 1 }),

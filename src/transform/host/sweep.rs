@@ -3,16 +3,12 @@
 use super::array::SharedArray;
 use super::pass::HostPass;
 use super::tile::Tile;
+use super::workspace::with_workspace;
 use crate::algebra::vector::map_pieces;
-use num_complex::Complex64;
-use std::cell::RefCell;
+use crate::parallel;
 
-/// Keeps the rows of a tile out of each other's cache sets.
+/// Keeps the rows of a tile out of each other's cache sets. It is a cache line, so that each row starts on one.
 const ROW_PADDING: usize = 4;
-
-thread_local! {
-    static WORKSPACE: RefCell<Vec<Complex64>> = const { RefCell::new(Vec::new()) };
-}
 
 /// Without a `source`, it runs in place.
 pub fn run(host: &HostPass, source: Option<&[f64]>, target: &mut [f64]) {
@@ -21,29 +17,17 @@ pub fn run(host: &HostPass, source: Option<&[f64]>, target: &mut [f64]) {
     #[allow(unsafe_code)]
     let array = &unsafe { SharedArray::new(source, target) };
     let transforms = host.pass.transforms();
-    let pitch = host.pass.len + ROW_PADDING;
+    let pitch = host.pass.len.next_multiple_of(ROW_PADDING) + ROW_PADDING;
     let scratch = host.scratch_len();
     let work = 2 * transforms * host.pass.len;
     map_pieces(&mut vec![(); transforms], host.width, work, |first, tile| {
-        WORKSPACE.with_borrow_mut(|workspace| {
-            let needed = tile.len() * pitch + scratch;
-            workspace.resize(needed.max(workspace.len()), Complex64::default());
-            let (rows, scratch) = workspace.split_at_mut(tile.len() * pitch);
+        with_workspace([tile.len() * pitch, scratch], |rows, scratch| {
             let transforms = first..first + tile.len();
-            let tile = Tile { host, pass: &host.pass, array, transforms, rows, pitch };
-            host.arch.dispatch(Vectorized(tile, scratch));
+            let mut tile = Tile { host, pass: &host.pass, array, transforms, rows, pitch };
+            parallel::vectorized(
+                #[inline(always)]
+                || tile.run(scratch),
+            );
         });
     });
-}
-
-/// Compiles a tile's loops for the widest vector instructions that this CPU has.
-struct Vectorized<'a>(Tile<'a>, &'a mut [Complex64]);
-
-impl pulp::WithSimd for Vectorized<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: pulp::Simd>(mut self, _: S) {
-        self.0.run(self.1);
-    }
 }

@@ -3,6 +3,7 @@
 //! No rows are exchanged, since each matrix would want its own. Refinement repairs what that costs.
 
 use crate::algebra::vector::{map_pieces, random, zeros};
+use crate::parallel;
 use crate::scalar::{Scalar, Values};
 
 /// The matrices whose entries are interleaved.
@@ -57,7 +58,7 @@ impl BandBatch {
             let weights: Vec<Lanes<T>> = (0..terms.len())
                 .map(|term| std::array::from_fn(|lane| weight(matrix(lane), term)))
                 .collect();
-            pulp::Arch::new().dispatch(
+            parallel::vectorized(
                 #[inline(always)]
                 || {
                     let rows = rows.as_chunks_mut().0;

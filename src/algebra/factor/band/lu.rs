@@ -6,6 +6,7 @@ use crate::algebra::factor::balance::{RowBalance, SUSPECT_PIVOT};
 use crate::algebra::format::sparse::{Run, Sparse};
 use crate::algebra::index::to_u32;
 use crate::algebra::vector::{sum_pairs, zeros};
+use crate::parallel;
 use crate::scalar::Scalar;
 
 /// A pivot below this counts as zero, since its inverse would soon overflow. A larger one, however tiny,
@@ -76,7 +77,7 @@ impl<T: Scalar> BandLu<T> {
         let reach = [below, above];
         let mut lu = Self { reach, upper, lower, swaps, row_scales, smallest_pivot: 1.0 };
         if width > WIDE {
-            pulp::Arch::new().dispatch(
+            parallel::vectorized(
                 #[inline(always)]
                 || lu.eliminate(below, width, balance),
             );

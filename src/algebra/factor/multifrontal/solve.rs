@@ -5,6 +5,7 @@ use super::front::DenseScalar;
 use super::tree::{Front, NONE};
 use crate::algebra::factor::Factorization;
 use crate::algebra::vector::{map_pieces, sum_pairs, zeros};
+use crate::parallel;
 use crate::scalar::Scalar;
 use std::sync::Arc;
 
@@ -88,7 +89,7 @@ impl<U: DenseScalar> FrontalFactors<U> {
                 *to = turn(x[at]) * scales[at];
             }
         }
-        pulp::Arch::new().dispatch(
+        parallel::vectorized(
             #[inline(always)]
             || self.substitute(&mut ordered, is_transposed),
         );

@@ -5,6 +5,7 @@
 //! Olshevsky, 1995). The rows of U are not kept, but found again by undoing the updates (Poloni, 2010).
 
 use crate::algebra::factor::Factorization;
+use crate::parallel;
 use crate::scalar::{Scalar, cast};
 use num_complex::Complex64;
 use rustfft::FftPlanner;
@@ -188,7 +189,7 @@ impl<T: Scalar> Factorization<T> for CauchyLike {
             SplitComplex::new(transformed(b.iter().map(|value| value.widen()).collect(), Inverse))
         };
         let mut sides: Vec<SplitComplex> = x.chunks(n).map(side).collect();
-        pulp::Arch::new().dispatch(
+        parallel::vectorized(
             #[inline(always)]
             || self.eliminate(&mut sides),
         );

@@ -2,6 +2,7 @@
 //! multiplications. It exchanges no rows, so it is reliable only for a definite matrix.
 
 use crate::algebra::vector::sum_pairs;
+use crate::parallel;
 use crate::scalar::Scalar;
 
 /// For the matrix with this first `column` and first `row`. `None` if a leading block is singular.
@@ -12,7 +13,7 @@ pub fn outer_columns<T: Scalar>(column: &[T], row: &[T]) -> Option<[Vec<T>; 2]> 
     let (mut first, mut last) = (vec![T::ZERO; size], vec![T::ZERO; size]);
     (first[0], last[size - 1]) = (T::ONE, T::ONE);
     let mut pivot = column[0];
-    pulp::Arch::new().dispatch(
+    parallel::vectorized(
         #[inline(always)]
         || {
             for known in 1..size {

@@ -5,6 +5,7 @@
 
 use super::{Run, Sparse};
 use crate::algebra::format::stretch::{Finish, STRETCH, Tally, by_stretches};
+use crate::parallel;
 use crate::scalar::Scalar;
 use num_complex::Complex64;
 
@@ -21,7 +22,7 @@ impl<T: Scalar> Sparse<T> {
         let subtract = |first: usize, sums: &mut [T]| {
             let rows = first..first + sums.len();
             sums.copy_from_slice(&b[rows.clone()]);
-            pulp::Arch::new().dispatch(
+            parallel::vectorized(
                 #[inline(always)]
                 || {
                     for (run, own) in self.runs_in(rows) {

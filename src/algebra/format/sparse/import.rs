@@ -13,8 +13,9 @@ use crate::scalar::{Index, Scalar};
 const MAX_STORED: usize = (1 << 31) - 1;
 /// The entries that are gathered in the cache before they go to their place.
 const BATCH: usize = 1 << 13;
-/// The rows that are compared with those above them at once.
-const BLOCK_OF_ROWS: usize = 16;
+/// So many rows are compared at once with those above them: first in long blocks, and what is left in short ones.
+const LONG_BLOCK: usize = 16;
+const SHORT_BLOCK: usize = 4;
 /// Its columns, their transpose, and its rows.
 const COPIES_TO_TRANSPOSE: usize = 3;
 
@@ -195,18 +196,18 @@ impl<I: Index, T: Scalar> Compressed<'_, I, T> {
             })
     }
 
-    /// Whether all the `BLOCK_OF_ROWS` rows from this one on do. The loops have no branches, and so take whole
+    /// Whether all the `count` rows from this one on do. The loops have no branches, and so take whole
     /// vector registers.
     #[inline(always)]
-    fn block_repeats(&self, row: usize) -> bool {
-        let starts = &self.starts[row - 1..][..BLOCK_OF_ROWS + 2];
+    fn block_repeats(&self, row: usize, count: usize) -> bool {
+        let starts = &self.starts[row - 1..][..count + 2];
         let width = self.stored(row - 1).len();
         let all_lengths =
             starts.iter().zip(&starts[1..]).map(|(start, end)| end.position() - start.position());
         if all_lengths.fold(false, |differs, length| differs | (length != width)) {
             return false;
         }
-        let own = starts[1].position()..starts[BLOCK_OF_ROWS + 1].position();
+        let own = starts[1].position()..starts[count + 1].position();
         let above = own.start - width..own.end - width;
         let values = self.values[above.clone()].iter().zip(&self.values[own.clone()]);
         let indices = self.indices[above].iter().zip(&self.indices[own.clone()]);
@@ -224,8 +225,10 @@ impl<I: Index, T: Scalar> Compressed<'_, I, T> {
     fn end_of_repeats(&self, rows: std::ops::Range<usize>) -> usize {
         let mut row = rows.start;
         if row < rows.end && self.repeats(row) {
-            while row + BLOCK_OF_ROWS <= rows.end && self.block_repeats(row) {
-                row += BLOCK_OF_ROWS;
+            for count in [LONG_BLOCK, SHORT_BLOCK] {
+                while row + count <= rows.end && self.block_repeats(row, count) {
+                    row += count;
+                }
             }
             row += (row..rows.end).take_while(|&row| self.repeats(row)).count();
         }
@@ -242,7 +245,7 @@ impl<I: Index, T: Scalar> Compressed<'_, I, T> {
     ) -> Result<usize> {
         let mut row = rows.start;
         let mut entries = Vec::new();
-        pulp::Arch::new().dispatch(
+        parallel::vectorized(
             #[inline(always)]
             || {
                 while row < rows.end && part.stored_entries() < most {
@@ -307,7 +310,7 @@ mod tests {
 
     #[test]
     fn a_row_that_differs_is_noticed_wherever_it_lies_in_a_block() {
-        let size = 4 * BLOCK_OF_ROWS;
+        let size = 4 * LONG_BLOCK;
         let starts = Vec::from_iter((0..=size).map(|row| 2 * row));
         let indices = Vec::from_iter((0..size).flat_map(|row| [row, row + 2]));
         let import = |indices: &[usize], values: &[f64], width| {

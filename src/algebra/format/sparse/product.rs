@@ -3,6 +3,7 @@
 use super::{Run, Sparse};
 use crate::algebra::format::stretch::{Finish, STRETCH, Tally, by_pieces};
 use crate::algebra::vector::Squares;
+use crate::parallel;
 use crate::scalar::Scalar;
 use std::ops::Range;
 
@@ -68,7 +69,7 @@ impl<T: Scalar> Sparse<T> {
         match sums.len() {
             1 => sums[0] = sum_of(first),
             ..SHORT_BLOCK => (first..).zip(sums).for_each(|(row, sum)| *sum = sum_of(row)),
-            len => pulp::Arch::new().dispatch(
+            len => parallel::vectorized(
                 #[inline(always)]
                 || match len {
                     ..LONG_BLOCK => self.sum_by_blocks::<SHORT_BLOCK>(run, first, scale, x, sums),

@@ -5,6 +5,7 @@
 
 use super::lattice::sum;
 use super::{NO_SHIFT, Shift, StencilTerm, VaryingStencil};
+use crate::parallel;
 use crate::scalar::Scalar;
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -63,7 +64,7 @@ impl<T: Scalar> VaryingStencil<T> {
         from: &[T],
         to: &mut [&mut [T]],
     ) {
-        pulp::Arch::new().dispatch(
+        parallel::vectorized(
             #[inline(always)]
             || {
                 for link in links {

@@ -1,6 +1,7 @@
 //! The inner loop of every product with a stencil.
 
 use super::{Lattice, StencilTerm};
+use crate::parallel;
 use crate::scalar::Scalar;
 use num_complex::Complex64;
 use std::ops::Range;
@@ -62,7 +63,7 @@ pub fn add_terms<W: Weight<T>, T: Scalar>(
     first: usize,
     sums: &mut [T],
 ) {
-    pulp::Arch::new().dispatch(
+    parallel::vectorized(
         #[inline(always)]
         || {
             let points = first..first + sums.len();

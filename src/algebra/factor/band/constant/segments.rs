@@ -13,6 +13,7 @@ use super::factors::BandFactors;
 use crate::algebra::factor::Look;
 use crate::algebra::format::csr::Csr;
 use crate::algebra::vector::{map_pieces, norms, sum_pairs};
+use crate::parallel;
 use crate::scalar::Scalar;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -162,7 +163,7 @@ impl<T: Scalar> Segments<T> {
 
     fn own_state(&self, load: &Load<T>, segment: usize, state: &mut [T]) {
         let values = load.get(segment * SEGMENT..(segment + 1) * SEGMENT);
-        pulp::Arch::new().dispatch(
+        parallel::vectorized(
             #[inline(always)]
             || {
                 for (number, (first, weights)) in state.iter_mut().zip(&self.of_load) {
@@ -224,7 +225,7 @@ impl<T: Scalar> Segments<T> {
                     x: whole.as_chunks_mut().0,
                     rows: &mut rows,
                 };
-                pulp::Arch::new().dispatch(
+                parallel::vectorized(
                     #[inline(always)]
                     || tile.solve(&self.factors, load.factor, states),
                 );
