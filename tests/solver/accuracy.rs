@@ -188,6 +188,19 @@ fn two_cells_behind_tight_faces_are_not_missed() {
 }
 
 #[test]
+fn a_guess_that_is_wrong_in_one_place_is_not_taken_for_the_answer() {
+    let n = 1_000_000;
+    let a = Matrix::toeplitz(n, &[-1.0, 2.015625, -1.0]);
+    let exact = Vec::from_iter((0..n).map(|at| if at % 2 == 0 { 1.0 } else { -1.0 }));
+    let bump = |at: usize| 3e-6 * (-((at as f64 - 5e5) / 30.0).powi(2)).exp();
+    let mut x = Vec::from_iter((0..n).map(|at| exact[at] + bump(at)));
+    let mut solver = CPU.builder(&a.system(), Method::Auto).build().unwrap();
+    let report = solver.solve_into(&a.times(&exact), &mut x).unwrap();
+    let error = x.iter().zip(&exact).map(|(x, exact)| (x - exact).abs()).fold(0.0, f64::max);
+    assert!(error <= 1e-6 && error <= report.error_estimate.unwrap(), "{error:e}: {report:?}");
+}
+
+#[test]
 fn each_factorisation_undoes_the_units_of_a_few_rows_and_columns() {
     let potential = random::<f64>(900, 1);
     let a = families::with_islands([30, 30], &[1.0; 900], &[], 1.0)

@@ -349,6 +349,7 @@ impl Column {
         will_be_judged
             && self.latest.solution.max == 0.0
             && !quality.hides_rows()
+            && quality.backward <= on.facts.rounding()
             && check.residual.two <= UNITS_AT_THE_FLOOR * rounding
             && LEAST_UNITS_OF_A_RESIDUAL * rounding > on.target.tolerance * self.reference.b.two
     }

@@ -2,7 +2,7 @@
 //!
 //! Below, w·r is the residual with each row brought to size one, and v is the response to some load.
 
-use super::check::{Check, ratio};
+use super::check::{Check, ratio, worse};
 use super::facts::Facts;
 use crate::algebra::vector::Norms;
 use crate::preconditioner::Kind;
@@ -172,8 +172,11 @@ impl InverseBound {
         let row = facts.rows.balanced();
         let (normwise, to_meet) = match self {
             Self::Norm(norm) => {
-                let residual = checked.free.plain + noise * facts.rows.largest * terms.two;
-                let normwise = ratio(norm * residual, x.norms.two);
+                let noise = noise * facts.rows.largest * terms.two;
+                let spread = ratio(checked.free.plain + noise, x.norms.two);
+                // A residual in a few rows, as a guess has after a local change of b, leaves its error there.
+                let local = ratio(checked.in_range.max.min(checked.free.plain), x.norms.max);
+                let normwise = norm * worse(spread, local);
                 let smallest = x.peaks.iter().copied().fold(x.norms.max, f64::min);
                 (normwise, SAFETY * ratio(normwise * x.norms.max, smallest))
             }
