@@ -188,6 +188,24 @@ fn overlapping_blocks_match_the_whole_transform() {
     check_overlap_save::<Complex64>(&placements(), 40_009, 2);
 }
 
+#[test]
+fn a_wide_band_that_is_given_by_its_column_goes_by_blocks_too() {
+    let n = 40_000;
+    let mut column = vec![0.0; n];
+    column[..40].copy_from_slice(&random::<f64>(40, 1));
+    column[0] = 200.0;
+    let x = random::<f64>(n, 2);
+    let m = Convolution::from_kernel(Grid::periodic_line(n), &column);
+    for (m, side) in [(m.adjoint(), 1), (m, n - 1)] {
+        let row = |at: usize| (0..40).map(|lag| column[lag] * x[(at + side * lag) % n]).sum();
+        let inverse = m.inverse_filter(1.0);
+        let stages = inverse.plan(true, n, Capacity::HOST, f64::EPSILON).stages;
+        assert!(matches!(stages[..], [Stage::OverlapSave(_)]));
+        let found = filtered(&Placement::Cpu, &inverse, &Vec::from_iter((0..n).map(row)));
+        assert!(relative_error(&found, &x) < 16.0 * f64::EPSILON);
+    }
+}
+
 /// Two full rows among short ones, far past where a driver cuts a loop short.
 pub fn check_product<T: Scalar>(placements: &[Placement]) {
     let (n, columns, mut rng) = (150_000, 2, fastrand::Rng::with_seed(3));

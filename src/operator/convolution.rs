@@ -12,14 +12,20 @@ use std::sync::Arc;
 
 /// Up to here a kernel is cheaper to sum term by term than to transform.
 const SHORT_KERNEL: usize = 32;
+/// The inverse of a band with more weights reaches too far for a block in fast memory.
+const WIDEST_BAND: usize = 1024;
 /// The periodic axes on which M⁻¹ is tried for dying away.
 const SHORT_PERIODS: [usize; 3] = [1 << 10, 1 << 14, 1 << 17];
 
 #[derive(PartialEq)]
 enum ConvolutionKernel {
     Stencil(Vec<Tap>),
-    /// Only the eigenvalues are kept, times [`Convolution::scale`].
-    Dense(Arc<Symbol>),
+    Dense {
+        /// The eigenvalues, times [`Convolution::scale`].
+        symbol: Arc<Symbol>,
+        /// The weights of a wide band on a periodic line, whose inverse may still die away.
+        band: Option<Vec<Tap>>,
+    },
 }
 
 pub struct Convolution {
@@ -44,16 +50,19 @@ impl Convolution {
     pub fn from_kernel<T: Scalar>(grid: Grid, kernel: &[T]) -> Self {
         let size = grid.components;
         let stored = || kernel.iter().enumerate().filter(|(_, value)| **value != T::ZERO);
-        if stored().nth(SHORT_KERNEL * size).is_none() {
-            let taps =
-                stored().flat_map(|(index, value)| taps_at(&grid, index, value.widen())).collect();
+        let taps_within = |most: usize| -> Option<Vec<Tap>> {
+            let taps = stored().flat_map(|(index, value)| taps_at(&grid, index, value.widen()));
+            stored().nth(most).is_none().then(|| taps.collect())
+        };
+        if let Some(taps) = taps_within(SHORT_KERNEL * size) {
             return Self::from_taps(grid, taps);
         }
+        let band = if grid.is_periodic_line() { taps_within(WIDEST_BAND) } else { None };
         let mut row_sizes = vec![0.0; size];
         stored().for_each(|(index, value)| row_sizes[index / size % size] += value.modulus());
         let scale = normalizer(row_sizes.iter().copied().fold(0.0, f64::max));
-        let symbol = Symbol::of_kernel(&grid, kernel, scale);
-        Self::new(grid, ConvolutionKernel::Dense(Arc::new(symbol)), !T::IS_COMPLEX, row_sizes)
+        let symbol = Arc::new(Symbol::of_kernel(&grid, kernel, scale));
+        Self::new(grid, ConvolutionKernel::Dense { symbol, band }, !T::IS_COMPLEX, row_sizes)
     }
 
     fn new(grid: Grid, kernel: ConvolutionKernel, is_real: bool, row_sizes: Vec<f64>) -> Self {
@@ -64,21 +73,13 @@ impl Convolution {
     pub fn adjoint(&self) -> Self {
         let grid = self.grid.clone();
         match &self.kernel {
-            ConvolutionKernel::Stencil(taps) => {
-                let mirrored = |tap: &Tap| Tap {
-                    offset: tap.offset.map(|along| -along),
-                    row: tap.column,
-                    column: tap.row,
-                    value: tap.value.conj(),
-                };
-                Self::from_taps(grid, taps.iter().map(mirrored).collect())
+            ConvolutionKernel::Stencil(taps) => Self::from_taps(grid, adjoint_taps(taps)),
+            ConvolutionKernel::Dense { symbol, band } => {
+                let symbol = Arc::new(symbol.adjoint());
+                let band = band.as_deref().map(adjoint_taps);
+                let kernel = ConvolutionKernel::Dense { symbol, band };
+                Self::new(grid, kernel, self.is_real, self.row_sizes.clone())
             }
-            ConvolutionKernel::Dense(symbol) => Self::new(
-                grid,
-                ConvolutionKernel::Dense(Arc::new(symbol.adjoint())),
-                self.is_real,
-                self.row_sizes.clone(),
-            ),
         }
     }
 
@@ -120,7 +121,7 @@ impl Convolution {
             ConvolutionKernel::Stencil(taps) => {
                 Arc::new(Symbol::of_stencil(grid, taps, scale, self.is_real))
             }
-            ConvolutionKernel::Dense(symbol) => symbol.clone(),
+            ConvolutionKernel::Dense { symbol, .. } => symbol.clone(),
         }
     }
 
@@ -140,7 +141,10 @@ impl Convolution {
     /// If M⁻¹ dies away within a short periodic axis, it is the same on any longer one. It can then be
     /// applied in short blocks, and the set-up needs no transform of all n points to know that.
     fn short_inverse_column(&self) -> Option<Values> {
-        let ConvolutionKernel::Stencil(taps) = &self.kernel else { return None };
+        let taps = match &self.kernel {
+            ConvolutionKernel::Stencil(taps) => taps,
+            ConvolutionKernel::Dense { band, .. } => band.as_ref()?,
+        };
         let suits = |&points: &usize| {
             let is_narrow = taps.iter().all(|tap| 16 * tap.offset[0].unsigned_abs() < points);
             is_narrow && self.grid.is_periodic_line() && self.grid.points() > 2 * points
@@ -215,9 +219,19 @@ impl fmt::Display for Convolution {
             ConvolutionKernel::Stencil(taps) => {
                 write!(f, "a stencil of {} weights on a {}", taps.len(), self.grid)
             }
-            ConvolutionKernel::Dense(_) => write!(f, "a dense kernel on a {}", self.grid),
+            ConvolutionKernel::Dense { .. } => write!(f, "a dense kernel on a {}", self.grid),
         }
     }
+}
+
+fn adjoint_taps(taps: &[Tap]) -> Vec<Tap> {
+    let mirrored = |tap: &Tap| Tap {
+        offset: tap.offset.map(|along| -along),
+        row: tap.column,
+        column: tap.row,
+        value: tap.value.conj(),
+    };
+    taps.iter().map(mirrored).collect()
 }
 
 /// Writes the sorted entries of one row of W·M into `entries`.
