@@ -1,7 +1,7 @@
 //! Regular grids, and what M assumes at the ends of each axis.
 
-use crate::algebra::index::MAX_UNKNOWNS;
 use crate::error::{Error, Result};
+use crate::index::MAX_UNKNOWNS;
 use std::fmt;
 use std::ops::Range;
 

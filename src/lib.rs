@@ -48,6 +48,7 @@ mod backend;
 mod error;
 pub mod gallery;
 mod grid;
+mod index;
 mod instances;
 pub mod io;
 mod memo;

@@ -2,6 +2,5 @@
 
 pub mod factor;
 pub mod format;
-pub mod index;
 pub mod subspace;
 pub mod vector;

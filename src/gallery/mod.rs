@@ -18,8 +18,8 @@ pub use paper::{
     cubic_splines, dense_circulant, four_by_four, linear_elements, mixed_elements, poisson_by_lines,
 };
 
-use crate::algebra::index::MAX_UNKNOWNS;
 use crate::error::{Error, Result};
+use crate::index::MAX_UNKNOWNS;
 use crate::scalar::Scalar;
 
 /// A reproducible vector whose real and imaginary parts are uniform in [−1, 1).

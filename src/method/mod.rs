@@ -8,9 +8,9 @@
 mod apply;
 mod blocks;
 pub mod cg;
+pub mod direct;
 pub mod gmres;
 mod map;
-pub mod refinement;
 mod smw;
 mod stationary;
 

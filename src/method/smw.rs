@@ -17,7 +17,8 @@
 //! | The stop test | [`Op::Judge`] | `judge.wgsl` | `backend::judge` |
 //!
 //! Where M⁻¹ dies away, that transform is one pass over memory: `overlap_save.wgsl` feeds it short blocks. For any
-//! other M, `fft_pass.wgsl` makes it a pass of the whole transform, of which there are three.
+//! other M, `fft_pass.wgsl` makes it a pass of the whole transform, of which n = 2²⁰ usually takes three.
+//! `Filter::plan` chooses between the two, and `backend::gpu::shader` lists the files of each kernel.
 //!
 //! The stop test ends one run of the iteration. Whether x is an answer is decided afterwards, in
 //! `solver::refine`, from a residual that is computed anew from A and b.

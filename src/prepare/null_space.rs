@@ -2,10 +2,10 @@
 
 use super::change::Ways;
 use crate::algebra::format::sparse::Sparse;
-use crate::algebra::index::{indices, to_u32};
 use crate::algebra::subspace::{SparseVector, Subspace};
 use crate::algebra::vector::norms;
 use crate::analyse::{Reduced, Symmetry, sample, symmetrizer};
+use crate::index::{indices, to_u32};
 use crate::operator::{Convolution, LowRank, parts};
 use crate::scalar::Scalar;
 use num_complex::Complex64;

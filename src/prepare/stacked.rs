@@ -3,8 +3,8 @@
 use super::change::Renumbering;
 use super::fields::Fields;
 use crate::algebra::format::sparse::Sparse;
-use crate::algebra::index::to_u32;
 use crate::analyse::{GridHint, MAX_FOUND_COMPONENTS, sample};
+use crate::index::to_u32;
 use crate::scalar::Scalar;
 
 /// Interleaving must bring the entries this many times closer to the diagonal. Stacked fields gain a

@@ -22,7 +22,7 @@ use std::time::Instant;
 use wgpu::{BufferSlice, BufferUsages};
 
 /// A solver whose vectors stay on the GPU, for use inside your own wgpu program. Only a few scalars
-/// cross to the host, and for Woodbury's correction a vector of the length of its rank.
+/// cross to the host.
 ///
 /// The buffers hold n numbers of [`Self::precision`], or n pairs for a complex system. With
 /// [`Method::Auto`] it uses the first way that [`Solver`](crate::Solver) would

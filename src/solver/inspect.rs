@@ -8,7 +8,7 @@ use crate::analyse::{HIGHEST_RATE, Spectrum};
 use crate::error::{Error, Result};
 use crate::grid::Grid;
 use crate::preconditioner::Candidate;
-use crate::preconditioner::machine::{PATIENCE_SECONDS, UNNOTICED_SECONDS, measure_pace};
+use crate::preconditioner::machine::{PATIENCE_SECONDS, UNNOTICED_SECONDS, measure_slowness};
 use crate::report::{Method, Precision};
 use crate::scalar::Scalar;
 use crate::system::System;
@@ -94,8 +94,8 @@ impl Inspection {
         let Some(first) = candidates.first() else {
             return Err(Error::Unsupported("nothing applies to this system".into()));
         };
-        let pace =
-            if plan.ranking.seconds(first) > UNNOTICED_SECONDS { measure_pace() } else { 1.0 };
+        let slowness =
+            if plan.ranking.seconds(first) > UNNOTICED_SECONDS { measure_slowness() } else { 1.0 };
         let outline = candidates.iter().find_map(|candidate| candidate.outline.as_ref());
         let outline = outline.map(|outline| outline()).unwrap_or_default();
 
@@ -122,7 +122,7 @@ impl Inspection {
             perturbation_rank: outline.rank,
             plan: candidates
                 .iter()
-                .map(|candidate| estimate(candidate, &plan, planning_seconds, pace))
+                .map(|candidate| estimate(candidate, &plan, planning_seconds, slowness))
                 .collect(),
             smw_splitting: format!("M is {}; N {paper_n}", paper.m),
             spectral_radius: spectrum.as_ref().map(Spectrum::radius),
@@ -150,7 +150,7 @@ fn estimate<T: Scalar>(
     candidate: &Candidate<T>,
     plan: &Plan<T>,
     planning_seconds: f64,
-    pace: f64,
+    slowness: f64,
 ) -> Estimate {
     let reason = if candidate.is_examined {
         reason(candidate, plan)
@@ -160,7 +160,7 @@ fn estimate<T: Scalar>(
     Estimate {
         method: candidate.method,
         preconditioner: candidate.preconditioner(),
-        seconds: planning_seconds + pace * plan.ranking.seconds(candidate),
+        seconds: planning_seconds + slowness * plan.ranking.seconds(candidate),
         iterations: candidate.is_examined.then_some(candidate.cost.steps.ceil() as usize),
         bytes: Some(candidate.cost.memory as u64).filter(|&bytes| bytes > 0),
         reason,

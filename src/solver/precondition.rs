@@ -4,7 +4,7 @@ use super::setup::{Columns, Runner, Scaling, Setup};
 use crate::algebra::vector::norms;
 use crate::backend::{Goal, Placement, Program, SpareBuffers};
 use crate::error::Result;
-use crate::method::{Equation, LinearMap, SharedMap, refinement};
+use crate::method::{Equation, LinearMap, SharedMap, direct};
 use crate::prepare::{Change, NullSpace, Prepared};
 use crate::scalar::{Scalar, normalizer};
 use crate::system::no_adjoint;
@@ -72,7 +72,7 @@ impl<T: Scalar> Preconditioning<T> {
     ) -> Result<Compiled<T>> {
         let mut program = Program::new(1);
         let equation = Equation::new(&mut program, self.system.size());
-        let schedule = refinement::once(&mut program, inverse, equation);
+        let schedule = direct::once(&mut program, inverse, equation);
         let runner =
             Runner::new(program, equation, schedule, &self.placement, SpareBuffers::default())
                 .await?;

@@ -2,8 +2,8 @@
 
 use super::{Circulant, System};
 use crate::algebra::format::sparse::Sparse;
-use crate::algebra::index::MAX_UNKNOWNS;
 use crate::error::{Error, Result};
+use crate::index::MAX_UNKNOWNS;
 use crate::operator::{BlockDiagonal, Operator, Splitting, Square};
 use crate::scalar::Scalar;
 use std::time::Instant;

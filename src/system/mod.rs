@@ -11,11 +11,11 @@ pub use circulant::{Circulant, Stencil};
 pub use toeplitz::Toeplitz;
 
 use crate::algebra::format::sparse::Sparse;
-use crate::algebra::index::MAX_UNKNOWNS;
 use crate::algebra::vector::finite_norms;
 use crate::analyse::{GridHint, WIDE_ROW, by_wrapped_diagonals};
 use crate::error::{Error, Result};
 use crate::grid::Grid;
+use crate::index::MAX_UNKNOWNS;
 use crate::memo::Memo;
 use crate::operator::{
     BlockDiagonal, HostOperator, Invertible, LowRank, Operator, Splitting, Square, Term,

@@ -1,9 +1,9 @@
 //! The ways to give a Toeplitz matrix.
 
-use crate::algebra::index::MAX_UNKNOWNS;
 use crate::algebra::vector::finite_norms;
 use crate::error::{Error, Result};
 use crate::grid::{Axis, Grid, Wall};
+use crate::index::MAX_UNKNOWNS;
 use crate::operator::ToeplitzKernel;
 use crate::scalar::Scalar;
 

@@ -40,7 +40,7 @@ impl Filter {
     }
 
     /// Plans for consecutive vectors with so many `elements` in all, in arithmetic with the rounding
-    /// unit `epsilon`.
+    /// unit `epsilon`. A symbol goes by overlap-save if `Convolution::inverse` has found it a short column.
     pub fn plan(
         &self,
         is_real: bool,

@@ -1,8 +1,8 @@
 //! Transforms along one line that are a DFT between two cheap maps.
 
 use super::roots::root;
-use crate::algebra::index::to_u32;
 use crate::grid::Axis;
+use crate::index::to_u32;
 use num_complex::Complex64;
 
 /// Ties a slot of the DFT to a point of the stored line.

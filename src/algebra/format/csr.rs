@@ -1,8 +1,8 @@
 //! Plain compressed rows, in any order of columns: the form in which a set-up keeps its own copy of a matrix.
 
 use super::sparse::Sparse;
-use crate::algebra::index::to_u32;
 use crate::algebra::vector::{PARALLEL_WORK, map_chunks, with_capacity, zeros};
+use crate::index::to_u32;
 use crate::parallel;
 use crate::scalar::Scalar;
 use faer::sparse::SymbolicSparseColMatRef;

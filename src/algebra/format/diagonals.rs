@@ -5,8 +5,8 @@
 use super::sparse::Sparse;
 use super::stretch::{Finish, Tally, by_stretches};
 use crate::algebra::format::stencil::{Lattice, StencilTerm, VaryingStencil};
-use crate::algebra::index::to_i32;
 use crate::algebra::vector::PARALLEL_WORK;
+use crate::index::to_i32;
 use crate::scalar::Scalar;
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicBool, Ordering};

@@ -1,8 +1,8 @@
 //! A matrix with at most one real entry in each row and column: it picks, reorders and scales.
 
 use super::stretch::{Finish, Tally, by_stretches};
-use crate::algebra::index::to_u32;
 use crate::algebra::vector::map_chunks;
+use crate::index::to_u32;
 use crate::scalar::{Scalar, cast};
 
 /// The source of a row that is zero, or the place of an entry that is dropped.

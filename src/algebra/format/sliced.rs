@@ -5,8 +5,8 @@
 
 use super::csr::Csr;
 use super::stretch::{Finish, Tally, by_stretches};
-use crate::algebra::index::to_u32;
 use crate::algebra::vector::zeros;
+use crate::index::to_u32;
 use crate::parallel;
 use crate::scalar::Scalar;
 use num_complex::Complex64;

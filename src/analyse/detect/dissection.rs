@@ -4,8 +4,8 @@
 //! halves the factors.
 
 use super::Structure;
-use crate::algebra::index::{to_i32, to_u32};
 use crate::algebra::vector::PARALLEL_WORK;
+use crate::index::{to_i32, to_u32};
 use crate::parallel;
 
 /// So few points are eliminated in any order.

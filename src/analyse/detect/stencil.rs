@@ -3,9 +3,9 @@
 use super::place::StencilPlace;
 use super::typical::{Typical, typical};
 use crate::algebra::format::sparse::Sparse;
-use crate::algebra::index::to_i32;
 use crate::analyse::sample::sampler;
 use crate::grid::{Axis, Grid};
+use crate::index::to_i32;
 use crate::operator::NOISE;
 use crate::scalar::{Scalar, normalizer};
 use crate::transform::Tap;

@@ -2,8 +2,8 @@
 
 use super::typical::typical;
 use crate::algebra::format::sparse::Sparse;
-use crate::algebra::index::to_u32;
 use crate::grid::Grid;
+use crate::index::to_u32;
 use crate::operator::{BlockDiagonal, Convolution, Splitting, Square};
 use crate::scalar::Scalar;
 use crate::transform::Tap;

@@ -7,9 +7,9 @@
 use super::pattern::{Pattern, Seed, Steps, index_of, members, shift_of};
 use crate::algebra::format::sparse::{Rows, Sparse};
 use crate::algebra::format::stencil::{NO_SHIFT, Shift, opposite};
-use crate::algebra::index::{to_i32, to_u32};
 use crate::algebra::vector::zeros;
 use crate::analyse::sample;
+use crate::index::{to_i32, to_u32};
 use crate::scalar::Scalar;
 use std::collections::VecDeque;
 

@@ -3,7 +3,7 @@
 use super::growth::Grown;
 use super::pattern::Pattern;
 use crate::algebra::format::stencil::Shift;
-use crate::algebra::index::to_i32;
+use crate::index::to_i32;
 
 /// The least box round some points.
 #[derive(Clone, Copy)]

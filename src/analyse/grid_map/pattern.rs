@@ -1,7 +1,7 @@
 //! The stencils that a grid can be recovered from, and how the neighbours of one point show which it is.
 
 use crate::algebra::format::stencil::{NO_SHIFT, Shift, opposite};
-use crate::algebra::index::to_i32;
+use crate::index::to_i32;
 
 /// A set of steps to the 27 points of a cube, one bit each.
 pub type Steps = u32;

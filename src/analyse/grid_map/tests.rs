@@ -1,6 +1,6 @@
 use super::pattern::{Pattern, shift_of};
 use super::*;
-use crate::algebra::index::indices;
+use crate::index::indices;
 
 const PATTERNS: [(Pattern, [usize; 3]); 5] = [
     (Pattern::Star { axes: 2 }, [1, 23, 30]),

@@ -3,8 +3,8 @@
 use super::adapter::{adapters, best_adapter, claim_drivers, is_hardware};
 use super::rates::RememberedRates;
 use super::stored::StoredKernels;
-use crate::algebra::index::MAX_UNKNOWNS;
 use crate::error::{Error, Result};
+use crate::index::MAX_UNKNOWNS;
 use crate::report::Precision;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, Once, OnceLock, PoisonError};

@@ -2,9 +2,9 @@
 
 use super::Gpu;
 use super::shader::{FILLING_GROUPS, GROUP, KernelName, Shader};
-use crate::algebra::index::to_u32;
 use crate::algebra::vector::{map_chunks, zeros};
 use crate::error::{Error, Result};
+use crate::index::to_u32;
 use crate::parallel;
 use crate::report::Precision;
 use crate::scalar::{Scalar, Values};

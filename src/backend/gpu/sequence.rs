@@ -5,9 +5,9 @@ use super::shader::KernelName;
 use crate::algebra::format::Format;
 use crate::algebra::format::stencil::Base;
 use crate::algebra::format::stretch::WrittenRow;
-use crate::algebra::index::to_u32;
 use crate::backend::program::{Op, Vector};
 use crate::error::{Error, Result};
+use crate::index::to_u32;
 use crate::scalar::Scalar;
 use wgpu::Buffer;
 

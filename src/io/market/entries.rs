@@ -2,7 +2,7 @@
 
 use super::header::{Field, MarketHeader, Notation};
 use super::words::Words;
-use crate::algebra::index::to_u32;
+use crate::index::to_u32;
 use crate::io::error::{Fault, Result, fault, quote, refuse};
 use crate::io::memory;
 use crate::io::sparse::Positions;

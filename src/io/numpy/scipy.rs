@@ -2,7 +2,7 @@
 
 use super::archive::Archive;
 use super::npy::Npy;
-use crate::algebra::index::to_u32;
+use crate::index::to_u32;
 use crate::io::array::{self, Array, Storage};
 use crate::io::error::{Fault, Result, fault, quote, refuse};
 use crate::io::memory;

@@ -108,7 +108,7 @@ impl Machines {
 
 /// How many times its price a pass over memory really takes here. That corrects the times that are shown to
 /// a user, and decides nothing.
-pub fn measure_pace() -> f64 {
+pub fn measure_slowness() -> f64 {
     /// The vectors of a typical large system are this long.
     const LENGTH: usize = 1 << 19;
     const SAMPLES: usize = 4;

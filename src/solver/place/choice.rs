@@ -29,7 +29,7 @@ impl Workload {
 pub struct Outlook {
     pub host: Machine,
     /// How many times their price the solves on the CPU have taken.
-    pub pace: f64,
+    pub slowness: f64,
     pub workload: Workload,
     pub vector_bytes: f64,
     /// The right-hand sides that are expected.
@@ -40,7 +40,7 @@ pub struct Outlook {
 
 impl Outlook {
     pub fn seconds_on_cpu(&self) -> f64 {
-        self.columns * self.pace * self.workload.seconds(self.host, self.host)
+        self.columns * self.slowness * self.workload.seconds(self.host, self.host)
     }
 
     fn seconds_on_device(&self, rates: Rates) -> f64 {
@@ -106,7 +106,7 @@ mod tests {
     fn outlook(steps: f64, columns: f64, seconds_spent: f64) -> Outlook {
         Outlook {
             host: Machine::host(2),
-            pace: 1.0,
+            slowness: 1.0,
             workload: Workload { steps, step: Work::bytes(6e7), check: Work::NONE },
             vector_bytes: 8e6,
             columns,
@@ -142,7 +142,7 @@ mod tests {
             ),
             (
                 "the same beside a host that is slow",
-                Outlook { host: Machine::host(32), pace: 3.0, ..long },
+                Outlook { host: Machine::host(32), slowness: 3.0, ..long },
                 2e11,
                 Move,
             ),

@@ -15,8 +15,8 @@ pub struct Placer {
     pub(in crate::solver) device: Device,
     columns: usize,
     seconds_spent: f64,
-    /// As in [`Outlook::pace`].
-    pace: f64,
+    /// As in [`Outlook::slowness`].
+    slowness: f64,
 }
 
 /// What is about to be solved.
@@ -37,7 +37,7 @@ impl Placer {
             device: Device::Unopened,
             columns: 0,
             seconds_spent: 0.0,
-            pace: 1.0,
+            slowness: 1.0,
         }
     }
 
@@ -54,7 +54,7 @@ impl Placer {
         let announced = options.right_hand_sides.saturating_sub(self.columns);
         let outlook = Outlook {
             host: Machine::this_host(),
-            pace: self.pace,
+            slowness: self.slowness,
             workload: task.workload,
             vector_bytes: task.vector_bytes as f64,
             columns: announced.max(task.columns + self.columns) as f64,
@@ -96,10 +96,10 @@ impl Placer {
             return;
         }
         let host = Machine::this_host();
-        let pace = report.solve_seconds / (columns as f64 * workload.seconds(host, host));
+        let slowness = report.solve_seconds / (columns as f64 * workload.seconds(host, host));
         if report.adapter.is_none() {
-            self.pace = pace;
-        } else if pace > self.pace {
+            self.slowness = slowness;
+        } else if slowness > self.slowness {
             self.device = Device::Useless;
         }
     }

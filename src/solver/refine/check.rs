@@ -2,7 +2,8 @@
 //! system is solved.
 //!
 //! It is written once, as operations of a [`Program`]. The CPU runs them on the caller's slices, and a GPU on
-//! the buffers of a `DeviceSolver`. For most systems they are a single pass over A, x and b.
+//! the buffers of a `DeviceSolver`. For most systems they are a single pass over A, x and b. A first direct solve
+//! on the CPU gets the same norms from a `glance`, which stores no residual.
 
 use crate::algebra::format::Format;
 use crate::algebra::format::sparse::Sparse;

@@ -2,7 +2,7 @@
 
 use crate::backend::Program;
 use crate::method::{
-    Equation, InverseOfM, LinearMap, Maps, Schedule, SharedMap, Stationary, cg, gmres, refinement,
+    Equation, InverseOfM, LinearMap, Maps, Schedule, SharedMap, Stationary, cg, direct, gmres,
 };
 use crate::preconditioner::{Built, Candidate};
 use crate::report::{Method, Precision};
@@ -91,9 +91,7 @@ impl<T: Scalar> Algorithm<T> {
             Self::Stationary(stationary) => {
                 stationary.plan(program, equation, options.stop, precision)
             }
-            Self::Direct(Chosen { built, .. }) => {
-                refinement::once(program, &*built.inverse, equation)
-            }
+            Self::Direct(Chosen { built, .. }) => direct::once(program, &*built.inverse, equation),
             Self::Krylov(Chosen { candidate, built }) => {
                 let maps = Maps { a, preconditioner: &*built.inverse };
                 if candidate.method == Method::Cg {

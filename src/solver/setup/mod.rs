@@ -17,7 +17,7 @@ use super::plan::{Plan, Staleness};
 use crate::backend::{Placement, Program, SpareBuffers};
 use crate::error::{Error, Result};
 use crate::memo::Memo;
-use crate::method::{Equation, LinearMap, Maps, Multiple, Schedule, refinement};
+use crate::method::{Equation, LinearMap, Maps, Multiple, Schedule, direct};
 use crate::preconditioner::Candidate;
 use crate::prepare::{Fields, NullSpace, Prepared};
 use crate::report::{Method, Precision};
@@ -248,7 +248,7 @@ impl<T: Scalar> Setup<T> {
             // In f64 the device can refine on its own, and spare the transfers.
             (Algorithm::Direct(Chosen { built, .. }), Placement::Gpu(_, Precision::F64)) => {
                 let maps = Maps { a: self.a(), preconditioner: &*built.inverse };
-                refinement::resident(&mut program, maps, equation)
+                direct::resident(&mut program, maps, equation)
             }
             _ => self.write_method(&mut program, equation, options),
         };

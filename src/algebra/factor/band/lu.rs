@@ -4,8 +4,8 @@ use super::{Reach, each_vector, unrolled};
 use crate::algebra::factor::Factorization;
 use crate::algebra::factor::balance::{RowBalance, SUSPECT_PIVOT};
 use crate::algebra::format::sparse::{Run, Sparse};
-use crate::algebra::index::to_u32;
 use crate::algebra::vector::{sum_pairs, zeros};
+use crate::index::to_u32;
 use crate::parallel;
 use crate::scalar::Scalar;
 

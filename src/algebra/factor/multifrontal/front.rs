@@ -4,8 +4,8 @@
 //! take their place. F₂₂ becomes the *update* that the parent is handed.
 
 use super::analysis::Form;
-use crate::algebra::index::to_u32;
 use crate::algebra::vector::zeros;
+use crate::index::to_u32;
 use crate::parallel;
 use crate::scalar::Scalar;
 use faer::linalg::matmul::matmul;

@@ -2,7 +2,7 @@
 
 use crate::algebra::format::csr::Csr;
 use crate::algebra::format::sparse::Sparse;
-use crate::algebra::index::{indices, to_u32};
+use crate::index::{indices, to_u32};
 use crate::scalar::Scalar;
 
 /// Each vertex's row holds its neighbours, sorted.

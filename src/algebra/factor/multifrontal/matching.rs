@@ -6,7 +6,7 @@
 use super::tree::NONE;
 use crate::algebra::format::csr::Csr;
 use crate::algebra::format::sparse::Sparse;
-use crate::algebra::index::{indices, to_u32};
+use crate::index::{indices, to_u32};
 use crate::scalar::{Scalar, normalizer};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;

@@ -8,8 +8,8 @@ use super::front::{self, DenseScalar, PARALLEL_PRODUCTS, Strip, Update, mirrored
 use super::solve::FrontalFactors;
 use super::tree::{Front, NONE, Tree};
 use crate::algebra::format::sparse::{Rows, Sparse};
-use crate::algebra::index::to_u32;
 use crate::algebra::vector::zeros;
+use crate::index::to_u32;
 use crate::parallel;
 use crate::scalar::normalizer;
 use std::ops::Range;

@@ -2,7 +2,7 @@
 
 use super::graph::{Graph, dense_degree};
 use super::tree::Elimination;
-use crate::algebra::index::{indices, to_u32};
+use crate::index::{indices, to_u32};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::amd;
 use std::fmt;

@@ -3,7 +3,7 @@
 //! Below, a *place* is a position in that order.
 
 use super::graph::Graph;
-use crate::algebra::index::{indices, to_u32};
+use crate::index::{indices, to_u32};
 use std::ops::Range;
 
 pub const NONE: u32 = u32::MAX;

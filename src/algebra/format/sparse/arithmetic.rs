@@ -1,8 +1,8 @@
 //! Sums, products and transposes of sparse matrices.
 
 use super::{Run, Sparse};
-use crate::algebra::index::{to_i32, to_u32};
 use crate::algebra::vector::zeros;
+use crate::index::{to_i32, to_u32};
 use crate::scalar::Scalar;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};

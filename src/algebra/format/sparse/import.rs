@@ -2,9 +2,9 @@
 
 use super::Run;
 use super::Sparse;
-use crate::algebra::index::MAX_UNKNOWNS;
 use crate::algebra::vector::{PARALLEL_WORK, map_ranges, with_capacity, zeros};
 use crate::error::{Error, Result};
+use crate::index::MAX_UNKNOWNS;
 use crate::parallel;
 use crate::platform::memory::check_address_space;
 use crate::scalar::{Index, Scalar};

@@ -15,8 +15,8 @@ pub use careful::subtract_product;
 pub use import::Compressed;
 pub use rows::Rows;
 
-use crate::algebra::index::{to_i32, to_u32};
 use crate::algebra::vector::{PARALLEL_WORK, map_chunks, with_capacity};
+use crate::index::{to_i32, to_u32};
 use crate::parallel;
 use crate::scalar::{Scalar, cast};
 use std::ops::Range;

@@ -1,6 +1,6 @@
 //! A box of points, and how a step along its axes moves through memory.
 
-use crate::algebra::index::{to_i32, to_u32};
+use crate::index::{to_i32, to_u32};
 use std::ops::Range;
 
 /// A step along each axis.

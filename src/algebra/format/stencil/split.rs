@@ -1,7 +1,7 @@
 //! Colouring: the even and the odd points along an axis go into planes of their own.
 
 use super::{Lattice, Shift, StencilTerm, VaryingStencil};
-use crate::algebra::index::{to_i32, to_u32};
+use crate::index::{to_i32, to_u32};
 use crate::scalar::Scalar;
 use std::ops::Range;
 

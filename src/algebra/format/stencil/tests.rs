@@ -1,7 +1,7 @@
 use super::*;
 use crate::algebra::format::sparse::Sparse;
-use crate::algebra::index::to_i32;
 use crate::algebra::vector::random;
+use crate::index::to_i32;
 use crate::testing::relative_error;
 use num_complex::Complex64;
 

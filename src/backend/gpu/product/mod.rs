@@ -13,8 +13,8 @@ use super::shader::KernelName;
 use crate::algebra::format::Format;
 use crate::algebra::format::diagonals::Diagonals;
 use crate::algebra::format::gather::Gather;
-use crate::algebra::index::to_u32;
 use crate::error::{Error, Result};
+use crate::index::to_u32;
 use crate::scalar::Scalar;
 
 pub struct DeviceMatrix<T> {

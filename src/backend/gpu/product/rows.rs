@@ -2,10 +2,10 @@
 
 use super::sweep::RowSweep;
 use crate::algebra::format::sparse::Sparse;
-use crate::algebra::index::{to_i32, to_u32};
 use crate::backend::gpu::resources::Resources;
 use crate::backend::gpu::shader::KernelName;
 use crate::error::Result;
+use crate::index::{to_i32, to_u32};
 use crate::scalar::Scalar;
 use wgpu::Buffer;
 

@@ -1,10 +1,10 @@
 //! A pass of a stencil on the device.
 
 use crate::algebra::format::stencil::{Base, StencilPass, StencilTerm};
-use crate::algebra::index::{to_i32, to_u32};
 use crate::backend::gpu::resources::{Launch, MAX_DIMENSION, Resources, divide};
 use crate::backend::gpu::shader::KernelName;
 use crate::error::Result;
+use crate::index::{to_i32, to_u32};
 use crate::scalar::Scalar;
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;

@@ -2,8 +2,8 @@
 //! (Vaněk, Mandel and Brezina, 1996).
 
 use crate::algebra::format::csr::Csr;
-use crate::algebra::index::to_u32;
 use crate::analyse::Symmetry;
+use crate::index::to_u32;
 use crate::scalar::Scalar;
 
 /// A connection is strong from this share of a row's strongest one on, as in Ruge and Stüben's method.
