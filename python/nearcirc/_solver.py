@@ -138,7 +138,8 @@ class Solver:
         """Takes a new A of the same size. If that is refused, the solver stays as it was.
 
         The preconditioner is kept until a new one pays. Options that describe A, such as
-        `toeplitz` or `perturbation`, may be given anew.
+        `toeplitz` or `perturbation`, may be given anew. An update that Ctrl-C interrupts may
+        or may not take effect, so repeat it.
         """
         described = self._described | described
         parts = describe(A, self._is_complex, **described)

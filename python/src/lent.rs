@@ -1,8 +1,9 @@
 //! A NumPy array that a worker reads in place. Copying b takes a third as long as the quickest solves do.
 
-use crate::Array;
-use numpy::{PyArray1, PyArrayMethods};
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
+
+pub type Array<'py> = PyReadonlyArray1<'py, f64>;
 
 /// It may outlive the call, since Ctrl-C leaves the worker behind.
 pub struct Lent {

@@ -4,86 +4,30 @@
 
 mod lent;
 mod options;
+mod outcome;
 mod system;
 mod worker;
 
-use lent::Lent;
-use nearcirc::present::{accuracy_warning, json};
-use nearcirc::{Complex64, Error, Owner, Report, Scalar};
-use numpy::{PyArray1, PyReadonlyArray1};
+use lent::{Array, Lent};
+use nearcirc::present::json;
+use nearcirc::{Complex64, Owner, Scalar};
+use numpy::PyArray1;
 use options::Options;
-use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
+use outcome::{RawReport, Shown};
+use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 use std::thread::ThreadId;
 use system::Parts;
-use worker::Watch;
-
-type Array<'py> = PyReadonlyArray1<'py, f64>;
-/// As JSON, and in words.
-type Shown = (String, String);
-
-/// Writing a report out takes longer than a small solve does.
-#[pyclass(frozen)]
-struct RawReport(Report);
-
-#[pymethods]
-impl RawReport {
-    #[getter]
-    fn error_estimate(&self) -> Option<f64> {
-        self.0.error_estimate
-    }
-
-    #[getter]
-    fn warning(&self) -> Option<String> {
-        accuracy_warning(&self.0)
-    }
-
-    fn shown(&self) -> Shown {
-        (json::report(&self.0, None).to_string(), self.0.to_string())
-    }
-}
-
-fn lack_of_memory(py: Python<'_>, message: String) -> PyErr {
-    let made = py
-        .import("nearcirc._reports")
-        .and_then(|module| module.call_method1("LackOfMemory", (message,)));
-    made.map_or_else(|failure| failure, PyErr::from_value)
-}
-
-fn exception(py: Python<'_>, error: Error) -> PyErr {
-    let message = error.to_string();
-    match error {
-        _ if error.is_lack_of_memory() => lack_of_memory(py, message),
-        Error::Unsolved(unsolved) => {
-            let best = unsolved
-                .best_iterate::<f64>()
-                .or(unsolved.best_iterate::<Complex64>().map(bytemuck::cast_slice));
-            let arguments = (
-                message,
-                RawReport(unsolved.report().clone()),
-                best.map(|x| PyArray1::from_slice(py, x)),
-            );
-            let made = py
-                .import("nearcirc._reports")
-                .and_then(|module| module.call_method1("not_solved", arguments));
-            made.map_or_else(|failure| failure, PyErr::from_value)
-        }
-        Error::SizeMismatch { .. }
-        | Error::NotFinite { .. }
-        | Error::InvalidInput(_)
-        | Error::Unsupported(_) => PyValueError::new_err(message),
-        Error::OutOfMemory | Error::TooLarge { .. } => PyMemoryError::new_err(message),
-        _ => PyRuntimeError::new_err(message),
-    }
-}
+use worker::{Watch, lock};
 
 /// A solver, and who watches its current solve.
 struct Typed<T> {
     solver: Arc<Mutex<nearcirc::Solver<T>>>,
     watch: Arc<Mutex<Option<Watch>>>,
-    /// Whether its A is so small that short calls stay on Python's thread.
-    is_small: bool,
+    /// Whether every A that it has had is so small that short calls stay on Python's thread.
+    is_small: AtomicBool,
     /// The threads that are inside a solve with a callback, where another call would wait for itself.
     reporting: Mutex<Vec<ThreadId>>,
     owner: Owner,
@@ -118,7 +62,7 @@ impl<T: Scalar> Typed<T> {
         Ok(Self {
             solver: Arc::new(Mutex::new(solver)),
             watch,
-            is_small,
+            is_small: is_small.into(),
             reporting: Mutex::default(),
             owner: Owner::current(),
         })
@@ -139,7 +83,10 @@ impl<T: Scalar> Typed<T> {
                 "a progress callback cannot use the solver that is calling it; make another Solver",
             ));
         }
-        if self.is_small && numbers <= worker::SMALL_CALL && progress.is_none() {
+        if self.is_small.load(Ordering::Relaxed)
+            && numbers <= worker::SMALL_CALL
+            && progress.is_none()
+        {
             return worker::inline(py, move || {
                 let solver = &mut *lock(&solver);
                 *lock(&current) = None;
@@ -200,12 +147,9 @@ impl<T: Scalar> Typed<T> {
 
     fn update(&self, py: Python<'_>, parts: &Parts<'_>) -> PyResult<()> {
         let system = parts.system::<T>(py)?;
+        self.is_small.fetch_and(parts.numbers() <= worker::SMALL_CALL, Ordering::Relaxed);
         self.with(py, parts.numbers(), None, move |solver| solver.update(&system))
     }
-}
-
-fn lock<T>(shared: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    shared.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn reals<T: Scalar>(values: Vec<T>) -> Vec<f64> {

@@ -31,7 +31,7 @@ pub fn check_name(py: Python<'_>, option: &str, word: &str) -> PyResult<()> {
         _ if word == "gpu" => Ok(()),
         _ => backend(word).map(drop),
     };
-    parsed.map_err(|error| crate::exception(py, error))
+    parsed.map_err(|error| crate::outcome::exception(py, error))
 }
 
 fn backend(word: &str) -> Result<Backend> {

@@ -1,6 +1,8 @@
 //! From the arrays that describe A to a `System`.
 
-use crate::{Array, exception, worker};
+use crate::lent::Array;
+use crate::outcome::exception;
+use crate::worker;
 use nearcirc::describe::{self, Description};
 use nearcirc::{Result, Scalar, System};
 use numpy::{PyReadonlyArray1, PyUntypedArrayMethods};

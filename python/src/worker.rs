@@ -1,6 +1,6 @@
 //! Runs work without the GIL, so that the calling thread is free to notice Ctrl-C.
 
-use crate::{exception, lack_of_memory, lock};
+use crate::outcome::{exception, lack_of_memory};
 use nearcirc::{Owner, Progress};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
@@ -10,7 +10,7 @@ use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
@@ -24,6 +24,10 @@ static POOL: Mutex<Option<(Owner, Arc<ThreadPool>)>> = Mutex::new(None);
 static ABANDONED: Mutex<Vec<(Owner, JoinHandle<()>)>> = Mutex::new(Vec::new());
 /// Zero leaves the number to rayon.
 static THREADS: AtomicUsize = AtomicUsize::new(0);
+
+pub fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
+    shared.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// A forked process has none of its parent's threads, so it needs a pool of its own. The lock is only
 /// taken under the GIL, as a fork is.
