@@ -5,6 +5,7 @@
 use crate::algebra::vector::{map_pieces, random, zeros};
 use crate::parallel;
 use crate::scalar::{Scalar, Values};
+use std::ops::Range;
 
 /// The matrices whose entries are interleaved.
 pub const LANES: usize = 16;
@@ -33,10 +34,19 @@ pub struct BandBatch {
     pub shape: BatchShape,
     /// By group of lanes, row, diagonal and lane: L, the inverse of the pivot, and U.
     pub factors: Values,
+    /// For each group, rows whose factors are all the same. With constant coefficients that is nearly all rows,
+    /// and a solve then reads little but x.
+    steady_rows: Vec<Range<usize>>,
     /// How many were replaced.
     pub zero_pivots: usize,
     /// About the largest 2-norm of any matrix's inverse.
     pub inverse_norm: f64,
+}
+
+struct GroupFindings {
+    zero_pivots: usize,
+    inverse_norm: f64,
+    steady_rows: Range<usize>,
 }
 
 impl BandBatch {
@@ -64,18 +74,21 @@ impl BandBatch {
                     let rows = rows.as_chunks_mut().0;
                     let used_lanes = LANES.min(shape.count - start / group * LANES);
                     let zero_pivots = factor(shape, terms, &weights, rows);
-                    (
-                        zero_pivots[..used_lanes].iter().sum::<usize>(),
-                        largest_response(shape, rows, &load),
-                    )
+                    let steady_rows = longest_steady_run(shape, rows);
+                    GroupFindings {
+                        zero_pivots: zero_pivots[..used_lanes].iter().sum(),
+                        inverse_norm: largest_response(shape, rows, &steady_rows, &load),
+                        steady_rows,
+                    }
                 },
             )
         });
         Self {
             shape,
             factors: Values::new(factors),
-            zero_pivots: of_groups.iter().map(|(count, _)| count).sum(),
-            inverse_norm: of_groups.iter().map(|(_, norm)| *norm).fold(0.0, f64::max),
+            zero_pivots: of_groups.iter().map(|group| group.zero_pivots).sum(),
+            inverse_norm: of_groups.iter().map(|group| group.inverse_norm).fold(0.0, f64::max),
+            steady_rows: of_groups.into_iter().map(|group| group.steady_rows).collect(),
         }
     }
 
@@ -88,15 +101,34 @@ impl BandBatch {
     pub fn solve<T: Scalar>(&self, group: usize, x: &mut [Lanes<T>]) {
         let len = self.shape.size * self.shape.width();
         let factors: &[Lanes<T>] = self.factors.as_slice().unwrap_or_default().as_chunks().0;
-        substitute(self.shape, &factors[group * len..][..len], x);
+        substitute(self.shape, &factors[group * len..][..len], &self.steady_rows[group], x);
     }
+}
+
+#[inline(always)]
+fn longest_steady_run<T: Scalar>(shape: BatchShape, factors: &[Lanes<T>]) -> Range<usize> {
+    let row = |index: usize| &factors[index * shape.width()..][..shape.width()];
+    let (mut longest, mut start) = (0..0, 0);
+    for index in 1..shape.size {
+        if bytemuck::cast_slice::<_, u8>(row(index)) != bytemuck::cast_slice::<_, u8>(row(start)) {
+            start = index;
+        } else if index - start >= longest.len() {
+            longest = start..index + 1;
+        }
+    }
+    longest
 }
 
 /// The largest 2-norm of a lane's solution for the `load`. Infinite if one overflows.
 #[inline(always)]
-fn largest_response<T: Scalar>(shape: BatchShape, factors: &[Lanes<T>], load: &[f64]) -> f64 {
+fn largest_response<T: Scalar>(
+    shape: BatchShape,
+    factors: &[Lanes<T>],
+    steady: &Range<usize>,
+    load: &[f64],
+) -> f64 {
     let mut x: Vec<Lanes<T>> = load.iter().map(|&value| [T::from(value); LANES]).collect();
-    substitute(shape, factors, &mut x);
+    substitute(shape, factors, steady, &mut x);
     let mut squares = [0.0; LANES];
     for row in &x {
         (0..LANES).for_each(|lane| squares[lane] += row[lane].modulus_squared());
@@ -105,9 +137,17 @@ fn largest_response<T: Scalar>(shape: BatchShape, factors: &[Lanes<T>], load: &[
 }
 
 #[inline(always)]
-fn substitute<T: Scalar>(shape: BatchShape, factors: &[Lanes<T>], x: &mut [Lanes<T>]) {
+fn substitute<T: Scalar>(
+    shape: BatchShape,
+    factors: &[Lanes<T>],
+    steady: &Range<usize>,
+    x: &mut [Lanes<T>],
+) {
     let BatchShape { size, below, above, .. } = shape;
-    let rows = factors.chunks_exact(shape.width()).enumerate();
+    let rows = (0..size).map(|index| {
+        let stored = if steady.contains(&index) { steady.start } else { index };
+        (index, &factors[stored * shape.width()..][..shape.width()])
+    });
     for (index, row) in rows.clone() {
         let mut value = x[index];
         for back in 1..=below.min(index) {
