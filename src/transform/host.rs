@@ -3,6 +3,7 @@
 mod array;
 mod bands;
 mod dense;
+mod folded;
 mod overlap_save;
 mod padded;
 mod pass;

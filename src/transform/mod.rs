@@ -23,9 +23,11 @@ pub use filter::{Filter, PlanKey};
 pub use green::Green;
 pub use host::HostPlan;
 pub use overlap_save::OverlapSave;
-pub use pass::{Bands, Dense, Map, Mix, Packing, Pass, Place, Port, Stage, Step};
+pub use pass::{
+    Bands, Dense, Direction, Map, Mix, Packing, Parity, Pass, Place, Port, Stage, Step,
+};
 pub use plan::TransformPlan;
 pub use roots::{Roots, root};
-pub use separated::{Basis, Direction, Separated};
+pub use separated::{Basis, Separated};
 pub use sizes::{Capacity, Workgroup, is_smooth};
 pub use symbol::{Symbol, Tap};

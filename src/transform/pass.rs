@@ -145,6 +145,22 @@ pub struct Dense {
     pub points: [usize; 2],
     /// Whether those points are real, so that the imaginary part is zero or dropped.
     pub is_real: [bool; 2],
+    pub parity: Option<Parity>,
+}
+
+/// A real matrix whose modes are even about the middle of the line, and then odd. The sums and the differences of
+/// mirrored points meet half of the modes each, which halves the arithmetic.
+#[derive(Clone, Copy, Debug)]
+pub struct Parity {
+    pub even_modes: usize,
+    pub direction: Direction,
+}
+
+/// From the grid's points to the modes, or back.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Direction {
+    There,
+    Back,
 }
 
 /// Solves along each line of each of `copies` arrays with that line's band matrix.

@@ -2,6 +2,7 @@
 //! mode. This is the fast diagonalisation of Lynch, Rice and Thomas (1964).
 
 use super::pass::{Bands, Dense, Stage};
+use super::pass::{Direction, Parity};
 use super::plan::{Along, TransformPlan, mirrored, periodic};
 use super::sizes::Capacity;
 use super::symbol::Symbol;
@@ -22,13 +23,6 @@ pub enum Basis {
     Eigenvectors(Eigenbasis),
     /// Nothing: this axis, with the components, is left to the band matrices.
     Band,
-}
-
-/// From the grid's points to the modes, or back.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Direction {
-    There,
-    Back,
 }
 
 pub struct Separated {
@@ -286,10 +280,11 @@ fn dense_stages(basis: &Eigenbasis, points: usize, along: Along, is_real: bool) 
     let inner = parts * along.inner;
     let outside = is_real || has_real_vectors;
     [
-        (&basis.there, [points, modes], [outside, has_real_vectors]),
-        (&basis.back, [modes, points], [has_real_vectors, outside]),
+        (Direction::There, &basis.there, [points, modes], [outside, has_real_vectors]),
+        (Direction::Back, &basis.back, [modes, points], [has_real_vectors, outside]),
     ]
-    .map(|(matrix, points, is_real)| {
-        vec![Stage::Dense(Dense { matrix: matrix.clone(), lines, inner, points, is_real })]
+    .map(|(direction, matrix, points, is_real)| {
+        let parity = basis.even_modes.map(|even_modes| Parity { even_modes, direction });
+        vec![Stage::Dense(Dense { matrix: matrix.clone(), lines, inner, points, is_real, parity })]
     })
 }

@@ -10,11 +10,16 @@ use num_complex::Complex64;
 use std::ops::Range;
 use std::sync::Arc;
 
+/// An eigenvector that is within this share of its mirror image is taken to equal it.
+const ASYMMETRY: f64 = 1e-10;
+
 pub struct Eigenbasis {
     pub eigenvalues: Vec<Complex64>,
     /// (W·V)⁻¹ and V, by rows. They have a column and a row for every point, free or not.
     pub there: Arc<Values>,
     pub back: Arc<Values>,
+    /// On an axis that is its own mirror image, so many modes are even about its middle, and the later ones odd.
+    pub even_modes: Option<usize>,
     /// Roughly that of V, with the scale of the rows taken out.
     pub condition: f64,
     /// About the product of the 2-norms of `there` and `back`.
@@ -69,11 +74,18 @@ impl Eigenbasis {
         let eigen = reduced.self_adjoint_eigen(Side::Lower).ok()?;
         let mut vectors = eigen.U().to_owned();
         lower.transpose().solve_upper_triangular_in_place(vectors.as_mut());
-        let there = Mat::from_fn(free.len(), free.len(), |mode, at| {
-            vectors[(at, mode)] * weight(free.start + at)
-        });
-        let eigenvalues = eigen.S().column_vector().iter().map(|&value| value.into()).collect();
-        Some(Self::assemble(pencil[0], free, eigenvalues, &there, &vectors))
+        let mut eigenvalues =
+            Vec::from_iter(eigen.S().column_vector().iter().map(|&value| value.into()));
+
+        let weights = Vec::from_iter(free.clone().map(weight));
+        let is_centred = free.start + free.end == pencil[0].height;
+        let mut even_modes = None;
+        if is_centred && mirror_sign(&weights) == Some(1.0) {
+            even_modes = sort_by_parity(&mut vectors, &mut eigenvalues);
+        }
+        let there =
+            Mat::from_fn(free.len(), free.len(), |mode, at| vectors[(at, mode)] * weights[at]);
+        Some(Self { even_modes, ..Self::assemble(pencil[0], free, eigenvalues, &there, &vectors) })
     }
 
     fn of_any(pencil: [&Sparse<Complex64>; 2], free: &Range<usize>) -> Option<Self> {
@@ -144,8 +156,31 @@ impl Eigenbasis {
             true => Arc::new(Values::Real(entries.into_iter().map(cast).collect())),
             false => Arc::new(Values::Complex(entries)),
         });
-        Self { eigenvalues, there, back, condition, norm }
+        Self { eigenvalues, there, back, even_modes: None, condition, norm }
     }
+}
+
+/// What a vector is multiplied by when it is reversed, if it is even or odd.
+fn mirror_sign(vector: &[f64]) -> Option<f64> {
+    let allowed = ASYMMETRY * norms(vector).max;
+    let pairs = || vector.iter().zip(vector.iter().rev());
+    let fits = |sign: &f64| pairs().all(|(own, image)| (own - sign * image).abs() <= allowed);
+    [1.0, -1.0].into_iter().find(fits)
+}
+
+/// If each vector is even or odd, makes it exactly so, puts the even ones first, and returns their number.
+fn sort_by_parity(vectors: &mut Mat<f64>, eigenvalues: &mut Vec<Complex64>) -> Option<usize> {
+    let size = eigenvalues.len();
+    let signs: Vec<f64> =
+        (0..size).map(|mode| mirror_sign(vectors.col_as_slice(mode))).collect::<Option<_>>()?;
+    let mut order = Vec::from_iter(0..size);
+    order.sort_by_key(|&mode| signs[mode] < 0.0);
+    *vectors = Mat::from_fn(size, size, |at, place| {
+        let mode = order[place];
+        (vectors[(at, mode)] + signs[mode] * vectors[(size - 1 - at, mode)]) / 2.0
+    });
+    *eigenvalues = order.iter().map(|&mode| eigenvalues[mode]).collect();
+    Some(signs.iter().filter(|&&sign| sign > 0.0).count())
 }
 
 fn dense<T: Scalar + ComplexField>(

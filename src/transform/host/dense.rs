@@ -1,5 +1,6 @@
 //! Dense products along an axis on the CPU.
 
+use super::folded;
 use crate::algebra::vector::{PARALLEL_WORK, map_pieces, update, zeros};
 use crate::parallel;
 use crate::scalar::{Scalar, Values};
@@ -10,9 +11,12 @@ use faer::{Accum, MatMut, MatRef, Par};
 use num_complex::Complex64;
 
 pub fn multiply(dense: &Dense, source: &[f64], target: &mut [f64]) {
-    let matrix = match &*dense.matrix {
-        Values::Real(matrix) => return product(dense, matrix, source, target),
-        Values::Complex(matrix) => matrix,
+    let matrix = match (&*dense.matrix, dense.parity) {
+        (Values::Real(matrix), Some(parity)) => {
+            return folded::product(dense, matrix, parity, source, target);
+        }
+        (Values::Real(matrix), None) => return product(dense, matrix, source, target),
+        (Values::Complex(matrix), _) => matrix,
     };
     let [inputs, outputs] = dense.points.map(|points| points * dense.lines);
     match dense.is_real {
