@@ -275,19 +275,34 @@ impl<T: Scalar> Tile<'_, T> {
 
         let inverse_gain = T::ONE / *gain * factor;
         for row in 0..SEGMENT {
-            let mut sums: [T; LANES] = std::array::from_fn(|lane| load[lane][row] * inverse_gain);
+            let mut sums = [T::ZERO; LANES];
+            for lane in 0..LANES {
+                sums[lane] = load[lane][row] * inverse_gain;
+            }
             for (&weight, earlier) in lower.iter().rev().zip(&rows[row..]) {
-                (0..LANES).for_each(|lane| sums[lane] -= weight * earlier[lane]);
+                subtract(&mut sums, weight, earlier);
             }
             rows[below + row] = sums;
         }
         for row in (0..SEGMENT).rev() {
             let mut sums = rows[below + row];
-            for (&weight, later) in upper.iter().zip(&rows[below + row + 1..]).rev() {
-                (0..LANES).for_each(|lane| sums[lane] -= weight * later[lane]);
+            for distance in (0..upper.len()).rev() {
+                subtract(&mut sums, upper[distance], &rows[below + row + 1 + distance]);
             }
             rows[below + row] = sums;
-            (0..LANES).for_each(|lane| x[lane][row] = sums[lane]);
         }
+        // Stores from within the recurrence would keep it out of the vector registers.
+        for (lane, x) in x.iter_mut().enumerate() {
+            for (x, row) in x.iter_mut().zip(&rows[below..]) {
+                *x = row[lane];
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn subtract<T: Scalar>(sums: &mut [T; LANES], weight: T, values: &[T; LANES]) {
+    for lane in 0..LANES {
+        sums[lane] -= weight * values[lane];
     }
 }
