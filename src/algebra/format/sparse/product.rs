@@ -61,11 +61,7 @@ impl<T: Scalar> Sparse<T> {
     /// The rows of a run from the one that has its diagonal at `x[first]`.
     #[inline(always)]
     fn sum_run(&self, run: &Run, first: usize, scale: f64, x: &[T], sums: &mut [T]) {
-        let sum_of = |row: usize| {
-            self.entries(run).fold(T::ZERO, |sum, (offset, value)| {
-                sum + value * scale * x[row.wrapping_add_signed(offset)]
-            })
-        };
+        let sum_of = |row: usize| self.sum_row(run, row, scale, x);
         match sums.len() {
             1 => sums[0] = sum_of(first),
             ..SHORT_BLOCK => (first..).zip(sums).for_each(|(row, sum)| *sum = sum_of(row)),
@@ -77,6 +73,24 @@ impl<T: Scalar> Sparse<T> {
                 },
             ),
         }
+    }
+
+    /// Two running sums take turns, since each addition waits for the one before it.
+    #[inline(always)]
+    fn sum_row(&self, run: &Run, row: usize, scale: f64, x: &[T]) -> T {
+        let term =
+            |offset: i32, value: T| value * scale * x[row.wrapping_add_signed(offset as isize)];
+        let (offsets, last_offset) = self.offsets[run.entries()].as_chunks::<2>();
+        let (values, last_value) = self.values[run.entries()].as_chunks::<2>();
+        let mut sums = [T::ZERO; 2];
+        for (offsets, values) in offsets.iter().zip(values) {
+            sums[0] += term(offsets[0], values[0]);
+            sums[1] += term(offsets[1], values[1]);
+        }
+        if let ([offset], [value]) = (last_offset, last_value) {
+            sums[0] += term(*offset, *value);
+        }
+        sums[0] + sums[1]
     }
 
     /// The last block overlaps the one before it, so that no rows are left over.
@@ -116,6 +130,10 @@ impl<T: Scalar> Sparse<T> {
             let stretch = start..rows.end.min(start + STRETCH);
             let sums = &mut sums[..stretch.len()];
             for (run, own) in self.runs_in(stretch.clone()) {
+                if x.len() == self.width {
+                    self.sum_run(run, start + own.start, -1.0, x, &mut sums[own]);
+                    continue;
+                }
                 let offsets = &self.offsets[run.entries()];
                 let place = |column: usize, offset: i32| {
                     column
