@@ -10,11 +10,16 @@ from ..arrays import Array, Matrix
 Shape = tuple[int, ...]
 
 
+def kronecker(*factors: Matrix) -> Matrix:
+    """The first factor acts along the slowest axis."""
+    return reduce(lambda outer, inner: sp.kron(outer, inner, format="csr"), factors)
+
+
 def along(axis: int, line: Matrix, shape: Shape) -> Matrix:
     """`line` applied to every line of the grid that runs along `axis`."""
     parts = [sp.identity(size) for size in shape]
     parts[axis] = line
-    return reduce(lambda outer, inner: sp.kron(outer, inner, format="csr"), parts)
+    return kronecker(*parts)
 
 
 def gradient(axis: int, shape: Shape) -> Matrix:

@@ -10,7 +10,9 @@ def noise(*shape: int, seed: int = 0) -> Array:
     return np.random.default_rng(seed).standard_normal(shape)
 
 
-def smooth_noise(shape: tuple[int, ...], width: float, seed: int = 0) -> Array:
+def smooth_noise(
+    shape: tuple[int, ...], width: float | tuple[float, ...], seed: int = 0
+) -> Array:
     """Periodic, with a deviation of one."""
     field = gaussian_filter(noise(*shape, seed=seed), width, mode="wrap")
     return field / field.std()

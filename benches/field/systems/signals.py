@@ -3,9 +3,9 @@
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Array, System
-from .catalogue import K, M, case, extra
-from .operators import gradient, gradients
+from ..arrays import Array, Matrix, System
+from .catalogue import K, M, case
+from .operators import gradient, gradients, kronecker
 from .randomness import noise, smooth_noise, terrain
 
 
@@ -44,7 +44,7 @@ def inpainting() -> System:
     ).ravel()
 
 
-@extra
+@case
 def edge_aware_filter() -> System:
     """Weighted least squares smoothing of a photograph."""
     g, image = gradients(M, M), picture("camera").ravel() / 255
@@ -72,3 +72,20 @@ def variational_interpolation() -> System:
     measured = terrain(shape, 4, seed=17) + 0.1 * rng.standard_normal(shape)
     trust = 10.0 * is_measured.ravel()[is_water]
     return (prior + prior.T) / 2 + sp.diags(trust), trust * measured.ravel()[is_water]
+
+
+@case
+def tensor_spline() -> System:
+    """The coefficients of a cubic spline through values on an uneven grid of three axes."""
+    from scipy.interpolate import BSpline
+
+    side, rng = K * 4 // 5, np.random.default_rng(0)
+
+    def collocation() -> Matrix:
+        sites = rng.uniform(0.5, 1.5, side).cumsum()
+        # The second and the last but one site are no knots.
+        knots = np.concatenate([sites[[0] * 4], sites[2:-2], sites[[-1] * 4]])
+        return sp.csr_matrix(BSpline.design_matrix(sites, knots, 3))
+
+    values = 1000 + smooth_noise((side,) * 3, 2)
+    return kronecker(collocation(), collocation(), collocation()), values.ravel()
