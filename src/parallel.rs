@@ -4,6 +4,7 @@
 //! third of this crate's code and of its build time. Here they are compiled once.
 
 use rayon::prelude::*;
+use std::ops::Range;
 use std::sync::{LazyLock, Mutex, PoisonError};
 
 /// Jobs may differ much in length, so each core's part is cut into so many shares that an idle core can take.
@@ -35,6 +36,12 @@ pub fn map_if<I: Send, R: Send>(
 #[inline(always)]
 pub fn vectorized<R>(work: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(work)
+}
+
+/// One of `count` nearly equal parts of `0..len`.
+pub fn share(len: usize, index: usize, count: usize) -> Range<usize> {
+    let start = |index: usize| (len as u64 * index as u64 / count as u64) as usize;
+    start(index)..start(index + 1)
 }
 
 /// Runs both at once, if a core is free.

@@ -33,12 +33,12 @@ impl BandShape {
         let near = 2 * typical_reach + BOUNDARY_REACH;
         let mut reach = [0; 2];
         for run in a.runs() {
-            let mut offsets = a.entries(run).map(|entry| entry.0);
+            let mut offsets = run.entries().map(|entry| entry.0);
             let ends = [offsets.next(), offsets.last()];
             let is_near = ends.iter().flatten().all(|offset| offset.unsigned_abs() <= near);
             if is_near {
                 ends.into_iter().flatten().for_each(|offset| widen(&mut reach, offset));
-            } else if !Self::add_far_run(a, run, near, &mut reach, &mut border) {
+            } else if !Self::add_far_run(run, near, &mut reach, &mut border) {
                 return Self::whole(a);
             }
         }
@@ -48,8 +48,7 @@ impl BandShape {
 
     /// Returns whether the border has room for the run.
     fn add_far_run<T: Scalar>(
-        a: &Sparse<T>,
-        run: &Run,
+        run: Run<T>,
         near: usize,
         reach: &mut Reach,
         border: &mut Vec<usize>,
@@ -57,8 +56,8 @@ impl BandShape {
         for row in run.rows() {
             let is_far = |offset: isize| offset.unsigned_abs() > near;
             let is_covered = |offset| border.contains(&row.wrapping_add_signed(offset));
-            if a.entries(run).all(|(offset, _)| !is_far(offset) || is_covered(offset)) {
-                a.entries(run)
+            if run.entries().all(|(offset, _)| !is_far(offset) || is_covered(offset)) {
+                run.entries()
                     .filter(|entry| !is_far(entry.0))
                     .for_each(|entry| widen(reach, entry.0));
             } else if border.len() == MAX_BORDER {
@@ -73,7 +72,7 @@ impl BandShape {
     /// With no border.
     pub fn whole<T: Scalar>(a: &Sparse<T>) -> Self {
         let mut reach = [0; 2];
-        let offsets = a.runs().iter().flat_map(|run| a.entries(run).map(|entry| entry.0));
+        let offsets = a.runs().flat_map(|run| run.entries().map(|entry| entry.0));
         offsets.for_each(|offset| widen(&mut reach, offset));
         Self { reach, border: Vec::new() }
     }

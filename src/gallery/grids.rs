@@ -158,13 +158,11 @@ pub fn tensor_splines(shape: &[usize]) -> Result<System<f64>> {
         let inner = spline_mass(points)?;
         let size = product.height * points;
         let outer = std::mem::replace(&mut product, Sparse::zero(size, size));
-        for (block, outer_run) in
-            outer.runs().iter().flat_map(|run| run.rows().map(move |row| (row, run)))
+        for (block, outer_run) in outer.runs().flat_map(|run| run.rows().map(move |row| (row, run)))
         {
             for run in inner.runs() {
-                let entries = outer.entries(outer_run).flat_map(|(far, weight)| {
-                    inner
-                        .entries(run)
+                let entries = outer_run.entries().flat_map(|(far, weight)| {
+                    run.entries()
                         .map(move |(near, value)| (far * points as isize + near, weight * value))
                 });
                 product.push(

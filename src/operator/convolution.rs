@@ -1,7 +1,7 @@
 //! M's private form: a stencil or a dense kernel on a grid.
 
 use super::inverse::Inverse;
-use crate::algebra::format::sparse::{Entry, Sparse};
+use crate::algebra::format::sparse::{Entry, Sparse, sum_repeated};
 use crate::grid::Grid;
 use crate::memo::Memo;
 use crate::scalar::{Scalar, Values, normalizer};
@@ -252,14 +252,7 @@ pub fn stencil_row(grid: &Grid, taps: &[Tap], row: usize, entries: &mut Vec<Entr
         return;
     }
     entries.extend(taps.iter().filter(|tap| tap.row == component).filter_map(entry));
-    entries.sort_by_key(|entry| entry.0);
-    entries.dedup_by(|later, earlier| {
-        let is_same = later.0 == earlier.0;
-        if is_same {
-            earlier.1 += later.1;
-        }
-        is_same
-    });
+    sum_repeated(entries);
 }
 
 /// The taps that one entry of a dense kernel stands for: two on each mirrored axis.

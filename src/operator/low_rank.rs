@@ -43,20 +43,20 @@ impl<T: Scalar> LowRank<T> {
     pub fn adjoint(&self) -> Self {
         let scale = normalizer(self.q.norm());
         Self {
-            p: Arc::new(self.q.compact_adjoint().map(|value| value * scale)),
-            q: Arc::new(self.p.compact_adjoint().map(|value| value * scale.recip())),
+            p: Arc::new(self.q.adjoint().map(|value| value * scale)),
+            q: Arc::new(self.p.adjoint().map(|value| value * scale.recip())),
         }
     }
 
     /// Covers the entries with as few whole rows and columns as a greedy look finds: the long rows
     /// as rows, and the rest by rows or by columns, whichever are fewer.
     pub(super) fn of_sparse(n: &Sparse<T>, limit: usize) -> Option<Self> {
-        let is_long = |run: &Run| run.width() > SHORT;
+        let is_long = |run: Run<T>| run.width() > SHORT;
         let long_rows: usize =
-            n.runs().iter().filter(|run| is_long(run)).map(|run| run.rows().len()).sum();
+            n.runs().filter(|&run| is_long(run)).map(|run| run.rows().len()).sum();
         let room = (n.listed_rows().saturating_sub(1).min(limit)).saturating_sub(long_rows);
         let mut columns = BTreeSet::new();
-        let mut short_rows = n.runs().iter().filter(|run| !is_long(run)).flat_map(Run::rows);
+        let mut short_rows = n.runs().filter(|&run| !is_long(run)).flat_map(Run::rows);
         let has_fewer_columns = long_rows <= limit
             && short_rows.all(|row| {
                 columns.extend(n.row(row).map(|(column, _)| column));
@@ -73,7 +73,7 @@ impl<T: Scalar> LowRank<T> {
         let rank = n.listed_rows();
         let mut p = Sparse::zero(n.height, rank);
         let mut q = Sparse::zero(rank, n.width);
-        for (index, row) in n.runs().iter().flat_map(|run| run.rows()).enumerate() {
+        for (index, row) in n.runs().flat_map(|run| run.rows()).enumerate() {
             p.push(row..row + 1, [(index as isize - row as isize, T::ONE)]);
             q.push(
                 index..index + 1,

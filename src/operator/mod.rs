@@ -216,10 +216,7 @@ impl<T: Scalar> Operator<T> {
     /// `None` if a part of it has none that can be applied.
     pub fn adjoint(&self) -> Option<Self> {
         let terms = self.terms.iter().map(|(sign, term)| Some((*sign, term.adjoint()?)));
-        Some(Self {
-            sparse: Arc::new(self.sparse.compact_adjoint()),
-            terms: terms.collect::<Option<_>>()?,
-        })
+        Some(Self { sparse: Arc::new(self.sparse.adjoint()), terms: terms.collect::<Option<_>>()? })
     }
 
     /// `self + sign · other`.
@@ -310,12 +307,10 @@ impl<T: Scalar> Operator<T> {
     pub fn row_scales(&self, spread: f64) -> Option<Vec<f64>> {
         let sparse = &self.sparse;
         let dense = self.dense_norm();
-        let unlisted = (dense > 0.0 && sparse.listed_rows() < self.size()).then_some(dense);
-        let sizes = sparse.runs().iter().map(|run| sparse.row_sum(run) + dense).chain(unlisted);
-        let (smallest, largest) =
-            sizes.fold((f64::INFINITY, 0.0), |(low, high), size| (size.min(low), size.max(high)));
-        let scales =
-            || sparse.per_row(normalizer(dense), |run| normalizer(sparse.row_sum(run) + dense));
+        let has_dense_rows = dense > 0.0 && sparse.listed_rows() < self.size();
+        let smallest = dense + if has_dense_rows { 0.0 } else { sparse.extremes().smallest_size };
+        let largest = dense + sparse.norm();
+        let scales = || sparse.per_row(normalizer(dense), |run| normalizer(run.size() + dense));
         (largest > spread * smallest).then(scales)
     }
 

@@ -41,8 +41,9 @@ impl<T: Scalar> LowRank<T> {
     /// The rows of Q that are cheaper to transform than to look up against the short `columns`.
     fn long_rows(&self, columns: &[ShortColumn<T>]) -> Vec<usize> {
         let lookups = columns.iter().flatten().flatten().count();
-        let is_long = |run: &&Run| run.width() > SHORT && run.width() * lookups > 2 * self.q.width;
-        self.q.runs().iter().filter(is_long).flat_map(Run::rows).collect()
+        let is_long =
+            |run: &Run<T>| run.width() > SHORT && run.width() * lookups > 2 * self.q.width;
+        self.q.runs().filter(is_long).flat_map(Run::rows).collect()
     }
 
     /// The solves with M that [`Self::project`] needs.

@@ -190,9 +190,9 @@ impl<T: Scalar> Splitting<T> {
         let row_sizes = self.m.convolutions().flat_map(|m| &m.row_sizes);
         let floor = NOISE * row_sizes.copied().reduce(f64::min).unwrap_or(0.0);
         let sparse = &self.n.sparse;
-        let is_significant = |run: &Run| sparse.row_sum(run) > floor;
-        let dropped = sparse.runs().iter().filter(|run| !is_significant(run));
-        let noise = dropped.map(|run| sparse.row_sum(run)).fold(0.0, f64::max);
+        let is_significant = |run: Run<T>| run.size() > floor;
+        let dropped = sparse.runs().filter(|&run| !is_significant(run));
+        let noise = dropped.map(|run| run.size()).fold(0.0, f64::max);
         let mut n = self.n.clone();
         if noise > 0.0 {
             n.sparse = Arc::new(sparse.select(is_significant));

@@ -67,8 +67,8 @@ impl Shortage {
 }
 
 /// Refuses to start on `what` takes so many `bytes`, if the limit on address space would end the process.
-pub fn check_address_space(what: &str, bytes: usize) -> Result<()> {
-    match Shortage::of_address_space(|| bytes as f64) {
+pub fn check_address_space(what: &str, bytes: f64) -> Result<()> {
+    match Shortage::of_address_space(|| bytes) {
         Some(shortage) => Err(Error::Unsupported(shortage.explain(what))),
         None => Ok(()),
     }

@@ -139,8 +139,8 @@ impl Equilibration {
             };
             return start.after_ruiz(a).if_representable();
         }
-        let inverse_diagonal = a.per_row(1.0, |run| match a.diagonal_of(run).modulus() {
-            0.0 => a.row_sum(run).recip(),
+        let inverse_diagonal = a.per_row(1.0, |run| match run.diagonal().modulus() {
+            0.0 => run.size().recip(),
             diagonal => diagonal.recip(),
         });
 
@@ -188,7 +188,7 @@ impl Equilibration {
     /// For a saddle point: a unit diagonal where there is one, then each constraint against the unknowns that
     /// are scaled already. Ruiz's method alone would let a multiplier's row set the scale of the pressures.
     fn from_the_diagonal_outwards<T: Scalar>(a: &Sparse<T>) -> Self {
-        let mut factors = a.per_row(1.0, |run| a.diagonal_of(run).modulus().sqrt().recip());
+        let mut factors = a.per_row(1.0, |run| run.diagonal().modulus().sqrt().recip());
         let rows = a.rows();
         for _ in 0..NESTED_CONSTRAINTS {
             let peak = |row: usize| {

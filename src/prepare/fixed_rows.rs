@@ -1,12 +1,9 @@
 //! The rows of A that each fix one unknown: boundary values, an obstacle's cells, penalties.
 
-use crate::algebra::format::sparse::{Run, Sparse};
+use crate::algebra::format::sparse::{PENALTY, Sparse, is_penalty};
 use crate::scalar::{Scalar, normalizer};
 use std::ops::Range;
 
-/// A diagonal entry this much larger than the rest of its row is a penalty that fixes one unknown.
-/// Finite-element packages use 10¹⁰ and more.
-const PENALTY: f64 = 1e8;
 /// What penalty rows may add to another row's diagonal entry when they are eliminated, as a share
 /// of it. Refinement makes up for so little.
 const FEEDBACK: f64 = 1e-4;
@@ -24,17 +21,17 @@ pub struct FixedRows<T> {
 
 impl<T: Scalar> FixedRows<T> {
     pub fn find(a: &Sparse<T>) -> Self {
-        let is_dominated = a.map_runs(|run| is_dominated(a, run));
-        if !is_dominated.contains(&true) && a.listed_rows() == a.height {
+        if !a.extremes().has_penalty && a.listed_rows() == a.height {
             return Self::default();
         }
+        let is_dominated = a.map_runs(|run| is_penalty(run.diagonal().modulus(), run.size()));
         let has_penalties = stand_out(a, &is_dominated) && feed_back_little(a, &is_dominated);
         let mut fixed = Self { feel_others: has_penalties, ..Self::default() };
         let mut next = 0;
-        for (run, is_dominated) in a.runs().iter().zip(is_dominated) {
+        for (run, is_dominated) in a.runs().zip(is_dominated) {
             fixed.add(next..run.rows().start, T::ZERO);
             if is_dominated && (run.width() == 1 || has_penalties) {
-                fixed.add(run.rows(), a.diagonal_of(run));
+                fixed.add(run.rows(), run.diagonal());
             }
             next = run.rows().end;
         }
@@ -104,18 +101,6 @@ impl<T: Scalar> FixedRows<T> {
     }
 }
 
-/// Whether the diagonal entry is all of a row, or a penalty.
-fn is_dominated<T: Scalar>(a: &Sparse<T>, run: &Run) -> bool {
-    let size = a.row_sum(run);
-    // Most rows are ruled out by an entry that is neither most of the row nor nearly none of it.
-    let first_share = a.entries(run).next().map_or(0.0, |(_, value)| value.modulus() / size);
-    if (2.0 / PENALTY..0.5).contains(&first_share) {
-        return false;
-    }
-    let diagonal = a.diagonal_of(run).modulus();
-    PENALTY * (size - diagonal) <= diagonal
-}
-
 /// Some of the rows that have off-diagonal entries.
 #[derive(Default)]
 struct RowTally {
@@ -128,11 +113,11 @@ struct RowTally {
 fn stand_out<T: Scalar>(a: &Sparse<T>, is_dominated: &[bool]) -> bool {
     let mut dominated = RowTally::default();
     let mut others = RowTally::default();
-    for (run, &is_dominated) in a.runs().iter().zip(is_dominated) {
+    for (run, &is_dominated) in a.runs().zip(is_dominated) {
         if run.width() > 1 {
             let group = if is_dominated { &mut dominated } else { &mut others };
             group.rows += run.rows().len();
-            group.largest_size = group.largest_size.max(a.row_sum(run));
+            group.largest_size = group.largest_size.max(run.size());
         }
     }
     let towers = others.rows > 0 && dominated.largest_size > PENALTY.sqrt() * others.largest_size;
@@ -143,18 +128,18 @@ fn stand_out<T: Scalar>(a: &Sparse<T>, is_dominated: &[bool]) -> bool {
 /// They are not in a saddle-point system with a huge first block, or where columns differ in units.
 fn feed_back_little<T: Scalar>(a: &Sparse<T>, is_dominated: &[bool]) -> bool {
     let mut slack = vec![0.0; a.height];
-    for (run, _) in a.runs().iter().zip(is_dominated).filter(|pair| *pair.1) {
+    for (run, _) in a.runs().zip(is_dominated).filter(|pair| *pair.1) {
         let off_diagonal =
-            a.entries(run).filter(|entry| entry.0 != 0).map(|entry| entry.1.modulus());
-        slack[run.rows()].fill(off_diagonal.sum::<f64>() / a.diagonal_of(run).modulus());
+            run.entries().filter(|entry| entry.0 != 0).map(|entry| entry.1.modulus());
+        slack[run.rows()].fill(off_diagonal.sum::<f64>() / run.diagonal().modulus());
     }
-    a.runs().iter().all(|run| {
-        let allowed = FEEDBACK * a.diagonal_of(run).modulus();
+    a.runs().all(|run| {
+        let allowed = FEEDBACK * run.diagonal().modulus();
         run.rows().all(|row| {
             let fill = |(offset, value): (isize, T)| {
                 value.modulus() * slack[row.wrapping_add_signed(offset)]
             };
-            a.entries(run).map(fill).sum::<f64>() <= allowed
+            run.entries().map(fill).sum::<f64>() <= allowed
         })
     })
 }

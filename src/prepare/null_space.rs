@@ -167,8 +167,8 @@ fn outer_product<T: Scalar>([p, q]: [Vec<Complex64>; 2]) -> LowRank<T> {
 fn floating_components<T: Scalar>(a: &Reduced<T>, symmetry: Symmetry) -> Vec<Floating> {
     let matrix = &*a.free;
     let row_cancels = matrix.per_row(false, |run| {
-        let sum: T = matrix.entries(run).map(|(_, value)| value).sum();
-        sum.modulus() <= CANCELLED * matrix.row_sum(run)
+        let sum: T = run.entries().map(|(_, value)| value).sum();
+        sum.modulus() <= CANCELLED * run.size()
     });
     let column_cancels = match symmetry {
         Symmetry::Hermitian => row_cancels.clone(),
@@ -213,7 +213,7 @@ fn free_pressure<T: Scalar>(a: &Reduced<T>) -> Option<Floating> {
     sample::rows(matrix, sample::USUAL_ROWS)
         .into_iter()
         .find(|&row| matrix.at(row, row) == T::ZERO)?;
-    let is_pressure = matrix.per_row(false, |run| matrix.diagonal_of(run) == T::ZERO);
+    let is_pressure = matrix.per_row(false, |run| run.diagonal() == T::ZERO);
     let floats = is_null_on_both_sides(matrix, &is_pressure) && loosely_tied_rows(a).is_empty();
     let unknowns = (0..matrix.height).filter(|&at| is_pressure[at]).collect();
     floats.then_some(Floating { unknowns, rows_cancel: true, columns_cancel: true })
@@ -265,7 +265,7 @@ pub fn first_of_each_component<T: Scalar>(a: &Sparse<T>) -> Vec<u32> {
     for run in a.runs() {
         for row in run.rows() {
             let mut own = root(&mut parents, to_u32(row));
-            for (offset, _) in a.entries(run) {
+            for (offset, _) in run.entries() {
                 let other = root(&mut parents, to_u32(row.wrapping_add_signed(offset)));
                 parents[own.max(other) as usize] = own.min(other);
                 own = own.min(other);

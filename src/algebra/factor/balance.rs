@@ -20,7 +20,7 @@ pub struct RowBalance {
 impl RowBalance {
     /// In the units that the unknowns have.
     pub fn plain<T: Scalar>(matrix: &Sparse<T>) -> Self {
-        Self { rows: matrix.per_row(0.0, |run| normalizer(matrix.row_sum(run))), columns: None }
+        Self { rows: matrix.per_row(0.0, |run| normalizer(run.size())), columns: None }
     }
 
     /// In units that make the matched entries the largest. `None` if the diagonal ones are large as it is.

@@ -27,7 +27,7 @@ impl BlockOrder {
     /// The blocks are the strongly connected components, by Tarjan's algorithm (1972).
     pub fn new<T: Scalar>(matrix: &Sparse<T>) -> Self {
         let size = matrix.height;
-        let has_whole_diagonal = matrix.runs().iter().all(|run| matrix.diagonal_of(run) != T::ZERO);
+        let has_whole_diagonal = matrix.runs().all(|run| run.diagonal() != T::ZERO);
         let row_of =
             if has_whole_diagonal { indices(size).collect() } else { Matching::new(matrix).rows };
         let index = matrix.rows();

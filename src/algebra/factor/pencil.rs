@@ -143,7 +143,7 @@ impl Eigenbasis {
             .collect();
         let back: Vec<_> =
             (0..points * modes).map(|at| padded(back.as_ref(), at / modes, at % modes)).collect();
-        let sizes = mass.per_row(0.0, |run| mass.row_sum(run));
+        let sizes = mass.per_row(0.0, |run| run.size());
         let of_mode = |mode: usize| {
             let left: f64 = (0..points)
                 .map(|at| there[mode * points + at].norm_sqr() * sizes[at].powi(2))

@@ -159,7 +159,7 @@ impl<T: Scalar> Csr<T> {
             let room = if index == 0 { 2 * entries } else { 2 * entries / count };
             let part = Self::with_capacity(width, room);
             let mut sum = RowSum { part, ends: zeros(width), row_start: 0 };
-            for row in height * index / count..height * (index + 1) / count {
+            for row in parallel::share(height, index, count) {
                 fill(row, &mut sum);
                 sum.part.end_row();
                 sum.row_start = sum.part.entries();

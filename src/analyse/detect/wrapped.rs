@@ -28,12 +28,8 @@ pub fn by_wrapped_diagonals<T: Scalar>(a: &Arc<Sparse<T>>, block_sizes: &[usize]
 /// The weights of the block of `size` rows from `start`, which is all that `block` holds.
 fn read_taps<T: Scalar>(block: &Sparse<T>, start: usize, size: usize) -> Vec<Tap> {
     let diagonal_of = |offset: isize| offset.rem_euclid(size as isize) as usize;
-    let entries = || {
-        block
-            .runs()
-            .iter()
-            .flat_map(|run| block.entries(run).map(|entry| (entry, run.rows().len())))
-    };
+    let entries =
+        || block.runs().flat_map(|run| run.entries().map(move |entry| (entry, run.rows().len())));
     let mut stored = vec![0u32; size];
     entries().for_each(|((offset, _), rows)| stored[diagonal_of(offset)] += to_u32(rows));
 

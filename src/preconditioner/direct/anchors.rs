@@ -35,7 +35,7 @@ pub fn anchors<T: Scalar>(system: &Prepared<T>) -> Vec<usize> {
 }
 
 fn near_null_vector<T: Scalar>(a: &Sparse<T>) -> Option<Vec<T>> {
-    let diagonal = a.per_row(T::ZERO, |run| a.diagonal_of(run));
+    let diagonal = a.per_row(T::ZERO, |run| run.diagonal());
     let shifted = a.plus(SHIFT, &Sparse::from_diagonal(diagonal.iter().copied()));
     let factors = SymbolicLu::new(&shifted)?.factor(1.0)?;
     let mut x = vec![T::ONE; a.height];

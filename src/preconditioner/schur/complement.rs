@@ -8,7 +8,7 @@ use super::block::{Block, Units};
 use super::split::{Role, Split, places_among};
 use super::triangular::{BlockInverse, Summand};
 use crate::algebra::factor::dense::invert_block;
-use crate::algebra::format::sparse::{Run, Sparse};
+use crate::algebra::format::sparse::{Run, Sparse, sum_repeated};
 use crate::algebra::subspace::Subspace;
 use crate::analyse::sample;
 use crate::method::Multiple;
@@ -35,7 +35,7 @@ pub struct Complement<T> {
 
 impl<T: Scalar> Complement<T> {
     pub fn new(a: &Sparse<T>, split: &Split, request: &Request<T>) -> OrRefusal<Self> {
-        let mut inverse_diagonal = a.per_row(T::ZERO, |run| T::ONE / a.diagonal_of(run));
+        let mut inverse_diagonal = a.per_row(T::ZERO, |run| T::ONE / run.diagonal());
         split
             .pressures
             .iter()
@@ -63,10 +63,10 @@ impl<T: Scalar> Complement<T> {
 
     /// Ŝ among the pressures.
     fn matrix(&self, a: &Sparse<T>, split: &Split) -> OrRefusal<Sparse<T>> {
-        let is_long_velocity = |run: &Run| {
+        let is_long_velocity = |run: Run<T>| {
             run.width() > sample::WIDEST_ROW && split.roles[run.rows().start] == Role::Velocity
         };
-        if a.runs().iter().any(is_long_velocity) {
+        if a.runs().any(is_long_velocity) {
             return Err("schur needs short rows in K; use sparse-lu".into());
         }
         let rows = a.rows();
@@ -85,14 +85,7 @@ impl<T: Scalar> Complement<T> {
                     rows.get(middle).for_each(|(column, value)| add((column, factor * value)));
                 }
             }
-            entries.sort_by_key(|entry| entry.0);
-            entries.dedup_by(|later, first| {
-                let is_repeated = later.0 == first.0;
-                if is_repeated {
-                    first.1 += later.1;
-                }
-                is_repeated
-            });
+            sum_repeated(entries);
         }))
     }
 

@@ -18,7 +18,8 @@ const OWN_BLOCK: usize = 16;
 /// Two entries that differ by less than this share are the same coefficient.
 const SAME_COEFFICIENT: f64 = 1e-12;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, bytemuck::Zeroable)]
+#[repr(u8)]
 pub enum Role {
     /// Its row is empty.
     Fixed,
@@ -52,8 +53,7 @@ impl Split {
             .into_iter()
             .find(|&limit| count(&|share| sign * share <= limit) > stray_rows)?;
 
-        let is_constraint =
-            |run: &Run| sign * a.diagonal_of(run).widen().re <= limit * a.row_sum(run);
+        let is_constraint = |run: Run<T>| sign * run.diagonal().widen().re <= limit * run.size();
         let mut roles = a.per_row(Role::Fixed, |run| {
             if is_constraint(run) { Role::Pressure } else { Role::Velocity }
         });

@@ -41,7 +41,7 @@ const FULL_DENSITY: usize = 4;
 /// faer multiplies matrices up to this size without its large kernels.
 pub const LARGEST_IN_REGISTERS: usize = 16;
 /// The vectors that any solve holds: the method's, the check's and a transform's.
-pub const VECTORS: usize = 10;
+pub const VECTORS: f64 = 10.0;
 
 /// A factorisation gives no bound on its error, so a second solve shows that of the first.
 pub const REFINED_SOLVES: f64 = 2.0;

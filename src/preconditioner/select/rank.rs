@@ -253,7 +253,7 @@ fn propose<T: Scalar>(
 }
 
 pub fn check_room<T: Scalar>(system: &Prepared<T>, kind: Kind, cost: &Cost) -> OrRefusal<()> {
-    let bytes = cost.memory + (cost::VECTORS * system.size() * size_of::<T>()) as f64;
+    let bytes = cost.memory + cost::VECTORS * system.size() as f64 * size_of::<T>() as f64;
     let threads = if cost.has_dense_kernels { rayon::current_num_threads() } else { 0 };
     let reserved = || bytes + threads as f64 * dense_workspace_bytes();
     match Shortage::of_address_space(reserved).or_else(|| Shortage::of_memory(bytes)) {

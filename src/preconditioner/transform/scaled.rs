@@ -94,7 +94,7 @@ fn root_of_ratio(numerator: f64, denominator: f64) -> f64 {
 
 /// S⁻¹.
 fn inverse_factors<T: Scalar>(m: &Sparse<T>, a: &Sparse<T>) -> Sliced {
-    let diagonal = |of: &Sparse<T>| of.per_row(0.0, |run| of.diagonal_of(run).modulus());
+    let diagonal = |of: &Sparse<T>| of.per_row(0.0, |run| run.diagonal().modulus());
     let (of_m, of_a) = (diagonal(m), diagonal(a));
     Sliced::diagonal(a.height, |row| T::from(root_of_ratio(of_m[row], of_a[row])))
 }

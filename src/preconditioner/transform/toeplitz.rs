@@ -101,7 +101,7 @@ impl<T: Scalar> Nearest<T> {
             let middle = kernel.weights.len() / 2;
             for run in a.sparse.runs() {
                 let share = run.rows().len() as f64 / a.size() as f64;
-                kernel.weights[middle] += a.sparse.diagonal_of(run) * share;
+                kernel.weights[middle] += run.diagonal() * share;
             }
         }
         let mut rank = a.sparse.listed_rows();

@@ -12,7 +12,7 @@ use crate::system::System;
 use std::time::Instant;
 
 /// Preparing A takes about so many numbers for each entry: two copies, with their indices.
-const COPIES_TO_PREPARE: usize = 3;
+const COPIES_TO_PREPARE: f64 = 3.0;
 /// The search for a grid holds up to so many small pieces. When address space is short, the C library gives each of
 /// them a page.
 const SAMPLED_PIECES: usize = 8192;
@@ -67,10 +67,10 @@ pub fn next_setup_for<T: Scalar>(
 
 fn check_workable<T: Scalar>(system: &System<T>) -> Result<()> {
     system.checked_norm()?;
-    let numbers =
-        COPIES_TO_PREPARE * system.a.sparse.stored_entries() + cost::VECTORS * system.size();
+    let numbers = COPIES_TO_PREPARE * system.a.sparse.stored_entries() as f64
+        + cost::VECTORS * system.size() as f64;
     check_address_space(
         "preparing A",
-        numbers * size_of::<T>() + PAGE * system.size().min(SAMPLED_PIECES),
+        numbers * size_of::<T>() as f64 + (PAGE * system.size().min(SAMPLED_PIECES)) as f64,
     )
 }

@@ -4,7 +4,7 @@ use super::check::{Check, CheckSlots, CheckWriter, FreeNorms, Summation, ratio, 
 use super::evidence::{Evidence, InverseBound};
 use super::facts::{Arithmetic, Facts, RowSizes};
 use super::target::ROW_SLACK;
-use crate::algebra::format::sparse::Sparse;
+use crate::algebra::format::sparse::{Run, Sparse, margin};
 use crate::algebra::vector::{norms, weighted_norms};
 use crate::backend::{CpuEngine, Loan, Program, Routine, Slot, Vector};
 use crate::method::Equation;
@@ -142,7 +142,7 @@ impl<T: Scalar> Checker<T> {
             .a
             .as_sparse()
             .filter(|a| a.listed_rows() == a.height)
-            .and_then(|a| a.lowest_if_positive(|run| a.diagonal_of(run).modulus()));
+            .map(|a| a.extremes().least_diagonal);
         Self {
             rows: RowSizes {
                 largest: system.a.norm(),
@@ -231,9 +231,8 @@ impl<T: Scalar> Checker<T> {
     /// entries are made positive. It is zero in the fixed rows.
     pub fn load(&self, mut balanced: Vec<T>) -> Vec<T> {
         let Some(a) = &self.free else { return balanced };
-        let factors = a.per_row(0.0, |run| {
-            a.diagonal_of(run).widen().re.signum() / self.weight_of(a.row_sum(run))
-        });
+        let factors =
+            a.per_row(0.0, |run| run.diagonal().widen().re.signum() / self.weight_of(run.size()));
         balanced.iter_mut().zip(factors).for_each(|(value, factor)| *value = *value * factor);
         balanced
     }
@@ -246,31 +245,30 @@ impl<T: Scalar> Checker<T> {
     /// The bound that A gives if each diagonal entry outweighs the rest of its row.
     fn strict_dominance(&self) -> Option<InverseBound> {
         let a = self.free.as_ref()?;
-        let margin = a.lowest_if_positive(|run| {
-            let size = a.row_sum(run);
-            (2.0 * a.diagonal_of(run).modulus() - size * (1.0 + f64::EPSILON))
-                * self.weight_of(size)
-        })?;
-        Some(InverseBound::Dominance(vec![margin.recip()]))
+        let least = Some(a.extremes().least_margin).filter(|&least| least > 0.0)?;
+        let weighted =
+            |run: Run<T>| margin(run.diagonal().modulus(), run.size()) * self.weight_of(run.size());
+        let least =
+            if self.row_weights.is_some() { a.lowest_if_positive(weighted)? } else { least };
+        Some(InverseBound::Dominance(vec![least.recip()]))
     }
 
     /// The bound that A gives if it is diagonally dominant once its columns are scaled by |v|.
     pub fn dominance(&self, v: &[T], fields: Fields) -> Option<InverseBound> {
         let a = self.free.as_ref()?;
-        let margin = a.lowest_if_positive(|run| {
-            let diagonal = a.diagonal_of(run).modulus();
+        let least = a.lowest_if_positive(|run| {
+            let diagonal = run.diagonal().modulus();
             let margin_of_row = |row: usize| {
                 let term = |(offset, value): (isize, T)| {
                     value.modulus() * v[row.wrapping_add_signed(offset)].modulus()
                 };
-                let terms: f64 = a.entries(run).map(term).sum();
-                2.0 * diagonal * v[row].modulus() - terms * (1.0 + f64::EPSILON)
+                let terms: f64 = run.entries().map(term).sum();
+                margin(diagonal * v[row].modulus(), terms)
             };
-            run.rows().map(margin_of_row).fold(f64::INFINITY, f64::min)
-                * self.weight_of(a.row_sum(run))
+            run.rows().map(margin_of_row).fold(f64::INFINITY, f64::min) * self.weight_of(run.size())
         })?;
         Some(InverseBound::Dominance(
-            fields.peaks(v).into_iter().map(|peak| peak / margin).collect(),
+            fields.peaks(v).into_iter().map(|peak| peak / least).collect(),
         ))
     }
 }

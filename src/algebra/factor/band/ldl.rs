@@ -32,25 +32,24 @@ impl<T: Scalar> BandLdl<T> {
     #[inline(always)]
     fn factor(matrix: &Sparse<T>, scale: f64, reach: usize) -> Option<Self> {
         let width = reach + 1;
-        let sign = matrix.diagonal_of(matrix.runs().first()?).widen().re.signum();
+        let sign = matrix.runs().next()?.diagonal().widen().re.signum();
         // Rows of zeros in front spare the first rows a case of their own.
         let mut rows: Vec<T> = zeros((matrix.height + reach) * width);
         let mut scaled = vec![T::ZERO; width];
         let mut smallest_pivot = 1.0;
         let scaled = &mut scaled[..width];
-        let mut runs = matrix.runs();
+        let mut runs = matrix.runs_and_gaps();
+        let mut run = runs.next()?;
         let mut settled = Vec::new();
         let mut row = 0;
         let mut unchanged = 0;
         while row < matrix.height {
-            if runs.first().is_some_and(|run| run.rows().end == row) {
-                (runs, unchanged) = (&runs[1..], 0);
+            if run.rows().end == row {
+                run = runs.next()?;
+                unchanged = 0;
             }
-            let run = runs.first().filter(|run| run.rows().start <= row);
-            if let Some(end) = run
-                .map(|run| run.rows().end)
-                .filter(|&end| unchanged > reach && reach <= NARROW && end >= row + LEAST_SETTLED)
-            {
+            let end = run.rows().end;
+            if unchanged > reach && reach <= NARROW && end >= row + LEAST_SETTLED {
                 let last = (row + reach - 1) * width;
                 (end..end + reach).for_each(|to| rows.copy_within(last..last + width, to * width));
                 settled.push(row..end);
@@ -59,12 +58,12 @@ impl<T: Scalar> BandLdl<T> {
             }
             let (above, own) = rows[row * width..][..width * width].split_at_mut(reach * width);
             row += 1;
-            let Some(run) = run else {
+            if run.width() == 0 {
                 own[reach] = T::ONE;
                 continue;
-            };
+            }
             scaled.fill(T::ZERO);
-            for (offset, value) in matrix.entries(run).take_while(|entry| entry.0 <= 0) {
+            for (offset, value) in run.entries().take_while(|entry| entry.0 <= 0) {
                 scaled[reach.wrapping_add_signed(offset)] = value * scale;
             }
             let diagonal = scaled[reach].widen().re;

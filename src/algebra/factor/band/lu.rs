@@ -3,7 +3,7 @@
 use super::{Reach, each_vector, unrolled};
 use crate::algebra::factor::Factorization;
 use crate::algebra::factor::balance::{RowBalance, SUSPECT_PIVOT};
-use crate::algebra::format::sparse::{Run, Sparse};
+use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::{sum_pairs, zeros};
 use crate::index::to_u32;
 use crate::parallel;
@@ -14,17 +14,6 @@ use crate::scalar::Scalar;
 const ZERO_PIVOT: f64 = 1e-290;
 /// In an LU with more diagonals than this, vector instructions and tests for zero pay.
 const WIDE: usize = 16;
-
-/// Every row with its run, or with none if it is empty.
-fn every_row<T: Scalar>(matrix: &Sparse<T>) -> impl Iterator<Item = (usize, Option<&Run>)> {
-    let mut runs = matrix.runs();
-    (0..matrix.height).map(move |row| {
-        if runs.first().is_some_and(|run| run.rows().end == row) {
-            runs = &runs[1..];
-        }
-        (row, runs.first().filter(|run| run.rows().start <= row))
-    })
-}
 
 pub struct BandLu<T> {
     reach: Reach,
@@ -63,11 +52,14 @@ impl<T: Scalar> BandLu<T> {
         let width = below + above + 1;
         // A row is stored from the column that is eliminated next.
         let mut upper: Vec<T> = zeros((size + below) * width);
-        for ((row, run), stored) in every_row(matrix).zip(upper.chunks_exact_mut(width)) {
-            let diagonal = below.min(row);
-            stored[diagonal] = if run.is_none() { T::ONE } else { T::ZERO };
-            for (offset, value) in run.into_iter().flat_map(|run| matrix.entries(run)) {
-                stored[diagonal.wrapping_add_signed(offset)] = value * balance.rows[row];
+        for run in matrix.runs_and_gaps() {
+            for row in run.rows() {
+                let stored = &mut upper[row * width..][..width];
+                let diagonal = below.min(row);
+                stored[diagonal] = if run.width() == 0 { T::ONE } else { T::ZERO };
+                for (offset, value) in run.entries() {
+                    stored[diagonal.wrapping_add_signed(offset)] = value * balance.rows[row];
+                }
             }
         }
         let of_row = |&factor: &f64| if factor == 0.0 { 1.0 } else { factor / scale };

@@ -99,7 +99,7 @@ pub fn level_width<T: Scalar>(matrix: &Sparse<T>, rows: Option<&[u32]>) -> usize
     let dense = dense_degree(matrix.height);
     let is_ordinary = |row: usize| index.get(row).nth(dense).is_none();
     // The shortest row is likely to lie in a corner.
-    let corner = matrix.runs().iter().filter(|run| run.width() > 1).min_by_key(|run| run.width());
+    let corner = matrix.runs().filter(|run| run.width() > 1).min_by_key(|run| run.width());
     let mut level = Vec::from_iter(corner.map(|run| run.rows().start));
     let mut is_seen = vec![false; matrix.height];
     let mut passed = 0;

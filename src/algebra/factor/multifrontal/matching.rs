@@ -29,9 +29,9 @@ pub struct Matching {
 
 impl Matching {
     pub fn new<T: Scalar>(matrix: &Sparse<T>) -> Self {
-        let has_large_diagonal = matrix.runs().iter().all(|run| {
-            let least = matrix.diagonal_of(run).modulus() / ACCEPTABLE_DIAGONAL;
-            matrix.entries(run).all(|(_, value)| value.modulus() <= least)
+        let has_large_diagonal = matrix.runs().all(|run| {
+            let least = run.diagonal().modulus() / ACCEPTABLE_DIAGONAL;
+            run.entries().all(|(_, value)| value.modulus() <= least)
         });
         if has_large_diagonal {
             return Self { rows: indices(matrix.height).collect(), column_scales: None };

@@ -122,7 +122,7 @@ struct OrderedMatrix<'a, U> {
 impl<'a, U: DenseScalar> OrderedMatrix<'a, U> {
     fn new(analysis: &'a Analysis, matrix: &'a Sparse<U>, adjoint: Option<&'a Sparse<U>>) -> Self {
         let rows = matrix.rows();
-        let mut row_scales = matrix.per_row(0.0, |run| normalizer(matrix.row_sum(run)));
+        let mut row_scales = matrix.per_row(0.0, |run| normalizer(run.size()));
         let column_scales = match &analysis.matching {
             None => {
                 row_scales.iter_mut().for_each(|scale| *scale = scale.sqrt());

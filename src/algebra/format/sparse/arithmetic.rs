@@ -1,8 +1,7 @@
 //! Sums, products and transposes of sparse matrices.
 
 use super::{Run, Sparse};
-use crate::algebra::vector::zeros;
-use crate::index::{to_i32, to_u32};
+use crate::algebra::format::csr::Csr;
 use crate::scalar::Scalar;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -14,73 +13,50 @@ impl<T: Scalar> Sparse<T> {
     /// `self + sign · other`, in time linear in what the two store.
     pub fn plus(&self, sign: f64, other: &Self) -> Self {
         let stored = self.stored_entries() + other.stored_entries();
-        let Ok(sum) = Self::in_parts(self.height, self.width, stored, |rows, part| {
+        Self::in_parts(self.height, self.width, stored, |rows, part| {
             part.push_sum(rows, self, sign, other);
-            Ok::<_, std::convert::Infallible>(())
-        });
-        sum
+        })
     }
 
     fn push_sum(&mut self, rows: Range<usize>, first: &Self, sign: f64, second: &Self) {
         let mut row = rows.start;
-        let (mut lefts, mut rights) = (first.runs_from(row), second.runs_from(row));
+        let mut terms = [first, second].map(|matrix| matrix.runs_in(rows.clone()).peekable());
         while row < rows.end {
             // The entries at `row`, and the next row where they change.
-            let at = |runs: &[Run]| match runs.first() {
-                Some(run) if run.rows().contains(&row) => (run.entries(), run.rows().end),
-                Some(run) => (0..0, run.rows().start),
-                None => (0..0, usize::MAX),
-            };
-            let ((left, left_end), (right, right_end)) = (at(lefts), at(rights));
-            let mut left = first.entries_in(left).peekable();
-            let mut right =
-                second.entries_in(right).map(|(at, value)| (at, value * sign)).peekable();
+            let [(left, left_end), (right, right_end)] = terms.each_mut().map(|runs| {
+                runs.next_if(|run| run.rows().end == row);
+                match runs.peek() {
+                    Some(&run) if run.rows().contains(&row) => (run, run.rows().end),
+                    Some(run) => (Run::empty(row..row + 1), run.rows().start),
+                    None => (Run::empty(row..row + 1), rows.end),
+                }
+            });
+            let mut left = left.entries().peekable();
+            let mut right = right.entries().map(|(at, value)| (at, value * sign)).peekable();
             let merged = std::iter::from_fn(|| match (left.peek(), right.peek()) {
                 (Some(a), Some(b)) if a.0 == b.0 => Some((a.0, left.next()?.1 + right.next()?.1)),
                 (Some(a), Some(b)) if a.0 > b.0 => right.next(),
                 _ => left.next().or_else(|| right.next()),
             });
-            let end = left_end.min(right_end).min(rows.end);
+            let end = left_end.min(right_end);
             self.push(row..end, merged);
             row = end;
-            for runs in [&mut lefts, &mut rights] {
-                if runs.first().is_some_and(|run| run.rows().end == row) {
-                    *runs = &runs[1..];
-                }
-            }
         }
     }
 
     /// The conjugate transpose.
     pub fn adjoint(&self) -> Self {
-        let mut starts = vec![0; self.width + 2];
-        self.triplets().for_each(|(_, column, _)| starts[column + 2] += 1);
-        (2..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
-        let (mut offsets, mut values) = (zeros(self.nonzeros), zeros(self.nonzeros));
-        self.triplets().for_each(|(row, column, value)| {
-            let at = &mut starts[column + 1];
-            (offsets[*at], values[*at]) = (to_i32(row) - to_i32(column), value.conjugate());
-            *at += 1;
-        });
-        let run = |row: usize| Run {
-            rows: to_u32(row)..to_u32(row) + 1,
-            stored: to_u32(starts[row])..to_u32(starts[row + 1]),
-            size: 0.0,
-        };
-        let runs: Vec<Run> = (0..self.width).map(run).filter(|run| run.width() > 0).collect();
-        let height = self.width;
-        let width = self.height;
-        let listed_rows = runs.len();
-        Self { height, width, runs, offsets, values, nonzeros: self.nonzeros, listed_rows }
-            .with_sizes()
+        self.transposed_with(T::conjugate)
     }
 
-    /// The conjugate transpose with its equal rows joined into runs, for one that is multiplied by often.
-    pub fn compact_adjoint(&self) -> Self {
-        let adjoint = self.adjoint();
-        let rows = adjoint.rows();
-        Self::from_rows(self.width, self.height, self.nonzeros, |row, entries| {
-            entries.extend(rows.get(row))
+    /// With what `turn` makes of each value.
+    pub(super) fn transposed_with(&self, turn: impl Fn(T) -> T + Sync) -> Self {
+        let columns = Csr::from_sparse(self, 1.0).transposed();
+        Self::in_parts(self.width, self.height, self.nonzeros, |rows, part| {
+            for row in rows {
+                let relative = |(column, value)| (column as isize - row as isize, turn(value));
+                part.push(row..row + 1, columns.row(row).map(relative));
+            }
         })
     }
 
@@ -103,25 +79,30 @@ impl<T: Scalar> Sparse<T> {
         let rows = self.rows();
         let has_failed = AtomicBool::new(false);
         // Returns how many entries on one side of the diagonal have images, less those on the other side.
-        let compare = |runs: &[Run], side: isize| {
+        let compare = |some: Range<usize>, side: isize| {
             let mut balance = 0;
-            for run in runs.iter().take_while(|_| !has_failed.load(Ordering::Relaxed)) {
-                for (place, (offset, value)) in self.entries(run).enumerate() {
+            for run in self.runs_in(some).take_while(|_| !has_failed.load(Ordering::Relaxed)) {
+                for (place, (offset, value)) in run.entries().enumerate() {
                     if offset * side < 0 {
                         balance -= run.rows().len() as isize;
                         continue;
                     }
-                    let [mut image, end] = [run.rows().start, run.rows().end]
-                        .map(|row| row.wrapping_add_signed(offset));
+                    let mut image = run.rows().start.wrapping_add_signed(offset);
+                    let end = run.rows().end.wrapping_add_signed(offset);
                     while image < end {
-                        let theirs = rows.mirror_image(image, -offset, place);
-                        let next = rows.end_of_run(image).min(end);
-                        let mut size = self.row_sum(run);
-                        if theirs != T::ZERO && offset != 0 {
+                        let across = if offset == 0 { run } else { rows.run_of(image) };
+                        let theirs = mirror_image(across, -offset, place);
+                        let next = across.rows().end.min(end);
+                        let is_paired = theirs != T::ZERO && offset != 0;
+                        if is_paired {
                             balance += (next - image) as isize;
-                            size = size.min(rows.size(image));
                         }
-                        if (turn(theirs) - value).modulus() > (share * size).max(f64::MIN_POSITIVE)
+                        let size =
+                            || if is_paired { run.size().min(across.size()) } else { run.size() };
+                        let gap = (turn(theirs) - value).modulus();
+                        if gap > f64::MIN_POSITIVE
+                            && gap > share * value.modulus()
+                            && gap > share * size()
                         {
                             has_failed.store(true, Ordering::Relaxed);
                         }
@@ -132,8 +113,8 @@ impl<T: Scalar> Sparse<T> {
             balance
         };
         // The lower triangle needs a look of its own only if it has entries that the upper one did not lead to.
-        if self.map_some_runs(|runs| compare(runs, 1)).into_iter().sum::<isize>() != 0 {
-            self.map_some_runs(|runs| compare(runs, -1));
+        if self.map_shares(|some| compare(some, 1)).into_iter().sum::<isize>() != 0 {
+            self.map_shares(|some| compare(some, -1));
         }
         !has_failed.into_inner()
     }
@@ -161,5 +142,15 @@ impl<T: Scalar> Sparse<T> {
             entries.extend(rows.get(sources[row]).map(moved));
             entries.sort_unstable_by_key(|entry| entry.0);
         })
+    }
+}
+
+/// The entry at this `offset`. It probably stands at this `place` from the row's end, as on any regular grid.
+#[inline]
+fn mirror_image<T: Scalar>(run: Run<T>, offset: isize, place: usize) -> T {
+    let guess = run.width().checked_sub(place + 1);
+    match guess.filter(|&at| run.offsets[at] as isize == offset) {
+        Some(at) => run.values[at],
+        None => run.at(offset),
     }
 }

@@ -3,14 +3,16 @@
 //! A plain sum leaves noise as large as the residual of the best x that f64 can hold. Without that noise,
 //! a correction from the residual is the error of x.
 
-use super::{Run, Sparse};
-use crate::algebra::format::stretch::{Finish, STRETCH, Tally, by_stretches};
+use super::{Sparse, Strip};
+use crate::algebra::format::stretch::{Finish, Tally, by_stretches};
 use crate::parallel;
 use crate::scalar::Scalar;
 use num_complex::Complex64;
 
-/// From this many equal rows on, a loop down each diagonal beats one along each row.
+/// From this many rows of a strip on, a loop down each diagonal beats one along each row.
 const STENCIL_ROWS: usize = 8;
+/// That loop takes so many rows at a time.
+const ROWS_AT_ONCE: usize = 64;
 
 /// A row of this many entries is summed in independent lanes, which then fill a vector register.
 const LONG_ROW: usize = 16;
@@ -25,13 +27,12 @@ impl<T: Scalar> Sparse<T> {
             parallel::vectorized(
                 #[inline(always)]
                 || {
-                    for (run, own) in self.runs_in(rows) {
-                        let row = first + own.start;
-                        let sums = &mut sums[own];
+                    for strip in self.strips_in(rows) {
+                        let sums = &mut sums[strip.first - first..][..strip.count];
                         if sums.len() < STENCIL_ROWS {
-                            self.subtract_by_rows(run, row, x, sums);
+                            strip.subtract_by_rows(x, sums);
                         } else {
-                            self.subtract_by_diagonals(run, row, x, sums);
+                            strip.subtract_by_diagonals(x, sums);
                         }
                     }
                 },
@@ -39,52 +40,70 @@ impl<T: Scalar> Sparse<T> {
         };
         by_stretches(r, self.nonzeros, &subtract, finish)
     }
+}
 
+impl<T: Scalar> Strip<'_, T> {
     #[inline(always)]
-    fn subtract_by_rows(&self, run: &Run, first: usize, x: &[T], sums: &mut [T]) {
-        for (row, sum) in (first..).zip(sums) {
+    fn subtract_by_rows(&self, x: &[T], sums: &mut [T]) {
+        for (row, sum) in (self.first..).zip(sums) {
             let mut error = T::ZERO;
-            let mut stored = run.entries();
-            if stored.len() >= LONG_ROW {
-                let (mut parts, mut errors) = ([T::ZERO; LANES], [T::ZERO; LANES]);
-                let offsets = self.offsets[stored.clone()].as_chunks::<LANES>().0;
-                for (offsets, values) in
-                    offsets.iter().zip(self.values[stored.clone()].as_chunks::<LANES>().0)
-                {
-                    let x = offsets.map(|offset| x[row.wrapping_add_signed(offset as isize)]);
+            let mut offsets = self.offsets;
+            let mut values = self.values_of(row);
+            if offsets.len() >= LONG_ROW {
+                let mut parts = [T::ZERO; LANES];
+                let mut errors = [T::ZERO; LANES];
+                let (grouped_offsets, last_offsets) = offsets.as_chunks::<LANES>();
+                let (grouped_values, last_values) = values.as_chunks::<LANES>();
+                for (offsets, values) in grouped_offsets.iter().zip(grouped_values) {
                     for lane in 0..LANES {
-                        subtract_product(
-                            &mut parts[lane],
-                            &mut errors[lane],
-                            values[lane],
-                            x[lane],
-                        );
+                        let x = x[row.wrapping_add_signed(offsets[lane] as isize)];
+                        subtract_product(&mut parts[lane], &mut errors[lane], values[lane], x);
                     }
                 }
                 for (part, lost) in parts.into_iter().zip(errors) {
                     add_multiple(sum, &mut error, 1.0, part.widen());
                     error += lost;
                 }
-                stored.start += offsets.len() * LANES;
+                offsets = last_offsets;
+                values = last_values;
             }
-            for (offset, value) in self.entries_in(stored) {
-                subtract_product(sum, &mut error, value, x[row.wrapping_add_signed(offset)]);
+            for (&offset, &value) in offsets.iter().zip(values) {
+                subtract_product(
+                    sum,
+                    &mut error,
+                    value,
+                    x[row.wrapping_add_signed(offset as isize)],
+                );
             }
             *sum += error;
         }
     }
 
     #[inline(always)]
-    fn subtract_by_diagonals(&self, run: &Run, first: usize, x: &[T], sums: &mut [T]) {
-        let mut errors = [T::ZERO; STRETCH];
-        for (offset, value) in self.entries(run) {
-            let x = &x[first.wrapping_add_signed(offset)..];
-            for ((sum, error), &x) in sums.iter_mut().zip(&mut errors).zip(x) {
-                subtract_product(sum, error, value, x);
+    fn subtract_by_diagonals(&self, x: &[T], sums: &mut [T]) {
+        for (done, sums) in (0..).step_by(ROWS_AT_ONCE).zip(sums.chunks_mut(ROWS_AT_ONCE)) {
+            let mut errors = [T::ZERO; ROWS_AT_ONCE];
+            let mut weights = [T::ZERO; ROWS_AT_ONCE];
+            for (place, &offset) in self.offsets.iter().enumerate() {
+                let values = &self.values[done * self.stride + place..];
+                if self.stride == 0 {
+                    weights.fill(values[0]);
+                } else {
+                    for (row, weight) in weights[..sums.len()].iter_mut().enumerate() {
+                        *weight = values[row * self.stride];
+                    }
+                }
+                let x =
+                    &x[(self.first + done).wrapping_add_signed(offset as isize)..][..sums.len()];
+                for (((sum, error), &weight), &x) in
+                    sums.iter_mut().zip(&mut errors).zip(&weights).zip(x)
+                {
+                    subtract_product(sum, error, weight, x);
+                }
             }
-        }
-        for (sum, error) in sums.iter_mut().zip(errors) {
-            *sum += error;
+            for (sum, error) in sums.iter_mut().zip(errors) {
+                *sum += error;
+            }
         }
     }
 }

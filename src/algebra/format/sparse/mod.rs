@@ -1,227 +1,160 @@
-//! Compressed sparse rows that store only the non-empty rows, and a repeated row only once.
+//! A sparse matrix that stores only its non-empty rows, and only what each adds to the one above it.
 //!
-//! Columns are kept relative to the row, so the interior of a regular grid is a few long runs and
-//! its product is a stencil loop. A matrix with no two rows alike is plain CSR.
+//! Columns are kept relative to the row. So the rows of a grid's line share their offsets, and are stored as a
+//! stencil is: one weight for each point and neighbour, or only one for each neighbour where the coefficients are
+//! constant. A matrix with no two rows alike is plain CSR.
 
 mod arithmetic;
+mod build;
 mod careful;
+mod extremes;
 mod import;
 mod parts;
 mod product;
 mod rows;
+mod strip;
 
 pub use arithmetic::ASSEMBLY_ASYMMETRY;
+pub use build::sum_repeated;
 pub use careful::subtract_product;
+pub use extremes::{Extremes, PENALTY, is_penalty, margin};
 pub use import::Compressed;
 pub use rows::Rows;
+pub use strip::{Entry, Run, Strip};
 
-use crate::algebra::vector::{PARALLEL_WORK, map_chunks, with_capacity};
-use crate::index::{to_i32, to_u32};
+use crate::algebra::vector::{PARALLEL_WORK, map_chunks, with_capacity, zeros};
 use crate::parallel;
 use crate::scalar::{Scalar, cast};
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-/// The runs that a thread takes at a time.
+/// About so many runs are handed to a thread at a time.
 const RUNS_AT_ONCE: usize = 1 << 10;
 
-/// Consecutive rows that hold the same entries at the same distances from the diagonal.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Run {
-    rows: Range<u32>,
-    stored: Range<u32>,
-    /// The sum of the moduli of a row.
-    size: f64,
-}
-
-impl Run {
-    #[inline]
-    pub fn rows(&self) -> Range<usize> {
-        self.rows.start as usize..self.rows.end as usize
-    }
-
-    #[inline]
-    pub fn width(&self) -> usize {
-        self.stored.len()
-    }
-
-    /// The same with its entries stored so much later.
-    fn moved(self, by: usize) -> Self {
-        let [start, end] = [self.stored.start, self.stored.end].map(|at| to_u32(at as usize + by));
-        Self { stored: start..end, ..self }
-    }
-
-    #[inline]
-    fn entries(&self) -> Range<usize> {
-        self.stored.start as usize..self.stored.end as usize
-    }
-}
-
-/// An entry's column minus its row, and its value.
-pub type Entry<T> = (isize, T);
-
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Sparse<T> {
     pub height: usize,
     pub width: usize,
-    runs: Vec<Run>,
-    offsets: Vec<i32>,
-    values: Vec<T>,
+    strips: Vec<StoredStrip>,
+    /// Each thread that builds some of the rows has its own, so that nothing is copied to join them.
+    stores: Vec<Store<T>>,
     nonzeros: usize,
     listed_rows: usize,
+    extremes: Extremes,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Store<T> {
+    offsets: Vec<i32>,
+    values: Vec<T>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct StoredStrip {
+    first: u32,
+    end: u32,
+    width: u32,
+    /// Where these start in its store.
+    offsets: u32,
+    values: u32,
+    store: u16,
+    /// Whether each row has values of its own.
+    varies: bool,
+}
+
+impl StoredStrip {
+    fn runs(&self) -> usize {
+        if self.varies { (self.end - self.first) as usize } else { 1 }
+    }
 }
 
 impl<T: Scalar> Sparse<T> {
-    pub fn zero(height: usize, width: usize) -> Self {
-        Self {
-            height,
-            width,
-            runs: Vec::new(),
-            offsets: Vec::new(),
-            values: Vec::new(),
-            nonzeros: 0,
-            listed_rows: 0,
+    #[inline(always)]
+    fn view(&self, stored: &StoredStrip) -> Strip<'_, T> {
+        let store = &self.stores[usize::from(stored.store)];
+        Strip {
+            first: stored.first as usize,
+            count: (stored.end - stored.first) as usize,
+            offsets: &store.offsets[stored.offsets as usize..][..stored.width as usize],
+            values: &store.values[stored.values as usize..],
+            stride: if stored.varies { stored.width as usize } else { 0 },
         }
     }
 
-    /// Room that is never filled takes address space, and no memory.
-    pub fn with_capacity(height: usize, width: usize, entries: usize) -> Self {
-        Self {
-            runs: with_capacity(height.min(entries)),
-            offsets: with_capacity(entries),
-            values: with_capacity(entries),
-            ..Self::zero(height, width)
-        }
-    }
-
-    /// Sums repeated entries.
-    pub fn from_triplets(height: usize, width: usize, mut all: Vec<(usize, usize, T)>) -> Self {
-        all.sort_by_key(|&(row, col, _)| (row, col));
-        let mut sparse = Self::zero(height, width);
-        for line in all.chunk_by(|a, b| a.0 == b.0) {
-            let row = line[0].0;
-            let entries = line.chunk_by(|a, b| a.1 == b.1).map(|same| {
-                (same[0].1 as isize - row as isize, same.iter().map(|entry| entry.2).sum())
-            });
-            sparse.push(row..row + 1, entries);
-        }
-        sparse
-    }
-
-    pub fn from_diagonal(values: impl ExactSizeIterator<Item = T>) -> Self {
-        let mut sparse = Self::with_capacity(values.len(), values.len(), values.len());
-        values.enumerate().for_each(|(row, value)| sparse.push(row..row + 1, [(0, value)]));
-        sparse
-    }
-
-    /// A matrix that lists `rows` and holds nothing in them, so that its product clears them.
-    pub fn blank_rows(size: usize, rows: &[usize]) -> Self {
-        let runs = rows.chunk_by(|a, b| a + 1 == *b).map(|run| Run {
-            rows: to_u32(run[0])..to_u32(run[0] + run.len()),
-            stored: 0..0,
-            size: 0.0,
-        });
-        Self { runs: runs.collect(), listed_rows: rows.len(), ..Self::zero(size, size) }
-    }
-
-    /// Appends equal `rows` below all earlier ones. The entries come in order; zeros are dropped.
+    /// From the first that does not end before this `row`.
     #[inline]
-    pub fn push(&mut self, rows: Range<usize>, entries: impl IntoIterator<Item = Entry<T>>) {
-        let start = self.values.len();
-        let mut size = 0.0;
-        for (offset, value) in entries {
-            if value != T::ZERO {
-                self.offsets.push(to_i32(offset));
-                self.values.push(value);
-                size += value.modulus();
-            }
-        }
-        let entries = start..self.values.len();
-        self.nonzeros += entries.len() * rows.len();
-        self.listed_rows += if entries.is_empty() { 0 } else { rows.len() };
-        let rows = to_u32(rows.start)..to_u32(rows.end);
-        let repeats = |last: &Run| {
-            let earlier = self.offsets[last.entries()].iter().zip(&self.values[last.entries()]);
-            last.rows.end == rows.start
-                && last.size == size
-                && last.width() == entries.len()
-                && earlier.eq(self.offsets[start..].iter().zip(&self.values[start..]))
-        };
-        match self.runs.last_mut() {
-            Some(last) if repeats(last) => last.rows.end = rows.end,
-            _ if rows.is_empty() || entries.is_empty() => {}
-            _ => {
-                return self.runs.push(Run {
-                    rows,
-                    stored: to_u32(start)..to_u32(entries.end),
-                    size,
-                });
-            }
-        }
-        self.offsets.truncate(start);
-        self.values.truncate(start);
+    fn strips_from(&self, row: usize) -> &[StoredStrip] {
+        // Each strip holds a row at least, so plain CSR needs no search.
+        let last = row.min(self.strips.len());
+        let first = (self.strips.len() + row).saturating_sub(self.height).min(last);
+        let passed = self.strips[first..last].partition_point(|strip| strip.end as usize <= row);
+        &self.strips[first + passed..]
     }
 
-    pub fn runs(&self) -> &[Run] {
-        &self.runs
-    }
-
-    pub fn entries(
+    pub fn strips(
         &self,
-        run: &Run,
-    ) -> impl ExactSizeIterator<Item = Entry<T>> + Clone + use<'_, T> {
-        self.entries_in(run.entries())
+    ) -> impl ExactSizeIterator<Item = Strip<'_, T>> + DoubleEndedIterator + Clone {
+        self.strips.iter().map(|stored| self.view(stored))
     }
 
-    fn entries_in(
-        &self,
-        range: Range<usize>,
-    ) -> impl ExactSizeIterator<Item = Entry<T>> + Clone + '_ {
-        let offsets = self.offsets[range.clone()].iter().map(|&offset| offset as isize);
-        offsets.zip(self.values[range].iter().copied())
+    /// Their parts in these `rows`.
+    #[inline(always)]
+    pub fn strips_in(&self, rows: Range<usize>) -> impl Iterator<Item = Strip<'_, T>> + Clone {
+        let end = if rows.is_empty() { 0 } else { rows.end };
+        let meeting = self.strips_from(rows.start).iter();
+        let meeting = meeting.take_while(move |stored| (stored.first as usize) < end);
+        meeting.map(
+            #[inline(always)]
+            move |stored| self.view(stored).within(&rows),
+        )
+    }
+
+    pub fn runs(&self) -> impl Iterator<Item = Run<'_, T>> + Clone {
+        self.strips().flat_map(Strip::runs)
+    }
+
+    /// With empty ones for the rows that are not listed.
+    pub fn runs_and_gaps(&self) -> impl Iterator<Item = Run<'_, T>> {
+        let mut listed = self.runs().peekable();
+        let mut row = 0;
+        std::iter::from_fn(move || {
+            let next_listed = listed.peek().map_or(self.height, |run| run.rows().start);
+            let run =
+                if row < next_listed { Run::empty(row..next_listed) } else { listed.next()? };
+            row = run.rows().end;
+            Some(run)
+        })
+    }
+
+    pub fn run_count(&self) -> usize {
+        self.strips.iter().map(StoredStrip::runs).sum()
+    }
+
+    /// Their parts in these `rows`.
+    #[inline]
+    pub fn runs_in(&self, rows: Range<usize>) -> impl Iterator<Item = Run<'_, T>> + Clone {
+        self.strips_in(rows).flat_map(Strip::runs)
+    }
+
+    /// The one that holds a `row`, or an empty one.
+    pub fn run_of(&self, row: usize) -> Run<'_, T> {
+        let holder = self.strips_from(row).first().filter(|stored| stored.first as usize <= row);
+        holder.map_or(Run::empty(row..row + 1), |stored| self.view(stored).run_of(row))
     }
 
     /// The columns and values of one row.
     pub fn row(&self, row: usize) -> impl ExactSizeIterator<Item = (usize, T)> + Clone + '_ {
-        let run = self.runs_from(row).first().filter(|run| run.rows().contains(&row));
-        self.entries_in(run.map_or(0..0, |run| run.entries()))
-            .map(move |(offset, value)| (row.wrapping_add_signed(offset), value))
+        self.run_of(row).row(row)
     }
 
     pub fn at(&self, row: usize, column: usize) -> T {
-        let run = self.runs_from(row).first().filter(|run| run.rows().contains(&row));
-        run.map_or(T::ZERO, |run| self.entry_of(run, column as isize - row as isize))
-    }
-
-    #[inline]
-    fn entry_of(&self, run: &Run, offset: isize) -> T {
-        let found = self.offsets[run.entries()].binary_search(&to_i32(offset));
-        found.map_or(T::ZERO, |index| self.values[run.entries().start + index])
+        self.run_of(row).at(column as isize - row as isize)
     }
 
     pub fn triplets(&self) -> impl Iterator<Item = (usize, usize, T)> + '_ {
-        self.runs.iter().flat_map(move |run| {
-            run.rows().flat_map(move |row| {
-                self.entries(run)
-                    .map(move |(offset, value)| (row, row.wrapping_add_signed(offset), value))
-            })
-        })
-    }
-
-    fn runs_from(&self, row: usize) -> &[Run] {
-        // Each run holds a row at least, so plain CSR needs no search.
-        let last = row.min(self.runs.len());
-        let first = (self.runs.len() + row).saturating_sub(self.height).min(last);
-        &self.runs[first + self.runs[first..last].partition_point(|run| run.rows().end <= row)..]
-    }
-
-    /// The runs that hold some of these `rows`, each with those that it holds, counted from the first.
-    #[inline]
-    pub fn runs_in(&self, rows: Range<usize>) -> impl Iterator<Item = (&Run, Range<usize>)> {
-        let Range { start, end } = rows;
-        let runs = self.runs_from(start).iter().take_while(move |run| run.rows().start < end);
-        runs.map(move |run| {
-            (run, run.rows().start.max(start) - start..run.rows().end.min(end) - start)
+        self.runs().flat_map(|run| {
+            run.rows()
+                .flat_map(move |row| run.row(row).map(move |(column, value)| (row, column, value)))
         })
     }
 
@@ -234,95 +167,104 @@ impl<T: Scalar> Sparse<T> {
         u32::try_from(self.nonzeros).is_ok()
     }
 
-    /// The entries that take memory: those of a run count once.
+    /// The values that take memory: those of a run count once.
     pub fn stored_entries(&self) -> usize {
-        self.values.len()
+        self.stores.iter().map(|store| store.values.len()).sum()
     }
 
     pub fn listed_rows(&self) -> usize {
         self.listed_rows
     }
 
-    pub fn row_sum(&self, run: &Run) -> f64 {
-        run.size
+    pub fn extremes(&self) -> Extremes {
+        self.extremes
     }
 
-    pub fn diagonal_of(&self, run: &Run) -> T {
-        self.entries(run).find(|entry| entry.0 == 0).map_or(T::ZERO, |entry| entry.1)
+    /// ‖·‖∞.
+    pub fn norm(&self) -> f64 {
+        self.extremes.largest_size
     }
 
-    fn map_some_runs<R: Send>(&self, each: impl Fn(&[Run]) -> R + Sync) -> Vec<R> {
-        parallel::map_if(self.nonzeros >= PARALLEL_WORK, self.runs.chunks(RUNS_AT_ONCE), each)
+    /// Calls `each` on ranges of rows that cut no run, on all cores.
+    pub fn map_shares<R: Send>(&self, each: impl Fn(Range<usize>) -> R + Sync) -> Vec<R> {
+        let mut shares = Vec::new();
+        let mut start = 0;
+        let mut runs = 0;
+        for strip in &self.strips {
+            runs += strip.runs();
+            if runs >= RUNS_AT_ONCE {
+                shares.push(start..strip.end as usize);
+                start = strip.end as usize;
+                runs = 0;
+            }
+        }
+        shares.push(start..self.height);
+        parallel::map_if(self.nonzeros >= PARALLEL_WORK, shares, each)
     }
 
     /// A result for each run, on all cores.
-    pub fn map_runs<R: Send>(&self, each: impl Fn(&Run) -> R + Sync + Send) -> Vec<R> {
-        let mut results = with_capacity(self.runs.len());
-        for some in self.map_some_runs(|runs| Vec::from_iter(runs.iter().map(&each))) {
-            results.extend(some);
-        }
+    pub fn map_runs<R: Send>(&self, each: impl Fn(Run<T>) -> R + Sync + Send) -> Vec<R> {
+        let shares = self.map_shares(|rows| Vec::from_iter(self.runs_in(rows).map(&each)));
+        let mut results = with_capacity(shares.iter().map(Vec::len).sum());
+        shares.into_iter().for_each(|share| results.extend(share));
         results
     }
 
     /// The lowest of the runs' results, unless one is not positive. The search then ends at once.
-    pub fn lowest_if_positive(&self, each: impl Fn(&Run) -> f64 + Sync) -> Option<f64> {
+    pub fn lowest_if_positive(&self, each: impl Fn(Run<T>) -> f64 + Sync) -> Option<f64> {
         let has_failed = AtomicBool::new(false);
-        let of_some = |runs: &[Run]| {
+        let of_share = |rows| {
             if has_failed.load(Ordering::Relaxed) {
                 return None;
             }
-            let lowest = runs.iter().map(&each).try_fold(f64::INFINITY, |lowest, result| {
+            let lowest = self.runs_in(rows).map(&each).try_fold(f64::INFINITY, |lowest, result| {
                 (result > 0.0).then_some(result.min(lowest))
             });
             has_failed.fetch_or(lowest.is_none(), Ordering::Relaxed);
             lowest
         };
-        self.map_some_runs(of_some)
+        self.map_shares(of_share)
             .into_iter()
             .try_fold(f64::INFINITY, |all, some| Some(all.min(some?)))
     }
 
     /// A result for each row from that of its run, or `otherwise` for an empty one.
-    pub fn per_row<R: Copy + Send + Sync>(
+    pub fn per_row<R: Copy + Send + Sync + bytemuck::Zeroable>(
         &self,
         otherwise: R,
-        each: impl Fn(&Run) -> R + Sync + Send,
+        each: impl Fn(Run<T>) -> R + Sync + Send,
     ) -> Vec<R> {
-        let mut results = with_capacity(self.height);
-        results.resize(self.height, otherwise);
+        let mut results = zeros(self.height);
         map_chunks(&mut results, |rows, results| {
-            for (run, own) in self.runs_in(rows) {
-                results[own].fill(each(run));
+            if self.listed_rows < self.height {
+                results.fill(otherwise);
             }
+            let first = rows.start;
+            self.runs_in(rows).for_each(|run| {
+                results[run.rows().start - first..run.rows().end - first].fill(each(run));
+            });
         });
         results
     }
 
-    /// ‖·‖∞.
-    pub fn norm(&self) -> f64 {
-        self.runs
-            .iter()
-            .fold(0.0, |largest, run| if run.size > largest { run.size } else { largest })
-    }
-
     pub fn map<U: Scalar>(&self, rule: impl Fn(T) -> U) -> Sparse<U> {
-        Sparse {
-            height: self.height,
-            width: self.width,
-            runs: self.runs.clone(),
-            offsets: self.offsets.clone(),
-            values: self.values.iter().map(|&value| rule(value)).collect(),
+        let store = |store: &Store<T>| Store {
+            offsets: store.offsets.clone(),
+            values: store.values.iter().map(|&value| rule(value)).collect(),
+        };
+        let mut mapped = Sparse {
+            strips: self.strips.clone(),
+            stores: self.stores.iter().map(store).collect(),
             nonzeros: self.nonzeros,
             listed_rows: self.listed_rows,
-        }
-        .with_sizes()
-    }
-
-    fn with_sizes(mut self) -> Self {
-        self.runs.iter_mut().for_each(|run| {
-            run.size = self.values[run.entries()].iter().map(|value| value.modulus()).sum()
+            ..Sparse::zero(self.height, self.width)
+        };
+        let mut extremes = Extremes::OF_NO_ROWS;
+        mapped.runs().for_each(|run| {
+            extremes.join(Extremes::of_row(run.values, run.offsets.binary_search(&0).ok()));
         });
-        self
+        mapped.extremes = extremes;
+        mapped
     }
 
     pub fn cast<U: Scalar>(&self) -> Sparse<U> {
@@ -331,7 +273,8 @@ impl<T: Scalar> Sparse<T> {
 
     pub fn to_sprs(&self) -> sprs::CsMat<T> {
         let mut starts = vec![0; self.height + 1];
-        let (mut columns, mut values) = (Vec::new(), Vec::new());
+        let mut columns = Vec::new();
+        let mut values = Vec::new();
         for (row, column, value) in self.triplets() {
             starts[row + 1] += 1;
             columns.push(column);
@@ -339,5 +282,18 @@ impl<T: Scalar> Sparse<T> {
         }
         (0..self.height).for_each(|row| starts[row + 1] += starts[row]);
         sprs::CsMat::new((self.height, self.width), starts, columns, values)
+    }
+}
+
+impl<T: Scalar> PartialEq for Sparse<T> {
+    fn eq(&self, other: &Self) -> bool {
+        let outline = |of: &Self| (of.height, of.width, of.nonzeros, of.norm());
+        outline(self) == outline(other)
+            && self.runs().all(|own| {
+                let is_equal = |theirs: Run<T>| own.has_the_entries_of(theirs);
+                let mut theirs = other.runs_in(own.rows());
+                theirs.clone().map(|run| run.rows().len()).sum::<usize>() == own.rows().len()
+                    && theirs.all(is_equal)
+            })
     }
 }

@@ -1,15 +1,17 @@
-//! A sparse matrix times a vector.
+//! A sparse matrix times a vector. Each row is summed in the same order, whichever strip it lies in.
 
-use super::{Run, Sparse};
+use super::{Sparse, Strip};
 use crate::algebra::format::stretch::{Finish, STRETCH, Tally, by_pieces};
-use crate::algebra::vector::Squares;
+use crate::algebra::vector::{Squares, sum_pairs};
 use crate::parallel;
 use crate::scalar::Scalar;
 use std::ops::Range;
 
-/// So many equal rows are summed together in vector registers, one diagonal after another.
+/// So many rows of a strip are summed together in vector registers, one diagonal after another.
 const SHORT_BLOCK: usize = 8;
 const LONG_BLOCK: usize = 32;
+/// A row of so many entries with no gap between them is an inner product.
+const FULL_ROW: usize = 64;
 
 impl<T: Scalar> Sparse<T> {
     /// `scale · self · x`, in the listed rows.
@@ -18,101 +20,32 @@ impl<T: Scalar> Sparse<T> {
             let end = first + out.len();
             let mut sums = [T::ZERO; STRETCH];
             let mut tally = Tally::default();
-            let mut runs = self.runs_from(first);
-            let mut start = first;
-            while let Some(run) = runs.first().filter(|run| run.rows().start.max(start) < end) {
-                start = start.max(run.rows().start);
-                let rows = start..end.min(start + STRETCH);
-                let count = self.sum_stretch(&mut runs, rows, scale, x, &mut sums);
+            let mut next = first;
+            while let Some(start) = self.strips_in(next..end).next().map(|strip| strip.first) {
+                let count = self.sum_stretch(start..end.min(start + STRETCH), scale, x, &mut sums);
                 tally += finish(start, &sums[..count], &mut out[start - first..][..count]);
-                start += count;
+                next = start + count;
             }
             tally
         })
     }
 
-    /// Sums `rows` up to the first that is not listed, and returns their number. Drops the `runs`
-    /// that it finishes.
-    fn sum_stretch(
-        &self,
-        runs: &mut &[Run],
-        rows: Range<usize>,
-        scale: f64,
-        x: &[T],
-        sums: &mut [T; STRETCH],
-    ) -> usize {
-        let mut row = rows.start;
-        let mut rest = *runs;
-        while let [run, later @ ..] = rest
-            && run.rows().start <= row
-            && row < rows.end
-        {
-            let end = run.rows().end.min(rows.end);
-            self.sum_run(run, row, scale, x, &mut sums[row - rows.start..end - rows.start]);
-            row = end;
-            if end == run.rows().end {
-                rest = later;
-            }
-        }
-        *runs = rest;
-        row - rows.start
-    }
-
-    /// The rows of a run from the one that has its diagonal at `x[first]`.
-    #[inline(always)]
-    fn sum_run(&self, run: &Run, first: usize, scale: f64, x: &[T], sums: &mut [T]) {
-        let sum_of = |row: usize| self.sum_row(run, row, scale, x);
-        match sums.len() {
-            1 => sums[0] = sum_of(first),
-            ..SHORT_BLOCK => (first..).zip(sums).for_each(|(row, sum)| *sum = sum_of(row)),
-            len => parallel::vectorized(
-                #[inline(always)]
-                || match len {
-                    ..LONG_BLOCK => self.sum_by_blocks::<SHORT_BLOCK>(run, first, scale, x, sums),
-                    _ => self.sum_by_blocks::<LONG_BLOCK>(run, first, scale, x, sums),
-                },
-            ),
-        }
-    }
-
-    /// Two running sums take turns, since each addition waits for the one before it.
-    #[inline(always)]
-    fn sum_row(&self, run: &Run, row: usize, scale: f64, x: &[T]) -> T {
-        let term =
-            |offset: i32, value: T| value * scale * x[row.wrapping_add_signed(offset as isize)];
-        let (offsets, last_offset) = self.offsets[run.entries()].as_chunks::<2>();
-        let (values, last_value) = self.values[run.entries()].as_chunks::<2>();
-        let mut sums = [T::ZERO; 2];
-        for (offsets, values) in offsets.iter().zip(values) {
-            sums[0] += term(offsets[0], values[0]);
-            sums[1] += term(offsets[1], values[1]);
-        }
-        if let ([offset], [value]) = (last_offset, last_value) {
-            sums[0] += term(*offset, *value);
-        }
-        sums[0] + sums[1]
-    }
-
-    /// The last block overlaps the one before it, so that no rows are left over.
-    #[inline(always)]
-    fn sum_by_blocks<const BLOCK: usize>(
-        &self,
-        run: &Run,
-        first: usize,
-        scale: f64,
-        x: &[T],
-        sums: &mut [T],
-    ) {
-        let last = sums.len() - BLOCK;
-        for start in (0..sums.len()).step_by(BLOCK).map(|start| start.min(last)) {
-            let mut block = [T::ZERO; BLOCK];
-            for (offset, value) in self.entries(run) {
-                let weight = value * scale;
-                let x = &x[(first + start).wrapping_add_signed(offset)..][..BLOCK];
-                (0..BLOCK).for_each(|row| block[row] += weight * x[row]);
-            }
-            sums[start..][..BLOCK].copy_from_slice(&block);
-        }
+    /// Sums `rows` up to the first that is not listed, and returns their number.
+    fn sum_stretch(&self, rows: Range<usize>, scale: f64, x: &[T], sums: &mut [T]) -> usize {
+        parallel::vectorized(
+            #[inline(always)]
+            || {
+                let mut done = 0;
+                for strip in self.strips_in(rows.clone()) {
+                    if strip.first > rows.start + done {
+                        break;
+                    }
+                    strip.sum(strip.first, scale, x, &mut sums[done..][..strip.count]);
+                    done += strip.count;
+                }
+                done
+            },
+        )
     }
 
     /// Measures b − self·x in some `rows` without storing it, where `x` holds the unknowns from the `first` on.
@@ -129,25 +62,21 @@ impl<T: Scalar> Sparse<T> {
         for start in rows.clone().step_by(STRETCH) {
             let stretch = start..rows.end.min(start + STRETCH);
             let sums = &mut sums[..stretch.len()];
-            for (run, own) in self.runs_in(stretch.clone()) {
-                if x.len() == self.width {
-                    self.sum_run(run, start + own.start, -1.0, x, &mut sums[own]);
-                    continue;
+            if x.len() == self.width {
+                self.sum_stretch(stretch.clone(), -1.0, x, sums);
+            } else {
+                for strip in self.strips_in(stretch.clone()) {
+                    let known = strip.rows_within(first..first + x.len());
+                    for row in (strip.first..known.start).chain(known.end..strip.rows().end) {
+                        sums[row - start] = -b[row];
+                        left.push(row);
+                    }
+                    let sums = &mut sums[known.start - start..known.end - start];
+                    parallel::vectorized(
+                        #[inline(always)]
+                        || strip.within(&known).sum(known.start.wrapping_sub(first), -1.0, x, sums),
+                    );
                 }
-                let offsets = &self.offsets[run.entries()];
-                let place = |column: usize, offset: i32| {
-                    column
-                        .saturating_sub_signed(offset as isize)
-                        .saturating_sub(start)
-                        .clamp(own.start, own.end)
-                };
-                let low = place(first, offsets[0].min(0));
-                let high = place(first + x.len(), offsets[offsets.len() - 1].max(0)).max(low);
-                for row in (own.start..low).chain(high..own.end) {
-                    sums[row] = -b[start + row];
-                    left.push(start + row);
-                }
-                self.sum_run(run, start + low - first, -1.0, x, &mut sums[low..high]);
             }
             squares += Squares::of_sums(sums, &b[stretch]);
         }
@@ -168,5 +97,77 @@ impl<T: Scalar> Sparse<T> {
             out.copy_from_slice(sums);
             Tally::default()
         });
+    }
+}
+
+impl<T: Scalar> Strip<'_, T> {
+    /// Those that have their diagonal and all their entries in these `columns`.
+    fn rows_within(&self, columns: Range<usize>) -> Range<usize> {
+        let row_that_meets = |column: usize, offset: i32| {
+            column.saturating_sub_signed(offset as isize).clamp(self.first, self.rows().end)
+        };
+        let low = row_that_meets(columns.start, self.offsets[0].min(0));
+        let high = row_that_meets(columns.end, self.offsets[self.offsets.len() - 1].max(0));
+        low..high.max(low)
+    }
+
+    /// The first row has its diagonal at `x[diagonal]`.
+    #[inline(always)]
+    fn sum(&self, diagonal: usize, scale: f64, x: &[T], sums: &mut [T]) {
+        let width = self.offsets.len();
+        if width >= FULL_ROW && self.offsets[width - 1].abs_diff(self.offsets[0]) < width as u32 {
+            for (index, sum) in sums.iter_mut().enumerate() {
+                let x = &x[(diagonal + index).wrapping_add_signed(self.offsets[0] as isize)..];
+                let values = self.values_of(self.first + index);
+                *sum = sum_pairs(values, &x[..width], |value, x| value * scale * x);
+            }
+        } else if sums.len() < SHORT_BLOCK {
+            for (index, sum) in sums.iter_mut().enumerate() {
+                let mut total = T::ZERO;
+                for (&offset, &value) in self.offsets.iter().zip(self.values_of(self.first + index))
+                {
+                    total +=
+                        value * scale * x[(diagonal + index).wrapping_add_signed(offset as isize)];
+                }
+                *sum = total;
+            }
+        } else if self.stride > 0 {
+            self.sum_by_blocks::<SHORT_BLOCK, true>(diagonal, scale, x, sums);
+        } else if sums.len() < LONG_BLOCK {
+            self.sum_by_blocks::<SHORT_BLOCK, false>(diagonal, scale, x, sums);
+        } else {
+            self.sum_by_blocks::<LONG_BLOCK, false>(diagonal, scale, x, sums);
+        }
+    }
+
+    /// The last block overlaps the one before it, so that no rows are left over.
+    #[inline(always)]
+    fn sum_by_blocks<const BLOCK: usize, const VARIES: bool>(
+        &self,
+        diagonal: usize,
+        scale: f64,
+        x: &[T],
+        sums: &mut [T],
+    ) {
+        let width = self.offsets.len();
+        let last = sums.len() - BLOCK;
+        for start in (0..sums.len()).step_by(BLOCK) {
+            let start = start.min(last);
+            let mut rows = [&self.values[..width]; BLOCK];
+            if VARIES {
+                for (row, values) in rows.iter_mut().enumerate() {
+                    *values = &self.values[(start + row) * width..][..width];
+                }
+            }
+            let mut block = [T::ZERO; BLOCK];
+            for place in 0..width {
+                let x = &x[(diagonal + start).wrapping_add_signed(self.offsets[place] as isize)..];
+                let x = &x[..BLOCK];
+                for row in 0..BLOCK {
+                    block[row] += rows[row][place] * scale * x[row];
+                }
+            }
+            sums[start..][..BLOCK].copy_from_slice(&block);
+        }
     }
 }

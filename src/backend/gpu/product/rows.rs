@@ -193,8 +193,8 @@ fn for_each_draft<T: Scalar>(
             }
             if !is_stored {
                 is_stored = true;
-                draft.offsets.extend(matrix.entries(run).map(|(offset, _)| to_i32(offset)));
-                draft.values.extend(matrix.entries(run).map(|(_, value)| value * scale));
+                draft.offsets.extend(run.entries().map(|(offset, _)| to_i32(offset)));
+                draft.values.extend(run.entries().map(|(_, value)| value * scale));
             }
             draft.push_row(row, width);
         }

@@ -25,14 +25,14 @@ pub fn perturbation<T: Scalar>(a: &Sparse<T>, m: &Separable) -> Perturbation<T> 
 
     let mut n = Sparse::zero(a.height, a.width);
     let mut noise: f64 = 0.0;
-    for (run, largest_gap) in a.runs().iter().zip(largest_gaps) {
-        let size = a.row_sum(run);
+    for (run, largest_gap) in a.runs().zip(largest_gaps) {
+        let size = run.size();
         noise = noise.max(largest_gap.min(NOISE * size) * GAP_TO_NORM);
         if largest_gap <= NOISE * size {
             continue;
         }
         for row in run.rows().filter(|&row| gaps[row].modulus() > NOISE * size) {
-            let mut difference = row_difference(m.row(row), a.entries(run));
+            let mut difference = row_difference(m.row(row), run.entries());
             difference.retain(|_, value| value.modulus() > CANCELLED * size);
             n.push(row..row + 1, difference);
         }

@@ -32,25 +32,25 @@ impl<T: Scalar> NearlyConstant<T> {
         // Defects are likely in the very middle, and hardly at all of these places.
         [0.37, 0.61, 0.83].into_iter().find_map(|share| {
             let row = (share * a.height as f64) as usize;
-            Self::like(a, a.runs_in(row..row + 1).next()?.0)
+            Self::like(a, a.run_of(row))
         })
     }
 
-    fn like(a: &Sparse<T>, typical: &Run) -> Option<Self> {
-        let first = a.entries(typical).next()?.0;
-        let width = a.entries(typical).last()?.0.abs_diff(first) + 1;
+    fn like(a: &Sparse<T>, typical: Run<T>) -> Option<Self> {
+        let first = typical.entries().next()?.0;
+        let width = typical.entries().last()?.0.abs_diff(first) + 1;
         if !(2..=WIDEST).contains(&width) || first > 0 || first.unsigned_abs() >= width {
             return None;
         }
         let mut band = vec![T::ZERO; width];
-        a.entries(typical).for_each(|(offset, value)| band[offset.abs_diff(first)] = value);
+        typical.entries().for_each(|(offset, value)| band[offset.abs_diff(first)] = value);
 
-        let allowed = NOISE_UNITS * f64::EPSILON * a.row_sum(typical);
+        let allowed = NOISE_UNITS * f64::EPSILON * typical.size();
         let mut odd_rows = Vec::new();
         let mut noise: f64 = 0.0;
         let mut next = 0;
         for run in a.runs() {
-            let distance = distance(a.entries(run), a.entries(typical));
+            let distance = distance(run.entries(), typical.entries());
             let odd =
                 if distance <= allowed { next..run.rows().start } else { next..run.rows().end };
             if odd_rows.len() + odd.len() > MOST_ODD_ROWS {

@@ -1,0 +1,69 @@
+//! What is noted of a matrix's rows while they are stored, which spares later passes over it.
+
+use crate::scalar::Scalar;
+
+/// A diagonal entry this much larger than the rest of its row is a penalty that fixes one unknown.
+/// Finite-element packages use 10¹⁰ and more.
+pub const PENALTY: f64 = 1e8;
+
+/// Over the listed rows. A row's size is the sum of its moduli.
+#[derive(Clone, Copy, Debug)]
+pub struct Extremes {
+    pub smallest_size: f64,
+    pub largest_size: f64,
+    pub least_diagonal: f64,
+    /// By how much a diagonal entry surely outweighs the rest of its row. It may be negative.
+    pub least_margin: f64,
+    /// Whether some row has only its diagonal entry, or a penalty there.
+    pub has_penalty: bool,
+    pub are_finite: bool,
+}
+
+impl Extremes {
+    pub const OF_NO_ROWS: Self = Self {
+        smallest_size: f64::INFINITY,
+        largest_size: 0.0,
+        least_diagonal: f64::INFINITY,
+        least_margin: f64::INFINITY,
+        has_penalty: false,
+        are_finite: true,
+    };
+
+    /// `diagonal` is the place of that entry among the `values`, if it has one.
+    #[inline(always)]
+    pub fn of_row<T: Scalar>(values: &[T], diagonal: Option<usize>) -> Self {
+        let size: f64 = values.iter().map(|value| value.modulus()).sum();
+        let diagonal = diagonal.map_or(0.0, |place| values[place].modulus());
+        Self {
+            smallest_size: size,
+            largest_size: size,
+            least_diagonal: diagonal,
+            least_margin: margin(diagonal, size),
+            has_penalty: is_penalty(diagonal, size),
+            are_finite: size.is_finite(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn join(&mut self, other: Self) {
+        // Unlike `min` and `max`, each of these is one instruction.
+        let lower = |a: f64, b: f64| if a < b { a } else { b };
+        self.smallest_size = lower(other.smallest_size, self.smallest_size);
+        self.largest_size = -lower(-other.largest_size, -self.largest_size);
+        self.least_diagonal = lower(other.least_diagonal, self.least_diagonal);
+        self.least_margin = lower(other.least_margin, self.least_margin);
+        self.has_penalty |= other.has_penalty;
+        self.are_finite &= other.are_finite;
+    }
+}
+
+/// For a `diagonal` term in a sum of this `size`.
+#[inline(always)]
+pub fn margin(diagonal: f64, size: f64) -> f64 {
+    2.0 * diagonal - size * (1.0 + f64::EPSILON)
+}
+
+#[inline(always)]
+pub fn is_penalty(diagonal: f64, size: f64) -> bool {
+    PENALTY * (size - diagonal) <= diagonal
+}
