@@ -54,6 +54,44 @@ impl Wall {
     }
 }
 
+/// What a [`GridStencil`](crate::GridStencil) finds beyond the ends of an axis, in the words of `scipy.ndimage`.
+///
+/// Each variant shows how the points `a b c d` go on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Boundary {
+    /// `0 0 | a b c d | 0 0`
+    Constant,
+    /// `c d | a b c d | a b`
+    Wrap,
+    /// `b a | a b c d | d c`
+    Reflect,
+    /// `c b | a b c d | c b`
+    Mirror,
+    /// `a a | a b c d | d d`
+    Nearest,
+}
+
+impl Boundary {
+    /// The one of so many `points` that a `position` stands for.
+    #[inline]
+    pub(crate) fn source(self, position: isize, points: usize) -> Option<usize> {
+        if (0..points as isize).contains(&position) {
+            return Some(position as usize);
+        }
+        let within = |period: usize| (position as i64).rem_euclid(period.max(1) as i64) as usize;
+        // The position and its image add up to `sum`.
+        let folded = |period: usize, sum: usize| within(period).min(sum - within(period));
+        match self {
+            Self::Constant => None,
+            Self::Wrap => Some(within(points)),
+            Self::Reflect => Some(folded(2 * points, 2 * points - 1)),
+            Self::Mirror => Some(folded(2 * points - 2, 2 * points - 2)),
+            Self::Nearest => Some(if position < 0 { 0 } else { points - 1 }),
+        }
+    }
+}
+
 /// One axis of a [`Grid`]: its number of points and its two walls.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Axis {
@@ -234,6 +272,11 @@ impl Grid {
     /// The size of a system on this grid.
     pub fn unknowns(&self) -> usize {
         self.points() * self.components
+    }
+
+    /// With zeros beyond each end.
+    pub(crate) fn plain(shape: &[usize]) -> Result<Self> {
+        Self::new(shape.iter().map(|&points| Axis::new(points, Wall::Dirichlet)))
     }
 
     pub(crate) fn periodic_line(points: usize) -> Self {

@@ -25,6 +25,8 @@ fn entry_points<T: Scalar>() {
         System::<T>::from_circulant as *const (),
         System::<T>::from_splitting as *const (),
         System::<T>::from_toeplitz as *const (),
+        System::<T>::from_stencil as *const (),
+        System::<T>::from_dense as *const (),
         Description::<T>::into_system as *const (),
         System::<T>::minus as *const (),
         System::<T>::with_blocks as *const (),

@@ -24,7 +24,7 @@
 //!
 //! | To | Use |
 //! |---|---|
-//! | Describe A | [`System`], from a matrix, a [`Circulant`], a [`Toeplitz`] kernel, [`Blocks`] or your own [`Invertible`] M |
+//! | Describe A | [`System`], from a matrix, a [`GridStencil`], a [`Circulant`], a [`Toeplitz`] kernel, [`Blocks`] or your own [`Invertible`] M |
 //! | Solve once | [`solve`] |
 //! | Choose the [`Method`] or the [`Backend`], or solve many times | [`Solver::builder`] |
 //! | Solve with Aᵀ or Aᴴ | [`Solver::solve_transposed`], [`Solver::solve_adjoint`] |
@@ -72,14 +72,14 @@ mod transform;
 pub use analyse::GridHint;
 pub use backend::gpu::Gpu;
 pub use error::{Error, Result, Unsolved};
-pub use grid::{Axis, Grid, Wall};
+pub use grid::{Axis, Boundary, Grid, Wall};
 pub use operator::Invertible;
 pub use report::{
     Attempt, Method, Precision, Preconditioner, Progress, Report, Solution, Status, Stop, Traffic,
 };
 pub use scalar::{Index, Scalar};
 pub use solver::{Backend, DeviceSolver, Estimate, Inspection, Solver, SolverBuilder, solve};
-pub use system::{Blocks, Circulant, Stencil, System, Toeplitz};
+pub use system::{Blocks, Circulant, GridStencil, Stencil, System, Toeplitz};
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]

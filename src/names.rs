@@ -1,7 +1,7 @@
 //! The names that the command line and the reports use, written and read.
 
 use crate::error::{Error, Result};
-use crate::grid::Wall;
+use crate::grid::{Boundary, Wall};
 use crate::report::{Method, Precision, Preconditioner, Status, Stop};
 use std::{fmt, str::FromStr};
 
@@ -79,4 +79,12 @@ named!(Wall, "a wall", {
     Neumann => "neumann",
     NeumannNode => "neumann-node",
     NeumannElement => "neumann-element",
+});
+
+named!(Boundary, "a mode", {
+    Constant => "constant",
+    Wrap => "wrap",
+    Reflect => "reflect",
+    Mirror => "mirror",
+    Nearest => "nearest",
 });

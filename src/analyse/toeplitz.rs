@@ -3,7 +3,7 @@
 use super::sample::sampler;
 use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::norms;
-use crate::grid::{Axis, Grid, Wall};
+use crate::grid::Grid;
 use crate::operator::{Lag, Operator, ToeplitzKernel};
 use crate::scalar::Scalar;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -58,10 +58,7 @@ pub fn as_toeplitz<T: Scalar>(a: &Sparse<T>) -> Option<Operator<T>> {
         };
         sample.iter().filter(differs).nth(CHANCE_MISFITS).is_none()
     };
-    let grid = |shape: Vec<usize>| {
-        Grid::new(shape.into_iter().map(|points| Axis::new(points, Wall::Dirichlet))).ok()
-    };
-    let grids = shapes(size).into_iter().filter_map(grid);
+    let grids = shapes(size).into_iter().filter_map(|shape| Grid::plain(&shape).ok());
     grids.filter(fits).take(COMPARED_SHAPES).find_map(|grid| {
         let kernel = ToeplitzKernel::from_fn(grid.clone(), |lag| central_entry(a, &grid, lag));
         let rest = remainder(a, &kernel)?;

@@ -11,7 +11,7 @@ use std::fmt;
 use std::sync::Arc;
 
 /// Up to here a kernel is cheaper to sum term by term than to transform.
-const SHORT_KERNEL: usize = 32;
+pub const SHORT_KERNEL: usize = 32;
 /// The inverse of a band with more weights reaches too far for a block in fast memory.
 const WIDEST_BAND: usize = 1024;
 /// The periodic axes on which M⁻¹ is tried for dying away.

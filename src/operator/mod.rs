@@ -10,7 +10,7 @@ mod separable;
 mod splitting;
 mod toeplitz;
 
-pub use convolution::{Convolution, stencil_row};
+pub use convolution::{Convolution, SHORT_KERNEL, stencil_row};
 pub use host::{HostInverse, HostOperator};
 pub use inverse::parts;
 pub use invertible::Invertible;

@@ -34,7 +34,8 @@ pub struct Prepared<T> {
     pub change: Change<T>,
     /// An M and N that were given and need not be found.
     pub given: Option<Arc<Splitting<T>>>,
-    pub(super) hint: GridHint,
+    /// What the user has said of the grid.
+    pub hint: GridHint,
     /// The same system before it was scaled, if it was.
     unscaled: Option<Arc<Self>>,
     findings: Analyses<T>,

@@ -4,6 +4,7 @@ use super::{Circulant, System};
 use crate::algebra::format::sparse::{Compressed, Sparse};
 use crate::error::{Error, Result};
 use crate::operator::{Invertible, Operator, Splitting, Square};
+use crate::platform::memory::check_address_space;
 use crate::scalar::{Index, Scalar};
 use std::sync::Arc;
 use std::time::Instant;
@@ -38,6 +39,23 @@ impl<T: Scalar> System<T> {
             return Err(Error::invalid("A is empty; it needs a row at least, and so two starts"));
         }
         let a = Sparse::import("A", &Compressed { starts, indices, values, width, is_transposed })?;
+        Ok(Self::of(a.into(), None, started.elapsed().as_secs_f64()))
+    }
+
+    /// A dense A from its n² entries, row after row.
+    #[inline(never)]
+    pub fn from_dense(entries: &[T]) -> Result<Self> {
+        let started = Instant::now();
+        let size = entries.len().isqrt();
+        if size == 0 || size * size != entries.len() || u32::try_from(entries.len()).is_err() {
+            return Err(Error::invalid(format!(
+                "a dense A has n² entries for an n from 1 to 65,535, and {} is no such number",
+                entries.len()
+            )));
+        }
+        check_address_space("a copy of A", size_of_val(entries) as f64)?;
+        let a = Sparse::from_dense(size, entries);
+        a.check_finite("A", ["row", "column"])?;
         Ok(Self::of(a.into(), None, started.elapsed().as_secs_f64()))
     }
 

@@ -4,10 +4,12 @@ mod blocks;
 mod borrowed;
 mod circulant;
 pub mod describe;
+mod stencil;
 mod toeplitz;
 
 pub use blocks::Blocks;
 pub use circulant::{Circulant, Stencil};
+pub use stencil::GridStencil;
 pub use toeplitz::Toeplitz;
 
 use crate::algebra::format::sparse::Sparse;
@@ -286,7 +288,11 @@ impl<T: Scalar> System<T> {
 
     /// A as it was given, without its fixed rows.
     pub(crate) fn prepared(&self) -> &Arc<Prepared<T>> {
-        self.prepared.get_or_compute(|| Arc::new(Prepared::new(&self.a, self.given.clone())))
+        self.prepared.get_or_compute(|| {
+            let mut prepared = Prepared::new(&self.a, self.given.clone());
+            prepared.hint = self.hint.clone().unwrap_or_default();
+            Arc::new(prepared)
+        })
     }
 
     /// The splitting of the paper's methods: the user's, or else one plain circulant.

@@ -2,7 +2,7 @@
 
 use crate::algebra::vector::finite_norms;
 use crate::error::{Error, Result};
-use crate::grid::{Axis, Grid, Wall};
+use crate::grid::Grid;
 use crate::index::MAX_UNKNOWNS;
 use crate::operator::ToeplitzKernel;
 use crate::scalar::Scalar;
@@ -50,7 +50,7 @@ impl<T: Scalar> Toeplitz<T> {
     /// The kernel has 2m − 1 weights along each axis of m points, the last axis fastest. The weight of
     /// offset zero is in the middle, and the one d places after it is for the point d steps back.
     pub fn on_grid(shape: &[usize], kernel: &[T]) -> Result<Self> {
-        let grid = Grid::new(shape.iter().map(|&points| Axis::new(points, Wall::Dirichlet)))?;
+        let grid = Grid::plain(shape)?;
         let lags: Vec<usize> = shape.iter().map(|points| 2 * points - 1).collect();
         let names = Vec::from_iter(lags.iter().map(usize::to_string)).join("x");
         Error::check_size(

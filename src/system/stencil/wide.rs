@@ -1,0 +1,91 @@
+//! A wide stencil with constant weights, such as a blur, as a kernel that the FFT applies.
+
+use super::Placed;
+use crate::algebra::vector::zeros;
+use crate::analyse::WIDE_ROW;
+use crate::error::Result;
+use crate::grid::{Axis, Boundary, Grid, Wall};
+use crate::operator::SHORT_KERNEL;
+use crate::scalar::Scalar;
+use crate::system::{Circulant, System, Toeplitz};
+use std::collections::BTreeMap;
+
+/// A product by the FFT is rounded by this share of the sum of the weights, so a smaller asymmetry would be lost in it.
+const ROUNDING: f64 = 4.0 * f64::EPSILON;
+
+impl<T: Scalar> Placed<'_, T> {
+    /// `None` if the stencil is narrow or varies, or if no transform has its boundaries.
+    pub fn as_kernel(&self) -> Result<Option<System<T>>> {
+        if self.neighbours.len() <= SHORT_KERNEL {
+            return Ok(None);
+        }
+        let mut weights = BTreeMap::new();
+        for neighbour in &self.neighbours {
+            let Some(weight) = neighbour.constant() else { return Ok(None) };
+            neighbour.check_finite()?;
+            *weights.entry(neighbour.offset).or_default() += weight;
+        }
+        if self.boundaries == [Boundary::Constant; 3] && weights.len() > WIDE_ROW {
+            return Ok(Some(System::from_toeplitz(self.toeplitz(&weights)?)));
+        }
+        let axes = (3 - self.axes..3).map(|axis| self.transformed_axis(axis, &weights));
+        let Some(axes) = axes.collect::<Option<Vec<_>>>() else { return Ok(None) };
+        Ok(Some(System::from_circulant(self.circulant(Grid::new(axes)?)?)))
+    }
+
+    /// A cosine transform takes weights that are the same in both directions, and reach less far than the axis.
+    fn transformed_axis(&self, axis: usize, weights: &BTreeMap<[isize; 3], T>) -> Option<Axis> {
+        let points = self.shape[axis];
+        let wall = match self.boundaries[axis] {
+            Boundary::Wrap => return Some(Axis::new(points, Wall::Periodic)),
+            Boundary::Reflect => Wall::Neumann,
+            // A dense kernel between the walls of `Mirror` could not be transposed.
+            _ => return None,
+        };
+        let mut size = 0.0;
+        let mut asymmetry = 0.0;
+        for (&offset, &weight) in weights {
+            if offset[axis].unsigned_abs() >= points {
+                return None;
+            }
+            let mut image = offset;
+            image[axis] = -offset[axis];
+            size += weight.modulus();
+            asymmetry += (weight - weights.get(&image).copied().unwrap_or_default()).modulus();
+        }
+        (asymmetry <= ROUNDING * size).then(|| Axis::new(points, wall))
+    }
+
+    fn circulant(&self, grid: Grid) -> Result<Circulant<T>> {
+        let mut kernel = zeros(grid.points());
+        for neighbour in &self.neighbours {
+            let index = (0..3).try_fold(0, |index, axis| {
+                let points = self.shape[axis];
+                let at = match self.boundaries[axis] {
+                    Boundary::Wrap => Boundary::Wrap.source(-neighbour.offset[axis], points),
+                    _ => usize::try_from(neighbour.offset[axis]).ok(),
+                };
+                Some(index * points + at?)
+            });
+            if let Some((index, weight)) = index.zip(neighbour.constant()) {
+                kernel[index] += weight;
+            }
+        }
+        Circulant::from_kernel(grid, &kernel)
+    }
+
+    fn toeplitz(&self, weights: &BTreeMap<[isize; 3], T>) -> Result<Toeplitz<T>> {
+        let lags = self.shape.map(|points| 2 * points - 1);
+        let mut kernel = zeros(lags.iter().product());
+        for (offset, &weight) in weights {
+            let index = (0..3).try_fold(0, |index, axis| {
+                let lag = self.shape[axis] as isize - 1 - offset[axis];
+                Some(index * lags[axis] + Boundary::Constant.source(lag, lags[axis])?)
+            });
+            if let Some(index) = index {
+                kernel[index] = weight;
+            }
+        }
+        Toeplitz::on_grid(&self.shape[3 - self.axes..], &kernel)
+    }
+}
