@@ -318,6 +318,21 @@ impl Grid {
         self.axes.iter().zip(point).map(|(axis, at)| axis.mode_weight(at)).product()
     }
 
+    /// The product of the axes' row weights at a point.
+    #[inline]
+    pub(crate) fn row_weight(&self, point: [usize; 3]) -> f64 {
+        if !self.has_row_weights() {
+            return 1.0;
+        }
+        self.axes.iter().zip(point).map(|(axis, at)| axis.row_weight(at)).product()
+    }
+
+    /// Whether any of those is not one.
+    #[inline]
+    pub(crate) fn has_row_weights(&self) -> bool {
+        self.axes.iter().any(|axis| axis.walls.contains(&Wall::NeumannElement))
+    }
+
     /// Whether any [`Self::mode_weight`] is not one.
     pub(crate) fn has_mode_weights(&self) -> bool {
         self.axes.iter().any(|axis| axis.walls.contains(&Wall::NeumannNode))

@@ -24,7 +24,7 @@
 //!
 //! | To | Use |
 //! |---|---|
-//! | Describe A | [`System`], from a matrix, a [`GridStencil`], a [`Circulant`], a [`Toeplitz`] kernel, [`Blocks`] or your own [`Invertible`] M |
+//! | Describe A | [`System`], from a matrix, a [`GridStencil`], a [`Circulant`], a [`Toeplitz`] kernel, [`Blocks`], a [`LinearOperator`] or your own [`Invertible`] M |
 //! | Solve once | [`solve`] |
 //! | Choose the [`Method`] or the [`Backend`], or solve many times | [`Solver::builder`] |
 //! | Solve with Aᵀ or Aᴴ | [`Solver::solve_transposed`], [`Solver::solve_adjoint`] |
@@ -79,7 +79,7 @@ pub use report::{
 };
 pub use scalar::{Index, Scalar};
 pub use solver::{Backend, DeviceSolver, Estimate, Inspection, Solver, SolverBuilder, solve};
-pub use system::{Blocks, Circulant, GridStencil, Stencil, System, Toeplitz};
+pub use system::{Blocks, Circulant, GridStencil, LinearOperator, Stencil, System, Toeplitz};
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]

@@ -4,7 +4,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ._inputs import Options, Parts
+from ._describe import Parts
+from ._options import Options
 
 _Reals: TypeAlias = NDArray[np.float64]
 
@@ -27,6 +28,7 @@ class Solver:
         progress: Callable[[int, float], object] | None,
     ) -> tuple[_Reals, RawReport]: ...
     def precondition(self, r: _Reals, is_adjoint: bool) -> _Reals: ...
+    def multiply(self, x: _Reals, is_adjoint: bool) -> _Reals: ...
     def update(self, parts: Parts) -> None: ...
 
 def inspect(parts: Parts, options: Options) -> tuple[str, str]: ...

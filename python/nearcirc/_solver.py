@@ -1,23 +1,28 @@
 """The solver, and the functions that use one once."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any, TypeGuard
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._inputs import REAL, Array, Reals, describe, numbers, reals, split_options
+from ._describe import Parts, describe, split_grid
+from ._inputs import REAL, Array, Reals, counts, numbers, reals
+from ._operators import linear_operator
+from ._options import split_options
 from ._reports import Inspection, NotSolved, Report, parsed, warn, warn_of_doubt
 
 Progress = Callable[[int, float], object]
+Result = TypeVar("Result")
 
 
 class Solver:
     """Plans once for A, and then solves for any b.
 
-    A is a SciPy sparse matrix or array of any format, or a dense array. The keyword options
+    A is a SciPy sparse matrix or array of any format, a dense array, or a `LinearOperator`. It is
+    left out where `stencil`, `circulant` or `toeplitz` gives it. The keyword options
     are the command line's, such as `method`, `preconditioner`, `backend`, `tol` and `grid`.
     `progress` is called after each iteration with their number and the latest residual, and
     stops the solve by returning False.
@@ -35,12 +40,27 @@ class Solver:
         self._options, self._described = split_options(options)
         parts = describe(A, False, **self._described)
         self._native = _native.Solver(parts, self._options)
-        self._size, self._is_complex, self._progress = (
-            parts.size,
-            parts.is_complex,
-            progress,
-        )
+        self._adopt(parts)
+        self._progress = progress
         self._report: Report | _native.RawReport | None = None
+
+    def _adopt(self, parts: Parts) -> None:
+        self._unknowns = parts.unknowns
+        self._size = parts.size
+        self._is_complex = parts.is_complex
+        self._with_operator = parts if parts.operator else None
+        self._is_spoilt = False
+
+    def _call(self, method: Callable[..., Result], *arguments: Any) -> Result:
+        """A call that leaves while an operator's product is due may leave wrong findings in the solver."""
+        if self._with_operator and self._is_spoilt:
+            self._native = _native.Solver(self._with_operator, self._options)
+            self._is_spoilt = False
+        try:
+            return method(self._native, *arguments)
+        except BaseException as error:
+            self._is_spoilt = not isinstance(error, NotSolved)
+            raise
 
     @property
     def report(self) -> Report:
@@ -56,6 +76,7 @@ class Solver:
     ) -> Array:
         """Returns x in the shape of b: a vector, n×k, or shaped like the grid.
 
+        On the whole grid of a mask, the other values of b are ignored, and x is zero there.
         With `trans` as "T" it solves with the transpose of A, and as "H" with the adjoint.
         Both share the set-up. Raises `NotSolved` if there is no checked answer.
 
@@ -65,13 +86,17 @@ class Solver:
         if trans not in ("N", "T", "H"):
             raise ValueError(f'trans is {trans!r}; use "N", "T" or "H"')
         if x0 is None and self._is_plain_vector(b):
-            return self._solved(b, None, trans, b.shape, False)
+            return self._solved(b, None, trans)
         b = numbers("b", b)
         guess = None if x0 is None else numbers("x0", x0)
         if guess is not None and guess.shape != b.shape:
             raise ValueError(f"x0 has the shape {guess.shape}, and b {b.shape}")
-        if b.size != self._size and (b.ndim != 2 or len(b) != self._size):
-            raise ValueError(f"b has the shape {b.shape}, and A has {self._size} rows")
+        columns = self._unknowns.columns("b", b)
+        guesses = None if guess is None else self._unknowns.columns("x0", guess)
+        with on_any_iterate(lambda x: self._unknowns.shaped(x, b.shape)) as finish:
+            return finish(self._solve_columns(columns, guesses, trans))
+
+    def _solve_columns(self, b: Array, guess: Array | None, trans: str) -> Array:
         is_complex = np.iscomplexobj(b) or (
             guess is not None and np.iscomplexobj(guess)
         )
@@ -82,21 +107,17 @@ class Solver:
             if not is_split or failure.report.status != "singular":
                 raise
         # Each part was judged on its own scale, and the smaller may be only the rounding of the other.
-        turn = balancing_phases(b, self._size)
-        try:
-            turned_guess = None if guess is None else guess * turn
-            return self._solve_in_parts(b * turn, turned_guess, trans, True) / turn
-        except NotSolved as failure:
-            failure.x = None if failure.x is None else failure.x / turn
-            raise
+        turn = balancing_phases(b)
+        turned_guess = None if guess is None else guess * turn
+        with on_any_iterate(lambda x: x / turn) as finish:
+            return finish(self._solve_in_parts(b * turn, turned_guess, trans, True))
 
     def _solve_in_parts(
         self, b: Array, guess: Array | None, trans: str, is_complex: bool
     ) -> Array:
         start = None if guess is None else self._packed(guess, is_complex)
-        return self._solved(
-            self._packed(b, is_complex), start, trans, b.shape, is_complex
-        )
+        with on_any_iterate(lambda x: self._unpacked(x, is_complex)) as finish:
+            return finish(self._solved(self._packed(b, is_complex), start, trans))
 
     def _is_plain_vector(self, b: object) -> TypeGuard[Reals]:
         """Whether the native module can read it as it is."""
@@ -108,27 +129,20 @@ class Solver:
             and not self._is_complex
         )
 
-    def _solved(
-        self,
-        b: Reals,
-        guess: Reals | None,
-        trans: str,
-        shape: tuple[int, ...],
-        is_complex: bool,
-    ) -> Array:
+    def _solved(self, b: Reals, guess: Reals | None, trans: str) -> Reals:
         try:
-            x, report = self._native.solve(b, guess, trans, self._progress)
+            x, report = self._call(
+                _native.Solver.solve, b, guess, trans, self._progress
+            )
         except NotSolved as failure:
             self._report = failure.report
-            if failure.x is not None:
-                failure.x = self._unpacked(failure.x, shape, is_complex)
             raise
         self._report = report
         if (warning := report.warning) and self._is_worth_a_warning(
             report.error_estimate
         ):
             warn_of_doubt(warning)
-        return self._unpacked(x, shape, is_complex)
+        return x
 
     def _is_worth_a_warning(self, error_estimate: float | None) -> bool:
         """For an answer that may be less accurate than was promised."""
@@ -138,20 +152,46 @@ class Solver:
         """Takes a new A of the same size. If that is refused, the solver stays as it was.
 
         The preconditioner is kept until a new one pays. Options that describe A, such as
-        `toeplitz` or `perturbation`, may be given anew. An update that Ctrl-C interrupts may
-        or may not take effect, so repeat it.
+        `stencil` or `diagonal`, may be given anew, and a new `mask` may change the size. An
+        update that Ctrl-C interrupts may or may not take effect, so repeat it.
         """
         described = self._described | described
         parts = describe(A, self._is_complex, **described)
-        if parts.size != self._size:
+        has_mask = parts.unknowns.has_mask or self._unknowns.has_mask
+        if parts.size != self._size and not has_mask:
             raise ValueError(
                 f"the new A has {parts.size} rows, and the old one {self._size}"
             )
         if parts.is_complex == self._is_complex:
-            self._native.update(parts)
+            self._call(_native.Solver.update, parts)
         else:
-            self._native, self._is_complex = _native.Solver(parts, self._options), True
+            self._native = _native.Solver(parts, self._options)
+        self._adopt(parts)
         self._described = described
+
+    @property
+    def operator(self) -> Any:
+        """A as a SciPy `LinearOperator`, with its adjoint. It follows `update`.
+
+        >>> Solver(stencil=[0, -1, 1], grid=3).operator @ [1, 4, 9]
+        array([ 3.,  5., -9.])
+        """
+        return self._column_by_column(_native.Solver.multiply)
+
+    @property
+    def inverse(self) -> Any:
+        """The inverse of A likewise. Each product is a checked solve, so it suits `eigsh`'s `OPinv`.
+
+        >>> Solver([[2, 1], [0, 4]]).inverse @ [3, 4]
+        array([1., 1.])
+        """
+
+        def apply(b: Array, is_adjoint: bool) -> Array:
+            columns = numbers("b", b).reshape(self._size, -1)
+            x = self._solve_columns(columns, None, "H" if is_adjoint else "N")
+            return x.reshape(b.shape)
+
+        return linear_operator(self._size, self._is_complex, apply)
 
     def aspreconditioner(self) -> Any:
         """A SciPy `LinearOperator` that applies about the inverse of A, as one fixed linear map.
@@ -161,20 +201,20 @@ class Solver:
         >>> Solver([[2, 0], [0, 4]]).aspreconditioner() @ [2, 2]
         array([1. , 0.5])
         """
-        from scipy.sparse.linalg import LinearOperator
+        return self._column_by_column(_native.Solver.precondition)
 
-        def apply(is_adjoint: bool, r: Array) -> Array:
-            if np.iscomplexobj(r) and not self._is_complex:
-                return apply(is_adjoint, r.real) + 1j * apply(is_adjoint, r.imag)
-            z = self._native.precondition(reals(r, self._is_complex), is_adjoint)
-            return z.view(complex) if self._is_complex else z
+    def _column_by_column(
+        self, method: Callable[[_native.Solver, Reals, bool], Reals]
+    ) -> Any:
+        def apply(x: Array, is_adjoint: bool) -> Array:
+            if np.iscomplexobj(x) and not self._is_complex:
+                return apply(x.real, is_adjoint) + 1j * apply(x.imag, is_adjoint)
+            if x.ndim == 2:
+                return np.stack([apply(column, is_adjoint) for column in x.T], axis=1)
+            image = self._call(method, reals(x, self._is_complex), is_adjoint)
+            return image.view(complex) if self._is_complex else image
 
-        return LinearOperator(
-            (self._size,) * 2,
-            matvec=partial(apply, False),
-            rmatvec=partial(apply, True),
-            dtype=complex if self._is_complex else float,
-        )
+        return linear_operator(self._size, self._is_complex, apply)
 
     def _packed(self, vectors: Array, is_complex: bool) -> Reals:
         """One vector after another. A real A takes the two parts of a complex b as two vectors."""
@@ -183,40 +223,55 @@ class Solver:
             rows = np.concatenate([rows.real, rows.imag])
         return reals(rows, self._is_complex)
 
-    def _unpacked(
-        self, packed: Array, shape: tuple[int, ...], is_complex: bool
-    ) -> Array:
+    def _unpacked(self, packed: Array, is_complex: bool) -> Array:
+        """As the columns of a matrix."""
         if self._is_complex:
             packed = packed.view(complex)
         elif is_complex:
             real, imaginary = packed.reshape(2, -1)
             packed = real + 1j * imaginary
-        if packed.shape == shape:
-            return packed
-        return packed.reshape(-1, self._size).T.reshape(shape)
+        return packed.reshape(-1, self._size).T
 
 
-def balancing_phases(b: Array, size: int) -> Array:
-    """For each right-hand side, the factor of modulus one that makes its two parts equally large."""
-    columns = b.reshape(size, -1).astype(complex)
+@contextmanager
+def on_any_iterate(
+    finish: Callable[[Array], Array],
+) -> Iterator[Callable[[Array], Array]]:
+    """Gives `finish` back, and applies it to the best iterate of a failure too."""
+    try:
+        yield finish
+    except NotSolved as failure:
+        failure.x = None if failure.x is None else finish(failure.x)
+        raise
+
+
+def balancing_phases(b: Array) -> Array:
+    """For each column, the factor of modulus one that makes its two parts equally large."""
+    columns = b.astype(complex)
     columns /= np.maximum(abs(columns).max(axis=0), np.finfo(float).tiny)
     return np.asarray(np.exp(0.5j * (np.pi / 2 - np.angle((columns**2).sum(axis=0)))))
 
 
-def solve(A: Any, b: ArrayLike, x0: ArrayLike | None = None, **options: Any) -> Array:
+def solve(
+    A: Any = None,
+    b: ArrayLike | None = None,
+    x0: ArrayLike | None = None,
+    **options: Any,
+) -> Array:
     """Solves A·x = b, as `scipy.sparse.linalg.spsolve` does. `Solver` explains the options.
 
     >>> import scipy.sparse as sp
     >>> solve(sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(3, 3)), [1, 0, 1])
     array([1., 1., 1.])
     """
+    if b is None:
+        raise TypeError("solve needs b; where A is left out, write b=")
     b = numbers("b", b)
-    if (
-        b.ndim == 2
-        and (A is None or np.shape(A)[:1] == b.shape[:1])
-        and "grid" not in options
-    ):
-        options.setdefault("right_hand_sides", b.shape[1])
+    if b.ndim == 2 and (A is None or np.shape(A)[:1] == b.shape[:1]):
+        grid = np.prod(counts("grid", split_grid(options.get("grid"))))
+        arrays = [options.get(name, ()) for name in ("mask", "circulant")]
+        if b.size != grid and b.shape not in map(np.shape, arrays):
+            options.setdefault("right_hand_sides", b.shape[1])
     return Solver(A, **options).solve(b, x0)
 
 

@@ -3,6 +3,7 @@
 //! Complex arrays cross as pairs of f64, and reports as JSON once they are looked at.
 
 mod lent;
+mod operator;
 mod options;
 mod outcome;
 mod system;
@@ -20,12 +21,14 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::thread::ThreadId;
 use system::Parts;
-use worker::{Watch, lock};
+use worker::{Callbacks, Line, lock};
 
 /// A solver, and who watches its current solve.
 struct Typed<T> {
     solver: Arc<Mutex<nearcirc::Solver<T>>>,
-    watch: Arc<Mutex<Option<Watch>>>,
+    line: Line,
+    /// Whether any A that it has had is a `LinearOperator`.
+    has_operator: AtomicBool,
     /// Whether every A that it has had is so small that short calls stay on Python's thread.
     is_small: AtomicBool,
     /// The threads that are inside a solve with a callback, where another call would wait for itself.
@@ -44,9 +47,9 @@ impl<T> Drop for Typed<T> {
 
 impl<T: Scalar> Typed<T> {
     fn new(py: Python<'_>, parts: &Parts<'_>, options: Options) -> PyResult<Self> {
-        let system = parts.system::<T>(py)?;
-        let watch = Arc::<Mutex<Option<Watch>>>::default();
-        let current = watch.clone();
+        let line = Line::default();
+        let system = parts.system::<T>(py, &line)?;
+        let current = line.clone();
         let tell = move |progress| {
             lock(&current)
                 .as_ref()
@@ -57,11 +60,12 @@ impl<T: Scalar> Typed<T> {
         let solver = if is_small {
             worker::inline(py, build)?
         } else {
-            worker::run(py, None, |pool, _| pool.install(build))?
+            run_on_line(py, parts.callbacks(), &line, build)?
         };
         Ok(Self {
             solver: Arc::new(Mutex::new(solver)),
-            watch,
+            line,
+            has_operator: parts.callbacks().has_operator.into(),
             is_small: is_small.into(),
             reporting: Mutex::default(),
             owner: Owner::current(),
@@ -76,16 +80,18 @@ impl<T: Scalar> Typed<T> {
         progress: Option<Bound<'_, PyAny>>,
         work: impl FnOnce(&mut nearcirc::Solver<T>) -> nearcirc::Result<R> + Send + 'static,
     ) -> PyResult<R> {
-        let (solver, current) = (self.solver.clone(), self.watch.clone());
+        let (solver, current) = (self.solver.clone(), self.line.clone());
         let thread = std::thread::current().id();
         if lock(&self.reporting).contains(&thread) {
             return Err(PyRuntimeError::new_err(
-                "a progress callback cannot use the solver that is calling it; make another Solver",
+                "a progress callback or an operator cannot use the solver that is calling it; make another Solver",
             ));
         }
+        let callbacks =
+            Callbacks { progress, has_operator: self.has_operator.load(Ordering::Relaxed) };
         if self.is_small.load(Ordering::Relaxed)
             && numbers <= worker::SMALL_CALL
-            && progress.is_none()
+            && !callbacks.exist()
         {
             return worker::inline(py, move || {
                 let solver = &mut *lock(&solver);
@@ -93,8 +99,8 @@ impl<T: Scalar> Typed<T> {
                 work(solver)
             });
         }
-        lock(&self.reporting).extend(progress.as_ref().map(|_| thread));
-        let outcome = worker::run(py, progress, move |pool, watch| {
+        lock(&self.reporting).extend(callbacks.exist().then_some(thread));
+        let outcome = worker::run(py, callbacks, move |pool, watch| {
             let solver = &mut *lock(&solver);
             *lock(&current) = Some(watch);
             pool.install(|| work(solver))
@@ -145,11 +151,34 @@ impl<T: Scalar> Typed<T> {
         })
     }
 
+    fn multiply(&self, py: Python<'_>, x: &[f64], is_adjoint: bool) -> PyResult<Vec<f64>> {
+        let x = system::typed::<T>(x)?.to_vec();
+        self.with(py, x.len(), None, move |solver| {
+            let a = solver.system();
+            if is_adjoint { a.multiply_adjoint(&x) } else { a.multiply(&x) }.map(reals)
+        })
+    }
+
     fn update(&self, py: Python<'_>, parts: &Parts<'_>) -> PyResult<()> {
-        let system = parts.system::<T>(py)?;
+        let system = parts.system::<T>(py, &self.line)?;
+        self.has_operator.fetch_or(parts.callbacks().has_operator, Ordering::Relaxed);
         self.is_small.fetch_and(parts.numbers() <= worker::SMALL_CALL, Ordering::Relaxed);
         self.with(py, parts.numbers(), None, move |solver| solver.update(&system))
     }
+}
+
+/// For work that nothing else can ask for meanwhile, since it has no solver yet.
+fn run_on_line<R: Send + 'static>(
+    py: Python<'_>,
+    callbacks: Callbacks<'_>,
+    line: &Line,
+    work: impl FnOnce() -> nearcirc::Result<R> + Send + 'static,
+) -> PyResult<R> {
+    let line = line.clone();
+    worker::run(py, callbacks, move |pool, watch| {
+        *lock(&line) = Some(watch);
+        pool.install(work)
+    })
 }
 
 fn reals<T: Scalar>(values: Vec<T>) -> Vec<f64> {
@@ -210,6 +239,16 @@ impl Solver {
         ))
     }
 
+    fn multiply<'py>(
+        &self,
+        py: Python<'py>,
+        x: Array<'_>,
+        is_adjoint: bool,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let product = either!(self, typed => typed.multiply(py, x.as_slice()?, is_adjoint))?;
+        Ok(PyArray1::from_vec(py, product))
+    }
+
     fn update(&self, py: Python<'_>, parts: Parts<'_>) -> PyResult<()> {
         either!(self, typed => typed.update(py, &parts))
     }
@@ -218,10 +257,10 @@ impl Solver {
 #[pyfunction]
 fn inspect(py: Python<'_>, parts: Parts<'_>, options: Options) -> PyResult<Shown> {
     fn typed<T: Scalar>(py: Python<'_>, parts: &Parts<'_>, options: Options) -> PyResult<Shown> {
-        let system = parts.system::<T>(py)?;
-        let found = worker::run(py, None, move |pool, _| {
-            pool.install(|| options.builder(&system)?.inspect())
-        })?;
+        let line = Line::default();
+        let system = parts.system::<T>(py, &line)?;
+        let found =
+            run_on_line(py, parts.callbacks(), &line, move || options.builder(&system)?.inspect())?;
         Ok((json::inspection(&found).to_string(), found.to_string()))
     }
     if parts.is_complex {

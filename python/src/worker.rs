@@ -1,7 +1,9 @@
 //! Runs work without the GIL, so that the calling thread is free to notice Ctrl-C.
 
+use crate::lent::Array;
 use crate::outcome::{exception, lack_of_memory};
 use nearcirc::{Owner, Progress};
+use numpy::PyArray1;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use rayon::ThreadPool;
@@ -119,40 +121,68 @@ pub fn borrowing<R: Send>(
 enum Event {
     /// With the way to say "go on".
     Progress(Progress, Sender<()>),
+    /// A function to call on x and on whether the adjoint is meant, with the way to answer.
+    Product(Arc<Py<PyAny>>, Vec<f64>, bool, Sender<Vec<f64>>),
     Done,
 }
 
 /// A solve's line to its caller.
+#[derive(Clone)]
 pub struct Watch {
     caller: Weak<()>,
-    listener: Option<Sender<Event>>,
+    events: Sender<Event>,
+    tells_progress: bool,
+}
+
+/// That of the call which a solver is serving.
+pub type Line = Arc<Mutex<Option<Watch>>>;
+
+/// What the work wants of the calling thread.
+#[derive(Default)]
+pub struct Callbacks<'py> {
+    pub progress: Option<Bound<'py, PyAny>>,
+    pub has_operator: bool,
+}
+
+impl Callbacks<'_> {
+    pub fn exist(&self) -> bool {
+        self.progress.is_some() || self.has_operator
+    }
 }
 
 impl Watch {
     /// Stops the solve if the caller has left, or does not answer.
     pub fn tell(&self, progress: Progress) -> ControlFlow<()> {
-        let answers = |listener: &Sender<Event>| {
+        let answers = || {
             let (reply, answer) = mpsc::channel();
-            listener.send(Event::Progress(progress, reply)).is_ok() && answer.recv().is_ok()
+            self.events.send(Event::Progress(progress, reply)).is_ok() && answer.recv().is_ok()
         };
-        let goes_on = self.caller.strong_count() > 0 && self.listener.as_ref().is_none_or(answers);
+        let goes_on = self.caller.strong_count() > 0 && (!self.tells_progress || answers());
         if goes_on { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    }
+
+    /// `None` if the caller has left. The answer is as long as x.
+    pub fn ask(&self, function: &Arc<Py<PyAny>>, x: &[f64], is_adjoint: bool) -> Option<Vec<f64>> {
+        let (reply, answer) = mpsc::channel();
+        self.events.send(Event::Product(function.clone(), x.to_vec(), is_adjoint, reply)).ok()?;
+        answer.recv().ok().filter(|product| product.len() == x.len())
     }
 }
 
-/// After an exception from a signal or from `progress`, the work stops at its next iteration.
+/// After an exception from a signal or from a callback, the work stops at its next iteration.
 pub fn run<R: Send + 'static>(
     py: Python<'_>,
-    progress: Option<Bound<'_, PyAny>>,
+    callbacks: Callbacks<'_>,
     work: impl FnOnce(&ThreadPool, Watch) -> nearcirc::Result<R> + Send + 'static,
 ) -> PyResult<R> {
     // A solve that waits for Python must not hold a worker that Python's next solve may need.
-    let pool = if progress.is_some() { new_pool(py)? } else { shared_pool(py)? };
+    let pool = if callbacks.exist() { new_pool(py)? } else { shared_pool(py)? };
     let caller = Arc::new(());
     let (sender, events) = mpsc::channel();
     let watch = Watch {
         caller: Arc::downgrade(&caller),
-        listener: progress.as_ref().map(|_| sender.clone()),
+        events: sender.clone(),
+        tells_progress: callbacks.progress.is_some(),
     };
     let (result, ended) = mpsc::channel();
     let spawned = std::thread::Builder::new().spawn(move || {
@@ -161,7 +191,7 @@ pub fn run<R: Send + 'static>(
         let _ = sender.send(Event::Done);
     });
     let thread = spawned.map_err(|error| no_thread(py, error))?;
-    if let Err(interruption) = attend(py, events, progress) {
+    if let Err(interruption) = attend(py, events, callbacks.progress) {
         let mut abandoned = lock(&ABANDONED);
         forget_those_that_are_gone(&mut abandoned);
         abandoned.push((Owner::current(), thread));
@@ -189,6 +219,11 @@ fn attend(
                 if !answer.is_some_and(|answer| matches!(answer.extract(), Ok(false))) {
                     let _ = reply.send(());
                 }
+            }
+            Ok(Event::Product(function, x, is_adjoint, reply)) => {
+                py.check_signals()?;
+                let product = function.bind(py).call1((PyArray1::from_vec(py, x), is_adjoint))?;
+                let _ = reply.send(product.extract::<Array>()?.as_slice()?.to_vec());
             }
             Ok(Event::Done) | Err(RecvTimeoutError::Disconnected) => return Ok(()),
         }

@@ -37,6 +37,15 @@ pub fn rows<T: Scalar>(a: &Sparse<T>, wanted: usize) -> Vec<usize> {
     (0..DRAWS * wanted).map(|_| rng.usize(..a.height)).filter(is_ordinary).take(wanted).collect()
 }
 
+/// The median of a sample of the diagonal, by real parts. If few entries differ from the rest, it is that of the rest.
+pub fn typical_diagonal<T: Scalar>(a: &Sparse<T>) -> T {
+    let mut rng = sampler();
+    let rows = (0..USUAL_ROWS).map(|_| rng.usize(..a.height));
+    let mut entries = Vec::from_iter(rows.map(|row| a.at(row, row)));
+    entries.sort_by(|a, b| a.widen().re.total_cmp(&b.widen().re));
+    entries[USUAL_ROWS / 2]
+}
+
 pub fn looks_hermitian<T: Scalar>(a: &Sparse<T>) -> bool {
     rows(a, ROWS_FOR_SYMMETRY).into_iter().all(|row| {
         let size: f64 = a.row(row).map(|(_, value)| value.modulus()).sum();

@@ -107,7 +107,7 @@ fn ritz_values<T: Scalar>(splitting: &Splitting<T>) -> Option<Vec<Complex64>> {
     let steps = (BUDGET / splitting.size())
         .clamp(FEWEST_ARNOLDI_STEPS, ARNOLDI_STEPS)
         .min(splitting.size());
-    let mut n = HostOperator::new(&splitting.n);
+    let n = HostOperator::new(&splitting.n);
     let inverse = HostInverse::new(&splitting.m);
     let mut basis: Vec<Vec<T>> = Vec::new();
     let mut columns = Vec::new();

@@ -96,8 +96,8 @@ fn remainder<T: Scalar>(a: &Sparse<T>, kernel: &ToeplitzKernel<T>) -> Option<Spa
     let is_significant = |value: T| value.modulus() > allowed;
     let reach = kernel
         .entries()
-        .filter(|entry| is_significant(entry.1))
-        .map(|(lag, _)| grid.point(lag.map(isize::unsigned_abs)))
+        .filter(|entry| is_significant(entry.2))
+        .map(|(lag, _, _)| grid.point(lag.map(isize::unsigned_abs)))
         .max()
         .unwrap_or(0);
     let rows = a.rows();

@@ -1,7 +1,7 @@
 //! The operations that apply A, N and M⁻¹.
 
 use crate::backend::{Coefficient, Op, Program, Span, Vector};
-use crate::operator::{BlockDiagonal, Group, LowRank, Operator, Square, Term};
+use crate::operator::{BlockDiagonal, Cropped, Group, LowRank, Operator, Square, Term};
 use crate::scalar::Scalar;
 use crate::transform::Filter;
 use std::ops::Range;
@@ -47,10 +47,10 @@ pub fn add_terms<T: Scalar>(
                     Op::product(out, Some(out), 1.0, p, weights),
                 ]);
             }
-            Term::Toeplitz { embedding, corner, .. } => ops.extend(in_corner(
+            Term::Cropped(Cropped { whole, corner, .. }) => ops.extend(in_corner(
                 program,
                 corner,
-                embedding.filter(sign * scale),
+                whole.filter(sign * scale),
                 x,
                 Some(out),
                 out,

@@ -1,12 +1,15 @@
 //! All that a method knows of its system: two vectors, and maps for A and for a preconditioner.
 
-use super::apply::{add_terms, product, solve_m};
+use super::apply::{add_terms, in_corner, product, solve_m};
 use crate::algebra::factor::{Adjoint, Factorization};
 use crate::algebra::format::Format;
+use crate::algebra::format::gather::Gather;
 use crate::algebra::format::sliced::Sliced;
+use crate::algebra::format::sparse::Sparse;
 use crate::backend::{Coefficient, Op, Program, Vector};
-use crate::operator::{BlockDiagonal, Operator, Term};
+use crate::operator::{BlockDiagonal, LowRank, Operator, Term};
 use crate::scalar::Scalar;
+use crate::transform::Filter;
 use std::mem::discriminant;
 use std::sync::Arc;
 
@@ -125,7 +128,7 @@ impl<T: Scalar> LinearMap<T> for Multiple<T> {
     fn can_batch(&self) -> bool {
         self.operator.terms.iter().all(|(_, term)| match term {
             Term::Square { square, .. } => square.size() == self.operator.size(),
-            Term::LowRank(_) | Term::Toeplitz { .. } => true,
+            Term::LowRank(_) | Term::Cropped(_) => true,
         })
     }
 }
@@ -176,6 +179,62 @@ impl<T: Scalar> LinearMap<T> for Scaled<T> {
             before: self.after.clone(),
             map: self.map.adjoint()?,
             after: self.before.clone(),
+        }))
+    }
+
+    fn can_batch(&self) -> bool {
+        self.map.can_batch()
+    }
+}
+
+/// The corner of a convolution, which may be all of it.
+pub struct InCorner<T> {
+    pub corner: LowRank<T>,
+    pub filter: Filter,
+}
+
+impl<T: Scalar> LinearMap<T> for InCorner<T> {
+    fn adjoint(&self) -> Option<SharedMap<T>> {
+        let Filter::Diagonal { symbol, factor } = &self.filter else { return None };
+        let filter = Filter::Diagonal { symbol: Arc::new(symbol.adjoint()), factor: *factor };
+        Some(Arc::new(Self { corner: self.corner.clone(), filter }))
+    }
+
+    fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
+        let filter = self.filter.clone();
+        if self.corner.q.height == self.corner.q.width {
+            return vec![Op::Filter { filter, from: from.into(), to: to.into() }];
+        }
+        in_corner(program, &self.corner, filter, from, None, to)
+    }
+}
+
+/// A map on other unknowns: `factor · way_out · map · way_in`, plus a sparse `rest`.
+pub struct Enclosed<T> {
+    pub way_in: Arc<Gather>,
+    pub map: SharedMap<T>,
+    pub way_out: Arc<Gather>,
+    pub factor: f64,
+    pub rest: Option<Arc<Sparse<T>>>,
+}
+
+impl<T: Scalar> LinearMap<T> for Enclosed<T> {
+    fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
+        let [entered, image] = [(); 2].map(|()| program.vector(self.way_in.height()));
+        let mut ops = vec![Op::product(entered, None, 1.0, &self.way_in, from)];
+        ops.extend(self.map.apply(program, entered, image));
+        ops.push(Op::product(to, None, self.factor, &self.way_out, image));
+        ops.extend(self.rest.iter().map(|rest| Op::product(to, Some(to), 1.0, rest, from)));
+        ops
+    }
+
+    fn adjoint(&self) -> Option<SharedMap<T>> {
+        Some(Arc::new(Self {
+            way_in: Arc::new(self.way_out.transposed()),
+            map: self.map.adjoint()?,
+            way_out: Arc::new(self.way_in.transposed()),
+            factor: self.factor,
+            rest: self.rest.as_ref().map(|rest| Arc::new(rest.adjoint())),
         }))
     }
 

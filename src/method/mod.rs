@@ -14,8 +14,10 @@ mod map;
 mod smw;
 mod stationary;
 
-pub use apply::{add_terms, in_corner, product};
-pub use map::{Equation, InverseOfM, LinearMap, Maps, Multiple, Scaled, SharedMap};
+pub use apply::{add_terms, product};
+pub use map::{
+    Enclosed, Equation, InCorner, InverseOfM, LinearMap, Maps, Multiple, Scaled, SharedMap,
+};
 pub use stationary::Stationary;
 
 use crate::backend::{Engine, Goal, Pace, Routine, Verdict, Watcher};

@@ -83,6 +83,38 @@ impl Convolution {
         }
     }
 
+    /// M + `shift`·I, but for the grid's row weights.
+    pub fn shifted(self: &Arc<Self>, shift: Complex64) -> Arc<Self> {
+        if shift == Complex64::ZERO {
+            return self.clone();
+        }
+        let grid = self.grid.clone();
+        let size = grid.components;
+        let with_shift = |taps: &[Tap]| {
+            let mut taps = taps.to_vec();
+            for component in 0..size {
+                let centre =
+                    Tap { offset: [0; 3], row: component, column: component, value: shift };
+                match taps.iter_mut().find(|tap| tap.place() == centre.place()) {
+                    Some(tap) => tap.value += shift,
+                    None => taps.push(centre),
+                }
+            }
+            taps
+        };
+        let (symbol, band) = match &self.kernel {
+            ConvolutionKernel::Stencil(taps) => {
+                return Arc::new(Self::from_taps(grid, with_shift(taps)));
+            }
+            ConvolutionKernel::Dense { symbol, band } => (symbol, band.as_deref().map(with_shift)),
+        };
+        let row_sizes = Vec::from_iter(self.row_sizes.iter().map(|size| size + shift.norm()));
+        let scale = normalizer(self.norm() + shift.norm());
+        let symbol = Arc::new(symbol.affine(scale / self.scale(), shift * scale));
+        let is_real = self.is_real && shift.im == 0.0;
+        Arc::new(Self::new(grid, ConvolutionKernel::Dense { symbol, band }, is_real, row_sizes))
+    }
+
     /// The weights, unless the kernel is dense.
     pub fn taps(&self) -> Option<&[Tap]> {
         if let ConvolutionKernel::Stencil(taps) = &self.kernel { Some(taps) } else { None }
@@ -238,7 +270,7 @@ fn adjoint_taps(taps: &[Tap]) -> Vec<Tap> {
 pub fn stencil_row(grid: &Grid, taps: &[Tap], row: usize, entries: &mut Vec<Entry<Complex64>>) {
     let point = grid.coordinates(row / grid.components);
     let component = row % grid.components;
-    let weight: f64 = grid.axes.iter().zip(point).map(|(axis, at)| axis.row_weight(at)).product();
+    let weight = grid.row_weight(point);
     let entry = |tap: &Tap| {
         let (mut target, mut factor) = (0, weight);
         for (index, axis) in grid.axes.iter().enumerate() {

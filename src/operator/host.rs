@@ -1,9 +1,11 @@
 //! A, N and M⁻¹ applied to the caller's slices in f64: for set-up.
 
 use super::splitting::BlockDiagonal;
-use super::{LowRank, Operator, Square, Term};
+use super::{Cropped, LowRank, Operator, Square, Term};
 use crate::algebra::format::sparse::ASSEMBLY_ASYMMETRY;
-use crate::algebra::vector::{clear, copy, dot, map_chunks, norms, random, update, zeros};
+use crate::algebra::vector::{
+    clear, copy, dot, map_chunks, map_pieces, norms, random, update, zeros,
+};
 use crate::scalar::{Scalar, normalizer};
 use crate::transform::HostPlan;
 
@@ -11,7 +13,6 @@ pub struct HostOperator<T> {
     pub operator: Operator<T>,
     /// A plan for each term that is a convolution.
     plans: Vec<Option<HostPlan>>,
-    scratch: Vec<T>,
 }
 
 impl<T: Scalar> Operator<T> {
@@ -34,25 +35,21 @@ impl<T: Scalar> HostOperator<T> {
     pub fn new(operator: &Operator<T>) -> Self {
         let plan = |(_, term): &(f64, Term<T>)| match term {
             Term::Square { square: Square::Convolution(m), .. }
-            | Term::Toeplitz { embedding: m, .. } => {
+            | Term::Cropped(Cropped { whole: m, .. }) => {
                 Some(HostPlan::of::<T>(&m.filter(1.0), m.grid.unknowns()))
             }
             _ => None,
         };
-        Self {
-            operator: operator.clone(),
-            plans: operator.terms.iter().map(plan).collect(),
-            scratch: Vec::new(),
-        }
+        Self { operator: operator.clone(), plans: operator.terms.iter().map(plan).collect() }
     }
 
     /// `out += scale · operator · x`.
-    pub fn add_product(&mut self, scale: f64, x: &[T], out: &mut [T]) {
+    pub fn add_product(&self, scale: f64, x: &[T], out: &mut [T]) {
         self.operator.sparse.add_product(scale, x, out);
         self.add_terms(scale, x, out);
     }
 
-    fn add_terms(&mut self, scale: f64, x: &[T], out: &mut [T]) {
+    fn add_terms(&self, scale: f64, x: &[T], out: &mut [T]) {
         for ((sign, term), plan) in self.operator.terms.iter().zip(&self.plans) {
             match term {
                 Term::LowRank(LowRank { p, q }) => {
@@ -60,24 +57,23 @@ impl<T: Scalar> HostOperator<T> {
                     q.add_product(sign * scale, x, &mut weights);
                     p.add_product(1.0, &weights, out);
                 }
-                Term::Toeplitz { corner: LowRank { p, q }, .. } => {
-                    self.scratch.resize(2 * q.height, T::ZERO);
-                    let (padded, image) = self.scratch.split_at_mut(q.height);
-                    clear(padded);
-                    q.assign_product(x, padded);
-                    plan.iter().for_each(|plan| plan.run(padded, image));
-                    p.add_product(sign * scale, image, out);
+                Term::Cropped(Cropped { corner: LowRank { p, q }, .. }) => {
+                    let mut padded = zeros(q.height);
+                    let mut image = zeros(q.height);
+                    q.assign_product(x, &mut padded);
+                    plan.iter().for_each(|plan| plan.run(&padded, &mut image));
+                    p.add_product(sign * scale, &image, out);
                 }
                 Term::Square { square, row, column } => {
                     let x = &x[*column..][..square.size()];
-                    self.scratch.resize(x.len(), T::ZERO);
+                    let mut image = zeros(x.len());
                     if let Some(plan) = plan {
-                        plan.run(x, &mut self.scratch);
+                        plan.run(x, &mut image);
                     } else if let Square::Custom(m) = square {
-                        copy(&mut self.scratch, x);
-                        m.multiply(&mut self.scratch);
+                        copy(&mut image, x);
+                        m.multiply(&mut image);
                     }
-                    update(&mut out[*row..][..x.len()], &self.scratch, |out, term| {
+                    update(&mut out[*row..][..x.len()], &image, |out, term| {
                         out + term * (sign * scale)
                     });
                 }
@@ -85,40 +81,49 @@ impl<T: Scalar> HostOperator<T> {
         }
     }
 
-    pub fn product(&mut self, scale: f64, x: &[T]) -> Vec<T> {
-        let mut out = vec![T::ZERO; x.len()];
+    pub fn product(&self, scale: f64, x: &[T]) -> Vec<T> {
+        let mut out = zeros(x.len());
         self.add_product(scale, x, &mut out);
         out
     }
 
     /// Whether uᴴ(Av) = (Au)ᴴv to rounding for two random vectors.
-    pub fn is_hermitian(&mut self) -> bool {
+    pub fn is_hermitian(&self) -> bool {
         let scale = normalizer(self.operator.norm());
         let [u, v] = [3, 4].map(|seed| random::<T>(self.operator.size(), seed));
         let (au, av) = (self.product(scale, &u), self.product(scale, &v));
         (dot(&u, &av) - dot(&au, &v)).modulus() <= ASSEMBLY_ASYMMETRY * norms(&av).two
     }
+}
 
+impl<T: Scalar> Operator<T> {
     /// The matrix, stored by columns.
-    pub fn assemble_dense(&mut self) -> Vec<T> {
-        let size = self.operator.size();
-        let mut dense = vec![T::ZERO; size * size];
-        if let Some(sparse) = self.operator.as_sparse() {
-            sparse.triplets().for_each(|(row, column, value)| dense[column * size + row] = value);
-            return dense;
+    pub fn assemble_dense(&self) -> Vec<T> {
+        let size = self.size();
+        let mut dense = zeros(size * size);
+        let mut terms = &self.terms[..];
+        // Products by the FFT would take longer, and round each entry of a Toeplitz matrix by a share of the largest.
+        if let Some(kernel) = self.dense_kernel() {
+            let sites = kernel.sites();
+            let entries = kernel.entries();
+            map_pieces(&mut dense, size, size * size, |start, column| {
+                let from = sites[start / size];
+                column
+                    .iter_mut()
+                    .zip(&sites)
+                    .for_each(|(entry, &to)| *entry = entries.at(to, from));
+            });
+            terms = &terms[1..];
         }
-        // A transform would round each entry by as much as the largest.
-        let mut rest = self.operator.clone();
-        if let Some(kernel) = self.operator.toeplitz() {
-            kernel.fill_dense(&mut dense);
-            rest.terms.remove(0);
-        }
-        let mut rest = Self::new(&rest);
-        let mut unit = vec![T::ZERO; size];
-        for (index, column) in dense.chunks_mut(size).enumerate() {
-            clear(&mut unit);
-            unit[index] = T::ONE;
-            rest.add_product(1.0, &unit, column);
+        self.sparse.add_to_columns(&mut dense);
+        if !terms.is_empty() {
+            let rest = HostOperator::new(&Self { terms: terms.to_vec(), ..Self::zero(size) });
+            let mut unit = vec![T::ZERO; size];
+            for (index, column) in dense.chunks_mut(size).enumerate() {
+                clear(&mut unit);
+                unit[index] = T::ONE;
+                rest.add_terms(1.0, &unit, column);
+            }
         }
         dense
     }

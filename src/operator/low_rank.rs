@@ -39,6 +39,13 @@ impl<T: Scalar> LowRank<T> {
         Self { p: Arc::new(p), q: Arc::new(q) }
     }
 
+    /// The diagonal matrix with ones at these sorted `places`.
+    pub fn picking(size: usize, places: impl Iterator<Item = usize>) -> Self {
+        let mut diagonal = Sparse::zero(size, size);
+        places.for_each(|at| diagonal.push(at..at + 1, [(0, T::ONE)]));
+        Self::by_rows(&diagonal)
+    }
+
     /// The scale moves over to the new Q.
     pub fn adjoint(&self) -> Self {
         let scale = normalizer(self.q.norm());

@@ -4,7 +4,9 @@ mod convolution;
 mod host;
 mod inverse;
 mod invertible;
+mod kernel;
 mod low_rank;
+mod mask;
 mod projection;
 mod separable;
 mod splitting;
@@ -14,7 +16,9 @@ pub use convolution::{Convolution, SHORT_KERNEL, stencil_row};
 pub use host::{HostInverse, HostOperator};
 pub use inverse::parts;
 pub use invertible::Invertible;
+pub use kernel::{Cropped, KernelEntries, Site};
 pub use low_rank::LowRank;
+pub use mask::Mask;
 pub use projection::Projection;
 pub use separable::{AxisKind, AxisMatrices, Separable};
 pub use splitting::{BlockDiagonal, Group, NOISE, Perturbation, Splitting};
@@ -22,7 +26,7 @@ pub use toeplitz::{Lag, ToeplitzKernel};
 
 use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::{norms, random};
-use crate::scalar::{Scalar, cast, normalizer};
+use crate::scalar::{Scalar, normalizer};
 use invertible::ByParts;
 use std::ops::Range;
 use std::sync::Arc;
@@ -80,12 +84,7 @@ impl<T: Scalar> Square<T> {
 #[derive(Clone)]
 pub enum Term<T> {
     LowRank(LowRank<T>),
-    /// P·C·Q, where C is the `embedding` of the kernel and the `corner` is P and Q.
-    Toeplitz {
-        kernel: Arc<ToeplitzKernel<T>>,
-        embedding: Arc<Convolution>,
-        corner: LowRank<T>,
-    },
+    Cropped(Cropped<T>),
     /// A square block with its top left corner at `row` and `column`.
     Square {
         square: Square<T>,
@@ -98,11 +97,12 @@ impl<T: Scalar> Term<T> {
     fn adjoint(&self) -> Option<Self> {
         Some(match self {
             Self::LowRank(factors) => Self::LowRank(factors.adjoint()),
-            Self::Toeplitz { kernel, embedding, corner } => Self::Toeplitz {
-                kernel: Arc::new(kernel.adjoint()),
-                embedding: Arc::new(embedding.adjoint()),
+            Self::Cropped(Cropped { whole, .. }) if whole.grid.has_mode_weights() => return None,
+            Self::Cropped(Cropped { whole, corner, toeplitz }) => Self::Cropped(Cropped {
+                whole: Arc::new(whole.adjoint()),
                 corner: corner.adjoint(),
-            },
+                toeplitz: toeplitz.as_ref().map(|kernel| Arc::new(kernel.adjoint())),
+            }),
             Self::Square { square, row, column } => {
                 if square.convolution().is_some_and(|m| m.grid.has_mode_weights()) {
                     return None;
@@ -115,7 +115,7 @@ impl<T: Scalar> Term<T> {
     /// The same term with other outer factors, if it has any.
     fn with_factors(&self, change: impl Fn(&LowRank<T>) -> LowRank<T>) -> Self {
         let mut term = self.clone();
-        if let Self::LowRank(factors) | Self::Toeplitz { corner: factors, .. } = &mut term {
+        if let Self::LowRank(factors) | Self::Cropped(Cropped { corner: factors, .. }) = &mut term {
             *factors = change(factors);
         }
         term
@@ -156,11 +156,12 @@ impl<T: Scalar> From<&Square<T>> for Operator<T> {
 impl<T: Scalar> ToeplitzKernel<T> {
     /// The matrix, applied through its embedding.
     pub fn into_operator(self) -> Operator<T> {
-        let embedding = self.embedding();
-        let corner = self.corner_of(&embedding.grid);
+        let whole = self.embedding();
+        let corner = self.corner_of(&whole.grid);
+        let size = self.grid.unknowns();
         Operator::of_term(
-            self.grid.points(),
-            Term::Toeplitz { kernel: Arc::new(self), embedding, corner },
+            size,
+            Term::Cropped(Cropped { whole, corner, toeplitz: Some(Arc::new(self)) }),
         )
     }
 }
@@ -182,16 +183,6 @@ impl<T: Scalar> Operator<T> {
         self.terms.is_empty().then_some(&self.sparse)
     }
 
-    /// The kernel, if this is one Toeplitz matrix plus a sparse and a low-rank part.
-    pub fn toeplitz(&self) -> Option<&Arc<ToeplitzKernel<T>>> {
-        let [(1.0, Term::Toeplitz { kernel, .. }), rest @ ..] = &self.terms[..] else {
-            return None;
-        };
-        (kernel.grid.points() == self.size()
-            && rest.iter().all(|(_, term)| matches!(term, Term::LowRank(_))))
-        .then_some(kernel)
-    }
-
     /// Whether part of it is a user's code, which only the CPU can run.
     pub fn has_custom_term(&self) -> bool {
         self.terms
@@ -207,6 +198,11 @@ impl<T: Scalar> Operator<T> {
             all = all.joined(*sign, factors);
         }
         (all.rank() <= limit).then_some(all)
+    }
+
+    /// All but the sparse part as P·Q, if it is of that form.
+    pub fn low_rank_part(&self) -> Option<LowRank<T>> {
+        Self { terms: self.terms.clone(), ..Self::zero(self.size()) }.as_low_rank(usize::MAX)
     }
 
     pub fn is_zero(&self) -> bool {
@@ -251,12 +247,10 @@ impl<T: Scalar> Operator<T> {
             Arc::new(placed)
         };
         let move_term = |term: &Term<T>| match term {
-            Term::LowRank(_) | Term::Toeplitz { .. } => {
-                term.with_factors(|LowRank { p, q }| LowRank {
-                    p: place(p, size, p.width, down, 0),
-                    q: place(q, q.height, size, 0, right),
-                })
-            }
+            Term::LowRank(_) | Term::Cropped(_) => term.with_factors(|LowRank { p, q }| LowRank {
+                p: place(p, size, p.width, down, 0),
+                q: place(q, q.height, size, 0, right),
+            }),
             Term::Square { square, row, column } => {
                 Term::Square { square: square.clone(), row: row + down, column: column + right }
             }
@@ -271,7 +265,8 @@ impl<T: Scalar> Operator<T> {
     pub fn rows(&self, rows: Range<usize>) -> Self {
         let window = |of: &Sparse<T>| Arc::new(of.window(rows.clone(), 0..of.width));
         let terms = self.terms.iter().filter_map(|(sign, term)| match term {
-            Term::LowRank(LowRank { p, q }) | Term::Toeplitz { corner: LowRank { p, q }, .. } => {
+            Term::LowRank(LowRank { p, q })
+            | Term::Cropped(Cropped { corner: LowRank { p, q }, .. }) => {
                 let p = window(p);
                 (p.nonzeros() > 0)
                     .then(|| (*sign, term.with_factors(|_| LowRank { p: p.clone(), q: q.clone() })))
@@ -288,7 +283,7 @@ impl<T: Scalar> Operator<T> {
         for (_, term) in &self.terms {
             match term {
                 Term::LowRank(LowRank { p, q }) => low_rank += p.norm() * q.norm(),
-                Term::Toeplitz { embedding, .. } => low_rank += embedding.norm(),
+                Term::Cropped(cropped) => low_rank += cropped.whole.norm(),
                 Term::Square { square, row, .. } => {
                     *squares.entry(row).or_insert(0.0) += square.norm()
                 }
@@ -321,14 +316,11 @@ impl<T: Scalar> Operator<T> {
         };
         let cast_term = |term: &Term<T>| match term {
             Term::LowRank(factors) => Term::LowRank(cast_factors(factors)),
-            Term::Toeplitz { kernel, embedding, corner } => Term::Toeplitz {
-                kernel: Arc::new(ToeplitzKernel {
-                    grid: kernel.grid.clone(),
-                    weights: kernel.weights.iter().copied().map(cast).collect(),
-                }),
-                embedding: embedding.clone(),
+            Term::Cropped(Cropped { whole, corner, toeplitz }) => Term::Cropped(Cropped {
+                whole: whole.clone(),
                 corner: cast_factors(corner),
-            },
+                toeplitz: toeplitz.as_ref().map(|kernel| Arc::new(kernel.cast())),
+            }),
             Term::Square { square, row, column } => {
                 Term::Square { square: square.cast(), row: *row, column: *column }
             }

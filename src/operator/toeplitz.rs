@@ -5,9 +5,10 @@ use super::low_rank::LowRank;
 use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::{norms, zeros};
 use crate::grid::{Axis, Grid, Wall};
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, cast};
 use crate::transform::{Capacity, Symbol};
 use num_complex::Complex64;
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 /// Weights below this share of the largest cannot add up to a rounding error, and need no room.
@@ -22,7 +23,8 @@ pub type Lag = [isize; 3];
 #[derive(Clone)]
 pub struct ToeplitzKernel<T> {
     pub grid: Grid,
-    /// For each lag, the last axis fastest, with lag zero in the middle.
+    /// For each lag, the last axis fastest, with lag zero in the middle. With K components each lag has a K×K block,
+    /// stored by rows.
     pub weights: Vec<T>,
 }
 
@@ -32,20 +34,59 @@ impl<T: Scalar> ToeplitzKernel<T> {
     }
 
     pub fn adjoint(&self) -> Self {
-        let weights = self.weights.iter().rev().map(|weight| weight.conjugate()).collect();
-        Self { grid: self.grid.clone(), weights }
+        let size = self.grid.components;
+        let blocks = self.weights.chunks_exact(size * size).rev();
+        let weights = blocks.flat_map(|block| {
+            (0..size * size).map(|at| block[at % size * size + at / size].conjugate())
+        });
+        Self { grid: self.grid.clone(), weights: weights.collect() }
     }
 
-    pub fn at(&self, lag: Lag) -> T {
+    pub fn cast<U: Scalar>(&self) -> ToeplitzKernel<U> {
+        ToeplitzKernel {
+            grid: self.grid.clone(),
+            weights: self.weights.iter().copied().map(cast).collect(),
+        }
+    }
+
+    /// The same with a number added to its diagonal.
+    pub fn shifted(&self, shift: T) -> Self {
+        let size = self.grid.components;
+        let mut shifted = self.clone();
+        let middle = (self.weights.len() - size * size) / 2;
+        shifted.weights[middle..][..size * size]
+            .iter_mut()
+            .step_by(size + 1)
+            .for_each(|weight| *weight += shift);
+        shifted
+    }
+
+    /// Whether it has one axis and one component.
+    pub fn has_one_level(&self) -> bool {
+        self.grid.axes.len() == 1 && self.grid.components == 1
+    }
+
+    #[inline]
+    pub fn block_at(&self, lag: Lag) -> &[T] {
         let place = |index, (axis, lag): (&Axis, isize)| {
             index * (2 * axis.points - 1) + (axis.points - 1).wrapping_add_signed(lag)
         };
-        self.weights[self.grid.axes.iter().zip(lag).fold(0, place)]
+        let block = self.grid.components.pow(2);
+        &self.weights[block * self.grid.axes.iter().zip(lag).fold(0, place)..][..block]
     }
 
-    /// The weights that are not zero.
-    pub fn entries(&self) -> impl Iterator<Item = (Lag, T)> + '_ {
-        lags(&self.grid).zip(self.weights.iter().copied()).filter(|entry| entry.1 != T::ZERO)
+    /// For one component.
+    pub fn at(&self, lag: Lag) -> T {
+        self.block_at(lag)[0]
+    }
+
+    /// The weights that are not zero, each with its lag and its place in that block.
+    pub fn entries(&self) -> impl Iterator<Item = (Lag, usize, T)> + '_ {
+        let blocks = lags(&self.grid).zip(self.weights.chunks_exact(self.grid.components.pow(2)));
+        let all = blocks.flat_map(|(lag, block)| {
+            block.iter().enumerate().map(move |(place, &weight)| (lag, place, weight))
+        });
+        all.filter(|entry| entry.2 != T::ZERO)
     }
 
     /// Wraps the kernel round periodic axes of these sizes, each weight times a `share` for each axis, which
@@ -53,17 +94,18 @@ impl<T: Scalar> ToeplitzKernel<T> {
     fn wrapped(&self, periods: &[usize], share: impl Fn(usize, usize) -> f64) -> Arc<Convolution> {
         let grid = Grid {
             axes: periods.iter().map(|&points| Axis::new(points, Wall::Periodic)).collect(),
-            components: 1,
+            components: self.grid.components,
         };
-        let mut column: Vec<T> = zeros(grid.points());
-        for (lag, weight) in self.entries() {
+        let block = grid.components.pow(2);
+        let mut column: Vec<T> = zeros(grid.points() * block);
+        for (lag, place, weight) in self.entries() {
             let (mut index, mut weight) = (0, weight);
             for ((axis, &period), lag) in self.grid.axes.iter().zip(periods).zip(lag) {
                 index = index * period
                     + if lag < 0 { period - lag.unsigned_abs() } else { lag as usize };
                 weight = weight * share(lag.unsigned_abs(), axis.points);
             }
-            column[index] += weight;
+            column[index * block + place] += weight;
         }
         Arc::new(Convolution::from_kernel(grid, &column))
     }
@@ -84,7 +126,7 @@ impl<T: Scalar> ToeplitzKernel<T> {
     pub fn embedding(&self) -> Arc<Convolution> {
         let floor = NEGLIGIBLE * norms(&self.weights).max;
         let mut reaches = [0; 3];
-        for (lag, _) in self.entries().filter(|entry| entry.1.modulus() > floor) {
+        for (lag, _, _) in self.entries().filter(|entry| entry.2.modulus() > floor) {
             reaches
                 .iter_mut()
                 .zip(lag)
@@ -125,48 +167,40 @@ impl<T: Scalar> ToeplitzKernel<T> {
 
     /// The matrices that cut this grid out of the corner of a `larger` one, and put it there.
     pub fn corner_of(&self, larger: &Grid) -> LowRank<T> {
-        let size = self.grid.points();
-        let line = self.grid.axes[self.grid.axes.len() - 1].points;
-        let mut crop = Sparse::zero(size, larger.points());
-        let mut pad = Sparse::zero(larger.points(), size);
+        let size = self.grid.unknowns();
+        let components = self.grid.components;
+        let line = self.grid.axes[self.grid.axes.len() - 1].points * components;
+        let mut crop = Sparse::zero(size, larger.unknowns());
+        let mut pad = Sparse::zero(larger.unknowns(), size);
         for start in (0..size).step_by(line) {
-            let image = larger.point(self.grid.coordinates(start));
+            let image = larger.point(self.grid.coordinates(start / components)) * components;
             crop.push(start..start + line, [((image - start) as isize, T::ONE)]);
             pad.push(image..image + line, [(-((image - start) as isize), T::ONE)]);
         }
         LowRank { p: Arc::new(crop), q: Arc::new(pad) }
     }
 
-    /// Writes the matrix by columns.
-    pub fn fill_dense(&self, matrix: &mut [T]) {
-        let points = Vec::from_iter((0..self.grid.points()).map(|at| self.grid.coordinates(at)));
-        for (entries, column) in matrix.chunks_mut(points.len()).zip(&points) {
-            for (entry, row) in entries.iter_mut().zip(&points) {
-                *entry = self.at([0, 1, 2].map(|axis| row[axis] as isize - column[axis] as isize));
-            }
-        }
-    }
-
     /// The matrix itself, for a kernel with few weights.
     pub fn to_sparse(&self) -> Sparse<T> {
         let grid = &self.grid;
-        let mut matrix = Sparse::zero(self.grid.points(), self.grid.points());
-        let mut entries: Vec<_> = self.entries().collect();
-        entries.reverse();
-        for row in 0..grid.points() {
-            let point = grid.coordinates(row);
-            let entry = |&(lag, weight): &(Lag, T)| {
+        let size = grid.components;
+        let mut weights: Vec<_> = self.entries().collect();
+        weights.sort_by_key(|&(lag, place, _)| (Reverse(lag), place));
+        let nonzeros = grid.points() * weights.len();
+        Sparse::from_rows(grid.unknowns(), grid.unknowns(), nonzeros, |row, entries| {
+            let point = grid.coordinates(row / size);
+            let entry = |&(lag, place, weight): &(Lag, usize, T)| {
                 let mut source = point;
                 for (index, axis) in grid.axes.iter().enumerate() {
                     source[index] = point[index]
                         .checked_add_signed(-lag[index])
                         .filter(|&at| at < axis.points)?;
                 }
-                Some((grid.point(source) as isize - row as isize, weight))
+                (place / size == row % size)
+                    .then(|| (grid.point(source) * size + place % size, weight))
             };
-            matrix.push(row..row + 1, entries.iter().filter_map(entry));
-        }
-        matrix
+            entries.extend(weights.iter().filter_map(entry));
+        })
     }
 }
 

@@ -10,9 +10,11 @@
 mod direct;
 mod identity;
 mod multigrid;
+mod near;
 mod schur;
 mod select;
 mod transform;
+mod vecchia;
 
 pub use select::built::Built;
 pub use select::candidate::{Candidate, Family, Refusal, Request};
@@ -25,7 +27,7 @@ pub use select::work::Work;
 use crate::scalar::Scalar;
 use direct::{banded_lu, constant_band, dense_lu, sorted_band, sparse_lu};
 use multigrid::{algebraic, structured};
-use transform::{scaled, separable, spectral, toeplitz};
+use transform::{masked, scaled, separable, spectral, toeplitz};
 
 /// Of two that cost the same, the earlier one is taken.
 #[inline(never)]
@@ -33,6 +35,7 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
     [
         constant_band::families(),
         spectral::families(),
+        masked::families(),
         separable::families(),
         banded_lu::families(),
         sorted_band::families(),
@@ -43,6 +46,8 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
         algebraic::families(),
         schur::families(),
         toeplitz::families(),
+        vecchia::families(),
+        near::families(),
         identity::families(),
     ]
     .concat()

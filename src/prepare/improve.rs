@@ -27,13 +27,15 @@ pub fn improve<T: Scalar>(system: Arc<Prepared<T>>, bands: NarrowBands) -> Arc<P
     let Some(a) = &system.reduced else { return system };
     let will_be_factored =
         bands == NarrowBands::AreFactored && BandShape::typical_reach(&a.free) <= NARROW_BAND;
-    if system.given.is_some() || will_be_factored || !a.whole.can_be_copied() {
+    let has_its_m = system.given.is_some() || system.near.is_some();
+    if has_its_m || will_be_factored || !a.whole.can_be_copied() {
         return system;
     }
     let balance = Balance::sample(&a.free);
     let is_unbalanced = balance.is_poor(&a.free);
     let find_order = || stacked::interleaving(&a.free).or_else(|| order_of_the_grid(&system));
-    let order = system.hint.is_empty().then(find_order).flatten().map(Arc::new);
+    let order =
+        (system.hint.is_empty() && system.mask.is_none()).then(find_order).flatten().map(Arc::new);
     if (!is_unbalanced && order.is_none()) || fits_a_stencil(&system) {
         return system;
     }

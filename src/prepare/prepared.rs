@@ -7,13 +7,13 @@ use super::fixed_rows::FixedRows;
 use super::null_space::NullSpace;
 use crate::algebra::factor::multifrontal::{Matching, level_width};
 use crate::algebra::format::sparse::Sparse;
-use crate::algebra::vector::norms;
+use crate::algebra::vector::{norms, random, zeros};
 use crate::analyse::{
     Fit, GridHint, GridMap, Reduced, Structure, Survey, Symmetry, as_toeplitz, block_size, sample,
 };
 use crate::error::Result;
 use crate::memo::Memo;
-use crate::operator::{BlockDiagonal, HostOperator, Operator, Separable, Splitting, parts};
+use crate::operator::{BlockDiagonal, HostOperator, Mask, Operator, Separable, Splitting, parts};
 use crate::scalar::{Scalar, normalizer};
 use std::sync::Arc;
 
@@ -36,6 +36,10 @@ pub struct Prepared<T> {
     pub given: Option<Arc<Splitting<T>>>,
     /// What the user has said of the grid.
     pub hint: GridHint,
+    /// Where the user's unknowns lie on their grid, if they are not all of it.
+    pub mask: Option<Arc<Mask>>,
+    /// A system that is close to the user's A, and easier to solve.
+    pub near: Option<Arc<Self>>,
     /// The same system before it was scaled, if it was.
     unscaled: Option<Arc<Self>>,
     findings: Analyses<T>,
@@ -68,6 +72,8 @@ impl<T: Scalar> Prepared<T> {
             change: Change::default(),
             given: None,
             hint: GridHint::new(),
+            mask: None,
+            near: None,
             unscaled: None,
             findings: Analyses::default(),
         }
@@ -129,6 +135,8 @@ impl<T: Scalar> Prepared<T> {
                 change: self.change.clone(),
                 given: self.given.clone(),
                 hint: self.hint.clone(),
+                mask: self.mask.clone(),
+                near: self.near.clone(),
                 ..Self::at_scale(&self.a, self.scale)
             }
         };
@@ -198,7 +206,10 @@ impl<T: Scalar> Prepared<T> {
         }
         let find = || {
             let a = self.a.as_sparse()?;
-            let in_order = GridMap::of_grid(a, &self.structure()?.with_stencil.grid);
+            let in_order = match &self.mask {
+                Some(mask) => GridMap::of_mask(a, mask),
+                None => GridMap::of_grid(a, &self.structure()?.with_stencil.grid),
+            };
             in_order.or_else(|| GridMap::recover(a, block_size(a))).map(Arc::new)
         };
         self.findings.grid_map.get_or_compute(find).as_ref()
@@ -223,12 +234,13 @@ impl<T: Scalar> Prepared<T> {
     /// iteration takes thousands of steps to find that out.
     pub fn has_a_null_wave(&self) -> bool {
         let a = self.multiplier();
-        let Some(kernel) = a.toeplitz() else { return false };
-        *self.findings.has_a_null_wave.get_or_compute(|| {
-            let wave = &parts::<T>(&kernel.quietest_wave())[0];
-            let image = HostOperator::new(a).product(normalizer(a.norm()), wave);
-            norms(&image).two < NULL_UNITS * f64::EPSILON * norms(wave).two
-        })
+        let Some(kernel) = a.toeplitz().filter(|kernel| kernel.grid.components == 1) else {
+            return false;
+        };
+        *self
+            .findings
+            .has_a_null_wave
+            .get_or_compute(|| sends_to_rounding(a, &parts::<T>(&kernel.quietest_wave())[0]))
     }
 
     /// How wide the middle of Â's graph is.
@@ -273,7 +285,7 @@ impl<T: Scalar> Prepared<T> {
                 None => return Fields::Unknown,
             },
             (None, Some(_)) => self.components(),
-            (None, None) => 1,
+            (None, None) => self.a.dense_kernel().map_or(1, |kernel| kernel.grid().components),
         };
         if components > 1 {
             return Fields::Interleaved(components);
@@ -296,6 +308,23 @@ impl<T: Scalar> Prepared<T> {
         })
     }
 
+    /// That of a matrix near Â, if Â is the user's own Hermitian operator and sends it to rounding errors too.
+    pub fn shared_null_space(&self, of_other: Arc<NullSpace<T>>) -> Arc<NullSpace<T>> {
+        if of_other.dimension() == 0 || !self.a.has_custom_term() || !self.is_hermitian() {
+            return self.floating_components().clone();
+        }
+        let basis = of_other.right.coordinates(self.size()).adjoint();
+        let mut vector = zeros(self.size());
+        basis.add_product(1.0, &random(basis.width, 5), &mut vector);
+        let is_shared = sends_to_rounding(&self.a, &vector);
+        let both = || NullSpace {
+            left: of_other.right.clone(),
+            right: of_other.right.clone(),
+            components: Vec::new(),
+        };
+        if is_shared { Arc::new(both()) } else { Arc::default() }
+    }
+
     /// The null space of A from that of Â. An empty row is orthogonal to the range too.
     pub fn null_space_of_a(&self, found: &Arc<NullSpace<T>>) -> Arc<NullSpace<T>> {
         let empty_rows: Vec<usize> = self.change.fixed.empty_rows().collect();
@@ -309,4 +338,9 @@ impl<T: Scalar> Prepared<T> {
             components: Vec::new(),
         })
     }
+}
+
+fn sends_to_rounding<T: Scalar>(a: &Operator<T>, x: &[T]) -> bool {
+    let image = HostOperator::new(a).product(normalizer(a.norm()), x);
+    norms(&image).two < NULL_UNITS * f64::EPSILON * norms(x).two
 }

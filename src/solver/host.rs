@@ -92,7 +92,7 @@ impl<T: Scalar> Solver<T> {
     /// checked against it.
     ///
     /// An expensive preconditioner is kept until the steps that it wastes would have paid for a new one. The
-    /// pattern of A may change too. [`Report::setup_seconds`] counts from here.
+    /// pattern of A may change too, and with another mask its size. [`Report::setup_seconds`] counts from here.
     ///
     /// ```
     /// use nearcirc::{Solver, gallery};
@@ -108,13 +108,23 @@ impl<T: Scalar> Solver<T> {
     /// As for [`SolverBuilder::build`](crate::SolverBuilder::build). The solver is then as it was.
     #[inline(never)]
     pub fn update(&mut self, system: &System<T>) -> Result<()> {
-        Error::check_size("a row of the new A", self.size, system.size())?;
-        self.session =
-            pollster::block_on(self.session.successor(system, &mut self.placer, &self.options))?;
+        let Self { session, placer, options, .. } = self;
+        *session = if system.has_the_mask_of(&self.system) {
+            Error::check_size("a row of the new A", self.size, system.size())?;
+            pollster::block_on(session.successor(system, placer, options))?
+        } else {
+            pollster::block_on(Session::new(system, placer, options))?
+        };
+        self.size = system.size();
         self.system = system.clone();
         self.adjoint = None;
         self.preconditioning = None;
         Ok(())
+    }
+
+    /// The A that it solves with.
+    pub fn system(&self) -> &System<T> {
+        &self.system
     }
 
     /// Writes into `z` about A⁻¹·`r`, for an iteration of your own. Nothing is checked.

@@ -1,12 +1,10 @@
-//! The ways to give A without `sprs`: as slices, or as a function.
+//! The ways to give A as slices, without `sprs`.
 
-use super::{Circulant, System};
+use super::System;
 use crate::algebra::format::sparse::{Compressed, Sparse};
 use crate::error::{Error, Result};
-use crate::operator::{Invertible, Operator, Splitting, Square};
 use crate::platform::memory::check_address_space;
 use crate::scalar::{Index, Scalar};
-use std::sync::Arc;
 use std::time::Instant;
 
 impl<T: Scalar> System<T> {
@@ -57,54 +55,5 @@ impl<T: Scalar> System<T> {
         let a = Sparse::from_dense(size, entries);
         a.check_finite("A", ["row", "column"])?;
         Ok(Self::of(a.into(), None, started.elapsed().as_secs_f64()))
-    }
-
-    /// An A that is only a function, with a circulant `m` near it. `multiply` is given x, and writes
-    /// A·x. It runs on the CPU.
-    ///
-    /// ```
-    /// use nearcirc::{Circulant, System};
-    ///
-    /// let multiply = |x: &[f64], ax: &mut [f64]| {
-    ///     for i in 0..100 {
-    ///         ax[i] = (3.0 + i as f64 / 100.0) * x[i] - x[(i + 1) % 100];
-    ///     }
-    /// };
-    /// let system = System::from_function(multiply, Circulant::from_stencil(100, &[0.0, 3.5, -1.0])?);
-    /// assert!(nearcirc::solve(&system, &[1.0; 100])?.report.relative_residual <= 1e-10);
-    /// # Ok::<(), nearcirc::Error>(())
-    /// ```
-    pub fn from_function(
-        multiply: impl Fn(&[T], &mut [T]) + Send + Sync + 'static,
-        m: Circulant<T>,
-    ) -> Self {
-        let started = Instant::now();
-        let a = Operator::from(&Square::Custom(Arc::new(Function {
-            size: m.grid().unknowns(),
-            multiply,
-        })));
-        let splitting = Splitting::new(&a, (&m.convolution).into());
-        Self::given(a, splitting, m.seconds + started.elapsed().as_secs_f64())
-    }
-}
-
-struct Function<F> {
-    size: usize,
-    multiply: F,
-}
-
-impl<T: Scalar, F: Fn(&[T], &mut [T]) + Send + Sync> Invertible<T> for Function<F> {
-    fn size(&self) -> usize {
-        self.size
-    }
-
-    fn multiply(&self, x: &mut [T]) {
-        let input = x.to_vec();
-        x.fill(T::ZERO);
-        (self.multiply)(&input, x);
-    }
-
-    fn solve(&self, _: &mut [T]) {
-        unreachable!("a function is a term of A and of N, and only M is inverted")
     }
 }

@@ -3,23 +3,46 @@
 
 #![allow(missing_docs)]
 
-use super::{Circulant, System, Toeplitz};
+use super::{Circulant, GridStencil, LinearOperator, System, Toeplitz};
 use crate::analyse::GridHint;
 use crate::error::{Error, Result};
-use crate::grid::{Axis, Grid, Wall};
+use crate::grid::{Axis, Boundary, Grid, Wall};
 use crate::scalar::Scalar;
 
-/// A is a matrix, a circulant, a matrix with the circulant to split it by, or a Toeplitz matrix.
+/// One of `circulant`, `toeplitz` and `stencil` gives A. Beside `given`, it gives the M to precondition that with.
+#[derive(Default)]
 pub struct Description<'a, T> {
-    pub matrix: Option<System<T>>,
+    pub given: Option<Given<T>>,
     /// The first column, or a kernel on the grid.
     pub circulant: Option<&'a [T]>,
     /// The first column and perhaps the first row, or one kernel on the grid.
     pub toeplitz: Vec<&'a [T]>,
+    pub stencil: Option<StencilArrays<'a, T>>,
+    /// For each axis of a stencil's grid, or once for all.
+    pub modes: Vec<Boundary>,
+    /// These two change the kernel or the stencil, or else the matrix.
+    pub mask: Option<&'a [bool]>,
+    pub diagonal: Option<&'a [T]>,
     pub layout: Unknowns,
 }
 
+pub enum Given<T> {
+    Matrix(System<T>),
+    /// With its number of rows.
+    Operator(usize, Box<dyn LinearOperator<T>>),
+}
+
+/// An array with its shape, the last axis fastest.
+pub type Shaped<'a, T> = (Vec<usize>, &'a [T]);
+
+pub enum StencilArrays<'a, T> {
+    /// As `scipy.ndimage.correlate` takes it, which conjugates complex weights.
+    Centred(Shaped<'a, T>),
+    ByOffset(Vec<(Vec<isize>, Shaped<'a, T>)>),
+}
+
 /// What is said of the unknowns. An empty list says nothing.
+#[derive(Default)]
 pub struct Unknowns {
     /// The size of each diagonal block, or one size for all.
     pub blocks: Vec<usize>,
@@ -63,21 +86,105 @@ impl<T: Scalar> Description<'_, T> {
     }
 
     #[inline(never)]
-    pub fn into_system(self) -> Result<System<T>> {
+    pub fn into_system(mut self) -> Result<System<T>> {
+        let Some((name, described)) = self.kernel_or_stencil()? else {
+            let system = match self.given.take() {
+                Some(Given::Matrix(a)) => self.layout.apply_to(a)?,
+                Some(Given::Operator(..)) => {
+                    return Err(Error::invalid(
+                        "an operator shows no entries, so it needs an M that is near it to precondition with; pass \
+                     that as `circulant` or `stencil`",
+                    ));
+                }
+                None => {
+                    return Err(Error::invalid(
+                        "give A as a matrix, or as one of `stencil`, `circulant` and `toeplitz`",
+                    ));
+                }
+            };
+            return self.on_points(system);
+        };
+        let described = self.on_points(described)?;
+        let check_rows = |rows: usize| check_beside(name, described.size(), "A", rows);
+        match self.given {
+            None => Ok(described),
+            Some(Given::Matrix(a)) => check_rows(a.size()).map(|()| a.close_to(described)),
+            Some(Given::Operator(rows, a)) => {
+                check_rows(rows).map(|()| System::of_operator(a, described))
+            }
+        }
+    }
+
+    /// With the name of its option.
+    fn kernel_or_stencil(&self) -> Result<Option<(&'static str, System<T>)>> {
         let layout = &self.layout;
-        Ok(match (self.matrix, self.circulant, &self.toeplitz[..]) {
-            (Some(a), None, []) => layout.apply_to(a)?,
-            (Some(a), Some(column), []) => a.split_by(layout.circulant(column)?)?,
-            (None, Some(column), []) => System::from_circulant(layout.circulant(column)?),
-            (None, None, parts @ [_, ..]) => System::from_toeplitz(layout.toeplitz(parts)?),
+        if self.stencil.is_none() && !self.modes.is_empty() {
+            return Err(Error::invalid(
+                "`mode` goes with `stencil`; the boundaries of anything else are `walls`",
+            ));
+        }
+        Ok(Some(match (self.circulant, &self.toeplitz[..], &self.stencil) {
+            (None, [], None) => return Ok(None),
+            (Some(column), [], None) => {
+                ("circulant", System::from_circulant(layout.circulant(column)?))
+            }
+            (None, parts, None) => ("toeplitz", System::from_toeplitz(layout.toeplitz(parts)?)),
+            (None, [], Some(arrays)) => ("stencil", self.of_stencil(arrays)?),
             _ => {
                 return Err(Error::invalid(
-                    "give A as a matrix, a circulant, a Toeplitz column and row, or one Toeplitz \
-                     kernel with its grid",
+                    "give only one of `stencil`, `circulant` and `toeplitz`",
                 ));
             }
-        })
+        }))
     }
+
+    fn of_stencil(&self, arrays: &StencilArrays<T>) -> Result<System<T>> {
+        let Unknowns { blocks, grid, walls, components } = &self.layout;
+        if !blocks.is_empty() || !walls.is_empty() || components.is_some_and(|count| count != 1) {
+            return Err(Error::invalid(
+                "a stencil takes `mode` for its boundaries, and no `walls`, `blocks` or `components`",
+            ));
+        }
+        if grid.is_empty() {
+            return Err(Error::invalid(
+                "a stencil needs `grid`, the number of points along each axis",
+            ));
+        }
+        let mut stencil = match arrays {
+            StencilArrays::Centred((sides, weights)) => GridStencil::centred(
+                grid,
+                sides,
+                &Vec::from_iter(weights.iter().map(|weight| weight.conjugate())),
+            )?,
+            StencilArrays::ByOffset(arrays) => {
+                arrays.iter().fold(GridStencil::new(grid), |stencil, (offset, (shape, weights))| {
+                    stencil.broadcast(offset, shape, weights)
+                })
+            }
+        };
+        if !self.modes.is_empty() {
+            stencil = stencil.boundaries(&self.modes);
+        }
+        System::from_stencil(&stencil)
+    }
+
+    /// The mask comes first, so that the diagonal may hold anything at the other points.
+    fn on_points(&self, mut system: System<T>) -> Result<System<T>> {
+        if let Some(keep) = self.mask {
+            system = system.masked(keep)?;
+        }
+        self.diagonal.into_iter().try_fold(system, System::plus_diagonal)
+    }
+}
+
+/// Refuses a matrix `beside` a kernel, unless both have as many rows.
+pub fn check_beside(kernel: &str, unknowns: usize, beside: &str, rows: usize) -> Result<()> {
+    if unknowns == rows {
+        return Ok(());
+    }
+    Err(Error::invalid(format!(
+        "`{kernel}` describes {unknowns} unknowns, but {beside} has {rows} rows; it needs to describe as many"
+    )))
 }
 
 impl Unknowns {
@@ -109,7 +216,9 @@ impl Unknowns {
     }
 
     fn circulant<T: Scalar>(&self, kernel: &[T]) -> Result<Circulant<T>> {
-        Circulant::from_kernel(self.grid_of(kernel)?, kernel)
+        let grid = self.grid_of(kernel)?;
+        check_kernel("circulant", kernel, grid.shape(), &grid)?;
+        Circulant::from_kernel(grid, kernel)
     }
 
     /// Without a grid the kernel lies on a line, and without boundary conditions each axis is periodic.
@@ -130,13 +239,41 @@ impl Unknowns {
     }
 
     fn toeplitz<T: Scalar>(&self, parts: &[&[T]]) -> Result<Toeplitz<T>> {
-        match (parts, &self.grid[..]) {
-            ([column], []) => Toeplitz::hermitian(column),
-            ([column, row], []) => Toeplitz::new(column, row),
-            ([kernel], shape) => Toeplitz::on_grid(shape, kernel),
+        let components = self.components.unwrap_or(1);
+        match (parts, &self.grid[..], components) {
+            ([column], [], 1) => Toeplitz::hermitian(column),
+            ([column, row], [], 1) => Toeplitz::new(column, row),
+            ([kernel], shape, _) => {
+                let line = [(kernel.len() / components.saturating_pow(2).max(1)).div_ceil(2)];
+                let shape = if shape.is_empty() { &line } else { shape };
+                let grid = Grid::plain(shape)?.with_components(components)?;
+                check_kernel(
+                    "toeplitz",
+                    kernel,
+                    shape.iter().map(|points| 2 * points - 1).collect(),
+                    &grid,
+                )?;
+                Toeplitz::of_blocks(shape, components, kernel)
+            }
             _ => Err(Error::invalid(
-                "give a Toeplitz matrix as a column and a row, or with its grid as one kernel",
+                "give a Toeplitz matrix as a column and a row, or with its grid or its components as one kernel",
             )),
         }
     }
+}
+
+/// Refuses a `kernel` unless it has a weight, or a block of them, for each place in an array with these `sides`.
+fn check_kernel<T>(name: &str, kernel: &[T], mut sides: Vec<usize>, grid: &Grid) -> Result<()> {
+    if grid.components > 1 {
+        sides.extend([grid.components; 2]);
+    }
+    if sides.iter().try_fold(1usize, |count, &side| count.checked_mul(side)) == Some(kernel.len()) {
+        return Ok(());
+    }
+    Err(Error::invalid(format!(
+        "`{name}` has {} entries; on a grid of {:?} it needs the shape {sides:?}. A small kernel that is centred on \
+         the point is a `stencil`",
+        kernel.len(),
+        grid.shape()
+    )))
 }

@@ -4,11 +4,14 @@ mod blocks;
 mod borrowed;
 mod circulant;
 pub mod describe;
+mod function;
+mod points;
 mod stencil;
 mod toeplitz;
 
 pub use blocks::Blocks;
 pub use circulant::{Circulant, Stencil};
+pub use function::LinearOperator;
 pub use stencil::GridStencil;
 pub use toeplitz::Toeplitz;
 
@@ -20,7 +23,7 @@ use crate::grid::Grid;
 use crate::index::MAX_UNKNOWNS;
 use crate::memo::Memo;
 use crate::operator::{
-    BlockDiagonal, HostOperator, Invertible, LowRank, Operator, Splitting, Square, Term,
+    BlockDiagonal, HostOperator, Invertible, LowRank, Mask, Operator, Splitting, Square, Term,
 };
 use crate::prepare::Prepared;
 use crate::scalar::Scalar;
@@ -52,6 +55,12 @@ pub struct System<T> {
     /// What the user said of the grid. If that names a shape or walls, the paper's methods use it too.
     hint: Option<GridHint>,
     pub(crate) has_blocks: bool,
+    pub(crate) mask: Option<Arc<Mask>>,
+    /// A system that is close to this one, and easier to solve.
+    near: Option<Arc<Self>>,
+    /// Plans for the user's own products with A and with Aᴴ.
+    product: Arc<Memo<HostOperator<T>>>,
+    adjoint_product: Arc<Memo<Option<HostOperator<T>>>>,
     /// Shared by all solvers, and with it what analysis has found.
     prepared: Arc<Memo<Arc<Prepared<T>>>>,
     pub(crate) assembly_seconds: f64,
@@ -107,15 +116,25 @@ impl<T: Scalar> System<T> {
     /// A sparse A with the M to split it by: N = M − A.
     #[inline(never)]
     pub fn from_splitting(a: &sprs::CsMat<T>, m: Circulant<T>) -> Result<Self> {
-        Self::from_matrix(a)?.split_by(m)
+        let a = Self::from_matrix(a)?;
+        Error::check_size("the first column of M", a.size(), m.grid().unknowns())?;
+        Ok(a.close_to(Self::from_circulant(m)))
     }
 
-    fn split_by(self, m: Circulant<T>) -> Result<Self> {
+    /// This A with a system of its size `near` it. If that is a circulant, it is M.
+    fn close_to(self, near: Self) -> Self {
         let started = Instant::now();
-        Error::check_size("the first column of M", self.size(), m.grid().unknowns())?;
-        let splitting = Splitting::new(&self.a, (&m.convolution).into());
-        let seconds = self.assembly_seconds + m.seconds + started.elapsed().as_secs_f64();
-        Ok(Self::given(self.a, splitting, seconds))
+        let given =
+            near.given.as_ref().map(|given| Arc::new(Splitting::new(&self.a, given.m.clone())));
+        let is_just_m = near.given.as_ref().is_some_and(|given| given.n.is_zero());
+        let seconds =
+            self.assembly_seconds + near.assembly_seconds + started.elapsed().as_secs_f64();
+        Self {
+            hint: near.hint.clone(),
+            mask: near.mask.clone(),
+            near: (!is_just_m).then(|| Arc::new(near)),
+            ..Self::of(self.a, given, seconds)
+        }
     }
 
     /// Subtracts a sparse matrix from A, which adds it to N.
@@ -125,15 +144,7 @@ impl<T: Scalar> System<T> {
         Error::check_size("a column of N", self.size(), n.rows())?;
         Error::check_size("a row of N", self.size(), n.cols())?;
         let n = Sparse::from_sprs("N", n)?.into();
-        if let Some(given) = &self.given {
-            return Ok(self.subtract(given, &n, started));
-        }
-        let seconds = self.assembly_seconds + started.elapsed().as_secs_f64();
-        let difference = Self::of(self.a.plus(-1.0, &n), None, seconds);
-        match &self.hint {
-            Some(hint) => difference.with_grid(hint),
-            None => Ok(difference),
-        }
+        Ok(self.subtract(self.given.as_deref(), &n, started))
     }
 
     /// Subtracts U·Vᵀ from A without forming it. `u` and `v` are the columns of the two n×r factors.
@@ -158,21 +169,19 @@ impl<T: Scalar> System<T> {
         }
         let n =
             Operator::of_term(self.size(), Term::LowRank(LowRank::from_columns(self.size(), u, v)));
-        if self.given.is_none() && self.a.toeplitz().is_some() {
-            return Ok(Self::of(
-                self.a.plus(-1.0, &n),
-                None,
-                self.assembly_seconds + started.elapsed().as_secs_f64(),
-            ));
+        if self.given.is_some() || self.a.as_sparse().is_none() {
+            return Ok(self.subtract(self.given.as_deref(), &n, started));
         }
-        // No grid can be found once A has a dense part, so M is settled now.
-        let has_grid = self.given.is_none()
+        // No grid can be found once A has a dense part, so M is settled now. Where that fits badly, the sparse part
+        // has a better inverse.
+        let has_grid = self.mask.is_none()
             && self.grid().is_some_and(|grid| grid.axes.len() > 1 || grid.components > 1);
         let splitting = has_grid
             .then(|| self.splitting_on_grid())
             .flatten()
             .unwrap_or_else(|| self.paper_splitting());
-        Ok(self.subtract(&splitting, &n, started))
+        let difference = self.subtract(Some(&splitting), &n, started);
+        Ok(Self { near: Some(Arc::new(self)), ..difference })
     }
 
     /// Divides a sparse A into diagonal blocks of these sizes, and reads a circulant off each.
@@ -223,11 +232,13 @@ impl<T: Scalar> System<T> {
     }
 
     /// The grid that A was given on or appears to come from. `None` if A is neither sparse nor built
-    /// from one [`Circulant`] or [`Toeplitz`].
+    /// from one [`Circulant`] or [`Toeplitz`]. That of a masked A is the whole grid.
     #[inline(never)]
     pub fn grid(&self) -> Option<Grid> {
         let given = self.given.as_ref().and_then(|given| given.m.single()).map(|m| m.grid.clone());
         let given = given.or_else(|| Some(self.a.toeplitz()?.grid.clone()));
+        let given = given.or_else(|| Some(self.mask.as_ref()?.grid.clone()));
+        let given = given.or_else(|| self.near.as_ref()?.grid());
         given.or_else(|| Some(self.prepared().structure()?.uncropped.grid.clone()))
     }
 
@@ -235,7 +246,17 @@ impl<T: Scalar> System<T> {
     #[inline(never)]
     pub fn multiply(&self, x: &[T]) -> Result<Vec<T>> {
         Error::check_size("x", self.size(), x.len())?;
-        Ok(HostOperator::new(&self.a).product(1.0, x))
+        Ok(self.product.get_or_compute(|| HostOperator::new(&self.a)).product(1.0, x))
+    }
+
+    /// Aᴴ·x, in f64.
+    #[inline(never)]
+    pub fn multiply_adjoint(&self, x: &[T]) -> Result<Vec<T>> {
+        Error::check_size("x", self.size(), x.len())?;
+        self.check_transposable()?;
+        let adjoint =
+            self.adjoint_product.get_or_compute(|| Some(HostOperator::new(&self.a.adjoint()?)));
+        Ok(adjoint.as_ref().ok_or_else(no_adjoint)?.product(1.0, x))
     }
 
     /// A as a CSR matrix. `None` if it has a dense kernel, low-rank factors or an M of your own.
@@ -252,27 +273,33 @@ impl<T: Scalar> System<T> {
         Self::of(self.a, None, 0.0)
     }
 
+    fn check_transposable(&self) -> Result<()> {
+        let n = self.given.as_ref().map(|given| &given.n);
+        if [&self.a].into_iter().chain(n).all(|matrix| matrix.sparse.can_be_copied()) {
+            return Ok(());
+        }
+        Err(Error::Unsupported(format!(
+            "A has over {} entries, too many to transpose; give the transposed system itself",
+            u32::MAX
+        )))
+    }
+
     /// Aᴴ, with the adjoint of any M that was given.
     pub(crate) fn adjoint(&self) -> Result<Self> {
-        let n = self.given.as_ref().map(|given| &given.n);
-        if ![&self.a].into_iter().chain(n).all(|matrix| matrix.sparse.can_be_copied()) {
-            return Err(Error::Unsupported(format!(
-                "A has over {} entries, too many to transpose; give the transposed system itself",
-                u32::MAX
-            )));
-        }
+        self.check_transposable()?;
         let a = self.a.adjoint().ok_or_else(no_adjoint)?;
         let splitting = |given: &Arc<Splitting<T>>| {
             let m = given.m.adjoint()?;
             let is_exact = m.convolutions().all(|m| !m.grid.has_mode_weights());
-            Some(Arc::new(if is_exact {
+            Some(if is_exact {
                 Splitting { n: given.n.adjoint()?, m }
             } else {
                 Splitting::new(&a, m)
-            }))
+            })
         };
         let given = self.given.as_ref().and_then(splitting);
-        Ok(Self { hint: self.hint.clone(), has_blocks: self.has_blocks, ..Self::of(a, given, 0.0) })
+        let near = self.near.as_ref().and_then(|near| near.adjoint().ok()).map(Arc::new);
+        Ok(Self { near, assembly_seconds: 0.0, ..self.with_entries(a, given, Instant::now()) })
     }
 
     /// The same A, with this for its preparation.
@@ -291,6 +318,8 @@ impl<T: Scalar> System<T> {
         self.prepared.get_or_compute(|| {
             let mut prepared = Prepared::new(&self.a, self.given.clone());
             prepared.hint = self.hint.clone().unwrap_or_default();
+            prepared.mask = self.mask.clone().filter(|mask| mask.missing() > 0);
+            prepared.near = self.near.as_ref().map(|near| near.prepared().clone());
             Arc::new(prepared)
         })
     }
@@ -303,6 +332,9 @@ impl<T: Scalar> System<T> {
         if let Some(kernel) = self.a.toeplitz() {
             return Arc::new(Splitting::new(&self.a, (&kernel.strang()).into()));
         }
+        if let Some(near) = &self.near {
+            return Arc::new(Splitting::new(&self.a, near.paper_splitting().m.clone()));
+        }
         let is_named = self.hint.as_ref().is_some_and(GridHint::names_axes);
         let on_grid = is_named.then(|| self.splitting_on_grid()).flatten();
         on_grid.unwrap_or_else(|| Arc::new(by_wrapped_diagonals(&self.a.sparse, &[self.size()])))
@@ -313,7 +345,30 @@ impl<T: Scalar> System<T> {
     }
 
     fn of(a: Operator<T>, given: Option<Arc<Splitting<T>>>, assembly_seconds: f64) -> Self {
-        Self { a, given, hint: None, has_blocks: false, prepared: Arc::default(), assembly_seconds }
+        Self {
+            a,
+            given,
+            hint: None,
+            has_blocks: false,
+            mask: None,
+            near: None,
+            product: Arc::default(),
+            adjoint_product: Arc::default(),
+            prepared: Arc::default(),
+            assembly_seconds,
+        }
+    }
+
+    /// Another A on the same unknowns, whose making was `started` then.
+    fn with_entries(&self, a: Operator<T>, given: Option<Splitting<T>>, started: Instant) -> Self {
+        let seconds = self.assembly_seconds + started.elapsed().as_secs_f64();
+        Self {
+            hint: self.hint.clone(),
+            has_blocks: self.has_blocks,
+            mask: self.mask.clone(),
+            near: self.near.clone(),
+            ..Self::of(a, given.map(Arc::new), seconds)
+        }
     }
 
     fn given(a: Operator<T>, splitting: Splitting<T>, seconds: f64) -> Self {
@@ -331,11 +386,9 @@ impl<T: Scalar> System<T> {
         )
     }
 
-    fn subtract(&self, old: &Splitting<T>, n: &Operator<T>, started: Instant) -> Self {
-        let a = self.a.plus(-1.0, n);
-        let splitting = Splitting { m: old.m.clone(), n: old.n.plus(1.0, n) };
-        let seconds = self.assembly_seconds + started.elapsed().as_secs_f64();
-        Self { has_blocks: self.has_blocks, ..Self::given(a, splitting, seconds) }
+    fn subtract(&self, old: Option<&Splitting<T>>, n: &Operator<T>, started: Instant) -> Self {
+        let splitting = old.map(|old| Splitting { m: old.m.clone(), n: old.n.plus(1.0, n) });
+        self.with_entries(self.a.plus(-1.0, n), splitting, started)
     }
 
     fn sparse(&self, what: &str) -> Result<&Arc<Sparse<T>>> {
@@ -350,8 +403,8 @@ impl<T: Scalar> System<T> {
 
 pub(crate) fn no_adjoint() -> Error {
     Error::Unsupported(
-        "A has a part that cannot be transposed: an M of your own without `conjugate_transpose`, or a \
-         dense kernel between neumann-node walls; give the transposed system itself"
+        "A has a part that cannot be transposed: an M of your own without `conjugate_transpose`, an operator \
+         without its adjoint, or a dense kernel between neumann-node walls; give the transposed system itself"
             .into(),
     )
 }

@@ -50,12 +50,21 @@ impl<T: Scalar> Toeplitz<T> {
     /// The kernel has 2m − 1 weights along each axis of m points, the last axis fastest. The weight of
     /// offset zero is in the middle, and the one d places after it is for the point d steps back.
     pub fn on_grid(shape: &[usize], kernel: &[T]) -> Result<Self> {
-        let grid = Grid::plain(shape)?;
-        let lags: Vec<usize> = shape.iter().map(|points| 2 * points - 1).collect();
-        let names = Vec::from_iter(lags.iter().map(usize::to_string)).join("x");
+        Self::of_blocks(shape, 1, kernel)
+    }
+
+    /// The same with so many interleaved `components` at each point, up to 16. Each weight is a square block, stored
+    /// by rows. On a line of m points, block m − 1 + i − j of the `kernel` is block (i, j) of the matrix.
+    pub fn of_blocks(shape: &[usize], components: usize, kernel: &[T]) -> Result<Self> {
+        let grid = Grid::plain(shape)?.with_components(components)?;
+        let mut sides: Vec<usize> = shape.iter().map(|points| 2 * points - 1).collect();
+        if components > 1 {
+            sides.extend([components; 2]);
+        }
+        let names = Vec::from_iter(sides.iter().map(usize::to_string)).join("x");
         Error::check_size(
             &format!("the kernel, whose shape must be {names},"),
-            lags.iter().product(),
+            sides.iter().fold(1, |count, &side| side.saturating_mul(count)),
             kernel.len(),
         )?;
         // The embedding is rounded up to a convenient size.

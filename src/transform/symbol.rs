@@ -62,6 +62,16 @@ impl Symbol {
         Self { grid: self.grid.clone(), values: values.collect(), short_column, ..*self }
     }
 
+    /// `factor · D + shift · I`.
+    pub fn affine(&self, factor: f64, shift: Complex64) -> Self {
+        let size = self.grid.components;
+        let mut values = Vec::from_iter(self.values.iter().map(|value| value * factor));
+        for block in values.chunks_exact_mut(size * size) {
+            block.iter_mut().step_by(size + 1).for_each(|value| *value += shift);
+        }
+        Self { grid: self.grid.clone(), values, short_column: None, ..*self }
+    }
+
     /// A circulant's first column.
     pub(super) fn column(&self) -> Values {
         match &self.short_column {

@@ -1,6 +1,6 @@
 //! What a user says of the grid.
 
-use crate::grid::Wall;
+use crate::grid::{Grid, Wall};
 
 /// What you know of the grid behind a matrix, for [`System::with_grid`](crate::System::with_grid).
 #[derive(Clone, Debug, Default)]
@@ -32,6 +32,11 @@ impl GridHint {
     #[must_use]
     pub fn components(self, components: usize) -> Self {
         Self { components: Some(components), ..self }
+    }
+
+    /// If it has a shape. Its walls mean nothing.
+    pub(crate) fn grid(&self) -> Option<Grid> {
+        Grid::plain(self.shape.as_ref()?).ok()?.with_components(self.components.unwrap_or(1)).ok()
     }
 
     pub(crate) fn is_empty(&self) -> bool {

@@ -12,6 +12,7 @@ use crate::algebra::format::sparse::Sparse;
 use crate::algebra::format::stencil::{Lattice, Shift};
 use crate::grid::{Axis, Grid, Wall};
 use crate::index::to_u32;
+use crate::operator::Mask;
 use crate::scalar::Scalar;
 use growth::Growth;
 use std::fmt;
@@ -76,13 +77,13 @@ impl GridMap {
         if components == 1 && shape.len() > 1 && shape[shape.len() - 1] <= MAX_FOUND_COMPONENTS {
             components = shape.pop()?;
         }
-        let with_components = Self::in_order(a, &shape, components);
+        let with_components = Self::in_box(a, &shape, components, None);
         if shape.len() < 3
             && components > 1
             && with_components.as_ref().is_none_or(|map| map.components_diffuse(a))
         {
             shape.push(components);
-            return Self::in_order(a, &shape, 1).or(with_components);
+            return Self::in_box(a, &shape, 1, None).or(with_components);
         }
         with_components
     }
@@ -108,11 +109,28 @@ impl GridMap {
         ROWS_FOR_EACH_STRAY * rows.iter().filter(is_stray).count() <= rows.len()
     }
 
-    fn in_order<T: Scalar>(a: &Sparse<T>, sizes: &[usize], components: usize) -> Option<Self> {
+    /// For the unknowns that a `mask` keeps. `None` if it keeps too few, or the stencil is wide.
+    pub fn of_mask<T: Scalar>(a: &Sparse<T>, mask: &Mask) -> Option<Self> {
+        if mask.grid.unknowns() > MOST_ROOM * a.height {
+            return None;
+        }
+        let numbering = Numbering {
+            cells: mask.restriction.sources().to_vec(),
+            unknowns: mask.extension.sources().to_vec(),
+        };
+        Self::in_box(a, &mask.grid.shape(), mask.grid.components, Some(numbering))
+    }
+
+    fn in_box<T: Scalar>(
+        a: &Sparse<T>,
+        sizes: &[usize],
+        components: usize,
+        numbering: Option<Numbering>,
+    ) -> Option<Self> {
         let mut shape = [1; 3];
         shape[3 - sizes.len()..].copy_from_slice(sizes);
         let lattice = Lattice { shape, is_periodic: shape.map(|size| size > 2) };
-        let mut this = Self { lattice, components, numbering: None };
+        let mut this = Self { lattice, components, numbering };
         if !this.explains(a) {
             return None;
         }
@@ -124,10 +142,12 @@ impl GridMap {
     fn wraps_round<T: Scalar>(&self, a: &Sparse<T>, axis: usize) -> bool {
         let mut rng = sample::sampler();
         let mut row_wraps = || {
-            let row = rng.usize(..a.height);
+            let cell = rng.usize(..self.cells());
             let stride = self.lattice.strides()[axis] * self.components;
-            let on_the_face = row - self.site(row).point[axis] * stride;
-            self.couplings(a, on_the_face).any(|(coupling, _)| coupling.shift[axis] == -1)
+            let on_the_face = self.unknown_in(cell - self.site(cell).point[axis] * stride);
+            on_the_face.is_some_and(|row| {
+                self.couplings(a, row).any(|(coupling, _)| coupling.shift[axis] == -1)
+            })
         };
         self.lattice.is_periodic[axis] && (0..sample::USUAL_ROWS).any(|_| row_wraps())
     }

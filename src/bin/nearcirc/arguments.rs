@@ -5,7 +5,7 @@ use crate::shared::problem::Problem;
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 use nearcirc::io::Order;
 use nearcirc::{
-    Backend, Complex64, Gpu, Method, Precision, Preconditioner, Result, Scalar, Solver,
+    Backend, Boundary, Complex64, Gpu, Method, Precision, Preconditioner, Result, Scalar, Solver,
     SolverBuilder, Stop, System, Wall,
 };
 use std::path::PathBuf;
@@ -24,6 +24,7 @@ Examples:
   nearcirc solve A.npz --rhs b.npy -o x.npy --method smw --backend gpu --plot history.svg
   nearcirc solve A.mtx --rhs b.csv -o x.csv --grid 200x200 --walls dirichlet,periodic --order column
   nearcirc solve --circulant c.npy --perturbation N.mtx --rhs b.npy --method esmw --omega 1.2
+  nearcirc solve --stencil w.npy --grid 200x400 --mode reflect --mask land.npy --rhs b.npy -o x.npy
   nearcirc solve --toeplitz column.npy row.npy --rhs b.npy -o x.npy
   nearcirc solve A.mtx --rhs b.npy --method block-gauss-seidel --blocks 1000,600 --json";
 
@@ -102,7 +103,7 @@ pub struct CommonArguments {
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "The system", group(ArgGroup::new("kernel").args(["circulant", "toeplitz"])))]
+#[command(next_help_heading = "The system", group(ArgGroup::new("kernel").args(["circulant", "toeplitz", "stencil"])))]
 pub struct SystemArguments {
     /// A, as Matrix Market, NumPy (.npy, .npz) or text
     #[arg(required_unless_present = "kernel")]
@@ -111,14 +112,27 @@ pub struct SystemArguments {
     #[arg(long, value_name = "FILE")]
     pub circulant: Option<PathBuf>,
     /// In place of MATRIX: the first column of a Toeplitz A, and its first row unless A is Hermitian.
-    /// With --grid, one kernel of 2m − 1 weights along each axis of m points
+    /// With --grid, one kernel of 2m − 1 weights along each axis of m points; with --components, of K×K blocks
     #[arg(long, num_args = 1..=2, value_names = ["COLUMN", "ROW"], action = clap::ArgAction::Set)]
-    #[arg(conflicts_with_all = ["matrix", "blocks", "walls", "components"])]
+    #[arg(conflicts_with_all = ["matrix", "blocks", "walls"])]
     pub toeplitz: Vec<PathBuf>,
-    /// A sparse N, with --circulant or --toeplitz and in place of MATRIX
+    /// Weights with odd sides, centred on the point, for --grid. With MATRIX it is M; alone, A. Further axes
+    /// shaped like the grid give each point its own weights
+    #[arg(long, value_name = "FILE", requires = "grid", conflicts_with_all = ["blocks", "walls", "components"])]
+    pub stencil: Option<PathBuf>,
+    /// What the stencil finds beyond each axis, or all: constant, wrap, reflect, mirror or nearest [default: constant]
+    #[arg(long, value_delimiter = ',', requires = "stencil")]
+    pub mode: Vec<Boundary>,
+    /// Ones and zeros shaped like the grid. Only the rows and columns of the ones count
+    #[arg(long, value_name = "FILE")]
+    pub mask: Option<PathBuf>,
+    /// A number, or an array shaped like the grid, that is added to the diagonal
+    #[arg(long, value_name = "FILE")]
+    pub diagonal: Option<PathBuf>,
+    /// A sparse N, with --circulant, --toeplitz or --stencil and in place of MATRIX
     #[arg(long, value_name = "FILE", requires = "kernel", conflicts_with = "matrix")]
     pub perturbation: Option<PathBuf>,
-    /// N = U·Vᵀ from two n×r files, with --circulant or --toeplitz and in place of MATRIX
+    /// N = U·Vᵀ from two n×r files, with --circulant, --toeplitz or --stencil and in place of MATRIX
     #[arg(long, num_args = 2, value_names = ["U", "V"], action = clap::ArgAction::Set)]
     #[arg(requires = "kernel", conflicts_with = "matrix")]
     pub low_rank: Vec<PathBuf>,
@@ -187,6 +201,17 @@ pub enum BackendName {
     Auto,
     Gpu,
     Cpu,
+}
+
+impl SystemArguments {
+    /// The one that stands in the place of a matrix.
+    pub fn kernel_option(&self) -> &'static str {
+        match (&self.circulant, &self.stencil) {
+            (Some(_), _) => "circulant",
+            (_, Some(_)) => "stencil",
+            _ => "toeplitz",
+        }
+    }
 }
 
 impl SolverArguments {

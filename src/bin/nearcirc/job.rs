@@ -12,6 +12,8 @@ pub struct Job<'a, T> {
     pub system: System<T>,
     b: Vec<T>,
     pub layout: Layout,
+    /// Whether b was given on the whole grid of a mask, as x then is.
+    is_on_whole_grid: bool,
     guess: Option<Vec<T>>,
     output: Option<Output>,
 }
@@ -49,7 +51,16 @@ impl<'a, T: Scalar> Job<'a, T> {
         let guess = guess
             .map(|guess| vectors("the starting guess", guess, &system, arguments))
             .transpose()?;
-        Ok(Self { arguments, system, b, layout, guess: guess.map(|(x, _)| x), output })
+        let is_on_whole_grid = layout.shape().iter().product::<usize>() > b.len();
+        Ok(Self {
+            arguments,
+            system,
+            b,
+            layout,
+            is_on_whole_grid,
+            guess: guess.map(|(x, _)| x),
+            output,
+        })
     }
 
     pub fn solve_on(&self, backend: Backend) -> Result<(Vec<T>, Report)> {
@@ -69,7 +80,12 @@ impl<'a, T: Scalar> Job<'a, T> {
 
     /// To the output file, if there is one.
     pub fn write(self, x: &[T]) -> Result<()> {
-        Ok(self.output.map_or(Ok(()), |output| output.write(x, &self.layout))?)
+        let Some(output) = self.output else { return Ok(()) };
+        if !self.is_on_whole_grid {
+            return Ok(output.write(x, &self.layout)?);
+        }
+        let whole = x.chunks(self.system.size()).map(|x| self.system.extend(x));
+        Ok(output.write(&whole.collect::<Result<Vec<_>>>()?.concat(), &self.layout)?)
     }
 }
 
@@ -80,16 +96,26 @@ fn vectors<T: Scalar>(
     system: &System<T>,
     arguments: &SolveArguments,
 ) -> Result<(Vec<T>, Layout)> {
-    let may_be_gridded = file.shape().len() > 1 && !file.shape().contains(&system.size());
     let given = &arguments.common.system;
-    let kernel_shape =
-        Some(given.grid.clone()).filter(|shape| !(given.toeplitz.is_empty() || shape.is_empty()));
+    let entries = file.shape().iter().fold(1, |count, &side| side.saturating_mul(count));
+    let whole_grid = given.mask.as_ref().and_then(|_| system.grid()).map(|grid| grid.unknowns());
+    let size = whole_grid
+        .filter(|&cells| cells == entries || file.shape().first() == Some(&cells))
+        .unwrap_or(system.size());
+    let may_be_gridded = file.shape().len() > 1 && !file.shape().contains(&size);
+    let has_own_grid =
+        (!given.toeplitz.is_empty() || given.stencil.is_some()) && given.components.is_none();
+    let kernel_shape = Some(given.grid.clone()).filter(|shape| has_own_grid && !shape.is_empty());
     let shape = may_be_gridded.then(|| system.grid()).flatten().map(|grid| {
         let components = Some(grid.components()).filter(|&count| count > 1);
         Vec::from_iter(grid.shape().into_iter().chain(components))
     });
-    let (values, layout) =
-        file.into_columns(system.size(), kernel_shape.or(shape).as_deref(), given.order)?;
+    let (mut values, layout) =
+        file.into_columns(size, kernel_shape.or(shape).as_deref(), given.order)?;
+    if size != system.size() {
+        let kept = values.chunks(size).map(|whole| system.restrict(whole));
+        values = kept.collect::<Result<Vec<_>>>()?.concat();
+    }
     if let Some(order) = layout.order() {
         note(format_args!("{name} is shaped like the grid, and is flattened in {order} order"));
     }

@@ -3,8 +3,8 @@
 use crate::arguments::SystemArguments;
 use crate::progress::read;
 use crate::shared::note;
-use nearcirc::describe::{Description, Unknowns};
-use nearcirc::io::Contents;
+use nearcirc::describe::{Description, Given, StencilArrays, Unknowns, check_beside};
+use nearcirc::io::{Contents, Order};
 use nearcirc::{Axis, Error, Grid, Result, Scalar, System, Wall};
 use std::path::PathBuf;
 
@@ -14,6 +14,9 @@ pub struct SystemFiles<'a> {
     matrix: Option<Contents>,
     circulant: Option<Contents>,
     toeplitz: Vec<Contents>,
+    stencil: Option<Contents>,
+    mask: Option<Contents>,
+    diagonal: Option<Contents>,
     perturbation: Option<Contents>,
     factors: Vec<Contents>,
 }
@@ -26,6 +29,9 @@ impl<'a> SystemFiles<'a> {
             matrix: optional(&arguments.matrix)?,
             circulant: optional(&arguments.circulant)?,
             toeplitz: arguments.toeplitz.iter().map(|path| read(path)).collect::<Result<_>>()?,
+            stencil: optional(&arguments.stencil)?,
+            mask: optional(&arguments.mask)?,
+            diagonal: optional(&arguments.diagonal)?,
             perturbation: optional(&arguments.perturbation)?,
             factors: arguments.low_rank.iter().map(|path| read(path)).collect::<Result<_>>()?,
         })
@@ -36,6 +42,8 @@ impl<'a> SystemFiles<'a> {
             .iter()
             .chain(&self.circulant)
             .chain(&self.toeplitz)
+            .chain(&self.stencil)
+            .chain(&self.diagonal)
             .chain(&self.perturbation)
             .chain(&self.factors)
             .any(Contents::is_complex)
@@ -45,12 +53,21 @@ impl<'a> SystemFiles<'a> {
         let arguments = self.arguments;
         let matrix =
             self.matrix.map(|file| System::from_matrix(&file.into_matrix()?)).transpose()?;
-        let circulant = self.circulant.map(Contents::into_vector::<T>).transpose()?;
+        let circulant = self.circulant.map(|file| on_grid::<T>(file, arguments)).transpose()?;
+        let stencil = self.stencil.map(|file| stencil_array::<T>(file, arguments)).transpose()?;
+        let mask = self.mask.map(|file| mask(file, arguments)).transpose()?;
+        let diagonal = self.diagonal.map(|file| on_grid::<T>(file, arguments)).transpose()?;
         let kernels = self.toeplitz.into_iter().map(|file| toeplitz_part::<T>(file, arguments));
         let toeplitz = kernels.collect::<Result<Vec<_>>>()?;
         let description = Description {
-            matrix,
+            given: matrix.map(Given::Matrix),
             circulant: circulant.as_deref(),
+            stencil: stencil
+                .as_ref()
+                .map(|(shape, values)| stencil_arrays(shape, values, &arguments.grid)),
+            modes: arguments.mode.clone(),
+            mask: mask.as_deref(),
+            diagonal: diagonal.as_deref(),
             toeplitz: toeplitz.iter().map(Vec::as_slice).collect(),
             layout: Unknowns {
                 blocks: arguments.blocks.clone(),
@@ -67,6 +84,11 @@ impl<'a> SystemFiles<'a> {
         // These files are read against the size of A, which is known only now.
         let n = system.size();
         if let Some(perturbation) = self.perturbation {
+            if let &[rows, columns] = perturbation.shape()
+                && rows == columns
+            {
+                check_beside(arguments.kernel_option(), n, "`perturbation`", rows)?;
+            }
             system = system.minus(&perturbation.into_matrix_of_size(n)?)?;
         }
         let factors =
@@ -79,11 +101,88 @@ impl<'a> SystemFiles<'a> {
     }
 }
 
+/// A vector, or an array shaped like the grid.
+fn on_grid<T: Scalar>(file: Contents, arguments: &SystemArguments) -> Result<Vec<T>> {
+    if arguments.grid.is_empty() || file.shape().iter().filter(|&&side| side > 1).count() <= 1 {
+        return Ok(file.into_vector()?);
+    }
+    let components = arguments
+        .components
+        .filter(|&count| count > 1 && file.shape().len() > arguments.grid.len());
+    let shape = Vec::from_iter(arguments.grid.iter().copied().chain(components));
+    Ok(file.into_columns(count(&shape), Some(&shape), arguments.order)?.0)
+}
+
+fn count(shape: &[usize]) -> usize {
+    shape.iter().fold(1, |count, &side| side.saturating_mul(count))
+}
+
+fn mask(file: Contents, arguments: &SystemArguments) -> Result<Vec<bool>> {
+    let values = on_grid::<f64>(file, arguments)?;
+    match values.iter().find(|&&value| value != 0.0 && value != 1.0) {
+        Some(value) => Err(Error::InvalidInput(format!(
+            "the mask holds {value}; it needs a 1 for each point that counts, and a 0 for each other"
+        ))),
+        None => Ok(values.iter().map(|&value| value == 1.0).collect()),
+    }
+}
+
+/// With its shape. Its axes are those of the grid, and in column order the reverse.
+fn stencil_array<T: Scalar>(
+    file: Contents,
+    arguments: &SystemArguments,
+) -> Result<(Vec<usize>, Vec<T>)> {
+    let mut shape = file.shape().to_vec();
+    if arguments.grid.len() == 1 && shape.contains(&1) {
+        shape = vec![count(&shape)];
+    }
+    let order = arguments.order.unwrap_or(Order::Row);
+    if order == Order::Column {
+        shape.reverse();
+    }
+    let values = file.into_columns(count(&shape), None, Some(order))?.0;
+    Ok((shape, values))
+}
+
+/// An array whose last axes are the `grid` has the weights of each point.
+fn stencil_arrays<'a, T>(shape: &[usize], values: &'a [T], grid: &[usize]) -> StencilArrays<'a, T> {
+    let is_stencil =
+        |sides: &&[usize]| sides.len() == grid.len() && sides.iter().all(|side| side % 2 == 1);
+    let Some(sides) = shape.strip_suffix(grid).filter(is_stencil) else {
+        return StencilArrays::Centred((shape.to_vec(), values));
+    };
+    let offset = |index: usize| {
+        let step = |axis: usize| {
+            (index / count(&sides[axis + 1..]) % sides[axis]) as isize - (sides[axis] / 2) as isize
+        };
+        (0..sides.len()).map(step).collect()
+    };
+    let arrays = values.chunks(count(grid).max(1)).enumerate();
+    StencilArrays::ByOffset(
+        arrays.map(|(index, weights)| (offset(index), (grid.to_vec(), weights))).collect(),
+    )
+}
+
 /// A column or a row, or with `--grid` a kernel that may be stored in its own shape.
 fn toeplitz_part<T: Scalar>(file: Contents, arguments: &SystemArguments) -> Result<Vec<T>> {
     let long_sides =
         |shape: &[usize]| Vec::from_iter(shape.iter().copied().filter(|&side| side > 1));
     let found = long_sides(file.shape());
+    if let Some(size) = arguments.components.filter(|&size| size > 1 && found.len() > 1) {
+        let shape = file.shape().to_vec();
+        let lags = Vec::from_iter(
+            arguments.grid.iter().map(|points| points.saturating_mul(2).saturating_sub(1)),
+        );
+        if shape
+            .strip_suffix(&[size; 2])
+            .is_none_or(|sides| sides != lags && !(lags.is_empty() && sides.len() == 1))
+        {
+            return Err(Error::InvalidInput(format!(
+                "`toeplitz` has the shape {shape:?}; it needs 2m − 1 along each axis of m points, and then [{size}, {size}]"
+            )));
+        }
+        return Ok(file.into_columns(count(&shape), None, Some(Order::Row))?.0);
+    }
     if arguments.grid.is_empty() || found.len() <= 1 {
         return Ok(file.into_vector()?);
     }
@@ -95,7 +194,7 @@ fn toeplitz_part<T: Scalar>(file: Contents, arguments: &SystemArguments) -> Resu
             .map(|shape| Vec::from_iter(shape.iter().map(usize::to_string)).join("x"));
         return Err(Error::InvalidInput(format!(
             "the kernel's shape is {found}, and this grid needs {needed}: 2m − 1 along each axis of \
-             m points"
+             m points. A small kernel that is centred on the point is a --stencil"
         )));
     }
     Ok(file.into_columns(lags.iter().product(), Some(&lags), arguments.order)?.0)

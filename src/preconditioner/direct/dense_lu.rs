@@ -6,7 +6,7 @@ use crate::algebra::factor::balance::{RowBalance, SUSPECT_PIVOT};
 use crate::algebra::factor::border::Bordered;
 use crate::algebra::factor::dense::Lu;
 use crate::algebra::format::sparse::Sparse;
-use crate::operator::HostOperator;
+use crate::algebra::vector::rescale;
 use crate::preconditioner::select::built::{Built, SMALL_PIVOT};
 use crate::preconditioner::select::candidate::{Candidate, Family, OrRefusal, Request};
 use crate::preconditioner::select::cost;
@@ -77,8 +77,8 @@ fn factor<T: Scalar>(system: &Prepared<T>, anchors: &[usize]) -> Lu {
 /// By columns. The fixed unknowns and the `anchors` get rows and columns of the identity.
 fn assemble<T: Scalar>(system: &Prepared<T>, anchors: &[usize]) -> Vec<T> {
     let size = system.size();
-    let mut matrix = HostOperator::new(&system.a).assemble_dense();
-    matrix.iter_mut().for_each(|entry| *entry = *entry * system.scale);
+    let mut matrix = system.a.assemble_dense();
+    rescale(&mut matrix, system.scale);
     for &unknown in system.fixed_rows().iter().chain(anchors) {
         matrix[unknown * size..][..size].fill(T::ZERO);
         matrix[unknown..].iter_mut().step_by(size).for_each(|entry| *entry = T::ZERO);

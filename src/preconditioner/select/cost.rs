@@ -46,6 +46,9 @@ pub const VECTORS: f64 = 10.0;
 /// A factorisation gives no bound on its error, so a second solve shows that of the first.
 pub const REFINED_SOLVES: f64 = 2.0;
 
+/// The steps to expect of an M that the user gave, and that cannot be compared with A.
+pub const STEPS_UNSEEN: f64 = 20.0;
+
 /// Plain CG on the Laplacian of a square takes about this many steps for each point along its side.
 pub const STEPS_FOR_EACH_POINT: f64 = 4.0;
 /// Restarts keep GMRES from finishing sooner than this, however small the system is.
@@ -94,7 +97,7 @@ pub fn product<T: Scalar>(a: &Operator<T>) -> Work {
             Term::LowRank(factors) => {
                 (factors.p.nonzeros() + factors.q.nonzeros()) as f64 * READ_ENTRY
             }
-            Term::Toeplitz { embedding, .. } => filter::<f64>(&embedding.grid),
+            Term::Cropped(cropped) => filter::<f64>(&cropped.whole.grid),
             Term::Square { square, .. } => transform::<f64>(square.size()),
         };
     }

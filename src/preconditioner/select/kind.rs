@@ -23,6 +23,8 @@ pub enum Kind {
     Embedding,
     Strang,
     Chan,
+    Vecchia,
+    Near,
 }
 
 impl Kind {
@@ -63,6 +65,8 @@ impl fmt::Display for Kind {
             Self::Embedding => "embedding",
             Self::Strang => "strang",
             Self::Chan => "chan",
+            Self::Vecchia => "vecchia",
+            Self::Near => "near",
         })
     }
 }

@@ -26,9 +26,7 @@ const NARROW_BAND: usize = 3;
 /// Forming N, for each entry of A that is stored.
 const SUBTRACTION: Work = Work::shared(16.0);
 /// Looking up the images of M⁻¹ that make one entry of the capacitance matrix.
-const LOOKUP: Work = Work::shared(60.0);
-/// The steps to expect of an M that the user gave, and that cannot be compared with A.
-const STEPS_UNSEEN: f64 = 20.0;
+pub const LOOKUP: Work = Work::shared(60.0);
 /// The steps that plane elasticity takes with an M that is A without its mixed derivatives.
 const STEPS_WITHOUT_MIXED_TERMS: f64 = 50.0;
 
@@ -47,7 +45,7 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
     let plain = |propose| {
         Family::iterative(
             Kind::Plain,
-            |system| Cost { steps: STEPS_UNSEEN, ..floor(system) },
+            |system| Cost { steps: cost::STEPS_UNSEEN, ..floor(system) },
             propose,
         )
     };
@@ -183,11 +181,7 @@ fn build_exact<T: Scalar>(
         return Built { inverse_norm: of_m.and_then(|norm| despite_noise(norm, noise)), ..built };
     }
 
-    let mut projection = factors.project(&m);
-    if let Some(response) = &mut projection.response {
-        *response = response.map(|value| value * (m.scale() / system.scale));
-    }
-    let woodbury = Woodbury::new(built.inverse, system.scale, factors, projection);
+    let woodbury = Woodbury::new(&m, built.inverse, system.scale, factors, 0);
     let known = built.null_space.dimension();
     let has_small_pivot = woodbury.distance < SMALL_PIVOT;
     if has_small_pivot && system.floating_components().dimension() > known {
@@ -224,7 +218,7 @@ fn propose_plain<T: Scalar>(
 }
 
 fn expected_steps<T: Scalar>(system: &Prepared<T>, source: Origin, m: &BlockDiagonal<T>) -> f64 {
-    let Some(own_fit) = fit(system, m) else { return STEPS_UNSEEN };
+    let Some(own_fit) = fit(system, m) else { return cost::STEPS_UNSEEN };
     let whole_stencil_fits = || {
         let whole = m_to_correct(system, source);
         whole.and_then(|whole| fit(system, &whole)).is_some_and(|fit| fit.is_close())
@@ -252,6 +246,11 @@ fn all_null_vectors<T: Scalar>(
 ) -> Arc<NullSpace<T>> {
     let mut null_space = system.floating_components().clone();
     if let Some(m) = m.single().filter(|m| m.inverse().is_singular) {
+        if system.a.has_custom_term() {
+            let mut of_m = NullSpace::default();
+            of_m.add_modes(m, &ModeTest::AIsM);
+            return system.shared_null_space(Arc::new(of_m));
+        }
         Arc::make_mut(&mut null_space).add_modes(m, &mode_test(system, source));
     }
     null_space

@@ -4,11 +4,13 @@
 use crate::algebra::factor::Factorization;
 use crate::algebra::factor::toeplitz::cauchy::CauchyLike;
 use crate::algebra::factor::toeplitz::levinson::outer_columns;
+use crate::algebra::format::sparse::Run;
 use crate::algebra::vector::norms;
+use crate::analyse::sample;
 use crate::backend::{Op, Program, Vector};
 use crate::grid::Grid;
-use crate::method::{LinearMap, SharedMap, add_terms, in_corner, product};
-use crate::operator::{Convolution, HostOperator, Lag, LowRank, Operator, Term, ToeplitzKernel};
+use crate::method::{InCorner, LinearMap, SharedMap, add_terms, product};
+use crate::operator::{Convolution, HostOperator, Lag, Operator, Term, ToeplitzKernel};
 use crate::preconditioner::select::built::Built;
 use crate::preconditioner::select::candidate::{
     Candidate, Family, OrRefusal, Outline, Refusal, Request,
@@ -19,7 +21,6 @@ use crate::preconditioner::select::work::Work;
 use crate::prepare::Prepared;
 use crate::report::Method;
 use crate::scalar::Scalar;
-use crate::transform::Filter;
 use std::sync::Arc;
 
 /// Elimination takes about half a minute at this size.
@@ -95,16 +96,13 @@ struct Nearest<T> {
 impl<T: Scalar> Nearest<T> {
     fn find(system: &Prepared<T>) -> Option<Self> {
         let a = system.multiplier();
-        let mut kernel = ToeplitzKernel::clone(a.toeplitz()?);
-        // A sparse part in most rows is noise on the diagonal, and its mean goes into the kernel.
-        if 2 * a.sparse.listed_rows() > a.size() {
-            let middle = kernel.weights.len() / 2;
-            for run in a.sparse.runs() {
-                let share = run.rows().len() as f64 / a.size() as f64;
-                kernel.weights[middle] += run.diagonal() * share;
-            }
-        }
-        let mut rank = a.sparse.listed_rows();
+        let unshifted = a.toeplitz()?;
+        let shift = sample::typical_diagonal(&a.sparse);
+        let kernel = unshifted.shifted(shift);
+        let is_shift =
+            |run: &Run<T>| run.entries().eq([(0, shift)].into_iter().filter(|_| shift != T::ZERO));
+        let mut rank =
+            a.sparse.runs_and_gaps().filter(|run| !is_shift(run)).map(|run| run.rows().len()).sum();
         for (_, term) in &a.terms {
             if let Term::LowRank(factors) = term {
                 rank += factors.rank();
@@ -129,11 +127,13 @@ fn distance_from_circulants<T: Scalar>(kernel: &ToeplitzKernel<T>, chan: &Convol
     };
     let whole: f64 = kernel
         .entries()
-        .map(|(lag, weight)| share_of_rows(lag) * (weight * chan.scale()).modulus_squared())
+        .map(|(lag, _, weight)| share_of_rows(lag) * (weight * chan.scale()).modulus_squared())
         .sum();
     let symbol = chan.symbol();
     let size = kernel.grid.points();
-    let nearest = (0..size).map(|mode| symbol.get(mode).norm_sqr()).sum::<f64>() / size as f64;
+    let nearest =
+        (0..size * kernel.grid.components.pow(2)).map(|at| symbol.get(at).norm_sqr()).sum::<f64>()
+            / size as f64;
     (1.0 - nearest / whole).max(0.0).sqrt()
 }
 
@@ -141,7 +141,7 @@ fn propose_circulant<T: Scalar>(
     system: &Arc<Prepared<T>>,
     request: &Request<T>,
 ) -> OrRefusal<Candidate<T>> {
-    let Nearest { kernel, rank } = Nearest::find(system).ok_or(NOT_TOEPLITZ)?;
+    let Nearest { kernel, .. } = Nearest::find(system).ok_or(NOT_TOEPLITZ)?;
     let kind = request.family.kind;
     let chan = kernel.chan();
     // T. Chan's circulant is definite whenever the matrix is.
@@ -163,18 +163,11 @@ fn propose_circulant<T: Scalar>(
     let description = format!("{what}, for a Toeplitz matrix of {} points", shape.join("x"));
     let is_definite = may_be_definite && inverse.is_definite;
     let outline = Outline { grid: Some(kernel.grid.clone()), ..Outline::default() };
-    // The eigenvalues of a definite matrix bound those of its corner.
-    let bounds_a = kind == Kind::Embedding && is_definite && rank == 0 && !inverse.is_singular;
-    let inverse_norm = bounds_a.then_some(inverse.norm);
     let scale = system.scale;
     let build = move || {
         let inverse =
-            Cropped { corner: kernel.corner_of(&m.grid), filter: m.inverse_filter(scale) };
-        Ok(Built {
-            condition: m.inverse().condition,
-            inverse_norm,
-            ..Built::new(inverse, Arc::default())
-        })
+            InCorner { corner: kernel.corner_of(&m.grid), filter: m.inverse_filter(scale) };
+        Ok(Built { condition: m.inverse().condition, ..Built::new(inverse, Arc::default()) })
     };
     let candidate = Candidate::approximate(request, description, cost, build);
     Ok(candidate.definite(is_definite).outlined(move || outline.clone()))
@@ -192,7 +185,7 @@ impl Triangle {
         let is_empty = |side: Self| {
             (1..kernel.grid.points()).all(|distance| kernel.at(side.lag(distance)) == T::ZERO)
         };
-        if kernel.grid.axes.len() > 1 {
+        if !kernel.has_one_level() {
             None
         } else if is_empty(Self::Upper) {
             Some(Self::Lower)
@@ -232,7 +225,7 @@ fn propose_series<T: Scalar>(
         let kernel = triangle.kernel(&terms);
         let embedding = kernel.embedding();
         let inverse =
-            Cropped { corner: kernel.corner_of(&embedding.grid), filter: embedding.filter(1.0) };
+            InCorner { corner: kernel.corner_of(&embedding.grid), filter: embedding.filter(1.0) };
         Ok(Built::new(inverse, Arc::default()))
     };
     let transform = cost::transform::<T>(system.size());
@@ -283,7 +276,7 @@ fn propose_recursion<T: Scalar>(
     let Nearest { kernel, rank } = Nearest::find(system).ok_or(NOT_TOEPLITZ)?;
     let size = system.size();
     let scale = system.scale;
-    if kernel.grid.axes.len() > 1 || size > MAX_RECURSED {
+    if !kernel.has_one_level() || size > MAX_RECURSED {
         return Err("Levinson's recursion takes one level of moderate size".into());
     }
     if system.has_a_null_wave() {
@@ -348,7 +341,7 @@ fn propose_elimination<T: Scalar>(
     let nearest = Nearest::find(system)
         .ok_or_else(|| format!("toeplitz-lu does not apply: {NOT_TOEPLITZ}"))?;
     let size = system.size();
-    if nearest.kernel.grid.axes.len() > 1 || size > MAX_ELIMINATED {
+    if !nearest.kernel.has_one_level() || size > MAX_ELIMINATED {
         return Err(Refusal::TooLarge(format!(
             "toeplitz-lu, for an A that is near no circulant, takes one level of up to \
              {MAX_ELIMINATED} unknowns, since its time grows with n²; regularise A, or solve a \
@@ -370,26 +363,4 @@ fn propose_elimination<T: Scalar>(
     } else {
         Candidate::approximate(request, description, Cost { steps, ..cost }, build).definite(false)
     })
-}
-
-/// The corner of a circulant, which may be all of it.
-struct Cropped<T> {
-    corner: LowRank<T>,
-    filter: Filter,
-}
-
-impl<T: Scalar> LinearMap<T> for Cropped<T> {
-    fn adjoint(&self) -> Option<SharedMap<T>> {
-        let Filter::Diagonal { symbol, factor } = &self.filter else { return None };
-        let filter = Filter::Diagonal { symbol: Arc::new(symbol.adjoint()), factor: *factor };
-        Some(Arc::new(Self { corner: self.corner.clone(), filter }))
-    }
-
-    fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
-        let filter = self.filter.clone();
-        if self.corner.q.height == self.corner.q.width {
-            return vec![Op::Filter { filter, from: from.into(), to: to.into() }];
-        }
-        in_corner(program, &self.corner, filter, from, None, to)
-    }
 }

@@ -7,7 +7,7 @@ use crate::algebra::factor::{Adjoint, Factorization};
 use crate::algebra::format::sparse::Sparse;
 use crate::backend::{Op, Program, Vector};
 use crate::method::{LinearMap, SharedMap};
-use crate::operator::{LowRank, Projection};
+use crate::operator::{BlockDiagonal, LowRank, Projection};
 use crate::preconditioner::select::candidate::Request;
 use crate::preconditioner::select::cost::{self, Cost};
 use crate::preconditioner::select::work::Work;
@@ -76,17 +76,35 @@ enum Shortcut<T> {
 }
 
 impl<T: Scalar> Woodbury<T> {
+    /// `inverse` is (`scale` · M)⁻¹. The last so many rows of Q are `constraints`: they vanish on x, and their columns
+    /// of P carry the loads that this takes.
     pub fn new(
+        m: &BlockDiagonal<T>,
+        inverse: SharedMap<T>,
+        scale: f64,
+        factors: LowRank<T>,
+        constraints: usize,
+    ) -> Self {
+        let mut projection = factors.project(m);
+        if let Some(response) = &mut projection.response {
+            *response = response.map(|value| value * (m.scale() / scale));
+        }
+        Self::of_projection(inverse, scale, factors, projection, constraints)
+    }
+
+    pub fn of_projection(
         inverse: SharedMap<T>,
         scale: f64,
         factors: LowRank<T>,
         projection: Projection<T>,
+        constraints: usize,
     ) -> Self {
         let Projection { mut matrix, mut row_sizes, response } = projection;
-        // The capacitance matrix is I − Q·M⁻¹·P.
+        // The capacitance matrix is I − Q·M⁻¹·P, without the ones of the constraints.
+        let ones = factors.rank() - constraints;
         matrix.iter_mut().for_each(|entry| *entry = -*entry);
-        matrix.iter_mut().step_by(factors.rank() + 1).for_each(|entry| *entry += T::ONE);
-        row_sizes.iter_mut().for_each(|size| *size += 1.0);
+        matrix.iter_mut().step_by(factors.rank() + 1).take(ones).for_each(|entry| *entry += T::ONE);
+        row_sizes[..ones].iter_mut().for_each(|size| *size += 1.0);
         let capacitance = Lu::of_sums(matrix, &row_sizes);
         Self {
             inverse,

@@ -33,6 +33,8 @@ pub struct Checker<T> {
     free: Option<Arc<Sparse<T>>>,
     /// What brings the rows to size one, if they differ.
     pub(super) row_weights: Option<Arc<Vec<f64>>>,
+    /// A bound on ‖A⁻¹‖₂, if its kernel shows one.
+    inverse_norm: Option<f64>,
     programs: Vec<HostCheck<T>>,
 }
 
@@ -152,6 +154,9 @@ impl<T: Scalar> Checker<T> {
             a: system.a.clone(),
             free: in_own_units.a.as_sparse().cloned(),
             row_weights,
+            inverse_norm: (!is_changed)
+                .then(|| prepared.multiplier().inverse_norm_by_eigenvalues())
+                .flatten(),
             programs: Vec::new(),
         }
     }
@@ -171,6 +176,7 @@ impl<T: Scalar> Checker<T> {
     /// What A shows of its inverse at a glance.
     pub fn first_evidence(&self) -> Evidence {
         let mut evidence = Evidence::default();
+        self.inverse_norm.into_iter().for_each(|norm| evidence.learn(InverseBound::Norm(norm)));
         self.strict_dominance().into_iter().for_each(|bound| evidence.learn(bound));
         evidence
     }

@@ -55,6 +55,12 @@ impl<T: Scalar> Sparse<T> {
         sparse
     }
 
+    pub fn multiple_of_identity(size: usize, value: T) -> Self {
+        let mut sparse = Self::zero(size, size);
+        sparse.push(0..size, [(0, value)]);
+        sparse
+    }
+
     /// A matrix that lists `rows` and holds nothing in them, so that its product clears them.
     pub fn blank_rows(size: usize, rows: &[usize]) -> Self {
         let blank = Self::zero(size, size);

@@ -22,7 +22,7 @@ pub use import::Compressed;
 pub use rows::Rows;
 pub use strip::{Entry, Run, Strip};
 
-use crate::algebra::vector::{PARALLEL_WORK, map_chunks, with_capacity, zeros};
+use crate::algebra::vector::{PARALLEL_WORK, map_chunks, map_pieces, with_capacity, zeros};
 use crate::parallel;
 use crate::scalar::{Scalar, cast};
 use std::ops::Range;
@@ -269,6 +269,26 @@ impl<T: Scalar> Sparse<T> {
 
     pub fn cast<U: Scalar>(&self) -> Sparse<U> {
         self.map(cast)
+    }
+
+    /// Adds it to a dense matrix that is stored by columns.
+    pub fn add_to_columns(&self, dense: &mut [T]) {
+        /// A thread takes so many columns at a time, whose next cache lines then all stay in the cache.
+        const COLUMNS: usize = 64;
+        map_pieces(dense, COLUMNS * self.height, self.nonzeros, |start, panel| {
+            let first = start / self.height;
+            for run in self.runs() {
+                for row in run.rows() {
+                    let is_before =
+                        |&offset: &i32| row.wrapping_add_signed(offset as isize) < first;
+                    for place in run.offsets.partition_point(is_before)..run.width() {
+                        let column = row.wrapping_add_signed(run.offsets[place] as isize) - first;
+                        let Some(entry) = panel.get_mut(column * self.height + row) else { break };
+                        *entry += run.values[place];
+                    }
+                }
+            }
+        });
     }
 
     pub fn to_sprs(&self) -> sprs::CsMat<T> {

@@ -166,7 +166,7 @@ fn build_exact<T: Scalar>(
     let rank = factors.rank();
     if rank > 0 {
         let projection = correction::project(m, &separated, &factors, system.scale);
-        let woodbury = Woodbury::new(built.inverse, system.scale, factors, projection);
+        let woodbury = Woodbury::of_projection(built.inverse, system.scale, factors, projection, 0);
         may_float |= woodbury.distance < SMALL_PIVOT;
         built.may_be_singular =
             woodbury.is_singular && system.floating_components().dimension() == 0;

@@ -1,0 +1,144 @@
+//! A matrix that is a dense convolution on some points of a grid, but for a sparse and a low-rank part.
+
+use super::{Convolution, LowRank, Operator, Square, Term, ToeplitzKernel};
+use crate::algebra::vector::map_ranges;
+use crate::grid::Grid;
+use crate::scalar::Scalar;
+use crate::transform::Green;
+use std::sync::Arc;
+
+/// The eigenvalues of a kernel are rounded by up to this share of its size.
+const ROUNDING_OF_AN_EIGENVALUE: f64 = 16.0 * f64::EPSILON;
+
+/// P·C·Q, where Q puts the unknowns among zeros on the grid of C, and P picks them out again.
+#[derive(Clone)]
+pub struct Cropped<T> {
+    /// C.
+    pub whole: Arc<Convolution>,
+    /// P and Q.
+    pub corner: LowRank<T>,
+    /// The matrix that C embeds, if it does.
+    pub toeplitz: Option<Arc<ToeplitzKernel<T>>>,
+}
+
+pub struct DenseKernel<'a, T> {
+    pub whole: &'a Arc<Convolution>,
+    /// `None` if the unknowns are all of its grid.
+    pub corner: Option<&'a LowRank<T>>,
+    pub toeplitz: Option<&'a Arc<ToeplitzKernel<T>>>,
+}
+
+impl<T: Scalar> Operator<T> {
+    pub fn dense_kernel(&self) -> Option<DenseKernel<'_, T>> {
+        let [(1.0, first), rest @ ..] = &self.terms[..] else { return None };
+        if !rest.iter().all(|(_, term)| matches!(term, Term::LowRank(_))) {
+            return None;
+        }
+        match first {
+            Term::Cropped(Cropped { whole, corner, toeplitz })
+                if corner.p.listed_rows() == self.size() =>
+            {
+                Some(DenseKernel { whole, corner: Some(corner), toeplitz: toeplitz.as_ref() })
+            }
+            Term::Square { square: Square::Convolution(whole), .. }
+                if whole.grid.unknowns() == self.size() =>
+            {
+                Some(DenseKernel { whole, corner: None, toeplitz: None })
+            }
+            _ => None,
+        }
+    }
+
+    /// That kernel, if it is a Toeplitz matrix on all of its grid.
+    pub fn toeplitz(&self) -> Option<&Arc<ToeplitzKernel<T>>> {
+        self.dense_kernel()?.toeplitz.filter(|kernel| kernel.grid.unknowns() == self.size())
+    }
+
+    /// A bound on ‖A⁻¹‖₂, if A is part of a convolution plus a diagonal, and their real parts add up to a definite
+    /// matrix. The eigenvalues of the whole bound those of any part.
+    pub fn inverse_norm_by_eigenvalues(&self) -> Option<f64> {
+        let m = self.dense_kernel().filter(|_| self.terms.len() == 1)?.whole;
+        if m.grid.components > 1 || m.grid.has_mode_weights() || m.grid.has_row_weights() {
+            return None;
+        }
+        let symbol = m.symbol();
+        let of_modes = map_ranges(symbol.values.len(), |modes| {
+            ends(symbol.values[modes].iter().map(|value| value.re))
+        });
+        let [least, largest] = ends(of_modes.into_iter().flatten()).map(|end| end / m.scale());
+        if self.sparse.strips().any(|strip| strip.offsets != [0]) {
+            return None;
+        }
+        let diagonal = ends(self.sparse.runs_and_gaps().map(|run| run.diagonal().widen().re));
+        let distance = f64::max(least + diagonal[0], -(largest + diagonal[1]));
+        let distance = distance - ROUNDING_OF_AN_EIGENVALUE * m.norm();
+        (distance > 0.0).then(|| distance.recip())
+    }
+}
+
+/// The least and the largest.
+fn ends(values: impl Iterator<Item = f64>) -> [f64; 2] {
+    values.fold([f64::INFINITY, f64::NEG_INFINITY], |[least, largest], value| {
+        [value.min(least), value.max(largest)]
+    })
+}
+
+/// The coordinates and the component of an unknown.
+pub type Site = ([usize; 3], usize);
+
+/// Looks up any entry of a [`DenseKernel`].
+pub enum KernelEntries<T> {
+    Toeplitz(Arc<ToeplitzKernel<T>>),
+    /// They are rounded by a share of the largest.
+    Transformed {
+        green: Green,
+        grid: Grid,
+        factor: f64,
+    },
+}
+
+impl<T: Scalar> DenseKernel<'_, T> {
+    /// The one that the user gave.
+    pub fn grid(&self) -> &Grid {
+        self.toeplitz.map_or(&self.whole.grid, |kernel| &kernel.grid)
+    }
+
+    /// Of each unknown.
+    pub fn sites(&self) -> Vec<Site> {
+        let grid = &self.whole.grid;
+        let site = |cell: usize| (grid.coordinates(cell / grid.components), cell % grid.components);
+        match self.corner {
+            Some(corner) => corner.p.triplets().map(|(_, cell, _)| site(cell)).collect(),
+            None => (0..grid.unknowns()).map(site).collect(),
+        }
+    }
+
+    pub fn entries(&self) -> KernelEntries<T> {
+        let m = self.whole;
+        match self.toeplitz {
+            Some(kernel) => KernelEntries::Toeplitz(kernel.clone()),
+            None => KernelEntries::Transformed {
+                green: Green::new(&m.symbol(), m.is_real),
+                grid: m.grid.clone(),
+                factor: m.scale().recip(),
+            },
+        }
+    }
+}
+
+impl<T: Scalar> KernelEntries<T> {
+    #[inline]
+    pub fn at(&self, row: Site, column: Site) -> T {
+        match self {
+            Self::Toeplitz(kernel) => {
+                let lag = [0, 1, 2].map(|axis| row.0[axis] as isize - column.0[axis] as isize);
+                kernel.block_at(lag)[row.1 * kernel.grid.components + column.1]
+            }
+            Self::Transformed { green, grid, factor } => {
+                // `Green` is made for an inverse, in which these weights cancel.
+                let weights = grid.row_weight(row.0) * grid.row_weight(column.0);
+                T::narrow(green.entry(row, column)) * (factor * weights)
+            }
+        }
+    }
+}
