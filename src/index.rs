@@ -21,3 +21,7 @@ pub fn to_i32(size: impl TryInto<i32>) -> i32 {
 pub fn indices(count: usize) -> Range<u32> {
     0..to_u32(count)
 }
+
+pub fn greatest_common_divisor(a: usize, b: usize) -> usize {
+    if b == 0 { a } else { greatest_common_divisor(b, a % b) }
+}

@@ -14,6 +14,7 @@ fn entry_points<T: Scalar>() {
         Solver::<T>::solve_into as *const (),
         Solver::<T>::solve_many as *const (),
         Solver::<T>::solve_many_into as *const (),
+        Solver::<T>::log_determinant as *const (),
         Solver::<T>::update as *const (),
         Solver::<T>::precondition as *const (),
         Solver::<T>::precondition_adjoint as *const (),

@@ -29,6 +29,7 @@
 //! | Choose the [`Method`] or the [`Backend`], or solve many times | [`Solver::builder`] |
 //! | Solve with Aᵀ or Aᴴ | [`Solver::solve_transposed`], [`Solver::solve_adjoint`] |
 //! | Change A inside a loop | [`Solver::update`] |
+//! | Get log det A | [`Solver::log_determinant`] |
 //! | Precondition an iteration of your own | [`Solver::precondition`] |
 //! | Keep the vectors in your own GPU buffers | [`Gpu::from_device`] and [`DeviceSolver`] |
 //! | See what would be done | [`SolverBuilder::inspect`] |
@@ -78,7 +79,9 @@ pub use report::{
     Attempt, Method, Precision, Preconditioner, Progress, Report, Solution, Status, Stop, Traffic,
 };
 pub use scalar::{Index, Scalar};
-pub use solver::{Backend, DeviceSolver, Estimate, Inspection, Solver, SolverBuilder, solve};
+pub use solver::{
+    Backend, DeviceSolver, Estimate, Inspection, LogDeterminant, Solver, SolverBuilder, solve,
+};
 pub use system::{Blocks, Circulant, GridStencil, LinearOperator, Stencil, System, Toeplitz};
 
 #[cfg(feature = "cli")]

@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::sync::{LazyLock, Mutex, PoisonError};
 
 /// Jobs may differ much in length, so each core's part is cut into so many shares that an idle core can take.
-const SHARES_FOR_EACH_CORE: usize = 16;
+pub const SHARES_FOR_EACH_CORE: usize = 16;
 
 /// Calls `each` on the `items` on all cores, and returns the results in order. Each item should be a few
 /// microseconds of work at least.

@@ -73,6 +73,31 @@ class Inspection(Record):
     plan: list[Record]
 
 
+class LogDeterminant(tuple[complex, float]):
+    """Unpacks to `sign, logabsdet`. `error` is the standard error of the latter, or 0 if it is exact."""
+
+    error: float
+
+    def __new__(cls, sign: complex, logabsdet: float, error: float) -> "LogDeterminant":
+        pair = super().__new__(cls, (sign, logabsdet))
+        pair.error = error
+        return pair
+
+    @property
+    def sign(self) -> complex:
+        return self[0]
+
+    @property
+    def logabsdet(self) -> float:
+        return self[1]
+
+    def __getnewargs__(self) -> tuple[complex, float, float]:
+        return self.sign, self.logabsdet, self.error
+
+    def __repr__(self) -> str:
+        return f"LogDeterminant(sign={self.sign}, logabsdet={self.logabsdet}, error={self.error})"
+
+
 def parsed(shown: tuple[str, str]) -> tuple[dict[str, Any], str]:
     return dict(json.loads(shown[0], object_hook=Record)), shown[1]
 

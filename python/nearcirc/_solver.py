@@ -12,7 +12,7 @@ from ._describe import Parts, describe, split_grid
 from ._inputs import REAL, Array, Reals, counts, numbers, reals
 from ._operators import linear_operator
 from ._options import split_options
-from ._reports import Inspection, NotSolved, Report, parsed, warn, warn_of_doubt
+from ._reports import Inspection, LogDeterminant, NotSolved, Report, parsed, warn, warn_of_doubt
 
 Progress = Callable[[int, float], object]
 Result = TypeVar("Result")
@@ -192,6 +192,19 @@ class Solver:
             return x.reshape(b.shape)
 
         return linear_operator(self._size, self._is_complex, apply)
+
+    def slogdet(self) -> LogDeterminant:
+        """The sign and the logarithm of A's determinant, as `numpy.linalg.slogdet` gives them.
+
+        The result's `error` is 0 where it is exact to rounding. For a Hermitian definite A that is
+        too large for that, it is the standard error of a seeded estimate. Any other is refused.
+
+        >>> Solver([[0, 1], [1, 0]]).slogdet()
+        LogDeterminant(sign=-1.0, logabsdet=0.0, error=0.0)
+        """
+        real, imaginary, logarithm, error = self._call(_native.Solver.slogdet)
+        sign = complex(real, imaginary) if self._is_complex else real
+        return LogDeterminant(sign, logarithm, error)
 
     def aspreconditioner(self) -> Any:
         """A SciPy `LinearOperator` that applies about the inverse of A, as one fixed linear map.

@@ -11,7 +11,7 @@ mod worker;
 
 use lent::{Array, Lent};
 use nearcirc::present::json;
-use nearcirc::{Complex64, Owner, Scalar};
+use nearcirc::{Complex64, LogDeterminant, Owner, Scalar};
 use numpy::PyArray1;
 use options::Options;
 use outcome::{RawReport, Shown};
@@ -181,6 +181,10 @@ fn run_on_line<R: Send + 'static>(
     })
 }
 
+fn widened(value: impl Scalar) -> Complex64 {
+    value.into()
+}
+
 fn reals<T: Scalar>(values: Vec<T>) -> Vec<f64> {
     bytemuck::cast_vec(values)
 }
@@ -247,6 +251,15 @@ impl Solver {
     ) -> PyResult<Bound<'py, PyArray1<f64>>> {
         let product = either!(self, typed => typed.multiply(py, x.as_slice()?, is_adjoint))?;
         Ok(PyArray1::from_vec(py, product))
+    }
+
+    /// The two parts of the sign, the logarithm, and its error.
+    fn slogdet(&self, py: Python<'_>) -> PyResult<(f64, f64, f64, f64)> {
+        either!(self, typed => typed.with(py, usize::MAX, None, |solver| {
+            let LogDeterminant { sign, log_abs, error, .. } = solver.log_determinant()?;
+            let sign = widened(sign);
+            Ok((sign.re, sign.im, log_abs, error))
+        }))
     }
 
     fn update(&self, py: Python<'_>, parts: Parts<'_>) -> PyResult<()> {

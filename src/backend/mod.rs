@@ -138,10 +138,10 @@ impl<T: Scalar> Engine<T> {
         }
     }
 
-    pub fn run(&mut self, routines: &[Routine]) -> Result<()> {
+    pub async fn run(&mut self, routines: &[Routine]) -> Result<()> {
         match self {
             Self::Cpu(cpu) => cpu.run(routines, Vec::new()),
-            Self::Gpu(gpu) => gpu.run(routines)?,
+            Self::Gpu(gpu) => gpu.run(routines).await?,
         }
         Ok(())
     }

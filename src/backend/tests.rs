@@ -31,7 +31,7 @@ fn run<T: Scalar>(
     for (vector, data) in vectors.into_iter().zip([x, y]) {
         engine.write(vector, |to| to.copy_from_slice(data)).unwrap();
     }
-    engine.run(&[routine]).unwrap();
+    pollster::block_on(engine.run(&[routine])).unwrap();
     (
         block_on(engine.read(vectors[1], <[T]>::to_vec)).unwrap(),
         block_on(engine.scalars(slot, 1)).unwrap()[0],
@@ -300,7 +300,7 @@ pub fn check_formats<T: Scalar>(placements: &[Placement]) {
             let mut engine = block_on(Engine::new(program, placement)).unwrap();
             engine.write(input, |to| to.copy_from_slice(&x)).unwrap();
             engine.write(base, |to| to.copy_from_slice(&b)).unwrap();
-            engine.run(&[routine]).unwrap();
+            pollster::block_on(engine.run(&[routine])).unwrap();
             let error =
                 block_on(engine.read(out, |found| relative_error(found, &centred))).unwrap();
             assert!(error < rounding(placement, 8.0), "{error} on {placement:?}");

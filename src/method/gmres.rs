@@ -123,7 +123,7 @@ impl Gmres {
             gain: STAGNATION,
             watches_growth: false,
         };
-        engine.run(&[self.start, self.begin])?;
+        engine.run(&[self.start, self.begin]).await?;
         let mut steps = 0;
         let mut count_and_watch = |norm| {
             steps += 1;
@@ -132,7 +132,7 @@ impl Gmres {
         let script = |iteration| self.iteration(iteration);
         let verdict = engine.iterate(&script, goal, pace, &mut count_and_watch).await?;
         if steps > 0 {
-            engine.run(&self.end_of_cycle((steps - 1) % restart + 1))?;
+            engine.run(&self.end_of_cycle((steps - 1) % restart + 1)).await?;
         }
         Ok(verdict)
     }

@@ -46,9 +46,9 @@ impl Schedule {
         watch: Watcher<'_>,
     ) -> Result<Verdict> {
         match *self {
-            Self::Once(routine) => engine.run(&[routine]).map(|()| Verdict::Reached),
+            Self::Once(routine) => engine.run(&[routine]).await.map(|()| Verdict::Reached),
             Self::Loop { start, step, pace, factor } => {
-                engine.run(&[start])?;
+                engine.run(&[start]).await?;
                 let goal = Goal { norm: goal.norm / factor, ..goal };
                 engine.iterate(&|_| vec![step], goal, pace, &mut |norm| watch(norm * factor)).await
             }

@@ -1,7 +1,9 @@
 //! M's private form: a stencil or a dense kernel on a grid.
 
 use super::inverse::Inverse;
+use crate::algebra::determinant::Determinant;
 use crate::algebra::format::sparse::{Entry, Sparse, sum_repeated};
+use crate::algebra::vector::map_ranges;
 use crate::grid::Grid;
 use crate::memo::Memo;
 use crate::scalar::{Scalar, Values, normalizer};
@@ -186,6 +188,42 @@ impl Convolution {
             let short = short.inverse();
             short.symbol.column_if_short().filter(|_| !short.is_singular)
         })
+    }
+
+    /// That of `scale · M̃` on the points that it acts on. See [`Inverse`] for M̃.
+    pub fn determinant(&self, scale: f64) -> Determinant {
+        let grid = &self.grid;
+        let size = grid.components;
+        let symbol = &self.inverse().symbol;
+        let of_point = |index: usize| {
+            let at = grid.coordinates(index);
+            let is_mode =
+                grid.axes.iter().zip(at).all(|(axis, mode)| mode < axis.free_points().len());
+            let weight = if self.acts_on(index * size) { grid.row_weight(at) } else { 1.0 };
+            let weights = Determinant::of_multiple(weight, size);
+            if !is_mode {
+                return weights;
+            }
+            let entry =
+                |row: usize, column: usize| symbol.get((index * size + row) * size + column);
+            let of_inverse = if size == 1 {
+                entry(0, 0)
+            } else {
+                faer::Mat::from_fn(size, size, entry).determinant()
+            };
+            weights
+                * Determinant::from(of_inverse).inverse()
+                * Determinant::of_multiple(scale / self.scale(), size)
+        };
+        map_ranges(grid.points(), |points| points.map(of_point).product::<Determinant>())
+            .into_iter()
+            .product()
+    }
+
+    /// Whether M acts on an `unknown`, which it does but in the margins.
+    pub fn acts_on(&self, unknown: usize) -> bool {
+        let point = self.grid.coordinates(unknown / self.grid.components);
+        self.grid.axes.iter().zip(point).all(|(axis, at)| axis.free_points().contains(&at))
     }
 
     /// `(scale · M)⁻¹`.

@@ -5,7 +5,7 @@ use num_complex::Complex64;
 use std::sync::Arc;
 
 /// An M of your own that is easy to invert, for [`System::from_invertible`](crate::System::from_invertible).
-/// It runs on the CPU.
+/// It runs on the host. With a GPU for the back end, each call moves a vector there and back.
 ///
 /// ```
 /// use nearcirc::{Invertible, System};

@@ -39,10 +39,10 @@ impl<T: Scalar> LowRank<T> {
         Self { p: Arc::new(p), q: Arc::new(q) }
     }
 
-    /// The diagonal matrix with ones at these sorted `places`.
-    pub fn picking(size: usize, places: impl Iterator<Item = usize>) -> Self {
+    /// The diagonal matrix with a `value` at these sorted `places`.
+    pub fn picking(size: usize, value: f64, places: impl Iterator<Item = usize>) -> Self {
         let mut diagonal = Sparse::zero(size, size);
-        places.for_each(|at| diagonal.push(at..at + 1, [(0, T::ONE)]));
+        places.for_each(|at| diagonal.push(at..at + 1, [(0, T::from(value))]));
         Self::by_rows(&diagonal)
     }
 

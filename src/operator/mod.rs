@@ -16,7 +16,7 @@ pub use convolution::{Convolution, SHORT_KERNEL, stencil_row};
 pub use host::{HostInverse, HostOperator};
 pub use inverse::parts;
 pub use invertible::Invertible;
-pub use kernel::{Cropped, KernelEntries, Site};
+pub use kernel::{Cropped, DenseKernel, KernelEntries, Site};
 pub use low_rank::LowRank;
 pub use mask::Mask;
 pub use projection::Projection;
@@ -183,7 +183,7 @@ impl<T: Scalar> Operator<T> {
         self.terms.is_empty().then_some(&self.sparse)
     }
 
-    /// Whether part of it is a user's code, which only the CPU can run.
+    /// Whether part of it is a user's code, which only the host can run.
     pub fn has_custom_term(&self) -> bool {
         self.terms
             .iter()

@@ -2,6 +2,7 @@
 
 use super::convolution::Convolution;
 use super::{Operator, Square};
+use crate::algebra::determinant::Determinant;
 use crate::algebra::format::sparse::Run;
 use crate::scalar::{Scalar, normalizer};
 use std::fmt;
@@ -105,6 +106,15 @@ impl<T: Scalar> BlockDiagonal<T> {
     pub fn inverse_norm(&self) -> Option<f64> {
         let largest = self.convolutions().map(|m| m.inverse().norm).fold(0.0, f64::max);
         (!self.has_custom_block()).then_some(largest)
+    }
+
+    /// That of `scale · M̃`, unless a block is the user's own.
+    pub fn determinant(&self, scale: f64) -> Option<Determinant> {
+        let of_group = |group: Group<T>| {
+            let each = group.square.convolution()?.determinant(scale);
+            Some(std::iter::repeat_n(each, group.copies).product::<Determinant>())
+        };
+        self.groups().map(of_group).product()
     }
 
     pub fn to_operator(&self) -> Operator<T> {

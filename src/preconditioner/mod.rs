@@ -23,9 +23,10 @@ pub use select::kind::Kind;
 pub use select::machine::{self, Machine, Machines};
 pub use select::rank::{Priority, Ranking};
 pub use select::work::Work;
+pub use vecchia::InverseRoot;
 
 use crate::scalar::Scalar;
-use direct::{banded_lu, constant_band, dense_lu, sorted_band, sparse_lu};
+use direct::{banded_lu, constant_band, dense_lu, lines, sorted_band, sparse_lu};
 use multigrid::{algebraic, structured};
 use transform::{masked, scaled, separable, spectral, toeplitz};
 
@@ -34,6 +35,7 @@ use transform::{masked, scaled, separable, spectral, toeplitz};
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
     [
         constant_band::families(),
+        lines::families(),
         spectral::families(),
         masked::families(),
         separable::families(),

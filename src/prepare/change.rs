@@ -7,6 +7,7 @@
 use super::equilibration::Equilibration;
 use super::fields::Fields;
 use super::fixed_rows::FixedRows;
+use crate::algebra::determinant::Determinant;
 use crate::algebra::format::gather::{Gather, NOWHERE};
 use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::update;
@@ -157,6 +158,15 @@ impl<T: Scalar> Change<T> {
             Vec::from_iter(self.fixed.rows.iter().map(|&row| order.places[row] as usize));
         places.sort_unstable();
         places
+    }
+
+    /// That of A over that of Â without its empty rows, unless the fixed rows feel the others.
+    pub fn determinant(&self) -> Determinant {
+        let of_scaling = self.scaling.as_ref().map_or(Determinant::ONE, |scaling| {
+            let free = (0..self.size).filter(|row| self.fixed.rows.binary_search(row).is_err());
+            Determinant::of(free.flat_map(|row| [scaling.rows[row], scaling.columns[row]]))
+        });
+        self.fixed.determinant() * of_scaling.inverse()
     }
 
     /// A clause for each thing that was done.

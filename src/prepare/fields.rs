@@ -1,6 +1,7 @@
 //! The unknowns that may be in units of their own, such as a pressure beside a velocity.
 
 use crate::algebra::vector::{PARALLEL_WORK, larger};
+use crate::index::greatest_common_divisor;
 use crate::parallel;
 use crate::scalar::Scalar;
 
@@ -76,8 +77,4 @@ fn peaks_by_stretch_and_place<T: Scalar>(
         }
     }
     (of_stretches, of_places)
-}
-
-fn greatest_common_divisor(a: usize, b: usize) -> usize {
-    if b == 0 { a } else { greatest_common_divisor(b, a % b) }
 }

@@ -1,5 +1,6 @@
 //! The rows of A that each fix one unknown: boundary values, an obstacle's cells, penalties.
 
+use crate::algebra::determinant::Determinant;
 use crate::algebra::format::sparse::{PENALTY, Sparse, is_penalty};
 use crate::scalar::{Scalar, normalizer};
 use std::ops::Range;
@@ -90,6 +91,10 @@ impl<T: Scalar> FixedRows<T> {
         // Complex division squares its divisor, which would overflow for a penalty such as 1e200.
         let scale = normalizer(by.modulus());
         if by == T::ZERO { T::ZERO } else { value / (by * scale) * scale }
+    }
+
+    pub fn determinant(&self) -> Determinant {
+        Determinant::of(self.diagonal.iter().copied())
     }
 
     pub fn values(&self, x: &[T]) -> Vec<T> {

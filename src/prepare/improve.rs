@@ -25,8 +25,8 @@ pub enum NarrowBands {
 /// close to an M as it stands is left so, since scaling could cost it its direct solve.
 pub fn improve<T: Scalar>(system: Arc<Prepared<T>>, bands: NarrowBands) -> Arc<Prepared<T>> {
     let Some(a) = &system.reduced else { return system };
-    let will_be_factored =
-        bands == NarrowBands::AreFactored && BandShape::typical_reach(&a.free) <= NARROW_BAND;
+    let will_be_factored = bands == NarrowBands::AreFactored
+        && (BandShape::typical_reach(&a.free) <= NARROW_BAND || system.lines().is_some());
     let has_its_m = system.given.is_some() || system.near.is_some();
     if has_its_m || will_be_factored || !a.whole.can_be_copied() {
         return system;

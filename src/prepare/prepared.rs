@@ -5,11 +5,13 @@ use super::equilibration::Equilibration;
 use super::fields::Fields;
 use super::fixed_rows::FixedRows;
 use super::null_space::NullSpace;
+use crate::algebra::factor::band::LineShape;
 use crate::algebra::factor::multifrontal::{Matching, level_width};
 use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::{norms, random, zeros};
 use crate::analyse::{
-    Fit, GridHint, GridMap, Reduced, Structure, Survey, Symmetry, as_toeplitz, block_size, sample,
+    Fit, GridHint, GridMap, Reduced, Structure, Survey, Symmetry, as_toeplitz, block_size,
+    find_lines, sample,
 };
 use crate::error::Result;
 use crate::memo::Memo;
@@ -49,6 +51,7 @@ pub struct Prepared<T> {
 #[derive(Default)]
 struct Analyses<T> {
     structure: Memo<Option<Structure>>,
+    lines: Memo<Option<LineShape>>,
     grid_map: Memo<Option<Arc<GridMap>>>,
     separation: Memo<Option<(Arc<Separable>, Fit)>>,
     toeplitz: Memo<Option<Operator<T>>>,
@@ -85,10 +88,10 @@ impl<T: Scalar> Prepared<T> {
     }
 
     /// A without its fixed rows.
-    pub fn new(a: &Operator<T>, given: Option<Arc<Splitting<T>>>) -> Self {
-        let Some(whole) = a.as_sparse() else { return Self { given, ..Self::untouched(a) } };
+    pub fn new(a: &Operator<T>) -> Self {
+        let Some(whole) = a.as_sparse() else { return Self::untouched(a) };
         let fixed = Arc::new(FixedRows::find(whole));
-        Self { given, ..Self::through(whole, Change::new(a.size(), fixed, None, None)) }
+        Self::through(whole, Change::new(a.size(), fixed, None, None))
     }
 
     fn through(a: &Arc<Sparse<T>>, change: Change<T>) -> Self {
@@ -187,7 +190,7 @@ impl<T: Scalar> Prepared<T> {
         self.fixed_rows().is_empty() && self.given.as_ref().is_some_and(|given| given.n.is_zero())
     }
 
-    /// Whether part of A or of M is the user's own code, which only the CPU can run.
+    /// Whether part of A or of M is the user's own code, which only the host can run.
     pub fn has_custom_part(&self) -> bool {
         let has_custom_m = self.given.as_ref().is_some_and(|given| given.m.has_custom_block());
         has_custom_m || self.a.has_custom_term()
@@ -213,6 +216,11 @@ impl<T: Scalar> Prepared<T> {
             in_order.or_else(|| GridMap::recover(a, block_size(a))).map(Arc::new)
         };
         self.findings.grid_map.get_or_compute(find).as_ref()
+    }
+
+    /// If a sparse Â couples its unknowns along one axis only.
+    pub fn lines(&self) -> Option<LineShape> {
+        *self.findings.lines.get_or_compute(|| find_lines(self.a.as_sparse()?))
     }
 
     /// The nearest separable operator.

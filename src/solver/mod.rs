@@ -15,6 +15,7 @@
 mod adjoint;
 mod attempt;
 mod builder;
+mod determinant;
 mod device;
 mod host;
 mod inspect;
@@ -29,6 +30,7 @@ mod report;
 mod setup;
 
 pub use builder::{SolverBuilder, solve};
+pub use determinant::LogDeterminant;
 pub use device::DeviceSolver;
 pub use host::Solver;
 pub use inspect::{Estimate, Inspection};

@@ -47,7 +47,7 @@ impl Kernel {
     /// Runs it `times` times and waits.
     pub fn run(&mut self, times: usize) -> Result<()> {
         pollster::block_on(async {
-            self.engine.run(&vec![self.routine; times])?;
+            self.engine.run(&vec![self.routine; times]).await?;
             self.engine.scalars(Slot::ONE, 1).await.map(drop)
         })
     }
@@ -60,7 +60,7 @@ pub fn iterate<T: Scalar>(solver: &mut Solver<T>, count: usize) -> Result<()> {
     with_loop(solver, |engine, Loop { start, step, pace }| {
         let pace = Pace { patience: count + 1, ..pace };
         pollster::block_on(async {
-            engine.run(&[start])?;
+            engine.run(&[start]).await?;
             engine
                 .iterate(&|_| vec![step], goal, pace, &mut |_| ControlFlow::Continue(()))
                 .await

@@ -217,7 +217,7 @@ impl<T: Scalar> System<T> {
     pub fn with_grid(self, hint: &GridHint) -> Result<Self> {
         let started = Instant::now();
         self.sparse("a grid")?;
-        let prepared = Arc::new(Prepared::new(&self.a, None).with_hint(hint)?);
+        let prepared = Arc::new(Prepared::new(&self.a).with_hint(hint)?);
         let seconds = self.assembly_seconds + started.elapsed().as_secs_f64();
         Ok(Self {
             hint: Some(hint.clone()),
@@ -315,13 +315,20 @@ impl<T: Scalar> System<T> {
 
     /// A as it was given, without its fixed rows.
     pub(crate) fn prepared(&self) -> &Arc<Prepared<T>> {
-        self.prepared.get_or_compute(|| {
-            let mut prepared = Prepared::new(&self.a, self.given.clone());
-            prepared.hint = self.hint.clone().unwrap_or_default();
-            prepared.mask = self.mask.clone().filter(|mask| mask.missing() > 0);
-            prepared.near = self.near.as_ref().map(|near| near.prepared().clone());
-            Arc::new(prepared)
-        })
+        self.prepared.get_or_compute(|| Arc::new(self.with_what_is_known(Prepared::new(&self.a))))
+    }
+
+    /// A as it was given, with its fixed rows.
+    pub(crate) fn untouched(&self) -> Prepared<T> {
+        self.with_what_is_known(Prepared::untouched(&self.a))
+    }
+
+    fn with_what_is_known(&self, mut prepared: Prepared<T>) -> Prepared<T> {
+        prepared.given = self.given.clone();
+        prepared.hint = self.hint.clone().unwrap_or_default();
+        prepared.mask = self.mask.clone().filter(|mask| mask.missing() > 0);
+        prepared.near = self.near.as_ref().map(|near| near.prepared().clone());
+        prepared
     }
 
     /// The splitting of the paper's methods: the user's, or else one plain circulant.

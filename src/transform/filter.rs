@@ -2,7 +2,7 @@
 
 use super::column::{reach, spectrum_of_column, stretched};
 use super::overlap_save::OverlapSave;
-use super::pass::Stage;
+use super::pass::{Bands, Stage};
 use super::plan::TransformPlan;
 use super::separated::Separated;
 use super::sizes::{Capacity, is_smooth};
@@ -20,6 +20,8 @@ pub enum Filter {
     Diagonal { symbol: Arc<Symbol>, factor: f64 },
     /// The inverse of a separable operator.
     Separated(Arc<Separated>),
+    /// Band solves along the lines of one vector.
+    Lines(Bands),
     /// The first half of a diagonal filter on a periodic axis of complex numbers, to test and to time.
     #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     Fft(usize),
@@ -35,6 +37,7 @@ impl Filter {
                 (Arc::as_ptr(symbol) as usize, factor.to_bits(), elements)
             }
             Self::Separated(m) => (Arc::as_ptr(m) as usize, 0, elements),
+            Self::Lines(bands) => (Arc::as_ptr(&bands.batch) as usize, 0, elements),
             Self::Fft(_) => (0, 0, elements),
         }
     }
@@ -51,6 +54,12 @@ impl Filter {
         let (symbol, factor) = match self {
             Self::Diagonal { symbol, factor } => (symbol, *factor),
             Self::Separated(m) => return m.plan(is_real, elements / m.grid.unknowns(), capacity),
+            Self::Lines(bands) => {
+                let copies = elements / (bands.batch.shape.count * bands.batch.shape.size);
+                return TransformPlan {
+                    stages: vec![Stage::Bands(Bands { copies, ..bands.clone() })],
+                };
+            }
             Self::Fft(n) => return TransformPlan::fft(*n, capacity).0,
         };
         let n = symbol.grid.unknowns();

@@ -1,6 +1,5 @@
 //! Runs a plan on the CPU: gather a tile of short transforms into cache, rustfft, scatter.
 
-mod array;
 mod bands;
 mod dense;
 mod folded;

@@ -3,6 +3,7 @@
 use super::line::Link;
 use super::overlap_save::OverlapSave;
 use crate::algebra::factor::band::batch::BandBatch;
+use crate::algebra::factor::band::layout::LineLayout;
 use crate::scalar::Values;
 use num_complex::Complex64;
 use std::sync::Arc;
@@ -168,33 +169,12 @@ pub enum Direction {
 pub struct Bands {
     pub batch: Arc<BandBatch>,
     pub copies: usize,
-    /// From one point of a line to the next, in points.
-    pub inner: usize,
-    pub components: usize,
-    /// Whether the rows take the points from both ends in turn, which makes a band of a periodic axis.
-    pub is_folded: bool,
+    pub layout: LineLayout,
 }
 
 impl Bands {
     pub fn is_real(&self) -> bool {
         matches!(self.batch.factors, Values::Real(_))
-    }
-
-    /// The first element of a line. The copies' lines are counted on.
-    pub fn line_start(&self, line: usize) -> usize {
-        line / self.inner * self.batch.shape.size * self.inner + line % self.inner * self.components
-    }
-
-    /// How far from that the unknown of a row is.
-    pub fn offset(&self, row: usize) -> usize {
-        let turn = row / self.components;
-        let points = self.batch.shape.size / self.components;
-        let point = match (self.is_folded, turn % 2) {
-            (false, _) => turn,
-            (true, 0) => turn / 2,
-            (true, _) => points - 1 - turn / 2,
-        };
-        point * self.inner * self.components + row % self.components
     }
 }
 

@@ -1,12 +1,12 @@
 //! A separable operator in the modes of all its axes but one, where it is a band matrix for each
 //! mode. This is the fast diagonalisation of Lynch, Rice and Thomas (1964).
 
-use super::pass::{Bands, Dense, Stage};
-use super::pass::{Direction, Parity};
+use super::pass::{Bands, Dense, Direction, Parity, Stage};
 use super::plan::{Along, TransformPlan, mirrored, periodic};
 use super::sizes::Capacity;
 use super::symbol::Symbol;
 use crate::algebra::factor::band::batch::{BandBatch, BatchShape};
+use crate::algebra::factor::band::layout::{LANES, Lanes, LineLayout, subtract};
 use crate::algebra::factor::pencil::Eigenbasis;
 use crate::algebra::format::sparse::Sparse;
 use crate::grid::Grid;
@@ -174,18 +174,29 @@ impl Separated {
             }
             rows
         };
-        BandBatch::new(
-            shape,
-            &Vec::from_iter((0..self.terms.len()).map(by_rows)),
-            |mut line, term| {
-                let mut weight = Complex64::ONE;
-                for (modes, eigenvalues) in modes.iter().zip(&self.terms[term].0).rev() {
-                    weight *= eigenvalues[modes[line % modes.len()] as usize];
-                    line /= modes.len();
+        let terms = &Vec::from_iter((0..self.terms.len()).map(by_rows));
+        let weight = |mut line: usize, term: usize| -> T {
+            let mut weight = Complex64::ONE;
+            for (modes, eigenvalues) in modes.iter().zip(&self.terms[term].0).rev() {
+                weight *= eigenvalues[modes[line % modes.len()] as usize];
+                line /= modes.len();
+            }
+            cast(weight)
+        };
+        BandBatch::new(shape, |lines| {
+            let weights =
+                Vec::from_iter((0..terms.len()).map(|term| lines.map(|line| weight(line, term))));
+            #[inline(always)]
+            move |row: usize, entries: &mut [Lanes<T>]| {
+                for (place, entry) in entries.iter_mut().enumerate() {
+                    let mut sum = [T::ZERO; LANES];
+                    for (term, weights) in terms.iter().zip(&weights) {
+                        subtract(&mut sum, weights, &[-term[row * shape.width() + place]; LANES]);
+                    }
+                    *entry = sum;
                 }
-                cast(weight)
-            },
-        )
+            }
+        })
     }
 
     /// For each of the natural modes, what it takes from the grid `point` on the way there, or what it
@@ -256,17 +267,18 @@ impl Separated {
             back.splice(..0, backward);
             (extents[index + 1], is_real) = (modes[index].len(), is_real && self.keeps_real(index));
         }
-        there.push(Stage::Bands(Bands {
-            batch: if modes == self.natural_modes() {
-                self.natural_bands().clone()
-            } else {
-                self.bands(&modes)
-            },
-            copies,
+        let batch = if modes == self.natural_modes() {
+            self.natural_bands().clone()
+        } else {
+            self.bands(&modes)
+        };
+        let layout = LineLayout {
+            rows: batch.shape.size,
             inner: modes[self.band_axis..].iter().map(Vec::len).product(),
             components: self.grid.components,
             is_folded: self.is_folded,
-        }));
+        };
+        there.push(Stage::Bands(Bands { batch, copies, layout }));
         TransformPlan { stages: [there, back].concat() }
     }
 }

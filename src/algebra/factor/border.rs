@@ -5,6 +5,7 @@
 
 use super::Factorization;
 use super::dense::Lu;
+use crate::algebra::determinant::Determinant;
 use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::{clear, zeros};
 use crate::scalar::Scalar;
@@ -120,6 +121,14 @@ impl<T: Scalar> Bordered<T> {
 impl<T: Scalar> Factorization<T> for Bordered<T> {
     fn solve(&self, x: &mut [T]) {
         self.solve_with(&self.of_matrix, x);
+    }
+
+    fn determinant(&self) -> Option<Determinant> {
+        let of_border = self
+            .schur_complement
+            .as_ref()
+            .map_or(Some(Determinant::ONE), Factorization::<T>::determinant);
+        Some(self.core.determinant()? * of_border?).filter(|_| self.pinned.is_empty())
     }
 
     fn solve_adjoint(&self, x: &mut [T]) {

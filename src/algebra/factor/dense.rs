@@ -1,7 +1,8 @@
 //! Small dense matrices, stored by columns and factored by faer.
 
-use super::Factorization;
 use super::balance::RowBalance;
+use super::{Factorization, With};
+use crate::algebra::determinant::Determinant;
 use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::{norms, random};
 use crate::scalar::{Scalar, cast, normalizer};
@@ -32,16 +33,31 @@ impl DenseFactors {
         }
     }
 
-    fn solve<T: Scalar>(&self, x: &mut [T], adjoint: bool) {
-        fn view<T: Scalar, U: Scalar>(x: &mut [T]) -> MatMut<'_, U> {
-            let size = x.len();
-            MatMut::from_column_major_slice_mut(bytemuck::cast_slice_mut(x), size, 1)
+    /// For all the vectors of this `size` in `x`.
+    fn solve<T: Scalar>(&self, x: &mut [T], size: usize, with: With) {
+        fn view<T: Scalar, U: Scalar>(x: &mut [T], size: usize) -> MatMut<'_, U> {
+            let count = x.len() / size;
+            MatMut::from_column_major_slice_mut(bytemuck::cast_slice_mut(x), size, count)
         }
-        match (self, adjoint) {
-            (Self::Real(lu), false) => lu.solve_in_place(view::<T, f64>(x)),
-            (Self::Real(lu), true) => lu.solve_adjoint_in_place(view::<T, f64>(x)),
-            (Self::Complex(lu), false) => lu.solve_in_place(view::<T, Complex64>(x)),
-            (Self::Complex(lu), true) => lu.solve_adjoint_in_place(view::<T, Complex64>(x)),
+        match (self, with) {
+            (Self::Real(lu), With::Matrix) => lu.solve_in_place(view::<T, f64>(x, size)),
+            (Self::Real(lu), With::Adjoint) => lu.solve_adjoint_in_place(view::<T, f64>(x, size)),
+            (Self::Complex(lu), With::Matrix) => lu.solve_in_place(view::<T, Complex64>(x, size)),
+            (Self::Complex(lu), With::Adjoint) => {
+                lu.solve_adjoint_in_place(view::<T, Complex64>(x, size))
+            }
+        }
+    }
+
+    fn determinant(&self) -> Determinant {
+        fn of<U: Scalar + ComplexField>(lu: &PartialPivLu<U>) -> Determinant {
+            let rows = lu.P().arrays().0;
+            Determinant::of(lu.U().diagonal().column_vector().iter().copied())
+                * Determinant::of_permutation(rows.len(), |at| rows[at])
+        }
+        match self {
+            Self::Real(lu) => of(lu),
+            Self::Complex(lu) => of(lu),
         }
     }
 
@@ -49,9 +65,9 @@ impl DenseFactors {
     fn smallest_singular_value<T: Scalar>(&self, size: usize) -> f64 {
         let mut x = random::<T>(size, 1);
         let mut growth = norms(&x).two;
-        for adjoint in [false, true, false] {
+        for with in [With::Matrix, With::Adjoint, With::Matrix] {
             x.iter_mut().for_each(|value| *value = *value * (1.0 / growth));
-            self.solve(&mut x, adjoint);
+            self.solve(&mut x, size, with);
             growth = norms(&x).two;
         }
         1.0 / growth
@@ -146,26 +162,33 @@ impl Lu {
     }
 }
 
+/// Each vector of `x`.
 fn scale<T: Scalar>(x: &mut [T], scales: &[f64]) {
-    x.iter_mut().zip(scales).for_each(|(value, &scale)| *value = *value * scale);
+    for x in x.chunks_mut(scales.len()) {
+        x.iter_mut().zip(scales).for_each(|(value, &scale)| *value = *value * scale);
+    }
 }
 
 /// Only for the scalar type that was factored.
 impl<T: Scalar> Factorization<T> for Lu {
     fn solve(&self, x: &mut [T]) {
-        for x in x.chunks_mut(self.row_scales.len()) {
-            scale(x, &self.row_scales);
-            self.factors.solve(x, false);
-            scale(x, &self.column_scales);
-        }
+        scale(x, &self.row_scales);
+        self.factors.solve(x, self.row_scales.len(), With::Matrix);
+        scale(x, &self.column_scales);
     }
 
     fn solve_adjoint(&self, x: &mut [T]) {
-        for x in x.chunks_mut(self.row_scales.len()) {
-            scale(x, &self.column_scales);
-            self.factors.solve(x, true);
-            scale(x, &self.row_scales);
+        scale(x, &self.column_scales);
+        self.factors.solve(x, self.row_scales.len(), With::Adjoint);
+        scale(x, &self.row_scales);
+    }
+
+    fn determinant(&self) -> Option<Determinant> {
+        if self.distance == 0.0 {
+            return Some(Determinant::from(0.0));
         }
+        let scales = self.row_scales.iter().chain(&self.column_scales).copied();
+        Some(self.factors.determinant() * Determinant::of(scales).inverse())
     }
 
     /// The inverses of L and of U lose less to rounding than their product would.

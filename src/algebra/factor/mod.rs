@@ -10,6 +10,7 @@ pub mod pencil;
 pub mod pivoting_lu;
 pub mod toeplitz;
 
+use super::determinant::Determinant;
 use super::format::sparse::Sparse;
 use super::vector::copy;
 use crate::scalar::Scalar;
@@ -17,6 +18,13 @@ use std::sync::Arc;
 
 /// Is shown a finished part of x, with its first row.
 pub type Look<'a, T> = &'a (dyn Fn(usize, &[T]) + Sync);
+
+/// What a solve is with.
+#[derive(Clone, Copy, PartialEq)]
+pub enum With {
+    Matrix,
+    Adjoint,
+}
 
 /// A factored matrix.
 pub trait Factorization<T>: Send + Sync {
@@ -48,6 +56,11 @@ pub trait Factorization<T>: Send + Sync {
     /// the cache. Returns whether it can.
     fn solve_by_tiles(&self, _factor: f64, _b: &[T], _x: &mut [T], _look: Look<T>) -> bool {
         false
+    }
+
+    /// That of the product of the factors, if they show it.
+    fn determinant(&self) -> Option<Determinant> {
+        None
     }
 
     /// Two matrices that solve when they are applied in turn, if this one is small and dense.

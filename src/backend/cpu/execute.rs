@@ -135,10 +135,20 @@ impl<T: Scalar> Executor<'_, T> {
         let width = x.len / self.columns;
         let height = out.len / self.columns;
         let tallies = self.vectors.write(out, |others, all| {
+            let all_sums = match matrix {
+                Format::Rows(a) if a.is_dense_for(self.columns) => {
+                    Some(a.times_many(factor, others.read(x)))
+                }
+                _ => None,
+            };
             map_pieces(all, height, out.len, |start, out| {
                 let x = others.read(x).chunks(width).nth(start / height).unwrap_or_default();
                 let base = base.map(|base| &others.read(base)[start..][..height]);
-                Product { matrix, factor, measure, x, base }.run(out)
+                let product = Product { matrix, factor, measure, x, base };
+                match &all_sums {
+                    Some(sums) => product.finish(0, 1.0, &sums[start..][..height], base, out),
+                    None => product.run(out),
+                }
             })
         });
         self.registers.measured = tallies.iter().map(|tally| tally.sum).sum();

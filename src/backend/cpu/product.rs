@@ -47,7 +47,7 @@ impl<T: Scalar> Product<'_, T> {
 
     /// `out ← base + factor · sums`, for the stretch that starts at `row`.
     #[inline(always)]
-    fn finish(
+    pub fn finish(
         &self,
         row: usize,
         factor: f64,

@@ -6,7 +6,8 @@
 
 use super::resources::Resources;
 use super::shader::{FILLING_GROUPS, KernelName, Shader};
-use crate::algebra::factor::band::batch::{BandBatch, BatchShape, LANES, Lanes};
+use crate::algebra::factor::band::batch::{BandBatch, BatchShape};
+use crate::algebra::factor::band::layout::{LANES, Lanes};
 use crate::algebra::vector::map_pieces;
 use crate::error::Result;
 use crate::scalar::{Scalar, Values};
@@ -77,9 +78,9 @@ impl DeviceBands {
                 .number("ABOVE", shape.above)
                 .number("HANDED_DOWN", if is_cut { shape.below } else { 0 })
                 .number("HANDED_UP", if is_cut { shape.above } else { 0 })
-                .number("INNER", bands.inner)
-                .number("COMPONENTS", bands.components)
-                .constant("FOLDED", bands.is_folded)
+                .number("INNER", bands.layout.inner)
+                .number("COMPONENTS", bands.layout.components)
+                .constant("FOLDED", bands.layout.is_folded)
         };
         let phases: &[BandPhase] = if is_cut {
             &[BandPhase::First, BandPhase::Second, BandPhase::Third]

@@ -83,15 +83,7 @@ impl<'a, T: Scalar> Compiler<'a, T> {
         })
     }
 
-    pub fn routine(&mut self, ops: &[Op<T>]) -> Result<Vec<Launch>> {
-        let mut launches = Vec::new();
-        for op in ops {
-            launches.extend(self.launches(op)?);
-        }
-        Ok(launches)
-    }
-
-    fn launches(&mut self, op: &Op<T>) -> Result<Vec<Launch>> {
+    pub fn launches(&mut self, op: &Op<T>) -> Result<Vec<Launch>> {
         Ok(match op {
             Op::Filter { filter, from, to } => self.filter(filter, from, to)?,
             Op::Product { matrix: Format::Stencil(pass), x, base, out, .. } => {
@@ -123,7 +115,8 @@ impl<'a, T: Scalar> Compiler<'a, T> {
             Op::Judge => vec![self.judge()],
             Op::Hessenberg { problem, action } => vec![self.hessenberg(problem, *action)],
             Op::Solve { factors, from, to } => self.solve(factors, *from, *to)?,
-            Op::Custom { .. } => return Err(host_only("an M with its own solve")),
+            // The engine stops for it.
+            Op::Custom { .. } => Vec::new(),
         })
     }
 
@@ -164,7 +157,9 @@ impl<'a, T: Scalar> Compiler<'a, T> {
         from: Vector,
         to: Vector,
     ) -> Result<Vec<Launch>> {
-        let invert = || factors.inverse_factors().ok_or_else(|| host_only("this factorisation"));
+        let refusal =
+            || Error::Unsupported("this factorisation runs only on the CPU back end".into());
+        let invert = || factors.inverse_factors().ok_or_else(refusal);
         let TwoFactors { first, second, between } =
             self.two_factors(Arc::as_ptr(factors).addr(), invert)?;
         let (from, to) = (self.operand(from), self.operand(to));
@@ -431,8 +426,4 @@ impl<'a, T: Scalar> Compiler<'a, T> {
             [&resources.judge, &resources.parameters(&words, &[]), &self.partials, self.scalars];
         Launch::new(&shader, &buffers, [1, 1], resources.bytes::<Complex64>(count + 4 * step))
     }
-}
-
-fn host_only(what: &str) -> Error {
-    Error::Unsupported(format!("{what} runs only on the CPU back end"))
 }

@@ -9,14 +9,16 @@ use super::shader::{KernelName, Shader};
 use crate::algebra::format::Format;
 use crate::algebra::vector::Norms;
 use crate::backend::judge::{Judge, Verdict, WINDOW};
-use crate::backend::program::{Program, Routine, Script, Slot, Vector, Watcher};
+use crate::backend::program::{Op, Program, Routine, Script, Slot, Span, Vector, Watcher};
 use crate::error::{Error, Result};
 use crate::index::to_u32;
+use crate::operator::Invertible;
 use crate::report::{Precision, Traffic};
 use crate::scalar::Scalar;
 use bytemuck::Zeroable;
 use num_complex::Complex64;
 use std::collections::VecDeque;
+use std::sync::Arc;
 use wgpu::{Buffer, BufferSlice};
 
 /// A chunk of iterations stays under both, since a driver resets a device that is busy for seconds.
@@ -30,11 +32,23 @@ const NOT_FINITE_IN_F64: f64 = 1.78e308;
 /// A copy at the end of a submission: from a buffer at an offset, to another, so many bytes.
 type Copy<'a> = ((&'a Buffer, u64), (&'a Buffer, u64), usize);
 
+/// An operation of the user's own code, which the device must stop for.
+#[derive(Clone)]
+struct HostStep<T> {
+    /// The dispatches of its routine that come before it.
+    after: usize,
+    m: Arc<dyn Invertible<T>>,
+    inverts: bool,
+    on: Span,
+}
+
 pub struct GpuEngine<T> {
     resources: Resources,
     vectors: Vec<Buffer>,
     scalars: Buffer,
     routines: Vec<Vec<Dispatch>>,
+    /// For each routine.
+    host_steps: Vec<Vec<HostStep<T>>>,
     columns: usize,
     matrices: Vec<DeviceMatrix<T>>,
     waiter: Waiter,
@@ -83,8 +97,20 @@ impl<T: Scalar> GpuEngine<T> {
             .collect::<Result<Vec<_>>>()?;
         let scalars = resources.storage(resources.bytes::<Complex64>(program.slots))?;
         let mut compiler = Compiler::new(&resources, &vectors, &scalars, program.columns)?;
-        let drafts =
-            program.routines.iter().map(|ops| compiler.routine(ops)).collect::<Result<Vec<_>>>()?;
+        let mut drafts = Vec::new();
+        let mut host_steps = Vec::new();
+        for ops in &program.routines {
+            let mut launches = Vec::new();
+            let mut stops = Vec::new();
+            for op in ops {
+                launches.extend(compiler.launches(op)?);
+                if let &Op::Custom { ref m, inverts, on } = op {
+                    stops.push(HostStep { after: launches.len(), m: m.clone(), inverts, on });
+                }
+            }
+            drafts.push(launches);
+            host_steps.push(stops);
+        }
         let count = resources.storage(size_of::<u32>())?;
         let tally = Launch::new(
             &Shader::new(KernelName::Tally, Precision::F32, false),
@@ -113,6 +139,7 @@ impl<T: Scalar> GpuEngine<T> {
             vectors,
             scalars,
             routines,
+            host_steps,
             matrices,
             columns: program.columns,
         })
@@ -223,12 +250,13 @@ impl<T: Scalar> GpuEngine<T> {
         Ok(self.scalars(first, count).await?.into_iter().map(decode).collect())
     }
 
-    pub fn run(&mut self, routines: &[Routine]) -> Result<()> {
+    pub async fn run(&mut self, routines: &[Routine]) -> Result<()> {
         if self.may_be_halted {
             self.set_judge(Judge::zeroed())?;
             self.may_be_halted = false;
         }
-        self.submit(&self.dispatches(routines), &[]).map(drop)
+        let dispatches = self.up_to_the_last_host_step(routines).await?;
+        self.submit(&dispatches, &[]).map(drop)
     }
 
     /// Keeps one chunk queued behind the running one, so the device never waits for the host. After
@@ -241,7 +269,8 @@ impl<T: Scalar> GpuEngine<T> {
     ) -> Result<Verdict> {
         self.set_judge(judge)?;
         // Refinement mostly ends after a round or two, so nothing is queued behind it.
-        let longest_chunk = judge.horizon().min(WINDOW);
+        let stops_for_the_host = self.host_steps.iter().any(|steps| !steps.is_empty());
+        let longest_chunk = if stops_for_the_host { 1 } else { judge.horizon().min(WINDOW) };
         let depth = if longest_chunk > 1 { 2 } else { 1 };
         let limit = judge.limit.max(1) as usize;
 
@@ -252,7 +281,8 @@ impl<T: Scalar> GpuEngine<T> {
         let mut is_cancelled = false;
         loop {
             while queued.len() < depth && sent < limit && !is_cancelled {
-                let (dispatches, count) = self.chunk(script, sent..limit.min(sent + longest_chunk));
+                let (dispatches, count) =
+                    self.chunk(script, sent..limit.min(sent + longest_chunk)).await?;
                 sent += count;
                 let state = self.resources.judge.clone();
                 queued.push_back((
@@ -286,17 +316,36 @@ impl<T: Scalar> GpuEngine<T> {
         }
     }
 
-    fn dispatches(&self, routines: &[Routine]) -> Vec<Dispatch> {
-        routines.iter().flat_map(|routine| &self.routines[routine.0]).cloned().collect()
+    /// Runs the `routines` that far, if they have any. Returns the dispatches that are left.
+    async fn up_to_the_last_host_step(&mut self, routines: &[Routine]) -> Result<Vec<Dispatch>> {
+        let mut waiting = Vec::new();
+        for &Routine(index) in routines {
+            let mut done = 0;
+            for HostStep { after, m, inverts, on } in self.host_steps[index].clone() {
+                waiting.extend_from_slice(&self.routines[index][done..after]);
+                done = after;
+                self.submit(&std::mem::take(&mut waiting), &[])?;
+                for piece in self.read(on.vector).await?[on.range()].chunks_mut(m.size()) {
+                    if inverts { m.solve(piece) } else { m.multiply(piece) }
+                }
+                self.write(on.vector, |_| ())?;
+            }
+            waiting.extend_from_slice(&self.routines[index][done..]);
+        }
+        Ok(waiting)
     }
 
     /// The dispatches of as many of the `iterations` as go in one submission, and how many those are.
-    fn chunk(&self, script: Script, iterations: std::ops::Range<usize>) -> (Vec<Dispatch>, usize) {
+    async fn chunk(
+        &mut self,
+        script: Script<'_>,
+        iterations: std::ops::Range<usize>,
+    ) -> Result<(Vec<Dispatch>, usize)> {
         let mut dispatches = Vec::new();
         let mut count = 0;
         let mut bytes = 0;
         for iteration in iterations {
-            let more = self.dispatches(&script(iteration));
+            let more = self.up_to_the_last_host_step(&script(iteration)).await?;
             bytes += more.iter().map(|dispatch| dispatch.bytes).sum::<usize>();
             let fits = bytes <= CHUNK_BYTES && dispatches.len() + more.len() <= CHUNK_DISPATCHES;
             if count > 0 && !fits {
@@ -305,7 +354,7 @@ impl<T: Scalar> GpuEngine<T> {
             dispatches.extend(more);
             count += 1;
         }
-        (dispatches, count)
+        Ok((dispatches, count))
     }
 
     fn host_vector(&mut self, len: usize) -> &mut [T] {

@@ -102,7 +102,7 @@ impl Stopwatch {
         for _ in 0..=SAMPLES {
             let repeats = (SAMPLE_SECONDS / best).clamp(1.0, MOST_REPEATS) as usize;
             let started = Instant::now();
-            self.engine.run(&vec![self.routine; repeats])?;
+            self.engine.run(&vec![self.routine; repeats]).await?;
             self.engine.scalars(Slot::ONE, 1).await?;
             best = best.min(started.elapsed().as_secs_f64() / repeats as f64);
         }

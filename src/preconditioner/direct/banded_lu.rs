@@ -68,6 +68,7 @@ pub(super) fn cost<T: Scalar>(
     Cost {
         setup: factor + border as f64 * solve,
         apply: if border > 0 { SOLVES_WITH_A_BORDER * solve } else { solve },
+        once_for_a_batch: Work::NONE,
         steps: 1.0,
         has_dense_kernels: border > cost::LARGEST_IN_REGISTERS,
         memory: size as f64 * entries * size_of::<T>() as f64,

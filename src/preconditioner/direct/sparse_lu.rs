@@ -84,6 +84,7 @@ fn cost<T: Scalar>(a: &Sparse<T>, triangles: f64, counts: FactorCounts) -> Cost 
     Cost {
         setup,
         apply: reads * SOLVE_REAL + a.height as f64 * SOLVE_UNKNOWN,
+        once_for_a_batch: Work::NONE,
         steps: cost::REFINED_SOLVES,
         has_dense_kernels: counts.products > 0.0,
         memory: size_of::<T>() as f64 * (counts.entries + counts.most_held) + analysis_bytes(a),

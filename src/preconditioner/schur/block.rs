@@ -84,10 +84,8 @@ impl<T: Scalar> Block<T> {
                 inverse: twin.inverse.clone(),
             });
         }
-        let system = improve(
-            Arc::new(Prepared::new(&matrix.clone().into(), None)),
-            NarrowBands::AreIterated,
-        );
+        let system =
+            improve(Arc::new(Prepared::new(&matrix.clone().into())), NarrowBands::AreIterated);
         let is_admitted = |family: &Family<T>| {
             let runs_where_wanted = !(outer.machines.device.is_some() && family.needs_host);
             runs_where_wanted && family.kind != Kind::Schur

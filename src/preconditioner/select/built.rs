@@ -1,5 +1,6 @@
 //! A preconditioner whose set-up is done.
 
+use crate::algebra::determinant::Determinant;
 use crate::method::LinearMap;
 use crate::prepare::{Fields, NullSpace};
 use crate::scalar::Scalar;
@@ -28,6 +29,8 @@ pub struct Built<T> {
     pub inverse_norm: Option<f64>,
     /// Those of the unknowns, if the set-up has shown them.
     pub fields: Option<Fields>,
+    /// For an inverse that is more than factors, the way to its [`Self::determinant`].
+    pub find_determinant: Option<Arc<dyn Fn() -> Option<Determinant> + Send + Sync>>,
 }
 
 impl<T: Scalar> Built<T> {
@@ -36,6 +39,7 @@ impl<T: Scalar> Built<T> {
         Some(Self {
             inverse: self.inverse.adjoint()?,
             null_space: Arc::new(self.null_space.adjoint()),
+            find_determinant: None,
             ..self.clone()
         })
     }
@@ -50,6 +54,22 @@ impl<T: Scalar> Built<T> {
             condition: 1.0,
             inverse_norm: None,
             fields: None,
+            find_determinant: None,
+        }
+    }
+
+    pub fn with_determinant(
+        self,
+        find: impl Fn() -> Option<Determinant> + Send + Sync + 'static,
+    ) -> Self {
+        Self { find_determinant: Some(Arc::new(find)), ..self }
+    }
+
+    /// That of the matrix which it inverts, without the empty rows and columns, if it shows that.
+    pub fn determinant(&self) -> Option<Determinant> {
+        match &self.find_determinant {
+            Some(find) => find(),
+            None => self.inverse.as_factors()?.determinant(),
         }
     }
 }

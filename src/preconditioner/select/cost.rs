@@ -43,6 +43,9 @@ pub const LARGEST_IN_REGISTERS: usize = 16;
 /// The vectors that any solve holds: the method's, the check's and a transform's.
 pub const VECTORS: f64 = 10.0;
 
+/// A wider batch of right-hand sides gains nothing more, and each of its columns waits for the slowest.
+pub const WIDEST_BATCH: usize = 64;
+
 /// A factorisation gives no bound on its error, so a second solve shows that of the first.
 pub const REFINED_SOLVES: f64 = 2.0;
 
@@ -63,6 +66,8 @@ pub struct Cost {
     pub setup: Work,
     /// Of applying it once.
     pub apply: Work,
+    /// The part of that which a batch of right-hand sides does only once.
+    pub once_for_a_batch: Work,
     /// For one right-hand side.
     pub steps: f64,
     /// The bytes that it keeps, if that can be far more than A takes.
@@ -73,7 +78,7 @@ pub struct Cost {
 
 impl Cost {
     pub fn direct(setup: Work, apply: Work) -> Self {
-        Self { setup, apply, steps: 1.0, memory: 0.0, has_dense_kernels: false }
+        Self { setup, apply, steps: 1.0, ..Self::default() }
     }
 }
 
@@ -173,7 +178,8 @@ pub fn dense_lu<T: Scalar>(size: usize) -> Cost {
     Cost {
         memory: 2.0 * entries * size_of::<T>() as f64,
         has_dense_kernels: size > LARGEST_IN_REGISTERS,
-        ..Cost::direct(setup, 2.0 * pass)
+        once_for_a_batch: 2.0 * pass,
+        ..Cost::direct(setup, 2.0 * pass + dense::<T>(entries))
     }
 }
 

@@ -40,6 +40,8 @@ pub const NEGLIGIBLE_SECONDS: f64 = 2e-3;
 pub const UNNOTICED_SECONDS: f64 = 0.02;
 /// Nobody minds waiting so long for an inspection, or for a surer answer.
 pub const PATIENCE_SECONDS: f64 = 0.5;
+/// Few would wait longer for something that they have not asked for by name.
+pub const LONG_WAIT_SECONDS: f64 = 30.0;
 
 /// The seconds for each unit of [`Work`] on one back end.
 #[derive(Clone, Copy, Debug)]

@@ -49,6 +49,8 @@ pub struct Ranking<T> {
     pub system: Arc<Prepared<T>>,
     /// How many times the inverse is wanted.
     pub right_hand_sides: usize,
+    /// How many of those are solved for together.
+    pub batch: usize,
     /// Why each family dropped out.
     pub refusals: Vec<Refusal>,
     /// Prices below this tie, and the direct candidates then go first.
@@ -67,6 +69,7 @@ impl<T: Scalar> Ranking<T> {
             krylov_step: cost::krylov_step(system.multiplier()),
             system,
             right_hand_sides,
+            batch: 1,
             refusals: Vec::new(),
             resolution: NEGLIGIBLE_SECONDS,
             machines,
@@ -124,7 +127,9 @@ impl<T: Scalar> Ranking<T> {
 
     /// Of one step for one right-hand side.
     pub fn step_work(&self, candidate: &Candidate<T>) -> Work {
+        let spared = 1.0 - (self.batch.min(cost::WIDEST_BATCH) as f64).recip();
         candidate.cost.apply
+            + -spared * candidate.cost.once_for_a_batch
             + if candidate.method.is_direct() { self.check } else { self.krylov_step }
     }
 

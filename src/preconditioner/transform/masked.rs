@@ -2,6 +2,7 @@
 
 use super::spectral::LOOKUP;
 use super::woodbury::{self, Woodbury};
+use crate::algebra::determinant::Determinant;
 use crate::algebra::format::sparse::Sparse;
 use crate::analyse::{GridHint, sample};
 use crate::method::{Enclosed, InCorner, InverseOfM, SharedMap};
@@ -63,7 +64,7 @@ fn with_fixed_rows<T: Scalar>(
     let cells = mask.grid.unknowns();
     let mut fixing = Sparse::zero(cells, cells);
     mask.missing_cells().for_each(|cell| fixing.push(cell..cell + 1, [(0, T::from(a.norm()))]));
-    let mut whole = Prepared::new(&mask.extended(a).plus(1.0, &fixing).into(), None);
+    let mut whole = Prepared::new(&mask.extended(a).plus(1.0, &fixing).into());
     whole.hint = GridHint::new().shape(&mask.grid.shape()).components(mask.grid.components);
     let whole = Arc::new(whole);
 
@@ -78,8 +79,11 @@ fn with_fixed_rows<T: Scalar>(
         if built.may_be_singular || built.null_space.dimension() > 0 {
             return Err("A may be singular, and other methods look for its null vectors".into());
         }
-        let inverse = on_kept_points(&mask, built.inverse, whole.scale / system.scale);
-        Ok(Built { condition: built.condition, ..Built::new(inverse, Arc::default()) })
+        let inverse = on_kept_points(&mask, built.inverse.clone(), whole.scale / system.scale);
+        let rescaling =
+            Determinant::of_multiple(system.scale / whole.scale, system.a.sparse.listed_rows());
+        let outer = Built { condition: built.condition, ..Built::new(inverse, Arc::default()) };
+        Ok(outer.with_determinant(move || Some(built.determinant()? * rescaling)))
     };
     Ok(Candidate::exact(request, description, cost, build))
 }
@@ -106,8 +110,10 @@ fn with_constraints<T: Scalar>(
     for replacement in NullSpace::default().add_modes(&m, &ModeTest::Impossible) {
         factors = factors.joined(1.0, &replacement);
     }
-    let factors =
-        factors.joined(1.0, &LowRank::picking(mask.grid.unknowns(), mask.missing_cells()));
+    let factors = factors.joined(
+        1.0,
+        &LowRank::picking(mask.grid.unknowns(), system.scale.recip(), mask.missing_cells()),
+    );
 
     let m = BlockDiagonal::from(&m);
     let rank = factors.rank();
@@ -129,10 +135,16 @@ fn with_constraints<T: Scalar>(
         if whole.distance < SMALL_PIVOT / condition {
             return Err("A may be singular".into());
         }
-        Ok(Built {
+        // The constraints' block of the capacitance matrix is the negative of what the lemma wants.
+        let of_constraints = Determinant::of_swaps(mask.missing());
+        let of_capacitance = whole.determinant_of_capacitance();
+        let built = Built {
             condition,
             ..Built::new(on_kept_points(&mask, Arc::new(whole), 1.0), Arc::default())
-        })
+        };
+        Ok(built.with_determinant(move || {
+            Some(m.determinant(scale)? * of_capacitance? * of_constraints)
+        }))
     };
     Ok(Candidate::exact(request, description, cost, build))
 }

@@ -1,6 +1,9 @@
 //! M⁻¹ by Fourier, sine and cosine transforms: alone, or exact with Woodbury's correction.
 
 use super::woodbury::{self, MAX_RANK, Woodbury};
+use crate::algebra::determinant::Determinant;
+use crate::algebra::factor::Factorization;
+use crate::algebra::factor::dense::Lu;
 use crate::analyse::{BandShape, Fit};
 use crate::method::InverseOfM;
 use crate::operator::{BlockDiagonal, Convolution, LowRank, Perturbation, Splitting};
@@ -70,7 +73,7 @@ fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
     if system.given.is_some() {
         return Cost::direct(2.0 * one_axis, one_axis);
     }
-    if BandShape::typical_reach(a) <= NARROW_BAND || cost::is_full(a) {
+    if BandShape::typical_reach(a) <= NARROW_BAND || cost::is_full(a) || system.lines().is_some() {
         return Cost::direct(cost::grid_search(a) + 2.0 * one_axis, one_axis);
     }
     let apply = match system.structure() {
@@ -175,10 +178,19 @@ fn build_exact<T: Scalar>(
     if source == Origin::Given && system.is_given_m() && m.singular_block().is_some() {
         built.singularity = Some("A has a zero eigenvalue");
     }
+    let of_m = {
+        let m = m.clone();
+        let fixed = system.fixed_rows().to_vec();
+        let scale = system.scale;
+        move || {
+            Some(m.determinant(scale)? * determinant_in_fixed_rows(&m, &fixed, scale)?.inverse())
+        }
+    };
     if factors.rank() == 0 {
         let has_all_null_modes = m.singular_block().is_none() || built.null_space.dimension() > 0;
-        let of_m = m.inverse_norm().filter(|_| has_all_null_modes);
-        return Built { inverse_norm: of_m.and_then(|norm| despite_noise(norm, noise)), ..built };
+        let norm = m.inverse_norm().filter(|_| has_all_null_modes);
+        let inverse_norm = norm.and_then(|norm| despite_noise(norm, noise));
+        return Built { inverse_norm, ..built }.with_determinant(of_m);
     }
 
     let woodbury = Woodbury::new(&m, built.inverse, system.scale, factors, 0);
@@ -188,7 +200,37 @@ fn build_exact<T: Scalar>(
         built.null_space = all_null_vectors(system, source, &m);
     }
     let may_be_singular = woodbury.is_singular && built.null_space.dimension() == known;
+    let of_capacitance = woodbury.determinant_of_capacitance();
     Built { inverse: Arc::new(woodbury), may_be_singular, ..built }
+        .with_determinant(move || Some(of_m()? * of_capacitance?))
+}
+
+/// M's own equations fill the `fixed` rows, and their block is a factor of the determinant that A does not have.
+fn determinant_in_fixed_rows<T: Scalar>(
+    m: &BlockDiagonal<T>,
+    fixed: &[usize],
+    scale: f64,
+) -> Option<Determinant> {
+    /// A dense LU of this size takes a fraction of a second.
+    const MOST_ROWS: usize = 2048;
+    if fixed.is_empty() {
+        return Some(Determinant::ONE);
+    }
+    let m = m.single()?;
+    let rows = Vec::from_iter(fixed.iter().copied().filter(|&row| m.acts_on(row)));
+    if rows.is_empty() || rows.len() > MOST_ROWS {
+        return rows.is_empty().then_some(Determinant::ONE);
+    }
+    let mut transposed = vec![T::ZERO; rows.len().pow(2)];
+    for (&row, entries) in rows.iter().zip(transposed.chunks_mut(rows.len())) {
+        for (offset, value) in m.row(row) {
+            if let Ok(column) = rows.binary_search(&row.wrapping_add_signed(offset)) {
+                entries[column] = T::narrow(value * scale);
+            }
+        }
+    }
+    let lu = Lu::new(transposed, rows.len());
+    Factorization::<T>::determinant(&lu).filter(|_| lu.distance >= SMALL_PIVOT)
 }
 
 fn propose_plain<T: Scalar>(

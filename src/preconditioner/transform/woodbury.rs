@@ -2,6 +2,7 @@
 //!
 //! For N = P·Q, (M − N)⁻¹b = M⁻¹(b + P·s), where s = (I − Q·M⁻¹·P)⁻¹·Q·M⁻¹b.
 
+use crate::algebra::determinant::Determinant;
 use crate::algebra::factor::dense::Lu;
 use crate::algebra::factor::{Adjoint, Factorization};
 use crate::algebra::format::sparse::Sparse;
@@ -41,6 +42,7 @@ pub fn cost<T: Scalar>(without: Cost, rank: usize, projection: Work) -> Cost {
     Cost {
         setup: without.setup + projection + lu.setup,
         apply: 2.0 * without.apply + lu.apply,
+        once_for_a_batch: lu.once_for_a_batch,
         steps: lu.steps,
         memory: without.memory + lu.memory,
         has_dense_kernels: without.has_dense_kernels || lu.has_dense_kernels,
@@ -90,6 +92,11 @@ impl<T: Scalar> Woodbury<T> {
             *response = response.map(|value| value * (m.scale() / scale));
         }
         Self::of_projection(inverse, scale, factors, projection, constraints)
+    }
+
+    /// By the determinant lemma, that of M − P·Q is this times that of M.
+    pub fn determinant_of_capacitance(&self) -> Option<Determinant> {
+        self.capacitance.determinant()
     }
 
     pub fn of_projection(

@@ -152,6 +152,7 @@ impl<T: Scalar> Session<T> {
     /// Plans anew each time that the right-hand sides have doubled, for as many again. A more expensive
     /// set-up is then bought once the solves so far would have paid for it.
     async fn review(&mut self, columns: usize, options: &Options) -> Result<()> {
+        self.plan.ranking.batch = columns;
         let expected = self.solved + columns;
         let Some(in_use) = self.setup.algorithm.chosen() else { return Ok(()) };
         if expected < 2 * self.planned_for {

@@ -14,6 +14,9 @@ use crate::solver::setup::Setup;
 use std::ops::ControlFlow;
 use std::time::Instant;
 
+/// From so many right-hand sides on, a direct method solves for a probe first, which mostly spares them the careful sums.
+const WIDE_BATCH: usize = 8;
+
 /// What a session holds for judging answers, whichever set-up gives them.
 pub struct Referee<T> {
     pub checker: Checker<T>,
@@ -69,7 +72,19 @@ impl<T: Scalar> Participants<'_, T> {
         let mut directive = Directive::Continue;
         let mut outcome = Refinement::default();
         for batch in all.split(runner.width) {
+            let is_wide = batch.count() >= WIDE_BATCH;
             let mut workspace = OnHost::new(setup, &mut runner, checker, scratch, batch);
+            let lacks_evidence = !Grounds { target, facts, evidence }.has_ample_evidence();
+            if is_wide
+                && facts.is_direct()
+                && target.promises_accuracy()
+                && lacks_evidence
+                && evidence.may_improve()
+            {
+                let found = workspace.probe(0).run(&mut |_| ControlFlow::Continue(())).await?;
+                evidence.note_probe(setup, found);
+                evidence.end_search();
+            }
             let mut refinement =
                 Refinement::start(&mut workspace, Grounds { target, facts, evidence }).await?;
             // After an interruption, the remaining right-hand sides are only checked.

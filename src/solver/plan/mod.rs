@@ -104,6 +104,7 @@ impl<T: Scalar> Plan<T> {
             ));
         }
         let mut ranking = Ranking::new(system, options.right_hand_sides, machines);
+        ranking.batch = options.right_hand_sides;
         for family in listed {
             let Some(admitted) = admission::admit(&family, options) else { continue };
             let request = Request {

@@ -132,7 +132,7 @@ impl<T: Scalar> Resident<T> {
     /// Runs `routines` that end in a check. Returns that, and the norms in another slot.
     async fn measure(&mut self, routines: &[Routine], other: Slot) -> Result<(Check, Norms)> {
         let slots = self.slots;
-        self.engine().run(routines)?;
+        self.engine().run(routines).await?;
         let norms = self.engine().norms(Slot::ONE, slots.count).await?;
         Ok((slots.check.read(&norms, 0, false), norms[other.index()]))
     }
@@ -160,7 +160,7 @@ impl<T: Scalar> Workspace for OnDevice<'_, T> {
         resident.gpu().import(user.x, self.x)?;
         let (zero_guess, b) = resident.measure(&[check_zero_guess], resident.slots.b).await?;
         if zero_guess.free.plain == 0.0 {
-            resident.engine().run(&[forget_guess])?;
+            resident.engine().run(&[forget_guess]).await?;
         }
         let (guess, _) = resident.measure(&[tidy_guess, check], resident.slots.b).await?;
         if !(b.two.is_finite() && guess.solution.two.is_finite()) {
@@ -187,7 +187,7 @@ impl<T: Scalar> Workspace for OnDevice<'_, T> {
         let engine = self.resident.engine();
         engine
             .set_scalars(factors, &[column.weight().into(), column.correction_factor(on).into()])?;
-        engine.run(&if column.latest_is_best { vec![feed, save] } else { vec![feed] })?;
+        engine.run(&if column.latest_is_best { vec![feed, save] } else { vec![feed] }).await?;
         self.resident.runner.solve(goal, watch).await
     }
 

@@ -178,7 +178,11 @@ impl<'a, T: Scalar> OnHost<'a, T> {
         let will_do = matches!(self.residuals, Residuals::AreB)
             && on.facts.is_direct()
             && Self::summation(1, on) == Summation::Plain;
-        self.checker.a.as_sparse().filter(|_| will_do).cloned()
+        self.checker
+            .a
+            .as_sparse()
+            .filter(|a| will_do && !a.is_dense_for(self.batch.count()))
+            .cloned()
     }
 
     /// Solves and checks in one pass, if the method goes by tiles. Returns whether it has.

@@ -19,6 +19,7 @@ use crate::error::{Error, Result};
 use crate::memo::Memo;
 use crate::method::{Equation, LinearMap, Maps, Multiple, Schedule, direct};
 use crate::preconditioner::Candidate;
+use crate::preconditioner::cost::WIDEST_BATCH;
 use crate::prepare::{Fields, NullSpace, Prepared};
 use crate::report::{Method, Precision};
 use crate::scalar::Scalar;
@@ -26,8 +27,6 @@ use std::sync::Arc;
 
 /// A batch grows to this many numbers in a vector, which fill a device and overflow a CPU's cache.
 const BATCH_ELEMENTS: usize = 1 << 21;
-/// A wider batch gains nothing more, and each of its columns waits for the slowest.
-const WIDEST_BATCH: usize = 64;
 
 pub struct Setup<T> {
     pub algorithm: Algorithm<T>,
@@ -187,6 +186,7 @@ impl<T: Scalar> Setup<T> {
         Ok(())
     }
 
+    /// Whether it runs there with no help from the host.
     pub fn can_run_on_a_device(&self) -> bool {
         !self.algorithm.needs_host() && !self.system.has_custom_part()
     }

@@ -1,9 +1,9 @@
 //! One pass on the CPU, a cache-sized tile of short transforms at a time.
 
-use super::array::SharedArray;
 use super::pass::HostPass;
 use super::tile::Tile;
 use super::workspace::with_workspace;
+use crate::algebra::shared_array::SharedArray;
 use crate::algebra::vector::map_pieces;
 use crate::parallel;
 

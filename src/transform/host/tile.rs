@@ -3,8 +3,8 @@
 //! The loops here take any layout, one element at a time. `stretches` has faster ones for the usual
 //! layouts.
 
-use super::array::SharedArray;
 use super::pass::{HostPass, MAX_TILE_WIDTH};
+use crate::algebra::shared_array::SharedArray;
 use crate::scalar::Values;
 use crate::transform::line::Link;
 use crate::transform::{Map, Packing, Pass, Port, Step};

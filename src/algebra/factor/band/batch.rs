@@ -2,17 +2,14 @@
 //!
 //! No rows are exchanged, since each matrix would want its own. Refinement repairs what that costs.
 
+use super::layout::{LANES, Lanes, subtract, times};
 use crate::algebra::vector::{map_pieces, random, zeros};
 use crate::parallel;
 use crate::scalar::{Scalar, Values};
 use std::ops::Range;
 
-/// The matrices whose entries are interleaved.
-pub const LANES: usize = 16;
 /// A pivot below this share of its row is taken for a zero, and replaced by the row's size.
 const ZERO_PIVOT: f64 = 1e-9;
-
-pub type Lanes<T> = [T; LANES];
 
 #[derive(Clone, Copy, Debug)]
 pub struct BatchShape {
@@ -50,11 +47,10 @@ struct GroupFindings {
 }
 
 impl BandBatch {
-    /// Matrix i is the sum of the `terms`, which are stored by rows, each times `weight(i, term)`.
-    pub fn new<T: Scalar>(
+    /// `of_group` is told the matrices of a group's lanes. What it returns is given a row, and writes that row's entries.
+    pub fn new<T: Scalar, Fill: Fn(usize, &mut [Lanes<T>])>(
         shape: BatchShape,
-        terms: &[Vec<T>],
-        weight: impl Fn(usize, usize) -> T + Sync,
+        of_group: impl Fn(Lanes<usize>) -> Fill + Sync,
     ) -> Self {
         let group = shape.size * shape.width() * LANES;
         let mut factors: Vec<T> = zeros(shape.count.div_ceil(LANES) * group);
@@ -65,15 +61,13 @@ impl BandBatch {
         let of_groups = map_pieces(&mut factors, group, work, |start, rows| {
             // The spare lanes of the last group repeat its last matrix.
             let matrix = |lane: usize| (start / group * LANES + lane).min(shape.count - 1);
-            let weights: Vec<Lanes<T>> = (0..terms.len())
-                .map(|term| std::array::from_fn(|lane| weight(matrix(lane), term)))
-                .collect();
+            let fill = of_group(std::array::from_fn(matrix));
             parallel::vectorized(
                 #[inline(always)]
                 || {
                     let rows = rows.as_chunks_mut().0;
                     let used_lanes = LANES.min(shape.count - start / group * LANES);
-                    let zero_pivots = factor(shape, terms, &weights, rows);
+                    let zero_pivots = factor(shape, &fill, rows);
                     let steady_rows = longest_steady_run(shape, rows);
                     GroupFindings {
                         zero_pivots: zero_pivots[..used_lanes].iter().sum(),
@@ -168,8 +162,7 @@ fn substitute<T: Scalar>(
 #[inline(always)]
 fn factor<T: Scalar>(
     shape: BatchShape,
-    terms: &[Vec<T>],
-    weights: &[Lanes<T>],
+    fill: &impl Fn(usize, &mut [Lanes<T>]),
     rows: &mut [Lanes<T>],
 ) -> Lanes<usize> {
     let BatchShape { below, above, .. } = shape;
@@ -178,13 +171,9 @@ fn factor<T: Scalar>(
     for index in 0..shape.size {
         let (earlier, own) = rows[..(index + 1) * width].split_at_mut(index * width);
         let mut squares = [0.0; LANES];
-        for (place, entry) in own.iter_mut().enumerate() {
-            let mut sum = [T::ZERO; LANES];
-            for (term, weights) in terms.iter().zip(weights) {
-                subtract(&mut sum, weights, &[-term[index * width + place]; LANES]);
-            }
-            (0..LANES).for_each(|lane| squares[lane] += sum[lane].modulus_squared());
-            *entry = sum;
+        fill(index, own);
+        for entry in own.iter() {
+            (0..LANES).for_each(|lane| squares[lane] += entry[lane].modulus_squared());
         }
         for back in (1..=below.min(index)).rev() {
             let upper = &earlier[(index - back) * width + below..][..=above];
@@ -220,16 +209,4 @@ fn factor<T: Scalar>(
         own[below] = std::array::from_fn(|lane| T::ONE / pivots[lane]);
     }
     zero_pivots
-}
-
-#[inline(always)]
-fn subtract<T: Scalar>(from: &mut Lanes<T>, a: &Lanes<T>, b: &Lanes<T>) {
-    (0..LANES).for_each(|lane| from[lane] -= a[lane] * b[lane]);
-}
-
-#[inline(always)]
-fn times<T: Scalar>(a: &Lanes<T>, b: &Lanes<T>) -> Lanes<T> {
-    let mut product = *a;
-    (0..LANES).for_each(|lane| product[lane] *= b[lane]);
-    product
 }

@@ -1,9 +1,12 @@
 //! LDLᴴ of a definite band.
 
+use super::layout::{LANES, Lanes, subtract, times};
 use super::{each_vector, unrolled};
+use crate::algebra::determinant::Determinant;
 use crate::algebra::factor::Factorization;
 use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::{sum_pairs, zeros};
+use crate::parallel;
 use crate::scalar::Scalar;
 use std::ops::Range;
 
@@ -132,6 +135,39 @@ impl<T: Scalar> BandLdl<T> {
         }
     }
 
+    /// Each row with its factors.
+    fn factors(&self) -> impl DoubleEndedIterator<Item = (usize, &[T])> {
+        let width = self.reach + 1;
+        (0..self.rows.len() / width - self.reach).map(move |row| {
+            let settled = self.settled.get(self.settled.partition_point(|rows| rows.end <= row));
+            let stored =
+                settled.filter(|rows| rows.contains(&row)).map_or(row, |rows| rows.start - 1);
+            (row, &self.rows[(stored + self.reach) * width..][..width])
+        })
+    }
+
+    /// For a right-hand side in each lane.
+    #[inline(always)]
+    fn solve_lanes(&self, x: &mut [Lanes<T>]) {
+        let reach = self.reach;
+        for (index, row) in self.factors() {
+            let mut value = x[index];
+            for back in 1..=reach.min(index) {
+                subtract(&mut value, &[row[reach - back]; LANES], &x[index - back]);
+            }
+            x[index] = value;
+        }
+        for (index, row) in self.factors() {
+            x[index] = times(&x[index], &[row[reach]; LANES]);
+        }
+        for (index, row) in self.factors().rev() {
+            let value = x[index];
+            for back in 1..=reach.min(index) {
+                subtract(&mut x[index - back], &[row[reach - back].conjugate(); LANES], &value);
+            }
+        }
+    }
+
     fn solve_wide(&self, x: &mut [T]) {
         let reach = self.reach;
         let rows = self.rows.chunks_exact(reach + 1).skip(reach).enumerate();
@@ -161,13 +197,24 @@ fn inner<T: Scalar>(x: &[T], y: &[T]) -> T {
 
 impl<T: Scalar> Factorization<T> for BandLdl<T> {
     fn solve(&self, x: &mut [T]) {
-        each_vector(x, self.rows.len() / (self.reach + 1) - self.reach, |x| match self.reach {
+        let alone = |x: &mut [T]| match self.reach {
             1 => self.solve_narrow::<1>(x),
             2 => self.solve_narrow::<2>(x),
             3 => self.solve_narrow::<3>(x),
             NARROW => self.solve_narrow::<NARROW>(x),
             _ => self.solve_wide(x),
-        });
+        };
+        let in_lanes = |x: &mut [Lanes<T>]| {
+            parallel::vectorized(
+                #[inline(always)]
+                || self.solve_lanes(x),
+            )
+        };
+        each_vector(x, self.rows.len() / (self.reach + 1) - self.reach, alone, in_lanes);
+    }
+
+    fn determinant(&self) -> Option<Determinant> {
+        Some(Determinant::of(self.factors().map(|(_, row)| row[self.reach])).inverse())
     }
 
     fn solve_adjoint(&self, x: &mut [T]) {

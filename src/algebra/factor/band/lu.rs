@@ -1,8 +1,10 @@
 //! LU of a band, with partial pivoting.
 
+use super::layout::{LANES, Lanes, subtract, times};
 use super::{Reach, each_vector, unrolled};
-use crate::algebra::factor::Factorization;
+use crate::algebra::determinant::Determinant;
 use crate::algebra::factor::balance::{RowBalance, SUSPECT_PIVOT};
+use crate::algebra::factor::{Factorization, With};
 use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::{sum_pairs, zeros};
 use crate::index::to_u32;
@@ -149,22 +151,99 @@ impl<T: Scalar> BandLu<T> {
             x[step] = terms.fold(x[step] * row[0], |value, (&entry, &x)| value - entry * x);
         }
     }
+
+    /// For a right-hand side in each lane.
+    pub(super) fn solve_lanes(&self, x: &mut [Lanes<T>], with: With) {
+        parallel::vectorized(
+            #[inline(always)]
+            || match with {
+                With::Matrix => self.substitute_lanes(x),
+                With::Adjoint => self.substitute_adjoint_lanes(x),
+            },
+        );
+    }
+
+    #[inline(always)]
+    fn scale_lanes(&self, x: &mut [Lanes<T>]) {
+        for (x, &scale) in x.iter_mut().zip(&self.row_scales) {
+            *x = times(x, &[T::from(scale); LANES]);
+        }
+    }
+
+    #[inline(always)]
+    fn substitute_lanes(&self, x: &mut [Lanes<T>]) {
+        let [below, above] = self.reach;
+        self.scale_lanes(x);
+        for (step, &swap) in self.swaps.iter().enumerate() {
+            x.swap(step, step + swap as usize);
+            let value = x[step];
+            for (x, &entry) in x[step + 1..].iter_mut().zip(&self.lower[step * below..][..below]) {
+                subtract(x, &[entry; LANES], &value);
+            }
+        }
+        for (step, row) in
+            self.upper.chunks_exact(below + above + 1).take(x.len()).enumerate().rev()
+        {
+            let mut value = times(&x[step], &[row[0]; LANES]);
+            for (&entry, x) in row[1..].iter().zip(&x[step + 1..]) {
+                subtract(&mut value, &[entry; LANES], x);
+            }
+            x[step] = value;
+        }
+    }
+
+    #[inline(always)]
+    fn substitute_adjoint_lanes(&self, x: &mut [Lanes<T>]) {
+        let [below, above] = self.reach;
+        for (step, row) in self.upper.chunks_exact(below + above + 1).take(x.len()).enumerate() {
+            let value = x[step];
+            for (x, entry) in x[step + 1..].iter_mut().zip(&row[1..]) {
+                subtract(x, &[entry.conjugate(); LANES], &value);
+            }
+            x[step] = times(&value, &[row[0].conjugate(); LANES]);
+        }
+        for (step, &swap) in self.swaps.iter().enumerate().rev() {
+            let mut value = x[step];
+            for (entry, x) in self.lower[step * below..][..below].iter().zip(&x[step + 1..]) {
+                subtract(&mut value, &[entry.conjugate(); LANES], x);
+            }
+            x[step] = value;
+            x.swap(step, step + swap as usize);
+        }
+        self.scale_lanes(x);
+    }
 }
 
 impl<T: Scalar> Factorization<T> for BandLu<T> {
     fn solve(&self, x: &mut [T]) {
         let [below, above] = self.reach;
-        each_vector(x, self.swaps.len(), |x| match below == above {
+        let alone = |x: &mut [T]| match below == above {
             true => unrolled!(below => self.substitute(x, below, 2 * below + 1)),
             false => self.substitute(x, below, below + above + 1),
-        });
+        };
+        each_vector(x, self.swaps.len(), alone, |x| self.solve_lanes(x, With::Matrix));
     }
 
     fn solve_adjoint(&self, x: &mut [T]) {
         let [below, above] = self.reach;
-        each_vector(x, self.swaps.len(), |x| match below == above {
+        let alone = |x: &mut [T]| match below == above {
             true => unrolled!(below => self.substitute_adjoint(x, below, 2 * below + 1)),
             false => self.substitute_adjoint(x, below, below + above + 1),
-        });
+        };
+        each_vector(x, self.swaps.len(), alone, |x| self.solve_lanes(x, With::Adjoint));
+    }
+
+    fn determinant(&self) -> Option<Determinant> {
+        if self.smallest_pivot < ZERO_PIVOT {
+            return Some(Determinant::from(0.0));
+        }
+        let inverse_pivots =
+            self.upper.iter().step_by(self.reach[0] + self.reach[1] + 1).take(self.swaps.len());
+        let scaled = Determinant::of(inverse_pivots.copied())
+            * Determinant::of(self.row_scales.iter().copied());
+        Some(
+            scaled.inverse()
+                * Determinant::of_swaps(self.swaps.iter().filter(|&&swap| swap > 0).count()),
+        )
     }
 }

@@ -3,7 +3,8 @@
 use super::analysis::{Analysis, Form};
 use super::front::DenseScalar;
 use super::tree::{Front, NONE};
-use crate::algebra::factor::Factorization;
+use crate::algebra::determinant::Determinant;
+use crate::algebra::factor::{Factorization, With};
 use crate::algebra::vector::{map_pieces, sum_pairs, zeros};
 use crate::parallel;
 use crate::scalar::Scalar;
@@ -20,12 +21,6 @@ pub struct FrontalFactors<U> {
     pub swaps: Vec<u32>,
     pub row_scales: Vec<f64>,
     pub column_scales: Vec<f64>,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum With {
-    Matrix,
-    Adjoint,
 }
 
 /// One front's factors.
@@ -49,6 +44,25 @@ impl<U: DenseScalar> FrontalFactors<U> {
             start += self.analysis.panel_len(front);
         }
         smallest
+    }
+
+    fn product_of_pivots(&self) -> Determinant {
+        let analysis = &self.analysis;
+        let mut product = Determinant::ONE;
+        let mut start = 0;
+        for front in &analysis.tree.fronts {
+            let panel = self.panel(front, start);
+            product *=
+                Determinant::of((0..front.pivots.len()).map(|step| panel.column(step)[step]));
+            // An LDL exchanges the columns too.
+            if analysis.form == Form::General {
+                let exchanges =
+                    panel.swaps.iter().enumerate().filter(|&(step, &other)| step != other as usize);
+                product *= Determinant::of_swaps(exchanges.count());
+            }
+            start += analysis.panel_len(front);
+        }
+        product
     }
 
     #[inline(always)]
@@ -226,6 +240,25 @@ fn dot<U: DenseScalar>(a: &[U], b: &[U]) -> U {
 impl<T: Scalar, U: DenseScalar> Factorization<T> for FrontalFactors<U> {
     fn solve(&self, x: &mut [T]) {
         self.solve_all(bytemuck::cast_slice_mut(x), With::Matrix);
+    }
+
+    fn determinant(&self) -> Option<Determinant> {
+        let size = self.swaps.len();
+        let matched_row = |unknown: usize| {
+            self.analysis
+                .matching
+                .as_ref()
+                .map_or(unknown, |matching| matching.rows[unknown] as usize)
+        };
+        let listed = (0..size).filter(|&unknown| self.row_scales[matched_row(unknown)] != 0.0);
+        let scales = listed.flat_map(|unknown| {
+            [self.row_scales[matched_row(unknown)], self.column_scales[unknown]]
+        });
+        Some(
+            self.product_of_pivots()
+                * Determinant::of(scales).inverse()
+                * Determinant::of_permutation(size, matched_row),
+        )
     }
 
     fn solve_adjoint(&self, x: &mut [T]) {

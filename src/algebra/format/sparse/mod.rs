@@ -9,6 +9,7 @@ mod build;
 mod careful;
 mod extremes;
 mod import;
+mod panels;
 mod parts;
 mod product;
 mod rows;

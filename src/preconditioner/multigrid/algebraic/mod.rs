@@ -42,6 +42,7 @@ fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
     Cost {
         setup: reals * SETUP,
         apply: reals * CYCLE + CYCLE_DISPATCHES,
+        once_for_a_batch: Work::NONE,
         steps: FEWEST_STEPS,
         memory: BYTES * reals,
         has_dense_kernels: true,

@@ -19,7 +19,7 @@ fn cycle<T: Scalar>(hierarchy: &Hierarchy, placement: &Placement, b: &[T]) -> Ve
     let routine = program.routine(ops);
     let mut engine = block_on(Engine::new(program, placement)).unwrap();
     engine.write(from, |to| to.copy_from_slice(b)).unwrap();
-    engine.run(&[routine]).unwrap();
+    pollster::block_on(engine.run(&[routine])).unwrap();
     block_on(engine.read(to, <[T]>::to_vec)).unwrap()
 }
 

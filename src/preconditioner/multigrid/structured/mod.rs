@@ -48,6 +48,7 @@ fn cost_on<T: Scalar>(a: &Sparse<T>, cells: usize, steps: f64) -> Cost {
     Cost {
         setup: SETUP_LEVELS + cells * SETUP_CELL + entries * SETUP_ENTRY,
         apply: cells * CYCLE_CELL + entries * CYCLE_ENTRY + CYCLE_DISPATCHES,
+        once_for_a_batch: Work::NONE,
         steps,
         memory: BYTES * entries,
         has_dense_kernels: true,

@@ -1,6 +1,7 @@
 //! What Woodbury's correction needs of a separable M: N = M − A, and Q·M⁻¹·P for N = P·Q.
 
-use crate::algebra::factor::band::batch::{BandBatch, LANES};
+use crate::algebra::factor::band::batch::BandBatch;
+use crate::algebra::factor::band::layout::LANES;
 use crate::algebra::format::sparse::{Entry, Sparse};
 use crate::algebra::vector::{map_pieces, norms, sum_pairs};
 use crate::operator::{LowRank, NOISE, Perturbation, Projection, Separable};
