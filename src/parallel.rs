@@ -38,6 +38,21 @@ pub fn vectorized<R>(work: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(work)
 }
 
+/// Evaluates `$body` with `$count` as a constant if it is one of those listed, so that the loops over it which are
+/// inlined there are unrolled.
+macro_rules! unrolled {
+    ($count:ident in [$($usual:literal),+] => $body:expr) => {
+        match $count {
+            $($usual => {
+                let $count = $usual;
+                $body
+            })+
+            _ => $body,
+        }
+    };
+}
+pub(crate) use unrolled;
+
 /// One of `count` nearly equal parts of `0..len`.
 pub fn share(len: usize, index: usize, count: usize) -> Range<usize> {
     let start = |index: usize| (len as u64 * index as u64 / count as u64) as usize;

@@ -48,6 +48,12 @@ pub fn copy<T: Scalar>(y: &mut [T], x: &[T]) {
     map_chunks(y, |range, y| y.copy_from_slice(&x[range]));
 }
 
+pub fn copied<T: Scalar>(x: &[T]) -> Vec<T> {
+    let mut y = zeros(x.len());
+    copy(&mut y, x);
+    y
+}
+
 pub fn rescale<T: Scalar>(y: &mut [T], factor: f64) {
     if factor != 1.0 {
         map_chunks(y, |_, y| y.iter_mut().for_each(|y| *y = *y * factor));

@@ -49,6 +49,14 @@ impl Convolution {
         Self::new(grid, ConvolutionKernel::Stencil(taps), is_real, row_sizes)
     }
 
+    /// The same for so many that the FFT is the faster way to apply them, to vectors of `T`.
+    pub fn from_many_taps<T: Scalar>(grid: Grid, taps: Vec<Tap>) -> Self {
+        let band = (grid.is_periodic_line() && taps.len() <= WIDEST_BAND).then(|| taps.clone());
+        let stencil = Self { is_real: !T::IS_COMPLEX, ..Self::from_taps(grid, taps) };
+        let kernel = ConvolutionKernel::Dense { symbol: stencil.symbol(), band };
+        Self { kernel, ..stencil }
+    }
+
     pub fn from_kernel<T: Scalar>(grid: Grid, kernel: &[T]) -> Self {
         let size = grid.components;
         let stored = || kernel.iter().enumerate().filter(|(_, value)| **value != T::ZERO);

@@ -1,7 +1,7 @@
 //! D⁻¹, and what to do about the modes that M sends to zero.
 
 use crate::algebra::factor::dense::{invert_block, singular_triplets};
-use crate::algebra::vector::{map_chunks, map_pieces};
+use crate::algebra::vector::{copied, larger, map_chunks, map_pieces};
 use crate::grid::Grid;
 use crate::scalar::{Scalar, Values, normalizer};
 use crate::transform::Symbol;
@@ -58,7 +58,7 @@ impl Inverse {
         // Each component's rows are brought to size one, since species may differ widely in scale.
         let row_scales: Vec<f64> = row_sizes.iter().map(|&sum| normalizer(sum * scale)).collect();
         let mut values =
-            Arc::try_unwrap(symbol).map_or_else(|shared| shared.values.clone(), |own| own.values);
+            Arc::try_unwrap(symbol).map_or_else(|shared| copied(&shared.values), |own| own.values);
         let work = values.len();
         let surveys = map_pieces(&mut values, block << 12, work, |start, part| {
             invert_regular_blocks(part, start / block, &row_scales)
@@ -109,16 +109,15 @@ impl Inverse {
 /// Inverts the blocks in place, and leaves the singular ones as they are.
 fn invert_regular_blocks(blocks: &mut [Complex64], first: usize, row_scales: &[f64]) -> BlockTally {
     let size = row_scales.len();
+    if size == 1 {
+        return invert_regular_numbers(blocks, first, row_scales[0]);
+    }
     let mut survey = BlockTally::default();
     let mut scaled = vec![Complex64::default(); size * size];
     let mut inverse = vec![Complex64::default(); size * size];
     for (index, block) in (first..).zip(blocks.chunks_exact_mut(size * size)) {
-        if let ([value], [inverse]) = (&*block, &mut inverse[..]) {
-            *inverse = (value * row_scales[0]).inv();
-        } else {
-            scale_rows(block, row_scales, &mut scaled);
-            invert_block(&mut scaled, &mut inverse, size);
-        }
+        scale_rows(block, row_scales, &mut scaled);
+        invert_block(&mut scaled, &mut inverse, size);
         let square: f64 = inverse.iter().map(Complex64::norm_sqr).sum();
         if square.is_nan() || square > ZERO_EIGENVALUE.powi(-2) {
             survey.singular.push(index);
@@ -133,6 +132,30 @@ fn invert_regular_blocks(blocks: &mut [Complex64], first: usize, row_scales: &[f
     }
     survey.largest_inverse = survey.largest_inverse.sqrt();
     survey
+}
+
+/// The same for one component, with one division each.
+fn invert_regular_numbers(values: &mut [Complex64], first: usize, row_scale: f64) -> BlockTally {
+    let mut singular = Vec::new();
+    let mut largest_square = 0.0;
+    let (mut has_positive, mut has_negative) = (false, false);
+    for (index, value) in (first..).zip(values) {
+        let scaled = *value * row_scale;
+        let square = scaled.norm_sqr().recip();
+        if square.is_nan() || square > ZERO_EIGENVALUE.powi(-2) {
+            singular.push(index);
+            continue;
+        }
+        largest_square = larger(square, largest_square);
+        has_positive |= scaled.re >= 0.0;
+        has_negative |= scaled.re < 0.0;
+        *value = scaled.conj() * (square * row_scale);
+    }
+    BlockTally {
+        singular,
+        largest_inverse: largest_square.sqrt(),
+        has_sign: [has_positive, has_negative],
+    }
 }
 
 fn scale_rows(block: &[Complex64], row_scales: &[f64], scaled: &mut [Complex64]) {

@@ -1,10 +1,12 @@
 //! A matrix that is a dense convolution on some points of a grid, but for a sparse and a low-rank part.
 
 use super::{Convolution, LowRank, Operator, Square, Term, ToeplitzKernel};
-use crate::algebra::vector::map_ranges;
-use crate::grid::Grid;
+use crate::algebra::format::sparse::Sparse;
+use crate::algebra::vector::{map_pieces, map_ranges, zeros};
+use crate::grid::{Axis, Grid};
 use crate::scalar::Scalar;
 use crate::transform::Green;
+use std::borrow::Cow;
 use std::sync::Arc;
 
 /// The eigenvalues of a kernel are rounded by up to this share of its size.
@@ -54,6 +56,23 @@ impl<T: Scalar> Operator<T> {
         self.dense_kernel()?.toeplitz.filter(|kernel| kernel.grid.unknowns() == self.size())
     }
 
+    /// Each of its entries, if it is part of a Toeplitz matrix plus a sparse one.
+    pub fn written_out(&self) -> Option<Sparse<T>> {
+        let kernel = self
+            .dense_kernel()
+            .filter(|kernel| kernel.toeplitz.is_some() && self.terms.len() == 1)?;
+        let size = self.size();
+        let sites = kernel.sites();
+        let entries = kernel.entries();
+        let mut rows = zeros(size * size);
+        map_pieces(&mut rows, size, size * size, |start, row| {
+            let to = sites[start / size];
+            row.iter_mut().zip(&sites).for_each(|(entry, &from)| *entry = entries.at(to, from));
+            self.sparse.row(start / size).for_each(|(column, value)| row[column] += value);
+        });
+        Some(Sparse::from_dense(size, &rows))
+    }
+
     /// A bound on ‖A⁻¹‖₂, if A is part of a convolution plus a diagonal, and their real parts add up to a definite
     /// matrix. The eigenvalues of the whole bound those of any part.
     pub fn inverse_norm_by_eigenvalues(&self) -> Option<f64> {
@@ -87,17 +106,22 @@ fn ends(values: impl Iterator<Item = f64>) -> [f64; 2] {
 pub type Site = ([usize; 3], usize);
 
 /// Looks up any entry of a [`DenseKernel`].
-pub enum KernelEntries<T> {
-    Toeplitz(Arc<ToeplitzKernel<T>>),
-    /// They are rounded by a share of the largest.
-    Transformed {
+pub enum KernelEntries<'a, T: Clone> {
+    /// An entry depends only on its row minus its column.
+    ByLag {
+        blocks: Cow<'a, [T]>,
+        components: usize,
+        /// For each axis, the place of lag zero, and the number of places. Lags before the first place wrap round.
+        axes: [(isize, isize); 3],
+    },
+    BetweenWalls {
         green: Green,
-        grid: Grid,
+        grid: &'a Grid,
         factor: f64,
     },
 }
 
-impl<T: Scalar> DenseKernel<'_, T> {
+impl<'a, T: Scalar> DenseKernel<'a, T> {
     /// The one that the user gave.
     pub fn grid(&self) -> &Grid {
         self.toeplitz.map_or(&self.whole.grid, |kernel| &kernel.grid)
@@ -113,28 +137,40 @@ impl<T: Scalar> DenseKernel<'_, T> {
         }
     }
 
-    pub fn entries(&self) -> KernelEntries<T> {
+    /// Those of a Toeplitz matrix are exact. Others come from the eigenvalues, and are rounded by a share of the largest.
+    pub fn entries(&self) -> KernelEntries<'a, T> {
         let m = self.whole;
-        match self.toeplitz {
-            Some(kernel) => KernelEntries::Toeplitz(kernel.clone()),
-            None => KernelEntries::Transformed {
-                green: Green::new(&m.symbol(), m.is_real),
-                grid: m.grid.clone(),
-                factor: m.scale().recip(),
-            },
+        let components = m.grid.components;
+        let points =
+            [0, 1, 2].map(|axis| self.grid().axes.get(axis).map_or(1, |axis| axis.points as isize));
+        if let Some(kernel) = self.toeplitz {
+            let axes = points.map(|points| (points - 1, 2 * points - 1));
+            return KernelEntries::ByLag { blocks: (&kernel.weights).into(), components, axes };
         }
+        let green = Green::new(&m.symbol(), m.is_real);
+        let factor = m.scale().recip();
+        if !m.grid.axes.iter().all(Axis::is_periodic) {
+            return KernelEntries::BetweenWalls { green, grid: &m.grid, factor };
+        }
+        let table = green.into_table();
+        let blocks = (0..table.len()).map(|index| T::narrow(table.get(index)) * factor).collect();
+        KernelEntries::ByLag { blocks, components, axes: points.map(|points| (0, points)) }
     }
 }
 
-impl<T: Scalar> KernelEntries<T> {
-    #[inline]
+impl<T: Scalar> KernelEntries<'_, T> {
+    #[inline(always)]
     pub fn at(&self, row: Site, column: Site) -> T {
         match self {
-            Self::Toeplitz(kernel) => {
-                let lag = [0, 1, 2].map(|axis| row.0[axis] as isize - column.0[axis] as isize);
-                kernel.block_at(lag)[row.1 * kernel.grid.components + column.1]
+            Self::ByLag { blocks, components, axes } => {
+                let mut index = 0;
+                for (axis, &(origin, places)) in axes.iter().enumerate() {
+                    let place = origin + row.0[axis] as isize - column.0[axis] as isize;
+                    index = index * places + if place < 0 { place + places } else { place };
+                }
+                blocks[(index as usize * components + row.1) * components + column.1]
             }
-            Self::Transformed { green, grid, factor } => {
+            Self::BetweenWalls { green, grid, factor } => {
                 // `Green` is made for an inverse, in which these weights cancel.
                 let weights = grid.row_weight(row.0) * grid.row_weight(column.0);
                 T::narrow(green.entry(row, column)) * (factor * weights)

@@ -66,18 +66,12 @@ impl<T: Scalar> ToeplitzKernel<T> {
         self.grid.axes.len() == 1 && self.grid.components == 1
     }
 
-    #[inline]
-    pub fn block_at(&self, lag: Lag) -> &[T] {
+    /// For one component.
+    pub fn at(&self, lag: Lag) -> T {
         let place = |index, (axis, lag): (&Axis, isize)| {
             index * (2 * axis.points - 1) + (axis.points - 1).wrapping_add_signed(lag)
         };
-        let block = self.grid.components.pow(2);
-        &self.weights[block * self.grid.axes.iter().zip(lag).fold(0, place)..][..block]
-    }
-
-    /// For one component.
-    pub fn at(&self, lag: Lag) -> T {
-        self.block_at(lag)[0]
+        self.weights[self.grid.axes.iter().zip(lag).fold(0, place)]
     }
 
     /// The weights that are not zero, each with its lag and its place in that block.

@@ -53,6 +53,11 @@ impl Green {
         Self { axes: grid.axes.iter().map(Axis::cropped).collect(), grid, table }
     }
 
+    /// On a periodic grid, that is the first column.
+    pub fn into_table(self) -> Values {
+        self.table
+    }
+
     fn extent(axis: &Axis) -> usize {
         if axis.is_periodic() { axis.points } else { axis.period() / 2 + 1 }
     }

@@ -2,7 +2,7 @@
 
 use super::column::{adjoint_column, column_of_spectrum, reach, stretched};
 use super::roots::root;
-use crate::algebra::vector::map_pieces;
+use crate::algebra::vector::{map_pieces, zeros};
 use crate::grid::{Axis, Grid};
 use crate::scalar::Values;
 use num_complex::Complex64;
@@ -122,7 +122,7 @@ impl Symbol {
         let waves: Option<Vec<_>> = (lines > 1).then(|| offsets.iter().map(tabulate).collect());
 
         let block = size * size;
-        let mut values = vec![Complex64::default(); lines * modes * block];
+        let mut values: Vec<Complex64> = zeros(lines * modes * block);
         let piece = if lines > 1 { modes } else { 1 << 12 } * block;
         let work = values.len();
         map_pieces(&mut values, piece, work, |start, part| {
@@ -132,10 +132,16 @@ impl Symbol {
             let mut constant = totals.clone();
             // Opposite offsets share a wave: these weigh its real and its imaginary part.
             let mut weights = vec![[Complex64::default(); 2]; offsets.len() * block];
+            let mut across = Complex64::ZERO;
+            let mut across_offset = &[0; 3][..last];
             for tap in taps {
-                let across =
-                    (0..last).map(|a| wave_minus_one(&grid.axes[a], tap.offset[a], mode[a]));
-                let across = across.fold(Complex64::default(), |u, v| u + v + u * v);
+                // Taps mostly come line after line.
+                if across_offset != &tap.offset[..last] {
+                    across_offset = &tap.offset[..last];
+                    let waves =
+                        (0..last).map(|a| wave_minus_one(&grid.axes[a], tap.offset[a], mode[a]));
+                    across = waves.fold(Complex64::ZERO, |u, v| u + v + u * v);
+                }
                 let entry = tap.row * size + tap.column;
                 let value = tap.value * scale;
                 constant[entry] += value * across;
@@ -150,6 +156,12 @@ impl Symbol {
                 .zip(constant.iter().cycle())
                 .for_each(|(value, constant)| *value = *constant);
             for (index, weights) in weights.chunks(block).enumerate() {
+                if let (Some(waves), &[[even, odd]]) = (&waves, weights) {
+                    for (value, wave) in part.iter_mut().zip(&waves[index]) {
+                        *value += even * wave.re + odd * wave.im;
+                    }
+                    continue;
+                }
                 for (mode, values) in (first..).zip(part.chunks_exact_mut(block)) {
                     let wave = waves
                         .as_ref()

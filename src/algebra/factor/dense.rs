@@ -200,43 +200,6 @@ impl<T: Scalar> Factorization<T> for Lu {
     }
 }
 
-/// The last row of L⁻¹, where L·Lᴴ is the small matrix with these entries on and below its diagonal. `None` if that is
-/// indefinite. A row that depends on the earlier ones is left out, and gets a zero.
-pub fn last_row_of_inverse_root<T: Scalar>(
-    size: usize,
-    entry: impl Fn(usize, usize) -> T,
-) -> Option<Vec<T>> {
-    /// A pivot below this share of its diagonal entry is mostly rounding.
-    const DEPENDENT: f64 = 1e-8;
-    /// Rounding does not make one this negative.
-    const NEGATIVE: f64 = -1e-4;
-    // By rows, with the inverse of each pivot on the diagonal.
-    let mut lower = vec![T::ZERO; size * size];
-    for row in 0..size {
-        let (earlier, own) = lower[..(row + 1) * size].split_at_mut(row * size);
-        for (column, above) in earlier.chunks_exact(size).enumerate() {
-            let known: T = own[..column].iter().zip(above).map(|(&a, b)| a * b.conjugate()).sum();
-            own[column] = (entry(row, column) - known) * above[column];
-        }
-        let diagonal = entry(row, row).widen().re;
-        let pivot = diagonal - own[..row].iter().map(|value| value.modulus_squared()).sum::<f64>();
-        if !(diagonal > 0.0 && pivot > NEGATIVE * diagonal) {
-            return None;
-        }
-        if pivot > DEPENDENT * diagonal || row == size - 1 {
-            own[row] = T::from(pivot.max(DEPENDENT * diagonal).sqrt().recip());
-        }
-    }
-    let mut weights = vec![T::ZERO; size];
-    weights[size - 1] = T::ONE;
-    for (row, own) in lower.chunks_exact(size).enumerate().rev() {
-        let weight = weights[row] * own[row];
-        weights[row] = weight;
-        weights[..row].iter_mut().zip(own).for_each(|(earlier, &entry)| *earlier -= weight * entry);
-    }
-    Some(weights)
-}
-
 /// `None` if the QR iteration fails, as it does on NaN.
 pub fn eigenvalues<T: Scalar>(matrix: &[T], size: usize) -> Option<Vec<Complex64>> {
     if size == 0 {

@@ -12,7 +12,7 @@ use crate::preconditioner::select::candidate::{Candidate, Family, OrRefusal, Req
 use crate::preconditioner::select::cost::{self, Cost};
 use crate::preconditioner::select::kind::Kind;
 use crate::preconditioner::select::work::Work;
-use crate::prepare::Prepared;
+use crate::prepare::{Fields, Prepared};
 use crate::report::Method;
 use crate::scalar::Scalar;
 use crate::transform::{Bands, Filter};
@@ -52,7 +52,13 @@ fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefu
         if lines.smallest_pivot() < SMALL_PIVOT {
             return Err(SMALL_PIVOT_MET.into());
         }
-        Ok(Built::new(Arc::new(lines) as Arc<dyn Factorization<T>>, Arc::default()))
+        // Equal lines leave none in units of its own.
+        let is_one_field = lines.share_one_band() && !system.change.is_scaled();
+        let factors: Arc<dyn Factorization<T>> = Arc::new(lines);
+        Ok(Built {
+            fields: is_one_field.then_some(Fields::One),
+            ..Built::new(factors, Arc::default())
+        })
     };
     Ok(Candidate::exact(request, describe(&shape), cost, build).stable(true))
 }

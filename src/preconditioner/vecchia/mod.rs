@@ -7,13 +7,13 @@
 use crate::algebra::format::sparse::Sparse;
 use crate::operator::{DenseKernel, Operator};
 mod pyramid;
+mod row;
 
 use super::select::built::Built;
 use super::select::candidate::{Candidate, Family, OrRefusal, Request};
 use super::select::cost::{self, Cost};
 use super::select::kind::Kind;
 use super::select::work::Work;
-use crate::algebra::factor::dense::last_row_of_inverse_root;
 use crate::algebra::format::csr::Csr;
 use crate::algebra::format::sliced::Sliced;
 use crate::backend::{Op, Program, Vector};
@@ -21,13 +21,14 @@ use crate::method::{LinearMap, SharedMap};
 use crate::prepare::Prepared;
 use crate::scalar::Scalar;
 use pyramid::Pyramid;
+use row::{POINTS, last_row_of_inverse_root};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 /// The points that each one is predicted from. The set-up grows with the cube of this, and the steps fall slowly.
-const NEIGHBOURS: usize = 24;
+const NEIGHBOURS: usize = 23;
 /// The steps that CG took on exponential, Matérn and Gaussian covariances ranged from 15 to 70.
-const STEPS: f64 = 35.0;
+const STEPS: f64 = 30.0;
 /// For each point: finding its neighbours, looking up their entries, and a Cholesky factorisation.
 const SETUP_POINT: Work = Work::shared(5000.0);
 /// Each entry of G and of Gᴴ has a column and a value of four bytes, and reads x.
@@ -41,7 +42,7 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
 
 fn cost<T: Scalar>(system: &Prepared<T>) -> Cost {
     let points = cost::reals::<T>() * system.size() as f64;
-    let entries = points * (NEIGHBOURS + 1) as f64;
+    let entries = points * POINTS as f64;
     Cost {
         steps: STEPS,
         memory: BYTES * entries,
@@ -105,7 +106,7 @@ impl<T: Scalar> InverseRoot<T> {
         let first = (0..size).find(is_listed)?;
         let sign = entry(first, first).widen().re.signum();
         let is_indefinite = AtomicBool::new(false);
-        let factor = Csr::from_rows(size, size, size * (NEIGHBOURS + 1), |row, out| {
+        let factor = Csr::from_rows(size, size, size * POINTS, |row, out| {
             if is_indefinite.load(Ordering::Relaxed) || !is_listed(&row) {
                 return;
             }

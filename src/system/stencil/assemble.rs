@@ -6,6 +6,7 @@ use crate::algebra::format::sparse::Sparse;
 use crate::error::{Error, Result};
 use crate::index::to_i32;
 use crate::parallel;
+use crate::parallel::unrolled;
 use crate::platform::memory::check_address_space;
 use crate::scalar::Scalar;
 use std::ops::Range;
@@ -50,7 +51,7 @@ impl<T: Scalar> Placed<'_, T> {
                 if varies {
                     self.push_varying(point, row..row + count, &mut stretch, part);
                 } else {
-                    self.interleave(point, 1, &mut stretch);
+                    self.interleave(point, 1, stretch.offsets.len(), &mut stretch);
                     let offsets = stretch.offsets.iter().map(|&offset| offset as isize);
                     part.push(row..row + count, offsets.zip(stretch.values.iter().copied()));
                 }
@@ -104,18 +105,18 @@ impl<T: Scalar> Placed<'_, T> {
             || {
                 for done in (0..rows.len()).step_by(ROWS_AT_ONCE) {
                     let count = ROWS_AT_ONCE.min(rows.len() - done);
-                    self.interleave([plane, line, along + done], count, stretch);
+                    let width = stretch.offsets.len();
+                    unrolled!(width in [3, 5, 7] => self.interleave([plane, line, along + done], count, width, stretch));
                     part.push_alike(rows.start + done, &stretch.offsets, &stretch.values);
                 }
             },
         );
     }
 
-    /// Writes the values of `count` rows from this `point` on, row after row.
+    /// Writes the values of `count` rows of this `width` from this `point` on, row after row.
     #[inline(always)]
-    fn interleave(&self, point: [usize; 3], count: usize, stretch: &mut Stretch<T>) {
-        let Stretch { offsets, neighbours, values } = stretch;
-        let width = offsets.len();
+    fn interleave(&self, point: [usize; 3], count: usize, width: usize, stretch: &mut Stretch<T>) {
+        let Stretch { neighbours, values, .. } = stretch;
         values.clear();
         values.resize(count * width, T::ZERO);
         for (place, same) in neighbours.chunk_by(|a, b| a.0 == b.0).enumerate() {

@@ -5,10 +5,12 @@ use crate::algebra::vector::zeros;
 use crate::analyse::WIDE_ROW;
 use crate::error::Result;
 use crate::grid::{Axis, Boundary, Grid, Wall};
-use crate::operator::SHORT_KERNEL;
+use crate::operator::{Convolution, SHORT_KERNEL, Square};
 use crate::scalar::Scalar;
-use crate::system::{Circulant, System, Toeplitz};
+use crate::system::{System, Toeplitz};
+use crate::transform::Tap;
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 /// A product by the FFT is rounded by this share of the sum of the weights, so a smaller asymmetry would be lost in it.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
@@ -30,10 +32,18 @@ impl<T: Scalar> Placed<'_, T> {
         }
         let axes = (3 - self.axes..3).map(|axis| self.transformed_axis(axis, &weights));
         let Some(axes) = axes.collect::<Option<Vec<_>>>() else { return Ok(None) };
-        Ok(Some(System::from_circulant(self.circulant(Grid::new(axes)?)?)))
+        let tap = |(offset, weight): (&[isize; 3], &T)| Tap {
+            offset: [0, 1, 2].map(|axis| offset.get(3 - self.axes + axis).copied().unwrap_or(0)),
+            row: 0,
+            column: 0,
+            value: weight.widen(),
+        };
+        let m =
+            Convolution::from_many_taps::<T>(Grid::new(axes)?, weights.iter().map(tap).collect());
+        Ok(Some(System::from_square(Square::Convolution(Arc::new(m)))))
     }
 
-    /// A cosine transform takes weights that are the same in both directions, and reach less far than the axis.
+    /// A cosine transform takes weights that are the same in both directions.
     fn transformed_axis(&self, axis: usize, weights: &BTreeMap<[isize; 3], T>) -> Option<Axis> {
         let points = self.shape[axis];
         let wall = match self.boundaries[axis] {
@@ -45,33 +55,12 @@ impl<T: Scalar> Placed<'_, T> {
         let mut size = 0.0;
         let mut asymmetry = 0.0;
         for (&offset, &weight) in weights {
-            if offset[axis].unsigned_abs() >= points {
-                return None;
-            }
             let mut image = offset;
             image[axis] = -offset[axis];
             size += weight.modulus();
             asymmetry += (weight - weights.get(&image).copied().unwrap_or_default()).modulus();
         }
         (asymmetry <= ROUNDING * size).then(|| Axis::new(points, wall))
-    }
-
-    fn circulant(&self, grid: Grid) -> Result<Circulant<T>> {
-        let mut kernel = zeros(grid.points());
-        for neighbour in &self.neighbours {
-            let index = (0..3).try_fold(0, |index, axis| {
-                let points = self.shape[axis];
-                let at = match self.boundaries[axis] {
-                    Boundary::Wrap => Boundary::Wrap.source(-neighbour.offset[axis], points),
-                    _ => usize::try_from(neighbour.offset[axis]).ok(),
-                };
-                Some(index * points + at?)
-            });
-            if let Some((index, weight)) = index.zip(neighbour.constant()) {
-                kernel[index] += weight;
-            }
-        }
-        Circulant::from_kernel(grid, &kernel)
     }
 
     fn toeplitz(&self, weights: &BTreeMap<[isize; 3], T>) -> Result<Toeplitz<T>> {

@@ -1,12 +1,13 @@
 //! LDLᴴ of a definite band.
 
+use super::each_vector;
 use super::layout::{LANES, Lanes, subtract, times};
-use super::{each_vector, unrolled};
 use crate::algebra::determinant::Determinant;
 use crate::algebra::factor::Factorization;
 use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::{sum_pairs, zeros};
 use crate::parallel;
+use crate::parallel::unrolled;
 use crate::scalar::Scalar;
 use std::ops::Range;
 
@@ -29,7 +30,7 @@ pub struct BandLdl<T> {
 impl<T: Scalar> BandLdl<T> {
     /// Factors a Hermitian `scale · matrix`. `None` unless it is definite, of either sign.
     pub fn new(matrix: &Sparse<T>, scale: f64, reach: usize) -> Option<Self> {
-        unrolled!(reach => Self::factor(matrix, scale, reach))
+        unrolled!(reach in [1, 2, 3] => Self::factor(matrix, scale, reach))
     }
 
     #[inline(always)]

@@ -1,7 +1,7 @@
 //! LU of a band, with partial pivoting.
 
 use super::layout::{LANES, Lanes, subtract, times};
-use super::{Reach, each_vector, unrolled};
+use super::{Reach, each_vector};
 use crate::algebra::determinant::Determinant;
 use crate::algebra::factor::balance::{RowBalance, SUSPECT_PIVOT};
 use crate::algebra::factor::{Factorization, With};
@@ -9,6 +9,7 @@ use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::{sum_pairs, zeros};
 use crate::index::to_u32;
 use crate::parallel;
+use crate::parallel::unrolled;
 use crate::scalar::Scalar;
 
 /// A pivot below this counts as zero, since its inverse would soon overflow. A larger one, however tiny,
@@ -76,7 +77,7 @@ impl<T: Scalar> BandLu<T> {
                 || lu.eliminate(below, width, balance),
             );
         } else if below == above {
-            unrolled!(below => lu.eliminate(below, 2 * below + 1, balance));
+            unrolled!(below in [1, 2, 3] => lu.eliminate(below, 2 * below + 1, balance));
         } else {
             lu.eliminate(below, width, balance);
         }
@@ -175,10 +176,14 @@ impl<T: Scalar> BandLu<T> {
         let [below, above] = self.reach;
         self.scale_lanes(x);
         for (step, &swap) in self.swaps.iter().enumerate() {
-            x.swap(step, step + swap as usize);
+            if swap > 0 {
+                x.swap(step, step + swap as usize);
+            }
             let value = x[step];
             for (x, &entry) in x[step + 1..].iter_mut().zip(&self.lower[step * below..][..below]) {
-                subtract(x, &[entry; LANES], &value);
+                if entry != T::ZERO {
+                    subtract(x, &[entry; LANES], &value);
+                }
             }
         }
         for (step, row) in
@@ -186,7 +191,9 @@ impl<T: Scalar> BandLu<T> {
         {
             let mut value = times(&x[step], &[row[0]; LANES]);
             for (&entry, x) in row[1..].iter().zip(&x[step + 1..]) {
-                subtract(&mut value, &[entry; LANES], x);
+                if entry != T::ZERO {
+                    subtract(&mut value, &[entry; LANES], x);
+                }
             }
             x[step] = value;
         }
@@ -218,7 +225,7 @@ impl<T: Scalar> Factorization<T> for BandLu<T> {
     fn solve(&self, x: &mut [T]) {
         let [below, above] = self.reach;
         let alone = |x: &mut [T]| match below == above {
-            true => unrolled!(below => self.substitute(x, below, 2 * below + 1)),
+            true => unrolled!(below in [1, 2, 3] => self.substitute(x, below, 2 * below + 1)),
             false => self.substitute(x, below, below + above + 1),
         };
         each_vector(x, self.swaps.len(), alone, |x| self.solve_lanes(x, With::Matrix));
@@ -227,7 +234,9 @@ impl<T: Scalar> Factorization<T> for BandLu<T> {
     fn solve_adjoint(&self, x: &mut [T]) {
         let [below, above] = self.reach;
         let alone = |x: &mut [T]| match below == above {
-            true => unrolled!(below => self.substitute_adjoint(x, below, 2 * below + 1)),
+            true => {
+                unrolled!(below in [1, 2, 3] => self.substitute_adjoint(x, below, 2 * below + 1))
+            }
             false => self.substitute_adjoint(x, below, below + above + 1),
         };
         each_vector(x, self.swaps.len(), alone, |x| self.solve_lanes(x, With::Adjoint));

@@ -28,28 +28,6 @@ use layout::{LANES, Lanes, LineLayout};
 /// The diagonals below and above the main one.
 pub type Reach = [usize; 2];
 
-/// Calls `$body` with `$reach` as a constant if it is short, so that its inner loops are unrolled.
-macro_rules! unrolled {
-    ($reach:ident => $body:expr) => {
-        match $reach {
-            1 => {
-                let $reach = 1;
-                $body
-            }
-            2 => {
-                let $reach = 2;
-                $body
-            }
-            3 => {
-                let $reach = 3;
-                $body
-            }
-            _ => $body,
-        }
-    };
-}
-use unrolled;
-
 /// Solves for each vector of this `size` in `x`: in lanes if they are many and short, and otherwise alone.
 fn each_vector<T: Scalar>(
     x: &mut [T],

@@ -4,6 +4,7 @@ use super::{Entry, Extremes, Sparse, Store, StoredStrip};
 use crate::algebra::vector::{PARALLEL_WORK, with_capacity};
 use crate::index::{to_i32, to_u32};
 use crate::parallel;
+use crate::parallel::unrolled;
 use crate::scalar::Scalar;
 use std::convert::Infallible;
 use std::ops::Range;
@@ -247,7 +248,7 @@ impl<T: Scalar> Sparse<T> {
             self.push(first..first + equal, entries);
             let mut taken = equal;
             if equal == 1 && !values[..width].contains(&T::ZERO) {
-                taken += self.extend_last_strip(offsets, values);
+                taken += unrolled!(width in [3, 5, 7] => self.extend_last_strip(&offsets[..width], values));
             }
             first += taken;
             values = &values[taken * width..];
@@ -260,22 +261,26 @@ impl<T: Scalar> Sparse<T> {
     fn extend_last_strip(&mut self, offsets: &[i32], values: &[T]) -> usize {
         let width = offsets.len();
         let Some(last) = self.strips.last_mut() else { return 0 };
-        let diagonal = offsets.iter().position(|&offset| offset == 0);
-        let mut extremes = Extremes::OF_NO_ROWS;
         let mut rows = 0;
         let pairs = values.chunks_exact(width).zip(values[width..].chunks_exact(width));
         for (above, own) in pairs.take(last.room()) {
-            if own.iter().zip(above).all(|(a, b)| a == b) || own.iter().any(|&a| a == T::ZERO) {
+            let mut differs = false;
+            let mut has_zero = false;
+            for place in 0..width {
+                differs |= own[place] != above[place];
+                has_zero |= own[place] == T::ZERO;
+            }
+            if has_zero | !differs {
                 break;
             }
-            extremes.join(Extremes::of_row(own, diagonal));
             rows += 1;
         }
         last.end += to_u32(rows);
         last.varies |= rows > 0;
-        let store = &mut self.stores[usize::from(last.store)];
-        store.values.extend_from_slice(&values[width..][..rows * width]);
-        self.count(rows, width, extremes);
+        let taken = &values[width..][..rows * width];
+        self.stores[usize::from(last.store)].values.extend_from_slice(taken);
+        let diagonal = offsets.iter().position(|&offset| offset == 0);
+        self.count(rows, width, Extremes::of_rows(taken, width, diagonal));
         rows
     }
 }

@@ -44,17 +44,62 @@ impl Extremes {
         }
     }
 
+    /// The same for rows of one `width`. Several are taken side by side, so that none waits for the one before it.
+    #[inline(always)]
+    pub fn of_rows<T: Scalar>(values: &[T], width: usize, diagonal: Option<usize>) -> Self {
+        const LANES: usize = 4;
+        let mut smallest_sizes = [f64::INFINITY; LANES];
+        let mut largest_sizes = [0.0; LANES];
+        let mut least_diagonals = [f64::INFINITY; LANES];
+        let mut least_margins = [f64::INFINITY; LANES];
+        let mut all = Self::OF_NO_ROWS;
+        let groups = values.chunks_exact(LANES * width);
+        for row in groups.remainder().chunks_exact(width) {
+            all.join(Self::of_row(row, diagonal));
+        }
+        for group in groups {
+            for lane in 0..LANES {
+                let row = Self::of_row(&group[lane * width..][..width], diagonal);
+                smallest_sizes[lane] = lower(row.smallest_size, smallest_sizes[lane]);
+                largest_sizes[lane] = higher(row.largest_size, largest_sizes[lane]);
+                least_diagonals[lane] = lower(row.least_diagonal, least_diagonals[lane]);
+                least_margins[lane] = lower(row.least_margin, least_margins[lane]);
+                all.has_penalty |= row.has_penalty;
+                all.are_finite &= row.are_finite;
+            }
+        }
+        for lane in 0..LANES {
+            all.join(Self {
+                smallest_size: smallest_sizes[lane],
+                largest_size: largest_sizes[lane],
+                least_diagonal: least_diagonals[lane],
+                least_margin: least_margins[lane],
+                ..Self::OF_NO_ROWS
+            });
+        }
+        all
+    }
+
     #[inline(always)]
     pub fn join(&mut self, other: Self) {
-        // Unlike `min` and `max`, each of these is one instruction.
-        let lower = |a: f64, b: f64| if a < b { a } else { b };
         self.smallest_size = lower(other.smallest_size, self.smallest_size);
-        self.largest_size = -lower(-other.largest_size, -self.largest_size);
+        self.largest_size = higher(other.largest_size, self.largest_size);
         self.least_diagonal = lower(other.least_diagonal, self.least_diagonal);
         self.least_margin = lower(other.least_margin, self.least_margin);
         self.has_penalty |= other.has_penalty;
         self.are_finite &= other.are_finite;
     }
+}
+
+/// Unlike `min`, this is one instruction.
+#[inline(always)]
+fn lower(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}
+
+#[inline(always)]
+fn higher(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
 }
 
 /// For a `diagonal` term in a sum of this `size`.

@@ -4,6 +4,7 @@ use super::{Sparse, Strip};
 use crate::algebra::format::stretch::{Finish, STRETCH, Tally, by_pieces};
 use crate::algebra::vector::{Squares, sum_pairs};
 use crate::parallel;
+use crate::parallel::unrolled;
 use crate::scalar::Scalar;
 use std::ops::Range;
 
@@ -132,42 +133,48 @@ impl<T: Scalar> Strip<'_, T> {
                 *sum = total;
             }
         } else if self.stride > 0 {
-            self.sum_by_blocks::<SHORT_BLOCK, true>(diagonal, scale, x, sums);
+            unrolled!(width in [3, 5, 7] => self.sum_varying(width, diagonal, scale, x, sums));
         } else if sums.len() < LONG_BLOCK {
-            self.sum_by_blocks::<SHORT_BLOCK, false>(diagonal, scale, x, sums);
+            self.sum_equal::<SHORT_BLOCK>(diagonal, scale, x, sums);
         } else {
-            self.sum_by_blocks::<LONG_BLOCK, false>(diagonal, scale, x, sums);
+            self.sum_equal::<LONG_BLOCK>(diagonal, scale, x, sums);
         }
     }
 
     /// The last block overlaps the one before it, so that no rows are left over.
     #[inline(always)]
-    fn sum_by_blocks<const BLOCK: usize, const VARIES: bool>(
-        &self,
-        diagonal: usize,
-        scale: f64,
-        x: &[T],
-        sums: &mut [T],
-    ) {
-        let width = self.offsets.len();
+    fn sum_equal<const BLOCK: usize>(&self, diagonal: usize, scale: f64, x: &[T], sums: &mut [T]) {
         let last = sums.len() - BLOCK;
         for start in (0..sums.len()).step_by(BLOCK) {
             let start = start.min(last);
-            let mut rows = [&self.values[..width]; BLOCK];
-            if VARIES {
-                for (row, values) in rows.iter_mut().enumerate() {
-                    *values = &self.values[(start + row) * width..][..width];
-                }
-            }
             let mut block = [T::ZERO; BLOCK];
-            for place in 0..width {
-                let x = &x[(diagonal + start).wrapping_add_signed(self.offsets[place] as isize)..];
-                let x = &x[..BLOCK];
+            for (&offset, &value) in self.offsets.iter().zip(self.values) {
+                let weight = value * scale;
+                let x = &x[(diagonal + start).wrapping_add_signed(offset as isize)..][..BLOCK];
                 for row in 0..BLOCK {
-                    block[row] += rows[row][place] * scale * x[row];
+                    block[row] += weight * x[row];
                 }
             }
             sums[start..][..BLOCK].copy_from_slice(&block);
+        }
+    }
+
+    /// The same where each row has its own values, so many as its `width`.
+    #[inline(always)]
+    fn sum_varying(&self, width: usize, diagonal: usize, scale: f64, x: &[T], sums: &mut [T]) {
+        let last = sums.len() - SHORT_BLOCK;
+        for start in (0..sums.len()).step_by(SHORT_BLOCK) {
+            let start = start.min(last);
+            let values = &self.values[start * width..][..SHORT_BLOCK * width];
+            let mut block = [T::ZERO; SHORT_BLOCK];
+            for place in 0..width {
+                let x = &x[(diagonal + start).wrapping_add_signed(self.offsets[place] as isize)..]
+                    [..SHORT_BLOCK];
+                for row in 0..SHORT_BLOCK {
+                    block[row] += values[row * width + place] * scale * x[row];
+                }
+            }
+            sums[start..][..SHORT_BLOCK].copy_from_slice(&block);
         }
     }
 }

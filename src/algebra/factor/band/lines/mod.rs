@@ -99,6 +99,10 @@ impl<T: Scalar> Lines<T> {
         Self { shape, bands }
     }
 
+    pub fn share_one_band(&self) -> bool {
+        matches!(self.bands, LineBands::Shared(_))
+    }
+
     /// As a share of its row, or a bound on that. This may take as long as a solve.
     pub fn smallest_pivot(&self) -> f64 {
         match &self.bands {
@@ -114,8 +118,7 @@ impl<T: Scalar> Lines<T> {
     }
 
     fn groups(&self) -> usize {
-        let vectors =
-            if let LineBands::Own { .. } = self.bands { 1 + self.shape.width() } else { 1 };
+        let vectors = if self.share_one_band() { 1 } else { 1 + self.shape.width() };
         (TILE_BYTES / size_of::<Lanes<T>>() / vectors / self.shape.layout.rows)
             .clamp(1, GROUPS_AT_ONCE)
     }

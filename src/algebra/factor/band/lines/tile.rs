@@ -6,6 +6,7 @@ use crate::algebra::factor::band::layout::{LANES, Lanes, LineLayout, subtract, t
 use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::larger;
 use crate::parallel;
+use crate::parallel::unrolled;
 use crate::scalar::{Scalar, normalizer};
 use std::ops::Range;
 
@@ -101,24 +102,36 @@ impl<'a, T: Scalar> TileBands<'a, T> {
     ) {
         let layout @ LineLayout { rows, inner, .. } = self.shape.layout;
         let of_group = rows * self.shape.width();
+        let first = layout.line_start(lines.start);
+        let mut places = Vec::new();
         for point in 0..rows {
-            let start = layout.line_start(lines.start) + point * inner;
+            let start = first + point * inner;
             for strip in a.strips_in(start..start + lines.len()) {
                 let first_lane = lane + strip.rows().start - start;
-                let count = strip.rows().len();
-                for (index, &offset) in strip.offsets.iter().enumerate() {
-                    let place = self.place(point, (offset / inner as i32) as isize, with);
-                    let mut done = 0;
-                    while done < count {
-                        let lane = first_lane + done;
-                        let lanes =
-                            &mut self.entries[lane / LANES * of_group + place][lane % LANES..];
-                        for entry in lanes.iter_mut().take(count - done) {
-                            *entry =
-                                turned(strip.values[done * strip.stride + index], with) * scale;
-                            done += 1;
+                places.clear();
+                places.extend(
+                    strip
+                        .offsets
+                        .iter()
+                        .map(|&offset| self.place(point, (offset / inner as i32) as isize, with)),
+                );
+                let mut rows = strip.rows();
+                while !rows.is_empty() {
+                    let lane = first_lane + rows.start - strip.rows().start;
+                    let count = rows.len().min(LANES - lane % LANES);
+                    let part = strip.within(&(rows.start..rows.start + count));
+                    for (index, &place) in places.iter().enumerate() {
+                        let lanes = &mut self.entries[lane / LANES * of_group + place]
+                            [lane % LANES..][..count];
+                        let (values, stride) = (&part.values[index..], part.stride);
+                        match count {
+                            LANES => {
+                                unrolled!(stride in [3, 5] => spread(&values[..=(LANES - 1) * stride], stride, scale, with, &mut lanes[..LANES]))
+                            }
+                            _ => spread(values, stride, scale, with, lanes),
                         }
                     }
+                    rows.start += count;
                 }
             }
         }
@@ -181,6 +194,14 @@ impl<'a, T: Scalar> TileBands<'a, T> {
         let pivots =
             self.inverse_pivots().flatten().map(|inverse| inverse.modulus().recip().max(0.0));
         pivots.fold(1.0, f64::min)
+    }
+}
+
+/// Takes the `values` that are a `stride` apart into the `lanes`.
+#[inline(always)]
+fn spread<T: Scalar>(values: &[T], stride: usize, scale: f64, with: With, lanes: &mut [T]) {
+    for (lane, entry) in lanes.iter_mut().enumerate() {
+        *entry = turned(values[lane * stride], with) * scale;
     }
 }
 
