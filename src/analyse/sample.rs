@@ -37,6 +37,16 @@ pub fn rows<T: Scalar>(a: &Sparse<T>, wanted: usize) -> Vec<usize> {
     (0..DRAWS * wanted).map(|_| rng.usize(..a.height)).filter(is_ordinary).take(wanted).collect()
 }
 
+/// Whether `a` is a dense matrix in all but its format.
+pub fn is_full<T: Scalar>(a: &Sparse<T>) -> bool {
+    /// No stencil that the search for a grid reads in its usual time has more entries in a row.
+    const WIDEST_USUAL_STENCIL: usize = 32;
+    /// A matrix is full if one in so many of its entries is not zero.
+    const FULL_DENSITY: usize = 4;
+    let width = a.nonzeros() / a.height;
+    width > WIDEST_USUAL_STENCIL && FULL_DENSITY * width > a.height
+}
+
 /// The median of a sample of the diagonal, by real parts. If few entries differ from the rest, it is that of the rest.
 pub fn typical_diagonal<T: Scalar>(a: &Sparse<T>) -> T {
     let mut rng = sampler();

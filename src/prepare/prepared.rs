@@ -198,7 +198,10 @@ impl<T: Scalar> Prepared<T> {
 
     /// The grid and the stencil that fit a sparse Â best.
     pub fn structure(&self) -> Option<&Structure> {
-        let find = || Structure::find(self.reduced.as_ref()?, &self.hint).ok();
+        // A full matrix can be read as almost any grid, and trying them all takes far longer than factoring it.
+        let is_worth_a_search = |a: &&Reduced<T>| self.has_hint() || !sample::is_full(&a.free);
+        let find =
+            || Structure::find(self.reduced.as_ref().filter(is_worth_a_search)?, &self.hint).ok();
         self.findings.structure.get_or_compute(find).as_ref()
     }
 

@@ -177,7 +177,7 @@ fn propose_multifrontal<T: Scalar>(
 ) -> OrRefusal<Candidate<T>> {
     let (a, anchors) = anchored(system)?;
     let is_worth_a_search =
-        analysis_work(&a).serial > WORTH_A_GRID_SEARCH * cost::grid_search(&a).serial;
+        analysis_work(&a).serial > WORTH_A_GRID_SEARCH * cost::GRID_SEARCH.serial;
     let of_grid = || is_worth_a_search.then(|| system.structure()?.nested_dissection())?;
     let analysis = Arc::new(Analysis::new(&a, form, of_grid).ok_or(TOO_LARGE)?);
     Ok(analysed(system, request, analysis, a, anchors))

@@ -2,7 +2,6 @@
 //! 250,000 to a million numbers.
 
 use super::work::Work;
-use crate::algebra::format::sparse::Sparse;
 use crate::analyse::sample::looks_hermitian;
 use crate::grid::{Axis, Grid};
 use crate::operator::{BlockDiagonal, Operator, Term};
@@ -21,7 +20,7 @@ const TRANSFORM: Work = Work { products: 144.0, bytes: 48.0, ..Work::NONE };
 /// How many times the work a transform takes with Bluestein's or Rader's algorithm.
 const AWKWARD_LENGTH: f64 = 2.0;
 /// The search for a grid's stencil, which reads a sample of a fixed size.
-const GRID_SEARCH: Work = Work::serial(2e6);
+pub const GRID_SEARCH: Work = Work::serial(2e6);
 const ONE_DISPATCH: Work = Work::dispatches(1.0);
 
 /// The passes over a vector in a round of refinement, counted from its code.
@@ -32,11 +31,6 @@ const PASSES_OF_CG: f64 = 6.0;
 const PASSES_OF_GMRES: f64 = 25.0;
 /// The passes over a dense matrix that form it, scale it and estimate its condition.
 const PASSES_OF_A_DENSE_LU: f64 = 30.0;
-
-/// No stencil that the search for a grid reads in its usual time has more entries in a row.
-const WIDEST_USUAL_STENCIL: usize = 32;
-/// A matrix is full if one in so many of its entries is not zero.
-const FULL_DENSITY: usize = 4;
 
 /// faer multiplies matrices up to this size without its large kernels.
 pub const LARGEST_IN_REGISTERS: usize = 16;
@@ -107,21 +101,6 @@ pub fn product<T: Scalar>(a: &Operator<T>) -> Work {
         };
     }
     reals::<T>() * work + ONE_DISPATCH
-}
-
-/// Whether `a` is a dense matrix in all but its format.
-pub fn is_full<T: Scalar>(a: &Sparse<T>) -> bool {
-    let width = a.nonzeros() / a.height;
-    width > WIDEST_USUAL_STENCIL && FULL_DENSITY * width > a.height
-}
-
-/// Of looking for a grid in `a`. A full matrix can be read as almost any grid.
-pub fn grid_search<T: Scalar>(a: &Sparse<T>) -> Work {
-    if is_full(a) {
-        (a.height as f64 / WIDEST_USUAL_STENCIL as f64).powi(2) * GRID_SEARCH
-    } else {
-        GRID_SEARCH
-    }
 }
 
 /// The steps that multigrid takes on a matrix that it does not suit, such as an indefinite one. They are as

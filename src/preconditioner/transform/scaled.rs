@@ -31,7 +31,7 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
 /// The cheapest M has two axes, and is set up in the time of two products with its inverse.
 fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
     let apply = 2.0 * cost::transform::<T>(system.size());
-    let setup = cost::grid_search(&system.a.sparse) + 2.0 * apply;
+    let setup = cost::GRID_SEARCH + 2.0 * apply;
     Cost { steps: FEWEST_STEPS, ..Cost::direct(setup, apply) }
 }
 

@@ -73,8 +73,8 @@ fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
     if system.given.is_some() {
         return Cost::direct(2.0 * one_axis, one_axis);
     }
-    if BandShape::typical_reach(a) <= NARROW_BAND || cost::is_full(a) || system.lines().is_some() {
-        return Cost::direct(cost::grid_search(a) + 2.0 * one_axis, one_axis);
+    if BandShape::typical_reach(a) <= NARROW_BAND || system.lines().is_some() {
+        return Cost::direct(cost::GRID_SEARCH + 2.0 * one_axis, one_axis);
     }
     let apply = match system.structure() {
         Some(structure) => cost::filter::<T>(&structure.with_stencil.grid),

@@ -60,7 +60,7 @@ fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
     let band_reals = FEWEST_DIAGONALS * cost::reals::<T>() * size as f64;
     let comparison = COMPARISON_PASSES * cost::pass::<T>(size);
     Cost::direct(
-        cost::grid_search(&system.a.sparse) + comparison + band_reals * BAND_FACTOR,
+        cost::GRID_SEARCH + comparison + band_reals * BAND_FACTOR,
         cost::transform::<T>(size) + band_reals * BAND_SOLVE,
     )
 }
