@@ -22,11 +22,18 @@ pub struct Referee<T> {
     pub checker: Checker<T>,
     pub evidence: Evidence,
     scratch: Scratch<T>,
+    /// Whether careful sums have been tried on a doubtful answer.
+    has_looked_closer: bool,
 }
 
 impl<T: Scalar> Referee<T> {
     pub fn new(checker: Checker<T>) -> Self {
-        Self { evidence: checker.first_evidence(), checker, scratch: Scratch::default() }
+        Self {
+            evidence: checker.first_evidence(),
+            checker,
+            scratch: Scratch::default(),
+            has_looked_closer: false,
+        }
     }
 }
 
@@ -50,9 +57,57 @@ pub struct Ending {
 
 impl<T: Scalar> Participants<'_, T> {
     /// An error comes from the device.
-    pub async fn run(self, mut all: Batch<'_, T>, monitor: Monitor<'_, T>) -> Result<Ending> {
-        let Self { setup, plan, referee, diagnosis, options, right_hand_sides } = self;
-        let Referee { checker, evidence, scratch } = referee;
+    pub async fn run(mut self, mut all: Batch<'_, T>, monitor: Monitor<'_, T>) -> Result<Ending> {
+        let mut ending = self.refine(all.reborrow(), monitor).await?;
+        let has_digits = ending.report.error_estimate.is_some_and(|estimate| estimate < 1.0);
+        if ending.report.is_doubtful && has_digits && !self.referee.has_looked_closer {
+            self.referee.has_looked_closer = true;
+            ending.report = self.look_closer(all, monitor, ending.report).await?;
+        }
+        Ok(ending)
+    }
+
+    /// The FFT's rounding may be all that leaves an answer in doubt. If careful sums settle that, they are kept.
+    async fn look_closer(
+        self,
+        all: Batch<'_, T>,
+        monitor: Monitor<'_, T>,
+        doubtful: Report,
+    ) -> Result<Report> {
+        let Some(checker) = self.referee.checker.written_out() else { return Ok(doubtful) };
+        let mut referee =
+            Referee { evidence: self.referee.evidence.clone(), ..Referee::new(checker) };
+        let mut x = all.x.to_vec();
+        let mut closer = Participants {
+            setup: self.setup,
+            plan: &mut self.plan.clone(),
+            referee: &mut referee,
+            diagnosis: &mut Diagnosis::default(),
+            ..self
+        };
+        let batch = Batch { x: &mut x, starts_at_zero: false, ..all };
+        let mut report = closer.refine(batch, monitor).await?.report;
+        if report.is_doubtful || !report.status.is_solved() {
+            return Ok(doubtful);
+        }
+        all.x.copy_from_slice(&x);
+        *self.referee = referee;
+        report.history.splice(..0, doubtful.history);
+        report.iterations += doubtful.iterations;
+        report.attempts[0].iterations = report.iterations;
+        Ok(report)
+    }
+
+    async fn refine(&mut self, mut all: Batch<'_, T>, monitor: Monitor<'_, T>) -> Result<Ending> {
+        let &mut Self {
+            ref mut setup,
+            ref mut plan,
+            ref mut referee,
+            ref mut diagnosis,
+            options,
+            right_hand_sides,
+        } = self;
+        let Referee { checker, evidence, scratch, .. } = referee;
         let started = Instant::now();
         let mut runner = setup.take_runner(all.count(), options).await?;
         let mut setup_seconds = started.elapsed().as_secs_f64();

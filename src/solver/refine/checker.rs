@@ -9,6 +9,7 @@ use crate::algebra::vector::{norms, weighted_norms};
 use crate::backend::{CpuEngine, Loan, Program, Routine, Slot, Vector};
 use crate::method::Equation;
 use crate::operator::Operator;
+use crate::platform::memory::Shortage;
 use crate::prepare::{Fields, NullSpace, Prepared};
 use crate::report::Precision;
 use crate::scalar::{Scalar, normalizer};
@@ -159,6 +160,25 @@ impl<T: Scalar> Checker<T> {
                 .flatten(),
             programs: Vec::new(),
         }
+    }
+
+    /// The same with a small Toeplitz A written out, so that residuals can be summed carefully.
+    pub fn written_out(&self) -> Option<Self> {
+        /// Such a matrix takes about a tenth of a second to write.
+        const MOST_UNKNOWNS: usize = 3000;
+        let bytes = 2.0 * (self.size() as f64).powi(2) * size_of::<T>() as f64;
+        let has_room = self.size() <= MOST_UNKNOWNS
+            && Shortage::of_address_space(|| bytes)
+                .or_else(|| Shortage::of_memory(bytes))
+                .is_none();
+        let a = Arc::new(has_room.then(|| self.a.written_out())??);
+        Some(Self {
+            a: a.clone().into(),
+            free: Some(a),
+            row_weights: self.row_weights.clone(),
+            programs: Vec::new(),
+            ..*self
+        })
     }
 
     pub fn size(&self) -> usize {

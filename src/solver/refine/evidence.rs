@@ -20,7 +20,7 @@ const RANDOM_SAFETY: f64 = 30.0;
 /// that is smaller still is mostly zero by symmetry, and each digit of it would cost a tenth of a solve.
 const SMALLEST_BOUNDED_FIELD: f64 = 1e-8;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Evidence {
     /// At most one of each kind.
     bounds: Vec<InverseBound>,
