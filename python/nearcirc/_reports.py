@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
+    from typing import Self
+
     from ._native import RawReport
 
 
@@ -78,7 +80,7 @@ class LogDeterminant(tuple[complex, float]):
 
     error: float
 
-    def __new__(cls, sign: complex, logabsdet: float, error: float) -> "LogDeterminant":
+    def __new__(cls, sign: complex, logabsdet: float, error: float) -> "Self":
         pair = super().__new__(cls, (sign, logabsdet))
         pair.error = error
         return pair

@@ -12,7 +12,15 @@ from ._describe import Parts, describe, split_grid
 from ._inputs import REAL, Array, Reals, counts, numbers, reals
 from ._operators import linear_operator
 from ._options import split_options
-from ._reports import Inspection, LogDeterminant, NotSolved, Report, parsed, warn, warn_of_doubt
+from ._reports import (
+    Inspection,
+    LogDeterminant,
+    NotSolved,
+    Report,
+    parsed,
+    warn,
+    warn_of_doubt,
+)
 
 Progress = Callable[[int, float], object]
 Result = TypeVar("Result")
