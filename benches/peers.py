@@ -11,19 +11,20 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
+import forms
 import nearcirc
 import numpy as np
 import pyfftw
 import scipy
 import systems
 from systems import Matrix, Vector
+from timing import Row, timed
 
 TOLERANCE = 1e-10
 ROUNDING = 1e-14
@@ -34,15 +35,6 @@ CORES = os.cpu_count() or 1
 Solve = Callable[[], Vector]
 # Takes A and b, does what is not timed, and returns the ways to do what is, by name.
 Peers = Callable[[Matrix, Vector], dict[str, Solve]]
-
-
-@dataclass
-class Row:
-    work: str
-    peer: str
-    our_seconds: float
-    peer_seconds: float
-    wanted_speedup: float | None
 
 
 class Nearcirc:
@@ -74,12 +66,6 @@ class Nearcirc:
     def answer(self) -> Vector:
         self.ask("save", path=self.folder / "x.npy")
         return np.asarray(np.load(self.folder / "x.npy"))
-
-
-def timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    started = time.perf_counter()
-    result = work()
-    return time.perf_counter() - started, result
 
 
 def random_load(size: int) -> Vector:
@@ -379,6 +365,7 @@ def measure(ours: Nearcirc, has_gpu: bool) -> Iterator[Row]:
         yield from on_the_device(ours, vkfft)
     yield from direct_solves()
     yield from covariances()
+    yield from forms.measure()
     yield Row("Read five million entries", "mmread", *reading(ours), 1 / 2)
 
 
