@@ -205,6 +205,39 @@ fn a_toeplitz_system_by_its_column_and_row_or_its_kernel() {
 }
 
 #[test]
+fn a_stencil_with_a_mask_and_a_diagonal() {
+    let folder = Folder::new(gallery::four_by_four());
+    for (name, text) in [
+        ("w.csv", "0,0,0\n-1,4,-2\n0,-1,0\n"),
+        ("keep.csv", "1,1,1\n1,0,0\n"),
+        ("extra.csv", "1,2,3\n4,5,6\n"),
+        // For x = 1, 2, 3, 4, with rows that wrap round.
+        ("kept.csv", "-6\n5\n17\n32\n"),
+        ("whole.csv", "-6,5,17\n32,9,9\n"),
+    ] {
+        std::fs::write(folder.path(name), text).unwrap();
+    }
+    let given =
+        "--stencil w.csv --grid 2x3 --mode constant,wrap --mask keep.csv --diagonal extra.csv";
+    for (b, expected) in
+        [("kept", &[1.0, 2.0, 3.0, 4.0][..]), ("whole", &[1.0, 2.0, 3.0, 4.0, 0.0, 0.0])]
+    {
+        folder.run(&format!("nearcirc solve {given} --rhs {b}.csv -o x.csv")).says(0, &["Solved"]);
+        let text = std::fs::read_to_string(folder.path("x.csv")).unwrap();
+        let x = Vec::from_iter(
+            text.trim().split([',', '\n']).map(|cell| cell.trim().parse::<f64>().unwrap()),
+        );
+        assert_eq!(x.len(), expected.len());
+        assert!(x.iter().zip(expected).all(|(x, exact)| (x - exact).abs() < 1e-12), "{x:?}");
+    }
+    folder.run(&format!("nearcirc inspect {given}")).says(0, &["n = 4"]);
+    folder
+        .run("nearcirc solve --stencil w.csv --grid 3x3 --mask keep.csv --rhs kept.csv")
+        .says(2, &["keep.csv", "3x3"]);
+    folder.run("nearcirc solve --stencil w.csv --rhs kept.csv").says(2, &["--grid"]);
+}
+
+#[test]
 fn attempts_least_squares_and_the_plan() {
     let folder = Folder::new(gallery::pressure(&[40, 50]));
     folder.write(

@@ -1,7 +1,7 @@
 //! Matrices as lists of entries, a dense LU, and checks against both.
 
 use nearcirc::sprs::{CsMat, TriMat};
-use nearcirc::{Complex64, Error, Report, Scalar, Solution, Status, System};
+use nearcirc::{Complex64, Error, Report, Scalar, Solution, Solver, Status, System};
 
 pub trait Number: Scalar + num_complex::ComplexFloat<Real = f64> {}
 impl Number for f64 {}
@@ -83,9 +83,14 @@ impl<T: Number> Matrix<T> {
         product
     }
 
-    /// Gaussian elimination with partial pivoting.
-    pub fn dense_solve(&self, b: &[T]) -> Vec<T> {
+    pub fn adjoint(&self) -> Self {
+        self.map(|row, column, value| (column, row, num_complex::ComplexFloat::conj(value)))
+    }
+
+    /// Gaussian elimination with partial pivoting. Returns the rows with b last, and the number of exchanges.
+    fn eliminated(&self, b: &[T]) -> (Vec<Vec<T>>, usize) {
         let n = self.n;
+        let mut exchanges = 0;
         let mut rows: Vec<Vec<T>> =
             b.iter().map(|&b| [vec![T::default(); n], vec![b]].concat()).collect();
         self.entries.iter().for_each(|&(row, column, value)| rows[row][column] += value);
@@ -94,6 +99,7 @@ impl<T: Number> Matrix<T> {
                 .max_by(|&a, &b| rows[a][step].abs().total_cmp(&rows[b][step].abs()))
                 .unwrap();
             rows.swap(step, best);
+            exchanges += usize::from(best != step);
             let (done, rest) = rows.split_at_mut(step + 1);
             for row in rest.iter_mut().filter(|row| row[step] != T::default()) {
                 let factor = row[step] / done[step][step];
@@ -103,6 +109,21 @@ impl<T: Number> Matrix<T> {
                     .for_each(|(entry, &pivot)| *entry -= factor * pivot);
             }
         }
+        (rows, exchanges)
+    }
+
+    /// The sign of the determinant, and the logarithm of its modulus.
+    pub fn log_determinant(&self) -> (T, f64) {
+        let (rows, exchanges) = self.eliminated(&vec![T::default(); self.n]);
+        let sign = if exchanges % 2 == 0 { T::one() } else { -T::one() };
+        (0..self.n).map(|row| rows[row][row]).fold((sign, 0.0), |(sign, sum), pivot| {
+            (sign * pivot * pivot.abs().recip(), sum + pivot.abs().ln())
+        })
+    }
+
+    pub fn dense_solve(&self, b: &[T]) -> Vec<T> {
+        let n = self.n;
+        let (rows, _) = self.eliminated(b);
         let mut x = vec![T::default(); n];
         for row in (0..n).rev() {
             x[row] = (rows[row][n]
@@ -132,6 +153,21 @@ impl<T: Number> Matrix<T> {
         assert!(error < 1e-7, "error {error:e} by {}", solution.report.reason);
         solution.report
     }
+}
+
+/// Asserts that the `solver` of `a` finds a random x again, with A and with Aᴴ. Returns the first report.
+#[track_caller]
+pub fn recovers<T: Number>(a: &Matrix<T>, solver: &mut Solver<T>) -> Report {
+    let x = random::<T>(a.n, 77);
+    let adjoint = a.adjoint();
+    let [b, adjoint_b] = [a.times(&x), adjoint.times(&x)];
+    let direct = a.check(&b, solver.solve(&b));
+    let transposed = adjoint.check(&adjoint_b, solver.solve_adjoint(&adjoint_b));
+    for solution in [&direct, &transposed] {
+        let error = distance(&solution.x, &x);
+        assert!(error < 1e-6, "error {error:e} by {}", solution.report.reason);
+    }
+    direct.report
 }
 
 pub fn kronecker<T: Number>(factors: impl Iterator<Item = Matrix<T>>) -> Matrix<T> {
