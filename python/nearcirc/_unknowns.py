@@ -25,6 +25,7 @@ class Unknowns:
     ) -> None:
         points = grid or (cells // components,)
         self._whole = points + (components,) * (components > 1)
+        self._points = points
         self._is_strict = is_strict
         self._kept: Array | None = None
         self.size = cells
@@ -42,12 +43,14 @@ class Unknowns:
         return self._kept is not None
 
     def diagonal(self, values: Array) -> Array:
-        """One number, or one for each unknown or cell."""
+        """One number, or one for each unknown, cell or point."""
         if values.size == 1 or values.shape in (
             (self.size,),
             (math.prod(self._whole),),
         ):
             return values
+        if values.shape == self._points != self._whole:
+            values = values[..., np.newaxis]
         try:
             return np.broadcast_to(values, self._whole)
         except ValueError:

@@ -98,8 +98,12 @@ impl<T: Scalar> System<T> {
     pub fn from_toeplitz(Toeplitz(kernel): Toeplitz<T>) -> Self {
         let started = Instant::now();
         let is_narrow = kernel.entries().nth(WIDE_ROW).is_none();
+        // A sparse matrix does not show which unknowns share a point, and a mask must know that.
+        let grid = &kernel.grid;
+        let hint = (is_narrow && grid.components > 1)
+            .then(|| GridHint::new().shape(&grid.shape()).components(grid.components));
         let a = if is_narrow { kernel.to_sparse().into() } else { kernel.into_operator() };
-        Self::of(a, None, started.elapsed().as_secs_f64())
+        Self { hint, ..Self::of(a, None, started.elapsed().as_secs_f64()) }
     }
 
     /// A = M, for an M of your own. Follow it with [`Self::minus`] or [`Self::minus_low_rank`].
@@ -398,7 +402,13 @@ impl<T: Scalar> System<T> {
         self.with_entries(self.a.plus(-1.0, n), splitting, started)
     }
 
+    /// A's entries, if it can be given `what`.
     fn sparse(&self, what: &str) -> Result<&Arc<Sparse<T>>> {
+        if self.mask.is_some() {
+            return Err(Error::invalid(format!(
+                "a masked A cannot be given {what}; do that before the mask"
+            )));
+        }
         let refusal = || {
             Error::invalid(format!(
                 "only a sparse A can be given {what}; this one has a dense part"

@@ -28,7 +28,8 @@ impl<T: Scalar> System<T> {
             return self.plus_diagonal(&kept);
         }
         finite_norms("the diagonal", diagonal)?;
-        let diagonal = match *diagonal {
+        let values = diagonal;
+        let diagonal = match *values {
             [value] => Sparse::multiple_of_identity(size, value),
             _ => {
                 Error::check_size(
@@ -51,7 +52,10 @@ impl<T: Scalar> System<T> {
             let n = n.plus(1.0, &Sparse::multiple_of_identity(size, shift).into());
             Splitting { m: (&m.shifted(shift.widen())).into(), n }
         };
-        Ok(self.with_entries(a, self.given.as_ref().map(splitting), started))
+        let near =
+            self.near.as_deref().map(|near| near.clone().plus_diagonal(values)).transpose()?;
+        let sum = self.with_entries(a, self.given.as_ref().map(splitting), started);
+        Ok(Self { near: near.map(Arc::new), ..sum })
     }
 
     /// Keeps only the rows and the columns of the points where `keep` is true, in their order.

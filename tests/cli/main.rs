@@ -233,7 +233,7 @@ fn a_stencil_with_a_mask_and_a_diagonal() {
     folder.run(&format!("nearcirc inspect {given}")).says(0, &["n = 4"]);
     folder
         .run("nearcirc solve --stencil w.csv --grid 3x3 --mask keep.csv --rhs kept.csv")
-        .says(2, &["keep.csv", "3x3"]);
+        .says(2, &["keep.csv", "2×3", "9 unknowns"]);
     folder.run("nearcirc solve --stencil w.csv --rhs kept.csv").says(2, &["--grid"]);
 }
 

@@ -121,3 +121,13 @@ fn what_can_be_neither_factored_nor_estimated_is_refused() {
         assert_mentions(hidden(a, &near).log_determinant().unwrap_err(), &[words]);
     }
 }
+
+#[test]
+fn a_row_that_only_fixed_unknowns_fill_makes_it_zero() {
+    let a = Matrix::new(3, [(0, 0, 1.0), (1, 0, 1.0), (2, 2, 3.0), (2, 1, 1.0)]);
+    for method in [Method::Auto, Method::Gmres] {
+        let solver = CPU.builder(&a.system(), method).build().unwrap();
+        let found = solver.log_determinant().unwrap();
+        assert_eq!((found.sign, found.log_abs), (0.0, f64::NEG_INFINITY));
+    }
+}

@@ -172,7 +172,7 @@ fn many_right_hand_sides_make_a_factorisation_pay() {
 #[test]
 fn a_factorisation_that_cannot_fit_is_refused_before_it_is_allocated() {
     let n = 2_000_000;
-    let far = (0..n).map(|row| (row, (row + n / 2) % n, 1.0));
+    let far = (0..n).flat_map(|row| [(row, (row + n / 2) % n, 1.0), (row, (row + 1) % n, 1.0)]);
     let refusal = CPU
         .builder(&Matrix::new(n, far).plus(3.0, &identity(n)).system(), Method::BandedLu)
         .build();

@@ -102,3 +102,14 @@ fn a_mask_or_a_diagonal_of_another_size_is_refused() {
     assert_mentions(system().masked(&[false; 25]).unwrap_err(), &["keeps no point"]);
     assert_mentions(system().plus_diagonal(&[1.0; 3]).unwrap_err(), &["diagonal", "3", "25"]);
 }
+
+#[test]
+fn a_short_kernel_of_blocks_is_masked_by_points() {
+    // Two uncoupled channels on three points, which look like six points.
+    let mut kernel = [0.0; 20];
+    kernel[8..12].copy_from_slice(&[2.0, 0.0, 0.0, 2.0]);
+    let system = System::from_toeplitz(Toeplitz::of_blocks(&[3], 2, &kernel).unwrap());
+    let masked = system.masked(&[true, false, true]).unwrap();
+    assert_eq!(masked.extend(&[1.0, 2.0, 3.0, 4.0]).unwrap(), [1.0, 2.0, 0.0, 0.0, 3.0, 4.0]);
+    assert_mentions(masked.with_blocks(&[2, 2]).unwrap_err(), &["before the mask"]);
+}

@@ -182,7 +182,7 @@ fn an_m_of_the_users_own() {
         (Vec::from_iter((0..50).map(|i| 2.0 + i as f64)), Matrix::toeplitz(50, &[0.5, 0.0, -1.0]));
     let a = Matrix::new(50, (0..50).map(|i| (i, i, entries[i]))).plus(-1.0, &n);
     let system = System::from_invertible(Diagonal(entries)).unwrap().minus(&n.csr()).unwrap();
-    check_methods(&[CPU], &WHOLE_METHODS, &system, &a);
+    check_methods(&targets::all(), &WHOLE_METHODS, &system, &a);
     let b = random(50, 1);
     a.check_densely(
         &b,
@@ -192,12 +192,6 @@ fn an_m_of_the_users_own() {
             .unwrap()
             .solve(&b),
     );
-    for target in targets::precisions_of(targets::gpu()) {
-        crate::reference::assert_mentions(
-            target.builder(&system, Method::Smw).build().unwrap_err(),
-            &["CPU"],
-        );
-    }
 }
 
 #[test]

@@ -62,7 +62,7 @@ impl<T: Scalar> Participants<'_, T> {
         let has_digits = ending.report.error_estimate.is_some_and(|estimate| estimate < 1.0);
         if ending.report.is_doubtful && has_digits && !self.referee.has_looked_closer {
             self.referee.has_looked_closer = true;
-            ending.report = self.look_closer(all, monitor, ending.report).await?;
+            ending = self.look_closer(all, monitor, ending).await?;
         }
         Ok(ending)
     }
@@ -72,8 +72,8 @@ impl<T: Scalar> Participants<'_, T> {
         self,
         all: Batch<'_, T>,
         monitor: Monitor<'_, T>,
-        doubtful: Report,
-    ) -> Result<Report> {
+        doubtful: Ending,
+    ) -> Result<Ending> {
         let Some(checker) = self.referee.checker.written_out() else { return Ok(doubtful) };
         let mut referee =
             Referee { evidence: self.referee.evidence.clone(), ..Referee::new(checker) };
@@ -86,16 +86,22 @@ impl<T: Scalar> Participants<'_, T> {
             ..self
         };
         let batch = Batch { x: &mut x, starts_at_zero: false, ..all };
-        let mut report = closer.refine(batch, monitor).await?.report;
-        if report.is_doubtful || !report.status.is_solved() {
+        let mut ending = closer.refine(batch, monitor).await?;
+        let report = &mut ending.report;
+        let is_cancelled = matches!(ending.directive, Directive::Cancel);
+        if !is_cancelled && (report.is_doubtful || !report.status.is_solved()) {
             return Ok(doubtful);
         }
         all.x.copy_from_slice(&x);
         *self.referee = referee;
-        report.history.splice(..0, doubtful.history);
-        report.iterations += doubtful.iterations;
+        report.history.splice(..0, doubtful.report.history);
+        report.iterations += doubtful.report.iterations;
         report.attempts[0].iterations = report.iterations;
-        Ok(report)
+        if let (Some(traffic), Some(earlier)) = (&mut report.gpu, doubtful.report.gpu) {
+            *traffic += earlier;
+        }
+        ending.setup_seconds += doubtful.setup_seconds;
+        Ok(ending)
     }
 
     async fn refine(&mut self, mut all: Batch<'_, T>, monitor: Monitor<'_, T>) -> Result<Ending> {

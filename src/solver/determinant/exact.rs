@@ -25,9 +25,9 @@ pub fn of_setup<T: Scalar>(setup: &Setup<T>) -> Option<Determinant> {
 }
 
 /// The candidates that may have one.
-pub struct Search<T>(Ranking<T>);
+pub struct Factorisations<T>(Ranking<T>);
 
-impl<T: Scalar> Search<T> {
+impl<T: Scalar> Factorisations<T> {
     pub fn new(system: &Arc<Prepared<T>>) -> Result<Self> {
         let mut listed = families();
         listed.retain(|family| match family.kind {

@@ -68,12 +68,13 @@ pub fn estimate<T: Scalar>(system: &Prepared<T>) -> Result<(Determinant, f64), &
     Ok((modulus * Determinant::of_swaps(if sign < 0.0 { size } else { 0 }), error))
 }
 
-/// By its eigenvalues, or by Gershgorin's discs.
+/// By its eigenvalues, or by Gershgorin's discs if analysis has shown that no part of A floats.
 fn is_plainly_definite<T: Scalar>(system: &Prepared<T>, sign: f64) -> bool {
     let Some(a) = system.multiplier().as_sparse() else {
         return system.multiplier().inverse_norm_by_eigenvalues().is_some();
     };
     a.runs().all(|run| 2.0 * sign * run.diagonal().widen().re >= run.size() * (1.0 - ROUNDING))
+        && system.reduced.is_some()
         && system.floating_components().dimension() == 0
 }
 

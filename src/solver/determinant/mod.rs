@@ -11,6 +11,7 @@ use crate::parallel;
 use crate::preconditioner::machine::{LONG_WAIT_SECONDS, PATIENCE_SECONDS};
 use crate::preconditioner::{Machine, cost};
 use crate::prepare::Prepared;
+use crate::report::Preconditioner;
 use crate::scalar::Scalar;
 use std::sync::Arc;
 
@@ -51,20 +52,20 @@ impl<T: Scalar> Solver<T> {
     #[inline(never)]
     pub fn log_determinant(&self) -> Result<LogDeterminant<T>> {
         let setup = &self.session.setup;
-        if setup.null_space.dimension() > 0 {
+        let system = self.prepared_for_determinant();
+        let free = system.size() - system.fixed_rows().len();
+        // A factorisation would take an empty row for a fixed one.
+        let has_empty_row = system.a.as_sparse().is_some_and(|a| a.listed_rows() < free);
+        if has_empty_row || setup.null_space.dimension() > 0 {
             return Ok(LogDeterminant { sign: T::ZERO, log_abs: f64::NEG_INFINITY, error: 0.0 });
         }
-        // What a penalty adds to the other rows is left out of Â, and would be missing here.
-        let system = match setup.algorithm.chosen() {
-            Some(_) if !setup.system.change.fixed.feel_others => setup.system.clone(),
-            _ => Arc::new(self.system().untouched()),
-        };
+        let is_asked_to_factor = self.options.method.is_direct();
+        let longest_wait = if is_asked_to_factor { f64::INFINITY } else { LONG_WAIT_SECONDS };
         let (of_prepared, error) = parallel::in_pool(|| {
             let in_use =
                 Arc::ptr_eq(&system, &setup.system).then(|| exact::of_setup(setup)).flatten();
-            in_use.map_or_else(|| by_any_means(&system), |found| Ok((found, 0.0)))
+            in_use.map_or_else(|| by_any_means(&system, longest_wait), |found| Ok((found, 0.0)))
         })?;
-        let free = system.size() - system.fixed_rows().len();
         let whole = of_prepared
             * Determinant::of_multiple(system.scale.recip(), free)
             * system.change.determinant();
@@ -74,11 +75,28 @@ impl<T: Scalar> Solver<T> {
             if is_real && sign.re != 0.0 { T::from(sign.re.signum()) } else { T::narrow(sign) };
         Ok(LogDeterminant { sign, log_abs: whole.log_of_modulus(), error })
     }
+
+    /// The set-up's own preparation of A, where that leaves nothing out.
+    fn prepared_for_determinant(&self) -> Arc<Prepared<T>> {
+        let setup = &self.session.setup;
+        let is_bare = setup.algorithm.chosen().is_none()
+            || self.options.preconditioner == Preconditioner::Identity;
+        let system = if is_bare { self.system().prepared() } else { &setup.system };
+        // What a penalty adds to the other rows is left out of Â, and would be missing here.
+        if system.change.fixed.feel_others {
+            Arc::new(self.system().untouched())
+        } else {
+            system.clone()
+        }
+    }
 }
 
 /// That of Â times its scale, with the error of its logarithm.
-fn by_any_means<T: Scalar>(system: &Arc<Prepared<T>>) -> Result<(Determinant, f64)> {
-    let mut factorisations = exact::Search::new(system)?;
+fn by_any_means<T: Scalar>(
+    system: &Arc<Prepared<T>>,
+    longest_wait: f64,
+) -> Result<(Determinant, f64)> {
+    let mut factorisations = exact::Factorisations::new(system)?;
     let mut refusal = "it is not Hermitian";
     if system.is_hermitian() {
         let estimate = Machine::this_host()
@@ -93,7 +111,7 @@ fn by_any_means<T: Scalar>(system: &Arc<Prepared<T>>) -> Result<(Determinant, f6
             Err(why) => refusal = why,
         }
     }
-    let found = factorisations.within(LONG_WAIT_SECONDS).ok_or_else(|| {
+    let found = factorisations.within(longest_wait).ok_or_else(|| {
         Error::Unsupported(format!(
             "A's determinant cannot be estimated, since {refusal}, and no factorisation of it is both quick and \
              accurate; for a sparse A that fits in memory, name the method sparse-lu"

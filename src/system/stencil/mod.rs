@@ -136,7 +136,8 @@ struct Placed<'a, T> {
 }
 
 impl<T: Scalar> System<T> {
-    /// The A that applies a `stencil`. It keeps a copy of the weights, and no indices.
+    /// The A that applies a `stencil`. It keeps a copy of the weights, and no indices. A wide one with constant
+    /// weights becomes a kernel that the FFT applies.
     #[inline(never)]
     pub fn from_stencil(stencil: &GridStencil<T>) -> Result<Self> {
         let started = Instant::now();

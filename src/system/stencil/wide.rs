@@ -5,7 +5,9 @@ use crate::algebra::vector::zeros;
 use crate::analyse::WIDE_ROW;
 use crate::error::Result;
 use crate::grid::{Axis, Boundary, Grid, Wall};
+use crate::index::MAX_UNKNOWNS;
 use crate::operator::{Convolution, SHORT_KERNEL, Square};
+use crate::platform::memory::Shortage;
 use crate::scalar::Scalar;
 use crate::system::{System, Toeplitz};
 use crate::transform::Tap;
@@ -14,6 +16,8 @@ use std::sync::Arc;
 
 /// A product by the FFT is rounded by this share of the sum of the weights, so a smaller asymmetry would be lost in it.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
+/// The kernel, its embedding in a circulant, that one's spectrum, and the vectors of a product.
+const KERNEL_COPIES: f64 = 8.0;
 
 impl<T: Scalar> Placed<'_, T> {
     /// `None` if the stencil is narrow or varies, or if no transform has its boundaries.
@@ -27,7 +31,10 @@ impl<T: Scalar> Placed<'_, T> {
             neighbour.check_finite()?;
             *weights.entry(neighbour.offset).or_default() += weight;
         }
-        if self.boundaries == [Boundary::Constant; 3] && weights.len() > WIDE_ROW {
+        if self.boundaries == [Boundary::Constant; 3]
+            && weights.len() > WIDE_ROW
+            && self.has_room_for_a_kernel()
+        {
             return Ok(Some(System::from_toeplitz(self.toeplitz(&weights)?)));
         }
         let axes = (3 - self.axes..3).map(|axis| self.transformed_axis(axis, &weights));
@@ -61,6 +68,14 @@ impl<T: Scalar> Placed<'_, T> {
             asymmetry += (weight - weights.get(&image).copied().unwrap_or_default()).modulus();
         }
         (asymmetry <= ROUNDING * size).then(|| Axis::new(points, wall))
+    }
+
+    /// A Toeplitz kernel has a weight for every distance on the grid, however few of them the stencil has.
+    fn has_room_for_a_kernel(&self) -> bool {
+        let weights: f64 = self.shape.iter().map(|&points| (2 * points - 1) as f64).product();
+        let bytes = KERNEL_COPIES * weights * size_of::<T>() as f64;
+        weights <= (MAX_UNKNOWNS / 2) as f64
+            && Shortage::of_memory(bytes).or_else(|| Shortage::of_address_space(|| bytes)).is_none()
     }
 
     fn toeplitz(&self, weights: &BTreeMap<[isize; 3], T>) -> Result<Toeplitz<T>> {
