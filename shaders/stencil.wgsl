@@ -1,5 +1,5 @@
-// Sets some planes of `out` to factor · (base + terms · x), as `Pass` on the host explains. An invocation takes
-// one point of one plane, so neighbouring invocations read neighbouring weights and values.
+// Sets some planes of `out` to factor · (base + terms · x), as `algebra/format/stencil/pass.rs` explains. An
+// invocation takes one point of one plane, so neighbouring invocations read neighbouring weights and values.
 //
 // One variant serves all levels of a cycle: what differs between them is in the parameters.
 //

@@ -18,10 +18,11 @@
 //!
 //! Where M⁻¹ dies away, that transform is one pass over memory: `overlap_save.wgsl` feeds it short blocks. For any
 //! other M, `fft_pass.wgsl` makes it a pass of the whole transform, of which n = 2²⁰ usually takes three.
-//! `Filter::plan` chooses between the two, and `backend::gpu::shader` lists the files of each kernel.
+//! `Filter::plan` chooses between the two. `backend::gpu::compile` turns each operation into dispatches, and
+//! `backend::gpu::shader` lists the files of each kernel.
 //!
-//! The stop test ends one run of the iteration. Whether x is an answer is decided afterwards, in
-//! `solver::refine`, from a residual that is computed anew from A and b.
+//! `method::stationary` adds the stop test, which ends one run of the iteration. Whether x is an answer is decided
+//! afterwards, in `solver::refine`, from a residual that is computed anew from A and b.
 
 use super::apply::{product, solve_m};
 use super::map::Equation;

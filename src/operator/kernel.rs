@@ -103,7 +103,7 @@ fn ends(values: impl Iterator<Item = f64>) -> [f64; 2] {
 }
 
 /// The coordinates and the component of an unknown.
-pub type Site = ([usize; 3], usize);
+pub type KernelSite = ([usize; 3], usize);
 
 /// Looks up any entry of a [`DenseKernel`].
 pub enum KernelEntries<'a, T: Clone> {
@@ -128,7 +128,7 @@ impl<'a, T: Scalar> DenseKernel<'a, T> {
     }
 
     /// Of each unknown.
-    pub fn sites(&self) -> Vec<Site> {
+    pub fn sites(&self) -> Vec<KernelSite> {
         let grid = &self.whole.grid;
         let site = |cell: usize| (grid.coordinates(cell / grid.components), cell % grid.components);
         match self.corner {
@@ -160,7 +160,7 @@ impl<'a, T: Scalar> DenseKernel<'a, T> {
 
 impl<T: Scalar> KernelEntries<'_, T> {
     #[inline(always)]
-    pub fn at(&self, row: Site, column: Site) -> T {
+    pub fn at(&self, row: KernelSite, column: KernelSite) -> T {
         match self {
             Self::ByLag { blocks, components, axes } => {
                 let mut index = 0;

@@ -16,7 +16,7 @@ pub use convolution::{Convolution, SHORT_KERNEL, stencil_row};
 pub use host::{HostInverse, HostOperator};
 pub use inverse::parts;
 pub use invertible::Invertible;
-pub use kernel::{Cropped, DenseKernel, KernelEntries, Site};
+pub use kernel::{Cropped, DenseKernel, KernelEntries, KernelSite};
 pub use low_rank::LowRank;
 pub use mask::Mask;
 pub use projection::Projection;

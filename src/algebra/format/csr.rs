@@ -1,6 +1,5 @@
 //! Plain compressed rows, in any order of columns: the form in which a set-up keeps its own copy of a matrix.
 
-use super::sparse::Sparse;
 use crate::algebra::vector::{PARALLEL_WORK, map_chunks, with_capacity, zeros};
 use crate::index::to_u32;
 use crate::parallel;
@@ -181,13 +180,6 @@ impl<T: Scalar> Csr<T> {
             || self.values.extend_from_slice(&below.values),
         );
         self
-    }
-
-    pub fn from_sparse(matrix: &Sparse<T>, scale: f64) -> Self {
-        let rows = matrix.rows();
-        Self::from_rows(matrix.height, matrix.width, matrix.nonzeros(), |row, sum| {
-            rows.get(row).for_each(|(column, value)| sum.push(column, value * scale))
-        })
     }
 
     /// Lets `change` rewrite the values of each row, which it is given with their columns.

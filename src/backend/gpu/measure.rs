@@ -18,8 +18,6 @@ const VECTOR_POINTS: usize = 1 << 22;
 const SAMPLE_SECONDS: f64 = 5e-3;
 const SAMPLES: usize = 3;
 const MOST_REPEATS: f64 = 256.0;
-/// A device that takes longer for a byte loses to one core, and no transform is compiled to confirm that.
-const HOPELESS_BYTE_SECONDS: f64 = 1.0 / 30e9;
 /// A transform on such a device is taken to last as long as moving so many bytes for each real number.
 const BYTES_OF_A_TRANSFORM: f64 = 500.0;
 
@@ -33,7 +31,8 @@ impl Gpu {
         self.rates().remember(rates);
     }
 
-    pub(crate) async fn measure_rates(&self) -> Result<Rates> {
+    /// If a byte takes `hopeless_byte_seconds` or more, no transform is compiled to confirm that the device is slow.
+    pub(crate) async fn measure_rates(&self, hopeless_byte_seconds: f64) -> Result<Rates> {
         if let Some(known) = self.known_rates() {
             return Ok(known);
         }
@@ -49,7 +48,7 @@ impl Gpu {
             dispatch_seconds: short.best_seconds().await?,
             transfer_seconds: long.round_trip_seconds().await? / (2.0 * vector_bytes),
         };
-        if byte_seconds < HOPELESS_BYTE_SECONDS {
+        if byte_seconds < hopeless_byte_seconds {
             rates.transform_seconds = self.transform_seconds(Precision::F32).await?;
             if self.supports_f64() {
                 rates.f64_slowdown =

@@ -10,6 +10,7 @@ use crate::backend::tests::{
 };
 use crate::backend::{Action, Coefficient, Engine, Measure, Op, Placement, Program, Slot};
 use crate::grid::{Axis, Grid, Wall};
+use crate::preconditioner::machine::HOPELESS_BYTE_SECONDS;
 use crate::report::Precision;
 use crate::scalar::Scalar;
 use crate::testing::{gpu, gpu_with, placements_on};
@@ -220,9 +221,9 @@ fn the_rates_are_measured_once() {
     // A device that is handed in knows nothing of the cache, so this does measure.
     let Some(gpu) = gpu_with(wgpu::Limits::default()) else { return };
     assert_eq!(gpu.known_rates(), None);
-    let rates = block_on(gpu.measure_rates()).unwrap();
+    let rates = block_on(gpu.measure_rates(HOPELESS_BYTE_SECONDS)).unwrap();
     assert!(rates.byte_seconds > 0.0 && rates.byte_seconds < rates.dispatch_seconds, "{rates:?}");
-    assert_eq!(block_on(gpu.measure_rates()).unwrap(), rates);
+    assert_eq!(block_on(gpu.measure_rates(HOPELESS_BYTE_SECONDS)).unwrap(), rates);
     let of_a_transform = block_on(gpu.transform_seconds(Precision::F32)).unwrap();
     assert!(of_a_transform > rates.byte_seconds, "{of_a_transform} beside {rates:?}");
 }

@@ -1,6 +1,6 @@
 //! The lines after the size line.
 
-use super::header::{Field, MarketHeader, Notation};
+use super::header::{EntryKind, MarketHeader, Notation};
 use super::words::Words;
 use crate::index::to_u32;
 use crate::io::error::{Fault, Result, fault, quote, refuse};
@@ -95,20 +95,22 @@ fn index(words: &mut Words, what: &str, length: usize) -> Result<u32> {
 }
 
 #[inline]
-fn value<T: Scalar>(words: &mut Words, field: Field) -> Result<T> {
+fn value<T: Scalar>(words: &mut Words, field: EntryKind) -> Result<T> {
     Ok(T::narrow(match field {
-        Field::Pattern => Complex64::ONE,
-        Field::Real => words.real("value")?.into(),
-        Field::Complex => Complex64::new(words.real("real part")?, words.real("imaginary part")?),
+        EntryKind::Pattern => Complex64::ONE,
+        EntryKind::Real => words.real("value")?.into(),
+        EntryKind::Complex => {
+            Complex64::new(words.real("real part")?, words.real("imaginary part")?)
+        }
     }))
 }
 
 fn surplus(word: &[u8], header: &MarketHeader) -> Fault {
     let advice = match (header.format, header.field) {
         (Notation::Array, _) => "an `array` has one value a line, column after column",
-        (_, Field::Pattern) => "if it is a value, the banner must not say `pattern`",
-        (_, Field::Real) => "if it is an imaginary part, the banner must say `complex`",
-        (_, Field::Complex) => "write one entry a line",
+        (_, EntryKind::Pattern) => "if it is a value, the banner must not say `pattern`",
+        (_, EntryKind::Real) => "if it is an imaginary part, the banner must say `complex`",
+        (_, EntryKind::Complex) => "write one entry a line",
     };
     fault!("{} follows a complete entry; {advice}", quote(word))
 }

@@ -1,6 +1,6 @@
 //! The banner and the size line.
 
-use super::lines::Lines;
+use super::lines::LineReader;
 use super::symmetry::Mirroring;
 use super::words::Words;
 use crate::io::error::{Result, fault, quote, refuse};
@@ -20,7 +20,7 @@ pub(super) enum Notation {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Field {
+pub(super) enum EntryKind {
     Real,
     Complex,
     Pattern,
@@ -29,13 +29,13 @@ pub(super) enum Field {
 const OBJECTS: &[(&str, Object)] = &[("matrix", Object::Matrix), ("vector", Object::Vector)];
 const FORMATS: &[(&str, Notation)] =
     &[("coordinate", Notation::Coordinate), ("array", Notation::Array)];
-const FIELDS: &[(&str, Field)] = &[
-    ("real", Field::Real),
-    ("double", Field::Real),
-    ("integer", Field::Real),
-    ("unsigned-integer", Field::Real),
-    ("complex", Field::Complex),
-    ("pattern", Field::Pattern),
+const FIELDS: &[(&str, EntryKind)] = &[
+    ("real", EntryKind::Real),
+    ("double", EntryKind::Real),
+    ("integer", EntryKind::Real),
+    ("unsigned-integer", EntryKind::Real),
+    ("complex", EntryKind::Complex),
+    ("pattern", EntryKind::Pattern),
 ];
 const SYMMETRIES: &[(&str, Mirroring)] = &[
     ("general", Mirroring::General),
@@ -47,7 +47,7 @@ const SYMMETRIES: &[(&str, Mirroring)] = &[
 pub(super) struct MarketHeader {
     object: Object,
     pub format: Notation,
-    pub field: Field,
+    pub field: EntryKind,
     pub symmetry: Mirroring,
     pub rows: usize,
     pub columns: usize,
@@ -72,7 +72,7 @@ fn after_banner(line: &[u8]) -> Option<&[u8]> {
 }
 
 impl MarketHeader {
-    pub fn read(lines: &mut Lines<impl Read>) -> Result<Self> {
+    pub fn read(lines: &mut LineReader<impl Read>) -> Result<Self> {
         let mut banner: Option<Self> = None;
         let line = &mut Vec::new();
         let mut number = 0;
@@ -102,7 +102,7 @@ impl MarketHeader {
             Object::Vector if !words.has_word() => Mirroring::General,
             _ => keyword(&mut words, SYMMETRIES)?,
         };
-        if (format, field) == (Notation::Array, Field::Pattern) {
+        if (format, field) == (Notation::Array, EntryKind::Pattern) {
             refuse!("an `array` cannot be a `pattern`; use `coordinate`, or give values");
         }
         Ok(Self { object, format, field, symmetry, rows: 0, columns: 1, entries: 0, size_line: 0 })

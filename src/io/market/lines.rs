@@ -11,9 +11,9 @@ const MAX_LINE: u64 = 64 * MIB;
 const CHUNK: usize = 64 * 1024;
 
 /// Faults count their line from the start of the buffer that was being filled.
-pub(super) struct Lines<R>(BufReader<R>);
+pub(super) struct LineReader<R>(BufReader<R>);
 
-impl<R: Read> Lines<R> {
+impl<R: Read> LineReader<R> {
     pub fn new(reader: R) -> Self {
         Self(BufReader::new(reader))
     }

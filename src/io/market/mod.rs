@@ -12,23 +12,23 @@ use super::order::Order;
 use crate::parallel;
 use crate::scalar::{Scalar, Values};
 use entries::Entries;
-use header::{Field, MarketHeader, Notation};
-use lines::Lines;
+use header::{EntryKind, MarketHeader, Notation};
+use lines::LineReader;
 use num_complex::Complex64;
 use std::io::Read;
 
 pub(super) use header::has_banner;
 
 pub(super) fn parse(reader: impl Read) -> Result<Array> {
-    let mut lines = Lines::new(reader);
+    let mut lines = LineReader::new(reader);
     let header = MarketHeader::read(&mut lines)?;
     match header.field {
-        Field::Complex => parse_body::<Complex64>(lines, &header),
-        Field::Real | Field::Pattern => parse_body::<f64>(lines, &header),
+        EntryKind::Complex => parse_body::<Complex64>(lines, &header),
+        EntryKind::Real | EntryKind::Pattern => parse_body::<f64>(lines, &header),
     }
 }
 
-fn parse_body<T: Scalar>(lines: Lines<impl Read>, header: &MarketHeader) -> Result<Array> {
+fn parse_body<T: Scalar>(lines: LineReader<impl Read>, header: &MarketHeader) -> Result<Array> {
     let mut entries = read_entries::<T>(lines, header)?;
     let (values, storage) = match header.format {
         Notation::Coordinate => {
@@ -44,7 +44,7 @@ fn parse_body<T: Scalar>(lines: Lines<impl Read>, header: &MarketHeader) -> Resu
 
 /// Parses one batch of text while the next is read, so the file is never held whole.
 fn read_entries<T: Scalar>(
-    mut lines: Lines<impl Read>,
+    mut lines: LineReader<impl Read>,
     header: &MarketHeader,
 ) -> Result<Entries<T>> {
     let mut entries = Entries::default();

@@ -26,6 +26,8 @@ const TYPICAL_DEVICE: Rates = Rates {
 };
 /// An operation on a device is as good as a load of so many bytes, since it waits for little else.
 const BYTES_OF_A_DEVICE_OPERATION: f64 = 8.0;
+/// A device that takes this long for a byte loses to one core.
+pub const HOPELESS_BYTE_SECONDS: f64 = BYTE_SECONDS;
 /// A solve in f32 takes two or three rounds, so f32 wins once f64 is this many times slower.
 pub const F32_WINS_ABOVE: f64 = 3.0;
 

@@ -4,8 +4,6 @@
 //! variance one, so G·A·Gᴴ is near the identity. The points come from coarse to fine, which lets so few of them screen
 //! off all the others (Guinness, 2018).
 
-use crate::algebra::format::sparse::Sparse;
-use crate::operator::{DenseKernel, Operator};
 mod pyramid;
 mod row;
 
@@ -16,17 +14,17 @@ use super::select::kind::Kind;
 use super::select::work::Work;
 use crate::algebra::format::csr::Csr;
 use crate::algebra::format::sliced::Sliced;
+use crate::algebra::format::sparse::Sparse;
 use crate::backend::{Op, Program, Vector};
 use crate::method::{LinearMap, SharedMap};
+use crate::operator::{DenseKernel, Operator};
 use crate::prepare::Prepared;
 use crate::scalar::Scalar;
 use pyramid::Pyramid;
-use row::{POINTS, last_row_of_inverse_root};
+use row::{NEIGHBOURS, POINTS, last_row_of_inverse_root};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-/// The points that each one is predicted from. The set-up grows with the cube of this, and the steps fall slowly.
-const NEIGHBOURS: usize = 23;
 /// The steps that CG took on exponential, Matérn and Gaussian covariances ranged from 15 to 70.
 const STEPS: f64 = 30.0;
 /// For each point: finding its neighbours, looking up their entries, and a Cholesky factorisation.
@@ -65,8 +63,8 @@ fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefu
     let cost = cost(system);
     let system = system.clone();
     let build = move || {
-        let root =
-            InverseRoot::new(system.multiplier(), system.scale).ok_or("A is not definite")?;
+        let root = InverseRoot::new(system.multiplier(), system.scale)
+            .ok_or("A is not definite, or is too large")?;
         let inverse = Squared {
             root: Arc::new(Sliced::new(&root.factor, |_, _, value| value)),
             adjoint: Arc::new(Sliced::adjoint_of(&root.factor)),
@@ -86,7 +84,7 @@ pub struct InverseRoot<T> {
 
 impl<T: Scalar> InverseRoot<T> {
     /// That of `scale · a`. Of what A has beside a kernel, only the diagonal counts, and nothing beside a sparse matrix
-    /// does. `None` if that shows itself indefinite, or is a kernel of several components.
+    /// does. `None` if that shows itself indefinite, is a kernel of several components, or is too large for 32-bit indices.
     pub fn new(a: &Operator<T>, scale: f64) -> Option<Self> {
         match a.dense_kernel() {
             Some(kernel) if kernel.grid().components == 1 => of_kernel(a, &kernel, scale),
@@ -102,6 +100,7 @@ impl<T: Scalar> InverseRoot<T> {
         entry: impl Fn(usize, usize) -> T + Sync,
         neighbours: impl Fn(usize) -> Vec<usize> + Sync,
     ) -> Option<Self> {
+        u32::try_from(size.checked_mul(POINTS)?).ok()?;
         let is_listed = |row: &usize| entry(*row, *row) != T::ZERO;
         let first = (0..size).find(is_listed)?;
         let sign = entry(first, first).widen().re.signum();

@@ -1,10 +1,10 @@
 //! An order of a grid's points from coarse to fine, and the earlier points near each.
 
-use super::NEIGHBOURS;
+use super::row::NEIGHBOURS;
 use crate::algebra::format::gather::NOWHERE;
 use crate::grid::{Boundary, Grid};
 use crate::index::to_u32;
-use crate::operator::{KernelEntries, Site};
+use crate::operator::{KernelEntries, KernelSite};
 use crate::scalar::Scalar;
 use std::cmp::Reverse;
 
@@ -14,12 +14,12 @@ const SEARCH_RADII: [isize; 3] = [NEIGHBOURS as isize, 5, 2];
 /// The grid in ever larger cells. One point stands for each cell that has any, and for the smaller cells that it lies
 /// in. A point's *height* is the last level where it does so, and higher points come earlier.
 pub struct Pyramid {
-    levels: Vec<Level>,
+    levels: Vec<Storey>,
     heights: Vec<u8>,
     is_periodic: [bool; 3],
 }
 
-struct Level {
+struct Storey {
     shape: [usize; 3],
     /// For each cell, or [`NOWHERE`].
     points: Vec<u32>,
@@ -27,21 +27,21 @@ struct Level {
     steps: Vec<[isize; 3]>,
 }
 
-impl Level {
+impl Storey {
     fn index(&self, cell: [usize; 3]) -> usize {
         (cell[0] * self.shape[1] + cell[1]) * self.shape[2] + cell[2]
     }
 }
 
 impl Pyramid {
-    pub fn new<T: Scalar>(grid: &Grid, sites: &[Site], entries: &KernelEntries<T>) -> Self {
+    pub fn new<T: Scalar>(grid: &Grid, sites: &[KernelSite], entries: &KernelEntries<T>) -> Self {
         let points = [0, 1, 2].map(|axis| grid.axes.get(axis).map_or(1, |axis| axis.points));
         let mut levels = Vec::new();
         let mut heights = vec![0; sites.len()];
         let mut standing = Vec::from_iter(0..sites.len());
         for height in 0.. {
             let shape = points.map(|points| points.div_ceil(1 << height));
-            let mut level = Level {
+            let mut level = Storey {
                 shape,
                 points: vec![NOWHERE; shape.iter().product()],
                 steps: strongest_steps(points, 1 << height, entries),

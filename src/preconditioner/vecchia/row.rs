@@ -1,9 +1,10 @@
 //! One row of the factor, from the Cholesky factorisation of a small part of A.
 
-use super::NEIGHBOURS;
 use crate::parallel;
 use crate::scalar::Scalar;
 
+/// The points that each one is predicted from. The set-up grows with the cube of this, and the steps fall slowly.
+pub const NEIGHBOURS: usize = 23;
 /// A point and its neighbours.
 pub const POINTS: usize = NEIGHBOURS + 1;
 /// A pivot below this share of its diagonal entry is mostly rounding.

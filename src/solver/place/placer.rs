@@ -5,6 +5,7 @@ use super::precision::on_device;
 use crate::backend::Placement;
 use crate::backend::gpu::Gpu;
 use crate::preconditioner::Machine;
+use crate::preconditioner::machine::HOPELESS_BYTE_SECONDS;
 use crate::report::{Precision, Report};
 use crate::solver::options::Options;
 
@@ -65,7 +66,7 @@ impl Placer {
                 Advice::Stay => return None,
                 Advice::Open => self.device = self.opened(options),
                 Advice::Measure => {
-                    let rates = self.gpu.as_ref()?.measure_rates().await;
+                    let rates = self.gpu.as_ref()?.measure_rates(HOPELESS_BYTE_SECONDS).await;
                     self.device = rates.map_or(Device::Useless, Device::Measured);
                 }
                 Advice::Move => {

@@ -3,7 +3,7 @@
 use crate::backend::Placement;
 use crate::backend::gpu::Gpu;
 use crate::error::{Error, Result};
-use crate::preconditioner::machine::F32_WINS_ABOVE;
+use crate::preconditioner::machine::{F32_WINS_ABOVE, HOPELESS_BYTE_SECONDS};
 use crate::report::Precision;
 use crate::solver::options::{Backend, Options};
 
@@ -25,7 +25,7 @@ pub async fn on_device(gpu: Gpu, condition: f64, options: &Options) -> Result<Pl
     // A software adapter does both precisions at the CPU's speed.
     if options.precision == Precision::Auto && gpu.supports_f64() && !gpu.is_software() {
         // A device that fails the measurement fails the set-up too, which knows what to do about it.
-        let rates = gpu.measure_rates().await;
+        let rates = gpu.measure_rates(HOPELESS_BYTE_SECONDS).await;
         if rates.is_ok_and(|rates| f32_is_faster(rates.f64_slowdown, condition)) {
             precision = Precision::F32;
         }

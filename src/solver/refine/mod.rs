@@ -1,6 +1,6 @@
-//! Rounds of one set-up, each checked against A and b, until there is a verdict. This is what ends a solve.
+//! Rounds of one set-up, each checked against A and b, until x has a status. This is what ends a solve.
 //!
-//! A verdict rests on three things: the [`Target`] that was asked for, the [`Facts`] that are known of A and
+//! That rests on three things: the [`Target`] that was asked for, the [`Facts`] that are known of A and
 //! of the method, and the [`Evidence`] about A⁻¹ that has been found so far.
 //!
 //! | File | Job |

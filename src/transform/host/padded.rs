@@ -1,6 +1,6 @@
 //! Gathering and scattering a padded periodic axis: by stretches, but for the few that straddle a seam.
 
-use super::tile::{Strand, Tile, wrap};
+use super::tile::{PassTile, Strand, wrap};
 use crate::transform::{Pass, Port};
 use num_complex::Complex64;
 
@@ -29,7 +29,7 @@ impl PaddedAxis {
     }
 }
 
-impl Tile<'_> {
+impl PassTile<'_> {
     #[inline(always)]
     pub fn load_around(&mut self, axis: PaddedAxis) {
         let array = self.array;

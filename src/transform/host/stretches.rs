@@ -3,13 +3,13 @@
 
 use super::padded::PaddedAxis;
 use super::pass::MAX_TILE_WIDTH;
-use super::tile::{Strand, Strands, Tile, join, separate, times, wrap};
+use super::tile::{PassTile, Strand, Strands, join, separate, times, wrap};
 use crate::scalar::Values;
 use crate::transform::line::Link;
 use crate::transform::{Map, Packing, Port};
 use num_complex::Complex64;
 
-impl Tile<'_> {
+impl PassTile<'_> {
     /// Where the tile's strands start, in real numbers, if they lie side by side.
     #[inline(always)]
     fn side_by_side(&self, strands: &Strands, port: &Port) -> Option<usize> {

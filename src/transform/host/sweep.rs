@@ -1,7 +1,7 @@
 //! One pass on the CPU, a cache-sized tile of short transforms at a time.
 
 use super::pass::HostPass;
-use super::tile::Tile;
+use super::tile::PassTile;
 use super::workspace::with_workspace;
 use crate::algebra::shared_array::SharedArray;
 use crate::algebra::vector::map_pieces;
@@ -23,7 +23,7 @@ pub fn run(host: &HostPass, source: Option<&[f64]>, target: &mut [f64]) {
     map_pieces(&mut vec![(); transforms], host.width, work, |first, tile| {
         with_workspace([tile.len() * pitch, scratch], |rows, scratch| {
             let transforms = first..first + tile.len();
-            let mut tile = Tile { host, pass: &host.pass, array, transforms, rows, pitch };
+            let mut tile = PassTile { host, pass: &host.pass, array, transforms, rows, pitch };
             parallel::vectorized(
                 #[inline(always)]
                 || tile.run(scratch),

@@ -24,7 +24,7 @@ pub struct Strand {
 
 pub type Strands = [[Strand; 2]; MAX_TILE_WIDTH];
 
-pub struct Tile<'a> {
+pub struct PassTile<'a> {
     pub host: &'a HostPass,
     pub pass: &'a Pass,
     pub array: &'a SharedArray<'a>,
@@ -33,7 +33,7 @@ pub struct Tile<'a> {
     pub pitch: usize,
 }
 
-impl Tile<'_> {
+impl PassTile<'_> {
     #[inline(always)]
     pub fn run(&mut self, scratch: &mut [Complex64]) {
         let (host, pass) = (self.host, self.pass);

@@ -32,6 +32,9 @@ pub struct Tile<'a, T> {
     pub values: &'a mut [Lanes<T>],
 }
 
+/// Rewrites a tile. It is lent room that it may keep from tile to tile.
+type TileSolver<'a, T> = dyn Fn(Tile<T>, &mut Vec<Lanes<T>>) + Sync + 'a;
+
 impl LineLayout {
     /// Vectors of so many `rows`, one after another.
     pub fn of_vectors(rows: usize) -> Self {
@@ -63,14 +66,14 @@ impl LineLayout {
     }
 
     /// Lets `solve` rewrite the `source` in tiles of so many `groups`, into the `target`, on all cores. Without a source it
-    /// runs in place. Each vector has so many `lines`, and `solve` is lent room that it may keep from tile to tile.
+    /// runs in place. Each vector has so many `lines`.
     pub fn in_lanes<T: Scalar>(
         &self,
         lines: usize,
         groups: usize,
         source: Option<&[T]>,
         target: &mut [T],
-        solve: &(dyn Fn(Tile<T>, &mut Vec<Lanes<T>>) + Sync),
+        solve: &TileSolver<T>,
     ) {
         let work = target.len();
         let tiles = lines.div_ceil(groups * LANES);

@@ -40,7 +40,7 @@ pub struct Update<U> {
     values: Vec<U>,
 }
 
-pub struct Strip<'a, U> {
+pub struct FrontStrip<'a, U> {
     pub columns: Range<usize>,
     pub rows: Range<usize>,
     pub values: &'a mut [U],
@@ -71,7 +71,7 @@ impl<U: DenseScalar> Update<U> {
         (first, &self.values[start..][..self.size - first])
     }
 
-    pub fn strips(&mut self) -> Vec<Strip<'_, U>> {
+    pub fn strips(&mut self) -> Vec<FrontStrip<'_, U>> {
         let size = self.size;
         let is_triangle = self.is_triangle;
         let mut rest = &mut self.values[..];
@@ -79,7 +79,7 @@ impl<U: DenseScalar> Update<U> {
             let columns = first..size.min(first + STRIP);
             let rows = if is_triangle { first..size } else { 0..size };
             let values = rest.split_off_mut(..rows.len() * columns.len())?;
-            Some(Strip { columns, rows, values })
+            Some(FrontStrip { columns, rows, values })
         };
         (0..size).step_by(STRIP).filter_map(strip).collect()
     }
@@ -105,7 +105,7 @@ pub fn eliminate<U: DenseScalar>(
             .split_at_row_mut(pivots);
     let products = (pivots * border * border) as f64;
     let mut subtract = |lower: MatRef<U>, upper: MatRef<U>| {
-        share_out(update.strips(), products, |Strip { columns, rows, values }| {
+        share_out(update.strips(), products, |FrontStrip { columns, rows, values }| {
             let strip = MatMut::from_column_major_slice_mut(values, rows.len(), columns.len());
             subtract_product(strip, lower.get(rows, ..), upper.get(columns, ..).transpose());
         });

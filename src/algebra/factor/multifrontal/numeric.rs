@@ -4,7 +4,7 @@
 //! shares its own work out too.
 
 use super::analysis::{Analysis, Form};
-use super::front::{self, DenseScalar, PARALLEL_PRODUCTS, Strip, Update, mirrored, share_out};
+use super::front::{self, DenseScalar, FrontStrip, PARALLEL_PRODUCTS, Update, mirrored, share_out};
 use super::solve::FrontalFactors;
 use super::tree::{Front, NONE, Tree};
 use crate::algebra::format::sparse::{Rows, Sparse};
@@ -254,7 +254,7 @@ impl<'a, U: DenseScalar> OrderedMatrix<'a, U> {
             }
         }
         let products = ADDITION_PRODUCTS * (targets.len() - first_in_border).pow(2) as f64;
-        share_out(update.strips(), products, |Strip { columns, rows, values }| {
+        share_out(update.strips(), products, |FrontStrip { columns, rows, values }| {
             let [start, end] = [columns.start, columns.end]
                 .map(|edge| targets.partition_point(|&at| at < pivots + edge));
             for at in start..end {

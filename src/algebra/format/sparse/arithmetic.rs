@@ -10,6 +10,14 @@ use std::sync::atomic::{AtomicBool, Ordering};
 pub const ASSEMBLY_ASYMMETRY: f64 = 1e-11;
 
 impl<T: Scalar> Sparse<T> {
+    /// `scale · self` in plain compressed rows.
+    pub fn to_csr(&self, scale: f64) -> Csr<T> {
+        let rows = self.rows();
+        Csr::from_rows(self.height, self.width, self.nonzeros(), |row, sum| {
+            rows.get(row).for_each(|(column, value)| sum.push(column, value * scale))
+        })
+    }
+
     /// `self + sign · other`, in time linear in what the two store.
     pub fn plus(&self, sign: f64, other: &Self) -> Self {
         let stored = self.stored_entries() + other.stored_entries();
@@ -51,7 +59,7 @@ impl<T: Scalar> Sparse<T> {
 
     /// With what `turn` makes of each value.
     pub(super) fn transposed_with(&self, turn: impl Fn(T) -> T + Sync) -> Self {
-        let columns = Csr::from_sparse(self, 1.0).transposed();
+        let columns = self.to_csr(1.0).transposed();
         Self::in_parts(self.width, self.height, self.nonzeros, |rows, part| {
             for row in rows {
                 let relative = |(column, value)| (column as isize - row as isize, turn(value));

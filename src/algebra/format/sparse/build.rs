@@ -14,6 +14,9 @@ const LONGEST_STRIP: usize = 1 << 12;
 /// Each part of a matrix has a store, and those are counted in 16 bits.
 const MOST_PARTS: usize = 1 << 10;
 
+/// Writes some rows into one thread's part of a matrix.
+type PartFiller<'a, T, E> = dyn Fn(Range<usize>, &mut Sparse<T>) -> Result<(), E> + Sync + 'a;
+
 impl<T: Scalar> Sparse<T> {
     pub fn zero(height: usize, width: usize) -> Self {
         Self {
@@ -128,7 +131,7 @@ impl<T: Scalar> Sparse<T> {
         height: usize,
         width: usize,
         nonzeros: usize,
-        fill: &(dyn Fn(Range<usize>, &mut Self) -> Result<(), E> + Sync),
+        fill: &PartFiller<T, E>,
     ) -> Result<Self, E> {
         let count =
             (nonzeros / PARALLEL_WORK + 1).min(rayon::current_num_threads()).min(MOST_PARTS);

@@ -13,15 +13,13 @@ mod panels;
 mod parts;
 mod product;
 mod rows;
-mod strip;
 
 pub use arithmetic::ASSEMBLY_ASYMMETRY;
 pub use build::sum_repeated;
 pub use careful::subtract_product;
 pub use extremes::{Extremes, PENALTY, is_penalty, margin};
 pub use import::Compressed;
-pub use rows::Rows;
-pub use strip::{Entry, Run, Strip};
+pub use rows::{Entry, Rows, Run, Strip};
 
 use crate::algebra::vector::{PARALLEL_WORK, map_chunks, map_pieces, with_capacity, zeros};
 use crate::parallel;

@@ -5,7 +5,6 @@ mod hierarchy;
 #[cfg(test)]
 mod tests;
 
-use crate::algebra::format::csr::Csr;
 use crate::analyse::{Character, Survey};
 use crate::parallel;
 use crate::preconditioner::select::built::Built;
@@ -73,9 +72,7 @@ fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefu
     let system = system.clone();
     let build = move || {
         let symmetry = system.symmetry();
-        let levels = || {
-            Hierarchy::new(Csr::from_sparse(&system.a.sparse, system.scale), components, symmetry)
-        };
+        let levels = || Hierarchy::new(system.a.sparse.to_csr(system.scale), components, symmetry);
         let (hierarchy, null_space) =
             parallel::join(levels, || system.floating_components().clone());
         // As for the Laplacian of a square.

@@ -24,8 +24,7 @@ fn cycle<T: Scalar>(hierarchy: &Hierarchy, placement: &Placement, b: &[T]) -> Ve
 }
 
 fn check_cycle<T: Scalar>(a: &Sparse<T>) {
-    let (size, hierarchy) =
-        (a.height, Hierarchy::new(Csr::from_sparse(a, 1.0), 1, Symmetry::Hermitian));
+    let (size, hierarchy) = (a.height, Hierarchy::new(a.to_csr(1.0), 1, Symmetry::Hermitian));
     assert!((1.1..2.0).contains(&hierarchy.complexity), "{}", hierarchy.complexity);
     let b = random::<T>(2 * size, 1);
     let x = cycle(&hierarchy, &Placement::Cpu, &b);

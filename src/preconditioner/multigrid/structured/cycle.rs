@@ -6,7 +6,6 @@
 use super::assemble;
 use super::level::{StencilLevel, StencilProblem};
 use crate::algebra::format::Format;
-use crate::algebra::format::csr::Csr;
 use crate::algebra::format::gather::{Gather, NOWHERE};
 use crate::algebra::format::sparse::Sparse;
 use crate::algebra::format::stencil::{PlaneLayout, StencilPass, StencilTerm, VaryingStencil};
@@ -138,7 +137,7 @@ fn solve_exactly<T: Scalar>(problem: &StencilProblem<T>) -> Hierarchy {
     for (row, _, magnitude) in problem.magnitudes.triplets() {
         magnitudes[row] = magnitude.modulus();
     }
-    Hierarchy::exact(Csr::from_sparse(&a, 1.0), magnitudes, problem.symmetry)
+    Hierarchy::exact(a.to_csr(1.0), magnitudes, problem.symmetry)
 }
 
 impl<T: Scalar> LinearMap<T> for Cycle<T> {

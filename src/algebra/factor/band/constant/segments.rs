@@ -220,7 +220,7 @@ impl<T: Scalar> Segments<T> {
                     spare.resize(TILE, T::ZERO);
                     &mut spare
                 };
-                let tile = Tile {
+                let tile = SegmentTile {
                     load: values.as_chunks().0,
                     x: whole.as_chunks_mut().0,
                     rows: &mut rows,
@@ -245,7 +245,7 @@ fn recur<T: Scalar>(weights: &[T], values: &mut [T], first: usize) {
     }
 }
 
-struct Tile<'a, T> {
+struct SegmentTile<'a, T> {
     /// These two hold one segment for each lane.
     load: &'a [[T; SEGMENT]],
     x: &'a mut [[T; SEGMENT]],
@@ -253,7 +253,7 @@ struct Tile<'a, T> {
     rows: &'a mut [[T; LANES]],
 }
 
-impl<T: Scalar> Tile<'_, T> {
+impl<T: Scalar> SegmentTile<'_, T> {
     #[inline(always)]
     fn solve<'a>(
         self,

@@ -1,6 +1,6 @@
 //! Gaussian elimination on a few lines at once, each in its own lane and with its own row exchanges.
 
-use super::LineShape;
+use super::shape::LineShape;
 use crate::algebra::factor::With;
 use crate::algebra::factor::band::layout::{LANES, Lanes, LineLayout, subtract, times};
 use crate::algebra::format::sparse::Sparse;
