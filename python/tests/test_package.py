@@ -202,8 +202,8 @@ def test_only_an_answer_that_may_be_inaccurate_brings_a_warning():
         solver.solve(np.ones(600))
     assert 0 < solver.report.error_estimate < 1e-6
 
-    # A Gaussian kernel that is wide for its spacing has a condition of 1e13.
-    c = np.exp(-0.08 * np.arange(200) ** 2)
+    # A Gaussian kernel that is wide for its spacing has a condition of 1e15.
+    c = np.exp(-0.07 * np.arange(200) ** 2)
     b = scipy.linalg.toeplitz(c) @ rng.random(200)
     with pytest.warns(scipy.linalg.LinAlgWarning, match="ill-conditioned") as caught:
         nearcirc.solve_toeplitz(c, b)

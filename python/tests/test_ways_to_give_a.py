@@ -263,3 +263,11 @@ def test_the_manual(page):
     examples = doctest.DocTestParser().get_doctest(text, {}, page, page, 0)
     failed, attempted = doctest.DocTestRunner().run(examples)
     assert attempted > 5 and not failed
+
+
+def test_a_diagonal_for_each_point_serves_all_its_components():
+    kernel = np.zeros((5, 3, 3))
+    kernel[2] = np.eye(3)
+    solver = nearcirc.Solver(toeplitz=kernel, components=3, diagonal=np.arange(3.0))
+    x = solver.solve(np.ones((3, 3)))
+    np.testing.assert_allclose(x, np.repeat([[1], [1 / 2], [1 / 3]], 3, axis=1))

@@ -460,8 +460,8 @@ fn an_answer_that_may_be_inaccurate_comes_with_a_warning() {
     let run = folder.run("nearcirc solve A.mtx --rhs b.npy --json");
     assert!(run.json(0)["error_estimate"].as_f64().unwrap() < 1e-6 && run.messages.is_empty());
 
-    // A Gaussian kernel that is wide for its spacing has a condition of 1e13.
-    let column = Vec::from_iter((0..200).map(|lag| (-0.08 * f64::from(lag * lag)).exp()));
+    // A Gaussian kernel that is wide for its spacing has a condition of 1e15.
+    let column = Vec::from_iter((0..200).map(|lag| (-0.07 * f64::from(lag * lag)).exp()));
     let row_sum = |row: usize| (0..200).map(|at| column[row.abs_diff(at)]).sum();
     folder.write("c.npy", &column, 1);
     folder.write("b.npy", &Vec::<f64>::from_iter((0..200).map(row_sum)), 1);
