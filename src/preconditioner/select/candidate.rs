@@ -116,6 +116,8 @@ pub struct Candidate<T> {
     pub needs_host: bool,
     /// Whether it keeps its turn however slow it is.
     pub is_never_abandoned: bool,
+    /// Whether it was built for an earlier A. How it fares then says nothing of its kind.
+    pub is_kept: bool,
     /// A noun phrase.
     pub description: String,
     /// Of what is still to do.
@@ -148,6 +150,7 @@ impl<T: Scalar> Candidate<T> {
             method: request.method,
             needs_host: request.family.needs_host,
             is_never_abandoned: request.is_named,
+            is_kept: false,
             description,
             cost,
             is_examined: true,

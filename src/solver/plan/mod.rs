@@ -163,7 +163,9 @@ impl<T: Scalar> Plan<T> {
     /// Counts an attempt that has given no answer after so many `steps`.
     pub fn note_waste(&mut self, candidate: &Candidate<T>, steps: usize) {
         self.wasted_seconds += self.ranking.seconds_with(candidate, steps as f64);
-        self.ranking.demote(candidate.kind);
+        if !candidate.is_kept {
+            self.ranking.demote(candidate.kind);
+        }
     }
 
     /// Settles which Krylov method uses a candidate, where that was left open.
@@ -191,7 +193,9 @@ impl<T: Scalar> Plan<T> {
                 _ => DIRECT_MARGIN,
             };
             let may_go = match priority {
-                Priority::First | Priority::Normal => is_direct || rival.kind != running.kind,
+                Priority::First | Priority::Normal => {
+                    is_direct || running.is_kept || rival.kind != running.kind
+                }
                 Priority::Last => steps_left > MOST_STEPS_ON_A_CHOSEN_GPU,
                 Priority::Spent => false,
             };

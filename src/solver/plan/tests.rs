@@ -101,6 +101,16 @@ fn what_cannot_fit_in_memory_is_refused_before_it_is_built() {
 }
 
 #[test]
+fn a_preconditioner_from_an_earlier_matrix_makes_way_for_a_new_one_of_its_kind() {
+    let mut kept = plan(stand_ins(), Options::default()).next().unwrap();
+    kept.is_kept = true;
+    let mut plan = plan(stand_ins(), Options::default());
+    assert!(plan.yields_to_rival(&kept, 200.0));
+    plan.note_waste(&kept, 6);
+    assert_eq!(plan.next().map(|next| (next.kind, next.is_kept)), Some((Kind::Multigrid, false)));
+}
+
+#[test]
 fn a_slow_iteration_makes_way_and_is_kept_for_last() {
     let mut plan = plan(stand_ins(), Options::default());
     let running = plan.next().unwrap();

@@ -26,6 +26,7 @@ impl<T: Scalar> Setup<T> {
         let mut candidate = old.candidate.clone();
         candidate.method = options.method;
         candidate.is_never_abandoned = false;
+        candidate.is_kept = true;
         let step_seconds = old_plan.ranking.seconds_with(&candidate.once_built(1.0), 1.0);
         let setup_seconds = old_plan.ranking.machines.setup_seconds(&candidate.cost);
         let pays = self.staleness.is_worth_keeping(step_seconds, setup_seconds);
