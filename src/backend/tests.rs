@@ -257,8 +257,9 @@ pub fn check_formats<T: Scalar>(placements: &[Placement]) {
         triplets.push((row + 70, row, weights[n + row].conjugate()));
     }
     let a = Arc::new(Sparse::from_triplets(n, n, triplets.clone()));
-    let by_diagonals =
-        |is_hermitian| Format::Diagonals(Diagonals::new(&a, 1.0, is_hermitian).unwrap().into());
+    let by_diagonals = |is_hermitian| {
+        Format::Diagonals(Diagonals::new(&a, 1.0, is_hermitian, usize::MAX).unwrap().into())
+    };
     let reversal = Gather::new((0..).take(n).collect::<Vec<u32>>().into_iter().rev().collect(), n);
     let row_weights = Arc::new(random::<f64>(n, 2));
     let reversed = Vec::from_iter((0..n).map(|row| (row, n - 1 - row, T::from(row_weights[row]))));

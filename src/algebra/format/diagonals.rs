@@ -20,8 +20,9 @@ const LONG_RUN: usize = 8;
 pub struct Diagonals<T>(VaryingStencil<T>);
 
 impl<T: Scalar> Diagonals<T> {
-    /// `None` unless that is quicker. Of a matrix that `is_hermitian`, only the upper half is stored.
-    pub fn new(a: &Sparse<T>, scale: f64, is_hermitian: bool) -> Option<Self> {
+    /// `None` unless that is quicker, and takes at most `most_values`. Of a matrix that `is_hermitian`, only the upper
+    /// half is stored.
+    pub fn new(a: &Sparse<T>, scale: f64, is_hermitian: bool, most_values: usize) -> Option<Self> {
         let is_large_and_varied =
             a.nonzeros() >= PARALLEL_WORK && a.run_count() * LONG_RUN > a.height;
         if !is_large_and_varied || a.height != a.width || a.listed_rows() != a.height {
@@ -35,6 +36,9 @@ impl<T: Scalar> Diagonals<T> {
             return None;
         }
         offsets.retain(|&offset| offset >= 0 || !is_hermitian);
+        if offsets.len() * a.height > most_values {
+            return None;
+        }
 
         let line = Lattice { shape: [1, 1, a.height], is_periodic: [false; 3] };
         let terms = offsets
@@ -97,10 +101,14 @@ mod tests {
         let mut expected = vec![0.0; a.height];
         a.add_product(0.5, &x, &mut expected);
         let mut found = vec![0.0; a.height];
-        Diagonals::new(a, 0.5, is_hermitian)?.product(&x, &mut found, &|_, sums, out| {
-            out.copy_from_slice(sums);
-            Tally::default()
-        });
+        Diagonals::new(a, 0.5, is_hermitian, usize::MAX)?.product(
+            &x,
+            &mut found,
+            &|_, sums, out| {
+                out.copy_from_slice(sums);
+                Tally::default()
+            },
+        );
         Some(relative_error(&found, &expected))
     }
 

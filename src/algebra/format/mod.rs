@@ -39,9 +39,7 @@ impl<T: Scalar> Format<T> {
         is_hermitian: bool,
         most_values: usize,
     ) -> (Self, f64) {
-        match Diagonals::new(a, scale, is_hermitian)
-            .filter(|found| found.values().len() <= most_values)
-        {
+        match Diagonals::new(a, scale, is_hermitian, most_values) {
             Some(diagonals) => (Self::Diagonals(Arc::new(diagonals)), 1.0),
             None => (Self::Rows(a.clone()), scale),
         }

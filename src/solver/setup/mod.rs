@@ -27,6 +27,8 @@ use std::sync::Arc;
 
 /// A batch grows to this many numbers in a vector, which fill a device and overflow a CPU's cache.
 const BATCH_ELEMENTS: usize = 1 << 21;
+/// A copy of A that saves under a tenth of a step is worth at most so many values of memory.
+const LARGEST_OPTIONAL_COPY: usize = 1 << 24;
 
 pub struct Setup<T> {
     pub algorithm: Algorithm<T>,
@@ -266,12 +268,19 @@ impl<T: Scalar> Setup<T> {
         self.algorithm.write(program, self.a(), equation, self.placement.precision(), options)
     }
 
+    /// The values that a copy of A may have, in a format that is quicker to multiply by.
+    fn room_for_a_copy(&self) -> usize {
+        let gains_little =
+            matches!(self.placement, Placement::Cpu) && self.system.a.sparse.is_summed_in_lanes();
+        if gains_little { LARGEST_OPTIONAL_COPY } else { self.placement.capacity::<T>() }
+    }
+
     fn a(&self) -> &Multiple<T> {
         self.a.get_or_compute(|| {
             let a = Multiple::new(self.system.scale, self.system.multiplier().clone());
             match self.algorithm.method() {
                 method if method.is_krylov() => {
-                    a.for_iteration(method == Method::Cg, self.placement.capacity::<T>())
+                    a.for_iteration(method == Method::Cg, self.room_for_a_copy())
                 }
                 _ => a,
             }

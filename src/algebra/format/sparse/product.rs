@@ -31,6 +31,14 @@ impl<T: Scalar> Sparse<T> {
         })
     }
 
+    /// Whether the rows are narrow and lie in long strips, as those of a star-shaped stencil do. A product with them is
+    /// then nearly as quick as one by diagonals.
+    pub fn is_summed_in_lanes(&self) -> bool {
+        const WIDEST_UNROLLED: usize = 7;
+        self.nonzeros <= WIDEST_UNROLLED * self.height
+            && self.strips.len() * LONG_BLOCK <= self.height
+    }
+
     /// Sums `rows` up to the first that is not listed, and returns their number.
     fn sum_stretch(&self, rows: Range<usize>, scale: f64, x: &[T], sums: &mut [T]) -> usize {
         parallel::vectorized(
