@@ -47,6 +47,8 @@ pub struct Observation<'a, T> {
     /// The relative residual that the iteration aims at.
     pub target: f64,
     pub max_iterations: usize,
+    /// Whether a load of our own may have to be solved for too, to show the error of x.
+    pub may_need_probe: bool,
     /// One entry for each iteration so far.
     pub history: &'a [f64],
     pub phase: Phase,
@@ -102,9 +104,9 @@ fn motive_to_switch<T: Scalar>(seen: &Observation<T>, plan: &mut Plan<T>) -> Opt
         return None;
     };
     let forecast = Forecast::new(seen.history, seen.target)?;
-    if forecast.is_past_grace(running.cost.steps)
-        && plan.yields_to_rival(running, forecast.steps_left())
-    {
+    let probe = if seen.may_need_probe { forecast.steps_of_a_probe() } else { 0.0 };
+    let steps_left = forecast.steps_left() + probe / plan.ranking.right_hand_sides as f64;
+    if forecast.is_past_grace(running.cost.steps) && plan.yields_to_rival(running, steps_left) {
         return Some(Motive::BetterRival);
     }
     let is_hopeless = forecast.is_hopeless(running.method, seen.max_iterations);

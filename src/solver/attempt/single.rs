@@ -136,12 +136,9 @@ impl<T: Scalar> Participants<'_, T> {
             let is_wide = batch.count() >= WIDE_BATCH;
             let mut workspace = OnHost::new(setup, &mut runner, checker, scratch, batch);
             let lacks_evidence = !Grounds { target, facts, evidence }.has_ample_evidence();
-            if is_wide
-                && facts.is_direct()
-                && target.promises_accuracy()
-                && lacks_evidence
-                && evidence.may_improve()
-            {
+            let may_need_probe =
+                target.promises_accuracy() && lacks_evidence && evidence.may_improve();
+            if is_wide && facts.is_direct() && may_need_probe {
                 let found = workspace.probe(0).run(&mut |_| ControlFlow::Continue(())).await?;
                 evidence.note_probe(setup, found);
                 evidence.end_search();
@@ -155,6 +152,7 @@ impl<T: Scalar> Participants<'_, T> {
                         setup,
                         target: target.residual(),
                         max_iterations: target.max_iterations,
+                        may_need_probe,
                         history,
                         phase,
                     };

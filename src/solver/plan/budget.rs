@@ -14,6 +14,8 @@ const FORECAST_SPACING: usize = 32;
 const SHARE_OF_GRACE: f64 = 0.25;
 /// No plateau at the start of a solve that went well has been seen to last more iterations than this.
 const LONGEST_GRACE: f64 = 16.0;
+/// A probe reduces its residual by about the root of what a solve does.
+const SHARE_OF_A_PROBE: f64 = 0.5;
 
 /// When to give up on an iteration that will probably not finish within the limit.
 struct Hopeless {
@@ -55,6 +57,11 @@ impl Forecast {
         self.steps_at_this_rate.min(FURTHEST_EXTRAPOLATION * self.done as f64)
     }
 
+    /// Of the solve that follows this one, to find evidence about A⁻¹.
+    pub fn steps_of_a_probe(&self) -> f64 {
+        SHARE_OF_A_PROBE * (self.done as f64 + self.steps_left())
+    }
+
     /// Whether an iteration that was expected to take so many steps has run long enough to be judged.
     pub fn is_past_grace(&self, expected_steps: f64) -> bool {
         self.done as f64 >= (SHARE_OF_GRACE * expected_steps).min(LONGEST_GRACE)
@@ -82,6 +89,8 @@ mod tests {
         let steps_left =
             |history: &[f64], target| Forecast::new(history, target).map(|f| f.steps_left());
         assert!((steps_left(&halving, 0.5f64.powi(30)).unwrap() - 20.0).abs() < 1e-9);
+        let probe = Forecast::new(&halving, 0.5f64.powi(30)).unwrap().steps_of_a_probe();
+        assert!((probe - 15.0).abs() < 1e-9);
         assert_eq!(steps_left(&halving, 0.01), Some(0.0));
         assert_eq!(steps_left(&halving[..5], 1e-10), None);
         assert_eq!(steps_left(&[0.5, 0.1, 0.2, 0.3, 0.2, 0.2], 1e-10), Some(120.0));

@@ -26,8 +26,8 @@ use std::sync::Arc;
 /// A direct solve must promise to be this many times faster than what is running, since the forecast is
 /// a guess.
 const DIRECT_MARGIN: f64 = 1.2;
-/// GMRES slows down with each restart, and then needs a second solve to show the accuracy of x. So a direct
-/// solve wins against it even at this fraction of the speed that is forecast.
+/// GMRES slows down with each restart. So a direct solve wins against it even at this fraction of the speed
+/// that is forecast.
 const DIRECT_MARGIN_OVER_GMRES: f64 = 0.5;
 /// Another iteration must promise more, since its steps are a guess too, and what is left stays left.
 const ITERATIVE_MARGIN: f64 = 2.5;
