@@ -4,7 +4,7 @@
 
 use super::check::{Check, ratio, worse};
 use super::facts::Facts;
-use crate::algebra::vector::Norms;
+use crate::algebra::vector::{Norms, larger};
 use crate::preconditioner::Kind;
 use crate::report::{Method, Precision};
 use crate::scalar::Scalar;
@@ -198,16 +198,21 @@ impl InverseBound {
 /// The error of all of x, and that of its worst field.
 fn of_response(response: &[f64], residual: f64, peaks: &[f64]) -> (f64, f64) {
     // A response that was taken for other fields holds for all with its largest entry.
-    let for_all = vec![largest(response); peaks.len()];
-    let response = if response.len() == peaks.len() { response } else { &for_all };
+    let for_all = largest(response);
+    let of_field =
+        |field: usize| if response.len() == peaks.len() { response[field] } else { for_all };
     // Each field of x over its response. A field of fixed unknowns has neither response nor error.
-    let sizes: Vec<f64> =
-        peaks.iter().zip(response).filter(|(_, v)| **v > 0.0).map(|(x, v)| x / v).collect();
-    let smallest = sizes.iter().copied().fold(f64::INFINITY, f64::min);
-    let normwise = ratio(largest(response) * residual, largest(peaks));
-    (normwise, ratio(residual, smallest.max(SMALLEST_BOUNDED_FIELD * largest(&sizes))))
+    let mut smallest_size = f64::INFINITY;
+    let mut largest_size = 0.0;
+    for (field, peak) in peaks.iter().enumerate().filter(|(field, _)| of_field(*field) > 0.0) {
+        let size = peak / of_field(field);
+        smallest_size = smallest_size.min(size);
+        largest_size = larger(size, largest_size);
+    }
+    let normwise = ratio(for_all * residual, largest(peaks));
+    (normwise, ratio(residual, smallest_size.max(SMALLEST_BOUNDED_FIELD * largest_size)))
 }
 
 fn largest(values: &[f64]) -> f64 {
-    values.iter().copied().fold(0.0, f64::max)
+    values.iter().fold(0.0, |so_far, &value| larger(value, so_far))
 }

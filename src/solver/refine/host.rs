@@ -375,10 +375,14 @@ impl<T: Scalar> Workspace for OnHost<'_, T> {
             Residuals::Measured(checks) => checks.clone(),
             Residuals::AreB | Residuals::Stored => self.check(on),
         };
+        let solutions = self.batch.x.chunks(self.checker.size()).zip(&checks);
+        let all_peaks =
+            parallel::map_if(self.batch.x.len() >= PARALLEL_WORK, solutions, |(x, check)| {
+                peaks(x, check.solution, on)
+            });
         let mut steps = steps.into_iter();
-        let mut corrections = Vec::new();
-        for (index, check) in checks.into_iter().enumerate() {
-            let solution_peaks = peaks(self.solution(index), check.solution, on);
+        let mut corrections = Vec::with_capacity(checks.len());
+        for (check, solution_peaks) in checks.into_iter().zip(all_peaks) {
             // A first correction is all of x.
             let (step, step_peaks, remainder) =
                 steps.next().unwrap_or_else(|| (check.solution, solution_peaks.clone(), None));

@@ -27,6 +27,8 @@ use std::sync::Arc;
 
 /// A batch grows to this many numbers in a vector, which fill a device and overflow a CPU's cache.
 const BATCH_ELEMENTS: usize = 1 << 21;
+/// With fewer numbers in a batch, its loops are too short to share out.
+const ELEMENTS_FOR_ALL_CORES: usize = 1 << 18;
 /// A copy of A that saves under a tenth of a step is worth at most so many values of memory.
 const LARGEST_OPTIONAL_COPY: usize = 1 << 24;
 
@@ -229,7 +231,12 @@ impl<T: Scalar> Setup<T> {
         if !(self.a().can_batch() && self.algorithm.inverse().can_batch()) {
             return 1;
         }
-        let widest = (BATCH_ELEMENTS / self.system.size()).clamp(1, WIDEST_BATCH);
+        let size = self.system.size();
+        let mut widest = (BATCH_ELEMENTS / size).clamp(1, WIDEST_BATCH);
+        // In a direct solve no column waits for a slower one.
+        if matches!((&self.algorithm, &self.placement), (Algorithm::Direct(_), Placement::Cpu)) {
+            widest = widest.max(ELEMENTS_FOR_ALL_CORES / size);
+        }
         count.div_ceil(count.div_ceil(widest))
     }
 
