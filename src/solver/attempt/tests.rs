@@ -131,7 +131,7 @@ fn a_cancelled_solve_leaves_the_session_as_it_was() {
 fn a_later_batch_does_not_undo_a_cancellation() {
     let mut trial = Trial::of_method(gallery::helmholtz(&[20, 30], 0.3).unwrap(), Method::Auto);
     // More right-hand sides than two batches hold.
-    let b = gallery::random_vector(600 * 150, 1);
+    let b = gallery::random_vector(600 * 1000, 1);
     match trial.solve_for(&b, at_step(1, || Directive::Cancel)) {
         Ok((report, _)) => panic!("{report:?}"),
         Err(error) => assert_eq!(error.report().unwrap().status, Status::Cancelled),
