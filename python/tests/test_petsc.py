@@ -137,12 +137,15 @@ def test_a_failed_set_up_is_told_to_petsc_and_a_sound_matrix_mends_it(petsc):
         matrix.assemble()
         applied(petsc, ksp.solve, np.ones(100))
         assert ksp.is_converged == is_solved
+        # PETSc's own preconditioner remembers that a block has failed.
+        ksp.getPC().setFailedReason(petsc.PC.FailedReason.NOERROR)
 
 
 def test_an_unknown_word_raises(petsc):
-    with pytest.raises(Exception, match="bisection"):
-        a = diffusion(10)
+    a = diffusion(10)
+    with pytest.raises(petsc.Error) as raised:
         steps_to_solve(petsc, krylov(petsc, a, sub_pc_nearcirc_method="bisection"), a)
+    assert "`bisection` is not a method" in str(raised.value.__cause__)
 
 
 OPEN_MPI = {"OMPI_COMM_WORLD_LOCAL_RANK": "3", "OMPI_COMM_WORLD_LOCAL_SIZE": "4"}
