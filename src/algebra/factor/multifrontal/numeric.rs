@@ -293,10 +293,4 @@ impl Analysis {
         let unknown = self.tree.order[place] as usize;
         self.matching.as_ref().map_or(unknown, |matching| matching.rows[unknown] as usize)
     }
-
-    #[inline]
-    pub(super) fn panel_len(&self, front: &Front) -> usize {
-        let sides = if self.form == Form::General { 2 } else { 1 };
-        front.pivots.len() * (front.pivots.len() + sides * front.border_len())
-    }
 }

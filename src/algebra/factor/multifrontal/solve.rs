@@ -1,11 +1,12 @@
-//! Substitution with the factors, up the tree and down again.
+//! Substitution with the factors, up the tree and down again. The cores share out the subtrees for one right-hand side,
+//! and the right-hand sides where there are several.
 
-use super::analysis::{Analysis, Form};
+use super::analysis::{Analysis, Form, Part};
 use super::front::DenseScalar;
 use super::tree::{Front, NONE};
 use crate::algebra::determinant::Determinant;
 use crate::algebra::factor::{Factorization, With};
-use crate::algebra::vector::{map_pieces, sum_pairs, zeros};
+use crate::algebra::vector::{map_chunks, map_pieces, sum_pairs, zeros};
 use crate::parallel;
 use crate::scalar::Scalar;
 use std::sync::Arc;
@@ -98,15 +99,21 @@ impl<U: DenseScalar> FrontalFactors<U> {
 
         let mut ordered: Vec<U> = zeros(x.len());
         for (x, ordered) in x.chunks(size).zip(ordered.chunks_mut(size)) {
-            for (place, to) in ordered.iter_mut().enumerate() {
-                let (at, scales) = if is_transposed { column(place) } else { row(place) };
-                *to = turn(x[at]) * scales[at];
-            }
+            map_chunks(ordered, |places, ordered| {
+                for (place, to) in places.zip(ordered) {
+                    let (at, scales) = if is_transposed { column(place) } else { row(place) };
+                    *to = turn(x[at]) * scales[at];
+                }
+            });
         }
-        parallel::vectorized(
-            #[inline(always)]
-            || self.substitute(&mut ordered, is_transposed),
-        );
+        let whole = &analysis.whole;
+        if x.len() == size {
+            self.ascend(whole, &mut ordered, is_transposed);
+            self.descend(whole, &mut ordered, None, is_transposed);
+        } else {
+            self.ascend_in_turn(whole, &mut ordered, is_transposed);
+            self.descend_in_turn(whole, &mut ordered, None, is_transposed);
+        }
         for (x, ordered) in x.chunks_mut(size).zip(ordered.chunks(size)) {
             for (place, &value) in ordered.iter().enumerate() {
                 let (at, scales) = if is_transposed { row(place) } else { column(place) };
@@ -115,47 +122,134 @@ impl<U: DenseScalar> FrontalFactors<U> {
         }
     }
 
-    #[inline(always)]
-    fn substitute(&self, vectors: &mut [U], is_transposed: bool) {
+    /// Up the tree through a `part`, whose places are those of `x`. Returns what it adds to later ones.
+    fn ascend(&self, part: &Part, x: &mut [U], is_transposed: bool) -> Vec<(u32, U)> {
+        let Some([first, second, rest]) = part.division.as_deref() else {
+            return self.ascend_in_turn(part, x, is_transposed);
+        };
+        let (of_first, x) = x.split_at_mut(first.places.len());
+        let (of_second, of_rest) = x.split_at_mut(second.places.len());
+        let (mut terms, more) = parallel::join(
+            || self.ascend(first, of_first, is_transposed),
+            || self.ascend(second, of_second, is_transposed),
+        );
+        terms.extend(more);
+        let is_here = |term: &mut (u32, U)| (term.0 as usize) < rest.places.end;
+        for (place, term) in terms.extract_if(.., is_here) {
+            of_rest[place as usize - rest.places.start] += term;
+        }
+        terms.extend(self.ascend(rest, of_rest, is_transposed));
+        terms
+    }
+
+    /// Down the tree again.
+    fn descend(&self, part: &Part, x: &mut [U], later: Option<&Solved<U>>, is_transposed: bool) {
+        let Some([first, second, rest]) = part.division.as_deref() else {
+            return self.descend_in_turn(part, x, later, is_transposed);
+        };
+        let (of_first, x) = x.split_at_mut(first.places.len());
+        let (of_second, of_rest) = x.split_at_mut(second.places.len());
+        self.descend(rest, of_rest, later, is_transposed);
+        let later = Some(&Solved { first_place: rest.places.start, values: of_rest, later });
+        parallel::join(
+            || self.descend(first, of_first, later, is_transposed),
+            || self.descend(second, of_second, later, is_transposed),
+        );
+    }
+
+    /// On one core. There may be several `vectors` if the `part` is the whole tree.
+    fn ascend_in_turn(&self, part: &Part, vectors: &mut [U], is_transposed: bool) -> Vec<(u32, U)> {
         let tree = &self.analysis.tree;
-        let size = self.swaps.len();
+        let first_place = part.places.start;
+        let mut for_later = Vec::new();
         // The unknowns of one front: its pivots, and then its border.
         let mut local = Vec::new();
-        let mut start = 0;
-        for front in &tree.fronts {
-            let panel = self.panel(front, start);
-            start += panel.values.len();
-            for x in vectors.chunks_mut(size) {
-                local.clear();
-                local.extend_from_slice(&x[front.pivots.clone()]);
-                local.resize(local.len() + panel.border, U::ZERO);
-                if is_transposed {
-                    panel.upper_transposed(&mut local)
-                } else {
-                    panel.lower(&mut local)
+        let mut start = part.values.start;
+        parallel::vectorized(
+            #[inline(always)]
+            || {
+                for front in &tree.fronts[part.fronts.clone()] {
+                    let panel = self.panel(front, start);
+                    start += panel.values.len();
+                    let pivots = front.pivots.start - first_place..front.pivots.end - first_place;
+                    for x in vectors.chunks_mut(part.places.len()) {
+                        local.clear();
+                        local.extend_from_slice(&x[pivots.clone()]);
+                        local.resize(local.len() + panel.border, U::ZERO);
+                        if is_transposed {
+                            panel.upper_transposed(&mut local)
+                        } else {
+                            panel.lower(&mut local)
+                        }
+                        let (own, border) = local.split_at(pivots.len());
+                        x[pivots.clone()].copy_from_slice(own);
+                        for (&place, &term) in tree.border(front).iter().zip(border) {
+                            match x.get_mut(place as usize - first_place) {
+                                Some(sum) => *sum += term,
+                                None => for_later.push((place, term)),
+                            }
+                        }
+                    }
                 }
-                let (own, later) = local.split_at(front.pivots.len());
-                x[front.pivots.clone()].copy_from_slice(own);
-                tree.border(front)
-                    .iter()
-                    .zip(later)
-                    .for_each(|(&at, &term)| x[at as usize] += term);
-            }
-        }
-        for front in tree.fronts.iter().rev() {
-            start -= self.analysis.panel_len(front);
-            let panel = self.panel(front, start);
-            for x in vectors.chunks_mut(size) {
-                local.clear();
-                local.extend_from_slice(&x[front.pivots.clone()]);
-                local.extend(tree.border(front).iter().map(|&at| x[at as usize]));
-                if panel.form == Form::General && !is_transposed {
-                    panel.upper(&mut local);
-                } else {
-                    panel.lower_mirrored(&mut local);
+            },
+        );
+        for_later
+    }
+
+    fn descend_in_turn(
+        &self,
+        part: &Part,
+        vectors: &mut [U],
+        later: Option<&Solved<U>>,
+        is_transposed: bool,
+    ) {
+        let tree = &self.analysis.tree;
+        let first_place = part.places.start;
+        let mut local = Vec::new();
+        let mut start = part.values.end;
+        parallel::vectorized(
+            #[inline(always)]
+            || {
+                for front in tree.fronts[part.fronts.clone()].iter().rev() {
+                    start -= self.analysis.panel_len(front);
+                    let panel = self.panel(front, start);
+                    let pivots = front.pivots.start - first_place..front.pivots.end - first_place;
+                    for x in vectors.chunks_mut(part.places.len()) {
+                        let known = Solved { first_place, values: x, later };
+                        local.clear();
+                        local.extend_from_slice(&x[pivots.clone()]);
+                        local.extend(
+                            tree.border(front).iter().map(|&place| known.at(place as usize)),
+                        );
+                        if panel.form == Form::General && !is_transposed {
+                            panel.upper(&mut local);
+                        } else {
+                            panel.lower_mirrored(&mut local);
+                        }
+                        x[pivots.clone()].copy_from_slice(&local[..pivots.len()]);
+                    }
                 }
-                x[front.pivots.clone()].copy_from_slice(&local[..front.pivots.len()]);
+            },
+        );
+    }
+}
+
+/// Some places of x that the way down has passed, and through `later` those of all their ancestors.
+struct Solved<'a, U> {
+    first_place: usize,
+    values: &'a [U],
+    later: Option<&'a Self>,
+}
+
+impl<U: Copy> Solved<'_, U> {
+    #[inline(always)]
+    fn at(&self, place: usize) -> U {
+        let mut stretch = self;
+        loop {
+            if let Some(&value) = stretch.values.get(place - stretch.first_place) {
+                return value;
             }
+            stretch = stretch.later.expect("a border lies in the fronts above");
         }
     }
 }

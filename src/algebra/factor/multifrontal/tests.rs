@@ -57,6 +57,31 @@ fn each_form_solves_with_the_matrix_and_with_its_adjoint() {
 }
 
 #[test]
+fn one_right_hand_side_is_shared_out_and_gets_the_same_x_on_any_number_of_threads() {
+    for form in [Form::Hermitian, Form::General] {
+        let a = matrix::<Complex64>(150, 20, form, 1);
+        let analysis = analysed(&a, form);
+        let parts = analysis.whole.division.as_deref().unwrap();
+        assert!(parts.iter().any(|part| part.division.is_some()));
+        let factors = analysis.factor(&a, 1.0).unwrap().factors;
+        let x = random::<Complex64>(a.height, 2);
+        for (matrix, is_adjoint) in [(a.adjoint(), true), (a.clone(), false)] {
+            let [alone, shared] = [1, 7].map(|threads| {
+                let mut b = vec![Complex64::ZERO; a.height];
+                matrix.add_product(1.0, &x, &mut b);
+                let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+                pool.install(|| {
+                    if is_adjoint { factors.solve_adjoint(&mut b) } else { factors.solve(&mut b) }
+                });
+                b
+            });
+            assert!(relative_error(&shared, &x) < 1e-8, "{form:?}");
+            assert!(alone == shared);
+        }
+    }
+}
+
+#[test]
 fn the_matching_undoes_shuffled_rows_in_mixed_units() {
     let a = matrix::<f64>(20, 30, Form::General, 1);
     let mut rng = fastrand::Rng::with_seed(2);
