@@ -14,6 +14,10 @@ impl<V> Memo<V> {
         Self(value.into())
     }
 
+    pub fn is_known(&self) -> bool {
+        self.0.get().is_some()
+    }
+
     pub fn get_or_compute(&self, compute: impl FnOnce() -> V) -> &V {
         if let Some(value) = self.0.get() {
             return value;

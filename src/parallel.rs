@@ -53,6 +53,14 @@ macro_rules! unrolled {
 }
 pub(crate) use unrolled;
 
+/// Copies `more` to the end of a `vector`.
+#[inline(never)]
+pub fn append<T: Copy + Send + Sync>(vector: &mut Vec<T>, more: &[T]) {
+    /// The items that a thread takes at a time.
+    const FEWEST: usize = 1 << 16;
+    vector.par_extend(more.par_iter().with_min_len(FEWEST).copied());
+}
+
 /// One of `count` nearly equal parts of `0..len`.
 pub fn share(len: usize, index: usize, count: usize) -> Range<usize> {
     let start = |index: usize| (len as u64 * index as u64 / count as u64) as usize;

@@ -39,6 +39,18 @@ pub fn map_ranges<R: Send>(len: usize, each: impl Fn(Range<usize>) -> R + Sync) 
     map_chunks(&mut vec![(); len], |range, _| each(range))
 }
 
+/// The results of `each` for `0..len`.
+pub fn tabulate<R: bytemuck::Zeroable + Send>(
+    len: usize,
+    each: impl Fn(usize) -> R + Sync,
+) -> Vec<R> {
+    let mut results = zeros(len);
+    map_chunks(&mut results, |indices, results| {
+        results.iter_mut().zip(indices).for_each(|(result, index)| *result = each(index))
+    });
+    results
+}
+
 /// Replaces each `y[i]` with `rule(y[i], x[i])`.
 pub fn update<T: Scalar, U: Scalar>(y: &mut [T], x: &[U], rule: impl Fn(T, U) -> T + Sync) {
     map_chunks(y, |range, y| y.iter_mut().zip(&x[range]).for_each(|(y, &x)| *y = rule(*y, x)));

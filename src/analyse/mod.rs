@@ -7,6 +7,7 @@ mod detect;
 mod fit;
 mod grid_map;
 mod lines;
+mod roughness;
 pub mod sample;
 mod spectrum;
 mod survey;
@@ -18,6 +19,7 @@ pub use detect::{GridHint, MAX_FOUND_COMPONENTS, Reduced, Structure, by_wrapped_
 pub use fit::Fit;
 pub use grid_map::{Coupling, GridMap};
 pub use lines::find_lines;
+pub use roughness::Roughness;
 pub use sample::Symmetry;
 pub use spectrum::{HIGHEST_RATE, Spectrum};
 pub use survey::{Character, Survey, block_size};

@@ -51,6 +51,9 @@ pub struct Survey {
     pub character: Character,
     /// The share of the off-diagonal entries, by size, that have the sign of the diagonal.
     pub positive_share: f64,
+    /// How many times the diagonal those of both signs add up to, by size, in a row whose sum is zero. It is one for
+    /// diffusion, and about three for a curl of a curl.
+    pub cancellation: f64,
     pub has_both_diagonal_signs: bool,
 }
 
@@ -68,6 +71,7 @@ impl Survey {
         let mut negative_rows = 0.0;
         let mut outweighed_rows = 0.0;
         let mut positive_share = 0.0;
+        let mut cancellation = 1.0;
         for row in rows {
             let diagonal = a.at(row, row);
             if diagonal == T::ZERO {
@@ -81,6 +85,7 @@ impl Survey {
             if positive > 0.0 {
                 positive_share += one_row * positive / (positive + negative);
             }
+            cancellation += one_row * 2.0 * positive.min(negative);
             if negative - positive > 1.0 + HARMLESS_EXCESS / a.height as f64 {
                 outweighed_rows += one_row;
             }
@@ -100,7 +105,7 @@ impl Survey {
         } else {
             Character::Convection
         };
-        Self { character, positive_share, has_both_diagonal_signs }
+        Self { character, positive_share, cancellation, has_both_diagonal_signs }
     }
 }
 

@@ -196,6 +196,12 @@ impl<T> Op<T> {
         }
     }
 
+    /// An [`Op::Sequence`] that takes in any among its `ops`.
+    pub fn sequence(ops: Vec<Self>, on: Vector) -> Self {
+        let unfolded = |op| if let Self::Sequence { ops, .. } = op { ops } else { vec![op] };
+        Self::Sequence { ops: ops.into_iter().flat_map(unfolded).collect(), on }
+    }
+
     /// Makes a combination or a product measure something.
     pub fn measuring(mut self, what: Measure) -> Self {
         if let Self::Combine { measure, .. } | Self::Product { measure, .. } = &mut self {

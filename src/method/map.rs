@@ -157,7 +157,7 @@ pub struct Scaled<T> {
 
 impl<T: Scalar> Scaled<T> {
     /// Ω·map·Ω⁻¹, for the `weight` in each row of Ω.
-    pub fn similar(map: SharedMap<T>, size: usize, weight: impl Fn(usize) -> f64) -> Self {
+    pub fn similar(map: SharedMap<T>, size: usize, weight: impl Fn(usize) -> f64 + Sync) -> Self {
         Self {
             before: Arc::new(Sliced::diagonal(size, |row| T::from(weight(row).recip()))),
             after: Arc::new(Sliced::diagonal(size, |row| T::from(weight(row)))),

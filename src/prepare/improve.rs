@@ -50,9 +50,10 @@ pub fn improve<T: Scalar>(system: Arc<Prepared<T>>, bands: NarrowBands) -> Arc<P
     reordered.unwrap_or(system)
 }
 
-/// The order that numbers a whole grid line after line, if A is numbered in another.
+/// The order that numbers a whole grid line after line, if A is numbered in another. That is for the transforms, and too
+/// long a search where none could fit.
 fn order_of_the_grid<T: Scalar>(system: &Prepared<T>) -> Option<Renumbering> {
-    if fits_a_stencil(system) {
+    if fits_a_stencil(system) || !system.roughness().is_slight() {
         return None;
     }
     let map = system.grid_map()?;

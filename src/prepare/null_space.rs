@@ -261,14 +261,21 @@ pub fn first_of_each_component<T: Scalar>(a: &Sparse<T>) -> Vec<u32> {
         }
         at
     }
-    let mut parents: Vec<u32> = indices(a.height).collect();
-    for run in a.runs() {
-        for row in run.rows() {
-            let mut own = root(&mut parents, to_u32(row));
-            for (offset, _) in run.entries() {
-                let other = root(&mut parents, to_u32(row.wrapping_add_signed(offset)));
-                parents[own.max(other) as usize] = own.min(other);
-                own = own.min(other);
+    // The rows of a strip that reach their next neighbour are one piece from the start. On a grid that is most of a line.
+    let mut pieces: Vec<u32> = indices(a.height).collect();
+    for strip in a.strips().filter(|strip| strip.offsets.iter().any(|offset| offset.abs() == 1)) {
+        pieces[strip.rows()].fill(to_u32(strip.rows().start));
+    }
+    let mut parents = pieces.clone();
+    for strip in a.strips() {
+        for &offset in strip.offsets {
+            let others = &pieces[strip.rows().start.wrapping_add_signed(offset as isize)..];
+            let mut latest = None;
+            for link in pieces[strip.rows()].iter().zip(others) {
+                if latest.replace(link) != Some(link) {
+                    let [own, other] = [*link.0, *link.1].map(|at| root(&mut parents, at));
+                    parents[own.max(other) as usize] = own.min(other);
+                }
             }
         }
     }

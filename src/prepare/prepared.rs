@@ -10,8 +10,8 @@ use crate::algebra::factor::multifrontal::{Matching, level_width};
 use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::{norms, random, zeros};
 use crate::analyse::{
-    Fit, GridHint, GridMap, Reduced, Structure, Survey, Symmetry, as_toeplitz, block_size,
-    find_lines, sample,
+    Fit, GridHint, GridMap, Reduced, Roughness, Structure, Survey, Symmetry, as_toeplitz,
+    block_size, find_lines, sample,
 };
 use crate::error::Result;
 use crate::memo::Memo;
@@ -53,6 +53,7 @@ struct Analyses<T> {
     structure: Memo<Option<Structure>>,
     lines: Memo<Option<LineShape>>,
     grid_map: Memo<Option<Arc<GridMap>>>,
+    roughness: Memo<Roughness>,
     separation: Memo<Option<(Arc<Separable>, Fit)>>,
     toeplitz: Memo<Option<Operator<T>>>,
     is_hermitian: Memo<bool>,
@@ -212,13 +213,30 @@ impl<T: Scalar> Prepared<T> {
         }
         let find = || {
             let a = self.a.as_sparse()?;
-            let in_order = match &self.mask {
-                Some(mask) => GridMap::of_mask(a, mask),
-                None => GridMap::of_grid(a, &self.structure()?.with_stencil.grid),
-            };
-            in_order.or_else(|| GridMap::recover(a, block_size(a))).map(Arc::new)
+            self.grid_map_in_order().or_else(|| GridMap::recover(a, block_size(a))).map(Arc::new)
         };
         self.findings.grid_map.get_or_compute(find).as_ref()
+    }
+
+    /// Whether that would take a search through all of Â's graph.
+    pub fn has_yet_to_recover_a_grid(&self) -> bool {
+        match self.before_scaling() {
+            Some((unscaled, _)) => unscaled.has_yet_to_recover_a_grid(),
+            None => !self.findings.grid_map.is_known() && self.grid_map_in_order().is_none(),
+        }
+    }
+
+    fn grid_map_in_order(&self) -> Option<GridMap> {
+        let a = self.a.as_sparse()?;
+        match &self.mask {
+            Some(mask) => GridMap::of_mask(a, mask),
+            None => GridMap::of_grid(a, &self.structure()?.with_stencil.grid),
+        }
+    }
+
+    /// Of Â's sparse part.
+    pub fn roughness(&self) -> &Roughness {
+        self.findings.roughness.get_or_compute(|| Roughness::new(&self.a.sparse, self.components()))
     }
 
     /// If a sparse Â couples its unknowns along one axis only.

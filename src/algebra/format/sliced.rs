@@ -5,11 +5,12 @@
 
 use super::csr::Csr;
 use super::stretch::{Finish, Tally, by_stretches};
-use crate::algebra::vector::zeros;
+use crate::algebra::vector::{PARALLEL_WORK, tabulate, zeros};
 use crate::index::to_u32;
 use crate::parallel;
 use crate::scalar::Scalar;
 use num_complex::Complex64;
+use std::marker::PhantomData;
 
 pub const SLICE: usize = 8;
 /// The slices that a thread fills at a time.
@@ -33,96 +34,77 @@ pub struct Sliced {
 }
 
 impl Sliced {
-    /// The `matrix`, with `entry` deciding what each of its rows, columns and values becomes.
-    pub fn new<T: Scalar>(matrix: &Csr<T>, entry: impl Fn(usize, usize, T) -> T + Sync) -> Self {
-        let mut this = Self::with_rows::<T>(
-            &matrix.per_row(|row| to_u32(matrix.row(row).len())),
-            matrix.width,
-        );
-        let starts = &this.starts;
-        let mut rest = &mut this.steps[..];
-        let slices = starts.len() - 1;
-        let pieces = (0..slices).step_by(SLICES_AT_ONCE).filter_map(|first| {
-            let end = slices.min(first + SLICES_AT_ONCE);
-            Some((first..end, rest.split_off_mut(..(starts[end] - starts[first]) as usize)?))
-        });
-        parallel::map(pieces, |(slices, steps)| {
-            for row in slices.start * SLICE..matrix.height().min(slices.end * SLICE) {
-                let steps = &mut steps[(starts[row / SLICE] - starts[slices.start]) as usize..];
-                for (steps, (column, value)) in
-                    steps.chunks_exact_mut(parts::<T>()).zip(matrix.row(row))
-                {
-                    put(steps, row, column, entry(row, column, value));
-                }
-            }
-        });
-        this
+    pub fn new<T: Scalar>(matrix: &Csr<T>) -> Self {
+        let length = |row| matrix.row(row).len();
+        Self::from_rows(matrix.height(), matrix.width, length, |row, out| {
+            matrix.row(row).for_each(|(column, value)| out.push(column, value))
+        })
     }
 
-    pub fn diagonal<T: Scalar>(size: usize, entry: impl Fn(usize) -> T) -> Self {
-        Self::one_in_each_row(size, size, |row| (row, entry(row)))
-    }
-
-    fn one_in_each_row<T: Scalar>(
+    /// Has `fill` write each row, on all cores. It is given room for the `length` of that row, and is not called if that
+    /// is zero.
+    pub fn from_rows<T: Scalar>(
         height: usize,
         width: usize,
-        entry: impl Fn(usize) -> (usize, T),
+        length: impl Fn(usize) -> usize + Sync,
+        fill: impl Fn(usize, &mut SlicedRow<T>) + Sync,
     ) -> Self {
-        let mut this = Self::with_rows::<T>(&vec![1; height], width);
-        for row in 0..height {
-            let (column, value) = entry(row);
-            put(&mut this.steps[row / SLICE * parts::<T>()..][..parts::<T>()], row, column, value);
-        }
-        this
-    }
-
-    /// The conjugate transpose of `matrix`.
-    pub fn adjoint_of<T: Scalar>(matrix: &Csr<T>) -> Self {
-        let mut this = Self::with_rows::<T>(&matrix.column_counts(), matrix.height());
-        let mut next = Vec::from_iter((0..matrix.width).map(|row| this.starts[row / SLICE]));
-        for column in 0..matrix.height() {
-            for (row, value) in matrix.row(column) {
-                put(
-                    &mut this.steps[next[row] as usize..][..parts::<T>()],
-                    row,
-                    column,
-                    value.conjugate(),
-                );
-                next[row] += to_u32(parts::<T>());
-            }
-        }
-        this
-    }
-
-    /// `T` is the type that it was made of.
-    pub fn adjoint<T: Scalar>(&self) -> Self {
-        let entries = SLICE * self.steps.len();
-        Self::adjoint_of(&Csr::<T>::from_rows(self.height, self.width, entries, |row, sum| {
-            let slice = row / SLICE;
-            let lane = row % SLICE;
-            let steps = &self.steps[self.starts[slice] as usize..self.starts[slice + 1] as usize];
-            for parts in steps.chunks_exact(parts::<T>()) {
-                let [re, im] = [0, parts.len() - 1].map(|part| parts[part].values[lane].into());
-                let value = T::narrow(Complex64::new(re, im));
-                if value != T::ZERO {
-                    sum.push(parts[0].columns[lane] as usize, value);
-                }
-            }
-        }))
-    }
-
-    /// Zeros, with room for rows of these `lengths`.
-    fn with_rows<T: Scalar>(lengths: &[u32], width: usize) -> Self {
+        let lengths = tabulate(height, |row| to_u32(length(row)));
         let mut starts = vec![0];
         for (slice, lengths) in lengths.chunks(SLICE).enumerate() {
             starts.push(starts[slice] + to_u32(parts::<T>()) * lengths.iter().max().unwrap_or(&0));
         }
-        Self {
-            height: lengths.len(),
-            width,
-            steps: zeros(starts[starts.len() - 1] as usize),
-            starts,
-        }
+        let slices = starts.len() - 1;
+        let mut steps = zeros(starts[slices] as usize);
+        let pays = SLICE * steps.len() >= PARALLEL_WORK;
+        let mut rest = &mut steps[..];
+        let pieces = (0..slices).step_by(SLICES_AT_ONCE).filter_map(|first| {
+            let end = slices.min(first + SLICES_AT_ONCE);
+            Some((first..end, rest.split_off_mut(..(starts[end] - starts[first]) as usize)?))
+        });
+        parallel::map_if(pays, pieces, |(slices, steps)| {
+            let rows = slices.start * SLICE..height.min(slices.end * SLICE);
+            for row in rows.filter(|&row| lengths[row] > 0) {
+                let [first, end] =
+                    [0, 1].map(|next| (starts[row / SLICE + next] - starts[slices.start]) as usize);
+                let steps = steps[first..end].iter_mut();
+                fill(row, &mut SlicedRow { steps, lane: row % SLICE, scalar: PhantomData });
+            }
+        });
+        Self { height, width, starts, steps }
+    }
+
+    pub fn diagonal<T: Scalar>(size: usize, entry: impl Fn(usize) -> T + Sync) -> Self {
+        Self::one_in_each_row(size, |row| (row, entry(row)))
+    }
+
+    /// A square one.
+    pub fn one_in_each_row<T: Scalar>(
+        size: usize,
+        entry: impl Fn(usize) -> (usize, T) + Sync,
+    ) -> Self {
+        Self::from_rows(
+            size,
+            size,
+            |_| 1,
+            |row, out| {
+                let (column, value) = entry(row);
+                out.push(column, value);
+            },
+        )
+    }
+
+    /// `T` is the type that it was made of.
+    pub fn adjoint<T: Scalar>(&self) -> Self {
+        let rows = Csr::<T>::from_rows(self.height, self.width, self.entries(), |row, out| {
+            self.row(row).for_each(|(column, value)| out.push(column, value))
+        });
+        Self::new(&rows.adjoint())
+    }
+
+    /// With the padding. A complex one counts twice.
+    pub fn entries(&self) -> usize {
+        SLICE * self.steps.len()
     }
 
     /// The columns and the values of a row, without its padding.
@@ -156,7 +138,7 @@ impl Sliced {
                 },
             )
         };
-        by_stretches(out, SLICE * self.steps.len(), &sum, finish)
+        by_stretches(out, self.entries() + self.height, &sum, finish)
     }
 
     #[inline(always)]
@@ -182,10 +164,21 @@ fn parts<T: Scalar>() -> usize {
     1 + usize::from(T::IS_COMPLEX)
 }
 
-#[inline]
-fn put<T: Scalar>(steps: &mut [SliceStep], row: usize, column: usize, value: T) {
-    let Complex64 { re, im } = value.widen();
-    for (step, part) in steps.iter_mut().zip([re, im]) {
-        (step.columns[row % SLICE], step.values[row % SLICE]) = (to_u32(column), part as f32);
+/// A row that is being written.
+pub struct SlicedRow<'a, T> {
+    steps: std::slice::IterMut<'a, SliceStep>,
+    lane: usize,
+    scalar: PhantomData<T>,
+}
+
+impl<T: Scalar> SlicedRow<'_, T> {
+    #[inline(always)]
+    pub fn push(&mut self, column: usize, value: T) {
+        let Complex64 { re, im } = value.widen();
+        for part in &[re, im][..parts::<T>()] {
+            let step = self.steps.next().expect("a row has room for its length");
+            step.columns[self.lane % SLICE] = to_u32(column);
+            step.values[self.lane % SLICE] = *part as f32;
+        }
     }
 }

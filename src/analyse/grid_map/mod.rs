@@ -195,6 +195,17 @@ impl GridMap {
         self.lattice.points() * self.components
     }
 
+    /// From the cell of a `row` to those of its entries, which lie at these `offsets` from the diagonal.
+    #[inline]
+    pub fn distances(&self, row: usize, offsets: &[i32]) -> impl Iterator<Item = i32> {
+        offsets.iter().map(move |&offset| match &self.numbering {
+            Some(Numbering { cells, .. }) => cells[row.wrapping_add_signed(offset as isize)]
+                .wrapping_sub(cells[row])
+                .cast_signed(),
+            None => offset,
+        })
+    }
+
     #[inline]
     pub fn cell_of(&self, unknown: usize) -> Option<usize> {
         let cell =

@@ -66,8 +66,8 @@ fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefu
         let root = InverseRoot::new(system.multiplier(), system.scale)
             .ok_or("A is not definite, or is too large")?;
         let inverse = Squared {
-            root: Arc::new(Sliced::new(&root.factor, |_, _, value| value)),
-            adjoint: Arc::new(Sliced::adjoint_of(&root.factor)),
+            root: Arc::new(Sliced::new(&root.factor)),
+            adjoint: Arc::new(Sliced::new(&root.factor.adjoint())),
             sign: root.sign,
         };
         Ok(Built::new(inverse, Arc::default()))

@@ -4,17 +4,15 @@ use super::{Run, Sparse};
 use crate::algebra::format::csr::Csr;
 use crate::scalar::Scalar;
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering};
-
-/// The asymmetry that assembly leaves in an entry, as a share of its row.
-pub const ASSEMBLY_ASYMMETRY: f64 = 1e-11;
 
 impl<T: Scalar> Sparse<T> {
     /// `scale · self` in plain compressed rows.
     pub fn to_csr(&self, scale: f64) -> Csr<T> {
         let rows = self.rows();
-        Csr::from_rows(self.height, self.width, self.nonzeros(), |row, sum| {
-            rows.get(row).for_each(|(column, value)| sum.push(column, value * scale))
+        Csr::from_rows(self.height, self.width, self.nonzeros(), |row, out| {
+            let run = rows.run_of(row);
+            out.columns.extend(run.row(row).map(|(column, _)| column as u32));
+            out.values.extend(run.values.iter().map(|&value| value * scale));
         })
     }
 
@@ -68,65 +66,6 @@ impl<T: Scalar> Sparse<T> {
         })
     }
 
-    /// Whether each entry is the conjugate of its mirror image, but for rounding.
-    pub fn is_hermitian(&self) -> bool {
-        self.equals_its_mirror(ASSEMBLY_ASYMMETRY, T::conjugate)
-    }
-
-    /// Whether it equals its transpose, but for rounding.
-    pub fn is_symmetric(&self) -> bool {
-        self.equals_its_mirror(ASSEMBLY_ASYMMETRY, |value| value)
-    }
-
-    /// Whether each entry is what `turn` makes of its mirror image, but for a `share` of its row.
-    pub(super) fn equals_its_mirror(
-        &self,
-        share: f64,
-        turn: impl Fn(T) -> T + Sync + Send,
-    ) -> bool {
-        let rows = self.rows();
-        let has_failed = AtomicBool::new(false);
-        // Returns how many entries on one side of the diagonal have images, less those on the other side.
-        let compare = |some: Range<usize>, side: isize| {
-            let mut balance = 0;
-            for run in self.runs_in(some).take_while(|_| !has_failed.load(Ordering::Relaxed)) {
-                for (place, (offset, value)) in run.entries().enumerate() {
-                    if offset * side < 0 {
-                        balance -= run.rows().len() as isize;
-                        continue;
-                    }
-                    let mut image = run.rows().start.wrapping_add_signed(offset);
-                    let end = run.rows().end.wrapping_add_signed(offset);
-                    while image < end {
-                        let across = if offset == 0 { run } else { rows.run_of(image) };
-                        let theirs = mirror_image(across, -offset, place);
-                        let next = across.rows().end.min(end);
-                        let is_paired = theirs != T::ZERO && offset != 0;
-                        if is_paired {
-                            balance += (next - image) as isize;
-                        }
-                        let size =
-                            || if is_paired { run.size().min(across.size()) } else { run.size() };
-                        let gap = (turn(theirs) - value).modulus();
-                        if gap > f64::MIN_POSITIVE
-                            && gap > share * value.modulus()
-                            && gap > share * size()
-                        {
-                            has_failed.store(true, Ordering::Relaxed);
-                        }
-                        image = next;
-                    }
-                }
-            }
-            balance
-        };
-        // The lower triangle needs a look of its own only if it has entries that the upper one did not lead to.
-        if self.map_shares(|some| compare(some, 1)).into_iter().sum::<isize>() != 0 {
-            self.map_shares(|some| compare(some, -1));
-        }
-        !has_failed.into_inner()
-    }
-
     /// Each entry times the factors of its row and its column.
     pub fn scaled(&self, row_factors: &[f64], column_factors: &[f64]) -> Self {
         let rows = self.rows();
@@ -150,15 +89,5 @@ impl<T: Scalar> Sparse<T> {
             entries.extend(rows.get(sources[row]).map(moved));
             entries.sort_unstable_by_key(|entry| entry.0);
         })
-    }
-}
-
-/// The entry at this `offset`. It probably stands at this `place` from the row's end, as on any regular grid.
-#[inline]
-fn mirror_image<T: Scalar>(run: Run<T>, offset: isize, place: usize) -> T {
-    let guess = run.width().checked_sub(place + 1);
-    match guess.filter(|&at| run.offsets[at] as isize == offset) {
-        Some(at) => run.values[at],
-        None => run.at(offset),
     }
 }

@@ -9,16 +9,17 @@ mod build;
 mod careful;
 mod extremes;
 mod import;
+mod mirror;
 mod panels;
 mod parts;
 mod product;
 mod rows;
 
-pub use arithmetic::ASSEMBLY_ASYMMETRY;
 pub use build::sum_repeated;
 pub use careful::subtract_product;
 pub use extremes::{Extremes, PENALTY, is_penalty, margin};
 pub use import::Compressed;
+pub use mirror::ASSEMBLY_ASYMMETRY;
 pub use rows::{Entry, Rows, Run, Strip};
 
 use crate::algebra::vector::{PARALLEL_WORK, map_chunks, map_pieces, with_capacity, zeros};

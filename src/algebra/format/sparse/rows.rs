@@ -127,17 +127,23 @@ pub struct Rows<'a, T> {
 impl<'a, T: Scalar> Rows<'a, T> {
     /// The one that holds a `row`, or an empty one.
     #[inline(always)]
-    pub fn run_of(&self, row: usize) -> Run<'a, T> {
+    pub fn strip_of(&self, row: usize) -> Strip<'a, T> {
         let strips = &self.matrix.strips;
         let mut index =
             self.first_strips.get(row / ROWS_FOR_AN_ENTRY).map_or(row, |&at| at as usize);
         while let Some(stored) = strips.get(index).filter(|stored| stored.first as usize <= row) {
             if row < stored.end as usize {
-                return self.matrix.view(stored).run_of(row);
+                return self.matrix.view(stored);
             }
             index += 1;
         }
-        Run::empty(row..row + 1)
+        Strip { first: row, count: 1, offsets: &[], values: &[], stride: 0 }
+    }
+
+    /// Likewise.
+    #[inline(always)]
+    pub fn run_of(&self, row: usize) -> Run<'a, T> {
+        self.strip_of(row).run_of(row)
     }
 
     /// The columns and the values of a row.

@@ -1,263 +1,114 @@
-//! The levels of a V-cycle with one damped Jacobi sweep before and one after.
-//!
-//! With the sweep W and the interpolation P, a level does x = (2W − W·A·W)·b + (I − W·A)·P·y, where y
-//! is the next level's answer to R·(I − A·W)·b. These three matrices are formed, so a level is three
-//! products, and rounding them to f32 leaves the cycle Hermitian and definite.
+//! The set-up: coarsens A level by level, and keeps of each what the cycle needs.
 
-use super::aggregation::{Aggregates, Node};
-use crate::algebra::factor::dense::{SingularTriplet, singular_triplets};
+use super::aggregation::Aggregates;
+use super::cycle::{Cycle, Level, Transfers};
+use super::problem::Problem;
+use super::sweep::Frame;
 use crate::algebra::format::csr::Csr;
-use crate::algebra::format::sliced::Sliced;
 use crate::analyse::Symmetry;
-use crate::backend::{Op, Program, Vector};
-use crate::method::{LinearMap, SharedMap};
+use crate::method::SharedMap;
 use crate::parallel;
-use crate::scalar::{Scalar, cast};
-use num_complex::Complex64;
+use crate::preconditioner::multigrid::coarsest::{COARSEST, PseudoInverse};
+use crate::scalar::Scalar;
 use std::sync::Arc;
 
-/// A level this small is solved exactly. Its SVD takes about a millisecond.
-pub const COARSEST: usize = 64;
-/// A sweep is this over the row's size, so it damps every mode if that is below two.
-const SWEEP: f64 = 1.7;
-/// Below this share of the fine diagonal entries that it stands for, a coarse entry is their rounding. It
-/// belongs to a null vector, which the cycle must leave alone.
-pub const ROUNDING: f64 = 4e-15;
-/// Coarsening has stalled if it keeps this share of the unknowns. The level then ends in its smoother.
+/// An entry ties two unknowns from this share of the strongest in their rows on: on the finest level, and below it.
+/// There the rows are longer, and the aggregates would otherwise be too large.
+const FINEST_TIE: f64 = 0.3;
+const COARSE_TIE: f64 = 0.4;
+/// Coarsening has stalled if it keeps this share of the unknowns. The level then ends in its sweeps.
 const STAGNANT: f64 = 0.9;
-/// Coarsening ends once all levels hold this many times A's entries. Diffusion needs under two.
+/// Coarsening ends once all levels hold this many times A's entries. Diffusion needs about two.
 const MAX_COMPLEXITY: f64 = 5.0;
 
-#[derive(Clone)]
-struct Level {
-    /// 2W − W·A·W. The coarsest level has none.
-    smoother: Option<Arc<Sliced>>,
-    transfers: Option<Transfers>,
+/// A level whose transfers are not yet made.
+struct Stage<T> {
+    problem: Problem<T>,
+    frame: Frame<T>,
+    /// `None` if there is nothing to gain from a coarser level.
+    aggregates: Option<Aggregates>,
 }
 
-#[derive(Clone)]
-struct Transfers {
-    /// To the next level.
-    down: Arc<Sliced>,
-    up: Arc<Sliced>,
+/// For so many interleaved `components` at each point.
+pub fn build<T: Scalar>(a: Csr<T>, components: usize, symmetry: Symmetry) -> Cycle<T> {
+    from_stage(Stage::new(Problem::finest(a, components, symmetry), FINEST_TIE))
 }
 
-#[derive(Clone)]
-pub struct Hierarchy {
-    levels: Vec<Level>,
-    symmetry: Symmetry,
-    /// The entries of all levels' matrices, over those of A.
-    pub complexity: f64,
+/// The small levels of another multigrid. Each diagonal entry of `a` stands for finest ones whose sizes add up to its entry
+/// in `magnitudes`.
+pub fn last_levels<T: Scalar>(a: Csr<T>, magnitudes: Vec<f64>, symmetry: Symmetry) -> SharedMap<T> {
+    Arc::new(from_stage(Stage::new(Problem::new(a, symmetry, Vec::new(), magnitudes), COARSE_TIE)))
 }
 
-/// A level's matrix, with what its unknowns inherit from the finest ones.
-struct Problem<T> {
-    a: Csr<T>,
-    components: Vec<u8>,
-    /// The sum of the finest diagonal entries that each unknown stands for.
-    weights: Vec<f64>,
-}
-
-impl Hierarchy {
-    /// The pseudo-inverse of a small matrix, whose diagonal entries stand for finest ones of these `weights`.
-    pub fn exact<T: Scalar>(a: Csr<T>, weights: Vec<f64>, symmetry: Symmetry) -> Self {
-        let level = Problem { a, components: Vec::new(), weights }.solve_exactly();
-        Self { levels: vec![level], symmetry, complexity: 1.0 }
-    }
-
-    /// For `components` interleaved unknowns at each point.
-    pub fn new<T: Scalar>(a: Csr<T>, components: usize, symmetry: Symmetry) -> Self {
-        let finest_entries = a.entries() as f64;
-        let mut this = Self { levels: Vec::new(), symmetry, complexity: 0.0 };
-        let mut next = Some(Problem {
-            components: a.per_row(|row| (row % components) as u8),
-            weights: a.per_row(|row| diagonal(&a, row).modulus()),
-            a,
-        });
-        while let Some(problem) = next.take() {
-            this.complexity += problem.a.entries() as f64 / finest_entries;
-            if problem.a.height() <= COARSEST {
-                this.levels.push(problem.solve_exactly());
-                break;
-            }
-            let nodes = problem.a.per_row(|row| problem.node(row));
-            let sweeps = problem.sweeps(&nodes, symmetry);
-            let (smoother, aggregates) = parallel::join(
-                || problem.smoother(&sweeps),
-                || Aggregates::new(&problem.a, &nodes, &problem.components),
+fn from_stage<T: Scalar>(mut stage: Stage<T>) -> Cycle<T> {
+    let symmetry = stage.problem.symmetry;
+    let mut entries_left = MAX_COMPLEXITY * stage.problem.a.entries() as f64;
+    let (way_in, way_out) = (stage.frame.way_in().into(), stage.frame.way_out().into());
+    let mut levels = Vec::new();
+    let coarsest = loop {
+        let Stage { problem, frame, aggregates } = stage;
+        if problem.size() <= COARSEST {
+            break Some(
+                Arc::new(PseudoInverse::new(&problem.a, &problem.magnitudes)) as SharedMap<T>
             );
-            let most = (STAGNANT * problem.a.height() as f64) as usize;
-            let mut transfers = None;
-            if this.complexity < MAX_COMPLEXITY && (1..=most).contains(&aggregates.count) {
-                let (to_coarse, coarse) = problem.coarsen(&aggregates, &sweeps, symmetry);
-                transfers = Some(to_coarse);
-                next = Some(coarse);
-            }
-            this.levels.push(Level { smoother: Some(smoother), transfers });
         }
-        this
+        let sweep = frame.sweep(&problem.a);
+        entries_left -= problem.a.entries() as f64;
+        let Some(aggregates) = aggregates.filter(|_| entries_left > 0.0) else {
+            levels.push(Level { sweep, transfers: None });
+            break None;
+        };
+        let (interpolation, restriction) = transfers(&problem, &aggregates);
+        let coarse = coarsen(problem, &aggregates, &interpolation, &restriction);
+        stage = Stage::new(coarse, COARSE_TIE);
+        let down = frame.way_down(&restriction, &stage.frame).into();
+        let up = frame.way_up(&interpolation, &stage.frame).into();
+        levels.push(Level { sweep, transfers: Some(Transfers { down, up }) });
+    };
+    Cycle { way_in, way_out, levels, coarsest, symmetry }
+}
+
+impl<T: Scalar> Stage<T> {
+    fn new(problem: Problem<T>, tie: f64) -> Self {
+        let size = problem.size();
+        if size <= COARSEST {
+            return Self { problem, frame: Frame::plain(size), aggregates: None };
+        }
+        // Each has a part that only one core can do.
+        let (frame, aggregates) =
+            parallel::join(|| Frame::coloured(&problem), || Aggregates::new(&problem, tie));
+        let is_coarser = (1..=(STAGNANT * size as f64) as usize).contains(&aggregates.count);
+        Self { problem, frame, aggregates: is_coarser.then_some(aggregates) }
     }
 }
 
-fn diagonal<T: Scalar>(a: &Csr<T>, row: usize) -> T {
-    a.row(row).find(|entry| entry.0 == row).map_or(T::ZERO, |entry| entry.1)
+/// The interpolation, and the restriction. That is the adjoint of the interpolation for Aᴴ.
+fn transfers<T: Scalar>(problem: &Problem<T>, aggregates: &Aggregates) -> (Csr<T>, Csr<T>) {
+    let interpolation = aggregates.interpolation(problem);
+    let restriction = match problem.symmetry {
+        Symmetry::Hermitian => interpolation.adjoint(),
+        Symmetry::General => aggregates.interpolation(&problem.adjoint()).adjoint(),
+    };
+    (interpolation, restriction)
 }
 
-fn sliced<T: Scalar>(matrix: &Csr<T>) -> Arc<Sliced> {
-    Arc::new(Sliced::new(matrix, |_, _, value| value))
-}
-
-/// Turns A·P into (I − W·A)·P, which has no further entries.
-fn sweep_after<T: Scalar>(
-    image: &mut Csr<T>,
+fn coarsen<T: Scalar>(
+    fine: Problem<T>,
+    aggregates: &Aggregates,
     interpolation: &Csr<T>,
-    sweep: impl Fn(usize) -> T + Sync,
-) {
-    image.update(|row, columns, values| {
-        let factor = -sweep(row);
-        values.iter_mut().for_each(|value| *value *= factor);
-        for (column, value) in interpolation.row(row) {
-            if let Some(at) = columns.iter().position(|&own| own as usize == column) {
-                values[at] += value;
-            }
-        }
-    });
-}
-
-impl<T: Scalar> Problem<T> {
-    fn node(&self, row: usize) -> Node<T> {
-        let diagonal = diagonal(&self.a, row);
-        let size = self.a.row(row).map(|(_, value)| value.modulus()).sum();
-        match diagonal.modulus() {
-            modulus if modulus > ROUNDING * self.weights[row] => Node {
-                phase: diagonal.conjugate() * modulus.recip(),
-                inverse_root: modulus.sqrt().recip(),
-                size,
-            },
-            _ => Node { phase: T::ZERO, inverse_root: 0.0, size: 1.0 },
+    restriction: &Csr<T>,
+) -> Problem<T> {
+    let mut components = vec![0; aggregates.count.min(fine.components.len())];
+    let mut magnitudes = vec![0.0; aggregates.count];
+    for (row, aggregate) in aggregates.members() {
+        magnitudes[aggregate] += fine.magnitudes[row];
+        if let Some(&component) = fine.components.get(row) {
+            components[aggregate] = component;
         }
     }
-
-    /// The diagonal of W.
-    fn sweeps(&self, nodes: &[Node<T>], symmetry: Symmetry) -> Vec<T> {
-        self.a.per_row(|row| {
-            let Node { phase, inverse_root, size } = nodes[row];
-            let inverse = inverse_root * inverse_root;
-            let mut weight = inverse.min(SWEEP / size);
-            if symmetry == Symmetry::General {
-                // Convection can outweigh the diagonal, and the sweep then must not exceed the best
-                // diagonal approximation to the inverse.
-                let squares: f64 = self.a.row(row).map(|(_, value)| value.modulus_squared()).sum();
-                weight = weight.min(1.0 / (inverse * squares));
-            }
-            phase * weight
-        })
-    }
-
-    fn smoother(&self, sweeps: &[T]) -> Arc<Sliced> {
-        Arc::new(Sliced::new(&self.a, |row, column, value| {
-            let twice = if row == column { sweeps[row] * 2.0 } else { T::ZERO };
-            twice - sweeps[row] * sweeps[column] * value
-        }))
-    }
-
-    fn coarsen(
-        &self,
-        aggregates: &Aggregates<T>,
-        sweeps: &[T],
-        symmetry: Symmetry,
-    ) -> (Transfers, Self) {
-        let a = &self.a;
-        let interpolation = aggregates.interpolation(a, symmetry);
-        // The way down is the adjoint of the way up for Aᴴ.
-        let adjoint = (symmetry == Symmetry::General).then(|| a.adjoint());
-        let mirrored = adjoint.as_ref().map(|adjoint| aggregates.interpolation(adjoint, symmetry));
-        let (restriction, mut up) = parallel::join(
-            || mirrored.as_ref().unwrap_or(&interpolation).adjoint(),
-            || a.times(&interpolation),
-        );
-        let coarse = restriction.times(&up);
-        sweep_after(&mut up, &interpolation, |row| sweeps[row]);
-        let up_for_adjoint = adjoint.zip(mirrored).map(|(adjoint, mirrored)| {
-            let mut up = adjoint.times(&mirrored);
-            sweep_after(&mut up, &mirrored, |row| sweeps[row].conjugate());
-            up
-        });
-        let (down, up) = parallel::join(
-            || Arc::new(Sliced::adjoint_of(up_for_adjoint.as_ref().unwrap_or(&up))),
-            || sliced(&up),
-        );
-
-        let mut components = vec![0; aggregates.count];
-        let mut weights = vec![0.0; aggregates.count];
-        for (row, aggregate) in aggregates.members() {
-            components[aggregate] = self.components[row];
-            weights[aggregate] += self.weights[row];
-        }
-        (Transfers { down, up }, Self { a: coarse, components, weights })
-    }
-
-    /// The pseudo-inverse, as two factors with nothing between them.
-    fn solve_exactly(&self) -> Level {
-        let size = self.a.height();
-        let scales: Vec<f64> = self
-            .weights
-            .iter()
-            .map(|&weight| if weight > 0.0 { weight.sqrt().recip() } else { 1.0 })
-            .collect();
-        let mut matrix = vec![Complex64::ZERO; size * size];
-        for row in 0..size {
-            self.a.row(row).for_each(|(column, value)| {
-                matrix[row * size + column] = value.widen() * scales[row] * scales[column]
-            });
-        }
-        let mut triplets = singular_triplets(&matrix, size);
-        triplets.retain(|triplet| triplet.value > ROUNDING);
-        let factor = |vector: fn(&SingularTriplet) -> &[Complex64]| {
-            Csr::<T>::from_rows(size, size, size * size, |row, sum| {
-                for (index, triplet) in triplets.iter().enumerate() {
-                    let entry = vector(triplet)[row] * (scales[row] / triplet.value.sqrt());
-                    sum.push(index, cast(entry));
-                }
-            })
-        };
-        let down = Arc::new(Sliced::adjoint_of(&factor(|triplet| &triplet.left)));
-        let up = sliced(&factor(|triplet| &triplet.right));
-        Level { smoother: None, transfers: Some(Transfers { down, up }) }
-    }
-}
-
-impl<T: Scalar> LinearMap<T> for Hierarchy {
-    fn adjoint(&self) -> Option<SharedMap<T>> {
-        if self.symmetry == Symmetry::Hermitian {
-            return Some(Arc::new(self.clone()));
-        }
-        let adjoint = |matrix: &Arc<Sliced>| Arc::new(matrix.adjoint::<T>());
-        let level = |Level { smoother, transfers }: &Level| Level {
-            smoother: smoother.as_ref().map(adjoint),
-            transfers: transfers
-                .as_ref()
-                .map(|Transfers { down, up }| Transfers { down: adjoint(up), up: adjoint(down) }),
-        };
-        Some(Arc::new(Self { levels: self.levels.iter().map(level).collect(), ..*self }))
-    }
-
-    fn apply(&self, program: &mut Program<T>, from: Vector, to: Vector) -> Vec<Op<T>> {
-        let product = |matrix: &Arc<Sliced>, x, out, adds: bool| {
-            Op::product(out, adds.then_some(out), 1.0, matrix, x)
-        };
-        let (mut b, mut x) = (from, to);
-        let mut descent = Vec::new();
-        let mut ascent = Vec::new();
-        for Level { smoother, transfers } in &self.levels {
-            descent.extend(smoother.iter().map(|smoother| product(smoother, b, x, false)));
-            let Some(Transfers { down, up }) = transfers else { break };
-            let coarse_b = program.vector(down.height);
-            let coarse_x = if smoother.is_some() { program.vector(down.height) } else { coarse_b };
-            descent.push(product(down, b, coarse_b, false));
-            ascent.push(product(up, coarse_x, x, smoother.is_some()));
-            (b, x) = (coarse_b, coarse_x);
-        }
-        descent.into_iter().chain(ascent.into_iter().rev()).collect()
-    }
+    let symmetry = fine.symmetry;
+    let image = fine.a.times(interpolation);
+    // Its memory can hold the coarse matrix.
+    drop(fine);
+    Problem::new(restriction.times(&image), symmetry, components, magnitudes)
 }

@@ -1,11 +1,16 @@
 //! Algebraic multigrid by smoothed aggregation, for the matrices that no transform fits.
 
 mod aggregation;
+mod cycle;
 mod hierarchy;
+mod problem;
+mod sweep;
 #[cfg(test)]
 mod tests;
 
-use crate::analyse::{Character, Survey};
+pub use hierarchy::last_levels;
+
+use crate::analyse::{Character, Survey, Symmetry, sample};
 use crate::parallel;
 use crate::preconditioner::select::built::Built;
 use crate::preconditioner::select::candidate::{Candidate, Family, OrRefusal, Request};
@@ -14,23 +19,26 @@ use crate::preconditioner::select::kind::Kind;
 use crate::preconditioner::select::work::Work;
 use crate::prepare::Prepared;
 use crate::scalar::Scalar;
-pub use hierarchy::{COARSEST, Hierarchy, ROUNDING};
 use std::sync::Arc;
 
-/// The set-up for each entry of A, on diffusion in two and three dimensions. Aggregation is serial.
-const SETUP: Work = Work { serial: 30.0, shared: 100.0, ..Work::NONE };
+/// The set-up for each entry of A, on diffusion in two and three dimensions. Colouring and the seeding
+/// of aggregates are serial.
+const SETUP: Work = Work { serial: 12.0, shared: 135.0, ..Work::NONE };
+/// The restriction of an unsymmetric A is made apart, which takes this many times as long in all.
+const UNSYMMETRIC_SETUP: f64 = 1.4;
 /// A cycle, for each entry of A.
-const CYCLE: Work = Work { shared: 1.6, bytes: 36.0, ..Work::NONE };
+const CYCLE: Work = Work { shared: 3.5, bytes: 54.0, ..Work::NONE };
 const CYCLE_DISPATCHES: Work = Work::dispatches(40.0);
 /// The bytes at the set-up's peak for each entry of A.
 const BYTES: f64 = 70.0;
 /// The levels hold a few times A's entries, and are indexed with 32 bits.
 const MAX_ENTRIES: usize = 1 << 29;
 /// The steps of CG on diffusion, whatever its coefficients.
-const FEWEST_STEPS: f64 = 20.0;
-/// The steps that positive off-diagonal entries would add if they were all of them. Quadratic and
-/// distorted elements take about their share of this.
-const STEPS_FOR_POSITIVE_ENTRIES: f64 = 100.0;
+const FEWEST_STEPS: f64 = 17.0;
+/// The steps grow with this power of [`Survey::cancellation`], from quadratic elements to the cube of a Laplacian.
+const GROWTH_WITH_CANCELLATION: i32 = 3;
+const STEPS_WITH_CONVECTION: f64 = 26.0;
+const STEPS_WITH_COMPONENTS: f64 = 80.0;
 
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
     vec![Family::iterative(Kind::Multigrid, floor, propose)]
@@ -50,10 +58,11 @@ fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
 
 /// As seen on systems of each kind.
 fn expected_steps(survey: &Survey, size: usize) -> f64 {
+    let growth = survey.cancellation.powi(GROWTH_WITH_CANCELLATION);
     match survey.character {
-        Character::Diffusion => FEWEST_STEPS + STEPS_FOR_POSITIVE_ENTRIES * survey.positive_share,
-        Character::Convection => 40.0,
-        Character::SeveralComponents | Character::MixedSigns => 80.0,
+        Character::Diffusion | Character::MixedSigns => FEWEST_STEPS * growth,
+        Character::Convection => STEPS_WITH_CONVECTION * growth,
+        Character::SeveralComponents => STEPS_WITH_COMPONENTS,
         Character::Indefinite | Character::SaddlePoint => cost::steps_of_a_misfit(size),
     }
 }
@@ -68,16 +77,19 @@ fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefu
         return Err("multigrid needs a diagonal without zeros".into());
     }
     let description = format!("a multigrid cycle on A, {}", survey.character);
-    let cost = Cost { steps: expected_steps(&survey, a.height), ..floor(system) };
+    let mut cost = Cost { steps: expected_steps(&survey, a.height), ..floor(system) };
+    if sample::symmetry(a) == Symmetry::General {
+        cost.setup = UNSYMMETRIC_SETUP * cost.setup;
+    }
     let system = system.clone();
     let build = move || {
         let symmetry = system.symmetry();
-        let levels = || Hierarchy::new(system.a.sparse.to_csr(system.scale), components, symmetry);
-        let (hierarchy, null_space) =
-            parallel::join(levels, || system.floating_components().clone());
+        let levels =
+            || hierarchy::build(system.a.sparse.to_csr(system.scale), components, symmetry);
+        let (cycle, null_space) = parallel::join(levels, || system.floating_components().clone());
         // As for the Laplacian of a square.
         let condition = system.size() as f64;
-        Ok(Built { condition, ..Built::new(hierarchy, null_space) })
+        Ok(Built { condition, ..Built::new(cycle, null_space) })
     };
     let candidate = Candidate::approximate(request, description, cost, build);
     Ok(candidate.definite(!survey.has_both_diagonal_signs))

@@ -31,31 +31,32 @@ pub fn stencil<T: Scalar>(
 
     let rows = a.rows();
     VaryingStencil::new(map.lattice, terms, |points, arrays| {
-        // Away from the faces, the distance between two cells settles their coupling. Most rows of a
-        // component repeat the distances of the one before, which spares the divisions.
-        let mut latest = vec![Vec::new(); components];
+        // Away from the faces, the distances between cells settle their couplings. Most rows of a
+        // component repeat those of the one before, which spares the divisions.
+        let mut latest = vec![(Vec::new(), Vec::new()); components];
         for (at, point) in points.enumerate() {
             let is_on_a_face = map.lattice.is_on_a_face(point);
-            for (cell, latest) in (point * components..).zip(&mut latest) {
+            for (cell, (distances, targets)) in (point * components..).zip(&mut latest) {
                 let Some(row) = map.unknown_in(cell) else { continue };
-                if is_on_a_face {
-                    latest.clear();
-                }
-                for (place, (column, value)) in rows.get(row).enumerate() {
-                    let distance = map.cell_of(column).map(|other| other.wrapping_sub(cell));
-                    if latest.get(place).is_none_or(|&(known, _)| known != distance) {
-                        let coupling =
-                            map.coupling(map.site(cell), column).filter(Coupling::joins_neighbours);
-                        latest.resize(latest.len().max(place + 1), (None, None));
-                        latest[place] =
-                            (distance, coupling.and_then(|coupling| array_of[code(coupling)]));
+                let run = rows.run_of(row);
+                if is_on_a_face || !map.distances(row, run.offsets).eq(distances.iter().copied()) {
+                    let array_for = |(column, _)| {
+                        array_of[code(
+                            map.coupling(map.site(cell), column)
+                                .filter(Coupling::joins_neighbours)?,
+                        )]
+                    };
+                    targets.clear();
+                    targets.extend(run.row(row).map(array_for));
+                    distances.clear();
+                    if !is_on_a_face {
+                        distances.extend(map.distances(row, run.offsets));
                     }
-                    if let Some(array) = latest[place].1 {
+                }
+                for (target, &value) in targets.iter().zip(run.values) {
+                    if let &Some(array) = target {
                         arrays[array][at] = value * scale;
                     }
-                }
-                if is_on_a_face {
-                    latest.clear();
                 }
             }
         }

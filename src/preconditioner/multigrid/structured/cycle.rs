@@ -14,7 +14,8 @@ use crate::backend::{Op, Program, Vector};
 use crate::index::to_u32;
 use crate::method::{LinearMap, SharedMap};
 use crate::parallel;
-use crate::preconditioner::multigrid::algebraic::{COARSEST, Hierarchy};
+use crate::preconditioner::multigrid::algebraic::last_levels;
+use crate::preconditioner::multigrid::coarsest::COARSEST;
 use crate::scalar::Scalar;
 use std::sync::Arc;
 
@@ -24,9 +25,9 @@ const SMALL_LEVEL: usize = 2048;
 #[derive(Clone)]
 pub struct Cycle<T> {
     levels: Vec<StencilLevel>,
-    /// Into each level and then into the coarsest problem, from the vectors of the one before.
+    /// Into each level and then into the last ones, from the vectors of the one before.
     entrances: Vec<Entrance>,
-    coarsest: SharedMap<T>,
+    last_levels: SharedMap<T>,
 }
 
 #[derive(Clone)]
@@ -62,7 +63,12 @@ impl<T: Scalar> Cycle<T> {
             symmetry,
         );
         let mut levels = Vec::new();
-        while problem.size() > COARSEST && problem.a.lattice.points() > 1 {
+        let is_coarsened = |problem: &StencilProblem<T>, is_finest: bool| {
+            // Aggregation is weak on several components.
+            let smallest = if is_finest || components > 1 { COARSEST } else { SMALL_LEVEL };
+            problem.size() > smallest && problem.a.lattice.points() > 1
+        };
+        while is_coarsened(&problem, levels.is_empty()) {
             let (level, coarse) = problem.coarsen();
             levels.push(level);
             problem = coarse;
@@ -89,12 +95,12 @@ impl<T: Scalar> Cycle<T> {
             || {
                 (
                     Vec::from_iter(levels.iter().zip(&layouts[1..]).map(between)),
-                    solve_exactly(&problem),
+                    by_aggregation(&problem),
                 )
             },
         );
-        let (others, coarsest) = others;
-        Self { entrances: [vec![first], others].concat(), coarsest: Arc::new(coarsest), levels }
+        let (others, last_levels) = others;
+        Self { entrances: [vec![first], others].concat(), last_levels, levels }
     }
 
     /// `to ← cycle · from` from the level at `depth` on, where both are vectors of the level before.
@@ -114,30 +120,29 @@ impl<T: Scalar> Cycle<T> {
                 let sweep = Sweep::new(level);
                 ops.extend(sweep.descent(program, b, x, coarse));
                 let below = self.descend(depth + 1, program, coarse, coarse);
-                let is_first_small =
-                    coarse.len <= SMALL_LEVEL && (depth == 0 || from.len > SMALL_LEVEL);
-                if is_first_small {
-                    ops.push(Op::Sequence { ops: below, on: coarse });
+                if coarse.len <= SMALL_LEVEL {
+                    ops.push(Op::sequence(below, coarse));
                 } else {
                     ops.extend(below);
                 }
                 ops.extend(sweep.ascent(b, x, coarse));
             }
-            None => ops.extend(self.coarsest.apply(program, b, x)),
+            None => ops.extend(self.last_levels.apply(program, b, x)),
         }
         ops.push(Op::product(to, None, 1.0, way_out, x));
         ops
     }
 }
 
-fn solve_exactly<T: Scalar>(problem: &StencilProblem<T>) -> Hierarchy {
+/// On the small levels a grid is coarser than the shapes in the coefficients, and aggregates can still follow those.
+fn by_aggregation<T: Scalar>(problem: &StencilProblem<T>) -> SharedMap<T> {
     let size = problem.size();
     let a = Sparse::from_triplets(size, size, problem.completed(&problem.a).triplets());
     let mut magnitudes = vec![0.0; size];
     for (row, _, magnitude) in problem.magnitudes.triplets() {
         magnitudes[row] = magnitude.modulus();
     }
-    Hierarchy::exact(a.to_csr(1.0), magnitudes, problem.symmetry)
+    last_levels(a.to_csr(1.0), magnitudes, problem.symmetry)
 }
 
 impl<T: Scalar> LinearMap<T> for Cycle<T> {
@@ -149,7 +154,7 @@ impl<T: Scalar> LinearMap<T> for Cycle<T> {
         Some(Arc::new(Self {
             levels: self.levels.iter().map(StencilLevel::adjoint).collect(),
             entrances: self.entrances.clone(),
-            coarsest: self.coarsest.adjoint()?,
+            last_levels: self.last_levels.adjoint()?,
         }))
     }
 
@@ -180,10 +185,13 @@ impl<'a> Sweep<'a> {
     fn new(level: &'a StencilLevel) -> Self {
         let colours = level.layout.colours();
         let mut planes = Vec::from_iter(0..level.layout.planes());
-        // This is red and black for a star, and starts with the coarse points.
+        // The coarse points come first, and then those that are interpolated from more and more of them. A star needs
+        // only two stages, red and black.
+        let is_star = |term: &StencilTerm| ((term.row ^ term.column) % colours).count_ones() <= 1;
+        let is_red_and_black = level.couplings.terms.iter().all(is_star);
         planes.sort_by_key(|plane| {
             let odd_axes = (plane % colours).count_ones();
-            (odd_axes % 2, odd_axes, plane / colours)
+            (is_red_and_black && odd_axes % 2 == 1, odd_axes, plane / colours)
         });
         let mut stages: Vec<Vec<usize>> = Vec::new();
         let mut stage_of = vec![usize::MAX; planes.len()];

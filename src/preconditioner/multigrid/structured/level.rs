@@ -4,7 +4,7 @@ use super::interpolation::interpolation;
 use crate::algebra::format::stencil::{NO_SHIFT, PlaneLayout, StencilTerm, VaryingStencil};
 use crate::analyse::Symmetry;
 use crate::analyse::sample::sampler;
-use crate::preconditioner::multigrid::algebraic::ROUNDING;
+use crate::preconditioner::multigrid::coarsest::ROUNDING;
 use crate::scalar::Scalar;
 use std::ops::Range;
 

@@ -6,7 +6,7 @@ mod interpolation;
 mod level;
 
 use crate::algebra::format::sparse::Sparse;
-use crate::analyse::{Character, GridMap, Survey, sample};
+use crate::analyse::{Character, GridMap, Roughness, Survey, sample};
 use crate::parallel;
 use crate::preconditioner::select::built::Built;
 use crate::preconditioner::select::candidate::{Candidate, Family, OrRefusal, Outline, Request};
@@ -22,8 +22,12 @@ use std::sync::Arc;
 /// elasticity in two and three dimensions.
 const SETUP_CELL: Work = Work::shared(140.0);
 const SETUP_ENTRY: Work = Work::shared(16.0);
-/// Planning the products of all levels, and inverting the coarsest.
-const SETUP_LEVELS: Work = Work::serial(2e6);
+/// With three axes each coarse point has 27 neighbours, and the set-up takes this many times as long.
+const SETUP_OF_A_SOLID: f64 = 2.5;
+/// Planning the products of all levels, and setting up the small ones.
+const SETUP_LEVELS: Work = Work::serial(4e6);
+/// Finding the point of each unknown from the graph alone.
+const RECOVER_UNKNOWN: Work = Work::serial(150.0);
 /// A cycle, likewise.
 const CYCLE_CELL: Work = Work::bytes(200.0);
 const CYCLE_ENTRY: Work = Work::bytes(22.0);
@@ -34,11 +38,21 @@ const BYTES: f64 = 30.0;
 const FEWEST_STEPS: f64 = 14.0;
 
 pub fn families<T: Scalar>() -> Vec<Family<T>> {
-    vec![Family::iterative(Kind::StructuredMultigrid, floor, propose).copying_rows()]
+    let family = Family::iterative(Kind::StructuredMultigrid, floor, propose);
+    vec![family.with_closer_floor(floor_by_roughness).copying_rows()]
 }
 
 fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
     cost_on(&system.a.sparse, system.size(), FEWEST_STEPS)
+}
+
+fn floor_by_roughness<T: Scalar>(system: &Prepared<T>) -> Cost {
+    let mut cost = floor(system);
+    cost.steps *= slowdown(system.roughness());
+    if system.has_yet_to_recover_a_grid() {
+        cost.setup += system.size() as f64 * RECOVER_UNKNOWN;
+    }
+    cost
 }
 
 /// In a box of so many `cells`.
@@ -78,7 +92,11 @@ fn on_map<T: Scalar>(
         }
         Character::Indefinite => cost::steps_of_a_misfit(a.height),
     };
-    let cost = cost_on(a, map.cells(), usual_steps * difficulty(a, &map));
+    let steps = usual_steps * slowdown(system.roughness()) * varying_anisotropy(a, &map).powf(0.25);
+    let mut cost = cost_on(a, map.cells(), steps);
+    if map.lattice.axes().len() == 3 {
+        cost.setup = SETUP_OF_A_SOLID * cost.setup;
+    }
     let description = format!("a multigrid cycle on stencils, for {map}");
     let renew = {
         let request = request.clone();
@@ -109,28 +127,14 @@ fn on_map<T: Scalar>(
 }
 
 /// How many times the usual steps the cycle takes, as fitted to systems with each of three obstacles.
-fn difficulty<T: Scalar>(a: &Sparse<T>, map: &GridMap) -> f64 {
+fn slowdown(&Roughness { jumps, corners, asymmetry }: &Roughness) -> f64 {
+    /// For a coefficient that jumps everywhere. A coarse point then stands for regions that have little to do with it.
+    const JUMPING: f64 = 9.0;
     /// For a grid whose every point lies in a corner of insulated walls, where interpolation loses the constants.
     const RAGGED: f64 = 16.0;
     /// For pure upwinding. Coloured sweeps do not follow a flow.
     const CONVECTED: f64 = 30.0;
-    /// A row whose sum is below this share of its diagonal loses nothing through a wall.
-    const INSULATED: f64 = 1e-3;
-    let rows = sample::rows(a, sample::USUAL_ROWS);
-    let whole_row = 2 * map.lattice.axes().len() + 1;
-    let (mut ragged, mut asymmetry) = (0.0, 0.0);
-    for &row in &rows {
-        let diagonal = a.at(row, row).modulus();
-        let sum: T = a.row(row).map(|(_, value)| value).sum();
-        if a.row(row).len() + 1 < whole_row && sum.modulus() < INSULATED * diagonal {
-            ragged += 1.0;
-        }
-        let gaps =
-            a.row(row).map(|(column, value)| (a.at(column, row).modulus() - value.modulus()).abs());
-        asymmetry += (gaps.sum::<f64>() / diagonal).min(1.0);
-    }
-    let excess = (RAGGED * ragged + CONVECTED * asymmetry) / rows.len().max(1) as f64;
-    (1.0 + excess) * varying_anisotropy(a, map).powf(0.25)
+    1.0 + JUMPING * jumps + RAGGED * corners + CONVECTED * asymmetry
 }
 
 /// By how much the couplings along one axis outweigh those along another in some rows, beyond what they do
