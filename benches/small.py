@@ -10,7 +10,7 @@ import sys
 import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from functools import partial
+from functools import partial, reduce
 
 import nearcirc
 import numpy as np
@@ -87,6 +87,48 @@ def dense_blocks(n: int) -> Matrix:
     return units @ (a + 30 * sp.eye_array(a.shape[0])) @ units
 
 
+def on_axes(*parts: Matrix) -> Matrix:
+    return reduce(sp.kron, parts)
+
+
+def bricks(n: int) -> Matrix:
+    """A clamped elastic beam of trilinear bricks, with up to 81 entries in a row."""
+    side = round((n / 9) ** (1 / 3))
+    shape = (round(n / 3 / side**2), side, side)
+
+    def integral(left: int, right: int) -> Matrix:
+        """Of the product of two shape functions' derivatives along these axes."""
+        bands = {
+            (False, False): [1 / 6, 2 / 3, 1 / 6],
+            (False, True): [-0.5, 0.0, 0.5],
+            (True, False): [0.5, 0.0, -0.5],
+            (True, True): [-1.0, 2.0, -1.0],
+        }
+        return on_axes(
+            *(
+                sp.diags(bands[axis == left, axis == right], [-1, 0, 1], (size, size))
+                for axis, size in enumerate(shape)
+            )
+        )
+
+    unit = np.eye(3)
+    terms = [sp.kron(integral(i, i), unit) for i in range(3)] + [
+        2 * sp.kron(integral(i, j), np.outer(unit[i], unit[j]))
+        for i in range(3)
+        for j in range(3)
+    ]
+    return sum(terms[1:], terms[0])
+
+
+def edge_elements(n: int) -> Matrix:
+    """The curl of a curl on the edges of a cube's cells, with a lumped mass."""
+    side = round((n / 3) ** (1 / 3))
+    step, same = sp.diags([-1.0, 1.0], [0, 1], (side, side)), sp.identity(side)
+    x, y, z = (on_axes(*(step if i == j else same for j in range(3))) for i in range(3))
+    curl = sp.block_array([[None, -z, y], [z, None, -x], [-y, x, None]])
+    return curl.T @ curl + 0.1 * sp.identity(3 * side**3)
+
+
 def dense(n: int) -> Matrix:
     """A covariance, in sparse storage."""
     samples = np.random.default_rng(0).standard_normal((n, 2 * n))
@@ -103,6 +145,8 @@ KINDS = (
     network,
     saddle_point,
     dense_blocks,
+    bricks,
+    edge_elements,
     dense,
 )
 

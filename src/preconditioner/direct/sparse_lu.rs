@@ -36,8 +36,8 @@ const STORE: Work = Work::shared(6.0);
 const HAND_ON: Work = Work::shared(1.6);
 /// Fronts reach about this share of the rate of a large dense product.
 const DENSE_EFFICIENCY: f64 = 0.75;
-/// A solve, for each real number that it reads, and for each unknown.
-const SOLVE_REAL: Work = Work::serial(0.6);
+/// A solve, for each real number that it reads, and for each unknown. The top of the tree is serial.
+const SOLVE_REAL: Work = Work { serial: 0.15, shared: 0.45, ..Work::NONE };
 const SOLVE_UNKNOWN: Work = Work::serial(30.0);
 /// Minimum degree leaves about this many unknowns in a front of a plane mesh.
 const UNKNOWNS_IN_A_FRONT: f64 = 8.0;
@@ -50,7 +50,7 @@ const REORDER: Work = Work::serial(30.0);
 /// With a larger share of A in one block, the others save too little.
 const LARGEST_BLOCK: f64 = 0.75;
 /// A grid is looked for only if ordering without one takes this many times as long as the search.
-const WORTH_A_GRID_SEARCH: f64 = 10.0;
+const WORTH_A_GRID_SEARCH: f64 = 4.0;
 
 const TOO_LARGE: &str = "sparse-lu would need factors of over two billion entries";
 const BROKE_DOWN: &str = "sparse-lu broke down or ran out of memory";
@@ -177,7 +177,7 @@ fn propose_multifrontal<T: Scalar>(
 ) -> OrRefusal<Candidate<T>> {
     let (a, anchors) = anchored(system)?;
     let is_worth_a_search =
-        analysis_work(&a).serial > WORTH_A_GRID_SEARCH * cost::GRID_SEARCH.serial;
+        analysis_work(&a).serial > WORTH_A_GRID_SEARCH * cost::full_search(&a).serial;
     let of_grid = || is_worth_a_search.then(|| system.structure()?.nested_dissection())?;
     let analysis = Arc::new(Analysis::new(&a, form, of_grid).ok_or(TOO_LARGE)?);
     Ok(analysed(system, request, analysis, a, anchors))

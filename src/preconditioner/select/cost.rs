@@ -2,6 +2,7 @@
 //! 250,000 to a million numbers.
 
 use super::work::Work;
+use crate::algebra::format::sparse::Sparse;
 use crate::analyse::sample::looks_hermitian;
 use crate::grid::{Axis, Grid};
 use crate::operator::{BlockDiagonal, Operator, Term};
@@ -21,6 +22,8 @@ const TRANSFORM: Work = Work { products: 144.0, bytes: 48.0, ..Work::NONE };
 const AWKWARD_LENGTH: f64 = 2.0;
 /// The search for a grid's stencil, which reads a sample of a fixed size.
 pub const GRID_SEARCH: Work = Work::serial(2e6);
+/// For each entry in a row, where no grid fits at once. Every shape is then tried, and several M are compared with A.
+const FULL_SEARCH: Work = Work::serial(1.2e6);
 const ONE_DISPATCH: Work = Work::dispatches(1.0);
 
 /// The passes over a vector in a round of refinement, counted from its code.
@@ -74,6 +77,11 @@ impl Cost {
     pub fn direct(setup: Work, apply: Work) -> Self {
         Self { setup, apply, steps: 1.0, ..Self::default() }
     }
+}
+
+/// Of looking for a grid in `a`, and for an M on it.
+pub fn full_search<T: Scalar>(a: &Sparse<T>) -> Work {
+    a.nonzeros() as f64 / a.height as f64 * FULL_SEARCH
 }
 
 /// Of checking one answer against `a`.

@@ -10,16 +10,18 @@ use std::sync::Arc;
 
 /// Up to so many unknowns, a factorisation takes no longer than the search for a grid and the set-up of
 /// its transforms.
-const SMALL: usize = 3000;
+pub const SMALL: usize = 3000;
+/// Up to so many it may still be quicker, where the rows are wide or there is little fill.
+const PERHAPS_SMALL: usize = 30_000;
 
-/// Whether nothing but a factorisation need be considered.
-pub fn is_small<T: Scalar>(system: &System<T>, options: &Options) -> bool {
+/// Whether a factorisation may be all that need be considered.
+pub fn may_be_small<T: Scalar>(system: &System<T>, options: &Options) -> bool {
     let is_left_open = options.method == Method::Auto
         && options.preconditioner == Preconditioner::Auto
         && !options.names_a_gpu()
         && system.given.is_none();
     is_left_open
-        && system.size() <= SMALL
+        && system.size() <= PERHAPS_SMALL
         && !system.prepared().has_hint()
         && system.prepared().multiplier().as_sparse().is_some()
 }

@@ -15,7 +15,7 @@ use super::options::Options;
 use crate::error::{Error, Result};
 use crate::preconditioner::machine::{PATIENCE_SECONDS, UNNOTICED_SECONDS};
 use crate::preconditioner::{
-    Candidate, Family, Kind, Machines, Priority, Ranking, Request, Work, families,
+    Candidate, Family, Kind, Machines, Priority, Ranking, Request, Work, cost, families,
 };
 use crate::prepare::Prepared;
 use crate::report::Method;
@@ -75,7 +75,7 @@ impl<T: Scalar> Plan<T> {
 
     /// The factorisations alone, if the system is so small that any search would cost more than they do.
     pub fn for_small(system: &System<T>, options: &Options) -> Option<Self> {
-        if !admission::is_small(system, options) {
+        if !admission::may_be_small(system, options) {
             return None;
         }
         let mut listed = families();
@@ -85,7 +85,11 @@ impl<T: Scalar> Plan<T> {
         let mut plan =
             Self::among(listed, system.prepared().clone(), options, options.machines()).ok()?;
         plan.ranking.resolution = 0.0;
-        Some(plan)
+        if system.size() <= admission::SMALL {
+            return Some(plan);
+        }
+        let search = plan.ranking.machines.host.seconds(cost::full_search(&system.a.sparse));
+        plan.ranking.promote(|_, _, seconds| seconds < search).then_some(plan)
     }
 
     pub fn of_prepared(system: Arc<Prepared<T>>, options: &Options) -> Result<Self> {
