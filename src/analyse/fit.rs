@@ -21,6 +21,8 @@ const CLOSE_MISFIT: f64 = 0.25;
 const STEPS_FOR_TEN_DIGITS: f64 = 11.0;
 /// The steps that were seen on porous domains, where M has entries that A lacks in most rows.
 const STEPS_WITH_GAPS: f64 = 500.0;
+/// A strong wind that turns has a drift of about a third, and takes some hundreds of steps. They fall with its square.
+const STEPS_WITH_DRIFT: f64 = 2500.0;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Fit {
@@ -34,6 +36,8 @@ pub struct Fit {
     contrast: f64,
     /// The share of the rows with a large entry in only one of the two.
     gaps: f64,
+    /// For an unsymmetric A, the mean share of a row by which N differs on the two sides of the diagonal.
+    drift: f64,
 }
 
 /// One entry in both matrices.
@@ -64,7 +68,7 @@ impl Fit {
     pub const FEWEST_STEPS: f64 = 2.0 * STEPS_FOR_TEN_DIGITS;
     /// For a dense kernel, which is not compared.
     const UNKNOWN: Self =
-        Self { misfit: 0.0, least_rank: 0.0, leak: 0.0, contrast: 1.0, gaps: 0.0 };
+        Self { misfit: 0.0, least_rank: 0.0, leak: 0.0, contrast: 1.0, gaps: 0.0, drift: 0.0 };
     /// For a dense matrix, which has no row that a stencil could fit.
     const NONE: Self = Self { misfit: 1.0, gaps: 1.0, ..Self::UNKNOWN };
 
@@ -81,6 +85,7 @@ impl Fit {
         let mut misfits: usize = 0;
         let mut rows_with_gaps = 0;
         let mut leak = 0.0;
+        let mut drift = 0.0;
         let mut differing_columns = BTreeSet::new();
         let mut ratios = Vec::new();
         for &row in &rows {
@@ -109,6 +114,7 @@ impl Fit {
             }
             let sum_in_n: Complex64 = pairs.values().map(|pair| pair.in_a - pair.in_m).sum();
             leak += (sum_in_n.norm() / size_in_m).min(1.0);
+            drift += (skewness(row, &pairs) / size_in_m).min(1.0);
         }
 
         let is_a_few_columns = ROWS_FOR_EACH_FULL_COLUMN * differing_columns.len() < misfits;
@@ -122,6 +128,7 @@ impl Fit {
             leak: leak / rows.len() as f64,
             contrast: sample::contrast(ratios),
             gaps: share(rows_with_gaps),
+            drift: if sample::looks_hermitian(a) { 0.0 } else { drift / rows.len() as f64 },
         }
     }
 
@@ -134,5 +141,15 @@ impl Fit {
     pub fn steps(&self) -> f64 {
         (STEPS_FOR_TEN_DIGITS * self.contrast.sqrt()).max(Self::FEWEST_STEPS)
             + STEPS_WITH_GAPS * self.gaps.sqrt()
+            + STEPS_WITH_DRIFT * self.drift.powi(2)
     }
+}
+
+/// By how much the entries of N on one side of a `row`'s diagonal differ from those on the other.
+fn skewness(row: usize, pairs: &BTreeMap<usize, Pair>) -> f64 {
+    let across = |(&column, above): (&usize, &Pair)| {
+        let below = pairs.get(&row.checked_sub(column - row)?)?;
+        Some(((above.in_a - above.in_m) - (below.in_a - below.in_m)).norm())
+    };
+    pairs.range(row + 1..).filter_map(across).sum()
 }

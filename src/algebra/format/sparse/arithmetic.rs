@@ -2,18 +2,44 @@
 
 use super::{Run, Sparse};
 use crate::algebra::format::csr::Csr;
+use crate::algebra::vector::{PARALLEL_WORK, zeros};
+use crate::index::to_u32;
+use crate::parallel;
 use crate::scalar::Scalar;
 use std::ops::Range;
 
 impl<T: Scalar> Sparse<T> {
     /// `scale · self` in plain compressed rows.
     pub fn to_csr(&self, scale: f64) -> Csr<T> {
-        let rows = self.rows();
-        Csr::from_rows(self.height, self.width, self.nonzeros(), |row, out| {
-            let run = rows.run_of(row);
-            out.columns.extend(run.row(row).map(|(column, _)| column as u32));
-            out.values.extend(run.values.iter().map(|&value| value * scale));
-        })
+        let mut starts = zeros(self.height + 1);
+        let mut end = 0u32;
+        for (start, width) in starts[1..].iter_mut().zip(self.per_row(0, |run| to_u32(run.width())))
+        {
+            end += width;
+            *start = end;
+        }
+        let mut columns = zeros(self.nonzeros);
+        let mut values = zeros(self.nonzeros);
+        let (mut columns_left, mut values_left) = (&mut columns[..], &mut values[..]);
+        let pieces = self.shares().into_iter().filter_map(|rows| {
+            let entries = (starts[rows.end] - starts[rows.start]) as usize;
+            Some((
+                rows,
+                columns_left.split_off_mut(..entries)?,
+                values_left.split_off_mut(..entries)?,
+            ))
+        });
+        parallel::map_if(self.nonzeros >= PARALLEL_WORK, pieces, |(rows, columns, values)| {
+            let mut places = columns.iter_mut().zip(values);
+            for strip in self.strips_in(rows) {
+                for row in strip.rows() {
+                    for ((column, value), place) in strip.run_of(row).row(row).zip(&mut places) {
+                        (*place.0, *place.1) = (column as u32, value * scale);
+                    }
+                }
+            }
+        });
+        Csr { width: self.width, starts, columns, values }
     }
 
     /// `self + sign · other`, in time linear in what the two store.

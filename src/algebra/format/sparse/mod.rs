@@ -187,6 +187,11 @@ impl<T: Scalar> Sparse<T> {
 
     /// Calls `each` on ranges of rows that cut no run, on all cores.
     pub fn map_shares<R: Send>(&self, each: impl Fn(Range<usize>) -> R + Sync) -> Vec<R> {
+        parallel::map_if(self.nonzeros >= PARALLEL_WORK, self.shares(), each)
+    }
+
+    /// They cover all rows.
+    fn shares(&self) -> Vec<Range<usize>> {
         let mut shares = Vec::new();
         let mut start = 0;
         let mut runs = 0;
@@ -199,7 +204,7 @@ impl<T: Scalar> Sparse<T> {
             }
         }
         shares.push(start..self.height);
-        parallel::map_if(self.nonzeros >= PARALLEL_WORK, shares, each)
+        shares
     }
 
     /// A result for each run, on all cores.

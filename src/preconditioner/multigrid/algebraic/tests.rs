@@ -35,7 +35,7 @@ fn cycle_of<T: Scalar>(a: &Sparse<T>, symmetry: Symmetry) -> Cycle<T> {
 }
 
 fn diffusion(shape: &[usize]) -> Sparse<f64> {
-    gallery::variable_diffusion(shape).unwrap().a.sparse
+    Sparse::clone(&gallery::variable_diffusion(shape).unwrap().a.sparse)
 }
 
 /// Diffusion on a plane, with each entry times a function of how far it lies below the diagonal.
