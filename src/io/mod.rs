@@ -44,7 +44,7 @@ pub use contents::Contents;
 pub use error::FileError;
 pub use layout::Layout;
 pub use order::Order;
-pub use output::{Output, write_matrix};
+pub use output::{Output, encode, write_matrix};
 
 /// Reads a matrix or an array from a file or a pipe, telling the format by content.
 ///
@@ -70,4 +70,15 @@ pub fn read_with_progress(
     let path = path.as_ref();
     let array = source::open(path, progress).and_then(detect::parse);
     Ok(Contents::new(path, array.map_err(|fault| fault.in_file(path))?))
+}
+
+/// Like [`read`], for the `bytes` of a file that is already in memory. Errors give its `name`.
+///
+/// # Errors
+///
+/// As for [`read`].
+pub fn read_bytes(name: impl AsRef<Path>, bytes: &[u8]) -> Result<Contents, FileError> {
+    let name = name.as_ref();
+    let array = source::of_reader(bytes).and_then(detect::parse);
+    Ok(Contents::new(name, array.map_err(|fault| fault.in_file(name))?))
 }

@@ -23,7 +23,11 @@ pub(super) fn open<'a>(path: &Path, report: impl FnMut(u64, u64) + 'a) -> Result
     let file = File::open(path)?;
     let metadata = file.metadata()?;
     let total = if metadata.is_file() { metadata.len() } else { 0 };
-    let source = Source::new(ProgressReader { file, done: 0, total, report })?;
+    of_reader(ProgressReader { file, done: 0, total, report })
+}
+
+pub(super) fn of_reader<'a>(reader: impl Read + 'a) -> Result<Source<'a>> {
+    let source = Source::new(reader)?;
     if source.head.starts_with(b"\x1f\x8b") { source.gunzip() } else { Ok(source) }
 }
 

@@ -66,14 +66,48 @@ impl Output {
     }
 
     fn try_write<T: Scalar>(&self, values: &[T], layout: &Layout) -> Result<()> {
-        if element_count(layout.shape()) != Some(values.len()) {
-            let size = dimensions(layout.shape());
-            refuse!("{} values cannot be written as an array of size {size}", values.len());
-        }
-        check_finite(values)?;
-        self.format.check(layout)?;
+        check_writable(self.format, values, layout)?;
         atomic::replace(&self.path, |file| self.format.write(file, values, layout))
     }
+}
+
+/// The bytes that [`Output::write`] would put in a file of this `name`.
+///
+/// ```
+/// use nearcirc::io::{self, Layout};
+///
+/// let bytes = io::encode("x.npy", &[0.5, 0.25], &Layout::vector(2))?;
+/// assert_eq!(io::read_bytes("x.npy", &bytes)?.into_vector::<f64>()?, [0.5, 0.25]);
+/// # Ok::<(), io::FileError>(())
+/// ```
+///
+/// # Errors
+///
+/// If the extension is unknown, its format cannot hold the layout, or `values` do not fill that or are not finite.
+pub fn encode<T: Scalar>(
+    name: impl AsRef<Path>,
+    values: &[T],
+    layout: &Layout,
+) -> Result<Vec<u8>, FileError> {
+    let name = name.as_ref();
+    try_encode(name, values, layout).map_err(|fault| fault.in_file(name))
+}
+
+fn try_encode<T: Scalar>(name: &Path, values: &[T], layout: &Layout) -> Result<Vec<u8>> {
+    let format = OutputFormat::of(name)?;
+    check_writable(format, values, layout)?;
+    let mut bytes = Vec::new();
+    format.write(&mut bytes, values, layout)?;
+    Ok(bytes)
+}
+
+fn check_writable<T: Scalar>(format: OutputFormat, values: &[T], layout: &Layout) -> Result<()> {
+    if element_count(layout.shape()) != Some(values.len()) {
+        let size = dimensions(layout.shape());
+        refuse!("{} values cannot be written as an array of size {size}", values.len());
+    }
+    check_finite(values)?;
+    format.check(layout)
 }
 
 /// Writes a sparse matrix in Matrix Market coordinate format, in one step or not at all.
