@@ -64,6 +64,8 @@ mod prepare;
 pub mod present;
 mod report;
 mod scalar;
+#[doc(hidden)]
+pub mod settings;
 mod solver;
 mod system;
 #[cfg(test)]

@@ -3,6 +3,7 @@
 use crate::error::{Error, Result};
 use crate::grid::{Boundary, Wall};
 use crate::report::{Method, Precision, Preconditioner, Status, Stop};
+use crate::settings::BackendName;
 use std::{fmt, str::FromStr};
 
 macro_rules! named {
@@ -56,6 +57,8 @@ named!(Preconditioner, "a preconditioner", {
     StructuredMultigrid => "structured-multigrid",
     Schur => "schur",
 });
+
+named!(BackendName, "a back end", { Auto => "auto", Gpu => "gpu", Cpu => "cpu" });
 
 named!(Precision, "a precision", { Auto => "auto", F32 => "f32", F64 => "f64" });
 

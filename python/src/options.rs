@@ -1,9 +1,7 @@
 //! The solver's keyword options.
 
-use nearcirc::{
-    Backend, Complex64, Error, Gpu, Method, Precision, Preconditioner, Result, Scalar, Solver,
-    SolverBuilder, System,
-};
+use nearcirc::settings::{BackendName, Omega, Settings};
+use nearcirc::{Complex64, Result, Scalar, SolverBuilder, System};
 use pyo3::prelude::*;
 
 #[derive(FromPyObject)]
@@ -24,47 +22,30 @@ pub struct Options {
 /// Raises if the `word` is not one of those that the `option` takes.
 #[pyfunction]
 pub fn check_name(py: Python<'_>, option: &str, word: &str) -> PyResult<()> {
-    let parsed = match option {
-        "method" => word.parse::<Method>().map(drop),
-        "preconditioner" => word.parse::<Preconditioner>().map(drop),
-        "precision" => word.parse::<Precision>().map(drop),
-        _ if word == "gpu" => Ok(()),
-        _ => backend(word).map(drop),
-    };
-    parsed.map_err(|error| crate::outcome::exception(py, error))
-}
-
-fn backend(word: &str) -> Result<Backend> {
-    match word {
-        "auto" => Ok(Backend::Auto),
-        "cpu" => Ok(Backend::Cpu),
-        "gpu" => Gpu::of_the_process().map(Backend::Gpu),
-        other => Err(Error::InvalidInput(format!(
-            "`{other}` is not a back end; use one of auto, gpu, cpu"
-        ))),
-    }
+    Settings::default().set(option, word).map_err(|error| crate::outcome::exception(py, error))
 }
 
 impl Options {
     /// Whether a small system is sure to be solved in an instant.
     pub fn is_quick(&self) -> bool {
-        self.method == "auto" && self.backend != "gpu"
+        self.method == "auto"
+            && self.backend.parse().is_ok_and(|name: BackendName| name != BackendName::Gpu)
     }
 
     pub fn builder<T: Scalar>(&self, system: &System<T>) -> Result<SolverBuilder<T>> {
-        let mut builder = Solver::builder(system)
-            .method(self.method.parse()?)
-            .backend(backend(&self.backend)?)
-            .precision(self.precision.parse()?)
-            .stop(self.stop.parse()?)
-            .preconditioner(self.preconditioner.parse()?)
-            .tolerance(self.tol)
-            .max_iterations(self.max_iterations)
-            .least_squares(self.least_squares)
-            .right_hand_sides(self.right_hand_sides);
-        if let Some((re, im)) = self.omega {
-            builder = builder.omega(Complex64::new(re, im));
-        }
-        Ok(self.restart.into_iter().fold(builder, SolverBuilder::restart))
+        let settings = Settings {
+            method: self.method.parse()?,
+            backend: self.backend.parse()?,
+            precision: self.precision.parse()?,
+            stop: self.stop.parse()?,
+            preconditioner: self.preconditioner.parse()?,
+            tol: Some(self.tol),
+            max_iterations: Some(self.max_iterations),
+            omega: Omega(self.omega.map(|(re, im)| Complex64::new(re, im))),
+            restart: self.restart,
+            least_squares: self.least_squares,
+            right_hand_sides: self.right_hand_sides,
+        };
+        Ok(settings.builder(system, settings.backend()?))
     }
 }

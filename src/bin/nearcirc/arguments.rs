@@ -2,12 +2,10 @@
 
 use crate::shared::plot::PlotFile;
 use crate::shared::problem::Problem;
-use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
+use clap::{ArgGroup, Args, Parser, Subcommand};
 use nearcirc::io::Order;
-use nearcirc::{
-    Backend, Boundary, Complex64, Gpu, Method, Precision, Preconditioner, Result, Scalar, Solver,
-    SolverBuilder, Stop, System, Wall,
-};
+use nearcirc::settings::{BackendName, Omega, Settings};
+use nearcirc::{Boundary, Method, Precision, Preconditioner, Result, Stop, Wall};
 use std::path::PathBuf;
 
 const EXAMPLES: &str = "\
@@ -163,9 +161,9 @@ pub struct SolverArguments {
     #[arg(long, default_value = "auto")]
     pub method: Method,
     /// For esmw: auto, 1.2 or 0.9+0.1i
-    #[arg(long, default_value = "auto", value_parser = parse_omega, allow_hyphen_values = true)]
+    #[arg(long, default_value = "auto", allow_hyphen_values = true)]
     pub omega: Omega,
-    /// auto never takes a software adapter; gpu takes any, hardware first
+    /// auto, gpu or cpu. auto never takes a software adapter; gpu takes any, hardware first
     #[arg(long, default_value = "auto")]
     pub backend: BackendName,
     /// Arithmetic on the GPU: auto, f32 or f64. Answers are f64 either way
@@ -192,17 +190,6 @@ pub struct SolverArguments {
     pub least_squares: bool,
 }
 
-/// `None` for the best one.
-#[derive(Clone, Copy)]
-pub struct Omega(Option<Complex64>);
-
-#[derive(Clone, Copy, ValueEnum)]
-pub enum BackendName {
-    Auto,
-    Gpu,
-    Cpu,
-}
-
 impl SystemArguments {
     /// The one that stands in the place of a matrix.
     pub fn kernel_option(&self) -> &'static str {
@@ -215,46 +202,24 @@ impl SystemArguments {
 }
 
 impl SolverArguments {
-    /// Opens the device, if one is asked for.
-    pub fn backend(&self) -> Result<Backend> {
-        Ok(match self.backend {
-            BackendName::Auto => Backend::Auto,
-            BackendName::Cpu => Backend::Cpu,
-            BackendName::Gpu => Backend::Gpu(Gpu::new()?),
-        })
-    }
-
-    pub fn builder<T: Scalar>(&self, system: &System<T>, backend: Backend) -> SolverBuilder<T> {
-        let mut builder = Solver::builder(system)
-            .method(self.method)
-            .backend(backend)
-            .precision(self.precision)
-            .stop(self.stop)
-            .tolerance(self.tol)
-            .max_iterations(self.max_iterations)
-            .preconditioner(self.preconditioner)
-            .least_squares(self.least_squares);
-        if let Omega(Some(omega)) = self.omega {
-            builder = builder.omega(omega);
+    pub fn settings(&self) -> Settings {
+        Settings {
+            method: self.method,
+            backend: self.backend,
+            precision: self.precision,
+            stop: self.stop,
+            preconditioner: self.preconditioner,
+            tol: Some(self.tol),
+            max_iterations: Some(self.max_iterations),
+            omega: self.omega,
+            restart: self.restart,
+            least_squares: self.least_squares,
+            right_hand_sides: 1,
         }
-        if let Some(restart) = self.restart {
-            builder = builder.restart(restart);
-        }
-        builder
     }
 }
 
 fn parse_walls(text: &str) -> Result<[Wall; 2]> {
     let (low, high) = text.split_once(':').unwrap_or((text, text));
     Ok([low.parse()?, high.parse()?])
-}
-
-fn parse_omega(text: &str) -> Result<Omega, &'static str> {
-    match text {
-        "auto" => Ok(Omega(None)),
-        _ => text
-            .parse()
-            .map(|omega| Omega(Some(omega)))
-            .map_err(|_| "ω is auto, or a number such as 1.2 or 0.9+0.1i"),
-    }
 }

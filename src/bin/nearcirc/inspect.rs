@@ -8,11 +8,12 @@ use nearcirc::{Complex64, Result};
 
 pub fn run(arguments: &CommonArguments) -> Result<()> {
     let files = SystemFiles::read(&arguments.system)?;
-    let backend = arguments.solver.backend()?;
+    let settings = arguments.solver.settings();
+    let backend = settings.backend()?;
     let inspection = if files.is_complex() {
-        arguments.solver.builder(&files.into_system::<Complex64>()?, backend).inspect()?
+        settings.builder(&files.into_system::<Complex64>()?, backend).inspect()?
     } else {
-        arguments.solver.builder(&files.into_system::<f64>()?, backend).inspect()?
+        settings.builder(&files.into_system::<f64>()?, backend).inspect()?
     };
     say(if arguments.json {
         json::inspection(&inspection).to_string()

@@ -65,7 +65,8 @@ impl<'a, T: Scalar> Job<'a, T> {
 
     pub fn solve_on(&self, backend: Backend) -> Result<(Vec<T>, Report)> {
         let options = &self.arguments.common.solver;
-        let builder = options.builder(&self.system, backend).right_hand_sides(self.layout.count());
+        let builder =
+            options.settings().builder(&self.system, backend).right_hand_sides(self.layout.count());
         let mut solver = builder.on_progress(progress::solving(options.tol)).build()?;
         let mut x = self.guess.clone().unwrap_or_else(|| vec![T::from(0.0); self.b.len()]);
         let report = if self.arguments.transpose {

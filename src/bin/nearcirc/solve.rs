@@ -21,7 +21,7 @@ pub fn run(arguments: &SolveArguments) -> Result<()> {
 fn solve<T: Scalar>(job: Job<T>) -> Result<()> {
     let arguments = job.arguments;
     let started = Instant::now();
-    let backend = arguments.common.solver.backend()?;
+    let backend = arguments.common.solver.settings().backend()?;
     let opening_seconds = started.elapsed().as_secs_f64();
     let outcome = job.solve_on(backend);
 
