@@ -3,6 +3,7 @@
 use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
 use nearcirc::probe::{self, Kernel};
 use nearcirc::{Backend, Gpu, Method, Precision, Solver, gallery};
+use pollster::block_on;
 
 /// A power of two, mixed radices and a prime.
 const SIZES: [usize; 4] = [1 << 14, 1 << 20, 1_000_000, 1_000_003];
@@ -23,12 +24,13 @@ fn kernels(criterion: &mut Criterion) {
         group.sample_size(10);
         for n in SIZES {
             group.throughput(Throughput::Elements(n as u64));
-            for (kernel_name, kernel) in
-                [("fft", Kernel::fft(n, target)), ("copy", Kernel::copy(n, target))]
-            {
+            for (kernel_name, kernel) in [
+                ("fft", block_on(Kernel::fft(n, target))),
+                ("copy", block_on(Kernel::copy(n, target))),
+            ] {
                 let mut kernel = kernel.unwrap();
                 group.bench_function(BenchmarkId::new(kernel_name, n), |timer| {
-                    timer.iter(|| kernel.run(1).unwrap())
+                    timer.iter(|| block_on(kernel.run(1)).unwrap())
                 });
             }
             let (backend, precision) = target
@@ -44,7 +46,7 @@ fn kernels(criterion: &mut Criterion) {
                 .unwrap();
             solver.solve(&gallery::random_vector(n, 1)).unwrap();
             group.bench_function(BenchmarkId::new("eight smw steps", n), |timer| {
-                timer.iter(|| probe::iterate(&mut solver, 8).unwrap())
+                timer.iter(|| block_on(probe::iterate(&mut solver, 8)).unwrap())
             });
         }
     }

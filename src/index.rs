@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-pub const MAX_UNKNOWNS: usize = 1 << 30;
+pub use crate::platform::MAX_UNKNOWNS;
 
 #[inline]
 pub fn to_u32(size: impl TryInto<u32>) -> u32 {

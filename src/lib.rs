@@ -86,7 +86,7 @@ pub use solver::{
 };
 pub use system::{Blocks, Circulant, GridStencil, LinearOperator, Stencil, System, Toeplitz};
 
-#[cfg(feature = "cli")]
+#[cfg(feature = "bindings")]
 #[doc(hidden)]
 pub use solver::probe;
 

@@ -8,7 +8,7 @@ pub struct Owner(u32);
 impl Owner {
     /// The process that calls this.
     pub fn current() -> Self {
-        Self(std::process::id())
+        Self(super::process_id())
     }
 
     /// Whether the caller runs in a fork of that process.

@@ -1,5 +1,6 @@
 //! What the operating system says about memory, and what we ask of it.
 
+use super::MORE_MEMORY;
 use crate::error::{Error, LACK_OF_MEMORY, Result};
 use std::fmt::Display;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -54,9 +55,9 @@ impl Shortage {
     /// The cause and the way out, for `what` would need it.
     pub fn explain(&self, what: impl Display) -> String {
         let way_out = if self.is_of_address_space {
-            "raise the limit on address space (ulimit -v), or use fewer threads"
+            "raise the limit on address space (ulimit -v), or use fewer threads".into()
         } else {
-            "use a machine with more memory, or a coarser grid"
+            format!("{MORE_MEMORY}, or use a coarser grid")
         };
         format!(
             "{what} would need {} {LACK_OF_MEMORY} {} are free; {way_out}",
@@ -105,7 +106,13 @@ fn parse_bytes(text: &str) -> Option<f64> {
     (number > 0.0).then(|| number * unit.map_or(1.0, |unit| 1024f64.powi(unit as i32 + 1)))
 }
 
-#[cfg(not(target_os = "linux"))]
+/// No one allocation can be larger, and the other half of a module's memory is left to A, b and their copies.
+#[cfg(target_family = "wasm")]
+fn available_bytes() -> Option<f64> {
+    Some(isize::MAX as f64)
+}
+
+#[cfg(not(any(target_os = "linux", target_family = "wasm")))]
 fn available_bytes() -> Option<f64> {
     let mut system = sysinfo::System::new();
     system.refresh_memory();

@@ -1,8 +1,8 @@
 //! Reports as the command line and Python show them.
 
-#[cfg(feature = "cli")]
+#[cfg(feature = "bindings")]
 pub mod json;
 mod text;
 
-#[cfg(feature = "cli")]
+#[cfg(feature = "bindings")]
 pub use text::{accuracy_warning, duration};

@@ -71,7 +71,7 @@ fn report_text(report: &Report) -> String {
 }
 
 /// What to tell a user whose answer may be less accurate than was promised.
-#[cfg(feature = "cli")]
+#[cfg(feature = "bindings")]
 pub fn accuracy_warning(report: &Report) -> Option<String> {
     let doubt = || match report.error_estimate {
         Some(estimate) => format!("x may have a relative error of {estimate:.0e}"),

@@ -5,6 +5,7 @@
 
 use super::host::{Side, Solver};
 use crate::error::{Error, Result};
+use crate::platform::block_on;
 use crate::report::{Report, Solution};
 use crate::scalar::Scalar;
 use std::borrow::Cow;
@@ -33,13 +34,13 @@ impl<T: Scalar> Solver<T> {
     /// As for [`Self::solve`].
     #[inline(never)]
     pub fn solve_adjoint(&mut self, b: &[T]) -> Result<Solution<T>> {
-        pollster::block_on(self.solve_from_zero(b, Side::Adjoint))
+        block_on(self.solve_from_zero(b, Side::Adjoint))
     }
 
     /// [`Self::solve_adjoint`] from the guesses in `x`.
     #[inline(never)]
     pub fn solve_adjoint_into(&mut self, b: &[T], x: &mut [T]) -> Result<Report> {
-        pollster::block_on(self.solve_from_guess(b, x, Side::Adjoint))
+        block_on(self.solve_from_guess(b, x, Side::Adjoint))
     }
 
     /// [`Self::solve_adjoint`] with Aᵀ, which differs only for a complex A.

@@ -7,6 +7,7 @@ use super::options::{Backend, Callback, Options};
 
 use crate::backend::gpu::Gpu;
 use crate::error::{Error, Result};
+use crate::platform::block_on;
 use crate::report::{Method, Precision, Preconditioner, Progress, Solution, Stop};
 use crate::scalar::Scalar;
 use crate::system::System;
@@ -128,7 +129,13 @@ impl<T: Scalar> SolverBuilder<T> {
     /// singular, or if no ω converges.
     #[inline(never)]
     pub fn build(self) -> Result<Solver<T>> {
-        pollster::block_on(Solver::new(self.system, self.options.checked()?, self.callback))
+        block_on(self.build_async())
+    }
+
+    /// [`Self::build`] without blocking the thread while the GPU works, on any executor. Work for the CPU is
+    /// done while the future is polled. In a browser, only this form can use a GPU.
+    pub async fn build_async(self) -> Result<Solver<T>> {
+        Solver::new(self.system, self.options.checked()?, self.callback).await
     }
 
     /// Does the set-up for vectors that stay in buffers on `gpu`, as numbers of `precision`. These two
@@ -144,12 +151,7 @@ impl<T: Scalar> SolverBuilder<T> {
         }
         self.options.backend = Backend::Gpu(gpu.clone());
         self.options.precision = precision;
-        pollster::block_on(DeviceSolver::new(
-            self.system,
-            gpu,
-            self.options.checked()?,
-            self.callback,
-        ))
+        block_on(DeviceSolver::new(self.system, gpu, self.options.checked()?, self.callback))
     }
 
     /// Says what [`Method::Auto`] would do and how [`Method::Smw`] would fare, whichever method is set.

@@ -13,12 +13,12 @@ use super::setup::{Algorithm, Setup};
 use crate::backend::gpu::Gpu;
 use crate::backend::{Placement, Slot};
 use crate::error::{Error, Result};
+use crate::platform::{Instant, block_on};
 use crate::prepare::Fields;
 use crate::report::{Method, Precision, Report};
 use crate::scalar::Scalar;
 use crate::system::System;
 use std::ops::ControlFlow;
-use std::time::Instant;
 use wgpu::{BufferSlice, BufferUsages};
 
 /// A solver whose vectors stay on the GPU, for use inside your own wgpu program. Only a few scalars
@@ -146,8 +146,7 @@ impl<T: Scalar> DeviceSolver<T> {
         if program_of(&self.setup) == program_of(&setup) {
             setup.spares = self.resident.runner.spares();
         }
-        let next =
-            pollster::block_on(Self::compile(system, plan, setup, self.options.clone(), started))?;
+        let next = block_on(Self::compile(system, plan, setup, self.options.clone(), started))?;
         *self = Self { callback: self.callback.take(), ..next };
         Ok(())
     }
@@ -169,7 +168,7 @@ impl<T: Scalar> DeviceSolver<T> {
     /// slice. If the solve fails with [`Error::Unsolved`], `x` holds the best iterate.
     #[inline(never)]
     pub fn solve_into(&mut self, b: BufferSlice<'_>, x: BufferSlice<'_>) -> Result<Report> {
-        pollster::block_on(self.solve_into_async(b, x))
+        block_on(self.solve_into_async(b, x))
     }
 
     /// [`Self::solve_into`] without blocking the thread while the GPU works, on any executor.

@@ -8,10 +8,10 @@ use super::refine::Batch;
 use crate::algebra::vector::{Norms, finite_norms, zeros};
 use crate::backend::gpu::Gpu;
 use crate::error::{Error, Result};
+use crate::platform::{Instant, block_on};
 use crate::report::{Report, Solution};
 use crate::scalar::Scalar;
 use crate::system::System;
-use std::time::Instant;
 
 /// A system that is set up once and solved for any number of right-hand sides. It is [`Send`].
 ///
@@ -54,31 +54,36 @@ impl<T: Scalar> Solver<T> {
     /// [`Error::Unsolved`] if there is no checked answer. It carries the report and the best iterate.
     #[inline(never)]
     pub fn solve(&mut self, b: &[T]) -> Result<Solution<T>> {
-        pollster::block_on(self.solve_async(b))
+        block_on(self.solve_async(b))
     }
 
     /// Solves from the guess in `x`, and reuses every buffer. If that fails, `x` holds the best iterate.
     #[inline(never)]
     pub fn solve_into(&mut self, b: &[T], x: &mut [T]) -> Result<Report> {
-        pollster::block_on(self.solve_into_async(b, x))
+        block_on(self.solve_into_async(b, x))
     }
 
     /// Solves for several right-hand sides that lie one after another in `b`, in batches.
     #[inline(never)]
     pub fn solve_many(&mut self, b: &[T]) -> Result<Solution<T>> {
-        pollster::block_on(self.solve_from_zero(b, Side::Plain))
+        block_on(self.solve_many_async(b))
     }
 
     /// [`Self::solve_many`] from the guesses in `x`.
     #[inline(never)]
     pub fn solve_many_into(&mut self, b: &[T], x: &mut [T]) -> Result<Report> {
-        pollster::block_on(self.solve_from_guess(b, x, Side::Plain))
+        block_on(self.solve_from_guess(b, x, Side::Plain))
     }
 
     /// [`Self::solve`] without blocking the thread while the GPU works, on any executor. Work for the
     /// CPU, such as the final check, is done while the future is polled.
     pub async fn solve_async(&mut self, b: &[T]) -> Result<Solution<T>> {
         Error::check_size("b", self.size, b.len())?;
+        self.solve_from_zero(b, Side::Plain).await
+    }
+
+    /// [`Self::solve_many`] without blocking the thread while the GPU works.
+    pub async fn solve_many_async(&mut self, b: &[T]) -> Result<Solution<T>> {
         self.solve_from_zero(b, Side::Plain).await
     }
 
@@ -111,9 +116,9 @@ impl<T: Scalar> Solver<T> {
         let Self { session, placer, options, .. } = self;
         *session = if system.has_the_mask_of(&self.system) {
             Error::check_size("a row of the new A", self.size, system.size())?;
-            pollster::block_on(session.successor(system, placer, options))?
+            block_on(session.successor(system, placer, options))?
         } else {
-            pollster::block_on(Session::new(system, placer, options))?
+            block_on(Session::new(system, placer, options))?
         };
         self.size = system.size();
         self.system = system.clone();
@@ -134,13 +139,13 @@ impl<T: Scalar> Solver<T> {
     /// if the solver's own method is direct or [`Method::Cg`](crate::Method::Cg).
     #[inline(never)]
     pub fn precondition(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
-        pollster::block_on(self.precondition_on(Side::Plain, r, z))
+        block_on(self.precondition_on(Side::Plain, r, z))
     }
 
     /// The adjoint of [`Self::precondition`].
     #[inline(never)]
     pub fn precondition_adjoint(&mut self, r: &[T], z: &mut [T]) -> Result<()> {
-        pollster::block_on(self.precondition_on(Side::Adjoint, r, z))
+        block_on(self.precondition_on(Side::Adjoint, r, z))
     }
 
     async fn precondition_on(&mut self, side: Side, r: &[T], z: &mut [T]) -> Result<()> {
@@ -160,7 +165,7 @@ impl<T: Scalar> Solver<T> {
         options: Options,
         callback: Option<Callback>,
     ) -> Result<Self> {
-        let mut placer = Placer::new(Gpu::hardware);
+        let mut placer = Placer::new(|| Box::pin(Gpu::hardware()));
         let session = Session::new(&system, &mut placer, &options).await?;
         Ok(Self {
             size: system.size(),

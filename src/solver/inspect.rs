@@ -7,13 +7,13 @@ use super::setup::reason;
 use crate::analyse::{HIGHEST_RATE, Spectrum};
 use crate::error::{Error, Result};
 use crate::grid::Grid;
+use crate::platform::Instant;
 use crate::preconditioner::Candidate;
 use crate::preconditioner::machine::{PATIENCE_SECONDS, UNNOTICED_SECONDS, measure_slowness};
 use crate::report::{Method, Precision};
 use crate::scalar::Scalar;
 use crate::system::System;
 use num_complex::Complex64;
-use std::time::Instant;
 
 /// One way to solve, with what it should take on this machine.
 #[derive(Clone, Debug)]

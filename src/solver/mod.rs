@@ -23,7 +23,7 @@ mod options;
 mod place;
 mod plan;
 mod precondition;
-#[cfg(feature = "cli")]
+#[cfg(feature = "bindings")]
 pub mod probe;
 mod refine;
 mod report;

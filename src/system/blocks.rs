@@ -5,8 +5,8 @@ use crate::algebra::format::sparse::Sparse;
 use crate::error::{Error, Result};
 use crate::index::MAX_UNKNOWNS;
 use crate::operator::{BlockDiagonal, Operator, Splitting, Square};
+use crate::platform::Instant;
 use crate::scalar::Scalar;
-use std::time::Instant;
 
 /// Builds a [`System`] from nearly circulant diagonal blocks and the couplings between them.
 /// Blocks are counted from 0.

@@ -3,9 +3,9 @@
 use super::System;
 use crate::algebra::format::sparse::{Compressed, Sparse};
 use crate::error::{Error, Result};
+use crate::platform::Instant;
 use crate::platform::memory::check_address_space;
 use crate::scalar::{Index, Scalar};
-use std::time::Instant;
 
 impl<T: Scalar> System<T> {
     /// A square sparse A in compressed rows: row i has the entries `starts[i]..starts[i + 1]`. Indices

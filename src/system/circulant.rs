@@ -5,13 +5,13 @@ use crate::error::{Error, Result};
 use crate::grid::{Axis, Grid, Wall};
 use crate::index::MAX_UNKNOWNS;
 use crate::operator::Convolution;
+use crate::platform::Instant;
 use crate::scalar::Scalar;
 use crate::transform::Tap;
 use num_complex::Complex64;
 use std::collections::HashMap;
 use std::marker::PhantomData;
 use std::sync::Arc;
-use std::time::Instant;
 
 /// A matrix that the FFT makes diagonal: a circulant, or a convolution on a [`Grid`].
 ///

@@ -2,9 +2,9 @@
 
 use super::{Circulant, System};
 use crate::operator::{Invertible, Operator, Square};
+use crate::platform::Instant;
 use crate::scalar::Scalar;
 use std::sync::Arc;
-use std::time::Instant;
 
 /// A square matrix that you multiply by, for [`System::from_operator`]. Any function of x and A·x is one.
 ///

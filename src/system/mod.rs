@@ -25,11 +25,11 @@ use crate::memo::Memo;
 use crate::operator::{
     BlockDiagonal, HostOperator, Invertible, LowRank, Mask, Operator, Splitting, Square, Term,
 };
+use crate::platform::Instant;
 use crate::prepare::Prepared;
 use crate::scalar::Scalar;
 use std::borrow::Borrow;
 use std::sync::Arc;
-use std::time::Instant;
 
 /// A square matrix A = M − N, where M is easy to invert and N is small. Clones share their data.
 ///

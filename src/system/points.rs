@@ -7,9 +7,9 @@ use crate::analyse::{GridHint, sample};
 use crate::error::{Error, Result};
 use crate::grid::Grid;
 use crate::operator::{Mask, Operator, Splitting};
+use crate::platform::Instant;
 use crate::scalar::Scalar;
 use std::sync::Arc;
-use std::time::Instant;
 
 impl<T: Scalar> System<T> {
     /// Adds a `diagonal` to A: one number for all rows, or one for each.

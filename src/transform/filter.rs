@@ -23,7 +23,7 @@ pub enum Filter {
     /// Band solves along the lines of one vector.
     Lines(Bands),
     /// The first half of a diagonal filter on a periodic axis of complex numbers, to test and to time.
-    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
+    #[cfg_attr(not(feature = "bindings"), allow(dead_code))]
     Fft(usize),
 }
 

@@ -1,7 +1,7 @@
 //! Finding the best adapter.
 
 use crate::error::{Error, Result};
-use crate::platform::fork::Owner;
+use crate::platform::{self, fork::Owner};
 use std::sync::OnceLock;
 use wgpu::{Backends, DeviceType};
 
@@ -30,12 +30,12 @@ pub fn is_hardware(adapter: &wgpu::Adapter) -> bool {
 }
 
 /// Starting GL takes long, so it is asked only if the other back ends have no hardware.
-pub fn best_adapter() -> Option<wgpu::Adapter> {
-    let primary = chosen(adapters(Backends::PRIMARY));
+pub async fn best_adapter() -> Option<wgpu::Adapter> {
+    let primary = chosen(adapters(Backends::PRIMARY).await);
     if primary.as_ref().is_some_and(is_hardware) {
         return primary;
     }
-    let secondary = adapters(Backends::SECONDARY).into_iter().next();
+    let secondary = adapters(Backends::SECONDARY).await.into_iter().next();
     if secondary.as_ref().is_some_and(is_hardware) { secondary } else { primary.or(secondary) }
 }
 
@@ -59,16 +59,15 @@ fn place_of_card(adapters: &[(bool, wgpu::Backend)], index: usize) -> Option<usi
 }
 
 /// Those that run compute shaders and that the environment allows, best first.
-pub fn adapters(backends: Backends) -> Vec<wgpu::Adapter> {
-    if claim_drivers().is_err() {
+pub async fn adapters(backends: Backends) -> Vec<wgpu::Adapter> {
+    if claim_drivers().is_err() || !platform::has_any_of(backends).await {
         return Vec::new();
     }
     #[cfg(target_os = "linux")]
     quieten_wayland();
     let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle_from_env();
     descriptor.backends &= backends;
-    let mut adapters =
-        pollster::block_on(wgpu::Instance::new(descriptor).enumerate_adapters(backends));
+    let mut adapters = wgpu::Instance::new(descriptor).enumerate_adapters(backends).await;
     let wanted = std::env::var("WGPU_ADAPTER_NAME").unwrap_or_default().to_lowercase();
     adapters.retain(|adapter| {
         adapter.get_downlevel_capabilities().flags.contains(wgpu::DownlevelFlags::COMPUTE_SHADERS)

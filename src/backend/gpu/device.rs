@@ -5,9 +5,12 @@ use super::rates::RememberedRates;
 use super::stored::StoredKernels;
 use crate::error::{Error, Result};
 use crate::index::MAX_UNKNOWNS;
+use crate::platform::{block_on, submit};
 use crate::report::Precision;
+use futures::FutureExt;
+use futures::future::BoxFuture;
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, Once, OnceLock, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, OnceLock, PoisonError};
 use wgpu::{Backends, DeviceType, ErrorFilter};
 
 /// The one device that this library opens of its own accord, so that all its solvers share their kernels.
@@ -34,23 +37,34 @@ struct Shared {
     /// Only for a device that was opened here.
     stored: Option<StoredKernels>,
     rates: RememberedRates,
+    /// The error scopes that had no answer yet when they were closed, as none has in a browser.
+    late_errors: Mutex<Vec<BoxFuture<'static, Option<wgpu::Error>>>>,
 }
 
 impl Gpu {
     /// Opens the best adapter: hardware before software. `WGPU_BACKEND`, `WGPU_ADAPTER_NAME` and
     /// `WGPU_POWER_PREF` narrow the choice.
     pub fn new() -> Result<Self> {
+        block_on(Self::new_async())
+    }
+
+    /// [`Self::new`] without blocking the thread. A browser has only this form.
+    pub async fn new_async() -> Result<Self> {
         claim_drivers()?;
-        Self::from_adapter(&best_adapter().ok_or(Error::NoAdapter)?)
+        Self::open(&best_adapter().await.ok_or(Error::NoAdapter)?).await
     }
 
     /// The adapters that [`Gpu::new`] chooses from, best first.
     pub fn adapters() -> Vec<wgpu::Adapter> {
-        adapters(Backends::all())
+        block_on(adapters(Backends::all()).map(Ok::<_, Error>)).unwrap_or_default()
     }
 
     /// Opens a device with all that the adapter offers in f64 and in limits.
     pub fn from_adapter(adapter: &wgpu::Adapter) -> Result<Self> {
+        block_on(Self::open(adapter))
+    }
+
+    async fn open(adapter: &wgpu::Adapter) -> Result<Self> {
         claim_drivers()?;
         let request = adapter.request_device(&wgpu::DeviceDescriptor {
             label: Some("nearcirc"),
@@ -59,8 +73,7 @@ impl Gpu {
             required_limits: adapter.limits(),
             ..Default::default()
         });
-        let (device, queue) =
-            pollster::block_on(request).map_err(|error| Error::Device(error.to_string()))?;
+        let (device, queue) = request.await.map_err(|error| Error::Device(error.to_string()))?;
         let stored = StoredKernels::open(&device);
         let rates = RememberedRates::of(&device.adapter_info());
         Ok(Self::with(device, queue, stored, rates))
@@ -80,9 +93,13 @@ impl Gpu {
         stored: Option<StoredKernels>,
         rates: RememberedRates,
     ) -> Self {
-        let info = device.adapter_info();
+        let mut info = device.adapter_info();
+        if info.name.is_empty() {
+            info.name = "an unnamed adapter".into();
+        }
+        let (pipelines, late_errors) = Default::default();
         let shared =
-            Arc::new(Shared { device, queue, info, pipelines: Mutex::default(), stored, rates });
+            Arc::new(Shared { device, queue, info, pipelines, stored, rates, late_errors });
         Self { shared }
     }
 
@@ -135,22 +152,20 @@ impl Gpu {
     }
 
     /// The same, if it is hardware. No device is opened on a software adapter.
-    pub(crate) fn hardware() -> Option<Self> {
-        static SEARCH: Once = Once::new();
-        let open = || {
-            let gpu = Self::from_adapter(&best_adapter().filter(is_hardware)?).ok()?;
-            Some(OF_THE_PROCESS.get_or_init(|| gpu))
-        };
+    pub(crate) async fn hardware() -> Option<Self> {
+        static HAS_SEARCHED: LazyLock<futures::lock::Mutex<bool>> = LazyLock::new(Default::default);
         claim_drivers().ok()?;
-        SEARCH.call_once(|| {
-            OF_THE_PROCESS.get().or_else(open);
-        });
+        let mut has_searched = HAS_SEARCHED.lock().await;
+        if !std::mem::replace(&mut *has_searched, true) && OF_THE_PROCESS.get().is_none() {
+            let gpu = Self::open(&best_adapter().await.filter(is_hardware)?).await.ok()?;
+            OF_THE_PROCESS.get_or_init(|| gpu);
+        }
         OF_THE_PROCESS.get().filter(|gpu| !gpu.is_software() && !gpu.is_lost()).cloned()
     }
 
     /// What a lost device makes is invalid without an error, and fails only when it is used.
     fn is_lost(&self) -> bool {
-        self.in_scopes(|| self.queue().submit([])).0.is_none()
+        self.in_scopes(|| submit(self.queue(), None)).0.is_none()
     }
 
     /// Whether any program can run here. The kernels need three of WebGPU's default limits in full.
@@ -207,21 +222,50 @@ impl Gpu {
     pub(super) fn guarded<R>(&self, work: impl FnOnce() -> Result<R>) -> Result<R> {
         claim_drivers()?;
         let (result, error) = self.in_scopes(work);
-        match error {
-            Some(wgpu::Error::OutOfMemory { .. }) => Err(Error::OutOfMemory),
-            Some(_) if self.is_lost() => Err(Error::DeviceLost),
-            Some(error) if result.is_ok() => Err(Error::Device(error.to_string())),
-            _ => result,
+        match error.map(|error| self.explain(&error)) {
+            Some(Error::Device(_)) if result.is_err() => result,
+            Some(error) => Err(error),
+            None => result,
         }
     }
 
-    /// Returns the gravest error that `work` raised.
+    fn explain(&self, error: &wgpu::Error) -> Error {
+        match error {
+            wgpu::Error::OutOfMemory { .. } => Error::OutOfMemory,
+            _ if self.is_lost() => Error::DeviceLost,
+            _ => Error::Device(error.to_string()),
+        }
+    }
+
+    /// Returns the gravest error that `work` is known to have raised.
     fn in_scopes<R>(&self, work: impl FnOnce() -> R) -> (R, Option<wgpu::Error>) {
         let filters = [ErrorFilter::Validation, ErrorFilter::Internal, ErrorFilter::OutOfMemory];
         let scopes = filters.map(|filter| self.device().push_error_scope(filter));
         let result = work();
-        let errors = scopes.into_iter().rev().map(|scope| pollster::block_on(scope.pop()));
-        (result, errors.fold(None, Option::or))
+        let mut gravest = None;
+        for scope in scopes.into_iter().rev() {
+            let mut answer = scope.pop().boxed();
+            match (&mut answer).now_or_never() {
+                Some(error) => gravest = gravest.or(error),
+                None => self.late_errors().push(answer),
+            }
+        }
+        (result, gravest)
+    }
+
+    fn late_errors(&self) -> MutexGuard<'_, Vec<BoxFuture<'static, Option<wgpu::Error>>>> {
+        self.shared.late_errors.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Gives the first error of all earlier work that [`Self::guarded`] could not yet know of.
+    pub(super) async fn check_late_errors(&self) -> Result<()> {
+        let answers = std::mem::take(&mut *self.late_errors());
+        for answer in answers {
+            if let Some(error) = answer.await {
+                return Err(self.explain(&error));
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn pipeline(&self, label: &str, source: &str) -> Result<wgpu::ComputePipeline> {
@@ -234,7 +278,9 @@ impl Gpu {
                 label: Some(label),
                 source: wgpu::ShaderSource::Wgsl(source.into()),
             });
-            let messages = pollster::block_on(module.get_compilation_info()).messages;
+            // A browser answers later, and its error scope then has the same message.
+            let info = module.get_compilation_info().now_or_never();
+            let messages = info.map_or(Vec::new(), |info| info.messages);
             if let Some(error) = messages
                 .iter()
                 .find(|note| note.message_type == wgpu::CompilationMessageType::Error)

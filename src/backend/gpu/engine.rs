@@ -3,7 +3,7 @@
 use super::Gpu;
 use super::compile::Compiler;
 use super::product::DeviceMatrix;
-use super::readback::{HEADER, Pending, Readback, Waiter};
+use super::readback::{HEADER, Pending, Readback, waiter};
 use super::resources::{Dispatch, Launch, Resources, SpareBuffers};
 use super::shader::{KernelName, Shader};
 use crate::algebra::format::Format;
@@ -13,6 +13,7 @@ use crate::backend::program::{Op, Program, Routine, Script, Slot, Span, Vector, 
 use crate::error::{Error, Result};
 use crate::index::to_u32;
 use crate::operator::Invertible;
+use crate::platform::{self, Submission, Waiter};
 use crate::report::{Precision, Traffic};
 use crate::scalar::Scalar;
 use bytemuck::Zeroable;
@@ -129,7 +130,7 @@ impl<T: Scalar> GpuEngine<T> {
         Ok(Self {
             readbacks: [largest as usize, size_of::<Judge>()]
                 .map(|bytes| Readback::new(resources.readable(HEADER + bytes))),
-            waiter: Waiter::new(gpu)?,
+            waiter: waiter(gpu)?,
             host: Vec::new(),
             tally: (count, resources.bind(tally)?),
             submitted: 0,
@@ -166,7 +167,7 @@ impl<T: Scalar> GpuEngine<T> {
     }
 
     /// The bytes that each dispatch of a routine reads and writes.
-    #[cfg(feature = "cli")]
+    #[cfg(feature = "bindings")]
     pub fn dispatch_bytes(&self, routine: Routine) -> Vec<usize> {
         self.routines[routine.0].iter().map(|dispatch| dispatch.bytes).collect()
     }
@@ -394,11 +395,7 @@ impl<T: Scalar> GpuEngine<T> {
         self.readbacks[readback].request(&self.resources.gpu, submission, self.submitted, bytes)
     }
 
-    fn submit(
-        &mut self,
-        dispatches: &[Dispatch],
-        copies: &[Copy],
-    ) -> Result<wgpu::SubmissionIndex> {
+    fn submit(&mut self, dispatches: &[Dispatch], copies: &[Copy]) -> Result<Submission> {
         self.submitted = self.submitted.wrapping_add(1);
         self.traffic.dispatches += 1 + dispatches.len() as u64;
         self.traffic.submissions += 1;
@@ -417,9 +414,8 @@ impl<T: Scalar> GpuEngine<T> {
             for &((from, from_offset), (to, to_offset), bytes) in copies {
                 encoder.copy_buffer_to_buffer(from, from_offset, to, to_offset, bytes as u64);
             }
-            Ok(gpu.queue().submit([encoder.finish()]))
+            Ok(platform::submit(gpu.queue(), Some(encoder.finish())))
         });
-        // A lost device refuses work without raising an error.
         submission?.ok_or(Error::DeviceLost)
     }
 }

@@ -5,11 +5,11 @@ use super::rates::Rates;
 use crate::backend::{Coefficient, Engine, Op, Placement, Program, Routine, Slot, Vector};
 use crate::error::Result;
 use crate::grid::Grid;
+use crate::platform::Instant;
 use crate::report::Precision;
 use crate::transform::{Filter, Symbol};
 use num_complex::Complex64;
 use std::sync::Arc;
-use std::time::Instant;
 
 /// The points of the transform that is timed, and of the vectors, which overflow any cache.
 const FILTER_POINTS: usize = 1 << 18;

@@ -1,69 +1,17 @@
 //! Reading from the device without blocking the caller's thread.
-//!
-//! wgpu finishes a mapping only when somebody polls the device, and a poll that waits blocks. So a
-//! helper thread does the waiting, and the caller awaits a channel.
 
 use super::Gpu;
-use super::adapter::claim_drivers;
 use crate::error::{Error, Result};
+use crate::platform::{Submission, Waiter};
 use futures::channel::oneshot;
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::mpsc;
-use std::thread::{self, JoinHandle};
-use wgpu::{Buffer, SubmissionIndex};
+use wgpu::Buffer;
 
 /// In front of what is read stands the device's count of its submissions.
 pub const HEADER: usize = 8;
 
-/// A thread that waits for submissions.
-pub struct Waiter {
-    requests: Option<mpsc::Sender<(SubmissionIndex, oneshot::Sender<bool>)>>,
-    thread: Option<JoinHandle<()>>,
-}
-
-/// The thread holds the device. Left running, it could unload the driver while the process exits.
-impl Drop for Waiter {
-    fn drop(&mut self) {
-        if claim_drivers().is_err() {
-            // A forked child has no such thread.
-            return std::mem::forget((self.requests.take(), self.thread.take()));
-        }
-        self.requests = None;
-        // A callback of the caller's can run on that thread, and might drop the solver.
-        if let Some(waiting) =
-            self.thread.take_if(|waiting| waiting.thread().id() != thread::current().id())
-        {
-            let _ = waiting.join();
-        }
-    }
-}
-
-impl Waiter {
-    pub fn new(gpu: &Gpu) -> Result<Self> {
-        let (requests, inbox) = mpsc::channel::<(SubmissionIndex, oneshot::Sender<bool>)>();
-        let gpu = gpu.clone();
-        let serve = move || {
-            for (submission, reply) in inbox {
-                let wait =
-                    wgpu::PollType::Wait { submission_index: Some(submission), timeout: None };
-                // wgpu panics if the device is lost while it waits.
-                let poll = AssertUnwindSafe(|| gpu.guarded(|| Ok(gpu.device().poll(wait).is_ok())));
-                let _ = reply.send(matches!(catch_unwind(poll), Ok(Ok(true))));
-            }
-        };
-        let spawned = thread::Builder::new().name("nearcirc-wait".into()).spawn(serve);
-        let thread = spawned
-            .map_err(|error| Error::Device(format!("no thread to wait for the device: {error}")))?;
-        Ok(Self { requests: Some(requests), thread: Some(thread) })
-    }
-
-    async fn finish(&mut self, submission: SubmissionIndex) -> Result<()> {
-        let (reply, answer) = oneshot::channel();
-        let sent =
-            self.requests.as_ref().and_then(|requests| requests.send((submission, reply)).ok());
-        sent.ok_or(Error::DeviceLost)?;
-        if answer.await == Ok(true) { Ok(()) } else { Err(Error::DeviceLost) }
-    }
+pub fn waiter(gpu: &Gpu) -> Result<Waiter> {
+    let gpu = gpu.clone();
+    Waiter::new(move |wait| matches!(gpu.guarded(|| Ok(gpu.device().poll(wait).is_ok())), Ok(true)))
 }
 
 /// A buffer that the host can read.
@@ -75,7 +23,7 @@ pub struct Readback {
 
 /// A read that is on its way.
 pub struct Pending {
-    submission: SubmissionIndex,
+    submission: Submission,
     mapped: oneshot::Receiver<Result<(), wgpu::BufferAsyncError>>,
     bytes: u64,
     /// What that count must be.
@@ -102,7 +50,7 @@ impl Readback {
     pub fn request(
         &mut self,
         gpu: &Gpu,
-        submission: SubmissionIndex,
+        submission: Submission,
         submitted: u32,
         bytes: usize,
     ) -> Result<Pending> {
@@ -123,6 +71,7 @@ impl Readback {
         take: impl FnOnce(&[u8]) -> R,
     ) -> Result<R> {
         waiter.finish(pending.submission).await?;
+        gpu.check_late_errors().await?;
         pending.mapped.await.ok().and_then(Result::ok).ok_or(Error::DeviceLost)?;
         let view = self.buffer.get_mapped_range(..pending.bytes).map_err(|_| Error::DeviceLost)?;
         let result =

@@ -164,14 +164,14 @@ fn every_pass_touches_whole_sectors_and_fills_the_device() {
     }
 }
 
-#[cfg(feature = "cli")]
+#[cfg(feature = "bindings")]
 #[test]
 fn a_step_takes_few_dispatches_and_few_bytes() {
     let Some(gpu) = gpu() else { return };
     let of_a_step = |system: &crate::System<f64>, method, preconditioner| {
         let builder = Solver::builder(system).backend(Backend::Gpu(gpu.clone()));
         let mut solver = builder.method(method).preconditioner(preconditioner).build().unwrap();
-        crate::probe::dispatch_bytes(&mut solver).unwrap()
+        block_on(crate::probe::dispatch_bytes(&mut solver)).unwrap()
     };
     let rough = gallery::variable_diffusion(&[500, 500]).unwrap();
     let dispatches =

@@ -22,7 +22,7 @@ pub fn run(targets: &[Target], max_n: usize, plot: Option<&PlotFile>) -> Result<
             let mut solver = target.builder(&system, Method::Smw).build()?;
             let answers = [solver.solve(&b)?, solver.solve(&b)?];
             let times =
-                best_of(3, &mut [kernel(Kernel::fft(n, target.gpu())?), step(&mut solver)])?;
+                best_of(3, &mut [kernel(Kernel::fft(n, target.gpu()))?, step(&mut solver)])?;
             let report = &answers[0].report;
             rows.push(json!({
                 "backend": target.name,

@@ -109,7 +109,7 @@ fn time(targets: &[Target], n: usize) -> Result<Table> {
         let times = best_of(
             ROUNDS,
             &mut [
-                kernel(Kernel::copy(n / 2, target.gpu())?),
+                kernel(Kernel::copy(n / 2, target.gpu()))?,
                 step(&mut stepper),
                 solve(&grids[0])?,
                 solve(&grids[1])?,

@@ -24,7 +24,7 @@ pub fn fft(targets: &[Target], n: usize) -> Result<Table> {
         Ok(())
     })];
     for target in targets {
-        jobs.push(kernel(Kernel::fft(n, target.gpu())?));
+        jobs.push(kernel(Kernel::fft(n, target.gpu()))?);
     }
     let times = best_of(ROUNDS, &mut jobs)?;
     let names = ["rustfft f64, one thread"]
@@ -65,10 +65,14 @@ fn steps(targets: &[Target], n: usize) -> Result<Table> {
     let Instance { system, b, .. } = Problem::LinearElements.instance(n)?;
     let mut solvers =
         targets.iter().map(|target| target.stepper(&system, &b)).collect::<Result<Vec<_>>>()?;
-    let traffic = solvers.iter_mut().map(probe::dispatch_bytes).collect::<Result<Vec<_>>>()?;
+    let traffic = solvers
+        .iter_mut()
+        .map(probe::dispatch_bytes)
+        .map(pollster::block_on)
+        .collect::<Result<Vec<_>>>()?;
     let mut jobs = vec![realfft_pair(n)];
     for (target, solver) in targets.iter().zip(&mut solvers) {
-        jobs.extend([step(solver), kernel(Kernel::copy(n, target.gpu())?)]);
+        jobs.extend([step(solver), kernel(Kernel::copy(n, target.gpu()))?]);
     }
     let times = best_of(ROUNDS, &mut jobs)?;
     let row = |((target, bytes), pair): ((&Target, &Vec<usize>), &[f64])| {

@@ -1,6 +1,7 @@
 //! Where to run, and how to time it.
 
 use nearcirc::{Backend, Gpu, Method, Precision, Result, Solver, SolverBuilder, System, probe};
+use pollster::block_on;
 use std::time::Instant;
 
 /// The iterations that one timing of a step takes the mean of.
@@ -68,11 +69,12 @@ pub fn job<'a>(units: usize, mut work: impl FnMut() -> Result<()> + 'a) -> Job<'
 }
 
 pub fn step(solver: &mut Solver<f64>) -> Job<'_> {
-    job(STEPS, || probe::iterate(solver, STEPS))
+    job(STEPS, || block_on(probe::iterate(solver, STEPS)))
 }
 
-pub fn kernel<'a>(mut kernel: probe::Kernel) -> Job<'a> {
-    job(4, move || kernel.run(4))
+pub fn kernel<'a>(made: impl Future<Output = Result<probe::Kernel>>) -> Result<Job<'a>> {
+    let mut kernel = block_on(made)?;
+    Ok(job(4, move || block_on(kernel.run(4))))
 }
 
 /// The best time of each job. They take turns, so that a busy moment of the machine hits all alike.

@@ -5,7 +5,7 @@ use super::work::Work;
 use crate::algebra::vector::{update, zeros};
 use crate::backend::gpu::Rates;
 use crate::parallel;
-use std::time::Instant;
+use crate::platform::Instant;
 
 /// One core of a server of about 2020, on data that overflows its caches.
 const OPERATION_SECONDS: f64 = 1e-9;

@@ -1,6 +1,7 @@
 //! The set-up that a solver starts with.
 
 use crate::error::Result;
+use crate::platform::Instant;
 use crate::platform::memory::check_address_space;
 use crate::preconditioner::cost;
 use crate::scalar::Scalar;
@@ -9,7 +10,6 @@ use crate::solver::plan::Plan;
 use crate::solver::report;
 use crate::solver::setup::{Setup, stationary};
 use crate::system::System;
-use std::time::Instant;
 
 /// Preparing A takes about so many numbers for each entry: two copies, with their indices.
 const COPIES_TO_PREPARE: f64 = 3.0;

@@ -18,12 +18,12 @@ use super::setup::{Chosen, Setup};
 use crate::algebra::vector::{clear, norms};
 use crate::backend::Placement;
 use crate::error::{Error, Result};
+use crate::platform::Instant;
 use crate::report::{Method, Report, Status};
 use crate::scalar::{Scalar, Values};
 use crate::system::System;
 use single::{Ending, Participants, Referee};
 use std::sync::Arc;
-use std::time::Instant;
 
 /// Up to this many unknowns every method is quick, so a low iteration limit is not there to bound the time.
 const SMALL_SYSTEM: usize = 4096;

@@ -2,6 +2,7 @@
 
 use super::monitor::{Directive, Monitor, Observation, Phase};
 use crate::error::Result;
+use crate::platform::Instant;
 use crate::report::Report;
 use crate::scalar::Scalar;
 use crate::solver::options::Options;
@@ -12,7 +13,6 @@ use crate::solver::refine::{
 use crate::solver::report::{self, Diagnosis};
 use crate::solver::setup::Setup;
 use std::ops::ControlFlow;
-use std::time::Instant;
 
 /// From so many right-hand sides on, a direct method solves for a probe first, which mostly spares them the careful sums.
 const WIDE_BATCH: usize = 8;

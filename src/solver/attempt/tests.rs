@@ -17,7 +17,7 @@ struct Trial {
 
 impl Trial {
     fn new(system: System<f64>, options: Options) -> Self {
-        let mut placer = Placer::new(|| None);
+        let mut placer = Placer::new(|| Box::pin(async { None }));
         let session = block_on(Session::new(&system, &mut placer, &options)).unwrap();
         Self { system, options, session, placer }
     }
@@ -231,7 +231,7 @@ fn a_long_loop_reaches_a_fast_device_between_solves_and_leaves_one_that_is_slow(
         Some(gpu)
     }
     let mut trial = Trial::of_method(gallery::linear_elements(1 << 14, 1.0).unwrap(), Method::Smw);
-    trial.placer = Placer::new(boastful);
+    trial.placer = Placer::new(|| Box::pin(std::future::ready(boastful())));
     let mut on_cpu = trial.solve(never).unwrap();
     assert_eq!(on_cpu.adapter, None);
 

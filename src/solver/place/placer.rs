@@ -8,10 +8,13 @@ use crate::preconditioner::Machine;
 use crate::preconditioner::machine::HOPELESS_BYTE_SECONDS;
 use crate::report::{Precision, Report};
 use crate::solver::options::Options;
+use futures::future::BoxFuture;
+
+type Opener = fn() -> BoxFuture<'static, Option<Gpu>>;
 
 /// It expects as many right-hand sides again as the solver has had, whichever A those were for.
 pub struct Placer {
-    open: fn() -> Option<Gpu>,
+    open: Opener,
     gpu: Option<Gpu>,
     pub(in crate::solver) device: Device,
     columns: usize,
@@ -31,7 +34,7 @@ pub struct Task {
 
 impl Placer {
     /// `open` is called at most once, and only for work that is long enough.
-    pub fn new(open: fn() -> Option<Gpu>) -> Self {
+    pub fn new(open: Opener) -> Self {
         Self {
             open,
             gpu: None,
@@ -64,7 +67,7 @@ impl Placer {
         loop {
             match advise(self.device, &outlook) {
                 Advice::Stay => return None,
-                Advice::Open => self.device = self.opened(options),
+                Advice::Open => self.device = self.opened(options).await,
                 Advice::Measure => {
                     let rates = self.gpu.as_ref()?.measure_rates(HOPELESS_BYTE_SECONDS).await;
                     self.device = rates.map_or(Device::Useless, Device::Measured);
@@ -76,9 +79,9 @@ impl Placer {
         }
     }
 
-    fn opened(&mut self, options: &Options) -> Device {
+    async fn opened(&mut self, options: &Options) -> Device {
         let needs_f64 = options.precision == Precision::F64;
-        self.gpu = (self.open)().filter(|gpu| gpu.supports_f64() || !needs_f64);
+        self.gpu = (self.open)().await.filter(|gpu| gpu.supports_f64() || !needs_f64);
         match &self.gpu {
             Some(gpu) => gpu.known_rates().map_or(Device::Unmeasured, Device::Measured),
             None => Device::Useless,

@@ -8,10 +8,10 @@ use super::System;
 use crate::analyse::GridHint;
 use crate::error::{Error, Result};
 use crate::grid::{Boundary, Grid};
+use crate::platform::Instant;
 use crate::scalar::Scalar;
 use neighbour::{Neighbour, Weights};
 use std::borrow::Cow;
-use std::time::Instant;
 
 /// The weights that each point of a grid gives to its neighbours, for [`System::from_stencil`].
 ///

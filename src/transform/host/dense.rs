@@ -2,7 +2,7 @@
 
 use super::folded;
 use crate::algebra::vector::{PARALLEL_WORK, map_pieces, update, zeros};
-use crate::parallel;
+use crate::platform::on_all_cores;
 use crate::scalar::{Scalar, Values};
 use crate::transform::Dense;
 use faer::linalg::matmul::matmul;
@@ -43,8 +43,7 @@ fn product<T: Scalar + ComplexField>(dense: &Dense, matrix: &[T], source: &[T], 
     let &Dense { lines, inner, points: [inputs, outputs], .. } = dense;
     let matrix = MatRef::from_row_major_slice(matrix, outputs, inputs);
     let target = &mut target[..lines * outputs];
-    let all_cores =
-        if target.len() < PARALLEL_WORK { Par::Seq } else { Par::rayon(parallel::cores()) };
+    let all_cores = if target.len() < PARALLEL_WORK { Par::Seq } else { on_all_cores() };
     if inner == 1 {
         let from = MatRef::from_column_major_slice(&source[..lines * inputs], inputs, lines);
         let to = MatMut::from_column_major_slice_mut(target, outputs, lines);
