@@ -25,8 +25,7 @@ pub enum NarrowBands {
 /// close to an M as it stands is left so, since scaling could cost it its direct solve.
 pub fn improve<T: Scalar>(system: Arc<Prepared<T>>, bands: NarrowBands) -> Arc<Prepared<T>> {
     let Some(a) = &system.reduced else { return system };
-    let will_be_factored = bands == NarrowBands::AreFactored
-        && (BandShape::typical_reach(&a.free) <= NARROW_BAND || system.lines().is_some());
+    let will_be_factored = bands == NarrowBands::AreFactored && is_narrow(&system);
     let has_its_m = system.given.is_some() || system.near.is_some();
     if has_its_m || will_be_factored || !a.whole.can_be_copied() {
         return system;
@@ -48,6 +47,11 @@ pub fn improve<T: Scalar>(system: Arc<Prepared<T>>, bands: NarrowBands) -> Arc<P
         return Arc::new(system.changed(a, Some(Arc::new(scaling)), order));
     }
     reordered.unwrap_or(system)
+}
+
+/// Whether it is a narrow band, or one along each line of a grid.
+pub fn is_narrow<T: Scalar>(system: &Prepared<T>) -> bool {
+    BandShape::typical_reach(&system.a.sparse) <= NARROW_BAND || system.lines().is_some()
 }
 
 /// The order that numbers a whole grid line after line, if A is numbered in another. That is for the transforms, and too

@@ -13,6 +13,6 @@ mod stacked;
 pub use change::Change;
 pub use equilibration::Equilibration;
 pub use fields::Fields;
-pub use improve::{NarrowBands, improve};
+pub use improve::{NarrowBands, improve, is_narrow};
 pub use null_space::{ModeTest, NullSpace, first_of_each_component, is_null_on_both_sides};
 pub use prepared::Prepared;

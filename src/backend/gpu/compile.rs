@@ -110,7 +110,14 @@ impl<'a, T: Scalar> Compiler<'a, T> {
                 vec![self.total(false, 0, *slot, previous.unwrap_or(*slot))]
             }
             Op::Sequence { ops, on } => {
-                vec![sequence::launch(ops, *on, self.buffer(*on), self.resources)?]
+                match sequence::launch(ops, *on, self.buffer(*on), self.resources) {
+                    // Each product by itself can go in pieces.
+                    Err(Error::TooLarge { .. }) => {
+                        let each = ops.iter().map(|op| self.launches(op));
+                        each.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect()
+                    }
+                    launch => vec![launch?],
+                }
             }
             Op::Judge => vec![self.judge()],
             Op::Hessenberg { problem, action } => vec![self.hessenberg(problem, *action)],

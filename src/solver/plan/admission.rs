@@ -1,7 +1,7 @@
 //! What the options allow: how far A is prepared, and which families take part.
 
 use crate::preconditioner::{Family, Kind, Priority};
-use crate::prepare::{NarrowBands, Prepared, improve};
+use crate::prepare::{NarrowBands, Prepared, improve, is_narrow};
 use crate::report::{Method, Preconditioner};
 use crate::scalar::Scalar;
 use crate::solver::options::Options;
@@ -24,6 +24,8 @@ pub fn may_be_small<T: Scalar>(system: &System<T>, options: &Options) -> bool {
         && system.size() <= PERHAPS_SMALL
         && !system.prepared().has_hint()
         && system.prepared().multiplier().as_sparse().is_some()
+        // A narrow one is spared the search anyway, and has quicker ways of its own.
+        && (system.size() <= SMALL || !is_narrow(system.prepared()))
 }
 
 pub fn prepare<T: Scalar>(system: &System<T>, options: &Options) -> Arc<Prepared<T>> {

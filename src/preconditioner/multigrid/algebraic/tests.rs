@@ -99,3 +99,18 @@ fn the_cycle_does_not_depend_on_the_number_of_cores() {
     };
     assert!(on(1) == on(5));
 }
+
+#[test]
+fn a_star_round_obstacles_takes_two_colours_without_a_clash() {
+    let plane = diffusion(&[60, 70]);
+    let holes = random::<f64>(plane.height, 1);
+    let is_kept = |&(row, column, _): &(usize, usize, f64)| {
+        row == column || holes[row].max(holes[column]) < 0.5
+    };
+    let a = Sparse::from_triplets(
+        plane.height,
+        plane.width,
+        plane.triplets().filter(is_kept).collect(),
+    );
+    assert!(cycle_of(&a, Symmetry::Hermitian).levels[0].sweep.within.is_none());
+}
