@@ -26,10 +26,11 @@ pub fn on_all_cores() -> faer::Par {
     faer::Par::Seq
 }
 
-/// wgpu panics if it is started with no API to use.
-pub async fn has_any_of(backends: wgpu::Backends) -> bool {
-    backends.contains(wgpu::Backends::BROWSER_WEBGPU)
-        && wgpu::util::is_browser_webgpu_supported().await
+/// A browser shows one adapter at most. Unless it is asked otherwise, that is the weaker of a laptop's two.
+pub async fn list_adapters(instance: wgpu::Instance, _: wgpu::Backends) -> Vec<wgpu::Adapter> {
+    let power_preference = wgpu::PowerPreference::HighPerformance;
+    let wish = wgpu::RequestAdapterOptions { power_preference, ..Default::default() };
+    Vec::from_iter(instance.request_adapter(&wish).await)
 }
 
 /// A browser does not name its submissions.

@@ -22,9 +22,11 @@ pub fn on_all_cores() -> faer::Par {
     faer::Par::rayon(parallel::cores())
 }
 
-/// Whether wgpu may be started for these APIs.
-pub async fn has_any_of(_: wgpu::Backends) -> bool {
-    true
+pub async fn list_adapters(
+    instance: wgpu::Instance,
+    backends: wgpu::Backends,
+) -> Vec<wgpu::Adapter> {
+    instance.enumerate_adapters(backends).await
 }
 
 /// `None` if the device is lost. It then refuses work without raising an error.

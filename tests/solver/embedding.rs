@@ -211,7 +211,8 @@ fn an_async_solve_yields_and_survives_being_dropped() {
     let system = gallery::cubic_splines(30_000).unwrap();
     let b = random(30_000, 1);
     for target in precisions_of(gpu()) {
-        let mut solver = target.builder(&system, Method::Smw).build().unwrap();
+        let building = target.builder(&system, Method::Smw).build_async();
+        let mut solver = pollster::block_on(building.boxed()).unwrap();
         // `boxed` takes only futures that are `Send`. On a busy machine the device can outrun one poll.
         let mut yields = || solver.solve_async(&b).boxed().now_or_never().is_none();
         assert!((0..5).any(|_| yields()), "each first poll waited for the device");

@@ -33,6 +33,8 @@ export interface Description {
   mode?: Mode | readonly Mode[];
   /** N, in A = M − N. */
   perturbation?: Triplets;
+  /** The sizes of a `matrix`'s diagonal blocks, or one size for all, for the block methods. */
+  blocks?: readonly number[] | Uint32Array;
 }
 
 export type Method =

@@ -5,7 +5,7 @@
 import load, { Solver as CoreSolver, Parts } from "./bindings.js";
 
 const LARGEST_INDEX = 2 ** 32 - 1;
-const KEYS = ["matrix", "circulant", "stencil", "grid", "mode", "perturbation"];
+const KEYS = ["matrix", "circulant", "stencil", "grid", "mode", "perturbation", "blocks"];
 
 let isLoaded = false;
 
@@ -90,8 +90,12 @@ async function assemble(a) {
   if (unknown) {
     throw new TypeError(`\`${unknown}\` does not describe A; use ${KEYS.join(", ")}`);
   }
-  const { matrix, circulant, stencil, perturbation, grid = [], mode = [] } = a ?? {};
-  const parts = new Parts(indices("grid", grid), [mode].flat().map(String));
+  const { matrix, circulant, stencil, perturbation, grid = [], mode = [], blocks = [] } = a ?? {};
+  const parts = new Parts(
+    indices("grid", grid),
+    [mode].flat().map(String),
+    indices("blocks", blocks),
+  );
   try {
     if (matrix) {
       parts.matrix(indices("matrix.starts", matrix.starts), ...entries("matrix", matrix));

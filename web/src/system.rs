@@ -48,6 +48,7 @@ pub struct Parts {
     perturbation: Option<(Vec<u32>, Entries)>,
     grid: Vec<usize>,
     modes: Vec<String>,
+    blocks: Vec<usize>,
 }
 
 struct Entries {
@@ -58,8 +59,8 @@ struct Entries {
 #[wasm_bindgen]
 impl Parts {
     #[wasm_bindgen(constructor)]
-    pub fn new(grid: Vec<usize>, modes: Vec<String>) -> Self {
-        Self { grid, modes, ..Self::default() }
+    pub fn new(grid: Vec<usize>, modes: Vec<String>, blocks: Vec<usize>) -> Self {
+        Self { grid, modes, blocks, ..Self::default() }
     }
 
     pub fn matrix(&mut self, starts: Vec<u32>, columns: Vec<u32>, values: Vec<f64>) {
@@ -94,7 +95,11 @@ impl Parts {
             stencil: (self.stencil.as_ref())
                 .map(|(sides, weights)| StencilArrays::Centred((sides.clone(), weights))),
             modes: self.modes.iter().map(|mode| mode.parse()).collect::<Result<_>>()?,
-            layout: Unknowns { grid: self.grid.clone(), ..Unknowns::default() },
+            layout: Unknowns {
+                grid: self.grid.clone(),
+                blocks: self.blocks.clone(),
+                ..Unknowns::default()
+            },
             ..Description::default()
         };
         let system = description.into_system()?;

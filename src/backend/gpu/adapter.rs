@@ -60,14 +60,14 @@ fn place_of_card(adapters: &[(bool, wgpu::Backend)], index: usize) -> Option<usi
 
 /// Those that run compute shaders and that the environment allows, best first.
 pub async fn adapters(backends: Backends) -> Vec<wgpu::Adapter> {
-    if claim_drivers().is_err() || !platform::has_any_of(backends).await {
+    if claim_drivers().is_err() {
         return Vec::new();
     }
     #[cfg(target_os = "linux")]
     quieten_wayland();
     let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle_from_env();
     descriptor.backends &= backends;
-    let mut adapters = wgpu::Instance::new(descriptor).enumerate_adapters(backends).await;
+    let mut adapters = platform::list_adapters(wgpu::Instance::new(descriptor), backends).await;
     let wanted = std::env::var("WGPU_ADAPTER_NAME").unwrap_or_default().to_lowercase();
     adapters.retain(|adapter| {
         adapter.get_downlevel_capabilities().flags.contains(wgpu::DownlevelFlags::COMPUTE_SHADERS)
