@@ -83,10 +83,6 @@ pub fn accuracy_warning(report: &Report) -> Option<String> {
 }
 
 fn inspection_text(found: &Inspection) -> String {
-    let perturbation = match found.perturbation_rows.zip(found.perturbation_nonzeros) {
-        Some((rows, nonzeros)) => format!("{nonzeros} entries in {rows} rows"),
-        None => "is not formed, or has a dense part".into(),
-    };
     let mut lines = vec![
         format!("What auto would do, n = {}", found.n),
         format!(
@@ -100,9 +96,13 @@ fn inspection_text(found: &Inspection) -> String {
         ),
         format!("  why          {}", found.reason),
         format!("  grid         {}", found.grid.as_ref().map_or("none".into(), Grid::to_string)),
-        format!("  N            {perturbation}"),
-        "The plan, with estimates for this machine".into(),
     ];
+    if let Some((rows, nonzeros)) = found.perturbation_rows.zip(found.perturbation_nonzeros) {
+        lines.push(format!(
+            "  misfit       {nonzeros} entries in {rows} rows differ from the M of that grid"
+        ));
+    }
+    lines.push("The plan, with estimates for this machine".into());
     lines.extend(found.plan.iter().map(estimate_text));
     lines.extend([
         "The paper's iteration".into(),

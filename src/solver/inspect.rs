@@ -60,7 +60,7 @@ pub struct Inspection {
     pub perturbation_nonzeros: Option<usize>,
     /// The size of Woodbury's correction, if one is used.
     pub perturbation_rank: Option<usize>,
-    /// The ways that apply, in the order in which they would be tried.
+    /// The ways that apply, in the order in which they would be tried. Each name stands once.
     pub plan: Vec<Estimate>,
     /// The M and the N of [`Method::Smw`], in words.
     pub smw_splitting: String,
@@ -88,7 +88,7 @@ impl Inspection {
         let planning_seconds = system.assembly_seconds + started.elapsed().as_secs_f64();
         let mut candidates = first.map_or(Vec::new(), |first| all_in_order(first, &mut plan));
         if let Some(first) = Plan::for_small(system, &auto).and_then(|mut small| small.next()) {
-            candidates.retain(|other| other.description != first.description);
+            candidates.retain(|other| !has_the_name_of(other, &first));
             candidates.insert(0, first);
         }
         let Some(first) = candidates.first() else {
@@ -141,9 +141,17 @@ fn all_in_order<T: Scalar>(first: Candidate<T>, plan: &mut Plan<T>) -> Vec<Candi
     let is_analysed = |each: &Candidate<T>, seconds| !each.needs_host || seconds < patience;
     let mut all = vec![first];
     while let Some(candidate) = plan.ranking.take_best_examining(is_analysed) {
-        all.push(plan.with_method(candidate));
+        let candidate = plan.with_method(candidate);
+        if !all.iter().any(|listed| has_the_name_of(listed, &candidate)) {
+            all.push(candidate);
+        }
     }
     all
+}
+
+/// Of the variants of one way, such as the sparse factorisations, only the first is listed.
+fn has_the_name_of<T: Scalar>(one: &Candidate<T>, other: &Candidate<T>) -> bool {
+    one.method == other.method && one.preconditioner() == other.preconditioner()
 }
 
 fn estimate<T: Scalar>(

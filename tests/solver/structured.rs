@@ -158,3 +158,24 @@ fn a_graph_with_no_grid_is_refused_with_a_way_out() {
         .preconditioner(Preconditioner::StructuredMultigrid);
     assert_mentions(builder.build().unwrap_err(), &["grid", "use multigrid"]);
 }
+
+#[test]
+fn a_coefficient_that_jumps_every_few_points_goes_straight_to_aggregation() {
+    let k = random::<f64>(40 * 41 * 42, 1);
+    let a = grounded(diffusion(&[40, 41, 42], |i, j, _| 1e2f64.powf(k[i].min(k[j]))));
+    let b = a.times(&random(a.n, 2));
+    let report = a.check(&b, nearcirc::solve(&a.system(), &b)).report;
+    assert_eq!(report.preconditioner.as_deref(), Some("multigrid"), "{report:?}");
+    assert!(report.attempts.len() == 1 && report.iterations <= 25, "{report:?}");
+}
+
+#[test]
+fn the_plan_names_each_way_once() {
+    let system = grounded(rough(&[90, 100])).system();
+    let plan = Solver::builder(&system).inspect().unwrap().plan;
+    let mut names =
+        Vec::from_iter(plan.iter().map(|way| format!("{} {:?}", way.method, way.preconditioner)));
+    names.sort();
+    names.dedup();
+    assert!(names.len() == plan.len() && names.len() > 3, "{plan:?}");
+}
