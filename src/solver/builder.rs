@@ -102,8 +102,8 @@ impl<T: Scalar> SolverBuilder<T> {
         self
     }
 
-    /// Plans for this many right-hand sides in each [`Solver::solve_many`], which can make a more expensive
-    /// set-up pay. Other counts work too.
+    /// Plans for this many right-hand sides, together or one by one, which can make a more expensive set-up pay.
+    /// Other counts work too. After [`Solver::update`] it expects no more than the last A has had.
     pub fn right_hand_sides(mut self, count: usize) -> Self {
         self.options.right_hand_sides = count.max(1);
         self

@@ -143,3 +143,19 @@ fn a_function_with_a_circulant_beside_it() {
         );
     }
 }
+
+#[test]
+fn right_hand_sides_that_are_spread_over_many_matrices_buy_no_factorisation_for_each() {
+    let k =
+        |cell: usize| (((cell % 250) as f64 / 9.0).sin() * ((cell / 250) as f64 / 7.0).cos()).exp();
+    let at = |shift| diffusion(&[240, 250], |i, j, _| k(i) * k(j)).plus(shift, &identity(60_000));
+    let b = random(60_000, 2);
+    let mut solver = Solver::builder(&at(1e-3).system()).right_hand_sides(1000).build().unwrap();
+    assert_eq!(solver.solve(&b).unwrap().report.method, Method::SparseLu);
+    for a in [0.1, 0.01].map(at) {
+        solver.update(&a.system()).unwrap();
+        let solution = solver.solve(&b);
+        assert_eq!(solution.as_ref().unwrap().report.method, Method::Cg);
+        a.check(&b, solution);
+    }
+}

@@ -28,6 +28,9 @@ use std::sync::Arc;
 /// Up to this many unknowns every method is quick, so a low iteration limit is not there to bound the time.
 const SMALL_SYSTEM: usize = 4096;
 
+/// A plan is reviewed once the right-hand sides are this many times more, or fewer, than it was made for.
+const WORTH_A_REVIEW: usize = 2;
+
 /// Everything that a solver holds for one matrix.
 pub struct Session<T> {
     /// What last succeeded, or else the first candidate.
@@ -36,7 +39,9 @@ pub struct Session<T> {
     pub plan: Plan<T>,
     pub referee: Referee<T>,
     pub setup_seconds: f64,
-    /// The right-hand sides that have been solved for, and those that the plan was made for.
+    /// The right-hand sides that were expected of this matrix at first, those that have been solved for, and those
+    /// that the plan was last made for.
+    announced: usize,
     solved: usize,
     planned_for: usize,
 }
@@ -67,10 +72,21 @@ impl<T: Scalar> Session<T> {
         options: &Options,
     ) -> Result<Self> {
         let started = Instant::now();
-        let (plan, setup) = next_setup_for(system, &self.setup, &self.plan, options)?;
+        // The announced right-hand sides may be spread over many matrices. The next then gets as few as this one did.
+        let right_hand_sides = options.right_hand_sides.min(self.expected_of_next_matrix());
+        let options = &Options { right_hand_sides, ..options.clone() };
+        let (plan, setup) = if WORTH_A_REVIEW.saturating_mul(right_hand_sides) < self.announced {
+            first_setup(system, options)?
+        } else {
+            next_setup_for(system, &self.setup, &self.plan, options)?
+        };
         let mut setup = setup.placed(&self.setup.placement, options).await?;
         setup.inherit_runners(&mut self.setup);
         Self::of(system, plan, setup, options).ready(started, placer, options).await
+    }
+
+    fn expected_of_next_matrix(&self) -> usize {
+        if self.solved > 0 { self.solved } else { self.announced }
     }
 
     /// The session for the adjoint of this one's `system`. It shares the set-up and the rivals, if they can
@@ -108,6 +124,7 @@ impl<T: Scalar> Session<T> {
             setup,
             plan,
             setup_seconds: system.assembly_seconds,
+            announced: options.right_hand_sides,
             solved: 0,
             planned_for: options.right_hand_sides,
         }
@@ -122,15 +139,26 @@ impl<T: Scalar> Session<T> {
     ) -> Result<Self> {
         placer.note_setup(self.setup_seconds + started.elapsed().as_secs_f64());
         self.place(options.right_hand_sides, placer, options).await;
+        // Several may come together or one by one, and only the first solve shows which program they need.
+        if options.right_hand_sides == 1 {
+            self.compile(placer, options).await?;
+        }
+        self.setup_seconds += started.elapsed().as_secs_f64();
+        Ok(self)
+    }
+
+    /// For one right-hand side at a time.
+    async fn compile(&mut self, placer: &mut Placer, options: &Options) -> Result<()> {
         loop {
-            match self.setup.take_runner(options.right_hand_sides, options).await {
-                Ok(runner) => break self.setup.return_runner(runner),
+            match self.setup.take_runner(1, options).await {
+                Ok(runner) => {
+                    self.setup.return_runner(runner);
+                    return Ok(());
+                }
                 Err(error) => self.setup.recover(error, &mut self.plan, options)?,
             }
             placer.note_device_error();
         }
-        self.setup_seconds += started.elapsed().as_secs_f64();
-        Ok(self)
     }
 
     /// Lets `Backend::Auto` choose the back end for a solve of so many `columns`.
@@ -150,12 +178,14 @@ impl<T: Scalar> Session<T> {
     }
 
     /// Plans anew each time that the right-hand sides have doubled, for as many again. A more expensive
-    /// set-up is then bought once the solves so far would have paid for it.
+    /// set-up is then bought once the solves so far would have paid for it. Announced ones are priced as one batch, so
+    /// it also plans anew if they come apart.
     async fn review(&mut self, columns: usize, options: &Options) -> Result<()> {
-        self.plan.ranking.batch = columns;
-        let expected = self.solved + columns;
+        let planned_batch = std::mem::replace(&mut self.plan.ranking.batch, columns);
+        let come_apart = self.solved == 0 && WORTH_A_REVIEW * columns <= planned_batch;
+        let expected = self.announced.max(self.solved + columns);
         let Some(in_use) = self.setup.algorithm.chosen() else { return Ok(()) };
-        if expected < 2 * self.planned_for {
+        if expected < WORTH_A_REVIEW.saturating_mul(self.planned_for) && !come_apart {
             return Ok(());
         }
         self.planned_for = expected;
@@ -208,7 +238,8 @@ impl<T: Scalar> Session<T> {
         options: &Options,
     ) -> Result<Report> {
         let mut plan = self.plan.clone();
-        plan.ranking.right_hand_sides = batch.count();
+        plan.ranking.right_hand_sides =
+            batch.count().max(self.announced.saturating_sub(self.solved));
         // Takes the place of `self.setup` once that has been left.
         let mut replacement = None;
         let mut record = Record::default();
