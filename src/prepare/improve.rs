@@ -5,7 +5,7 @@ use super::equilibration::{Balance, Equilibration};
 use super::fields::Fields;
 use super::prepared::Prepared;
 use super::stacked;
-use crate::analyse::{BandShape, Fit, GridHint};
+use crate::analyse::{BandShape, Fit, GridHint, block_size};
 use crate::scalar::Scalar;
 use std::sync::Arc;
 
@@ -54,10 +54,12 @@ pub fn is_narrow<T: Scalar>(system: &Prepared<T>) -> bool {
     BandShape::typical_reach(&system.a.sparse) <= NARROW_BAND || system.lines().is_some()
 }
 
-/// The order that numbers a whole grid line after line, if A is numbered in another. That is for the transforms, and too
-/// long a search where none could fit.
+/// The order that numbers a whole grid line after line, if A is numbered in another.
 fn order_of_the_grid<T: Scalar>(system: &Prepared<T>) -> Option<Renumbering> {
-    if fits_a_stencil(system) || !system.roughness().is_slight() {
+    // One rough field goes to aggregation, which needs no order. Several may well be factored, and that gains by it.
+    let is_one_rough_field =
+        || !system.roughness().is_slight() && block_size(&system.a.sparse) == 1;
+    if fits_a_stencil(system) || is_one_rough_field() {
         return None;
     }
     let map = system.grid_map()?;

@@ -179,3 +179,13 @@ fn the_plan_names_each_way_once() {
     names.dedup();
     assert!(names.len() == plan.len() && names.len() > 3, "{plan:?}");
 }
+
+#[test]
+fn two_rough_fields_in_another_order_are_put_back_on_their_grid() {
+    let k = random::<f64>(130 * 140, 1);
+    let field = shuffled(&grounded(diffusion(&[130, 140], |i, j, _| 1e2f64.powf(k[i].min(k[j])))));
+    let coupling = Matrix::new(2, [(0, 0, 2.0), (0, 1, 0.5), (1, 0, 0.5), (1, 1, 2.0)]);
+    let found =
+        Solver::builder(&kronecker([field, coupling].into_iter()).system()).inspect().unwrap();
+    assert!(found.reason.contains("in another order"), "{}", found.reason);
+}
