@@ -203,15 +203,34 @@ fn least_left(read: impl Fn(&str) -> Option<String>) -> Option<f64> {
 #[allow(unsafe_code)]
 pub fn prefer_huge_pages<T>(vector: &mut Vec<T>) {
     const HUGE_PAGE: usize = 2 << 20;
-    let start = vector.as_mut_ptr().cast::<u8>();
-    let bytes = vector.capacity() * size_of::<T>();
-    let skipped = start.align_offset(HUGE_PAGE);
-    let whole = bytes.saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
-    if whole > 0 {
+    if let Some((start, bytes)) = whole_pages(vector, HUGE_PAGE) {
         // SAFETY: the range lies within the allocation, and this advice changes none of its bytes.
-        unsafe { libc::madvise(start.add(skipped).cast(), whole, libc::MADV_HUGEPAGE) };
+        unsafe { libc::madvise(start, bytes, libc::MADV_HUGEPAGE) };
     }
 }
+
+/// Frees a vector, and gives the kernel those of its pages that the allocator would keep.
+#[cfg(target_os = "linux")]
+#[allow(unsafe_code)]
+pub fn give_back<T>(mut vector: Vec<T>) {
+    vector.clear();
+    if let Some((start, bytes)) = whole_pages(&mut vector, rustix::param::page_size()) {
+        // SAFETY: the range lies within the allocation, which holds no value any more.
+        unsafe { libc::madvise(start, bytes, libc::MADV_DONTNEED) };
+    }
+}
+
+/// The start and the length of those in the vector's room, if it has any.
+#[cfg(target_os = "linux")]
+fn whole_pages<T>(vector: &mut Vec<T>, page: usize) -> Option<(*mut libc::c_void, usize)> {
+    let start = vector.as_mut_ptr().cast::<u8>();
+    let skipped = start.align_offset(page);
+    let bytes = (vector.capacity() * size_of::<T>()).saturating_sub(skipped) / page * page;
+    (bytes > 0).then(|| (start.wrapping_add(skipped).cast(), bytes))
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn give_back<T>(_: Vec<T>) {}
 
 #[cfg(not(target_os = "linux"))]
 pub fn prefer_huge_pages<T>(_: &mut Vec<T>) {}

@@ -3,7 +3,7 @@
 use super::graph::Graph;
 use super::matching::Matching;
 use super::ordering::{self, FillOrder};
-use super::tree::{FactorCounts, Front, Tree};
+use super::tree::{FactorCounts, Tree};
 use crate::algebra::format::sparse::Sparse;
 use crate::algebra::vector::PARALLEL_WORK;
 use crate::scalar::Scalar;
@@ -54,25 +54,18 @@ impl Analysis {
         i32::try_from(2 * matrix.nonzeros() + matrix.height).ok()?;
         let matching = (form == Form::General).then(|| Matching::new(matrix));
         let graph = Graph::of_matrix(matrix, matching.as_ref().map(|matching| &matching.rows[..]));
-        let triangles = if form == Form::General { 2.0 } else { 1.0 };
-        let weight = triangles * if T::IS_COMPLEX { 4.0 } else { 1.0 };
+        let weight = form.triangles() * if T::IS_COMPLEX { 4.0 } else { 1.0 };
         let (order, elimination) = ordering::best(&graph, offered(), weight)?;
         let tree = Tree::new(&graph, &elimination);
         let whole = Divider::new(&tree, form).part(0..tree.fronts.len());
-        Some(Self { form, order, work: tree.work(triangles), matching, tree, whole })
-    }
-
-    #[inline]
-    pub(super) fn panel_len(&self, front: &Front) -> usize {
-        self.form.panel_len(front)
+        Some(Self { form, order, work: tree.work(form), matching, tree, whole })
     }
 }
 
 impl Form {
-    #[inline]
-    fn panel_len(self, front: &Front) -> usize {
-        let sides = if self == Self::General { 2 } else { 1 };
-        front.pivots.len() * (front.pivots.len() + sides * front.border_len())
+    /// Those that a factorisation forms.
+    pub fn triangles(self) -> f64 {
+        if self == Self::General { 2.0 } else { 1.0 }
     }
 }
 
@@ -97,7 +90,7 @@ impl Divider {
                 *of_parent = own.min(*of_parent);
             }
             first_places.push(front.pivots.end);
-            first_values.push(first_values[index] + form.panel_len(front));
+            first_values.push(first_values[index] + form.entries(front));
         }
         let fewest_values = (first_values[tree.fronts.len()] / MOST_PARTS).max(PARALLEL_WORK);
         Self { subtree_starts, first_places, first_values, fewest_values }

@@ -1,10 +1,7 @@
-//! The dense work in one front, [F₁₁ F₁₂; F₂₁ F₂₂], whose first block is eliminated.
-//!
-//! Its *panel* holds [F₁₁; F₂₁] by columns and, for an LU, the transpose of F₁₂ after that. The factors
-//! take their place. F₂₂ becomes the *update* that the parent is handed.
+//! The dense work in one front: its panels are factored, and what they make is taken from the slabs after them.
 
 use super::analysis::Form;
-use crate::algebra::vector::zeros;
+use super::slab::{Extent, PANEL, Panel, STRIP, Slab};
 use crate::index::to_u32;
 use crate::parallel;
 use crate::scalar::Scalar;
@@ -14,8 +11,8 @@ use faer::linalg::triangular_solve::{
 };
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::traits::ComplexField;
-use faer::{Accum, Conj, Mat, MatMut, MatRef, Par};
-use std::ops::Range;
+use faer::{Accum, Conj, MatMut, MatRef, Par};
+use std::ops::{DerefMut, Range};
 
 pub trait DenseScalar: Scalar + ComplexField<Real = f64> {}
 impl<U: Scalar + ComplexField<Real = f64>> DenseScalar for U {}
@@ -28,105 +25,94 @@ const REPLACEMENT: f64 = 1e-8;
 const PIVOT_THRESHOLD: f64 = 0.25;
 /// Up to so many columns are eliminated without a matrix product. An LDL looks for its pivots among them.
 const BLOCK: usize = 24;
-/// The columns or rows that one thread takes. A product with fewer would spend its time on packing.
-const STRIP: usize = 128;
+/// The rows of a slab that one thread takes. Each packs the other factor of the product again.
+const TALL_STRIP: usize = 4 * STRIP;
 /// Below this many products, threads cost more than they save.
 pub const PARALLEL_PRODUCTS: f64 = 4e6;
 
-/// F₂₂ in strips of columns. If it is symmetric, each strip starts at its own diagonal block.
-pub struct Update<U> {
-    pub size: usize,
-    is_triangle: bool,
-    values: Vec<U>,
-}
-
-pub struct FrontStrip<'a, U> {
-    pub columns: Range<usize>,
-    pub rows: Range<usize>,
-    pub values: &'a mut [U],
-}
-
-impl<U: DenseScalar> Update<U> {
-    pub fn new(size: usize, form: Form) -> Self {
-        let mut this = Self { size, is_triangle: form != Form::General, values: Vec::new() };
-        this.values = zeros(this.start_of(size));
-        this
-    }
-
-    fn first_row(&self, column: usize) -> usize {
-        if self.is_triangle { column / STRIP * STRIP } else { 0 }
-    }
-
-    fn start_of(&self, column: usize) -> usize {
-        let skipped = self.first_row(column);
-        let skipped_before = skipped * skipped.saturating_sub(STRIP) / 2;
-        column * self.size - skipped_before - (column - skipped) * skipped
-    }
-
-    /// The first row of a column that counts, and its entries from there on.
-    #[inline]
-    pub fn column(&self, column: usize) -> (usize, &[U]) {
-        let first = if self.is_triangle { column } else { 0 };
-        let start = self.start_of(column) + first - self.first_row(column);
-        (first, &self.values[start..][..self.size - first])
-    }
-
-    pub fn strips(&mut self) -> Vec<FrontStrip<'_, U>> {
-        let size = self.size;
-        let is_triangle = self.is_triangle;
-        let mut rest = &mut self.values[..];
-        let strip = |first: usize| {
-            let columns = first..size.min(first + STRIP);
-            let rows = if is_triangle { first..size } else { 0..size };
-            let values = rest.split_off_mut(..rows.len() * columns.len())?;
-            Some(FrontStrip { columns, rows, values })
-        };
-        (0..size).step_by(STRIP).filter_map(strip).collect()
-    }
-}
-
 /// Does the jobs on all cores if they hold so many `products` in all.
-pub fn share_out<J: Send>(jobs: Vec<J>, products: f64, work: impl Fn(J) + Sync + Send) {
-    parallel::map_if(products >= PARALLEL_PRODUCTS, jobs, work);
+pub fn share_out<J: Send, R: Send>(
+    jobs: impl IntoIterator<Item = J>,
+    products: f64,
+    work: impl Fn(J) -> R + Sync,
+) -> Vec<R> {
+    if products < PARALLEL_PRODUCTS {
+        jobs.into_iter().map(work).collect()
+    } else {
+        parallel::map(jobs, work)
+    }
 }
 
-/// Eliminates one pivot for each of the `swaps`, and notes there the row that it was exchanged with.
-pub fn eliminate<U: DenseScalar>(
-    form: Form,
-    panel: &mut [U],
-    swaps: &mut [u32],
-    update: &mut Update<U>,
-) {
-    let pivots = swaps.len();
-    let border = update.size;
-    let (columns, rows) = panel.split_at_mut((pivots + border) * pivots);
-    let (mut block, mut lower) =
-        MatMut::from_column_major_slice_mut(columns, pivots + border, pivots)
-            .split_at_row_mut(pivots);
-    let products = (pivots * border * border) as f64;
-    let mut subtract = |lower: MatRef<U>, upper: MatRef<U>| {
-        share_out(update.strips(), products, |FrontStrip { columns, rows, values }| {
-            let strip = MatMut::from_column_major_slice_mut(values, rows.len(), columns.len());
-            subtract_product(strip, lower.get(rows, ..), upper.get(columns, ..).transpose());
+/// Eliminates one pivot for each of the `swaps`, and notes there the row of its panel that it was exchanged with.
+pub fn factor_panels<U: DenseScalar>(form: Form, mut panels: &mut [Panel<U>], swaps: &mut [u32]) {
+    while let Some(panel) = panels.split_off_first_mut() {
+        factor_panel(form, panel, &mut swaps[panel.extent.columns.clone()]);
+        let entries: usize = panels.iter().map(|later| later.values.len()).sum();
+        share_out(&mut *panels, PANEL as f64 * entries as f64, |later| {
+            subtract(form, panel, later)
         });
-    };
+    }
+}
+
+fn factor_panel<U: DenseScalar>(form: Form, panel: &mut Panel<U>, swaps: &mut [u32]) {
+    let pivots = swaps.len();
+    let height = panel.extent.rows.len();
+    let (columns, across) = panel.values.split_at_mut(height * pivots);
+    let (mut block, mut lower) =
+        MatMut::from_column_major_slice_mut(columns, height, pivots).split_at_row_mut(pivots);
     if form == Form::General {
-        let mut upper = MatMut::from_column_major_slice_mut(rows, border, pivots);
+        let mut upper = MatMut::from_column_major_slice_mut(across, height - pivots, pivots);
         factor_lu(block.rb_mut(), 0..pivots, swaps);
         swap_columns(upper.rb_mut(), swaps);
-        by_strips_of_rows(lower.rb_mut(), |rows| {
+        by_strips_of_rows(lower, STRIP, pivots, |_, rows| {
             solve_lower_triangular_in_place(block.rb().transpose(), rows.transpose_mut(), Par::Seq);
         });
-        by_strips_of_rows(upper.rb_mut(), |rows| {
+        by_strips_of_rows(upper, STRIP, pivots, |_, rows| {
             solve_unit(block.rb(), Conj::No, rows.transpose_mut())
         });
-        subtract(lower.rb(), upper.rb());
     } else {
         factor_ldl(form, block.rb_mut(), 0..pivots, swaps);
         swap_columns(lower.rb_mut(), swaps);
-        let upper = finish_columns(form, block.rb(), lower.rb_mut());
-        subtract(lower.rb(), upper.as_ref());
+        finish_columns(form, block.rb(), lower);
     }
+}
+
+/// Takes what a factored `panel` makes from a `later` slab of its front.
+pub fn subtract<U: DenseScalar>(
+    form: Form,
+    panel: &Panel<U>,
+    later: &mut Slab<impl DerefMut<Target = [U]>>,
+) {
+    let pivots = panel.extent.columns.len();
+    let Range { start: top, end: bottom } = panel.extent.rows;
+    let Extent { columns, rows, .. } = &later.extent;
+    let (own, across) = panel.values.split_at((bottom - top) * pivots);
+    let own = MatRef::from_column_major_slice(own, bottom - top, pivots);
+    let formed;
+    let upper = if form == Form::General {
+        MatRef::from_column_major_slice(across, panel.extent.across, pivots)
+            .subrows(columns.start - pivots, columns.len())
+    } else {
+        formed = mirrored_rows(form, own, columns.start - top..columns.end - top);
+        MatRef::from_column_major_slice(&formed, columns.len(), pivots)
+    };
+    let lower = own.subrows(rows.start - top, rows.len());
+    let target = MatMut::from_column_major_slice_mut(&mut later.values, rows.len(), columns.len());
+    by_strips_of_rows(target, TALL_STRIP, pivots, |first, strip| {
+        let lower = lower.subrows(first, strip.nrows());
+        subtract_product(strip, lower, upper.transpose());
+    });
+}
+
+/// The transpose of those columns of D·Lᴴ that mirror some `rows` of L. The `factors` have D on their diagonal.
+fn mirrored_rows<U: DenseScalar>(form: Form, factors: MatRef<U>, rows: Range<usize>) -> Vec<U> {
+    let mut entries = Vec::with_capacity(rows.len() * factors.ncols());
+    for (step, column) in factors.col_iter().enumerate() {
+        let column = column.try_as_col_major().expect("a front is stored by columns").as_slice();
+        let pivot = column[step];
+        entries.extend(column[rows.clone()].iter().map(|&entry| mirrored(form, entry * pivot)));
+    }
+    entries
 }
 
 fn subtract_product<U: DenseScalar>(from: MatMut<U>, left: MatRef<U>, right: MatRef<U>) {
@@ -137,22 +123,28 @@ fn solve_unit<U: DenseScalar>(lower: MatRef<U>, conj: Conj, on: MatMut<U>) {
     solve_unit_lower_triangular_in_place_with_conj(lower, conj, on, Par::Seq);
 }
 
+/// Gives `work` each strip with its first row. Each entry takes `depth` products.
 fn by_strips_of_rows<U: DenseScalar>(
     mut matrix: MatMut<U>,
-    work: impl Fn(MatMut<U>) + Sync + Send,
+    height: usize,
+    depth: usize,
+    work: impl Fn(usize, MatMut<U>) + Sync + Send,
 ) {
-    let products = (matrix.nrows() * matrix.ncols().pow(2)) as f64;
+    if matrix.nrows() <= height {
+        return work(0, matrix);
+    }
+    let products = matrix.nrows() as f64 * (matrix.ncols() * depth) as f64;
     let mut strips = Vec::new();
     while matrix.nrows() > 0 {
-        let count = matrix.nrows().min(STRIP);
+        let count = matrix.nrows().min(height);
         let (strip, rest) = matrix.split_at_row_mut(count);
-        strips.push(strip);
+        strips.push((strips.len() * height, strip));
         matrix = rest;
     }
-    share_out(strips, products, work);
+    share_out(strips, products, |(first, strip)| work(first, strip));
 }
 
-/// Gives `work` each strip with its first column.
+/// The same for strips of columns.
 fn by_strips_of_columns<U: DenseScalar>(
     mut matrix: MatMut<U>,
     depth: usize,
@@ -254,11 +246,10 @@ fn factor_ldl<U: DenseScalar>(
     let middle = start.midpoint(end);
     factor_ldl(form, block.rb_mut(), start..middle, swaps);
     let (left, right) = block.rb_mut().get_mut(.., start..end).split_at_col_mut(middle - start);
-    let upper = Mat::from_fn(end - middle, middle - start, |row, at| {
-        mirrored(form, left[(middle + row, at)] * left[(start + at, at)])
-    });
+    let upper = mirrored_rows(form, left.rb().get(start.., ..), middle - start..end - start);
+    let upper = MatRef::from_column_major_slice(&upper, end - middle, middle - start);
     by_strips_of_columns(right, middle - start, |first, strip| {
-        let upper = upper.as_ref().subrows(first, strip.ncols()).transpose();
+        let upper = upper.subrows(first, strip.ncols()).transpose();
         subtract_product(
             strip.get_mut(middle + first.., ..),
             left.rb().get(middle + first.., ..),
@@ -317,16 +308,14 @@ fn swap_symmetrically<U: DenseScalar>(
     swap((second, first), (second, first), form);
 }
 
-/// Turns the rows `below` a factored `triangle` into those of L. Returns the transpose of the rows of
-/// D·Lᴴ that belong to them.
-fn finish_columns<U: DenseScalar>(form: Form, triangle: MatRef<U>, mut below: MatMut<U>) -> Mat<U> {
+/// Turns the rows `below` a factored `triangle` into those of L.
+fn finish_columns<U: DenseScalar>(form: Form, triangle: MatRef<U>, below: MatMut<U>) {
     let conj = if form == Form::Hermitian { Conj::Yes } else { Conj::No };
-    by_strips_of_rows(below.rb_mut(), |rows| solve_unit(triangle, conj, rows.transpose_mut()));
-    let upper =
-        Mat::from_fn(below.nrows(), below.ncols(), |row, at| mirrored(form, below[(row, at)]));
-    for at in 0..below.ncols() {
-        let inverse = U::ONE / triangle[(at, at)];
-        column(below.rb_mut(), at).iter_mut().for_each(|entry| *entry *= inverse);
-    }
-    upper
+    by_strips_of_rows(below, STRIP, triangle.ncols(), |_, mut rows| {
+        solve_unit(triangle, conj, rows.rb_mut().transpose_mut());
+        for at in 0..rows.ncols() {
+            let inverse = U::ONE / triangle[(at, at)];
+            column(rows.rb_mut(), at).iter_mut().for_each(|entry| *entry *= inverse);
+        }
+    });
 }

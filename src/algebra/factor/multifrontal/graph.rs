@@ -80,7 +80,8 @@ impl Graph {
         for (number, &vertex) in vertices.iter().enumerate() {
             numbers[vertex as usize] = Some(to_u32(number));
         }
-        let mut part = Self::with_capacity(vertices.len(), self.entries());
+        let most_entries = vertices.iter().map(|&vertex| self.around(vertex).len()).sum();
+        let mut part = Self::with_capacity(vertices.len(), most_entries);
         for &vertex in vertices {
             let inside = self.around(vertex).iter().filter_map(|&other| numbers[other as usize]);
             part.push_row(inside.map(|number| (number as usize, ())));

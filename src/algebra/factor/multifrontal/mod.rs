@@ -8,17 +8,19 @@
 //! | File | Step |
 //! |---|---|
 //! | `matching` | puts large entries on the diagonal, and scales |
-//! | `graph`, `ordering` | the pattern of A + Aᵀ, and an order for it |
+//! | `graph`, `ordering`, `dissection` | the pattern of A + Aᵀ, and an order for it |
 //! | `tree`, `analysis` | the fronts, and what they will cost |
-//! | `numeric`, `front` | all fronts on all cores, and the dense work in one |
+//! | `numeric`, `slab`, `front` | all fronts on all cores, how one is stored, and the dense work in it |
 //! | `solve` | the two substitutions |
 
 mod analysis;
+mod dissection;
 mod front;
 mod graph;
 mod matching;
 mod numeric;
 mod ordering;
+mod slab;
 mod solve;
 #[cfg(test)]
 mod tests;

@@ -4,7 +4,8 @@
 //! shares its own work out too.
 
 use super::analysis::{Analysis, Form};
-use super::front::{self, DenseScalar, FrontStrip, PARALLEL_PRODUCTS, Update, mirrored, share_out};
+use super::front::{self, DenseScalar, PARALLEL_PRODUCTS, mirrored, share_out};
+use super::slab::{Extent, Inherited, Legacy, Panel, Update};
 use super::solve::FrontalFactors;
 use super::tree::{Front, NONE, Tree};
 use crate::algebra::format::sparse::{Rows, Sparse};
@@ -19,6 +20,9 @@ use std::sync::Arc;
 const SUBTREES_FOR_A_THREAD: f64 = 16.0;
 /// Adding up an entry takes as long as so many multiplications in a dense product.
 const ADDITION_PRODUCTS: f64 = 20.0;
+/// Only the last few fronts of a solid leave an update that is this share of the factors. Its memory would lie idle while those
+/// grow to their full size.
+const LARGE_UPDATE: f64 = 0.02;
 
 pub fn factor<U: DenseScalar>(
     analysis: &Arc<Analysis>,
@@ -33,8 +37,8 @@ pub fn factor<U: DenseScalar>(
 
     let (mut free_values, mut free_swaps) = (&mut values[..], &mut swaps[..]);
     let job = |front| {
-        let panel = free_values.split_off_mut(..analysis.panel_len(front))?;
-        Some(Job { front, panel, swaps: free_swaps.split_off_mut(..front.pivots.len())? })
+        let factors = free_values.split_off_mut(..analysis.form.entries(front))?;
+        Some(Job { front, factors, swaps: free_swaps.split_off_mut(..front.pivots.len())? })
     };
     let mut jobs: Vec<Option<Job<U>>> = tree.fronts.iter().map(job).collect();
     // For each front at the top of a task, the updates that its children have handed it.
@@ -56,10 +60,13 @@ pub fn factor<U: DenseScalar>(
     Some(FrontalFactors { analysis: analysis.clone(), values, swaps, row_scales, column_scales })
 }
 
+/// In multiplications.
+fn load(front: &Front) -> f64 {
+    front.products() + ADDITION_PRODUCTS * (front.border_len() as f64).powi(2)
+}
+
 /// Stretches of fronts, in levels that each need only the ones before them.
 fn schedule(tree: &Tree) -> Vec<Vec<Range<usize>>> {
-    let load =
-        |front: &Front| front.products() + ADDITION_PRODUCTS * front.border_len().pow(2) as f64;
     let total: f64 = tree.fronts.iter().map(load).sum();
     let count = tree.fronts.len();
     if total < PARALLEL_PRODUCTS {
@@ -98,14 +105,14 @@ fn schedule(tree: &Tree) -> Vec<Vec<Range<usize>>> {
 
 struct Job<'a, U> {
     front: &'a Front,
-    panel: &'a mut [U],
+    factors: &'a mut [U],
     swaps: &'a mut [u32],
 }
 
 /// An update with the front that made it.
 struct Handed<'a, U> {
     front: &'a Front,
-    update: Update<U>,
+    update: Vec<Arc<Update<U>>>,
 }
 
 /// The matrix as it is factored: matched, scaled and ordered.
@@ -154,18 +161,11 @@ impl<'a, U: DenseScalar> OrderedMatrix<'a, U> {
         jobs: Vec<Job<'a, U>>,
         mut stack: Vec<Handed<'a, U>>,
     ) -> Option<Vec<Handed<'a, U>>> {
-        let form = self.analysis.form;
-        for Job { front, panel, swaps } in jobs {
-            let mut update = Update::new(front.border_len(), form);
-            self.enter_entries(front, panel)?;
-            for child in stack.drain(stack.len() - front.children as usize..) {
-                self.extend_add(front, &child, panel, &mut update);
-            }
-            front::eliminate(form, panel, swaps, &mut update);
-            let height = swaps.len() + update.size;
-            if !panel.iter().step_by(height + 1).take(swaps.len()).all(|pivot| pivot.finite()) {
-                return None;
-            }
+        for job in jobs {
+            let front = job.front;
+            let children = stack.drain(stack.len() - front.children as usize..);
+            let update =
+                self.eliminate(job, children.map(|child| self.legacy(child, front)).collect())?;
             if front.parent != NONE {
                 stack.push(Handed { front, update });
             }
@@ -173,21 +173,77 @@ impl<'a, U: DenseScalar> OrderedMatrix<'a, U> {
         Some(stack)
     }
 
-    /// Puts in the entries of the matrix whose row or column is eliminated here, and neither earlier.
-    fn enter_entries(&self, front: &Front, panel: &mut [U]) -> Option<()> {
+    /// Returns the front's update.
+    fn eliminate(&self, job: Job<U>, legacies: Vec<Legacy<U>>) -> Option<Vec<Arc<Update<U>>>> {
+        let Job { front, factors, swaps } = job;
+        let form = self.analysis.form;
+        let share_of = |extent: &Extent| -> Vec<Inherited<U>> {
+            legacies.iter().flat_map(|legacy| legacy.share_of(extent)).collect()
+        };
+        let panels = form.cut_into_panels(front, factors);
+        let of_panels = Vec::from_iter(panels.map(|panel| (share_of(&panel.extent), panel)));
+        let of_update =
+            Vec::from_iter(form.update(front).map(|extent| (share_of(&extent), extent)));
+        // A child's slab now goes as soon as the last one that it adds to is made.
+        drop(legacies);
+
+        let panels = share_out(of_panels, load(front), |(share, mut panel)| {
+            // A fresh page that is read before it is written faults twice.
+            panel.values.fill(U::ZERO);
+            panel.take_in(form, share);
+            self.enter_entries(front, &mut panel).map(|()| panel)
+        });
+        let mut panels: Vec<Panel<U>> = panels.into_iter().collect::<Option<_>>()?;
+        front::factor_panels(form, &mut panels, swaps);
+        let has_finite_pivots = |panel: &Panel<U>| {
+            panel.extent.columns.clone().all(|step| panel.column(step, step)[0].finite())
+        };
+        if !panels.iter().all(has_finite_pivots) {
+            return None;
+        }
+
+        let is_among_the_last =
+            (front.border_len() as f64).powi(2) > LARGE_UPDATE * self.analysis.work.entries;
+        Some(share_out(of_update, load(front), |(share, extent)| {
+            let mut update = Update::zero(extent, is_among_the_last);
+            update.slab.take_in(form, share);
+            panels.iter().for_each(|panel| front::subtract(form, panel, &mut update.slab));
+            Arc::new(update)
+        }))
+    }
+
+    /// The rows and the columns of a `child`'s update are among those of its `parent`.
+    fn legacy(&self, child: Handed<U>, parent: &Front) -> Legacy<U> {
         let tree = &self.analysis.tree;
-        let pivots = front.pivots.len();
+        let border = tree.border(parent);
+        let mut next = 0;
+        let local = |&place: &u32| {
+            if (place as usize) < parent.pivots.end {
+                return place as usize - parent.pivots.start;
+            }
+            while border[next] < place {
+                next += 1;
+            }
+            parent.pivots.len() + next
+        };
+        let targets = tree.border(child.front).iter().map(local).collect();
+        Legacy { update: child.update, pivots: child.front.pivots.len(), targets }
+    }
+
+    /// Puts in the entries of the matrix whose row or column is eliminated in this `panel`, and neither earlier.
+    fn enter_entries(&self, front: &Front, panel: &mut Panel<U>) -> Option<()> {
+        let tree = &self.analysis.tree;
         let border = tree.border(front);
-        let height = pivots + border.len();
         let local = |place: u32| match (place as usize).checked_sub(front.pivots.end) {
             None => Some(place as usize - front.pivots.start),
-            Some(_) => border.binary_search(&place).ok().map(|at| pivots + at),
+            Some(_) => border.binary_search(&place).ok().map(|at| front.pivots.len() + at),
         };
-        for (step, place) in front.pivots.clone().enumerate() {
+        for step in panel.extent.columns.clone() {
+            let place = front.pivots.start + step;
             let row = self.analysis.row_at(place);
             let unknown = tree.order[place] as usize;
             if self.row_scales[row] == 0.0 {
-                panel[step * height + step] = U::ONE;
+                *panel.entry(step, step) = U::ONE;
             }
             for (column, value) in self.rows.get(row) {
                 let other = tree.places[column];
@@ -195,12 +251,9 @@ impl<'a, U: DenseScalar> OrderedMatrix<'a, U> {
                     continue;
                 }
                 let value = value * self.row_scales[row] * self.column_scales[column];
-                match local(other)? {
-                    at if self.columns.is_none() => {
-                        panel[step * height + at] += mirrored(self.analysis.form, value)
-                    }
-                    at if at < pivots => panel[at * height + step] += value,
-                    at => panel[pivots * height + step * border.len() + at - pivots] += value,
+                match self.analysis.form {
+                    Form::General => *panel.entry(step, local(other)?) += value,
+                    form => *panel.entry(local(other)?, step) += mirrored(form, value),
                 }
             }
             let Some((columns, places)) = &self.columns else { continue };
@@ -208,81 +261,10 @@ impl<'a, U: DenseScalar> OrderedMatrix<'a, U> {
                 columns.get(unknown).filter(|entry| places[entry.0] as usize > place)
             {
                 let value = value.conjugate() * self.row_scales[row] * self.column_scales[unknown];
-                panel[step * height + local(places[row])?] += value;
+                *panel.entry(local(places[row])?, step) += value;
             }
         }
         Some(())
-    }
-
-    /// Adds a child's update, whose rows and columns are among those of the front.
-    fn extend_add(
-        &self,
-        front: &Front,
-        child: &Handed<U>,
-        panel: &mut [U],
-        update: &mut Update<U>,
-    ) {
-        let tree = &self.analysis.tree;
-        let pivots = front.pivots.len();
-        let border = tree.border(front);
-        let height = pivots + border.len();
-        let mut next = 0;
-        let local = |&place: &u32| {
-            if (place as usize) < front.pivots.end {
-                return place as usize - front.pivots.start;
-            }
-            while border[next] < place {
-                next += 1;
-            }
-            pivots + next
-        };
-        let targets = Vec::from_iter(tree.border(child.front).iter().map(local));
-        let first_in_border = targets.partition_point(|&at| at < pivots);
-
-        let (columns, rows) = panel.split_at_mut(pivots * height);
-        for (at, &target) in targets[..first_in_border].iter().enumerate() {
-            let (first, entries) = child.update.column(at);
-            scatter_add(&mut columns[target * height..][..height], 0, &targets[first..], entries);
-        }
-        if self.columns.is_some() {
-            for (at, &target) in targets.iter().enumerate().skip(first_in_border) {
-                for (&step, &entry) in
-                    targets[..first_in_border].iter().zip(child.update.column(at).1)
-                {
-                    rows[step * border.len() + target - pivots] += entry;
-                }
-            }
-        }
-        let products = ADDITION_PRODUCTS * (targets.len() - first_in_border).pow(2) as f64;
-        share_out(update.strips(), products, |FrontStrip { columns, rows, values }| {
-            let [start, end] = [columns.start, columns.end]
-                .map(|edge| targets.partition_point(|&at| at < pivots + edge));
-            for at in start..end {
-                let (first, entries) = child.update.column(at);
-                let skipped = first_in_border.saturating_sub(first);
-                let column = &mut values[(targets[at] - pivots - columns.start) * rows.len()..]
-                    [..rows.len()];
-                scatter_add(
-                    column,
-                    pivots + rows.start,
-                    &targets[first + skipped..],
-                    &entries[skipped..],
-                );
-            }
-        });
-    }
-}
-
-/// Adds each entry to the row that it is bound for, in a `column` that starts at `first_row`.
-#[inline]
-fn scatter_add<U: DenseScalar>(
-    column: &mut [U],
-    first_row: usize,
-    targets: &[usize],
-    entries: &[U],
-) {
-    for (&target, &entry) in targets.iter().zip(entries) {
-        column[target - first_row] += entry;
     }
 }
 

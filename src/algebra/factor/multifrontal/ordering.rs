@@ -1,8 +1,9 @@
 //! The order of elimination with the least work: minimum degree, or nested dissection of a grid or of the graph.
 
+use super::dissection::nested_dissection;
 use super::graph::{Graph, dense_degree};
 use super::tree::Elimination;
-use crate::index::{indices, to_u32};
+use crate::index::indices;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::amd;
 use std::fmt;
@@ -15,15 +16,6 @@ const DISSECTION_FOR_AN_EDGE: f64 = 4e3;
 const WORTH_DISSECTING: f64 = 2.0;
 /// An order that beats minimum degree by this factor has found the separators that the graph has.
 const GAIN_OF_A_DISSECTION: f64 = 1.5;
-/// A graph is cut into about so many parts, which minimum degree then orders. The work lies in the first
-/// few separators, and each further level of them takes as long to find.
-const PARTS: usize = 32;
-/// Minimum degree orders a smaller graph as well as a dissection does.
-const SMALLEST_DISSECTED_PART: usize = 1000;
-/// The first cuts that are tried of each part, and the passes that refine one. The usual numbers take a
-/// fifth longer, and find no better order.
-const FIRST_CUTS: u32 = 3;
-const REFINEMENTS: u32 = 4;
 /// Minimum degree takes about this share of the time of a dissection.
 const MINIMUM_DEGREE_SHARE: f64 = 0.1;
 /// The dissection of a true grid does fewer products than this times the cube of its last separator: ten
@@ -61,7 +53,8 @@ pub fn best(
 ) -> Option<(FillOrder, Elimination)> {
     let connected = indices(graph.height()).filter(|&vertex| !graph.around(vertex).is_empty());
     let dissection = dissection_products(connected.count(), graph.entries()) / weight;
-    let is_dense = |&vertex: &u32| graph.around(vertex).len() > dense_degree(graph.height());
+    let dense = dense_degree(graph.height());
+    let is_dense = |&vertex: &u32| graph.around(vertex).len() > dense;
     let with_dense_last = |mut order: Vec<u32>| {
         order.sort_by_key(is_dense);
         Elimination::new(graph, &order)
@@ -79,33 +72,16 @@ pub fn best(
         }
         best.as_ref().map_or(0.0, |(_, known)| known.products)
     };
-    let by_degree = minimum_degree(graph)?;
-    let found = Elimination::new(graph, &by_degree);
+    let found = Elimination::new(graph, &minimum_degree(graph)?);
     let of_minimum_degree = found.products;
     let products = consider(FillOrder::MinimumDegree, found);
     let is_dissected_already = GAIN_OF_A_DISSECTION * products < of_minimum_degree;
     if products > WORTH_DISSECTING * dissection && !is_dissected_already {
-        let parts = graph.parts(|vertex| !is_dense(&vertex));
-        let order = with_large_parts_dissected(graph, &parts, &by_degree);
+        let mut order = nested_dissection(graph, |vertex| !is_dense(&vertex))?;
+        order.extend(indices(graph.height()).filter(is_dense));
         consider(FillOrder::GraphDissection, Elimination::new(graph, &order));
     }
     best
-}
-
-/// All other vertices follow in the order that they have `by_degree`. The dissection takes one connected part at a
-/// time, since its time grows with the square of their number.
-fn with_large_parts_dissected(graph: &Graph, parts: &[Vec<u32>], by_degree: &[u32]) -> Vec<u32> {
-    let largest = parts.iter().map(Vec::len).max().unwrap_or(0);
-    let is_large = |part: &&Vec<u32>| part.len() >= SMALLEST_DISSECTED_PART.max(largest / PARTS);
-    let mut order = Vec::new();
-    for part in parts.iter().filter(is_large) {
-        let dissected = nested_dissection(&graph.induced(part)).unwrap_or_default();
-        order.extend(dissected.into_iter().map(|at| part[at as usize]));
-    }
-    let mut is_placed = vec![false; graph.height()];
-    order.iter().for_each(|&vertex| is_placed[vertex as usize] = true);
-    order.extend(by_degree.iter().filter(|&&vertex| !is_placed[vertex as usize]));
-    order
 }
 
 /// Whether an offered order has cut the graph as it would cut the grid that it was made for.
@@ -116,7 +92,7 @@ fn is_of_a_grid(found: &Elimination) -> bool {
 }
 
 /// It puts dense vertices last by itself.
-fn minimum_degree(graph: &Graph) -> Option<Vec<u32>> {
+pub fn minimum_degree(graph: &Graph) -> Option<Vec<u32>> {
     let size = graph.height();
     let pattern = graph.as_columns();
     let mut memory = MemBuffer::try_new(amd::order_scratch::<u32>(size, graph.entries())).ok()?;
@@ -124,20 +100,4 @@ fn minimum_degree(graph: &Graph) -> Option<Vec<u32>> {
     amd::order(&mut order, &mut places, pattern, Default::default(), MemStack::new(&mut memory))
         .ok()?;
     Some(order)
-}
-
-fn nested_dissection(graph: &Graph) -> Option<Vec<u32>> {
-    let [starts, neighbours] =
-        [&graph.starts, &graph.columns].map(|list| bytemuck::cast_slice(list));
-    let pattern = feral_metis::CscPattern::new(graph.height(), starts, neighbours)?;
-    let usual = feral_metis::MetisOptions::default();
-    let nd_to_amd_switch = usual.nd_to_amd_switch.max(to_u32(graph.height() / PARTS));
-    let options = feral_metis::MetisOptions {
-        nd_to_amd_switch,
-        niparts: FIRST_CUTS,
-        fm_passes: REFINEMENTS,
-        ..usual
-    };
-    let (order, ..) = feral_metis::metis_order_full(&pattern, &options).ok()?;
-    Some(bytemuck::cast_vec(order))
 }

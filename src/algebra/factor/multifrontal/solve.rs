@@ -18,15 +18,17 @@ pub struct FrontalFactors<U> {
     pub analysis: Arc<Analysis>,
     /// The panels, one after another.
     pub values: Vec<U>,
-    /// For each place, the row of its front that it was exchanged with.
+    /// For each place, the row of its panel that it was exchanged with.
     pub swaps: Vec<u32>,
     pub row_scales: Vec<f64>,
     pub column_scales: Vec<f64>,
 }
 
-/// One front's factors.
-struct Panel<'a, U> {
+/// Those in one panel.
+struct Factors<'a, U> {
     form: Form,
+    /// The front's unknowns before its own.
+    skipped: usize,
     swaps: &'a [u32],
     border: usize,
     values: &'a [U],
@@ -34,46 +36,49 @@ struct Panel<'a, U> {
 
 impl<U: DenseScalar> FrontalFactors<U> {
     pub fn smallest_last_pivot(&self) -> f64 {
-        let mut start = 0;
-        let mut smallest = 1.0;
-        for front in &self.analysis.tree.fronts {
-            if front.parent == NONE {
-                let panel = self.panel(front, start);
-                let pivots = (0..front.pivots.len()).map(|step| panel.column(step)[step].modulus());
-                smallest = pivots.fold(smallest, f64::min);
-            }
-            start += self.analysis.panel_len(front);
-        }
-        smallest
+        let last = self.all_panels().filter(|(front, _)| front.parent == NONE);
+        last.flat_map(|(_, panel)| panel.pivots()).map(U::modulus).fold(1.0, f64::min)
     }
 
     fn product_of_pivots(&self) -> Determinant {
-        let analysis = &self.analysis;
         let mut product = Determinant::ONE;
-        let mut start = 0;
-        for front in &analysis.tree.fronts {
-            let panel = self.panel(front, start);
-            product *=
-                Determinant::of((0..front.pivots.len()).map(|step| panel.column(step)[step]));
+        for (_, panel) in self.all_panels() {
             // An LDL exchanges the columns too.
-            if analysis.form == Form::General {
+            if panel.form == Form::General {
                 let exchanges =
                     panel.swaps.iter().enumerate().filter(|&(step, &other)| step != other as usize);
                 product *= Determinant::of_swaps(exchanges.count());
             }
-            start += analysis.panel_len(front);
+            product *= Determinant::of(panel.pivots());
         }
         product
     }
 
+    fn all_panels(&self) -> impl Iterator<Item = (&Front, Factors<'_, U>)> {
+        let mut stored = &self.values[..];
+        self.analysis.tree.fronts.iter().flat_map(move |front| {
+            let own;
+            (own, stored) = stored.split_at(self.analysis.form.entries(front));
+            self.panels_of(front, own).map(move |panel| (front, panel))
+        })
+    }
+
+    /// Those of a `front`, whose values are `stored`.
     #[inline(always)]
-    fn panel(&self, front: &Front, start: usize) -> Panel<'_, U> {
-        Panel {
-            form: self.analysis.form,
-            swaps: &self.swaps[front.pivots.clone()],
-            border: front.border_len(),
-            values: &self.values[start..][..self.analysis.panel_len(front)],
-        }
+    fn panels_of<'a>(
+        &'a self,
+        front: &Front,
+        stored: &'a [U],
+    ) -> impl DoubleEndedIterator<Item = Factors<'a, U>> + use<'a, U> {
+        let form = self.analysis.form;
+        let swaps = &self.swaps[front.pivots.clone()];
+        form.panels(front).map(move |extent| Factors {
+            form,
+            skipped: extent.columns.start,
+            border: extent.rows.end - extent.columns.end,
+            values: &stored[extent.entries_before_a_panel()..][..extent.len()],
+            swaps: &swaps[extent.columns],
+        })
     }
 
     fn solve_all(&self, x: &mut [U], with: With) {
@@ -164,22 +169,20 @@ impl<U: DenseScalar> FrontalFactors<U> {
         let mut for_later = Vec::new();
         // The unknowns of one front: its pivots, and then its border.
         let mut local = Vec::new();
-        let mut start = part.values.start;
+        let mut stored = &self.values[part.values.clone()];
         parallel::vectorized(
             #[inline(always)]
             || {
                 for front in &tree.fronts[part.fronts.clone()] {
-                    let panel = self.panel(front, start);
-                    start += panel.values.len();
+                    let panels;
+                    (panels, stored) = stored.split_at(self.analysis.form.entries(front));
                     let pivots = front.pivots.start - first_place..front.pivots.end - first_place;
                     for x in vectors.chunks_mut(part.places.len()) {
                         local.clear();
                         local.extend_from_slice(&x[pivots.clone()]);
-                        local.resize(local.len() + panel.border, U::ZERO);
-                        if is_transposed {
-                            panel.upper_transposed(&mut local)
-                        } else {
-                            panel.lower(&mut local)
+                        local.resize(front.height(), U::ZERO);
+                        for panel in self.panels_of(front, panels) {
+                            panel.ascend(&mut local, is_transposed);
                         }
                         let (own, border) = local.split_at(pivots.len());
                         x[pivots.clone()].copy_from_slice(own);
@@ -206,13 +209,14 @@ impl<U: DenseScalar> FrontalFactors<U> {
         let tree = &self.analysis.tree;
         let first_place = part.places.start;
         let mut local = Vec::new();
-        let mut start = part.values.end;
+        let mut stored = &self.values[part.values.clone()];
         parallel::vectorized(
             #[inline(always)]
             || {
                 for front in tree.fronts[part.fronts.clone()].iter().rev() {
-                    start -= self.analysis.panel_len(front);
-                    let panel = self.panel(front, start);
+                    let panels;
+                    (stored, panels) =
+                        stored.split_at(stored.len() - self.analysis.form.entries(front));
                     let pivots = front.pivots.start - first_place..front.pivots.end - first_place;
                     for x in vectors.chunks_mut(part.places.len()) {
                         let known = Solved { first_place, values: x, later };
@@ -221,10 +225,8 @@ impl<U: DenseScalar> FrontalFactors<U> {
                         local.extend(
                             tree.border(front).iter().map(|&place| known.at(place as usize)),
                         );
-                        if panel.form == Form::General && !is_transposed {
-                            panel.upper(&mut local);
-                        } else {
-                            panel.lower_mirrored(&mut local);
+                        for panel in self.panels_of(front, panels).rev() {
+                            panel.descend(&mut local, is_transposed);
                         }
                         x[pivots.clone()].copy_from_slice(&local[..pivots.len()]);
                     }
@@ -254,7 +256,28 @@ impl<U: Copy> Solved<'_, U> {
     }
 }
 
-impl<U: DenseScalar> Panel<'_, U> {
+impl<U: DenseScalar> Factors<'_, U> {
+    fn pivots(self) -> impl Iterator<Item = U> {
+        (0..self.swaps.len()).map(move |step| self.column(step)[step])
+    }
+
+    /// `x` holds the unknowns of the whole front.
+    #[inline(always)]
+    fn ascend(&self, x: &mut [U], is_transposed: bool) {
+        let x = &mut x[self.skipped..];
+        if is_transposed { self.upper_transposed(x) } else { self.lower(x) }
+    }
+
+    #[inline(always)]
+    fn descend(&self, x: &mut [U], is_transposed: bool) {
+        let x = &mut x[self.skipped..];
+        if self.form == Form::General && !is_transposed {
+            self.upper(x)
+        } else {
+            self.lower_mirrored(x)
+        }
+    }
+
     #[inline(always)]
     fn column(&self, step: usize) -> &[U] {
         let height = self.swaps.len() + self.border;

@@ -57,6 +57,33 @@ fn each_form_solves_with_the_matrix_and_with_its_adjoint() {
 }
 
 #[test]
+fn a_front_may_have_several_panels_and_a_border_of_several_slabs() {
+    // Two dense blocks that meet only through a third.
+    let ends = [2 * slab::PANEL + 9, 4 * slab::PANEL + 30, 5 * slab::PANEL + 40];
+    let size = ends[2];
+    let block = |at: usize| ends.partition_point(|&end| end <= at);
+    for form in [Form::Hermitian, Form::Symmetric, Form::General] {
+        let values = random::<Complex64>(size * size, 1);
+        let entry = |at: usize| {
+            let (row, column) = (at / size, at % size);
+            let value = match form {
+                _ if row == column => Complex64::from(if row % 3 == 0 { 900.0 } else { -100.0 }),
+                Form::General => values[at],
+                _ if row > column => values[at],
+                _ => front::mirrored(form, values[column * size + row]),
+            };
+            (block(row) + block(column) != 1).then_some((row, column, value))
+        };
+        let a = Sparse::from_triplets(size, size, (0..size * size).filter_map(entry).collect());
+        let in_order = || Some(crate::index::indices(size).collect());
+        let analysis = Arc::new(Analysis::new(&a, form, in_order).unwrap());
+        let first = &analysis.tree.fronts[0];
+        assert!(first.pivots.len() > 2 * slab::PANEL && first.border_len() > 2 * slab::STRIP);
+        assert!(errors(&analysis, &a) < 1e-10, "{form:?}");
+    }
+}
+
+#[test]
 fn one_right_hand_side_is_shared_out_and_gets_the_same_x_on_any_number_of_threads() {
     for form in [Form::Hermitian, Form::General] {
         let a = matrix::<Complex64>(150, 20, form, 1);
@@ -111,4 +138,20 @@ fn a_dense_row_and_column_go_last_and_add_only_themselves() {
     let [plain, with_border] = [&a, &bordered].map(|a| analysed(a, Form::Hermitian));
     assert_eq!(with_border.tree.order.last(), Some(&800));
     assert!(with_border.work.entries < 1.2 * plain.work.entries);
+}
+
+#[test]
+fn the_dissection_of_a_solid_beats_minimum_degree_and_is_the_same_on_any_number_of_threads() {
+    let graph =
+        graph::Graph::of_matrix(&crate::gallery::poisson(&[24, 22, 23]).unwrap().a.sparse, None);
+    let [alone, shared] = [1, 5].map(|threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        pool.install(|| dissection::nested_dissection(&graph, |_| true)).unwrap()
+    });
+    assert!(alone == shared);
+    let mut sorted = alone.clone();
+    sorted.sort_unstable();
+    assert!(sorted.into_iter().eq(crate::index::indices(graph.height())));
+    let products = |order: &[u32]| tree::Elimination::new(&graph, order).products;
+    assert!(products(&alone) < 0.8 * products(&ordering::minimum_degree(&graph).unwrap()));
 }

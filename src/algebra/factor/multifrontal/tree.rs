@@ -2,6 +2,7 @@
 //!
 //! Below, a *place* is a position in that order.
 
+use super::analysis::Form;
 use super::graph::Graph;
 use crate::index::{indices, to_u32};
 use std::ops::Range;
@@ -151,6 +152,11 @@ impl Front {
         self.border.len()
     }
 
+    #[inline]
+    pub fn height(&self) -> usize {
+        self.pivots.len() + self.border.len()
+    }
+
     pub fn products(&self) -> f64 {
         products(self.pivots.len() as f64, self.border.len() as f64)
     }
@@ -241,13 +247,13 @@ impl Tree {
         &self.borders[front.border.clone()]
     }
 
-    /// For a factorisation that forms so many `triangles`.
-    pub fn work(&self, triangles: f64) -> FactorCounts {
+    pub fn work(&self, form: Form) -> FactorCounts {
+        let triangles = form.triangles();
         let mut work = FactorCounts { fronts: self.fronts.len() as f64, ..FactorCounts::default() };
         for front in &self.fronts {
-            let (pivots, border) = (front.pivots.len() as f64, front.border.len() as f64);
+            let border = front.border.len() as f64;
             let update = triangles * border * border / 2.0;
-            work.entries += pivots * (pivots + triangles * border);
+            work.entries += form.entries(front) as f64;
             work.products += triangles * front.products();
             work.handed_on += update;
             work.most_held = work.most_held.max(UPDATES_HELD * update);
