@@ -103,7 +103,13 @@ pub fn sum_pairs<T: Scalar, S: Scalar>(x: &[T], y: &[T], term: impl Fn(T, T) -> 
             sums[lane] += term(x[lane], y[lane]);
         }
     }
-    sums.into_iter().chain(x_rest.iter().zip(y_rest).map(|(&x, &y)| term(x, y))).sum()
+    let mut rest = S::ZERO;
+    for (&x, &y) in x_rest.iter().zip(y_rest) {
+        rest += term(x, y);
+    }
+    // In pairs, since a short sum would otherwise spend most of its time waiting here.
+    let [a, b, c, d, e, f, g, h] = sums;
+    ((a + e) + (c + g)) + ((b + f) + (d + h)) + rest
 }
 
 /// xᴴy.

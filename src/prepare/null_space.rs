@@ -272,7 +272,8 @@ pub fn first_of_each_component<T: Scalar>(a: &Sparse<T>) -> Vec<u32> {
             let others = &pieces[strip.rows().start.wrapping_add_signed(offset as isize)..];
             let mut latest = None;
             for link in pieces[strip.rows()].iter().zip(others) {
-                if latest.replace(link) != Some(link) {
+                let are_siblings = || parents[*link.0 as usize] == parents[*link.1 as usize];
+                if latest.replace(link) != Some(link) && !are_siblings() {
                     let [own, other] = [*link.0, *link.1].map(|at| root(&mut parents, at));
                     parents[own.max(other) as usize] = own.min(other);
                 }

@@ -25,7 +25,7 @@ impl<T: Scalar> Diagonals<T> {
     pub fn new(a: &Sparse<T>, scale: f64, is_hermitian: bool, most_values: usize) -> Option<Self> {
         let is_large_and_varied =
             a.nonzeros() >= PARALLEL_WORK && a.run_count() * LONG_RUN > a.height;
-        if !is_large_and_varied || a.height != a.width || a.listed_rows() != a.height {
+        if !is_large_and_varied || a.height != a.width {
             return None;
         }
         let step = a.strips().len().div_ceil(SAMPLED_STRIPS);
@@ -118,6 +118,8 @@ mod tests {
         for is_hermitian in [false, true] {
             assert!(error_of_a_product(&a, is_hermitian).unwrap() < 1e-15);
         }
+        let with_gaps = Sparse::without_unknowns(&a, (0..a.height).step_by(19));
+        assert!(error_of_a_product(&with_gaps, true).unwrap() < 1e-15);
         let with_stray = |row: usize| {
             let stray = Sparse::from_triplets(a.height, a.width, vec![(row, row + 999, 1.0)]);
             error_of_a_product(&a.plus(1.0, &stray), false)

@@ -127,37 +127,44 @@ impl Sliced {
         let sum = |first: usize, sums: &mut [T]| {
             parallel::vectorized(
                 #[inline(always)]
-                || {
-                    for (slice, sums) in (first / SLICE..).zip(sums.chunks_mut(SLICE)) {
-                        let of_slice = self.sum_slice(slice, x);
-                        match sums.as_mut_array() {
-                            Some(whole) => *whole = of_slice,
-                            None => sums.copy_from_slice(&of_slice[first % SLICE..][..sums.len()]),
-                        }
-                    }
-                },
+                || self.sum_rows(first, x, sums),
             )
         };
         by_stretches(out, self.entries() + self.height, &sum, finish)
     }
 
+    /// The rows from the `first` on. They start a slice, or lie within one.
     #[inline(always)]
-    fn sum_slice<T: Scalar>(&self, slice: usize, x: &[T]) -> [T; SLICE] {
-        let steps = &self.steps[self.starts[slice] as usize..self.starts[slice + 1] as usize];
-        let mut sums = [T::ZERO; SLICE];
-        for parts in steps.chunks_exact(parts::<T>()) {
-            let re = &parts[0];
-            let im = &parts[parts.len() - 1];
-            // Every column is within x. Saying so with `min` takes no branch.
-            let last = x.len().checked_sub(1).expect("a matrix with entries has columns");
-            for (lane, sum) in sums.iter_mut().enumerate() {
-                let value =
-                    T::narrow(Complex64::new(re.values[lane].into(), im.values[lane].into()));
-                *sum += value * x[(re.columns[lane] as usize).min(last)];
-            }
+    fn sum_rows<T: Scalar>(&self, first: usize, x: &[T], sums: &mut [T]) {
+        let (whole, rest) = sums.as_chunks_mut::<SLICE>();
+        let starts = &self.starts[first / SLICE..];
+        let steps = |ends: &[u32]| &self.steps[ends[0] as usize..ends[1] as usize];
+        for (sums, ends) in whole.iter_mut().zip(starts.windows(2)) {
+            *sums = sum_slice(steps(ends), x);
         }
-        sums
+        if !rest.is_empty() {
+            let sums = sum_slice(steps(&starts[whole.len()..]), x);
+            rest.copy_from_slice(&sums[first % SLICE..][..rest.len()]);
+        }
     }
+}
+
+#[inline(always)]
+fn sum_slice<T: Scalar>(steps: &[SliceStep], x: &[T]) -> [T; SLICE] {
+    let mut sums = [T::ZERO; SLICE];
+    for parts in steps.chunks_exact(parts::<T>()) {
+        let re = &parts[0];
+        let im = &parts[parts.len() - 1];
+        let mut picked = [T::ZERO; SLICE];
+        for (picked, &column) in picked.iter_mut().zip(&re.columns) {
+            *picked = x[column as usize];
+        }
+        for (lane, sum) in sums.iter_mut().enumerate() {
+            let value = T::narrow(Complex64::new(re.values[lane].into(), im.values[lane].into()));
+            *sum += value * picked[lane];
+        }
+    }
+    sums
 }
 
 fn parts<T: Scalar>() -> usize {

@@ -12,11 +12,11 @@ impl<T: Scalar> Sparse<T> {
     /// `scale · self` in plain compressed rows.
     pub fn to_csr(&self, scale: f64) -> Csr<T> {
         let mut starts = zeros(self.height + 1);
-        let mut end = 0u32;
+        let mut end = 0;
         for (start, width) in starts[1..].iter_mut().zip(self.per_row(0, |run| to_u32(run.width())))
         {
-            end += width;
-            *start = end;
+            end += width as usize;
+            *start = to_u32(end);
         }
         let mut columns = zeros(self.nonzeros);
         let mut values = zeros(self.nonzeros);

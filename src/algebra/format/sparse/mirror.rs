@@ -2,15 +2,21 @@
 //!
 //! Each entry above the diagonal looks up its image. Those below it are only counted, and there must be no more of them than
 //! were found. But a *faint* one may be the rounding of a zero, and is looked up too.
+//!
+//! Where no rows are alike, each of those looks waits for memory. A product from each side is then much quicker.
 
 use super::{Rows, Sparse, Strip};
+use crate::algebra::vector::{PARALLEL_WORK, random, zeros};
 use crate::memo::Memo;
-use crate::scalar::Scalar;
+use crate::parallel;
+use crate::scalar::{Scalar, normalizer};
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 /// The asymmetry that assembly leaves in an entry, as a share of its row.
 pub const ASSEMBLY_ASYMMETRY: f64 = 1e-11;
+/// So many rows are compared first. Nearly any unsymmetric matrix fails there.
+const FIRST_ROWS: usize = 64;
 
 impl<T: Scalar> Sparse<T> {
     /// Whether each entry is the conjugate of its mirror image, but for rounding.
@@ -34,8 +40,53 @@ impl<T: Scalar> Sparse<T> {
             sizes: Memo::default(),
             has_failed: AtomicBool::new(false),
         };
+        let is_large_and_irregular =
+            self.nonzeros >= PARALLEL_WORK && 2 * self.strips.len() > self.height;
+        if share > 0.0 && is_large_and_irregular {
+            comparison.surplus_in(self.height / 2..self.height.min(self.height / 2 + FIRST_ROWS));
+            if comparison.has_failed.load(Ordering::Relaxed) {
+                return false;
+            }
+            if self.acts_as_its_mirror(share, &comparison.turn) {
+                return true;
+            }
+        }
         let surplus: isize = self.map_shares(|rows| comparison.surplus_in(rows)).into_iter().sum();
         surplus == 0 && !comparison.has_failed.into_inner()
+    }
+
+    /// Whether both make the same of a random vector, but for a `share` of each row. No weight is small, so one stray entry
+    /// always shows. Several would have to cancel by chance in every row and every column that they lie in.
+    fn acts_as_its_mirror(&self, share: f64, turn: &(impl Fn(T) -> T + Sync)) -> bool {
+        let scale = normalizer(self.norm());
+        let weights = Vec::from_iter(
+            random::<f64>(self.height, 1).into_iter().map(|draw| draw + draw.signum()),
+        );
+        let of_rows = || {
+            let mut sums = zeros(self.height);
+            self.add_product(
+                scale,
+                &Vec::from_iter(weights.iter().copied().map(T::from)),
+                &mut sums,
+            );
+            (sums, self.per_row(0.0, |run| run.size() * scale))
+        };
+        let of_columns = || {
+            let mut sums: Vec<T> = zeros(self.width);
+            self.runs().for_each(|run| {
+                for row in run.rows() {
+                    for (column, value) in run.row(row) {
+                        sums[column] += turn(value) * scale * weights[row];
+                    }
+                }
+            });
+            sums
+        };
+        let ((own, sizes), mirrored) = parallel::join(of_rows, of_columns);
+        own.iter()
+            .zip(mirrored)
+            .zip(sizes)
+            .all(|((&own, mirrored), size)| (own - mirrored).modulus() <= share * size)
     }
 }
 
@@ -142,7 +193,11 @@ mod tests {
     #[test]
     fn one_entry_on_either_side_breaks_the_symmetry_unless_it_is_rounding_in_its_row() {
         let grids = [gallery::poisson(&[9, 40]), gallery::variable_diffusion(&[9, 40])];
-        for a in grids.map(|system| system.unwrap().a.sparse) {
+        let grids = grids.map(|system| system.unwrap().a.sparse);
+        let large = gallery::variable_diffusion(&[130, 141]).unwrap().a.sparse;
+        let mut places = Vec::from_iter(0..large.height as u32);
+        fastrand::Rng::with_seed(1).shuffle(&mut places);
+        for a in grids.into_iter().chain([large.permuted(&places).into()]) {
             // The later rows are in other units.
             let units = Vec::from_iter((0..a.height).map(|row| if row < 100 { 1.0 } else { 1e-8 }));
             let a = a.scaled(&units, &units);

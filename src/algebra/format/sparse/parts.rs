@@ -44,28 +44,30 @@ impl<T: Scalar> Sparse<T> {
     }
 
     fn without(&self, dropped: &[bool]) -> Self {
-        let mut kept = Self::with_capacity(self.height, self.width, self.nonzeros);
-        // Most of a long run is far from any dropped column, and is kept in one go.
-        let pieces = self.runs().flat_map(|run| {
-            let Range { start, end } = run.rows();
-            (start..end).step_by(64).map(move |start| (run, start, end.min(start + 64)))
-        });
-        for (run, start, end) in pieces {
-            let is_dropped = |row: usize, offset: isize| dropped[row.wrapping_add_signed(offset)];
-            let offsets = || run.entries().map(|entry| entry.0).chain([0]);
-            let touched = |offset| {
+        Self::in_parts(self.height, self.width, self.nonzeros, |rows, kept| {
+            self.runs_in(rows).for_each(|run| kept.push_without(run, dropped));
+        })
+    }
+
+    fn push_without(&mut self, run: Run<T>, dropped: &[bool]) {
+        /// Most of a long run is far from any dropped column, and is kept so many rows at a time.
+        const ROWS_AT_ONCE: usize = 64;
+        for start in run.rows().step_by(ROWS_AT_ONCE) {
+            let end = run.rows().end.min(start + ROWS_AT_ONCE);
+            let is_touched = |offset| {
                 dropped[start.wrapping_add_signed(offset)..end.wrapping_add_signed(offset)]
                     .contains(&true)
             };
-            if !offsets().any(touched) {
-                kept.push(start..end, run.entries());
+            if end - start > 1 && !is_touched(0) && !run.entries().any(|entry| is_touched(entry.0))
+            {
+                self.push(start..end, run.entries());
                 continue;
             }
             for row in (start..end).filter(|&row| !dropped[row]) {
-                kept.push(row..row + 1, run.entries().filter(|entry| !is_dropped(row, entry.0)));
+                let is_kept = |entry: &Entry<T>| !dropped[row.wrapping_add_signed(entry.0)];
+                self.push(row..row + 1, run.entries().filter(is_kept));
             }
         }
-        kept
     }
 
     /// The matrix with the sorted rows `dropped` emptied.

@@ -45,10 +45,11 @@ impl<T: Scalar> Sparse<T> {
             #[inline(always)]
             || {
                 let mut done = 0;
-                for strip in self.strips_in(rows.clone()) {
-                    if strip.first > rows.start + done {
+                for stored in self.strips_from(rows.start) {
+                    if done == rows.len() || stored.first as usize > rows.start + done {
                         break;
                     }
+                    let strip = self.view(stored).within(&rows);
                     strip.sum(strip.first, scale, x, &mut sums[done..][..strip.count]);
                     done += strip.count;
                 }
