@@ -3,6 +3,7 @@
 use super::sample;
 use crate::algebra::format::sparse::{Entry, Sparse};
 use crate::operator::{Convolution, NOISE};
+use crate::parallel;
 use crate::scalar::Scalar;
 use num_complex::Complex64;
 use std::collections::{BTreeMap, BTreeSet};
@@ -63,6 +64,41 @@ pub(super) fn side_by_side<T: Scalar>(
     pairs
 }
 
+/// What one row adds to a [`Fit`].
+struct RowFit {
+    differing_columns: Vec<usize>,
+    /// Of A's large entries over M's.
+    ratios: Vec<f64>,
+    has_gap: bool,
+    leak: f64,
+    drift: f64,
+}
+
+impl RowFit {
+    fn new(row: usize, pairs: &BTreeMap<usize, Pair>) -> Self {
+        let size_in_a: f64 = pairs.values().map(|pair| pair.in_a.norm()).sum();
+        let size_in_m: f64 = pairs.values().map(|pair| pair.in_m.norm()).sum();
+        let mut differing_columns = Vec::new();
+        let mut ratios = Vec::new();
+        let mut has_gap = false;
+        for (&column, Pair { in_a, in_m }) in pairs {
+            if (in_a - in_m).norm() > NOISE * size_in_m {
+                differing_columns.push(column);
+            }
+            if in_a.norm() > MINOR_ENTRY * size_in_a || in_m.norm() > MINOR_ENTRY * size_in_m {
+                match in_a.norm() / in_m.norm() {
+                    ratio if ratio.is_normal() => ratios.push(ratio),
+                    _ => has_gap = true,
+                }
+            }
+        }
+        let sum_in_n: Complex64 = pairs.values().map(|pair| pair.in_a - pair.in_m).sum();
+        let leak = (sum_in_n.norm() / size_in_m).min(1.0);
+        let drift = (skewness(row, pairs) / size_in_m).min(1.0);
+        Self { differing_columns, ratios, has_gap, leak, drift }
+    }
+}
+
 impl Fit {
     /// Boundary conditions that differ cost about this many steps, and a sample may not show them.
     pub const FEWEST_STEPS: f64 = 2.0 * STEPS_FOR_TEN_DIGITS;
@@ -77,45 +113,20 @@ impl Fit {
     }
 
     /// `model` gives a row of M.
-    pub fn new<T: Scalar>(a: &Sparse<T>, model: impl Fn(usize) -> Vec<Entry<Complex64>>) -> Self {
-        let rows = sample::rows(a, SAMPLED_ROWS);
-        if rows.is_empty() {
+    pub fn new<T: Scalar>(
+        a: &Sparse<T>,
+        model: impl Fn(usize) -> Vec<Entry<Complex64>> + Sync,
+    ) -> Self {
+        let sampled = sample::rows(a, SAMPLED_ROWS);
+        if sampled.is_empty() {
             return Self::NONE;
         }
-        let mut misfits: usize = 0;
-        let mut rows_with_gaps = 0;
-        let mut leak = 0.0;
-        let mut drift = 0.0;
-        let mut differing_columns = BTreeSet::new();
-        let mut ratios = Vec::new();
-        for &row in &rows {
-            let pairs = side_by_side(a, row, &model(row));
-            let size_in_a: f64 = pairs.values().map(|pair| pair.in_a.norm()).sum();
-            let size_in_m: f64 = pairs.values().map(|pair| pair.in_m.norm()).sum();
-            let mut differs = false;
-            let mut has_gap = false;
-            for (&column, Pair { in_a, in_m }) in &pairs {
-                if (in_a - in_m).norm() > NOISE * size_in_m {
-                    differs = true;
-                    differing_columns.insert(column);
-                }
-                if in_a.norm() > MINOR_ENTRY * size_in_a || in_m.norm() > MINOR_ENTRY * size_in_m {
-                    match in_a.norm() / in_m.norm() {
-                        ratio if ratio.is_normal() => ratios.push(ratio),
-                        _ => has_gap = true,
-                    }
-                }
-            }
-            if differs {
-                misfits += 1;
-            }
-            if has_gap {
-                rows_with_gaps += 1;
-            }
-            let sum_in_n: Complex64 = pairs.values().map(|pair| pair.in_a - pair.in_m).sum();
-            leak += (sum_in_n.norm() / size_in_m).min(1.0);
-            drift += (skewness(row, &pairs) / size_in_m).min(1.0);
-        }
+        let rows =
+            parallel::map(sampled, |row| RowFit::new(row, &side_by_side(a, row, &model(row))));
+        let misfits = rows.iter().filter(|row| !row.differing_columns.is_empty()).count();
+        let differing_columns =
+            BTreeSet::from_iter(rows.iter().flat_map(|row| &row.differing_columns));
+        let mean = |of: fn(&RowFit) -> f64| rows.iter().map(of).sum::<f64>() / rows.len() as f64;
 
         let is_a_few_columns = ROWS_FOR_EACH_FULL_COLUMN * differing_columns.len() < misfits;
         // Halved, since a sample can overstate a small share by that much.
@@ -125,10 +136,10 @@ impl Fit {
         Self {
             misfit: share(misfits),
             least_rank: share(sure_misfits) * a.listed_rows() as f64,
-            leak: leak / rows.len() as f64,
-            contrast: sample::contrast(ratios),
-            gaps: share(rows_with_gaps),
-            drift: if sample::looks_hermitian(a) { 0.0 } else { drift / rows.len() as f64 },
+            leak: mean(|row| row.leak),
+            contrast: sample::contrast(rows.iter().flat_map(|row| &row.ratios).copied().collect()),
+            gaps: mean(|row| row.has_gap.into()),
+            drift: if sample::looks_hermitian(a) { 0.0 } else { mean(|row| row.drift) },
         }
     }
 

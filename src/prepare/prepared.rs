@@ -52,6 +52,7 @@ pub struct Prepared<T> {
 struct Analyses<T> {
     structure: Memo<Option<Structure>>,
     lines: Memo<Option<LineShape>>,
+    grid_map_in_order: Memo<Option<Arc<GridMap>>>,
     grid_map: Memo<Option<Arc<GridMap>>>,
     roughness: Memo<Roughness>,
     separation: Memo<Option<(Arc<Separable>, Fit)>>,
@@ -213,7 +214,9 @@ impl<T: Scalar> Prepared<T> {
         }
         let find = || {
             let a = self.a.as_sparse()?;
-            self.grid_map_in_order().or_else(|| GridMap::recover(a, block_size(a))).map(Arc::new)
+            self.grid_map_in_order()
+                .cloned()
+                .or_else(|| GridMap::recover(a, block_size(a)).map(Arc::new))
         };
         self.findings.grid_map.get_or_compute(find).as_ref()
     }
@@ -226,12 +229,13 @@ impl<T: Scalar> Prepared<T> {
         }
     }
 
-    fn grid_map_in_order(&self) -> Option<GridMap> {
+    fn grid_map_in_order(&self) -> Option<&Arc<GridMap>> {
         let a = self.a.as_sparse()?;
-        match &self.mask {
+        let find = || match &self.mask {
             Some(mask) => GridMap::of_mask(a, mask),
             None => GridMap::of_grid(a, &self.structure()?.with_stencil.grid),
-        }
+        };
+        self.findings.grid_map_in_order.get_or_compute(|| find().map(Arc::new)).as_ref()
     }
 
     /// Of Â's sparse part.

@@ -149,9 +149,8 @@ impl Fibres {
                 .matrices
                 .iter()
                 .filter(|(place, _)| place.row == place.column && is_counted(place));
-            counted.fold(Sparse::zero(self.axis.points, self.axis.points), |sum, (_, matrix)| {
-                sum.plus(1.0, matrix)
-            })
+            let entries = counted.flat_map(|(_, matrix)| matrix.triplets());
+            Sparse::from_triplets(self.axis.points, self.axis.points, entries.collect())
         };
         if self.axis.points > LONGEST_IRREGULAR_AXIS {
             return None;

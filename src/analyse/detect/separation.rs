@@ -44,15 +44,17 @@ impl Structure {
         let affordable = (grid.points() / SHARE_OF_POINTS).max(ALWAYS_READ);
         let tries = (affordable / grid.shape().iter().sum::<usize>()).max(1);
         let points = sample_points(grid, &ranges, TRIED_POINTS).into_iter().take(tries);
-        let operators = points.filter_map(|point| through(a, grid, grid.coordinates(point)));
+        let lines = points.filter_map(|point| lines_through(a, grid, grid.coordinates(point)));
 
         let mut best: Option<(Separable, Fit)> = None;
-        for (tried, m) in (1..).zip(operators) {
-            let fit = Fit::new(a, |row| m.row(row));
-            best.take_if(|(_, best)| rank(&fit) < rank(best));
-            let (_, best_fit) = best.get_or_insert((m, fit));
-            let is_hopeless = tried >= HOPELESS_TRIES && best_fit.misfit > HOPELESS_MISFIT;
-            if best_fit.misfit == 0.0 || is_hopeless {
+        for (tried, fibres) in (1..).zip(lines) {
+            if let Some(m) = agreeing_with(grid, &fibres) {
+                let fit = Fit::new(a, |row| m.row(row));
+                best.take_if(|(_, best)| rank(&fit) < rank(best));
+                best.get_or_insert((m, fit));
+            }
+            let misfit = best.as_ref().map_or(1.0, |(_, fit)| fit.misfit);
+            if misfit == 0.0 || (tried >= HOPELESS_TRIES && misfit > HOPELESS_MISFIT) {
                 break;
             }
         }
@@ -65,15 +67,17 @@ fn rank(fit: &Fit) -> impl PartialOrd + use<> {
     (fit.misfit > 0.5, fit.steps(), fit.misfit)
 }
 
-fn through<T: Scalar>(a: &Sparse<T>, grid: &Grid, point: [usize; 3]) -> Option<Separable> {
-    let fibres: Vec<Fibres> = (0..grid.axes.len())
-        .map(|axis| Fibres::read(a, grid, point, axis))
-        .collect::<Option<_>>()?;
+/// One along each axis. `None` if any meets a fixed row.
+fn lines_through<T: Scalar>(a: &Sparse<T>, grid: &Grid, point: [usize; 3]) -> Option<Vec<Fibres>> {
+    (0..grid.axes.len()).map(|axis| Fibres::read(a, grid, point, axis)).collect()
+}
+
+fn agreeing_with(grid: &Grid, fibres: &[Fibres]) -> Option<Separable> {
     let uniform: Vec<_> = fibres.iter().map(Fibres::uniform).collect();
     let is_uniform: Vec<bool> = uniform.iter().map(Option::is_some).collect();
     let mut spans: Vec<_> = uniform
         .into_iter()
-        .zip(&fibres)
+        .zip(fibres)
         .map(|(span, fibres)| span.or_else(|| fibres.irregular()))
         .collect();
     // The hardest axis is left to the bands, and of two that are equally hard the longer.

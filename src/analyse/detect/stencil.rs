@@ -7,6 +7,7 @@ use crate::analyse::sample::sampler;
 use crate::grid::{Axis, Grid};
 use crate::index::to_i32;
 use crate::operator::NOISE;
+use crate::parallel;
 use crate::scalar::{Scalar, normalizer};
 use crate::transform::Tap;
 use num_complex::Complex64;
@@ -133,11 +134,9 @@ fn sample_rows<T: Scalar>(
     let interior = |(index, axis)| interior(axis, reach(places.iter().map(|at| at.offset), index));
     let ranges: Vec<_> = grid.axes.iter().enumerate().map(interior).collect();
     let wanted = (SAMPLED_ENTRIES / places.len()).max(FEWEST_SAMPLED_POINTS);
-    let mut rows = Vec::new();
-    for point in sample_points(grid, &ranges, wanted) {
-        let unknowns = point * grid.components..(point + 1) * grid.components;
-        rows.extend(unknowns.map(|row| StencilRow::read(a, grid, places, row)));
-    }
+    let points = sample_points(grid, &ranges, wanted).into_iter();
+    let unknowns = points.flat_map(|point| point * grid.components..(point + 1) * grid.components);
+    let mut rows = parallel::map(unknowns, |row| StencilRow::read(a, grid, places, row));
     if rows.iter().filter(|row| row.is_whole).count() >= rows.len().div_ceil(FEWEST_CLEAR_ROWS) {
         rows.retain(|row| row.is_whole);
     }

@@ -7,6 +7,7 @@ use crate::analyse::sample::Symmetry;
 use crate::grid::{Grid, Wall};
 use crate::operator::NOISE;
 use crate::operator::stencil_row;
+use crate::parallel;
 use crate::scalar::Scalar;
 use crate::transform::Tap;
 
@@ -81,24 +82,23 @@ fn best_on_axis<T: Scalar>(
         rows.iter().map(|&row| mismatch(a, &trial, &taps, row)).sum()
     };
     let points = (SAMPLED_TAPS / taps.len().max(1)).clamp(1, SAMPLED_POINTS);
+    let keeps_symmetry = |wall: &Wall| symmetry == Symmetry::General || *wall != Wall::NeumannNode;
     let mut mirrors = [Wall::Dirichlet; 2];
     let mut as_mirrors = 0.0;
     let mut as_periodic = 0.0;
     for (end, best) in mirrors.iter_mut().enumerate() {
         let rows = face_rows(grid, reaches, axis, end, points);
+        let walls = Wall::MIRRORS.into_iter().filter(keeps_symmetry).chain([Wall::Periodic]);
         let mut lowest = f64::INFINITY;
-        for wall in Wall::MIRRORS {
-            if symmetry == Symmetry::Hermitian && wall == Wall::NeumannNode {
-                continue;
-            }
-            let mismatch = total_mismatch(wall, &rows);
-            if mismatch < lowest - TIE {
+        for (wall, mismatch) in parallel::map(walls, |wall| (wall, total_mismatch(wall, &rows))) {
+            if wall == Wall::Periodic {
+                as_periodic += mismatch;
+            } else if mismatch < lowest - TIE {
                 *best = wall;
                 lowest = mismatch;
             }
         }
         as_mirrors += lowest;
-        as_periodic += total_mismatch(Wall::Periodic, &rows);
     }
     if as_periodic < as_mirrors - TIE { [Wall::Periodic; 2] } else { mirrors }
 }
