@@ -137,9 +137,9 @@ impl<T: Scalar> Cycle<T> {
 /// On the small levels a grid is coarser than the shapes in the coefficients, and aggregates can still follow those.
 fn by_aggregation<T: Scalar>(problem: &StencilProblem<T>) -> SharedMap<T> {
     let size = problem.size();
-    let a = Sparse::from_triplets(size, size, problem.completed(&problem.a).triplets());
+    let a = Sparse::from_triplets(size, size, problem.whole().triplets());
     let mut magnitudes = vec![0.0; size];
-    for (row, _, magnitude) in problem.magnitudes.triplets() {
+    for (row, _, magnitude) in problem.magnitudes().triplets() {
         magnitudes[row] = magnitude.modulus();
     }
     last_levels(a.to_csr(1.0), magnitudes, problem.symmetry)

@@ -18,8 +18,9 @@ const SAMPLED_POINTS: usize = 500;
 pub struct StencilProblem<T> {
     /// Only its upper half, if it is Hermitian.
     pub a: VaryingStencil<T>,
-    /// A diagonal matrix: the size of the finest entries that each diagonal entry of `a` is made of.
-    pub magnitudes: VaryingStencil<T>,
+    /// A diagonal matrix: the size of the finest entries that each diagonal entry of `a` is made of. The finest level
+    /// needs none.
+    magnitudes: Option<VaryingStencil<T>>,
     pub components: usize,
     pub symmetry: Symmetry,
 }
@@ -61,6 +62,19 @@ fn diagonal<T: Scalar>(
     })
 }
 
+/// The whole of a matrix that is stored as a problem's is.
+fn completed<W: Clone>(stored: &VaryingStencil<W>, symmetry: Symmetry) -> VaryingStencil<W> {
+    match symmetry {
+        Symmetry::Hermitian => stored.with_lower_half(),
+        Symmetry::General => stored.clone(),
+    }
+}
+
+/// It shares the weights of `a`.
+fn diagonal_part<T: Scalar>(a: &VaryingStencil<T>) -> VaryingStencil<T> {
+    a.with_terms(a.terms.iter().copied().filter(StencilTerm::is_diagonal))
+}
+
 /// Empty if the plane has no diagonal term.
 fn diagonal_of<T: Scalar>(a: &VaryingStencil<T>, plane: usize, points: Range<usize>) -> &[T] {
     a.diagonal_term(plane).map_or(&[], |term| &a.array(term)[points])
@@ -68,29 +82,34 @@ fn diagonal_of<T: Scalar>(a: &VaryingStencil<T>, plane: usize, points: Range<usi
 
 impl<T: Scalar> StencilProblem<T> {
     pub fn finest(a: VaryingStencil<T>, components: usize, symmetry: Symmetry) -> Self {
-        let magnitudes = a.with_terms(a.terms.iter().copied().filter(StencilTerm::is_diagonal));
-        Self { a, magnitudes, components, symmetry }
+        Self { a, magnitudes: None, components, symmetry }
     }
 
     pub fn size(&self) -> usize {
         self.components * self.a.lattice.points()
     }
 
-    /// The whole of a matrix that is stored as `a` is.
-    pub fn completed<W: Clone>(&self, stored: &VaryingStencil<W>) -> VaryingStencil<W> {
-        match self.symmetry {
-            Symmetry::Hermitian => stored.with_lower_half(),
-            Symmetry::General => stored.clone(),
-        }
+    pub fn whole(&self) -> VaryingStencil<T> {
+        completed(&self.a, self.symmetry)
     }
 
-    pub fn coarsen(&self) -> (StencilLevel, Self) {
-        let Self { components, symmetry, .. } = *self;
+    /// Its two matrices. The memory of their old layout then serves the rest of the set-up.
+    fn into_split(self, axes: &[usize]) -> (VaryingStencil<T>, VaryingStencil<T>) {
+        let a = self.a.split(axes);
+        let magnitudes = self.magnitudes.map_or_else(|| diagonal_part(&a), |own| own.split(axes));
+        (a, magnitudes)
+    }
+
+    pub fn magnitudes(&self) -> VaryingStencil<T> {
+        self.magnitudes.clone().unwrap_or_else(|| diagonal_part(&self.a))
+    }
+
+    pub fn coarsen(self) -> (StencilLevel, Self) {
+        let Self { components, symmetry, .. } = self;
         let lattice = self.a.lattice;
         let (strong, weak) = self.strong_and_weak_axes();
-        let stored = self.a.split(&strong);
-        let magnitudes = self.magnitudes.split(&strong);
-        let a = self.completed(&stored);
+        let (stored, magnitudes) = self.into_split(&strong);
+        let a = completed(&stored, symmetry);
         let up = interpolation(&a, components, &strong);
         // The way down is the adjoint of the way up for Aᴴ.
         let (up_for_adjoint, wanted): (_, fn(&StencilTerm) -> bool) = match symmetry {
@@ -100,7 +119,7 @@ impl<T: Scalar> StencilProblem<T> {
         let down = up_for_adjoint.as_ref().unwrap_or(&up).adjoint();
         let coarse = Self {
             a: VaryingStencil::product(&[&down, &a, &up], wanted),
-            magnitudes: coarse_magnitudes(&magnitudes, &down, components),
+            magnitudes: Some(coarse_magnitudes(&magnitudes, &down, components)),
             components,
             symmetry,
         };
@@ -108,7 +127,7 @@ impl<T: Scalar> StencilProblem<T> {
         let layout =
             PlaneLayout { whole: lattice, components, split_axes: [&strong[..], &weak].concat() };
         let stored = stored.split(&weak);
-        let couplings = self.completed(&stored.rounded(-1.0));
+        let couplings = completed(&stored.rounded(-1.0), symmetry);
         let for_the_cycle = |up: VaryingStencil<T>| up.split(&weak).rounded(1.0);
         let up = for_the_cycle(up);
         let up_for_adjoint = up_for_adjoint.map(for_the_cycle);
