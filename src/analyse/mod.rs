@@ -4,6 +4,7 @@
 
 mod band;
 mod detect;
+mod dissection;
 mod fit;
 mod grid_map;
 mod lines;

@@ -3,6 +3,7 @@
 use super::sample;
 use crate::algebra::format::sparse::Sparse;
 use crate::scalar::Scalar;
+use num_complex::Complex64;
 use std::collections::BTreeSet;
 use std::fmt;
 
@@ -27,7 +28,7 @@ pub enum Character {
     SeveralComponents,
     /// Many off-diagonal entries have the sign of the diagonal.
     MixedSigns,
-    /// As Helmholtz's equation is.
+    /// As Helmholtz's equation is, or a quantum system with little damping.
     Indefinite,
     /// Many diagonal entries are zero.
     SaddlePoint,
@@ -63,6 +64,12 @@ impl Survey {
         self.character == Character::SaddlePoint || self.has_both_diagonal_signs
     }
 
+    /// Whether A looks like diffusion whose response to a positive load is positive.
+    pub fn may_be_an_m_matrix(&self) -> bool {
+        matches!(self.character, Character::Diffusion | Character::Convection)
+            && self.positive_share == 0.0
+    }
+
     /// Only entries within one of the interleaved `components` are counted.
     pub fn new<T: Scalar>(a: &Sparse<T>, components: usize) -> Self {
         let rows = sample::rows(a, sample::USUAL_ROWS);
@@ -70,6 +77,8 @@ impl Survey {
         let mut zero_rows = 0.0;
         let mut negative_rows = 0.0;
         let mut outweighed_rows = 0.0;
+        // Those whose diagonal entry lies nearer to the imaginary axis than to the real one: below zero, and above it.
+        let mut turning_rows = [0.0; 2];
         let mut positive_share = 0.0;
         let mut cancellation = 1.0;
         for row in rows {
@@ -78,8 +87,12 @@ impl Survey {
                 zero_rows += one_row;
                 continue;
             }
-            if diagonal.widen().re < 0.0 {
+            let Complex64 { re, im } = diagonal.widen();
+            if re < 0.0 {
                 negative_rows += one_row;
+            }
+            if im.abs() > re.abs() {
+                turning_rows[usize::from(im > 0.0)] += one_row;
             }
             let (positive, negative) = off_diagonal_sums(a, row, components);
             if positive > 0.0 {
@@ -92,9 +105,10 @@ impl Survey {
         }
 
         let has_both_diagonal_signs = (STRAY_ROWS..1.0 - STRAY_ROWS).contains(&negative_rows);
+        let turns_both_ways = turning_rows.iter().all(|&share| share > STRAY_ROWS);
         let character = if zero_rows > STRAY_ROWS {
             Character::SaddlePoint
-        } else if has_both_diagonal_signs || outweighed_rows > OUTWEIGHED_ROWS {
+        } else if has_both_diagonal_signs || turns_both_ways || outweighed_rows > OUTWEIGHED_ROWS {
             Character::Indefinite
         } else if components > 1 {
             Character::SeveralComponents
@@ -142,4 +156,19 @@ pub fn block_size<T: Scalar>(a: &Sparse<T>) -> usize {
     };
     let sizes = [3, 2].into_iter();
     sizes.filter(|&size| a.height.is_multiple_of(size)).find(|&size| has_blocks(size)).unwrap_or(1)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_diagonal_on_both_halves_of_the_imaginary_axis_is_indefinite() {
+        let character = |frequency: fn(usize) -> f64| {
+            let diagonal = (0..50).map(|row| Complex64::new(-0.1, frequency(row)));
+            Survey::new(&Sparse::from_diagonal(diagonal), 1).character
+        };
+        assert_eq!(character(|row| row as f64 - 25.0), Character::Indefinite);
+        assert_ne!(character(|row| row as f64), Character::Indefinite);
+    }
 }

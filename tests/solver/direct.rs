@@ -162,7 +162,7 @@ fn a_stiff_smoother_is_not_called_singular() {
 #[test]
 fn many_right_hand_sides_make_a_factorisation_pay() {
     let k = random::<f64>(40_000, 1);
-    let system = diffusion(&[200, 200], |i, j, _| 30f64.powf(k[i] + k[j]))
+    let system = diffusion(&[200, 200], |i, j, _| 2f64.powf(k[i] + k[j]))
         .plus(1e-3, &identity(40_000))
         .system();
     let first = |count| Solver::builder(&system).right_hand_sides(count).inspect().unwrap().method;

@@ -1,6 +1,5 @@
 //! Finds M in a sparse A. A wrong guess only makes N larger: N = M − A is always exact.
 
-mod dissection;
 mod fibres;
 mod hint;
 mod layout;
@@ -16,12 +15,15 @@ pub use hint::GridHint;
 pub use layout::MAX_FOUND_COMPONENTS;
 pub use wrapped::by_wrapped_diagonals;
 
+use super::dissection::{Links, Point};
 use super::fit::side_by_side;
 use super::sample::{self, Symmetry, looks_hermitian};
 use crate::algebra::format::sparse::Sparse;
 use crate::error::{Error, Result};
 use crate::grid::{Axis, Grid, Wall};
+use crate::index::{to_i32, to_u32};
 use crate::operator::{Convolution, NOISE};
+use crate::parallel;
 use crate::scalar::Scalar;
 use crate::transform::Tap;
 use score::Score;
@@ -61,6 +63,8 @@ pub struct Structure {
     pub with_walls: Arc<Convolution>,
     /// For a plain line, its circulant, which is cheaper to apply than a mirrored M.
     pub circulant: Option<Arc<Convolution>>,
+    /// Whether most rows hold just the stencil.
+    is_constant: bool,
     /// How far the stencil reaches along each axis.
     reaches: Vec<usize>,
 }
@@ -71,7 +75,17 @@ impl Structure {
         if looks_hermitian(a) { &self.with_walls } else { &self.with_stencil }
     }
 
+    /// Whether that M lacks only the mixed derivatives of a constant stencil.
+    pub fn drops_mixed_terms<T: Scalar>(&self, a: &Sparse<T>) -> bool {
+        self.is_constant && self.preconditioner(a).grid != self.with_stencil.grid
+    }
+
     pub fn find<T: Scalar>(a: &Reduced<T>, hint: &GridHint) -> Result<Self> {
+        // The search has many short loops.
+        parallel::in_pool(|| Self::best_reading(a, hint))
+    }
+
+    fn best_reading<T: Scalar>(a: &Reduced<T>, hint: &GridHint) -> Result<Self> {
         let found = Self::fit(a, hint)?;
         // A few components can have the pattern of a short last axis, and differ only in their values.
         let grid = &found.with_stencil.grid;
@@ -162,6 +176,27 @@ impl Structure {
         rank * 3 / 4
     }
 
+    /// An order of elimination, if the grid has more than one axis.
+    pub fn nested_dissection(&self) -> Option<Vec<u32>> {
+        let grid = Some(&self.with_walls.grid).filter(|grid| grid.axes.len() > 1)?;
+        let is_one_step = |tap: &Tap| tap.offset.iter().map(|step| step.abs()).sum::<isize>() <= 1;
+        let links = Links {
+            reaches: std::array::from_fn(|axis| {
+                self.reaches.get(axis).map_or(0, |&reach| reach.max(1))
+            }),
+            is_periodic: std::array::from_fn(|axis| {
+                grid.axes.get(axis).is_some_and(Axis::is_periodic)
+            }),
+            is_a_star: self.with_stencil.taps().is_some_and(|taps| taps.iter().all(is_one_step)),
+        };
+        let mut points =
+            Vec::from_iter((0..grid.points()).map(|at| grid.coordinates(at).map(to_i32)));
+        links.dissect(&mut points);
+        let components = to_u32(grid.components);
+        let first = |point: Point| to_u32(grid.point(point.map(|at| at as usize))) * components;
+        Some(points.into_iter().map(first).flat_map(|first| first..first + components).collect())
+    }
+
     fn fit<T: Scalar>(a: &Reduced<T>, hint: &GridHint) -> Result<Self> {
         let Score { mut grid, places, .. } = layout::find(&a.whole, hint)?;
         walls::find_margins(&mut grid, &a.fixed);
@@ -200,7 +235,7 @@ impl Structure {
         let is_another_circulant =
             all_periodic.is_periodic_line() && all_periodic != with_stencil.grid;
         let circulant = is_another_circulant.then(|| convolution(all_periodic, &taps));
-        Ok(Self { with_stencil, uncropped, with_walls, circulant, reaches })
+        Ok(Self { with_stencil, uncropped, with_walls, circulant, is_constant, reaches })
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod growth;
 mod islands;
+mod orders;
 mod pattern;
 #[cfg(test)]
 mod tests;
@@ -245,43 +246,6 @@ impl GridMap {
     ) -> impl Iterator<Item = (Coupling, T)> {
         let from = self.cell_of(row).map(|cell| self.site(cell));
         a.row(row).filter_map(move |(column, value)| Some((self.coupling(from?, column)?, value)))
-    }
-
-    /// The shape and the new number of each unknown, if they fill a box and are not in its order yet.
-    /// Fixed unknowns have no cells, and may make up whole layers around it.
-    pub fn renumbering(&self) -> Option<(Vec<usize>, Vec<u32>)> {
-        let Numbering { cells, unknowns } = self.numbering.as_ref()?;
-        if unknowns.contains(&NOWHERE) {
-            return None;
-        }
-        let with_layers = |code: usize| {
-            let layers = [9, 3, 1].map(|digit| code / digit % 3);
-            let shape = std::array::from_fn(|axis| self.lattice.shape[axis] + layers[axis]);
-            (Lattice { shape, ..self.lattice }, layers)
-        };
-        let fits = |(outer, _): &(Lattice, _)| {
-            outer.points() * self.components == cells.len() && outer.axes() == self.lattice.axes()
-        };
-        let (outer, layers) = (0..27).map(with_layers).find(fits)?;
-
-        let strides = outer.strides();
-        let moved = |cell: usize| {
-            let Site { point, component } = self.site(cell);
-            let index: usize =
-                (0..3).map(|axis| (point[axis] + layers[axis] / 2) * strides[axis]).sum();
-            to_u32(index * self.components + component)
-        };
-        let mut places = cells.clone();
-        let mut is_taken = vec![false; places.len()];
-        for place in places.iter_mut().filter(|place| **place != NOWHERE) {
-            *place = moved(*place as usize);
-            is_taken[*place as usize] = true;
-        }
-        let vacant = (0..).zip(is_taken).filter(|(_, is_taken)| !is_taken);
-        for (place, (cell, _)) in places.iter_mut().filter(|place| **place == NOWHERE).zip(vacant) {
-            *place = cell;
-        }
-        Some((outer.axes().into_iter().map(|axis| outer.shape[axis]).collect(), places))
     }
 }
 

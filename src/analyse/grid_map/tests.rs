@@ -87,3 +87,30 @@ fn a_graph_with_a_far_link_is_no_grid() {
     let link = Sparse::from_triplets(900, 900, vec![(0, 899, -1.0), (899, 0, -1.0)]);
     assert!(GridMap::recover(&a.plus(1.0, &link), 1).is_none());
 }
+
+#[test]
+fn the_dissection_of_a_mask_orders_each_unknown_once_and_ends_in_a_separator() {
+    let is_kept = |[_, y, x]: [usize; 3]| (x as f64 - 14.0).hypot(y as f64 - 9.0) > 4.0;
+    for (pattern, shape) in PATTERNS.into_iter().filter(|(_, shape)| shape[0] == 1) {
+        let a =
+            Sparse::without_unknowns(&graph(pattern, shape, is_kept).into(), [0, 7].into_iter());
+        let order = GridMap::recover(&a, 1).unwrap().nested_dissection(&a).unwrap();
+        let mut sorted = order.clone();
+        sorted.sort_unstable();
+        assert!(sorted.into_iter().eq(indices(a.height)), "{pattern:?}");
+
+        // With the last line of the order gone, its first and its last unknowns are no longer joined.
+        let (inside, separator) = order.split_at(a.height - shape[1]);
+        let mut removed = Vec::from_iter(separator.iter().map(|&at| at as usize));
+        removed.sort_unstable();
+        let parts = crate::prepare::first_of_each_component(&Sparse::without_unknowns(
+            &a,
+            removed.into_iter(),
+        ));
+        assert_ne!(
+            parts[inside[10] as usize],
+            parts[inside[inside.len() - 1] as usize],
+            "{pattern:?}"
+        );
+    }
+}

@@ -8,7 +8,7 @@ use crate::algebra::factor::border::Bordered;
 use crate::algebra::factor::multifrontal::{Analysis, FactorCounts, Factored, Form};
 use crate::algebra::factor::pivoting_lu::SymbolicLu;
 use crate::algebra::format::sparse::Sparse;
-use crate::analyse::sample;
+use crate::analyse::{Structure, sample};
 use crate::preconditioner::select::built::{Built, SMALL_PIVOT};
 use crate::preconditioner::select::candidate::{Candidate, Family, OrRefusal, Request};
 use crate::preconditioner::select::cost::{self, Cost};
@@ -23,6 +23,11 @@ use std::sync::Arc;
 /// and three dimensions.
 const ANALYSE_UNKNOWN: Work = Work::serial(400.0);
 const ANALYSE_ENTRY: Work = Work::serial(90.0);
+/// The same where a grid gives the order.
+const ANALYSE_POINT: Work = Work { serial: 100.0, shared: 240.0, ..Work::NONE };
+const ANALYSE_COUPLING: Work = Work::serial(30.0);
+/// Rows that share their offsets with so many others, on average, are the lines of a grid.
+const ROWS_IN_A_LINE: usize = 4;
 /// The graph, the orders and the tree.
 const BYTES_OF_AN_UNKNOWN: f64 = 80.0;
 const BYTES_OF_AN_ENTRY: f64 = 16.0;
@@ -103,11 +108,20 @@ fn unanalysed<T: Scalar>(a: &Sparse<T>, triangles: f64, entries: f64, products: 
         fronts: size / UNKNOWNS_IN_A_FRONT,
     };
     let numeric = cost(a, triangles, counts);
-    Cost { setup: numeric.setup + analysis_work(a), memory: analysis_bytes(a), ..numeric }
+    let analysis = if ROWS_IN_A_LINE * a.strips().len() <= a.height && is_worth_a_search(a) {
+        size * ANALYSE_POINT + a.nonzeros() as f64 * ANALYSE_COUPLING
+    } else {
+        analysis_without_a_grid(a)
+    };
+    Cost { setup: numeric.setup + analysis, memory: analysis_bytes(a), ..numeric }
 }
 
-fn analysis_work<T: Scalar>(a: &Sparse<T>) -> Work {
+fn analysis_without_a_grid<T: Scalar>(a: &Sparse<T>) -> Work {
     a.height as f64 * ANALYSE_UNKNOWN + a.nonzeros() as f64 * ANALYSE_ENTRY
+}
+
+fn is_worth_a_search<T: Scalar>(a: &Sparse<T>) -> bool {
+    analysis_without_a_grid(a).serial > WORTH_A_GRID_SEARCH * cost::full_search(a).serial
 }
 
 fn analysis_bytes<T: Scalar>(a: &Sparse<T>) -> f64 {
@@ -176,11 +190,14 @@ fn propose_multifrontal<T: Scalar>(
     form: Form,
 ) -> OrRefusal<Candidate<T>> {
     let (a, anchors) = anchored(system)?;
-    let is_worth_a_search =
-        analysis_work(&a).serial > WORTH_A_GRID_SEARCH * cost::full_search(&a).serial;
-    let of_grid = || is_worth_a_search.then(|| system.structure()?.nested_dissection())?;
+    let of_grid = || is_worth_a_search(&a).then(|| dissection_of_the_grid(system))?;
     let analysis = Arc::new(Analysis::new(&a, form, of_grid).ok_or(TOO_LARGE)?);
     Ok(analysed(system, request, analysis, a, anchors))
+}
+
+fn dissection_of_the_grid<T: Scalar>(system: &Prepared<T>) -> Option<Vec<u32>> {
+    let of_a_box = system.structure().and_then(Structure::nested_dissection);
+    of_a_box.or_else(|| system.grid_map()?.nested_dissection(&system.a.sparse))
 }
 
 fn analysed<T: Scalar>(
@@ -190,15 +207,15 @@ fn analysed<T: Scalar>(
     a: Arc<Sparse<T>>,
     anchors: Vec<usize>,
 ) -> Candidate<T> {
-    let (name, triangles) = match analysis.form {
-        Form::Hermitian => ("LDLᴴ", 1.0),
-        Form::Symmetric => ("LDLᵀ", 1.0),
-        Form::General => ("LU", 2.0),
+    let name = match analysis.form {
+        Form::Hermitian => "LDLᴴ",
+        Form::Symmetric => "LDLᵀ",
+        Form::General => "LU",
     };
     let Analysis { order, work, .. } = *analysis;
     let description =
         format!("a sparse {name} of {:.1e} entries (ordered by {order})", work.entries);
-    let cost = cost(&a, triangles, work);
+    let cost = cost(&a, analysis.form.triangles(), work);
     let renew = {
         let (request, analysis) = (request.clone(), analysis.clone());
         move |system: &Arc<Prepared<T>>| {

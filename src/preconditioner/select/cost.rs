@@ -3,6 +3,7 @@
 
 use super::work::Work;
 use crate::algebra::format::sparse::Sparse;
+use crate::analyse::Survey;
 use crate::analyse::sample::looks_hermitian;
 use crate::grid::{Axis, Grid};
 use crate::operator::{BlockDiagonal, Operator, Term};
@@ -46,6 +47,10 @@ pub const WIDEST_BATCH: usize = 64;
 /// A factorisation gives no bound on its error, so a second solve shows that of the first.
 pub const REFINED_SOLVES: f64 = 2.0;
 
+/// The solve for a random load, which shows the error of an iteration, reduces its residual by about the root of what a true
+/// one does.
+pub const SHARE_OF_A_PROBE: f64 = 0.5;
+
 /// The steps to expect of an M that the user gave, and that cannot be compared with A.
 pub const STEPS_UNSEEN: f64 = 20.0;
 
@@ -76,6 +81,12 @@ pub struct Cost {
 impl Cost {
     pub fn direct(setup: Work, apply: Work) -> Self {
         Self { setup, apply, steps: 1.0, ..Self::default() }
+    }
+
+    /// Of an iteration, with the solve for a random load that its set-up ends in. An M-matrix needs none.
+    pub fn with_evidence(self, survey: &Survey) -> Self {
+        let steps = if survey.may_be_an_m_matrix() { 0.0 } else { SHARE_OF_A_PROBE * self.steps };
+        Self { setup: self.setup + steps * self.apply, ..self }
     }
 }
 

@@ -40,6 +40,11 @@ fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefu
         return Err("the preconditioner scaled needs a sparse A".into());
     };
     let m = structure.preconditioner(a);
+    if !request.is_named && structure.drops_mixed_terms(a) {
+        return Err(
+            "the coefficients are constant, and no scaling makes up for mixed derivatives".into()
+        );
+    }
     let fit = fit_after_scaling(a, m);
     if !request.is_named && fit.steps() > MOST_STEPS {
         return Err("the coefficients are rough".into());

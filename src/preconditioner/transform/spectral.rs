@@ -62,7 +62,8 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
             .with_closer_floor(floor_with_boundaries),
         plain(|system, request| propose_plain(system, request, Origin::Given)),
         plain(|system, request| propose_plain(system, request, Origin::Circulant)),
-        plain(|system, request| propose_plain(system, request, Origin::OnGrid)),
+        plain(|system, request| propose_plain(system, request, Origin::OnGrid))
+            .with_closer_floor(floor_by_fit),
     ]
 }
 
@@ -88,6 +89,13 @@ fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
 fn floor_with_boundaries<T: Scalar>(system: &Prepared<T>) -> Cost {
     let rank = system.structure().map_or(0, |structure| structure.boundary_rank(&system.a.sparse));
     woodbury::cost::<T>(floor(system), rank, (rank as f64).powi(2) * LOOKUP)
+}
+
+/// Where M fits badly, this spares finding its eigenvalues.
+fn floor_by_fit<T: Scalar>(system: &Prepared<T>) -> Cost {
+    let m = m_to_iterate_with(system, Origin::OnGrid);
+    let steps = m.map_or(cost::STEPS_UNSEEN, |m| expected_steps(system, Origin::OnGrid, &m));
+    Cost { steps, ..floor(system) }
 }
 
 fn circulant<T: Scalar>(system: &Prepared<T>, max_condition: f64) -> Option<&Arc<Convolution>> {

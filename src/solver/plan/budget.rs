@@ -1,5 +1,6 @@
 //! How much longer an iteration will take, and whether it can still finish.
 
+use crate::preconditioner::cost::SHARE_OF_A_PROBE;
 use crate::report::Method;
 
 /// Convergence rates measured over fewer iterations than this are too noisy to extrapolate.
@@ -14,8 +15,6 @@ const FORECAST_SPACING: usize = 32;
 const SHARE_OF_GRACE: f64 = 0.25;
 /// No plateau at the start of a solve that went well has been seen to last more iterations than this.
 const LONGEST_GRACE: f64 = 16.0;
-/// A probe reduces its residual by about the root of what a solve does.
-const SHARE_OF_A_PROBE: f64 = 0.5;
 
 /// When to give up on an iteration that will probably not finish within the limit.
 struct Hopeless {

@@ -11,7 +11,7 @@ use super::grounds::Grounds;
 use super::host::{Batch, OnHost, Scratch};
 use super::target::Target;
 use crate::algebra::vector::{norms, random, zeros};
-use crate::analyse::{Character, Survey};
+use crate::analyse::Survey;
 use crate::error::Result;
 use crate::scalar::Scalar;
 use crate::solver::setup::{Runner, Setup};
@@ -76,12 +76,9 @@ impl<T: Scalar> Probe<'_, T> {
         Ok(is_solved.then(|| InverseBound::RandomLoad(self.setup.fields.peaks(&response))))
     }
 
-    /// Whether A looks like diffusion, whose response to a positive load is positive.
     fn may_be_an_m_matrix(&self) -> bool {
         let Some(a) = self.setup.system.a.as_sparse() else { return false };
-        let survey = Survey::new(a, 1);
-        matches!(survey.character, Character::Diffusion | Character::Convection)
-            && survey.positive_share == 0.0
+        Survey::new(a, 1).may_be_an_m_matrix()
             && !T::IS_COMPLEX
             && self.setup.null_space.dimension() == 0
     }

@@ -21,13 +21,15 @@ use crate::prepare::Prepared;
 use crate::scalar::Scalar;
 use std::sync::Arc;
 
-/// The set-up for each entry of A, on diffusion in two and three dimensions. Colouring and the seeding
+/// The set-up for each unknown and for each entry of A, on diffusion in two and three dimensions. Colouring and the seeding
 /// of aggregates are serial.
-const SETUP: Work = Work { serial: 12.0, shared: 135.0, ..Work::NONE };
+const SETUP_UNKNOWN: Work = Work { serial: 60.0, shared: 650.0, ..Work::NONE };
+const SETUP_ENTRY: Work = Work { serial: 3.0, shared: 45.0, ..Work::NONE };
 /// The restriction of an unsymmetric A is made apart, which takes this many times as long in all.
 const UNSYMMETRIC_SETUP: f64 = 1.4;
-/// A cycle, for each entry of A.
-const CYCLE: Work = Work { shared: 3.5, bytes: 54.0, ..Work::NONE };
+/// A cycle, likewise.
+const CYCLE_UNKNOWN: Work = Work { shared: 14.0, bytes: 240.0, ..Work::NONE };
+const CYCLE_ENTRY: Work = Work { shared: 1.4, bytes: 24.0, ..Work::NONE };
 const CYCLE_DISPATCHES: Work = Work::dispatches(40.0);
 /// The bytes at the set-up's peak for each entry of A.
 const BYTES: f64 = 70.0;
@@ -45,13 +47,14 @@ pub fn families<T: Scalar>() -> Vec<Family<T>> {
 }
 
 fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
-    let reals = cost::reals::<T>() * system.a.sparse.nonzeros() as f64;
+    let unknowns = cost::reals::<T>() * system.size() as f64;
+    let entries = cost::reals::<T>() * system.a.sparse.nonzeros() as f64;
     Cost {
-        setup: reals * SETUP,
-        apply: reals * CYCLE + CYCLE_DISPATCHES,
+        setup: unknowns * SETUP_UNKNOWN + entries * SETUP_ENTRY,
+        apply: unknowns * CYCLE_UNKNOWN + entries * CYCLE_ENTRY + CYCLE_DISPATCHES,
         once_for_a_batch: Work::NONE,
         steps: FEWEST_STEPS,
-        memory: BYTES * reals,
+        memory: BYTES * entries,
         has_dense_kernels: true,
     }
 }
@@ -91,6 +94,7 @@ fn propose<T: Scalar>(system: &Arc<Prepared<T>>, request: &Request<T>) -> OrRefu
         let condition = system.size() as f64;
         Ok(Built { condition, ..Built::new(cycle, null_space) })
     };
-    let candidate = Candidate::approximate(request, description, cost, build);
+    let candidate =
+        Candidate::approximate(request, description, cost.with_evidence(&survey), build);
     Ok(candidate.definite(!survey.has_both_diagonal_signs))
 }

@@ -1,12 +1,13 @@
 //! Multigrid on stencils, for grids whose coefficients are rough or whose outline is not a box.
 
+mod anisotropy;
 mod assemble;
 mod cycle;
 mod interpolation;
 mod level;
 
 use crate::algebra::format::sparse::Sparse;
-use crate::analyse::{Character, GridMap, Roughness, Survey, sample};
+use crate::analyse::{Character, GridMap, Roughness, Survey};
 use crate::parallel;
 use crate::preconditioner::select::built::Built;
 use crate::preconditioner::select::candidate::{Candidate, Family, OrRefusal, Outline, Request};
@@ -15,6 +16,7 @@ use crate::preconditioner::select::kind::Kind;
 use crate::preconditioner::select::work::Work;
 use crate::prepare::Prepared;
 use crate::scalar::Scalar;
+use anisotropy::{oblique_anisotropy, varying_anisotropy};
 use cycle::Cycle;
 use std::sync::Arc;
 
@@ -92,7 +94,8 @@ fn on_map<T: Scalar>(
         }
         Character::Indefinite => cost::steps_of_a_misfit(a.height),
     };
-    let steps = usual_steps * slowdown(system.roughness()) * varying_anisotropy(a, &map).powf(0.25);
+    let anisotropy = varying_anisotropy(a, &map) * oblique_anisotropy(a, &map);
+    let steps = usual_steps * slowdown(system.roughness()) * anisotropy.powf(0.25);
     let mut cost = cost_on(a, map.cells(), steps);
     if map.lattice.axes().len() == 3 {
         cost.setup = SETUP_OF_A_SOLID * cost.setup;
@@ -118,7 +121,8 @@ fn on_map<T: Scalar>(
         let condition = system.size() as f64;
         Ok(Built { condition, ..Built::new(cycle, null_space) })
     };
-    let mut candidate = Candidate::approximate(request, description, cost, build);
+    let mut candidate =
+        Candidate::approximate(request, description, cost.with_evidence(&survey), build);
     if enclosing_grid.is_some() {
         candidate = candidate
             .outlined(move || Outline { grid: enclosing_grid.clone(), ..Outline::default() });
@@ -135,33 +139,4 @@ fn slowdown(&Roughness { jumps, corners, asymmetry }: &Roughness) -> f64 {
     /// For pure upwinding. Coloured sweeps do not follow a flow.
     const CONVECTED: f64 = 30.0;
     1.0 + JUMPING * jumps + RAGGED * corners + CONVECTED * asymmetry
-}
-
-/// By how much the couplings along one axis outweigh those along another in some rows, beyond what they do
-/// on average. Coarsening follows the average, and the sweeps are slow on what is left.
-fn varying_anisotropy<T: Scalar>(a: &Sparse<T>, map: &GridMap) -> f64 {
-    /// One in so many rows may be worse without slowing the cycle.
-    const OUTLIERS: usize = 10;
-    let axes = map.lattice.axes();
-    let mut strengths = Vec::new();
-    for row in sample::rows(a, sample::USUAL_ROWS) {
-        let mut along = [0.0; 3];
-        for (coupling, value) in map.couplings(a, row) {
-            for &axis in axes.iter().filter(|&&axis| coupling.shift[axis] != 0) {
-                along[axis] += value.modulus();
-            }
-        }
-        if axes.iter().all(|&axis| along[axis] > 0.0) {
-            let total: f64 = along.iter().sum();
-            strengths.push(along.map(|strength| strength / total));
-        }
-    }
-    let means = [0, 1, 2].map(|axis| strengths.iter().map(|along| along[axis]).sum::<f64>());
-    let spread = |along: &[f64; 3]| {
-        let ratios = axes.iter().map(|&axis| along[axis] / means[axis]);
-        ratios.clone().fold(0.0, f64::max) / ratios.fold(f64::INFINITY, f64::min)
-    };
-    let mut spreads = Vec::from_iter(strengths.iter().map(spread));
-    spreads.sort_by(|a, b| b.total_cmp(a));
-    spreads.get(spreads.len() / OUTLIERS).map_or(1.0, |spread| spread.max(1.0))
 }

@@ -3,15 +3,14 @@
 //! Where the stencil is a star, a diagonal layer separates too, and has fewer points for its area. That
 //! halves the factors.
 
-use super::Structure;
 use crate::algebra::vector::PARALLEL_WORK;
-use crate::index::{to_i32, to_u32};
+use crate::index::to_i32;
 use crate::parallel;
 
 /// So few points are eliminated in any order.
-const LEAF: usize = 4;
+const LEAF: usize = 8;
 
-type Point = [i32; 3];
+pub type Point = [i32; 3];
 
 /// The points for which `normal · point` lies in a range of `thickness` values separate the others.
 #[derive(Clone, Copy)]
@@ -26,49 +25,47 @@ impl Separator {
     }
 }
 
-impl Structure {
-    /// An order of elimination, if the grid has more than one axis.
-    pub fn nested_dissection(&self) -> Option<Vec<u32>> {
-        let grid = Some(&self.with_stencil.grid).filter(|grid| grid.axes.len() > 1)?;
-        let mut points =
-            Vec::from_iter((0..grid.points()).map(|at| grid.coordinates(at).map(to_i32)));
+/// What joins the points of a grid.
+pub struct Links {
+    /// How far an entry reaches along each axis. Zero for one that the grid lacks.
+    pub reaches: [usize; 3],
+    pub is_periodic: [bool; 3],
+    /// Whether each entry goes one step along one axis.
+    pub is_a_star: bool,
+}
+
+impl Links {
+    /// Puts the `points` in an order of elimination. They need not fill their box.
+    pub fn dissect(&self, mut points: &mut [Point]) {
         let layers = self.layers();
         // One more layer cuts each periodic axis open.
-        let mut inside = &mut points[..];
-        for (index, axis) in self.with_walls.grid.axes.iter().enumerate() {
-            if axis.is_periodic() {
-                let count = partition(inside, |point| point[index] as usize >= self.reaches[index]);
-                let seam;
-                (inside, seam) = inside.split_at_mut(count);
-                dissect(seam, &layers);
-            }
+        for axis in (0..3).filter(|&axis| self.is_periodic[axis]) {
+            let count = partition(points, |point| point[axis] as usize >= self.reaches[axis]);
+            let seam;
+            (points, seam) = points.split_at_mut(count);
+            dissect(seam, &layers);
         }
-        dissect(inside, &layers);
-        let components = to_u32(grid.components);
-        let first = |point: Point| to_u32(grid.point(point.map(|at| at as usize))) * components;
-        Some(points.into_iter().map(first).flat_map(|first| first..first + components).collect())
+        dissect(points, &layers);
     }
 
     /// Of two that are equally small, the earlier is the better.
     fn layers(&self) -> Vec<Separator> {
-        let axes = self.reaches.len();
-        let is_a_star = self.with_stencil.taps().is_some_and(|taps| {
-            taps.iter().all(|tap| tap.offset.iter().map(|step| step.abs()).sum::<isize>() <= 1)
-        });
-        let diagonals: &[Point] = match axes {
-            _ if !is_a_star => &[],
-            2 => &[[1, 1, 0], [1, -1, 0]],
-            _ => &[[1, 1, 1], [1, 1, -1], [1, -1, 1], [1, -1, -1]],
+        let axes = Vec::from_iter((0..3).filter(|&axis| self.reaches[axis] > 0));
+        let diagonals: &[&[i32]] = match axes.len() {
+            _ if !self.is_a_star => &[],
+            2 => &[&[1, 1], &[1, -1]],
+            _ => &[&[1, 1, 1], &[1, 1, -1], &[1, -1, 1], &[1, -1, -1]],
         };
-        let across = |axis: usize| Separator {
+        let diagonal = |signs: &&[i32]| {
+            let mut normal = [0; 3];
+            axes.iter().zip(*signs).for_each(|(&axis, &sign)| normal[axis] = sign);
+            Separator { normal, thickness: 1 }
+        };
+        let across = |&axis: &usize| Separator {
             normal: std::array::from_fn(|index| i32::from(index == axis)),
-            thickness: to_i32(self.reaches[axis].max(1)),
+            thickness: to_i32(self.reaches[axis]),
         };
-        diagonals
-            .iter()
-            .map(|&normal| Separator { normal, thickness: 1 })
-            .chain((0..axes).map(across))
-            .collect()
+        diagonals.iter().map(diagonal).chain(axes.iter().map(across)).collect()
     }
 }
 
