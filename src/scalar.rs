@@ -30,6 +30,26 @@ macro_rules! indices {
 }
 indices!(i32, u32, i64, u64, usize);
 
+/// An index that counts from one, as Fortran's do.
+#[derive(Clone, Copy, bytemuck::TransparentWrapper)]
+#[repr(transparent)]
+pub(crate) struct FromOne<I>(I);
+
+impl<I: Index> Index for FromOne<I> {}
+
+impl<I: Index> sealed::Position for FromOne<I> {
+    #[inline]
+    fn position(self) -> usize {
+        self.0.position().wrapping_sub(1)
+    }
+}
+
+impl<I: Index> std::fmt::Display for FromOne<I> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
 mod sealed {
     use num_complex::Complex64;
     use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};

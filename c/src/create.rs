@@ -1,11 +1,12 @@
 //! The functions that make a solver, change its A, and free it.
 
-use crate::form::{Form, Pattern, Stencil};
-use crate::handle::{AnySolver, Solver, State, doubles};
+use crate::form::{Form, Stencil};
+use crate::handle::{Solver, doubles};
 use crate::options::Options;
 use crate::outcome::{Outcome, bad_input, guarded};
+use crate::pattern::{Lent, Pattern};
 use crate::pointers::{check, slice, text};
-use nearcirc::{Axis, Grid, Wall};
+use nearcirc::{Axis, Grid, Index, Wall};
 use std::ffi::{c_char, c_int};
 
 const MOST_AXES: usize = 3;
@@ -25,9 +26,7 @@ pub unsafe extern "C" fn nearcirc_from_csr(
 ) -> c_int {
     // SAFETY: here and below, the caller gives the arrays that the comment names.
     unsafe {
-        create(options, solver, |options| {
-            of_rows(Pattern::read(n, starts, columns)?, values, options)
-        })
+        create(options, solver, |options| of_rows(Lent::new(n, starts, columns)?, values, options))
     }
 }
 
@@ -42,9 +41,7 @@ pub unsafe extern "C" fn nearcirc_from_csr64(
     solver: *mut *mut Solver,
 ) -> c_int {
     unsafe {
-        create(options, solver, |options| {
-            of_rows(Pattern::read(n, starts, columns)?, values, options)
-        })
+        create(options, solver, |options| of_rows(Lent::new(n, starts, columns)?, values, options))
     }
 }
 
@@ -63,8 +60,11 @@ pub unsafe extern "C" fn nearcirc_from_circulant(
 ) -> c_int {
     let make = |options: &Options| unsafe {
         refuse_modes(options)?;
-        let pattern =
-            if starts.is_null() { Pattern::empty(n) } else { Pattern::read(n, starts, columns) }?;
+        let pattern = if starts.is_null() {
+            Pattern::empty(n)
+        } else {
+            Lent::new(n, starts, columns)?.copied()
+        }?;
         let column = slice("column", column, doubles(n, options.is_complex))?;
         let values = slice("values", values, doubles(pattern.entries(), options.is_complex))?;
         Ok(Solver::new(Form::Circulant(pattern), &[column, values].concat(), options)?)
@@ -89,7 +89,7 @@ pub unsafe extern "C" fn nearcirc_from_stencil(
 ) -> c_int {
     let make = |options: &Options| unsafe {
         let stencil = read_stencil(axes, shape, terms, offsets, options)?;
-        of_form(Form::Stencil(stencil), "weights", weights, options)
+        of_stencil(stencil, weights, options)
     };
     unsafe { create(options, solver, make) }
 }
@@ -109,7 +109,7 @@ pub unsafe extern "C" fn nearcirc_from_stencil_arrays(
     let make = |options: &Options| unsafe {
         let stencil =
             Stencil { varies: true, ..read_stencil(axes, shape, terms, offsets, options)? };
-        of_form(Form::Stencil(stencil), "weights", weights, options)
+        of_stencil(stencil, weights, options)
     };
     unsafe { create(options, solver, make) }
 }
@@ -120,17 +120,7 @@ pub unsafe extern "C" fn nearcirc_from_stencil_arrays(
 /// `values` are laid out as they were at first. For a circulant they are its column, and then the values of N.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn nearcirc_update(solver: *mut Solver, values: *const f64) -> c_int {
-    guarded(|| {
-        let State { form, solver, .. } = &mut *unsafe { Solver::lock(solver) }?;
-        let values =
-            unsafe { slice("values", values, doubles(form.values(), solver.is_complex())) }?;
-        Ok(match solver {
-            AnySolver::Real(solver) => solver.update(&form.system(values)?),
-            AnySolver::Complex(solver) => {
-                solver.update(&form.system(bytemuck::cast_slice(values))?)
-            }
-        }?)
-    })
+    guarded(|| unsafe { Solver::lock(solver)?.update(values) })
 }
 
 /// Frees a solver. NULL is ignored.
@@ -156,19 +146,21 @@ unsafe fn create(
     })
 }
 
-unsafe fn of_rows(pattern: Pattern, values: *const f64, options: &Options) -> Outcome<Solver> {
-    refuse_modes(options)?;
-    unsafe { of_form(Form::Rows(pattern), "values", values, options) }
-}
-
-unsafe fn of_form(
-    form: Form,
-    name: &str,
+unsafe fn of_rows<I: Index + Into<i64>>(
+    rows: Lent<I>,
     values: *const f64,
     options: &Options,
 ) -> Outcome<Solver> {
-    let values = unsafe { slice(name, values, doubles(form.values(), options.is_complex)) }?;
-    Ok(Solver::new(form, values, options)?)
+    refuse_modes(options)?;
+    let values =
+        unsafe { slice("values", values, doubles(rows.columns.len(), options.is_complex)) }?;
+    Solver::of_rows(&rows, values, options)
+}
+
+unsafe fn of_stencil(stencil: Stencil, weights: *const f64, options: &Options) -> Outcome<Solver> {
+    let form = Form::Stencil(stencil);
+    let weights = unsafe { slice("weights", weights, doubles(form.values(), options.is_complex)) }?;
+    Ok(Solver::new(form, weights, options)?)
 }
 
 fn refuse_modes(options: &Options) -> Outcome<()> {

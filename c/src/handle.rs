@@ -3,16 +3,18 @@
 use crate::form::Form;
 use crate::options::Options;
 use crate::outcome::{Failure, NEARCIRC_FAULT, Outcome};
-use crate::pointers::check;
+use crate::pattern::{Lent, Pattern};
+use crate::pointers::{check, slice};
 use nearcirc::settings::Settings;
-use nearcirc::{Complex64, Report, Result, Scalar};
+use nearcirc::{Complex64, Index, Report, Result, Scalar, System};
 use std::sync::{Mutex, MutexGuard};
 
 /// A system that is set up once, and solved for any number of right-hand sides.
 pub struct Solver(Mutex<State>);
 
 pub struct State {
-    pub form: Form,
+    /// `None` while it is just the pattern of the solver's own A.
+    form: Option<Form>,
     pub solver: AnySolver,
     /// Of the latest solve.
     pub report: Option<Report>,
@@ -26,11 +28,29 @@ pub enum AnySolver {
 impl Solver {
     pub fn new(form: Form, values: &[f64], options: &Options) -> Result<Self> {
         let solver = if options.is_complex {
-            AnySolver::Complex(build(&form, values, &options.settings)?)
+            AnySolver::Complex(build(
+                &form.system(bytemuck::cast_slice(values))?,
+                &options.settings,
+            )?)
         } else {
-            AnySolver::Real(build(&form, values, &options.settings)?)
+            AnySolver::Real(build(&form.system(values)?, &options.settings)?)
         };
-        Ok(Self(Mutex::new(State { form, solver, report: None })))
+        Ok(Self(Mutex::new(State { form: Some(form), solver, report: None })))
+    }
+
+    pub fn of_rows<I: Index + Into<i64>>(
+        rows: &Lent<I>,
+        values: &[f64],
+        options: &Options,
+    ) -> Outcome<Self> {
+        let (solver, pattern) = if options.is_complex {
+            let (system, pattern) = rows.system(bytemuck::cast_slice(values))?;
+            (AnySolver::Complex(build(&system, &options.settings)?), pattern)
+        } else {
+            let (system, pattern) = rows.system(values)?;
+            (AnySolver::Real(build(&system, &options.settings)?), pattern)
+        };
+        Ok(Self(Mutex::new(State { form: pattern.map(Form::Rows), solver, report: None })))
     }
 
     /// Waits for its turn. The `solver` must be null, or made here and not yet freed.
@@ -44,13 +64,28 @@ impl Solver {
     }
 }
 
-fn build<T: Scalar>(
-    form: &Form,
-    values: &[f64],
-    settings: &Settings,
-) -> Result<nearcirc::Solver<T>> {
-    let system = form.system(bytemuck::cast_slice(values))?;
-    settings.builder(&system, settings.backend()?).build()
+impl State {
+    /// There must be as many `values` as at first.
+    pub unsafe fn update(&mut self, values: *const f64) -> Outcome<()> {
+        let Self { form, solver, .. } = self;
+        let form = form.get_or_insert_with(|| match solver {
+            AnySolver::Real(solver) => Form::Rows(Pattern::of(solver.system())),
+            AnySolver::Complex(solver) => Form::Rows(Pattern::of(solver.system())),
+        });
+        // SAFETY: as above.
+        let values =
+            unsafe { slice("values", values, doubles(form.values(), solver.is_complex())) }?;
+        Ok(match solver {
+            AnySolver::Real(solver) => solver.update(&form.system(values)?),
+            AnySolver::Complex(solver) => {
+                solver.update(&form.system(bytemuck::cast_slice(values))?)
+            }
+        }?)
+    }
+}
+
+fn build<T: Scalar>(system: &System<T>, settings: &Settings) -> Result<nearcirc::Solver<T>> {
+    settings.builder(system, settings.backend()?).build()
 }
 
 /// The doubles that hold so many numbers.

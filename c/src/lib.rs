@@ -8,6 +8,7 @@ mod form;
 mod handle;
 mod options;
 mod outcome;
+mod pattern;
 mod pointers;
 mod report;
 mod solve;

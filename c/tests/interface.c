@@ -38,11 +38,15 @@ static void put(double *array, int at, double complex value, int is_complex) {
     if (is_complex) array[2 * at + 1] = cimag(value);
 }
 
-/* Unsymmetric, with its rows out of order. */
-static void fill(Matrix *a, int base, int is_complex) {
+static int by_size(const void *a, const void *b) { return *(const int *)a - *(const int *)b; }
+
+/* Unsymmetric. A solver keeps no copy of a pattern whose rows are sorted. */
+static void fill(Matrix *a, int base, int is_complex, int is_sorted) {
     memset(a, 0, sizeof *a);
     for (int at = 0; at < MOST_ENTRIES; at++) {
-        int row = at / 3, column = (row + (int[]){5, 0, N - 1}[at % 3]) % N;
+        int row = at / 3, of_row[] = {(row + 5) % N, row, (row + N - 1) % N};
+        if (is_sorted) qsort(of_row, 3, sizeof(int), by_size);
+        int column = of_row[at % 3];
         a->dense[row][column] = random_number(is_complex) + (row == column ? 5 : 0);
         a->columns[at] = column + base;
         put(a->values, at, a->dense[row][column], is_complex);
@@ -72,16 +76,16 @@ static int solves(nearcirc_solver *solver, Dense a, int flags, int is_complex) {
     return are_close;
 }
 
-static void compressed_rows(int base, int is_complex) {
+static void compressed_rows(int base, int is_complex, int is_sorted) {
     static Matrix a;
     const char *options = is_complex ? "complex" : NULL;
     nearcirc_solver *solver;
-    fill(&a, base, is_complex);
+    fill(&a, base, is_complex, is_sorted);
     SUCCEEDS(nearcirc_from_csr(N, a.starts, a.columns, a.values, options, &solver));
     EXPECT(solves(solver, a.dense, 0, is_complex));
     EXPECT(solves(solver, a.dense, NEARCIRC_TRANSPOSE, is_complex));
     EXPECT(solves(solver, a.dense, NEARCIRC_ADJOINT + NEARCIRC_FROM_GUESS, is_complex));
-    fill(&a, base, is_complex);
+    fill(&a, base, is_complex, is_sorted);
     SUCCEEDS(nearcirc_update(solver, a.values));
     EXPECT(solves(solver, a.dense, 0, is_complex));
     nearcirc_free(solver);
@@ -103,7 +107,7 @@ static void circulant(int is_complex) {
     nearcirc_solver *solver = NULL;
     for (int round = 0; round < 2; round++) {
         double complex column[N];
-        fill(&n, 1, is_complex);
+        fill(&n, 1, is_complex, 0);
         for (int i = 0; i < N; i++) column[i] = random_number(is_complex) + (i ? 0 : 100);
         for (int i = 0; i < N; i++) put(both, i, column[i], is_complex);
         memcpy(both + (N << is_complex), n.values, sizeof(double) * (MOST_ENTRIES << is_complex));
@@ -157,6 +161,7 @@ static void bad_matrices(void) {
     REFUSES(nearcirc_from_csr(0, starts, columns, values, NULL, &solver), "n is 0");
     REFUSES(nearcirc_from_csr((size_t)-2, starts, columns, values, NULL, &solver), "n is");
     REFUSES(nearcirc_from_csr(2, (int[]){2, 3, 4}, columns, values, NULL, &solver), "begins with 2");
+    REFUSES(nearcirc_from_csr(2, (int[]){0, 1, -1}, columns, values, NULL, &solver), "ends with -1");
     REFUSES(nearcirc_from_csr(2, (int[]){0, 9, 2}, columns, values, NULL, &solver), "falls after row 1");
     REFUSES(nearcirc_from_csr(2, (int[]){1, 2, 3}, columns, values, NULL, &solver), "from 1 to 2");
     REFUSES(nearcirc_from_csr(2, starts, (int[]){0, 2}, values, NULL, &solver), "holds 2 at 1");
@@ -237,7 +242,7 @@ static void threads(void) {
     Matrix *a = &of_all_threads;
     nearcirc_solver *solver;
     pthread_t others[4];
-    fill(a, 0, 0);
+    fill(a, 0, 0, 1);
     SUCCEEDS(nearcirc_from_csr(N, a->starts, a->columns, a->values, NULL, &solver));
     REFUSES(nearcirc_solve(solver, NULL, a->values), "`b` is NULL");
     for (int i = 0; i < 4; i++) pthread_create(&others[i], NULL, solve_and_fail, solver);
@@ -249,7 +254,8 @@ static void threads(void) {
 int main(void) {
     for (int is_complex = 0; is_complex < 2; is_complex++) {
         for (int which = 0; which < 2; which++) {
-            compressed_rows(which, is_complex);
+            compressed_rows(which, is_complex, 0);
+            compressed_rows(which, is_complex, 1);
             stencil(which, is_complex);
         }
         circulant(is_complex);

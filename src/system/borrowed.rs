@@ -5,7 +5,8 @@ use crate::algebra::format::sparse::{Compressed, Sparse};
 use crate::error::{Error, Result};
 use crate::platform::Instant;
 use crate::platform::memory::check_address_space;
-use crate::scalar::{Index, Scalar};
+use crate::scalar::{FromOne, Index, Scalar};
+use bytemuck::TransparentWrapper;
 
 impl<T: Scalar> System<T> {
     /// A square sparse A in compressed rows: row i has the entries `starts[i]..starts[i + 1]`. Indices
@@ -17,12 +18,28 @@ impl<T: Scalar> System<T> {
     /// # Ok::<(), nearcirc::Error>(())
     /// ```
     pub fn from_csr<I: Index>(starts: &[I], columns: &[I], values: &[T]) -> Result<Self> {
-        Self::from_compressed(starts, columns, values, false)
+        Ok(Self::from_compressed(starts, columns, values, false)?.0)
     }
 
     /// The same in compressed columns.
     pub fn from_csc<I: Index>(starts: &[I], rows: &[I], values: &[T]) -> Result<Self> {
-        Self::from_compressed(starts, rows, values, true)
+        Ok(Self::from_compressed(starts, rows, values, true)?.0)
+    }
+
+    /// [`Self::from_csr`] with indices that count from `starts[0]`, which is 0 or 1. It also tells whether
+    /// [`Self::to_matrix`] has just these entries in this order, so that a caller need not keep the pattern.
+    #[doc(hidden)]
+    pub fn from_foreign_csr<I: Index>(
+        starts: &[I],
+        columns: &[I],
+        values: &[T],
+    ) -> Result<(Self, bool)> {
+        if starts.first().is_some_and(|first| first.position() == 1) {
+            let [starts, columns] = [starts, columns].map(FromOne::wrap_slice);
+            Self::from_compressed(starts, columns, values, false)
+        } else {
+            Self::from_compressed(starts, columns, values, false)
+        }
     }
 
     fn from_compressed<I: Index>(
@@ -30,14 +47,16 @@ impl<T: Scalar> System<T> {
         indices: &[I],
         values: &[T],
         is_transposed: bool,
-    ) -> Result<Self> {
+    ) -> Result<(Self, bool)> {
         let started = Instant::now();
         let width = starts.len().saturating_sub(1);
         if width == 0 {
             return Err(Error::invalid("A is empty; it needs a row at least, and so two starts"));
         }
-        let a = Sparse::import("A", &Compressed { starts, indices, values, width, is_transposed })?;
-        Ok(Self::of(a.into(), None, started.elapsed().as_secs_f64()))
+        let given = Compressed { starts, indices, values, width, is_transposed };
+        let (a, are_sorted) = Sparse::import_noting_order("A", &given)?;
+        let is_as_given = are_sorted && a.nonzeros() == values.len();
+        Ok((Self::of(a.into(), None, started.elapsed().as_secs_f64()), is_as_given))
     }
 
     /// A dense A from its n² entries, row after row.

@@ -8,6 +8,7 @@ use crate::parallel;
 use crate::platform::memory::check_address_space;
 use crate::scalar::{Index, Scalar};
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 /// Entries are indexed with 32 bits, and a sum of two matrices must fit too.
 const MAX_STORED: usize = (1 << 31) - 1;
@@ -47,12 +48,24 @@ impl<T: Scalar> Sparse<T> {
     }
 
     pub fn import<I: Index>(what: &str, given: &Compressed<I, T>) -> Result<Self> {
+        Ok(Self::import_noting_order(what, given)?.0)
+    }
+
+    /// With whether the indices of each row rose.
+    pub fn import_noting_order<I: Index>(
+        what: &str,
+        given: &Compressed<I, T>,
+    ) -> Result<(Self, bool)> {
         let height = given.check_sizes(what)?;
         let copies = if given.is_transposed { COPIES_TO_TRANSPOSE } else { 1 };
         let bytes = given.values.len() as f64 * (size_of::<T>() + size_of::<i32>()) as f64
             + 2.0 * height as f64 * size_of::<StoredStrip>() as f64;
         check_address_space(&format!("reading {what}"), copies as f64 * bytes)?;
-        let read = |rows, part: &mut Self| given.read(what, rows, part);
+        let are_sorted = AtomicBool::new(true);
+        let read = |rows, part: &mut Self| -> Result<()> {
+            are_sorted.fetch_and(given.read(what, rows, part)?, Ordering::Relaxed);
+            Ok(())
+        };
         let parts = Self::try_in_parts(height, given.width, given.values.len(), &read)?;
         check_stored(what, parts.stored_entries())?;
         parts.check_finite(what, given.names())?;
@@ -61,7 +74,7 @@ impl<T: Scalar> Sparse<T> {
                 "{what} has too many entries to be turned from columns into rows; give it as CSR"
             )));
         }
-        Ok(if given.is_transposed { parts.transposed() } else { parts })
+        Ok((if given.is_transposed { parts.transposed() } else { parts }, are_sorted.into_inner()))
     }
 
     /// `names` are what its rows and its columns are called.
@@ -168,8 +181,9 @@ impl<I: Index, T: Scalar> Compressed<'_, I, T> {
         row
     }
 
-    /// Appends `rows` to a `part`.
-    fn read(&self, what: &str, rows: Range<usize>, part: &mut Sparse<T>) -> Result<()> {
+    /// Appends `rows` to a `part`. Returns whether the indices of each rose.
+    fn read(&self, what: &str, rows: Range<usize>, part: &mut Sparse<T>) -> Result<bool> {
+        let mut are_sorted = true;
         let mut row = rows.start;
         let mut offsets = Vec::new();
         parallel::vectorized(
@@ -177,6 +191,7 @@ impl<I: Index, T: Scalar> Compressed<'_, I, T> {
             || {
                 while row < rows.end {
                     let is_sorted = self.read_offsets(what, row, &mut offsets)?;
+                    are_sorted &= is_sorted;
                     let mut end = row + 1;
                     if is_sorted {
                         let most = MOST_AT_ONCE / offsets.len().max(1);
@@ -197,7 +212,7 @@ impl<I: Index, T: Scalar> Compressed<'_, I, T> {
                     check_stored(what, part.stores[0].values.len())?;
                     row = end;
                 }
-                Ok(())
+                Ok(are_sorted)
             },
         )
     }
