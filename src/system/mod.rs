@@ -348,7 +348,16 @@ impl<T: Scalar> System<T> {
         }
         let is_named = self.hint.as_ref().is_some_and(GridHint::names_axes);
         let on_grid = is_named.then(|| self.splitting_on_grid()).flatten();
-        on_grid.unwrap_or_else(|| Arc::new(by_wrapped_diagonals(&self.a.sparse, &[self.size()])))
+        on_grid.unwrap_or_else(|| {
+            let of_sparse_part = by_wrapped_diagonals(&self.a.sparse, &[self.size()]);
+            // N must take the dense parts too, such as a masked kernel.
+            let is_sparse = self.a.as_sparse().is_some();
+            Arc::new(if is_sparse {
+                of_sparse_part
+            } else {
+                Splitting::new(&self.a, of_sparse_part.m)
+            })
+        })
     }
 
     fn splitting_on_grid(&self) -> Option<Arc<Splitting<T>>> {

@@ -96,6 +96,25 @@ fn a_masked_system_can_be_inspected() {
 }
 
 #[test]
+fn the_papers_splitting_of_a_masked_kernel_has_the_kernel_in_n() {
+    let (noise, keep) = (100.0, scattered(100, 0.7));
+    let (system, whole) = covariance(10);
+    let system = system.masked(&keep).unwrap().plus_diagonal(&[noise]).unwrap();
+    let kernel = part_of(&whole, &keep);
+    // M is the noise alone, so ρ is the kernel's largest eigenvalue over that.
+    let power = (0..100).fold(vec![1.0; kernel.n], |x, _| kernel.times(&x));
+    let largest = kernel.times(&power)[0] / power[0];
+    let radius = Solver::builder(&system).inspect().unwrap().spectral_radius.unwrap();
+    assert!((radius * noise / largest - 1.0).abs() < 1e-6, "{radius}");
+
+    let a = diagonal(kernel.n, |_| noise).plus(1.0, &kernel);
+    let b = random(a.n, 1);
+    for target in targets::all() {
+        a.check(&b, target.builder(&system, Method::Smw).build().unwrap().solve(&b));
+    }
+}
+
+#[test]
 fn a_mask_or_a_diagonal_of_another_size_is_refused() {
     let system = || covariance(5).0;
     assert_mentions(system().masked(&[true; 24]).unwrap_err(), &["mask", "24", "[5, 5]"]);
