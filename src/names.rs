@@ -7,7 +7,7 @@ use crate::settings::BackendName;
 use std::{fmt, str::FromStr};
 
 macro_rules! named {
-    ($type:ident, $what:literal, { $($variant:ident => $name:literal),+ $(,)? }) => {
+    ($type:ident, $what:literal, { $($variant:ident => $name:literal),+ $(,)? } $(, $hint:literal)?) => {
         impl fmt::Display for $type {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
                 f.pad(match self { $(Self::$variant => $name),+ })
@@ -20,15 +20,15 @@ macro_rules! named {
             fn from_str(text: &str) -> Result<Self> {
                 match text.trim().to_ascii_lowercase().as_str() {
                     $($name => Ok(Self::$variant),)+
-                    _ => Err(unknown(text, $what, &[$($name),+])),
+                    _ => Err(unknown(text, $what, &[$($name),+], concat!("" $(, ". ", $hint)?))),
                 }
             }
         }
     };
 }
 
-fn unknown(text: &str, what: &str, names: &[&str]) -> Error {
-    Error::invalid(format!("`{text}` is not {what}; use one of {}", names.join(", ")))
+fn unknown(text: &str, what: &str, names: &[&str], hint: &str) -> Error {
+    Error::invalid(format!("`{text}` is not {what}; use one of {}{hint}", names.join(", ")))
 }
 
 named!(Method, "a method", {
@@ -90,4 +90,4 @@ named!(Boundary, "a mode", {
     Reflect => "reflect",
     Mirror => "mirror",
     Nearest => "nearest",
-});
+}, "For Dirichlet take constant, for Neumann reflect or mirror, and for periodic wrap");

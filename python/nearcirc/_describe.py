@@ -122,9 +122,12 @@ def describe(
     unknowns = Unknowns(cells, shape, components or 1, keep, is_strict)
     size = a.shape[0] if a is not None and name != "A" else unknowns.size
     if n is not None and n.shape[0] != size:
+        is_whole_matrix = column is not None and column.shape == n.shape
         raise ValueError(
             f"{name if a is None else 'A'} describes {size} unknowns, but perturbation "
             f"has the shape {n.shape}; it needs to describe {n.shape[0]}"
+            + ". Give only the first column of M"
+            * is_whole_matrix
         )
     check_factors(factors, size)
 

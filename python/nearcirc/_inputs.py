@@ -57,6 +57,8 @@ def is_operator(matrix: Any) -> bool:
 
 def square(name: str, matrix: Any) -> Any:
     """A dense array, a sparse one, or an operator."""
+    if type(matrix) is dict:
+        raise TypeError(f"{name} is a dictionary; give one of offsets as stencil=")
     if not (sp.issparse(matrix) or is_operator(matrix)):
         matrix = numbers(name, matrix)
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ._inputs import Array
+from ._reports import warn
 
 Shape = tuple[int, ...]
 
@@ -12,7 +13,8 @@ Shape = tuple[int, ...]
 class Unknowns:
     """Those of a grid of so many `cells`, of which a mask may keep only some.
 
-    If it `is_strict`, an array with the grid's size and another shape is refused.
+    If it `is_strict`, an array with the grid's size and another shape is refused. Otherwise
+    it brings a warning, where the grid was given.
     """
 
     def __init__(
@@ -72,6 +74,13 @@ class Unknowns:
             )
             raise ValueError(
                 f"{name} has the shape {array.shape}, and A has {self.size} rows{on_grid}"
+            )
+        has_other_axes = array.squeeze().ndim > 1 and len(self._points) > 1
+        if has_other_axes and not (is_matrix or self._is_on_whole_grid(array.shape)):
+            warn(
+                f"{name} has the shape {array.shape}, and the grid {self._whole}; it is flattened "
+                "in C order as it stands, so transpose it if its axes are the other way round",
+                UserWarning,
             )
         return array.reshape(self.size, array.size // self.size)
 

@@ -257,6 +257,28 @@ def test_a_transposed_b_is_refused():
         nearcirc.solve(b=ONES.T, stencil=LAPLACIAN, grid=(4, 6))
 
 
+def test_a_transposed_b_beside_a_matrix_brings_a_warning():
+    a = 2 * np.eye(24)
+    with pytest.warns(UserWarning, match=r"\(6, 4\), and the grid \(4, 6\)"):
+        nearcirc.solve(a, ONES.T, grid=(4, 6))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        nearcirc.solve(a, ONES, grid=(4, 6))
+        nearcirc.solve(a, ONES.T)
+        nearcirc.solve(a, np.ones((24, 3)), grid=(4, 6))
+
+
+def test_likely_mistakes_are_named():
+    with pytest.raises(TypeError, match="as stencil="):
+        nearcirc.Solver({(0, 0): ONES}, grid=(4, 6))
+    with pytest.raises(ValueError, match="one array for each neighbour"):
+        nearcirc.Solver(stencil=np.ones((3, 3, 4, 6)), grid=(4, 6))
+    with pytest.raises(ValueError, match="for Neumann reflect"):
+        nearcirc.Solver(stencil=LAPLACIAN, grid=(4, 6), mode="neumann")
+    with pytest.raises(ValueError, match="first column"):
+        nearcirc.Solver(circulant=np.eye(5), perturbation=np.eye(5))
+
+
 @pytest.mark.parametrize("page", ["giving-a.md", "python.md"])
 def test_the_manual(page):
     text = (Path(__file__).parents[2] / "docs" / page).read_text().replace("```", "")

@@ -231,6 +231,14 @@ fn a_stencil_with_a_mask_and_a_diagonal() {
         assert!(x.iter().zip(expected).all(|(x, exact)| (x - exact).abs() < 1e-12), "{x:?}");
     }
     folder.run(&format!("nearcirc inspect {given}")).says(0, &["n = 4"]);
+    std::fs::write(folder.path("one.csv"), "-0.5\n").unwrap();
+    let [of_a_number, of_a_file] = ["-0.5", "one.csv"].map(|diagonal| {
+        let given = given.replace("extra.csv", diagonal);
+        folder.run(&format!("nearcirc solve {given} --rhs kept.csv -o x.npy")).says(0, &["Solved"]);
+        folder.read::<f64>("x.npy")
+    });
+    assert_eq!(of_a_number, of_a_file);
+    folder.run("nearcirc solve --toeplitz w.csv --rhs kept.csv").says(2, &["w.csv", "give --grid"]);
     folder
         .run("nearcirc solve --stencil w.csv --grid 3x3 --mask keep.csv --rhs kept.csv")
         .says(2, &["keep.csv", "2×3", "9 unknowns"]);

@@ -30,8 +30,7 @@ impl AnySystem {
             Self::Real(system) => system.grid(),
             Self::Complex(system) => system.grid(),
         }?;
-        let components = Some(grid.components()).filter(|&count| count > 1);
-        Some(grid.shape().into_iter().chain(components).collect())
+        Some(nearcirc::present::array_shape(&grid))
     }
 }
 

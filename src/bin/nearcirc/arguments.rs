@@ -124,8 +124,8 @@ pub struct SystemArguments {
     /// Ones and zeros shaped like the grid. Only the rows and columns of the ones count
     #[arg(long, value_name = "FILE")]
     pub mask: Option<PathBuf>,
-    /// A number, or an array shaped like the grid, that is added to the diagonal
-    #[arg(long, value_name = "FILE")]
+    /// A number, or the file of an array shaped like the grid, that is added to the diagonal
+    #[arg(long, value_name = "NUMBER|FILE", allow_negative_numbers = true)]
     pub diagonal: Option<PathBuf>,
     /// A sparse N, with --circulant, --toeplitz or --stencil and in place of MATRIX
     #[arg(long, value_name = "FILE", requires = "kernel", conflicts_with = "matrix")]

@@ -107,10 +107,11 @@ fn vectors<T: Scalar>(
     let has_own_grid =
         (!given.toeplitz.is_empty() || given.stencil.is_some()) && given.components.is_none();
     let kernel_shape = Some(given.grid.clone()).filter(|shape| has_own_grid && !shape.is_empty());
-    let shape = may_be_gridded.then(|| system.grid()).flatten().map(|grid| {
-        let components = Some(grid.components()).filter(|&count| count > 1);
-        Vec::from_iter(grid.shape().into_iter().chain(components))
-    });
+    let shape = may_be_gridded
+        .then(|| system.grid())
+        .flatten()
+        .as_ref()
+        .map(nearcirc::present::array_shape);
     let (mut values, layout) =
         file.into_columns(size, kernel_shape.or(shape).as_deref(), given.order)?;
     if size != system.size() {

@@ -6,7 +6,7 @@ use crate::shared::note;
 use nearcirc::describe::{Description, Given, StencilArrays, Unknowns, check_beside};
 use nearcirc::io::{Contents, Order};
 use nearcirc::{Axis, Error, Grid, Result, Scalar, System, Wall};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// The files, read but not yet real or complex.
 pub struct SystemFiles<'a> {
@@ -16,7 +16,7 @@ pub struct SystemFiles<'a> {
     toeplitz: Vec<Contents>,
     stencil: Option<Contents>,
     mask: Option<Contents>,
-    diagonal: Option<Contents>,
+    diagonal: Option<Diagonal>,
     perturbation: Option<Contents>,
     factors: Vec<Contents>,
 }
@@ -31,7 +31,7 @@ impl<'a> SystemFiles<'a> {
             toeplitz: arguments.toeplitz.iter().map(|path| read(path)).collect::<Result<_>>()?,
             stencil: optional(&arguments.stencil)?,
             mask: optional(&arguments.mask)?,
-            diagonal: optional(&arguments.diagonal)?,
+            diagonal: arguments.diagonal.as_deref().map(Diagonal::read).transpose()?,
             perturbation: optional(&arguments.perturbation)?,
             factors: arguments.low_rank.iter().map(|path| read(path)).collect::<Result<_>>()?,
         })
@@ -43,7 +43,7 @@ impl<'a> SystemFiles<'a> {
             .chain(&self.circulant)
             .chain(&self.toeplitz)
             .chain(&self.stencil)
-            .chain(&self.diagonal)
+            .chain(self.diagonal.as_ref().and_then(Diagonal::file))
             .chain(&self.perturbation)
             .chain(&self.factors)
             .any(Contents::is_complex)
@@ -56,7 +56,7 @@ impl<'a> SystemFiles<'a> {
         let circulant = self.circulant.map(|file| on_grid::<T>(file, arguments)).transpose()?;
         let stencil = self.stencil.map(|file| stencil_array::<T>(file, arguments)).transpose()?;
         let mask = self.mask.map(|file| mask(file, arguments)).transpose()?;
-        let diagonal = self.diagonal.map(|file| on_grid::<T>(file, arguments)).transpose()?;
+        let diagonal = self.diagonal.map(|given| given.into_values::<T>(arguments)).transpose()?;
         let kernels = self.toeplitz.into_iter().map(|file| toeplitz_part::<T>(file, arguments));
         let toeplitz = kernels.collect::<Result<Vec<_>>>()?;
         let description = Description {
@@ -103,14 +103,57 @@ impl<'a> SystemFiles<'a> {
 
 /// A vector, or an array shaped like the grid.
 fn on_grid<T: Scalar>(file: Contents, arguments: &SystemArguments) -> Result<Vec<T>> {
-    if arguments.grid.is_empty() || file.shape().iter().filter(|&&side| side > 1).count() <= 1 {
-        return Ok(file.into_vector()?);
+    if arguments.grid.is_empty() || is_a_vector(&file) {
+        return vector(file);
     }
     let components = arguments
         .components
         .filter(|&count| count > 1 && file.shape().len() > arguments.grid.len());
     let shape = Vec::from_iter(arguments.grid.iter().copied().chain(components));
     Ok(file.into_columns(count(&shape), Some(&shape), arguments.order)?.0)
+}
+
+fn is_a_vector(file: &Contents) -> bool {
+    file.shape().iter().filter(|&&side| side > 1).count() <= 1
+}
+
+/// What any array must be where no grid is given.
+fn vector<T: Scalar>(file: Contents) -> Result<Vec<T>> {
+    if is_a_vector(&file) {
+        return Ok(file.into_vector()?);
+    }
+    file.into_vector().map_err(|error| {
+        Error::InvalidInput(format!("{error}; for an array on a grid, give --grid"))
+    })
+}
+
+/// What `--diagonal` names.
+enum Diagonal {
+    Number(f64),
+    File(Box<Contents>),
+}
+
+impl Diagonal {
+    fn read(argument: &Path) -> Result<Self> {
+        match argument.to_str().and_then(|text| text.parse().ok()) {
+            Some(number) if !argument.exists() => Ok(Self::Number(number)),
+            _ => Ok(Self::File(read(argument)?.into())),
+        }
+    }
+
+    fn file(&self) -> Option<&Contents> {
+        match self {
+            Self::Number(_) => None,
+            Self::File(file) => Some(file),
+        }
+    }
+
+    fn into_values<T: Scalar>(self, arguments: &SystemArguments) -> Result<Vec<T>> {
+        match self {
+            Self::Number(number) => Ok(vec![T::from(number)]),
+            Self::File(file) => on_grid(*file, arguments),
+        }
+    }
 }
 
 fn count(shape: &[usize]) -> usize {
@@ -183,8 +226,8 @@ fn toeplitz_part<T: Scalar>(file: Contents, arguments: &SystemArguments) -> Resu
         }
         return Ok(file.into_columns(count(&shape), None, Some(Order::Row))?.0);
     }
-    if arguments.grid.is_empty() || found.len() <= 1 {
-        return Ok(file.into_vector()?);
+    if arguments.grid.is_empty() || is_a_vector(&file) {
+        return vector(file);
     }
     Grid::new(arguments.grid.iter().map(|&points| Axis::new(points, Wall::Dirichlet)))?;
     let lags: Vec<usize> = arguments.grid.iter().map(|points| 2 * points - 1).collect();

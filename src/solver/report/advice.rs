@@ -154,6 +154,8 @@ impl Diagnosis {
             "vectors in f32 may hold no better answer; raise the tolerance, or use f64"
         } else if has_stalled && report.precision == Precision::F32 {
             "refinement from f32 has stopped gaining; use the precision f64 or the CPU"
+        } else if report.method == Method::Smw {
+            "it needs ρ(M⁻¹N) well below 1; `inspect` shows ρ and whether esmw would converge, or use the method auto"
         } else if report.method.is_stationary() {
             "it needs ρ(M⁻¹N) well below 1; see ρ with `inspect`, or use the method auto"
         } else if !is_auto && setup.algorithm.condition() > HOPELESS_CONDITION {

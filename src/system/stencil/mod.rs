@@ -47,6 +47,12 @@ impl<'a, T: Scalar> GridStencil<'a, T> {
 
     /// From an array of constant `weights` with odd `sides`, whose middle is the point itself.
     pub fn centred(shape: &[usize], sides: &[usize], weights: &[T]) -> Result<Self> {
+        if sides.len() > shape.len() && sides.ends_with(shape) {
+            return Err(Error::invalid(format!(
+                "the stencil has the shape {sides:?}; weights that vary over a grid of {shape:?} go by offset, with \
+                 one array for each neighbour"
+            )));
+        }
         if sides.len() != shape.len() || sides.iter().any(|side| side.is_multiple_of(2)) {
             return Err(Error::invalid(format!(
                 "the stencil has the shape {sides:?}; on a grid of {shape:?} it needs {} odd sides, so that it has a \
