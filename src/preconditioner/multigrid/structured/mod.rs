@@ -18,6 +18,7 @@ use crate::prepare::Prepared;
 use crate::scalar::Scalar;
 use anisotropy::{oblique_anisotropy, varying_anisotropy};
 use cycle::Cycle;
+use std::f64::consts::PI;
 use std::sync::Arc;
 
 /// The set-up for each cell, and for each entry of A. All counts here were fitted to diffusion and
@@ -28,9 +29,14 @@ const SETUP_ENTRY: Work = Work::shared(16.0);
 const SETUP_OF_A_SOLID: f64 = 2.5;
 /// Planning the products of all levels, and setting up the small ones.
 const SETUP_LEVELS: Work = Work::serial(4e6);
-/// Finding the point of each unknown from the graph alone.
-const RECOVER_UNKNOWN: Work = Work::serial(150.0);
-/// A cycle, likewise.
+/// Finding the point of each unknown from the graph alone, for each entry of A.
+const RECOVER_ENTRY: Work = Work::serial(33.0);
+/// The middle of a plane's graph is at most twice as wide as its side. One that is this many times as wide is a solid's.
+const WIDTH_OF_A_SOLID: f64 = 4.0;
+/// The cells of the box round a mask for each unknown, if its outline is round.
+const ROOM_OF_A_DISC: f64 = 4.0 / PI;
+const ROOM_OF_A_BALL: f64 = 6.0 / PI;
+/// A cycle, for each cell and for each entry.
 const CYCLE_CELL: Work = Work::bytes(200.0);
 const CYCLE_ENTRY: Work = Work::bytes(22.0);
 const CYCLE_DISPATCHES: Work = Work::dispatches(60.0);
@@ -49,12 +55,18 @@ fn floor<T: Scalar>(system: &Prepared<T>) -> Cost {
 }
 
 fn floor_by_roughness<T: Scalar>(system: &Prepared<T>) -> Cost {
-    let mut cost = floor(system);
-    cost.steps *= slowdown(system.roughness());
-    if system.has_yet_to_recover_a_grid() {
-        cost.setup += system.size() as f64 * RECOVER_UNKNOWN;
+    let a = &system.a.sparse;
+    let steps = FEWEST_STEPS * slowdown(system.roughness());
+    if !system.has_yet_to_recover_a_grid() {
+        return cost_on(a, system.size(), steps);
     }
-    cost
+    // It is a mask, if anything, and finding that out is lost time if a rival then wins.
+    let side = ((system.size() * system.components()) as f64).sqrt();
+    let is_a_solid = system.level_width() as f64 > WIDTH_OF_A_SOLID * side;
+    let (room, effort) =
+        if is_a_solid { (ROOM_OF_A_BALL, SETUP_OF_A_SOLID) } else { (ROOM_OF_A_DISC, 1.0) };
+    let cost = cost_on(a, (room * system.size() as f64) as usize, steps);
+    Cost { setup: effort * cost.setup + a.nonzeros() as f64 * RECOVER_ENTRY, ..cost }
 }
 
 /// In a box of so many `cells`.
