@@ -8,7 +8,7 @@ use crate::algebra::factor::border::Bordered;
 use crate::algebra::factor::multifrontal::{Analysis, FactorCounts, Factored, Form};
 use crate::algebra::factor::pivoting_lu::SymbolicLu;
 use crate::algebra::format::sparse::Sparse;
-use crate::analyse::{Structure, sample};
+use crate::analyse::{Structure, Survey, sample};
 use crate::preconditioner::select::built::{Built, SMALL_PIVOT};
 use crate::preconditioner::select::candidate::{Candidate, Family, OrRefusal, Request};
 use crate::preconditioner::select::cost::{self, Cost};
@@ -108,7 +108,7 @@ fn unanalysed<T: Scalar>(a: &Sparse<T>, triangles: f64, entries: f64, products: 
         fronts: size / UNKNOWNS_IN_A_FRONT,
     };
     let numeric = cost(a, triangles, counts);
-    let analysis = if ROWS_IN_A_LINE * a.strips().len() <= a.height && is_worth_a_search(a) {
+    let analysis = if is_ordered_by_its_grid(a) {
         size * ANALYSE_POINT + a.nonzeros() as f64 * ANALYSE_COUPLING
     } else {
         analysis_without_a_grid(a)
@@ -118,6 +118,13 @@ fn unanalysed<T: Scalar>(a: &Sparse<T>, triangles: f64, entries: f64, products: 
 
 fn analysis_without_a_grid<T: Scalar>(a: &Sparse<T>) -> Work {
     a.height as f64 * ANALYSE_UNKNOWN + a.nonzeros() as f64 * ANALYSE_ENTRY
+}
+
+/// Whether no other order will be tried. That pays where the products are complex, or where the fields of a saddle point lie on
+/// grids of their own.
+fn is_ordered_by_its_grid<T: Scalar>(a: &Sparse<T>) -> bool {
+    let has_lines = ROWS_IN_A_LINE * a.strips().len() <= a.height;
+    has_lines && is_worth_a_search(a) && !T::IS_COMPLEX && !Survey::new(a, 1).proves_indefinite()
 }
 
 fn is_worth_a_search<T: Scalar>(a: &Sparse<T>) -> bool {
