@@ -123,11 +123,10 @@ def describe(
     size = a.shape[0] if a is not None and name != "A" else unknowns.size
     if n is not None and n.shape[0] != size:
         is_whole_matrix = column is not None and column.shape == n.shape
+        advice = ". Give only the first column of M" if is_whole_matrix else ""
         raise ValueError(
             f"{name if a is None else 'A'} describes {size} unknowns, but perturbation "
-            f"has the shape {n.shape}; it needs to describe {n.shape[0]}"
-            + ". Give only the first column of M"
-            * is_whole_matrix
+            f"has the shape {n.shape}; it needs to describe {n.shape[0]}{advice}"
         )
     check_factors(factors, size)
 

@@ -56,7 +56,7 @@ pub fn is_narrow<T: Scalar>(system: &Prepared<T>) -> bool {
 
 /// The order that numbers a whole grid line after line, if A is numbered in another.
 fn order_of_the_grid<T: Scalar>(system: &Prepared<T>) -> Option<Renumbering> {
-    // One rough field goes to aggregation, which needs no order. Several may well be factored, and that gains by it.
+    // One rough field goes to aggregation or is dissected as it stands. The factorisation of several gains by the order.
     let is_one_rough_field =
         || !system.roughness().is_slight() && block_size(&system.a.sparse) == 1;
     if fits_a_stencil(system) || is_one_rough_field() {

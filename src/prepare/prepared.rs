@@ -55,6 +55,7 @@ struct Analyses<T> {
     grid_map_in_order: Memo<Option<Arc<GridMap>>>,
     grid_map: Memo<Option<Arc<GridMap>>>,
     roughness: Memo<Roughness>,
+    survey: Memo<Survey>,
     separation: Memo<Option<(Arc<Separable>, Fit)>>,
     toeplitz: Memo<Option<Operator<T>>>,
     is_hermitian: Memo<bool>,
@@ -243,6 +244,11 @@ impl<T: Scalar> Prepared<T> {
         self.findings.roughness.get_or_compute(|| Roughness::new(&self.a.sparse, self.components()))
     }
 
+    /// Of Â's sparse part, read as one component.
+    pub fn survey(&self) -> &Survey {
+        self.findings.survey.get_or_compute(|| Survey::new(&self.a.sparse, 1))
+    }
+
     /// If a sparse Â couples its unknowns along one axis only.
     pub fn lines(&self) -> Option<LineShape> {
         *self.findings.lines.get_or_compute(|| find_lines(self.a.as_sparse()?))
@@ -323,7 +329,7 @@ impl<T: Scalar> Prepared<T> {
         if components > 1 {
             return Fields::Interleaved(components);
         }
-        let has_constraints = Survey::new(&self.a.sparse, 1).proves_indefinite();
+        let has_constraints = self.survey().proves_indefinite();
         if self.change.is_scaled() || has_constraints { Fields::Unknown } else { Fields::One }
     }
 

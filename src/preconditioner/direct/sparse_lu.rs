@@ -8,7 +8,7 @@ use crate::algebra::factor::border::Bordered;
 use crate::algebra::factor::multifrontal::{Analysis, FactorCounts, Factored, Form};
 use crate::algebra::factor::pivoting_lu::SymbolicLu;
 use crate::algebra::format::sparse::Sparse;
-use crate::analyse::{Structure, Survey, sample};
+use crate::analyse::{Structure, sample};
 use crate::preconditioner::select::built::{Built, SMALL_PIVOT};
 use crate::preconditioner::select::candidate::{Candidate, Family, OrRefusal, Request};
 use crate::preconditioner::select::cost::{self, Cost};
@@ -97,7 +97,13 @@ fn cost<T: Scalar>(a: &Sparse<T>, triangles: f64, counts: FactorCounts) -> Cost 
 }
 
 /// With the analysis, for a matrix that has so many `entries` and `products` in each of its `triangles`.
-fn unanalysed<T: Scalar>(a: &Sparse<T>, triangles: f64, entries: f64, products: f64) -> Cost {
+fn unanalysed<T: Scalar>(
+    system: &Prepared<T>,
+    triangles: f64,
+    entries: f64,
+    products: f64,
+) -> Cost {
+    let a = &*system.a.sparse;
     let size = a.height as f64;
     let entries = triangles * entries;
     let counts = FactorCounts {
@@ -108,7 +114,7 @@ fn unanalysed<T: Scalar>(a: &Sparse<T>, triangles: f64, entries: f64, products: 
         fronts: size / UNKNOWNS_IN_A_FRONT,
     };
     let numeric = cost(a, triangles, counts);
-    let analysis = if is_ordered_by_its_grid(a) {
+    let analysis = if is_ordered_by_its_grid(system) {
         size * ANALYSE_POINT + a.nonzeros() as f64 * ANALYSE_COUPLING
     } else {
         analysis_without_a_grid(a)
@@ -120,11 +126,12 @@ fn analysis_without_a_grid<T: Scalar>(a: &Sparse<T>) -> Work {
     a.height as f64 * ANALYSE_UNKNOWN + a.nonzeros() as f64 * ANALYSE_ENTRY
 }
 
-/// Whether no other order will be tried. That pays where the products are complex, or where the fields of a saddle point lie on
-/// grids of their own.
-fn is_ordered_by_its_grid<T: Scalar>(a: &Sparse<T>) -> bool {
+/// Whether no other order will be tried. Minimum degree is, where the products are complex, or where the fields of a saddle
+/// point lie on grids of their own.
+fn is_ordered_by_its_grid<T: Scalar>(system: &Prepared<T>) -> bool {
+    let a = &*system.a.sparse;
     let has_lines = ROWS_IN_A_LINE * a.strips().len() <= a.height;
-    has_lines && is_worth_a_search(a) && !T::IS_COMPLEX && !Survey::new(a, 1).proves_indefinite()
+    has_lines && is_worth_a_search(a) && !T::IS_COMPLEX && !system.survey().proves_indefinite()
 }
 
 fn is_worth_a_search<T: Scalar>(a: &Sparse<T>) -> bool {
@@ -137,8 +144,7 @@ fn analysis_bytes<T: Scalar>(a: &Sparse<T>) -> f64 {
 
 /// Without any fill.
 fn floor<T: Scalar>(system: &Prepared<T>, triangles: f64) -> Cost {
-    let a = &*system.a.sparse;
-    unanalysed(a, triangles, a.nonzeros() as f64, 0.0)
+    unanalysed(system, triangles, system.a.sparse.nonzeros() as f64, 0.0)
 }
 
 /// With a third of the fill of a mesh whose separator is as wide as the middle of A's graph. Dissecting a
@@ -152,7 +158,7 @@ fn floor_by_width<T: Scalar>(system: &Prepared<T>, triangles: f64) -> Cost {
     }
     let width = system.level_width().max(1) as f64;
     let fill = 3.0 * size * width.log2() + width * width / 2.0;
-    unanalysed(a, triangles, fill.max(entries), (10.0 * size * width).max(width.powi(3)) / 3.0)
+    unanalysed(system, triangles, fill.max(entries), (10.0 * size * width).max(width.powi(3)) / 3.0)
 }
 
 fn slowed(cost: Cost) -> Cost {

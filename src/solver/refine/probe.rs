@@ -11,7 +11,6 @@ use super::grounds::Grounds;
 use super::host::{Batch, OnHost, Scratch};
 use super::target::Target;
 use crate::algebra::vector::{norms, random, zeros};
-use crate::analyse::Survey;
 use crate::error::Result;
 use crate::scalar::Scalar;
 use crate::solver::setup::{Runner, Setup};
@@ -77,8 +76,9 @@ impl<T: Scalar> Probe<'_, T> {
     }
 
     fn may_be_an_m_matrix(&self) -> bool {
-        let Some(a) = self.setup.system.a.as_sparse() else { return false };
-        Survey::new(a, 1).may_be_an_m_matrix()
+        let system = &self.setup.system;
+        system.a.as_sparse().is_some()
+            && system.survey().may_be_an_m_matrix()
             && !T::IS_COMPLEX
             && self.setup.null_space.dimension() == 0
     }

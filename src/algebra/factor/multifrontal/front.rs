@@ -36,11 +36,7 @@ pub fn share_out<J: Send, R: Send>(
     products: f64,
     work: impl Fn(J) -> R + Sync,
 ) -> Vec<R> {
-    if products < PARALLEL_PRODUCTS {
-        jobs.into_iter().map(work).collect()
-    } else {
-        parallel::map(jobs, work)
-    }
+    parallel::map_if(products >= PARALLEL_PRODUCTS, jobs, work)
 }
 
 /// Eliminates one pivot for each of the `swaps`, and notes there the row of its panel that it was exchanged with.

@@ -73,12 +73,8 @@ impl<T: Scalar> Sparse<T> {
         };
         let of_columns = || {
             let mut sums: Vec<T> = zeros(self.width);
-            self.runs().for_each(|run| {
-                for row in run.rows() {
-                    for (column, value) in run.row(row) {
-                        sums[column] += turn(value) * scale * weights[row];
-                    }
-                }
+            self.triplets().for_each(|(row, column, value)| {
+                sums[column] += turn(value) * scale * weights[row]
             });
             sums
         };
